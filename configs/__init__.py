@@ -1,0 +1,1 @@
+"""Shipped agent configs, scenarios and planning configs."""

@@ -1,0 +1,62 @@
+"""Writing files atomically, and making output folders that never replace earlier ones."""
+
+import json
+import os
+import uuid
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from platformdirs import user_cache_path
+
+from sunport.support.errors import InputError
+
+
+def cache_folder() -> Path:
+    """Where downloads and solved episodes are kept: `$SUNPORT_CACHE`, or the user's cache."""
+    return Path(os.environ.get("SUNPORT_CACHE") or user_cache_path("sunport")).absolute()
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Write a file so that a reader, or a crash, finds either the old one or the new one."""
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(content.encode() if isinstance(content, str) else content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Choose a folder that you can write to."
+        ) from error
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_atomically(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def new_folder(chosen: Path | None, default: Path) -> Path:
+    """Make the `chosen` folder, which must be new or empty, or else a numbered `default`."""
+    try:
+        if chosen is not None:
+            if chosen.exists() and (not chosen.is_dir() or any(chosen.iterdir())):
+                raise InputError(
+                    f"{chosen} already exists and is not an empty folder. Choose a new --out."
+                )
+            chosen.mkdir(parents=True, exist_ok=True)
+            return chosen
+        default.parent.mkdir(parents=True, exist_ok=True)
+        numbered = (default.with_name(f"{default.name}-{number}") for number in count(2))
+        folder = default
+        while True:
+            try:
+                folder.mkdir()
+                return folder
+            except FileExistsError:
+                folder = next(numbered)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make {chosen or default}: {error.strerror}. Choose another --out."
+        ) from error

@@ -1,0 +1,50 @@
+"""Self-contained HTML pages: one layout, escaped text, and figures embedded as images."""
+
+import base64
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from typing import Any
+
+import matplotlib as mpl
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+
+@contextmanager
+def plot_style() -> Iterator[None]:
+    """Make and embed figures inside this. Users' names are drawn as text, never as formulas."""
+    with mpl.rc_context(
+        {
+            "text.parse_math": False,
+            "font.size": 10,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.grid": True,
+            "axes.axisbelow": True,
+            "grid.alpha": 0.25,
+            "legend.frameon": False,
+            "figure.constrained_layout.use": True,
+        }
+    ):
+        yield
+
+
+def embed(figure: Figure) -> str:
+    """Return the figure as a data URI for an `img` element."""
+    image = BytesIO()
+    figure.savefig(image, format="png", dpi=130)
+    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def render_page(package: str, template: str, values: dict[str, Any]) -> str:
+    """Fill one of a package's templates, which extend `page.html`."""
+    loader = ChoiceLoader([PackageLoader(package), PackageLoader("sunport.support")])
+    environment = Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(values)
