@@ -1,0 +1,85 @@
+"""What a reader did to a file: the rows it dropped, the gaps it filled and its doubts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sunport.support.arrays import Bools, Ints
+from sunport.support.errors import InputError
+
+_EXAMPLES = 3
+
+
+@dataclass
+class Audit:
+    """The record of reading one source. Rows are numbered as an editor or spreadsheet shows them.
+
+    `rows` counts those kept. `start_s` and `end_s` are their first and last arrival or stamp, in
+    UTC epoch seconds and before any shift; a typical year and a tariff have neither.
+    """
+
+    label: str
+    rows: int = 0
+    start_s: int | None = None
+    end_s: int | None = None
+    dropped: dict[str, int] = field(default_factory=dict)
+    _notes: list[str] = field(default_factory=list, repr=False)
+
+    def notes(self) -> list[str]:
+        """One sentence for each kind of drop, fill and doubt. A clean file has none."""
+        return list(self._notes)
+
+    def warn(self, message: str, label: str | None = None) -> None:
+        note = f"{label or self.label}: {message}"
+        if note not in self._notes:
+            self._notes.append(note)
+
+    def drop(self, reason: str, rows: Ints, label: str) -> None:
+        if len(rows):
+            self.dropped[reason] = self.dropped.get(reason, 0) + len(rows)
+            self.warn(f"dropped {count(len(rows), 'row')}: {reason} ({name_rows(rows)}).", label)
+
+
+class Sieve:
+    """The rows of one file that are still kept. A dropped row counts under its first reason."""
+
+    def __init__(self, label: str, rows: Ints, audit: Audit) -> None:
+        self.label = label
+        self.rows = rows
+        self.audit = audit
+        self.kept: Bools = np.ones(len(rows), dtype=bool)
+
+    def drop(self, reason: str, where: Bools) -> None:
+        self.audit.drop(reason, self.rows[where & self.kept], self.label)
+        self.kept &= ~where
+
+    def warn(self, message: str, where: Bools | None = None) -> None:
+        """Warn about the file, or about those of its kept rows that `where` marks."""
+        if where is None:
+            self.audit.warn(f"{message}.", self.label)
+        elif len(rows := self.rows[where & self.kept]):
+            self.audit.warn(f"{message} ({name_rows(rows)}).", self.label)
+
+    def error(self, index: int, message: str) -> InputError:
+        return InputError(f"{self.label}, row {self.rows[index]}: {message}")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def some(items: Sequence[object], limit: int = _EXAMPLES) -> str:
+    """List the first few items, and count the rest."""
+    rest = f" and {len(items) - limit:,} more" if len(items) > limit else ""
+    return ", ".join(str(item) for item in items[:limit]) + rest
+
+
+def name_rows(rows: Ints) -> str:
+    return f"{'row' if len(rows) == 1 else 'rows'} {some(rows.tolist())}"
+
+
+def quote(text: object) -> str:
+    """Show a piece of a user's file in a message: short, and with control characters escaped."""
+    shown = str(text)
+    return repr(shown if len(shown) <= 60 else shown[:57] + "...")

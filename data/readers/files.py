@@ -1,0 +1,109 @@
+"""Opening a source's files within the size limits: packed or not, text or workbook."""
+
+import gzip
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
+
+import pandas as pd
+
+from sunport.data.readers.sources import Source
+from sunport.support.errors import InputError
+from sunport.support.text import decode, read_bytes
+
+MAX_FILE_BYTES = 500_000_000
+MAX_UNPACKED_BYTES = 500_000_000
+MAX_ROWS = 5_000_000
+
+_SPLIT = "Export a shorter period or fewer columns."
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"%PDF": "a PDF",
+    b"PAR1": "a Parquet file",
+}
+
+
+@dataclass(frozen=True)
+class Document:
+    """A file's text, a workbook's bytes, or a frame."""
+
+    label: str
+    content: str | bytes | pd.DataFrame
+
+
+def label_of(source: Source) -> str:
+    if len(source.file) > 1:
+        return f"{source.file[0].name} and {len(source.file) - 1} more"
+    return source.file[0].name if source.file else "the frame"
+
+
+def documents(source: Source) -> Iterator[Document]:
+    if source.frame is not None:
+        yield Document("the frame", source.frame)
+    elif not source.file:
+        raise InputError("the key 'file' is missing. Add it, with the path of the data.")
+    names = [path.name for path in source.file]
+    for path in source.file:
+        yield open_document(path, path.name if names.count(path.name) == 1 else str(path))
+
+
+def open_document(path: Path, label: str) -> Document:
+    content = read_bytes(path, MAX_FILE_BYTES, _SPLIT)
+    if content.startswith(b"\x1f\x8b"):
+        content = _gunzip(content, label)
+    if content.startswith(b"PK\x03\x04"):
+        _check_workbook(content, label)
+        return Document(label, content)
+    for mark, name in _OTHER_FORMATS.items():
+        if content.startswith(mark):
+            raise InputError(f"{label} is {name}. Save the table as CSV or .xlsx.")
+    text = decode(content, label)
+    if not text or text.isspace():
+        raise InputError(f"{label} is empty. Export or download it again.")
+    if text[:200].lstrip().lower().startswith(("<!doctype", "<html", "<?xml")):
+        raise InputError(f"{label} is a web page or XML, not a table. Download the data as CSV.")
+    check_row_count(text.count("\n") - 1 if not is_json(text) else 0, label)
+    return Document(label, text)
+
+
+def is_json(text: str) -> bool:
+    return "".join(text[:1000].split()).startswith(("{", "[{", "[]"))
+
+
+def check_row_count(rows: int, label: str) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"{label} has more than the limit of {MAX_ROWS:,} rows. {_SPLIT}")
+
+
+def _check_unpacked_size(size_bytes: int, label: str) -> None:
+    if size_bytes > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{label} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:,.0f} MB. "
+            + _SPLIT
+        )
+
+
+def _gunzip(packed: bytes, label: str) -> bytes:
+    try:
+        with gzip.open(BytesIO(packed)) as file:
+            # Measured first, so that a file over the limit is never held in memory.
+            _check_unpacked_size(file.seek(MAX_UNPACKED_BYTES + 1), label)
+        return gzip.decompress(packed)
+    except (EOFError, OSError, zlib.error):
+        raise InputError(f"{label} is cut off or damaged. Download or pack it again.") from None
+
+
+def _check_workbook(content: bytes, label: str) -> None:
+    try:
+        with zipfile.ZipFile(BytesIO(content)) as archive:
+            members = archive.infolist()
+    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+        raise InputError(f"{label} is cut off or damaged. Download or save it again.") from None
+    _check_unpacked_size(sum(member.file_size for member in members), label)
+    if not any(member.filename.startswith("xl/") for member in members):
+        raise InputError(
+            f"{label} is a zip archive but no .xlsx workbook. Unpack it, or save it as CSV."
+        )

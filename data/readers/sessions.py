@@ -1,0 +1,324 @@
+"""Charging logs: one row for each car's arrival, departure and energy."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, date, tzinfo
+
+import numpy as np
+import pandas as pd
+
+from sunport.data.readers.acn_json import read_acn_json
+from sunport.data.readers.audit import Audit, Sieve, count, quote, some
+from sunport.data.readers.columns import (
+    STAMP_EXAMPLE,
+    drop_unread,
+    find_column,
+    find_stamp_columns,
+    missing_column,
+    stamp_cells,
+    to_instants,
+    usual_columns,
+    zone_of,
+)
+from sunport.data.readers.files import Document, documents, is_json, label_of
+from sunport.data.readers.names import energy_unit_in
+from sunport.data.readers.numbers import MISSING, read_numbers
+from sunport.data.readers.sources import SessionSource
+from sunport.data.readers.stamps import Stamps, read_stamps
+from sunport.data.readers.table import Cell, Table, read_table
+from sunport.data.readers.zones import DAY_S, Instants, find_zone, from_wall, to_wall
+from sunport.support.arrays import Bools, Floats, Ints
+from sunport.support.errors import InputError
+
+_WH_PER_UNIT = {"Wh": 1.0, "kWh": 1e3, "MWh": 1e6}
+_MOST_PLAUSIBLE_KWH = 1000
+_LONGEST_PLAUSIBLE_STAY_DAYS = 14
+_LONGEST_PLAUSIBLE_IDLE_DAYS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class SessionLog:
+    """The usable sessions of a log, in order of arrival.
+
+    `table` has `arrival`, `departure` and `stated_departure` in UTC, the last NaT where the driver
+    stated none, and the delivered `energy_kwh`. `missing_days` are the site's local days that are
+    to be left out, not taken as idle.
+    """
+
+    table: pd.DataFrame
+    missing_days: frozenset[date]
+    audit: Audit
+
+
+def read_sessions(source: SessionSource, timezone: str) -> SessionLog:
+    """Read a charging log for a site in this time zone."""
+    return sessions_in(documents(source), source, find_zone(timezone))
+
+
+def sessions_in(
+    opened: Iterable[Document], source: SessionSource, site: tzinfo | None
+) -> SessionLog:
+    audit = Audit(label_of(source))
+    parts = [_read_file(session_table(file, source, audit), source, site, audit) for file in opened]
+    rows = _without_repeats(pd.concat(parts, ignore_index=True), audit)
+    if rows.empty:
+        raise InputError(f"{audit.label} has no usable session. " + " ".join(audit.notes()))
+    rows = rows.sort_values("arrival_s", kind="stable")
+    arrival_s = rows["arrival_s"].to_numpy()
+    audit.rows, audit.start_s, audit.end_s = len(rows), int(arrival_s[0]), int(arrival_s[-1])
+    table = pd.DataFrame(
+        {
+            "arrival": _times(arrival_s),
+            "departure": _times(arrival_s + rows["stay_s"].to_numpy()),
+            "stated_departure": _times(arrival_s + rows["stated_stay_s"].to_numpy()).where(
+                rows["stated"].to_numpy()
+            ),
+            "energy_kwh": rows["energy_kwh"].to_numpy(),
+        }
+    )
+    return SessionLog(table, _missing_days(arrival_s, source, site or UTC, audit), audit)
+
+
+def session_table(document: Document, source: SessionSource, audit: Audit) -> Table:
+    if isinstance(document.content, str) and is_json(document.content):
+        return read_acn_json(document.content, document.label, audit)
+    return read_table(document, source)
+
+
+def _times(instants_s: Ints) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(instants_s.astype("datetime64[s]"), tz=UTC)
+
+
+def _read_file(
+    table: Table, source: SessionSource, site: tzinfo | None, audit: Audit
+) -> pd.DataFrame:
+    stamp_columns = {
+        role: columns
+        for role in ("arrival", "departure", "stated_departure")
+        if (columns := find_stamp_columns(table, source, role))
+    }
+    energy_column = find_column(table, source, "energy_kwh")
+    for role in ("arrival", "departure"):
+        if role not in stamp_columns:
+            raise missing_column(table, role)
+    if energy_column is None:
+        raise missing_column(table, "energy_kwh")
+    extras = {
+        role: found[0]
+        for role in ("claimed", "timezone", "session_id")
+        if (found := usual_columns(table, role))
+    }
+    wanted = [column for columns in stamp_columns.values() for column in columns]
+    picked, sieve = table.pick([*wanted, energy_column, *extras.values()], audit)
+    extra = {role: picked[column] for role, column in extras.items()}
+
+    cells = {role: stamp_cells(picked, columns) for role, columns in stamp_columns.items()}
+    read = read_stamps(list(cells.values()), source.day_first, sieve)
+    stamps = dict(zip(cells, read, strict=True))
+    for role in ("arrival", "departure"):
+        _drop_bad_stamps(role, stamps[role], cells[role], sieve)
+    energy_kwh = _read_energy(table, energy_column, picked[energy_column], source, sieve)
+
+    row_zones = _row_zones(extra.get("timezone", []), sieve)
+    instants = {
+        role: _place(stamps[role], table, columns, source, site, row_zones, sieve)
+        for role, columns in stamp_columns.items()
+    }
+    arrival_s = instants["arrival"].first_s
+    stay_s = _after(arrival_s, instants["departure"]) - arrival_s
+    sieve.drop("departure not after arrival", stay_s <= 0)
+    _warn_of_doubts(instants["arrival"], instants["departure"], stay_s, energy_kwh, sieve)
+
+    stated, stated_stay_s = np.zeros(len(stay_s), dtype=bool), np.zeros_like(stay_s)
+    if "stated_departure" in stamps:
+        stated = _is_stated(stamps["stated_departure"], extra.get("claimed"), sieve)
+        stated_stay_s = _after(arrival_s, instants["stated_departure"]) - arrival_s
+    logged_s = arrival_s
+    if source.clock == "wall":
+        wall_s = _wall_clock(stamps["arrival"], arrival_s, source, row_zones, sieve)
+        arrival_s = from_wall(wall_s, site or UTC).first_s
+    columns_kept = {
+        "arrival_s": arrival_s,
+        "logged_s": logged_s,
+        "stay_s": stay_s,
+        "stated": stated,
+        "stated_stay_s": stated_stay_s,
+        "energy_kwh": energy_kwh,
+        "id": [str(cell).strip() for cell in extra["session_id"]] if "session_id" in extra else "",
+        "file": table.label,
+        "row": sieve.rows,
+    }
+    return pd.DataFrame(columns_kept)[sieve.kept]
+
+
+def _drop_bad_stamps(role: str, stamps: Stamps, cells: list[Cell], sieve: Sieve) -> None:
+    drop_unread(sieve, role, cells, stamps.valid, stamps.missing, STAMP_EXAMPLE)
+    if sieve.kept.any() and not stamps.has_clock[sieve.kept].any():
+        index = int(sieve.kept.argmax())
+        raise sieve.error(
+            index,
+            f"the {role} {quote(cells[index])} has no time of day. If that is in a column of its "
+            f"own, name both, as in columns: {{{role}: DATE+TIME}}.",
+        )
+    sieve.warn(f"took the {role} without a time of day as midnight", ~stamps.has_clock)
+
+
+def _read_energy(
+    table: Table, column: int, cells: list[Cell], source: SessionSource, sieve: Sieve
+) -> Floats:
+    name = table.names[column]
+    mapped = "kWh" if "energy_kwh" in source.columns else None
+    unit = source.energy_unit or energy_unit_in(name) or mapped
+    if unit is None:
+        raise InputError(
+            f"{table.label}: the column {quote(name)} does not state its unit. Set 'energy_unit' "
+            "to kWh or Wh."
+        )
+    values, missing = read_numbers(cells, table, source.decimal, sieve)
+    drop_unread(sieve, "energy", cells, ~np.isnan(values), missing, "a number")
+    sieve.drop("zero or negative energy", values <= 0)
+    return values if unit == "kWh" else values * _WH_PER_UNIT[unit] / 1000
+
+
+def _row_zones(cells: list[Cell], sieve: Sieve) -> list[tuple[tzinfo, Bools]]:
+    """The zones of a `timezone` column, each with the rows that name it."""
+    codes, names = pd.factorize(np.array([str(cell).strip() for cell in cells], dtype=object))
+    zones = []
+    for code in np.unique(codes[sieve.kept]) if cells else ():
+        if names[code].lower() not in MISSING:
+            try:
+                zones.append((find_zone(names[code], abbreviations=True), codes == code))
+            except InputError as error:
+                raise sieve.error(int((codes == code).argmax()), str(error)) from None
+    return zones
+
+
+def _place(
+    stamps: Stamps,
+    table: Table,
+    columns: tuple[int, ...],
+    source: SessionSource,
+    site: tzinfo | None,
+    row_zones: list[tuple[tzinfo, Bools]],
+    sieve: Sieve,
+) -> Instants:
+    """Place stamps by their offset, their column's name, their row's zone or the settings."""
+    if zone_of(table, columns, SessionSource()) or not row_zones:
+        return to_instants(stamps, zone_of(table, columns, source) or site, sieve)
+    has_zone = np.any([rows for _, rows in row_zones], axis=0)
+    instants = to_instants(stamps.only(~has_zone), zone_of(table, columns, source) or site, sieve)
+    for zone, rows in row_zones:
+        own = to_instants(stamps.only(rows), zone, sieve)
+        instants.first_s[rows], instants.last_s[rows] = own.first_s[rows], own.last_s[rows]
+        instants.skipped[rows] = own.skipped[rows]
+    return instants
+
+
+def _after(arrival_s: Ints, leaving: Instants) -> Ints:
+    """In the hour that autumn repeats, take the first reading that follows the arrival."""
+    return np.where(leaving.first_s > arrival_s, leaving.first_s, leaving.last_s)
+
+
+def _is_stated(stamps: Stamps, claimed: list[Cell] | None, sieve: Sieve) -> Bools:
+    sieve.warn("ignored an unreadable stated departure", ~stamps.valid & ~stamps.missing)
+    if claimed is None:
+        return stamps.valid
+    # Where nobody claimed a session, ACN's estimate is a copy of the true departure.
+    yes = {"true", "1", "1.0", "yes", "y", "t", "wahr", "vrai", "waar", "verdadero"}
+    return stamps.valid & np.array([str(cell).strip().lower() in yes for cell in claimed])
+
+
+def _wall_clock(
+    stamps: Stamps,
+    arrival_s: Ints,
+    source: SessionSource,
+    row_zones: list[tuple[tzinfo, Bools]],
+    sieve: Sieve,
+) -> Ints:
+    """What the clock showed where each car arrived. Stamps in UTC need the log's zone for it."""
+    wall_s = stamps.wall_s.copy()
+    in_utc = sieve.kept & (wall_s == arrival_s)
+    for zone, rows in row_zones:
+        wall_s[rows] = to_wall(arrival_s[rows], zone)
+        in_utc &= ~rows
+    if source.timezone and in_utc.any():
+        wall_s[in_utc] = to_wall(arrival_s[in_utc], find_zone(source.timezone))
+    elif in_utc.sum() == sieve.kept.sum() and (stamps.offset_s == 0).any():
+        sieve.warn(
+            "its times are in UTC, so 'clock: wall' kept the UTC clock. Set 'timezone' to the "
+            "zone in which the cars charged"
+        )
+    return wall_s
+
+
+def _warn_of_doubts(
+    arrival: Instants, departure: Instants, stay_s: Ints, energy_kwh: Floats, sieve: Sieve
+) -> None:
+    sieve.warn(
+        "a time falls in the hour that the autumn clock change repeats; took the first that fits",
+        arrival.repeated | departure.repeated,
+    )
+    sieve.warn(
+        "a time falls in the hour that the spring clock change skips; took it as winter time. If "
+        "the log's clock never changes, set 'timezone' to its offset, such as UTC+1",
+        arrival.skipped | departure.skipped,
+    )
+    sieve.warn(
+        f"a stay is longer than {_LONGEST_PLAUSIBLE_STAY_DAYS} days",
+        stay_s > _LONGEST_PLAUSIBLE_STAY_DAYS * DAY_S,
+    )
+    median_kwh = np.median(energy_kwh[sieve.kept]) if sieve.kept.any() else 1.0
+    if not 0.2 <= median_kwh <= 400:
+        sieve.warn(
+            f"the median session has {median_kwh:,.4g} kWh, which looks like the wrong unit. "
+            "Check 'energy_unit' and 'decimal'"
+        )
+    else:
+        sieve.warn(
+            f"a session has over {_MOST_PLAUSIBLE_KWH} kWh", energy_kwh > _MOST_PLAUSIBLE_KWH
+        )
+
+
+def _without_repeats(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """Drop sessions that come twice. Without an id, equal rows of one file may be two cars."""
+    key = ["logged_s", "stay_s", "energy_kwh"]
+    alike = rows[rows.duplicated(key, keep=False)]
+    named = ~alike["id"].str.lower().isin(MISSING)
+    copy_in_file = alike.groupby([*key, "id", "file"]).cumcount().where(~named, 0)
+    repeats = alike.assign(copy=copy_in_file).duplicated([*key, "id", "copy"])
+    for label, numbers in alike[repeats].groupby("file", sort=False)["row"]:
+        audit.drop("repeated session", numbers.to_numpy(), str(label))
+    if twins := int((~repeats & (copy_in_file > 0)).sum()):
+        audit.warn(
+            f"kept {count(twins, 'session')} with the same times and energy as another. Remove "
+            "any that are copies."
+        )
+    return rows.drop(alike.index[repeats])
+
+
+def _missing_days(
+    arrival_s: Ints, source: SessionSource, site: tzinfo, audit: Audit
+) -> frozenset[date]:
+    busy = np.unique(to_wall(arrival_s, site) // DAY_S).astype("datetime64[D]")
+    missing = set(source.exclude_days)
+    empty = [
+        day
+        for day in np.setdiff1d(np.arange(busy[0], busy[-1]), busy).tolist()
+        if day not in missing
+    ]
+    if source.exclude_empty_days:
+        if empty:
+            audit.warn(f"left out {count(len(empty), 'day')} without a session: {some(empty)}.")
+        return frozenset(missing.union(empty))
+    ordinals = np.array([day.toordinal() for day in empty], dtype=np.int64)
+    stretches = [
+        f"{date.fromordinal(run[0])} to {date.fromordinal(run[-1])}"
+        for run in np.split(ordinals, np.flatnonzero(np.diff(ordinals) > 1) + 1)
+        if len(run) > _LONGEST_PLAUSIBLE_IDLE_DAYS
+    ]
+    if stretches:
+        audit.warn(
+            f"no car arrives from {some(stretches)}. These days count as idle; if they are missing "
+            "from the record, set 'exclude_empty_days: true' or list them in 'exclude_days'."
+        )
+    return frozenset(missing)

@@ -1,0 +1,112 @@
+"""Time zones, and the conversion between a wall clock and UTC in epoch seconds."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+import pandas as pd
+
+from sunport.support.arrays import Bools, Ints
+from sunport.support.errors import InputError
+
+HOUR_S = 3600
+DAY_S = 86400
+
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
+# Only abbreviations with one meaning: CST and IST have several.
+_ABBREVIATION_HOURS = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2},
+    **{"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5},
+    **{"MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+}
+# ENTSO-E heads a column "CET" although its clock changes in summer.
+_HEADER_ZONES = {
+    "CET|CEST|MEZ": "Europe/Brussels",
+    "EET|EEST": "Europe/Helsinki",
+    "WET|WEST": "Europe/Lisbon",
+    "BST": "Europe/London",
+}
+
+
+def offset_of(mark: str) -> int | None:
+    """Return the seconds ahead of UTC that a mark such as `+01:00` or `CEST` stands for."""
+    if (match := _OFFSET.fullmatch(mark)) and int(match[2]) <= 14:
+        return int(match[1] + "1") * (int(match[2]) * HOUR_S + int(match[3] or 0) * 60)
+    hours = _ABBREVIATION_HOURS.get(mark.upper())
+    return None if hours is None else hours * HOUR_S
+
+
+def find_zone(name: str, abbreviations: bool = False) -> tzinfo:
+    """Return the zone of a name such as `Europe/Oslo`, or of a fixed offset such as `UTC+1`."""
+    if name.upper() == "UTC":
+        return UTC
+    offset_s = offset_of(name)
+    if offset_s is not None and (_OFFSET.fullmatch(name) or abbreviations):
+        return timezone(timedelta(seconds=offset_s))
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        for known in available_timezones():
+            if known.lower() == name.lower():
+                return ZoneInfo(known)
+    raise InputError(
+        f"{name!r:.60} is not a time zone. Write one like Europe/Amsterdam, UTC or UTC+1."
+    )
+
+
+def zone_in_header(name: str) -> tzinfo | None:
+    """Return the zone that a column's name states, as in `Datetime (UTC)`."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).upper()
+    for marks, zone in _HEADER_ZONES.items():
+        if re.search(rf"\b({marks})\b", words):
+            return ZoneInfo(zone)
+    if match := re.search(r"(?:UTC|GMT) ?[-+]\d[\d:]*", words):
+        return find_zone(match[0])
+    if match := re.search(r"\b(Africa|America|Asia|Australia|Europe|Pacific)/[\w/-]+", name):
+        return find_zone(match[0])
+    return UTC if re.search(r"(UTC|GMT)\b|^UTC", words) else None
+
+
+def to_wall(utc_s: Ints, zone: tzinfo) -> Ints:
+    """Return what the zone's clocks show at these instants."""
+    instants = pd.DatetimeIndex(utc_s.astype("datetime64[s]"), tz=UTC)
+    return instants.tz_convert(zone).tz_localize(None).to_numpy().astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Instants:
+    """The instants that clock times can mean. The two differ in the hour that autumn repeats.
+
+    A time that spring skips is read as if the clock had not been put forward yet.
+    """
+
+    first_s: Ints
+    last_s: Ints
+    skipped: Bools
+
+    @property
+    def repeated(self) -> Bools:
+        return np.asarray(self.first_s != self.last_s)
+
+
+def from_wall(wall_s: Ints, zone: tzinfo) -> Instants:
+    """Return the instants at which the zone's clocks show these times."""
+    days, day_of = np.unique(wall_s // DAY_S, return_inverse=True)
+    before_s, after_s = (days - 1) * DAY_S, (days + 2) * DAY_S
+    first_s = wall_s - (to_wall(before_s, zone) - before_s)[day_of]
+    last_s = wall_s - (to_wall(after_s, zone) - after_s)[day_of]
+    near = np.flatnonzero(first_s != last_s)
+    old_fits = to_wall(first_s[near], zone) == wall_s[near]
+    new_fits = to_wall(last_s[near], zone) == wall_s[near]
+    only_new = near[new_fits & ~old_fits]
+    first_s[only_new] = last_s[only_new]
+    last_s[near[~new_fits]] = first_s[near[~new_fits]]
+    skipped = np.zeros(len(wall_s), dtype=bool)
+    skipped[near] = ~old_fits & ~new_fits
+    return Instants(first_s, last_s, skipped)
+
+
+def show_utc(instant_s: int | np.int64) -> str:
+    return f"{datetime(1970, 1, 1) + timedelta(seconds=int(instant_s)):%Y-%m-%d %H:%M} UTC"
