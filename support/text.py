@@ -1,6 +1,7 @@
 """Reading users' files, and turning their bytes into text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from sunport.support.errors import InputError, MissingFileError
@@ -12,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+_CONTROL = re.compile("[\0-\x08\x0e-\x1f]")
 
 
 def read_bytes(path: Path, limit_bytes: int, mend: str) -> bytes:
@@ -35,18 +38,21 @@ def read_bytes(path: Path, limit_bytes: int, mend: str) -> bytes:
 
 
 def decode(content: bytes, source: str | Path) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, or else Windows-1252, and make all line ends alike.
+    """Decode UTF-8, UTF-16 or UTF-32, and make all line ends alike.
 
-    Digits and separators are the same in every Windows code page, so another one can change how a
-    name looks but never a number.
+    Bytes that are not UTF-8 are read as Windows-1252. Digits and separators are the same in every
+    Windows code page, so another one can change how a name looks but never a number.
     """
+    encoding = _unicode_encoding(content)
     try:
-        text = content.decode(_unicode_encoding(content))
+        text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace").removeprefix("ï»¿")
-    if "\0" in text:
+        errors = "surrogateescape" if encoding == "utf-8" else "replace"
+        text = content.decode(encoding, errors).translate(_WINDOWS_1252)
+    if len(_CONTROL.findall(text[:2000])) > len(text[:2000]) / 20:
         raise InputError(f"{source} is not text, or is damaged. Save it again as UTF-8 text.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\0", " ")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _unicode_encoding(content: bytes) -> str:
