@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from sunport.data.readers.audit import Audit, count
+from sunport.data.readers.cells import Row, to_cell
 from sunport.data.readers.files import check_row_count
-from sunport.data.readers.table import Row, Table, table_of, to_cell
+from sunport.data.readers.table import Table, table_of
 from sunport.support.errors import InputError
 
 _DECODER = json.JSONDecoder()

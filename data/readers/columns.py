@@ -6,11 +6,11 @@ from datetime import UTC, timezone, tzinfo
 import numpy as np
 
 from sunport.data.readers.audit import Sieve, quote, some
+from sunport.data.readers.cells import Cell, is_missing
 from sunport.data.readers.names import fits, squash
-from sunport.data.readers.numbers import MISSING
 from sunport.data.readers.sources import Source
-from sunport.data.readers.stamps import Stamps, is_clock_time, is_stamp
-from sunport.data.readers.table import Cell, Table
+from sunport.data.readers.stamps import Stamps, date_text, is_clock_time, is_stamp
+from sunport.data.readers.table import Table
 from sunport.data.readers.zones import Instants, find_zone, from_wall, zone_in_header
 from sunport.support.arrays import Bools
 from sunport.support.errors import InputError
@@ -28,6 +28,7 @@ def find_column(table: Table, source: Source, role: str) -> int | None:
     if role in source.columns:
         return _named(table, source.columns[role], role)
     found = usual_columns(table, role)
+    found = [column for column in found if _holds_digits(table, column)] or found
     return _single(table, role, found) if found else None
 
 
@@ -50,14 +51,14 @@ def find_stamp_columns(table: Table, source: Source, role: str) -> tuple[int, ..
         dates = [column for column in dates if any(map(is_stamp, _values(table, column)))] or dates
     in_utc = [column for column in dates if zone_in_header(table.names[column]) is UTC]
     date = _single(table, role, in_utc or dates)
-    if clocks and not any(map(_has_time_of_day, _values(table, date))):
+    if clocks and not any(":" in date_text(cell) for cell in _values(table, date)):
         return date, _single(table, role, clocks)
     return (date,)
 
 
 def missing_column(table: Table, role: str) -> InputError:
     return InputError(
-        f"{table.label}: found no column for {role} among {_all_names(table)}. Name it under "
+        f"{table.label}: found no column for {role} among {all_names(table)}. Name it under "
         f"'columns', as in columns: {{{role}: NAME}}, or with --columns {role}=NAME."
     )
 
@@ -68,8 +69,8 @@ def stamp_cells(picked: dict[int, list[Cell]], columns: Sequence[int]) -> list[C
         return picked[columns[0]]
     joined: list[Cell] = []
     for date, clock in zip(picked[columns[0]], picked[columns[1]], strict=True):
-        day, time = _without_midnight(str(date).strip()), str(clock).strip()
-        joined.append("" if day.lower() in MISSING or time.lower() in MISSING else f"{day} {time}")
+        day, time = date_text(date), str(clock).strip()
+        joined.append("" if is_missing(day) or is_missing(time) else f"{day} {time}")
     return joined
 
 
@@ -116,21 +117,16 @@ def drop_unread(
 
 
 def _values(table: Table, column: int) -> list[Cell]:
-    return [cell for cell in table.examples(column) if str(cell).strip().lower() not in MISSING]
+    return [cell for cell in table.examples(column) if not is_missing(cell)]
+
+
+def _holds_digits(table: Table, column: int) -> bool:
+    return any(letter.isdigit() for cell in _values(table, column) for letter in str(cell))
 
 
 def _holds_clock_times(table: Table, column: int) -> bool:
     values = _values(table, column)[:20]
     return 2 * sum(":" in str(cell) and is_clock_time(cell) for cell in values) > len(values)
-
-
-def _without_midnight(date: str) -> str:
-    """A workbook holds a date as its midnight."""
-    return date.removesuffix("00:00:00").rstrip("T ") if date.endswith("00:00:00") else date
-
-
-def _has_time_of_day(cell: Cell) -> bool:
-    return ":" in _without_midnight(str(cell).strip())
 
 
 def _named(table: Table, name: str, role: str) -> int:
@@ -141,7 +137,7 @@ def _named(table: Table, name: str, role: str) -> int:
         raise InputError(
             f"{table.label}: columns.{role} is {quote(name)}, but "
             f"{'several columns have' if found else 'no column has'} that name. The columns are "
-            f"{_all_names(table)}."
+            f"{all_names(table)}."
         )
     return found[0]
 
@@ -159,5 +155,5 @@ def _single(table: Table, role: str, found: list[int]) -> int:
     return found[0]
 
 
-def _all_names(table: Table) -> str:
+def all_names(table: Table) -> str:
     return some([quote(name) for name in table.names if name], 15)

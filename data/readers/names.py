@@ -21,7 +21,8 @@ _PATTERNS = {
     "time": "(utc|local)?(time|date|datum|datetime|dateandtime|timestamp|zeit|uhrzeit|mtu|hour|from"
     "|validfrom|(interval|period|delivery)?start(time|date)?)(utc|gmt|cet|cest|cetcest|local)?",
     "end": "(to|validto|until|(interval|period|delivery)?end(time|date)?)(utc|gmt|cet|local)?",
-    "price": ".*(price|preis|prijs|prix|precio|pris|tariff).*|lmp|.{0,8}[km]whe?",
+    "price": ".*(price|preis|prijs|prix|precio|pris|tariff).*|lmp"
+    "|(cost|rate|eur|euro|usd|gbp|chf|[dns][koe]k|pln|c|ct|cents?|p)(per)?[km]whe?",
     "country": "country|area|biddingzone|zone|pricearea|mapcode",
     "country_code": "iso3code",
     "sequence": "sequence",
@@ -46,6 +47,8 @@ def fits(name: str, role: str) -> bool:
     bare, whole = squash(_BRACKETS.sub("", name)), squash(name)
     if role == "kw_per_kwp" and whole.endswith(("kwkwp", "kwperkwp")):
         return True
+    if re.search(r"[€$£¢] ?/ ?[kM]Wh", name, re.IGNORECASE):
+        return role == "price"
     if role == "price" and _COMPILED["country"].fullmatch(bare):
         return False
     return any(_COMPILED[role].fullmatch(form) for form in (bare, whole))
@@ -71,5 +74,7 @@ def price_unit_in(name: str) -> str | None:
         return "per_mwh"
     if "kwh" not in squash(name):
         return None
+    if re.search(r"\bp\b", words) and re.search("€|eur|prijs", words):
+        return None  # pence, or Dutch for "per"
     hundredths = r"¢|\b(c|ct|cts|(euro?)?cents?|eurct|p|pence|rp|rappen|[øöo]e?re|snt|gr)(\b|kwh)"
     return "cents_per_kwh" if re.search(hundredths, words) else "per_kwh"

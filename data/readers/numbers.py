@@ -6,14 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from sunport.data.readers.audit import Sieve, quote
-from sunport.data.readers.table import Cell, Table
+from sunport.data.readers.cells import FULL_WIDTH, Cell, is_missing
+from sunport.data.readers.table import Table
 from sunport.support.arrays import Bools, Floats
 
-MISSING = frozenset(
-    {"", "-", "--", "\u2013", "\u2014", "n/e", "n/a", "na", "nan", "nat", "null", "none", "#n/a"}
-)
-
-_DECORATION = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys("€$£"))
+_DECORATION = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys("€$£")) | FULL_WIDTH
 _GROUPING = "[ \u00a0\u202f'\u2019]"
 
 
@@ -30,11 +27,14 @@ _TO_PYTHON = {
 
 
 def read_numbers(
-    cells: Sequence[Cell], table: Table, decimal: str | None, sieve: Sieve
+    cells: Sequence[Cell], table: Table, decimal: str | None, sieve: Sieve, large: bool = False
 ) -> tuple[Floats, Bools]:
-    """Return the numbers, with NaN for all else, and which cells say that they have no value."""
+    """Return the numbers, with NaN for all else, and which cells say that they have no value.
+
+    `large` says that values in the thousands are usual, so that 12.500 may well be one.
+    """
     texts = {cell: _bare(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)}
-    mark = decimal or _decimal_mark(texts, cells, table, sieve)
+    mark = decimal or _decimal_mark(texts, cells, table, sieve, large)
     spelling, to_python = _SPELLINGS[mark], _TO_PYTHON[mark]
     parsed: dict[Cell, float] = {
         cell: float(text.translate(to_python)) if spelling.fullmatch(text) else np.nan
@@ -44,13 +44,17 @@ def read_numbers(
     # Beyond this a value is no measurement, and sums of it could overflow.
     values[~(np.abs(values) < 1e15)] = np.nan
     missing = np.zeros(len(cells), dtype=bool)
-    for index in np.flatnonzero(np.isnan(values)):
-        missing[index] = str(cells[index]).strip().lower() in MISSING
+    for index in np.flatnonzero(np.isnan(values)).tolist():
+        missing[index] = is_missing(cells[index])
     return values, missing
 
 
 def _bare(cell: str) -> str:
-    return cell.translate(_DECORATION).strip().lstrip("'")
+    text = cell.translate(_DECORATION).strip().lstrip("'")
+    # Accounts write a negative number as (1.5) or 1.5-.
+    if text.startswith("(") and text.endswith(")"):
+        return "-" + text[1:-1].strip()
+    return "-" + text[:-1] if text.endswith("-") else text
 
 
 def _only_mark(text: str) -> str | None:
@@ -59,7 +63,9 @@ def _only_mark(text: str) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
-def _decimal_mark(texts: dict[str, str], cells: Sequence[Cell], table: Table, sieve: Sieve) -> str:
+def _decimal_mark(
+    texts: dict[str, str], cells: Sequence[Cell], table: Table, sieve: Sieve, large: bool
+) -> str:
     has_comma = any("," in text for text in texts.values())
     proofs: dict[str, str] = {}
     unsure = None
@@ -80,10 +86,12 @@ def _decimal_mark(texts: dict[str, str], cells: Sequence[Cell], table: Table, si
         )
     if proofs or unsure is None:
         return next(iter(proofs), ".")
-    elsewhere = {_only_mark(cell) for row in table.sample for cell in row if isinstance(cell, str)}
-    if not has_comma and "," not in elsewhere:
+    others = (cell for row in table.sample for cell in row if isinstance(cell, str))
+    elsewhere = {_only_mark(cell) for cell in others}
+    if not large and not has_comma and "," not in elsewhere:
         return "."
-    if has_comma and "." not in elsewhere and ("," in elsewhere or table.delimiter == ";"):
+    comma_is_usual = "," in elsewhere or table.delimiter == ";"
+    if not large and has_comma and "." not in elsewhere and comma_is_usual:
         return ","
     raise sieve.error(
         cells.index(unsure),

@@ -20,6 +20,7 @@ from sunport.data.readers.zones import DAY_S, find_zone
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError
 
+_DIGIT = re.compile("[0-9]")
 _DIVISORS = {"per_kwh": 1, "cents_per_kwh": 100, "per_mwh": 1000}
 
 
@@ -68,10 +69,10 @@ def _read_file(table: Table, source: PriceSource, site: tzinfo | None, audit: Au
 
 
 def _keep_country(rows: TimedRows, columns: list[int], chosen: str | None) -> None:
-    names = [str(cell).strip() for cell in dict.fromkeys(rows.cells[columns[0]])]
-    # A repeated header or a footer is no country.
+    # What has no time beside it is a repeated header or a footer, and no country.
+    pairs = zip(rows.cells[columns[0]], rows.cells[rows.time_columns[0]], strict=True)
+    names = dict.fromkeys(str(name).strip() for name, time in pairs if _DIGIT.search(str(time)))
     distinct = {squash(name): name for name in names if squash(name)}
-    distinct.pop(squash(rows.table.names[columns[0]]), None)
     known = some([quote(name) for name in distinct.values()], 40)
     if chosen is None:
         if len(distinct) > 1:
@@ -82,16 +83,19 @@ def _keep_country(rows: TimedRows, columns: list[int], chosen: str | None) -> No
         return
     wanted = np.zeros(len(rows.sieve.rows), dtype=bool)
     for cells in (rows.cells[column] for column in columns):
-        # ENTSO-E writes a bidding zone as BZN|NL.
-        matches = {
-            c for c in set(cells) if squash(str(c).split("|")[-1]) == squash(chosen.split("|")[-1])
-        }
+        matches = {cell for cell in set(cells) if _place(str(cell)) == _place(chosen)}
         wanted |= np.array([cell in matches for cell in cells])
     if not wanted.any():
         raise InputError(
-            f"{rows.table.label} has no prices for {quote(chosen)}. Set 'country' to one of {known}."
+            f"{rows.table.label} has no prices for {quote(chosen)}. "
+            f"Set 'country' to one of {known}."
         )
     rows.sieve.kept &= wanted
+
+
+def _place(name: str) -> str:
+    """ENTSO-E writes the bidding zone NL as BZN|NL."""
+    return squash(name.split("|")[-1])
 
 
 def _keep_sequence(rows: TimedRows, column: int, chosen: int | None) -> None:
@@ -114,7 +118,7 @@ def _keep_sequence(rows: TimedRows, column: int, chosen: int | None) -> None:
 
 def _warn_of_unit(prices: Floats, key: str, audit: Audit, label: str | None = None) -> None:
     median, top = float(np.median(np.abs(prices))), float(np.abs(prices).max())
-    if median > 5 or 0 < top < 0.002:
+    if median > 3 or 0 < top < 0.005:
         audit.warn(
             f"the median price is {median:.4g} per kWh, which looks like the wrong unit unless "
             f"the currency explains it. Check '{key}'.",

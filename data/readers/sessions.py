@@ -1,14 +1,17 @@
 """Charging logs: one row for each car's arrival, departure and energy."""
 
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, date, tzinfo
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from sunport.data.readers.acn_json import read_acn_json
 from sunport.data.readers.audit import Audit, Sieve, count, quote, some
+from sunport.data.readers.cells import MISSING, Cell
 from sunport.data.readers.columns import (
     STAMP_EXAMPLE,
     drop_unread,
@@ -22,15 +25,16 @@ from sunport.data.readers.columns import (
 )
 from sunport.data.readers.files import Document, documents, is_json, label_of
 from sunport.data.readers.names import energy_unit_in
-from sunport.data.readers.numbers import MISSING, read_numbers
+from sunport.data.readers.numbers import read_numbers
 from sunport.data.readers.sources import SessionSource
 from sunport.data.readers.stamps import Stamps, read_stamps
-from sunport.data.readers.table import Cell, Table, read_table
+from sunport.data.readers.table import Table, read_table
 from sunport.data.readers.zones import DAY_S, Instants, find_zone, from_wall, to_wall
 from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
 
-_WH_PER_UNIT = {"Wh": 1.0, "kWh": 1e3, "MWh": 1e6}
+_WH_PER_UNIT = {"wh": 1.0, "kwh": 1e3, "mwh": 1e6}
+_WITH_UNIT = re.compile(r"(.{1,40}?)([km]?wh) *", re.IGNORECASE | re.ASCII)
 _MOST_PLAUSIBLE_KWH = 1000
 _LONGEST_PLAUSIBLE_STAY_DAYS = 14
 _LONGEST_PLAUSIBLE_IDLE_DAYS = 6
@@ -59,8 +63,11 @@ def sessions_in(
     opened: Iterable[Document], source: SessionSource, site: tzinfo | None
 ) -> SessionLog:
     audit = Audit(label_of(source))
-    parts = [_read_file(session_table(file, source, audit), source, site, audit) for file in opened]
-    rows = _without_repeats(pd.concat(parts, ignore_index=True), audit)
+    parts = [
+        _read_file(_session_table(file, source, audit), source, site, audit) for file in opened
+    ]
+    numbered = [part.assign(file=number) for number, part in enumerate(parts)]
+    rows = _without_repeats(pd.concat(numbered, ignore_index=True), audit)
     if rows.empty:
         raise InputError(f"{audit.label} has no usable session. " + " ".join(audit.notes()))
     rows = rows.sort_values("arrival_s", kind="stable")
@@ -71,7 +78,7 @@ def sessions_in(
             "arrival": _times(arrival_s),
             "departure": _times(arrival_s + rows["stay_s"].to_numpy()),
             "stated_departure": _times(arrival_s + rows["stated_stay_s"].to_numpy()).where(
-                rows["stated"].to_numpy()
+                rows["stated_stay_s"].to_numpy() > 0
             ),
             "energy_kwh": rows["energy_kwh"].to_numpy(),
         }
@@ -79,7 +86,7 @@ def sessions_in(
     return SessionLog(table, _missing_days(arrival_s, source, site or UTC, audit), audit)
 
 
-def session_table(document: Document, source: SessionSource, audit: Audit) -> Table:
+def _session_table(document: Document, source: SessionSource, audit: Audit) -> Table:
     if isinstance(document.content, str) and is_json(document.content):
         return read_acn_json(document.content, document.label, audit)
     return read_table(document, source)
@@ -92,63 +99,76 @@ def _times(instants_s: Ints) -> pd.DatetimeIndex:
 def _read_file(
     table: Table, source: SessionSource, site: tzinfo | None, audit: Audit
 ) -> pd.DataFrame:
-    stamp_columns = {
+    stamp_columns, plain_columns = _find_columns(table, source)
+    picked, sieve = table.pick(chain(*stamp_columns.values(), plain_columns.values()), audit)
+    cells = {role: stamp_cells(picked, columns) for role, columns in stamp_columns.items()}
+    read = read_stamps(list(cells.values()), source.day_first, sieve)
+    stamps = dict(zip(cells, read, strict=True))
+    cells |= {role: picked[column] for role, column in plain_columns.items()}
+
+    for role in ("arrival", "departure"):
+        _drop_bad_stamps(role, stamps[role], cells[role], sieve)
+    energy_kwh = _read_energy(
+        table, plain_columns["energy_kwh"], cells["energy_kwh"], source, sieve
+    )
+    if stamp_columns["departure"][0] == stamp_columns["arrival"][0]:
+        stamps["departure"] = _overnight(stamps["arrival"], stamps["departure"], sieve)
+    row_zones = _row_zones(cells.get("timezone", []), sieve)
+    instants = {
+        role: _place(stamps[role], zone_of(table, columns, source), row_zones, site, sieve)
+        for role, columns in stamp_columns.items()
+    }
+    logged_s = instants["arrival"].first_s
+    stay_s = _after(logged_s, instants["departure"]) - logged_s
+    sieve.drop("departure not after arrival", stay_s <= 0)
+    _warn_of_doubts(instants["arrival"], instants["departure"], stay_s, energy_kwh, sieve)
+
+    stated_stay_s = np.zeros_like(stay_s)
+    if "stated_departure" in stamps:
+        stated = _is_stated(stamps["stated_departure"], cells.get("claimed"), sieve)
+        stated_stay_s[stated] = (_after(logged_s, instants["stated_departure"]) - logged_s)[stated]
+        sieve.warn("ignored a stated departure before the arrival", stated & (stated_stay_s <= 0))
+    arrival_s = logged_s
+    if source.clock == "wall":
+        wall_s = _wall_clock(stamps["arrival"], logged_s, source, row_zones, sieve)
+        arrival_s = from_wall(wall_s, site or UTC).first_s
+    rows = {
+        "arrival_s": arrival_s,
+        "logged_s": logged_s,
+        "stay_s": stay_s,
+        "stated_stay_s": stated_stay_s,
+        "energy_kwh": energy_kwh,
+        "id": [str(cell).strip() for cell in cells["session_id"]] if "session_id" in cells else "",
+        "label": table.label,
+        "row": sieve.rows,
+    }
+    return pd.DataFrame(rows)[sieve.kept]
+
+
+def _find_columns(
+    table: Table, source: SessionSource
+) -> tuple[dict[str, tuple[int, ...]], dict[str, int]]:
+    """Return, by role, the one or two columns of each stamp, and the other columns."""
+    stamps = {
         role: columns
         for role in ("arrival", "departure", "stated_departure")
         if (columns := find_stamp_columns(table, source, role))
     }
-    energy_column = find_column(table, source, "energy_kwh")
     for role in ("arrival", "departure"):
-        if role not in stamp_columns:
+        if role not in stamps:
             raise missing_column(table, role)
-    if energy_column is None:
+    energy = find_column(table, source, "energy_kwh")
+    if energy is None:
         raise missing_column(table, "energy_kwh")
-    extras = {
-        role: found[0]
-        for role in ("claimed", "timezone", "session_id")
-        if (found := usual_columns(table, role))
-    }
-    wanted = [column for columns in stamp_columns.values() for column in columns]
-    picked, sieve = table.pick([*wanted, energy_column, *extras.values()], audit)
-    extra = {role: picked[column] for role, column in extras.items()}
+    found = {role: usual_columns(table, role) for role in ("claimed", "timezone", "session_id")}
+    return stamps, {"energy_kwh": energy} | {role: own[0] for role, own in found.items() if own}
 
-    cells = {role: stamp_cells(picked, columns) for role, columns in stamp_columns.items()}
-    read = read_stamps(list(cells.values()), source.day_first, sieve)
-    stamps = dict(zip(cells, read, strict=True))
-    for role in ("arrival", "departure"):
-        _drop_bad_stamps(role, stamps[role], cells[role], sieve)
-    energy_kwh = _read_energy(table, energy_column, picked[energy_column], source, sieve)
 
-    row_zones = _row_zones(extra.get("timezone", []), sieve)
-    instants = {
-        role: _place(stamps[role], table, columns, source, site, row_zones, sieve)
-        for role, columns in stamp_columns.items()
-    }
-    arrival_s = instants["arrival"].first_s
-    stay_s = _after(arrival_s, instants["departure"]) - arrival_s
-    sieve.drop("departure not after arrival", stay_s <= 0)
-    _warn_of_doubts(instants["arrival"], instants["departure"], stay_s, energy_kwh, sieve)
-
-    stated, stated_stay_s = np.zeros(len(stay_s), dtype=bool), np.zeros_like(stay_s)
-    if "stated_departure" in stamps:
-        stated = _is_stated(stamps["stated_departure"], extra.get("claimed"), sieve)
-        stated_stay_s = _after(arrival_s, instants["stated_departure"]) - arrival_s
-    logged_s = arrival_s
-    if source.clock == "wall":
-        wall_s = _wall_clock(stamps["arrival"], arrival_s, source, row_zones, sieve)
-        arrival_s = from_wall(wall_s, site or UTC).first_s
-    columns_kept = {
-        "arrival_s": arrival_s,
-        "logged_s": logged_s,
-        "stay_s": stay_s,
-        "stated": stated,
-        "stated_stay_s": stated_stay_s,
-        "energy_kwh": energy_kwh,
-        "id": [str(cell).strip() for cell in extra["session_id"]] if "session_id" in extra else "",
-        "file": table.label,
-        "row": sieve.rows,
-    }
-    return pd.DataFrame(columns_kept)[sieve.kept]
+def _overnight(arrival: Stamps, departure: Stamps, sieve: Sieve) -> Stamps:
+    """With one date for both times, an earlier departure belongs to the next day."""
+    earlier = departure.wall_s < arrival.wall_s
+    sieve.warn("the departure has no date of its own, and was put on the next day", earlier)
+    return replace(departure, wall_s=departure.wall_s + earlier * DAY_S)
 
 
 def _drop_bad_stamps(role: str, stamps: Stamps, cells: list[Cell], sieve: Sieve) -> None:
@@ -169,15 +189,21 @@ def _read_energy(
     name = table.names[column]
     mapped = "kWh" if "energy_kwh" in source.columns else None
     unit = source.energy_unit or energy_unit_in(name) or mapped
-    if unit is None:
+    wh_per_unit = np.full(len(cells), _WH_PER_UNIT[unit.lower()] if unit else np.nan)
+    if any(_WITH_UNIT.fullmatch(str(cell)) for cell in table.examples(column)):
+        cells = list(cells)
+        for index, cell in enumerate(cells):
+            if match := _WITH_UNIT.fullmatch(str(cell)):
+                cells[index], wh_per_unit[index] = match[1], _WH_PER_UNIT[match[2].lower()]
+    values, missing = read_numbers(cells, table, source.decimal, sieve, large=unit == "Wh")
+    drop_unread(sieve, "energy", cells, ~np.isnan(values), missing, "a number")
+    sieve.drop("zero or negative energy", values <= 0)
+    if np.isnan(wh_per_unit[sieve.kept]).any():
         raise InputError(
             f"{table.label}: the column {quote(name)} does not state its unit. Set 'energy_unit' "
             "to kWh or Wh."
         )
-    values, missing = read_numbers(cells, table, source.decimal, sieve)
-    drop_unread(sieve, "energy", cells, ~np.isnan(values), missing, "a number")
-    sieve.drop("zero or negative energy", values <= 0)
-    return values if unit == "kWh" else values * _WH_PER_UNIT[unit] / 1000
+    return np.where(wh_per_unit == 1000, values, values * wh_per_unit / 1000)
 
 
 def _row_zones(cells: list[Cell], sieve: Sieve) -> list[tuple[tzinfo, Bools]]:
@@ -195,18 +221,16 @@ def _row_zones(cells: list[Cell], sieve: Sieve) -> list[tuple[tzinfo, Bools]]:
 
 def _place(
     stamps: Stamps,
-    table: Table,
-    columns: tuple[int, ...],
-    source: SessionSource,
-    site: tzinfo | None,
+    stated: tzinfo | None,
     row_zones: list[tuple[tzinfo, Bools]],
+    site: tzinfo | None,
     sieve: Sieve,
 ) -> Instants:
-    """Place stamps by their offset, their column's name, their row's zone or the settings."""
-    if zone_of(table, columns, SessionSource()) or not row_zones:
-        return to_instants(stamps, zone_of(table, columns, source) or site, sieve)
+    """Place stamps that carry no offset in the stated zone, or their row's, or else the site's."""
+    if stated or not row_zones:
+        return to_instants(stamps, stated or site, sieve)
     has_zone = np.any([rows for _, rows in row_zones], axis=0)
-    instants = to_instants(stamps.only(~has_zone), zone_of(table, columns, source) or site, sieve)
+    instants = to_instants(stamps.only(~has_zone), site, sieve)
     for zone, rows in row_zones:
         own = to_instants(stamps.only(rows), zone, sieve)
         instants.first_s[rows], instants.last_s[rows] = own.first_s[rows], own.last_s[rows]
@@ -225,7 +249,7 @@ def _is_stated(stamps: Stamps, claimed: list[Cell] | None, sieve: Sieve) -> Bool
         return stamps.valid
     # Where nobody claimed a session, ACN's estimate is a copy of the true departure.
     yes = {"true", "1", "1.0", "yes", "y", "t", "wahr", "vrai", "waar", "verdadero"}
-    return stamps.valid & np.array([str(cell).strip().lower() in yes for cell in claimed])
+    return np.asarray(stamps.valid & [str(cell).strip().lower() in yes for cell in claimed])
 
 
 def _wall_clock(
@@ -286,7 +310,7 @@ def _without_repeats(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     named = ~alike["id"].str.lower().isin(MISSING)
     copy_in_file = alike.groupby([*key, "id", "file"]).cumcount().where(~named, 0)
     repeats = alike.assign(copy=copy_in_file).duplicated([*key, "id", "copy"])
-    for label, numbers in alike[repeats].groupby("file", sort=False)["row"]:
+    for label, numbers in alike[repeats].groupby("label", sort=False)["row"]:
         audit.drop("repeated session", numbers.to_numpy(), str(label))
     if twins := int((~repeats & (copy_in_file > 0)).sum()):
         audit.warn(

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Sieve, quote
-from sunport.data.readers.numbers import MISSING
-from sunport.data.readers.table import Cell
+from sunport.data.readers.cells import FULL_WIDTH, MISSING, Cell
 from sunport.data.readers.zones import DAY_S, HOUR_S, offset_of
 from sunport.support.arrays import Bools, Floats, Ints
 
 _MONTHS = (
-    "january february march april may june july august september october november december"
-).split()
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
 _FIRST_YEAR, _LAST_YEAR = 1971, 2199
 _EXCEL_EPOCH_DAYS = 25569
 _SHAPE = str.maketrans("123456789\u00a0\u202f\t\u2212", "000000000   -")
@@ -29,7 +29,8 @@ _CLOCK = (
     r"(?P<hour>00?)(?:[:.h](?P<minute>00)(?:[:.](?P<second>00)(?:[.,]0+)?)?|(?= *[ap]\.?m))"
     r" *(?:(?P<half>[ap])\.?m\.?)?"
 )
-_ZONE = r" *\(?(?:(?:utc|gmt)? ?(?P<sign>[-+])(?P<hours>00?)(?::?(?P<minutes>00))?|(?P<mark>[a-z]+))?\)?"
+_OFFSET = r"(?:utc|gmt)? ?(?P<sign>[-+])(?P<hours>00?)(?::?(?P<minutes>00))?"
+_ZONE = rf" *\(?(?:{_OFFSET}|(?P<mark>[a-z]+))?\)?"
 _WEEKDAY = r"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _DATES = (
     r"(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)",
@@ -47,6 +48,7 @@ _SPELLINGS = [
     ),
 ]
 _NUMBER = re.compile(r"0+([.,]0+)?")
+_MIDNIGHT = re.compile(r"[T ](00?:00(:00(\.0+)?)?|12:00(:00)? ?[Aa][Mm])$")
 _FIELDS = ("year", "month", "day", "one", "two", "hour", "minute", "second", "hours", "minutes")
 
 
@@ -65,11 +67,19 @@ class Stamps:
 
 
 def is_clock_time(cell: Cell) -> bool:
-    return bool(re.fullmatch(_CLOCK + _ZONE, _shape(str(cell).strip())))
+    return bool(re.fullmatch(_CLOCK + _ZONE, _shape(_text(cell))))
 
 
 def is_stamp(cell: Cell) -> bool:
-    return _match(_shape(str(cell).strip())) is not None
+    return _match(_shape(_text(cell))) is not None
+
+
+def date_text(cell: Cell) -> str:
+    """The date in a column of dates. A workbook holds it as its midnight, or as a day number."""
+    text = _text(cell)
+    if len(text) == 5 and text.isdecimal():
+        return str(np.datetime64(int(text) - _EXCEL_EPOCH_DAYS, "D"))
+    return _MIDNIGHT.sub("", text) if ":" in text else text
 
 
 def read_stamps(
@@ -80,6 +90,12 @@ def read_stamps(
     if day_first is None:
         day_first = _day_comes_first(parts, sieve)
     return [part.stamps(day_first, sieve) for part in parts]
+
+
+def _text(cell: Cell) -> str:
+    if not isinstance(cell, str):
+        return f"{cell:.8f}".rstrip("0").rstrip(".")
+    return cell.strip() if cell.isascii() else cell.translate(FULL_WIDTH).strip()
 
 
 def _shape(text: str) -> str:
@@ -94,10 +110,7 @@ class _Fields:
     """The numbers in a column's stamps. `one` and `two` are day and month in an open order."""
 
     def __init__(self, cells: Sequence[Cell]) -> None:
-        self.texts = [
-            cell.strip() if isinstance(cell, str) else f"{cell:.8f}".rstrip("0").rstrip(".")
-            for cell in cells
-        ]
+        self.texts = [_text(cell) for cell in cells]
         self.number = {name: np.zeros(len(cells), dtype=np.int64) for name in _FIELDS}
         self.offset_s = np.full(len(cells), np.nan)
         self.read, self.missing, self.has_clock, self.open_order, self.dotted = np.zeros(

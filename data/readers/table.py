@@ -2,31 +2,25 @@
 
 import csv
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
 from functools import partial
-from io import BytesIO
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Audit, Sieve, quote, some
+from sunport.data.readers.cells import MAX_COLUMNS, Cell, Row, to_cells
 from sunport.data.readers.files import Document, check_row_count, is_json
 from sunport.data.readers.names import roles_of, squash
 from sunport.data.readers.sources import Source
+from sunport.data.readers.workbook import open_sheets
 from sunport.support.errors import InputError
-
-Cell: TypeAlias = str | float
-"""A float is a number that a workbook or frame held as one, so no decimal mark applies to it."""
-Row: TypeAlias = tuple[int, Sequence[Cell]]
 
 _HEADER_SEARCH_ROWS = 100
 _SAMPLE_ROWS = 200
-_MAX_COLUMNS = 1000
 _CUT_OFF: list[str] = ["cut off"]
 _DATA_CELL = re.compile(r"[-+]?\d[\d\s.,:/T+Z-]*")
 
@@ -59,8 +53,6 @@ class Table:
             numbers.append(number)
             for column, add in adders:
                 add(row[column])
-        if not numbers:
-            raise InputError(f"{self.label} has column names but no rows. Export it again.")
         return picked, Sieve(self.label, np.array(numbers), audit)
 
     def _fit(self, number: int, row: Sequence[Cell]) -> Sequence[Cell]:
@@ -103,16 +95,16 @@ def _find_header(rows: Iterable[Row], source: Source) -> _Header:
     mapped = {squash(part) for name in source.columns.values() for part in (name, *name.split("+"))}
     best = _Header(-1, 0, 0, [])
     for position, (_, row) in enumerate(islice(rows, _HEADER_SEARCH_ROWS)):
-        names = [" ".join(str(cell).split()) for cell in row[:_MAX_COLUMNS]]
+        names = [" ".join(str(cell).split()) for cell in row[:MAX_COLUMNS]]
         filled = [name for name in names if name]
         if row is _CUT_OFF or 2 * sum(bool(_DATA_CELL.fullmatch(n)) for n in filled) >= len(filled):
             continue
         known = sum(squash(name) in mapped or bool(roles_of(name)) for name in filled)
         # A title is one cell, however much it sounds like a column.
         header = _Header(known if len(names) > 1 else -1, len(filled), position, names)
-        if (header.known, header.filled) > (best.known, best.filled):
-            if best.known < 2 or header.known > best.known:
-                best = header
+        fuller = header.known == best.known < 2 and header.filled > best.filled
+        if header.known > best.known or fuller:
+            best = header
     return best
 
 
@@ -129,6 +121,8 @@ def _under_header(
         return islice(rows(), header.position + 1, None)
 
     sample = [row for _, row in islice(body(), _SAMPLE_ROWS) if row is not _CUT_OFF]
+    if not sample:
+        raise InputError(f"{label} has column names but no rows. Export it again.")
     return Table(label, header.names, sample, body, delimiter)
 
 
@@ -177,70 +171,36 @@ def _text_rows(text: str, delimiter: str, label: str) -> Iterator[Row]:
 
 
 def _workbook_table(content: bytes, label: str, source: Source) -> Table:
-    sheets = _read_sheets(content, label, source.sheet)
-    headers = {title: _find_header(rows, source) for title, rows in sheets.items()}
+    sheets = open_sheets(content, label)
+    headers = {
+        title: _find_header(rows(), source)
+        for title, rows in sheets.items()
+        if source.sheet is None or squash(source.sheet) == squash(title)
+    }
+    if not headers:
+        titles = some([quote(title) for title in sheets], 8)
+        raise InputError(f"{label} has no such sheet. Set 'sheet' to one of {titles}.")
     most = max(header.known for header in headers.values())
     best = [title for title, header in headers.items() if header.known == most]
-    if len(best) > 1:
+    if len(best) > 1 and most >= 0:
         raise InputError(
             f"{label} has several sheets that could hold the data: "
             f"{some([quote(title) for title in best], 8)}. Choose one with 'sheet'."
         )
-    return _under_header(label, headers[best[0]], lambda: iter(sheets[best[0]]))
-
-
-def _read_sheets(content: bytes, label: str, chosen: str | None) -> dict[str, list[Row]]:
-    import openpyxl
-
-    sheets: dict[str, list[Row]] = {}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(BytesIO(content), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                if chosen is None or squash(chosen) == squash(sheet.title):
-                    sheet.reset_dimensions()  # some writers state too small a size
-                    sheets[sheet.title] = list(_sheet_rows(sheet.values, label))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise InputError(f"{label} is a damaged workbook. Save it again, or as CSV.") from error
-    if not sheets:
-        titles = some([quote(title) for title in book.sheetnames], 8)
-        raise InputError(f"{label} has no sheet {quote(chosen)}. Set 'sheet' to one of {titles}.")
-    return sheets
-
-
-def _sheet_rows(rows: Iterable[Sequence[object]], label: str) -> Iterator[Row]:
-    for number, values in enumerate(rows, start=1):
-        check_row_count(number - 1, label)
-        cells = [to_cell(value) for value in values[:_MAX_COLUMNS]]
-        while cells and not str(cells[-1]).strip():
-            cells.pop()
-        if cells:
-            yield number, cells
-
-
-def to_cell(value: object) -> Cell:
-    if isinstance(value, str):
-        return value
-    if value is None or value is pd.NaT or value is pd.NA:
-        return ""
-    if isinstance(value, float | int) and not isinstance(value, bool):
-        return float(value) if abs(value) < 1e300 else ""
-    if isinstance(value, timedelta) and timedelta(0) <= value < timedelta(days=1):
-        value = (datetime.min + value).time()
-    if isinstance(value, datetime) and value.microsecond >= 999_000 and value.year < 9999:
-        value += timedelta(milliseconds=1)  # a spreadsheet's fractions of a day fall just short
-    return value.isoformat() if isinstance(value, date | time) else str(value)
+    return _under_header(label, headers[best[0]], sheets[best[0]])
 
 
 def _frame_table(frame: pd.DataFrame, label: str) -> Table:
+    """Rows are numbered by position, from 0. An index counts if it has a name or holds times."""
+    if frame.empty:
+        raise InputError(f"{label} is empty. Give one with rows.")
     check_row_count(len(frame), label)
-    if isinstance(frame.index, pd.DatetimeIndex) or any(frame.index.names):
-        names = [name or "" for name in frame.index.names]
-        if not set(names) & set(frame.columns):
-            frame = frame.rename_axis(names).reset_index(names=[name or " " for name in names])
-    columns = [[to_cell(value) for value in column.tolist()] for _, column in frame.items()]
-    rows: list[Row] = list(enumerate(zip(*columns, strict=True)))
-    return table_of(label, [str(name).strip() for name in frame.columns], rows)
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    columns = [
+        (level.name or "", pd.Series(level))
+        for level in levels
+        if (level.name or isinstance(level, pd.DatetimeIndex)) and level.name not in frame.columns
+    ]
+    columns.extend(frame.items())
+    rows: list[Row] = list(enumerate(zip(*(to_cells(cells) for _, cells in columns), strict=True)))
+    return table_of(label, [str(name).strip() for name, _ in columns], rows)

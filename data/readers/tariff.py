@@ -59,8 +59,8 @@ def price_table(periods: Sequence[TariffPeriod]) -> Floats:
         start = _minute(period.start)
         length = (_minute(period.end) - start) % _DAY_MINUTES or _DAY_MINUTES
         cells = np.ix_(
-            [month - 1 for month in period.months],
-            [_DAYS.index(day) for day in period.days],
+            np.array(period.months, dtype=int) - 1,
+            np.array([_DAYS.index(day) for day in period.days], dtype=int),
             (start + np.arange(length)) % _DAY_MINUTES,
         )
         free = np.isnan(table[cells])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Audit, Sieve, quote
+from sunport.data.readers.cells import Cell
 from sunport.data.readers.columns import (
     STAMP_EXAMPLE,
     drop_unread,
@@ -21,8 +22,8 @@ from sunport.data.readers.columns import (
 from sunport.data.readers.names import squash
 from sunport.data.readers.numbers import read_numbers
 from sunport.data.readers.sources import SeriesSource
-from sunport.data.readers.stamps import is_stamp, read_stamps
-from sunport.data.readers.table import Cell, Table
+from sunport.data.readers.stamps import Stamps, is_stamp, read_stamps
+from sunport.data.readers.table import Table
 from sunport.data.readers.timeline import Pieces, pieces_of
 from sunport.data.readers.zones import DAY_S, Instants
 from sunport.support.arrays import Ints
@@ -61,6 +62,7 @@ class TimedRows:
         day_first = True if is_entsoe and source.day_first is None else source.day_first
         start, *end = read_stamps(texts, day_first, sieve)
         drop_unread(sieve, "time", texts[0], start.valid, start.missing, STAMP_EXAMPLE)
+        _check_times_of_day(start, texts[0], sieve)
         zone = zone_of(table, self.time_columns, source) or site
         starts = to_instants(start, zone, sieve)
         start_s = _in_file_order(starts, np.flatnonzero(sieve.kept))
@@ -102,6 +104,26 @@ class TimedRows:
             return [starts]
         pairs = [[*_RANGE.split(str(cell), maxsplit=1), ""] for cell in starts]
         return [[pair[0] for pair in pairs], [pair[1] for pair in pairs]]
+
+
+def _check_times_of_day(start: Stamps, cells: list[Cell], sieve: Sieve) -> None:
+    if not start.has_clock.any():
+        twice = pd.Series(start.wall_s).duplicated().to_numpy() & sieve.kept
+        if 2 * twice.sum() > sieve.kept.sum():
+            index = int(twice.argmax())
+            raise sieve.error(
+                index,
+                f"{quote(cells[index])} comes again, without a time of day. Write the start of "
+                "each interval as HH:MM; if in a column of its own, name both, as in "
+                "columns: {time: DATE+TIME}.",
+            )
+    day_ends = np.zeros(len(cells), dtype=bool)
+    for index in np.flatnonzero(start.wall_s % DAY_S == 0).tolist():
+        day_ends[index] = "24:00" in str(cells[index])
+    sieve.warn(
+        "24:00 suggests that stamps mark the end of their interval, but they are read as its start",
+        day_ends,
+    )
 
 
 def _in_file_order(starts: Instants, rows: Ints) -> Ints:

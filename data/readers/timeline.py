@@ -13,7 +13,7 @@ from sunport.data.readers.zones import DAY_S, HOUR_S, show_utc
 from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
 
-_STEADY_RUN = 3
+_SHORT_RUN, _LONG_RUN = 3, 8
 _MOST_PIECES_PER_GAP = 24
 
 
@@ -58,18 +58,18 @@ def pieces_of(
 def _lengths_s(stamps_s: Ints) -> Ints:
     """How long each stamp holds: until the next, unless that is beyond the resolution there.
 
-    A spacing is a resolution if it is the file's commonest, or at most an hour and kept up for a
-    few rows. Any other wide spacing is a gap.
+    A spacing is a resolution if it is the file's commonest, or is kept up for some rows: a few if
+    it is at most an hour, more if longer. Any other wide spacing is a gap.
     """
     spacing_s = np.diff(stamps_s)
     kinds_s, counts = np.unique(spacing_s, return_counts=True)
     common_s = kinds_s[counts.argmax()]
     run = np.r_[0, np.cumsum(np.diff(spacing_s) != 0)]
-    lasting = np.bincount(run)[run] >= _STEADY_RUN
+    run_rows = np.bincount(run)[run]
+    steady = (spacing_s == common_s) | (run_rows >= _LONG_RUN)
+    steady |= (run_rows >= _SHORT_RUN) & (spacing_s <= max(HOUR_S, common_s))
     # A file may change resolution in its first or last hours, which leaves no room for a run.
-    lasting |= ((run == 0) | (run == run[-1])) & (spacing_s == HOUR_S)
-    steady = (spacing_s == common_s) | (lasting & (spacing_s <= HOUR_S))
-    steady |= lasting & (spacing_s < common_s)
+    steady |= (spacing_s == HOUR_S) & ((run == 0) | ((run == run[-1]) & (run_rows > 1)))
     if common_s >= DAY_S - HOUR_S:
         steady |= np.abs(spacing_s - common_s) <= common_s / 8  # days and months vary in length
     resolution_s = pd.Series(np.where(steady, spacing_s, np.nan)).ffill().bfill().to_numpy()
@@ -80,13 +80,14 @@ def _lengths_s(stamps_s: Ints) -> Ints:
 def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> Record:
     """Join the pieces of all files by time."""
     file = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
-    rows, start_s, end_s, values = (
-        np.concatenate([getattr(part, name) for part in parts])
-        for name in ("rows", "start_s", "end_s", "values")
-    )
+    rows = np.concatenate([part.rows for part in parts])
+    start_s = np.concatenate([part.start_s for part in parts])
+    end_s = np.concatenate([part.end_s for part in parts])
+    values = np.concatenate([part.values for part in parts])
     position = np.arange(len(rows))
     order = np.lexsort((-position if source.repeated == "last" else position, start_s))
-    file, rows, start_s, end_s, values = (a[order] for a in (file, rows, start_s, end_s, values))
+    file, rows, values = file[order], rows[order], values[order]
+    start_s, end_s = start_s[order], end_s[order]
 
     def clash(one: int, other: int, mend: str) -> InputError:
         places = [f"{parts[file[i]].label}, row {rows[i]}" for i in (one, other)]
@@ -113,7 +114,12 @@ def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> Record:
     drop("repeated time with the same value", ~is_first & ~differs)
     drop("repeated time with another value", differs)
     end_s = np.maximum.reduceat(end_s, np.flatnonzero(is_first))
-    file, rows, start_s, values = (a[is_first] for a in (file, rows, start_s, values))
+    file, rows, start_s, values = (
+        file[is_first],
+        rows[is_first],
+        start_s[is_first],
+        values[is_first],
+    )
     if (overlaps := end_s[:-1] > start_s[1:]).any():
         unequal = overlaps & (values[:-1] != values[1:])
         if unequal.any():

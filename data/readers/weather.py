@@ -21,8 +21,8 @@ from sunport.data.readers.weather_files import (
     TYPICAL_YEAR,
     Weather,
     read_weather_file,
-    weather_format,
 )
+from sunport.data.readers.weather_layouts import weather_format
 from sunport.data.readers.zones import DAY_S, HOUR_S, find_zone
 from sunport.support.errors import InputError
 
@@ -70,8 +70,15 @@ def _weather_pieces(
     weather: Weather, source: WeatherSource, quantity: Quantity, audit: Audit
 ) -> Pieces:
     values = output_kw_per_kwp(weather, source) if quantity == "solar" else wind_at_10_m(weather)
-    sieve = Sieve(weather.label, weather.first_row + np.arange(len(values)), audit)
+    sieve = Sieve(weather.label, weather.rows, audit)
     sieve.drop("missing or impossible weather", np.isnan(values))
+    # Over a month, morning or evening cloud moves the centre of the light by less than this.
+    lasting = np.ptp(weather.sun_s) > 30 * DAY_S
+    if lasting and "ghi" in weather.data and abs(off_h := weather.hours_off_noon()) > 0.9:
+        sieve.warn(
+            f"its light centres {off_h:+.1f} h from solar noon. Check the time zone and longitude "
+            "in its header"
+        )
     if quantity == "wind" and weather.wind_height_m != 10:
         sieve.warn(f"raised wind speed from {weather.wind_height_m:g} m to 10 m by the 1/7 law")
     return pieces_of(sieve, weather.start_s, values, stamps_s=weather.start_s)

@@ -1,10 +1,8 @@
 """PVGIS, NSRDB, TMY3 and EPW files, read through pvlib into one form."""
 
-import csv
 import re
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from io import BytesIO, StringIO
 from typing import Any
 
@@ -13,7 +11,8 @@ import pandas as pd
 
 from sunport.data.readers.audit import Audit, quote
 from sunport.data.readers.files import Document, is_json
-from sunport.data.readers.zones import HOUR_S
+from sunport.data.readers.weather_layouts import as_published
+from sunport.data.readers.zones import DAY_S, HOUR_S
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
 
@@ -38,7 +37,7 @@ class Weather:
 
     label: str
     data: pd.DataFrame
-    first_row: int
+    rows: Ints
     start_s: Ints
     sun_s: Ints
     latitude: float
@@ -54,24 +53,23 @@ class Weather:
         low, high = _RANGES[name]
         return np.where((values >= low) & (values <= high), values, np.nan)
 
-
-def weather_format(document: Document) -> str | None:
-    if not isinstance(document.content, str):
-        return None
-    head = document.content[:5000].lstrip()
-    if is_json(head):
-        return "PVGIS" if '"inputs"' in head and '"location"' in head else None
-    return next((name for name, (mark, _) in _FORMATS.items() if re.search(mark, head)), None)
+    def hours_off_noon(self) -> float:
+        """How far after solar noon the horizontal irradiance centres. A wrong clock shows here."""
+        light = np.nan_to_num(self.column("ghi"))
+        turns = self.sun_s % DAY_S / DAY_S + self.longitude / 360 - 0.5
+        return float(np.angle(light @ np.exp(2j * np.pi * turns)) * 12 / np.pi)
 
 
 def read_weather_file(document: Document, format_name: str, audit: Audit) -> Weather:
-    text, label = str(document.content), document.label
+    text, label, rows = str(document.content), document.label, None
     try:
         if not is_json(text):
-            text = _as_published(text, label, audit)
+            text, rows = as_published(text, format_name, label, audit)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # pandas on mixed cells, which are then dropped
-            weather = _FORMATS[format_name][1](text, label)
+            warnings.simplefilter("ignore")  # pandas, on mixed cells in columns that are not used
+            weather = _READERS[format_name](text, label)
+        if rows is not None:
+            weather = replace(weather, rows=rows[weather.rows - 1])
         if not (abs(weather.latitude) <= 90 and abs(weather.longitude) <= 180):
             raise ValueError("no such latitude or longitude")
         if not len(weather.start_s) or (np.abs(weather.start_s) > 7e9).any():
@@ -84,34 +82,13 @@ def read_weather_file(document: Document, format_name: str, audit: Audit) -> Wea
     return weather
 
 
-def _as_published(text: str, label: str, audit: Audit) -> str:
-    """Undo what saving from a spreadsheet does, and drop a last row that was cut off."""
-    sample = text[len(text) // 2 :][:2000]
-    delimiter = "\t" if "\t" in sample else ";" if ";" in sample else ","
-    lines = text.lstrip().split("\n")
-    if delimiter != ",":
-        rows = csv.reader(lines, delimiter=delimiter)
-        lines = [",".join(cell.replace(",", ".") for cell in row) for row in rows]
-        lines = [re.sub(r"^([^,]*:),", "\\1\t", line) for line in lines]
-    if len(lines) > 2 and lines[-1][:1].isdigit() and lines[-1].count(",") < lines[-2].count(","):
-        audit.drop("cut off midway", np.array([len(lines)]), label)
-        lines[-1] = ""
-    return "\n".join(line if line[:1].isdigit() else line.rstrip(",") for line in lines) + "\n"
-
-
 def _seconds(index: Any) -> Ints:
     return np.asarray(index.tz_convert(None).to_numpy().astype("datetime64[s]").astype(np.int64))
-
-
-def _first_row(text: str, pattern: str) -> int:
-    match = re.search(pattern, text, re.MULTILINE)
-    return text.count("\n", 0, match.start()) + 1 if match else 1
 
 
 def _typical(
     label: str,
     data: pd.DataFrame,
-    first_row: int,
     calendar: tuple[Any, Any, Any],
     place: dict[str, Any],
     offset_s: int,
@@ -128,7 +105,7 @@ def _typical(
     return Weather(
         label,
         data[common],
-        first_row,
+        np.flatnonzero(common) + 1,
         start_s,
         start_s + sun_after_s,
         latitude,
@@ -146,7 +123,7 @@ def _tmy3(text: str, label: str) -> Weather:
     dates = data["Date (MM/DD/YYYY)"].str.split("/", expand=True).astype(int)
     hour_ending = data["Time (HH:MM)"].str.split(":").str[0].astype(int)
     calendar = (dates[0], dates[1], hour_ending - 1)
-    return _typical(label, data, 3, calendar, place, round(place["TZ"] * HOUR_S))
+    return _typical(label, data, calendar, place, round(place["TZ"] * HOUR_S))
 
 
 def _epw(text: str, label: str) -> Weather:
@@ -154,45 +131,48 @@ def _epw(text: str, label: str) -> Weather:
 
     data, place = read_epw(StringIO(text))
     calendar = (data["month"], data["day"], data["hour"] - 1)
-    sun_after_s = HOUR_S // 2
-    # PVGIS states in a comment when its irradiance was sampled, from the end of the hour.
-    if match := re.search(r"Irradiance Time Offset \(h\): *(-?[\d.]+)", text[:5000]):
-        sun_after_s = round(float(match[1]) % 1 * HOUR_S)
-    return _typical(label, data, 9, calendar, place, round(place["TZ"] * HOUR_S), sun_after_s)
+    offset_s = round(place["TZ"] * HOUR_S)
+    sampled = re.search(r"Irradiance Time Offset \(h\): *(-?[\d.]+)", text[:5000])
+    if not sampled:
+        return _typical(label, data, calendar, place, offset_s)
+    # PVGIS's files state when in the hour they were sampled, and may be in UTC under a header
+    # that names the local zone. The sun tells which.
+    sun_after_s = round(float(sampled[1]) % 1 * HOUR_S)
+    readings = [_typical(label, data, calendar, place, s, sun_after_s) for s in (offset_s, 0)]
+    return min(readings, key=lambda weather: abs(weather.hours_off_noon()))
 
 
 def _nsrdb(text: str, label: str) -> Weather:
     from pvlib.iotools import read_nsrdb_psm4
 
     data, place = read_nsrdb_psm4(StringIO(text), map_variables=True)
-    if len(data) == 8760 and data["Year"].nunique() > 2:
+    # Only a typical year takes its months from different years.
+    if len(data) <= 8760 and data["Year"].nunique() > 2:
         calendar = (data["Month"], data["Day"], data["Hour"])
         offset_s, sun_after_s = round(place["Time Zone"] * HOUR_S), int(data["Minute"].iloc[0]) * 60
-        return _typical(label, data, 4, calendar, place, offset_s, sun_after_s, wind_height_m=2)
+        return _typical(label, data, calendar, place, offset_s, sun_after_s, wind_height_m=2)
     sun_s = _seconds(data.index)
     # Hourly files are sampled at half past.
     start_s = sun_s - (int(data["Minute"].iloc[0]) * 60 if data["Minute"].nunique() == 1 else 0)
-    return Weather(
-        label, data, 4, start_s, sun_s, place["latitude"], place["longitude"], wind_height_m=2
-    )
+    rows = np.arange(1, len(data) + 1)
+    latitude, longitude = place["latitude"], place["longitude"]
+    return Weather(label, data, rows, start_s, sun_s, latitude, longitude, wind_height_m=2)
 
 
 def _pvgis(text: str, label: str) -> Weather:
     from pvlib.iotools import read_pvgis_hourly, read_pvgis_tmy
 
     form = "json" if is_json(text) else "csv"
-    first_row = _first_row(text, r"^\d{8}:\d{4}")
     if "time(UTC)" in text:
         stream = StringIO(text) if form == "json" else BytesIO(text.encode())
         data, meta = read_pvgis_tmy(stream, pvgis_format=form)
         place = meta["inputs"].get("location", meta["inputs"])
         sampled_h = place.get("irradiance_time_offset", place.get("irradiance time offset", 0))
-        data = data[data.index.notna()]
         calendar = (data.index.month, data.index.day, data.index.hour)
-        return _typical(label, data, first_row, calendar, place, 0, round(sampled_h * HOUR_S))
+        return _typical(label, data, calendar, place, 0, round(sampled_h * HOUR_S))
     data, meta = read_pvgis_hourly(StringIO(text), pvgis_format=form)
     place = meta["inputs"].get("location", meta["inputs"])
-    if "poa_global" not in data:
+    if "poa_global" not in data:  # downloaded as components
         data["poa_global"] = data["poa_direct"] + data["poa_sky_diffuse"]
         data["poa_global"] += data["poa_ground_diffuse"]
     angles = [
@@ -202,15 +182,8 @@ def _pvgis(text: str, label: str) -> Weather:
     # PVGIS counts azimuth from south. A tracking panel has no fixed plane.
     plane = (float(angles[0][1]), float(angles[1][1]) + 180) if angles[0] and angles[1] else None
     sun_s = _seconds(data.index)
-    start_s = sun_s // HOUR_S * HOUR_S
-    return Weather(
-        label, data, first_row, start_s, sun_s, place["latitude"], place["longitude"], plane
-    )
+    rows, start_s = np.arange(1, len(data) + 1), sun_s // HOUR_S * HOUR_S
+    return Weather(label, data, rows, start_s, sun_s, place["latitude"], place["longitude"], plane)
 
 
-_FORMATS: dict[str, tuple[str, Callable[[str, str], Weather]]] = {
-    "PVGIS": (r'^"?Latitude \(decimal degrees\)', _pvgis),
-    "NSRDB": (r'^"?Source\W+Location ID', _nsrdb),
-    "TMY3": (r'^.*\n"?Date \(MM/DD/YYYY\)\W+Time \(HH:MM\)\W+ETR', _tmy3),
-    "EPW": (r"^LOCATION\W.*\nDESIGN CONDITIONS", _epw),
-}
+_READERS = {"PVGIS": _pvgis, "NSRDB": _nsrdb, "TMY3": _tmy3, "EPW": _epw}

@@ -23,10 +23,13 @@ _ABBREVIATION_HOURS = {
 }
 # ENTSO-E heads a column "CET" although its clock changes in summer.
 _HEADER_ZONES = {
-    "CET|CEST|MEZ": "Europe/Brussels",
-    "EET|EEST": "Europe/Helsinki",
-    "WET|WEST": "Europe/Lisbon",
-    "BST": "Europe/London",
+    r"CES?T\b|MES?Z\b": "Europe/Brussels",
+    r"EES?T\b": "Europe/Helsinki",
+    r"WES?T\b": "Europe/Lisbon",
+    r"BST\b": "Europe/London",
+    r"P[SD]T\b|PACIFIC TIME": "America/Los_Angeles",
+    r"M[SD]T\b|MOUNTAIN TIME": "America/Denver",
+    r"E[SD]T([/)\]]|$)|EASTERN TIME": "America/New_York",
 }
 
 
@@ -60,11 +63,12 @@ def zone_in_header(name: str) -> tzinfo | None:
     """Return the zone that a column's name states, as in `Datetime (UTC)`."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).upper()
     for marks, zone in _HEADER_ZONES.items():
-        if re.search(rf"\b({marks})\b", words):
+        if re.search(rf"\b({marks})", words):
             return ZoneInfo(zone)
     if match := re.search(r"(?:UTC|GMT) ?[-+]\d[\d:]*", words):
         return find_zone(match[0])
-    if match := re.search(r"\b(Africa|America|Asia|Australia|Europe|Pacific)/[\w/-]+", name):
+    regions = "Africa|America|Asia|Australia|Europe|Pacific"
+    if match := re.search(rf"\b({regions})/[\w/-]+", name, re.IGNORECASE):
         return find_zone(match[0])
     return UTC if re.search(r"(UTC|GMT)\b|^UTC", words) else None
 

@@ -1,0 +1,41 @@
+"""`sunport data inspect`: what Sunport makes of a data file or a scenario."""
+
+import argparse
+import json
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="a charging log, prices or weather, in one file or several; or a scenario",
+    )
+    parser.add_argument("--json", action="store_true", help="print JSON")
+    parser.add_argument("--timezone", metavar="ZONE", help="the zone of stamps that carry none")
+    parser.add_argument(
+        "--columns",
+        metavar="ROLE=NAME,...",
+        help="which column is which, as in arrival=A,departure=B,energy_kwh=C",
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="any other key of the file's section in a scenario, as in energy_unit=Wh, "
+        "country=Spain or day_first=true; may be repeated",
+    )
+    parser.add_argument(
+        "--kind",
+        choices=["sessions", "prices", "weather"],
+        help="what to read from a table that holds more than one",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from sunport.data.readers.inspection import as_text, inspect_files, parse_settings
+
+    settings = parse_settings(args.timezone, args.columns, args.set)
+    summary = inspect_files(args.files, settings, args.kind)
+    print(json.dumps(summary, indent=2) if args.json else as_text(summary))

@@ -1,0 +1,53 @@
+"""The cells and rows in which every kind of table reaches the readers."""
+
+from collections.abc import Sequence
+from datetime import date, datetime, time, timedelta
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+Cell: TypeAlias = str | float
+"""A float is a number that a workbook or frame held as one, so no decimal mark applies to it."""
+
+Row: TypeAlias = tuple[int, Sequence[Cell]]
+"""A row's number, as its file's editor shows it, and its cells."""
+
+MAX_COLUMNS = 1000
+MISSING = frozenset(
+    {"", "-", "--", "\u2013", "\u2014", "n/e", "n/a", "na", "nan", "nat", "null", "none", "#n/a"}
+)
+FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+"""From the wide forms that East Asian keyboards type to ASCII, for `str.translate`."""
+
+
+def is_missing(cell: Cell) -> bool:
+    return str(cell).strip().lower() in MISSING
+
+
+def to_cell(value: object) -> Cell:
+    if isinstance(value, str):
+        return value
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, float | int) and not isinstance(value, bool):
+        return float(value) if abs(value) < 1e300 else ""
+    if isinstance(value, timedelta) and timedelta(0) <= value < timedelta(days=1):
+        value = (datetime.min + timedelta(seconds=value.total_seconds())).time()
+    if isinstance(value, datetime) and value.microsecond >= 999_000 and value.year < 2200:
+        value += timedelta(milliseconds=1)  # a spreadsheet's fractions of a day fall just short
+    return value.isoformat() if isinstance(value, date | time) else str(value)
+
+
+def to_cells(column: "pd.Series[Any]") -> list[Cell]:
+    """The cells of a frame's column. Times are written as arrays, which is many times faster."""
+    if column.dtype.kind != "M" or not isinstance(column.dtype, np.dtype | pd.DatetimeTZDtype):
+        return [to_cell(value) for value in column.tolist()]
+    wall = column.dt.tz_localize(None)
+    texts: list[Cell] = np.datetime_as_string(wall.to_numpy(), unit="s").tolist()
+    if column.dt.tz is None:
+        return texts
+    offsets = wall - column.dt.tz_convert(None)
+    minutes = (offsets.dt.total_seconds().fillna(0) // 60).astype(int).tolist()
+    marks = {m: f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in set(minutes)}
+    return ["" if t == "NaT" else f"{t}{marks[m]}" for t, m in zip(texts, minutes, strict=True)]
