@@ -1,0 +1,31 @@
+"""The environments. Importing this registers `sunport/Station-v0` and `sunport/CarPark-v0`."""
+
+import gymnasium
+
+from sunport.envs.policy import Briefing, Command, ObservationPolicy, Policy, View
+from sunport.envs.single import CarParkEnv, StationEnv
+from sunport.envs.vector import CarParkVectorEnv, StationVectorEnv
+
+__all__ = [
+    "Briefing",
+    "CarParkEnv",
+    "CarParkVectorEnv",
+    "Command",
+    "ObservationPolicy",
+    "Policy",
+    "StationEnv",
+    "StationVectorEnv",
+    "View",
+]
+
+for _name in ("Station", "CarPark"):
+    # In a checkout this module can be imported twice, as `envs` and as `sunport.envs`.
+    if f"sunport/{_name}-v0" not in gymnasium.registry:
+        gymnasium.register(
+            f"sunport/{_name}-v0",
+            entry_point=f"sunport.envs:{_name}Env",
+            vector_entry_point=f"sunport.envs:{_name}VectorEnv",
+            # The environments check their own actions and the order of calls.
+            order_enforce=False,
+            disable_env_checker=True,
+        )

@@ -1,0 +1,15 @@
+"""Controllers that solve the environment's own problem: the optimum, the robust plan and MPC."""
+
+from sunport.oracles.forecast_mpc import ForecastMPC
+from sunport.oracles.mpc import MPC, RobustMPC
+from sunport.oracles.offline import HardConstraintError, Plan, optimum, robust_optimum
+
+__all__ = [
+    "MPC",
+    "ForecastMPC",
+    "HardConstraintError",
+    "Plan",
+    "RobustMPC",
+    "optimum",
+    "robust_optimum",
+]

@@ -31,4 +31,5 @@ def solve(problem: cp.Problem, **highs_options: Any) -> float:
             f"HiGHS stopped with status '{problem.status}' before it proved an optimum. "
             "Allow it more time, or make the problem smaller."
         )
-    return float(problem.solver_stats.extra_stats.mip_gap) if problem.is_mixed_integer() else 0.0
+    highs_info: Any = problem.solver_stats.extra_stats
+    return float(highs_info.mip_gap) if problem.is_mixed_integer() else 0.0

@@ -1,0 +1,161 @@
+"""Cutting a charging log and its series into episodes."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from sunport.data.scenario_settings import MAX_EPISODE_STEPS, ScenarioSettings
+from sunport.model.episode import LOOKAHEAD_HOURS, Cars, Episode
+from sunport.model.forecast import PAST_DAYS, Forecast
+from sunport.model.site import Site
+from sunport.support.arrays import Floats, Ints
+from sunport.support.errors import InputError
+
+Sampler = Callable[[Ints], Floats]
+"""Gives a series' mean between consecutive instants, in epoch seconds; NaN where unknown."""
+
+# Below this share of its rating a plant says little about the rest of the day.
+_DAWN_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Period:
+    """The local days whose arrivals make one episode."""
+
+    first_day: date
+    days: int
+    start_s: int
+    end_s: int
+
+
+@dataclass(frozen=True)
+class Sessions:
+    """A charging log in order of arrival, with instants in epoch seconds."""
+
+    arrival_s: Floats
+    departure_s: Floats
+    stated_departure_s: Floats
+    energy_kwh: Floats
+    spare_kwh: Floats
+
+
+def periods(settings: ScenarioSettings, first_day: date, last_day: date) -> list[Period]:
+    """Local days, weeks from Monday or calendar months, the outer ones cut to the dates."""
+    frequency = {"day": "D", "week": "W-MON", "month": "MS"}[settings.episode]
+    outer = pd.DatetimeIndex([first_day, last_day + timedelta(days=1)])
+    edges = pd.DatetimeIndex(pd.date_range(first_day, last_day, freq=frequency).union(outer))
+    instants = edges.tz_localize(
+        settings.timezone, ambiguous=np.ones(len(edges), bool), nonexistent="shift_forward"
+    )
+    seconds = [int(instant.timestamp()) for instant in instants]
+    return [
+        Period(edges[i].date(), (edges[i + 1] - edges[i]).days, seconds[i], seconds[i + 1])
+        for i in range(len(edges) - 1)
+    ]
+
+
+@dataclass
+class EpisodeBuilder:
+    """Builds episodes, and keeps account of all that it leaves out or cuts."""
+
+    settings: ScenarioSettings
+    site: Site
+    sessions: Sessions
+    missing_days: frozenset[date]
+    samplers: dict[str, Sampler]
+    left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    cars_without_a_step: int = 0
+    stays_cut: int = 0
+
+    def build(self, period: Period) -> Episode | None:
+        """Return the period's episode, or None if its record has a gap."""
+        settings, step_s = self.settings, self.site.step_minutes * 60
+        name = period.first_day.isoformat()
+        days = {period.first_day + timedelta(days=offset) for offset in range(period.days)}
+        if days & self.missing_days:
+            self.left_out["days missing from the charging log"].append(name)
+            return None
+        period_steps = -((period.start_s - period.end_s) // step_s)
+        # A day on which the clock goes back can be an hour longer than its horizon.
+        fixed_steps = max(period_steps, (settings.horizon_hours or 0) * self.site.steps_per_hour)
+        cars, capped_kwh = self._cars(period, fixed_steps if settings.horizon_hours else np.inf)
+        # With a battery or a car park's objective, the hours after the last car count too.
+        runs_on = settings.kind == "carpark" or self.site.battery is not None
+        min_steps = fixed_steps if runs_on else 1
+        n_steps = int(np.ceil(cars.departure_step.max(initial=min_steps)))
+        if n_steps > MAX_EPISODE_STEPS:
+            raise InputError(
+                f"A stay makes the episode of {name} {n_steps:,} steps long; the limit is "
+                f"{MAX_EPISODE_STEPS:,}. Set horizon_hours to cut stays, or use longer steps."
+            )
+
+        steps_per_day = 24 * self.site.steps_per_hour
+        lead = PAST_DAYS * steps_per_day if settings.forecasts == "past" else 0
+        length = max(n_steps, fixed_steps) + LOOKAHEAD_HOURS * self.site.steps_per_hour + 1
+        edges_s = period.start_s + step_s * np.arange(-lead, length + 1)
+        series: dict[str, Floats] = {}
+        forecasts: dict[str, Forecast] = {}
+        for key in ("prices", "solar", "wind"):
+            sampled = self.samplers[key](edges_s) if key in self.samplers else edges_s[1:] * 0.0
+            if np.isnan(sampled[lead : lead + n_steps]).any():
+                self.left_out[f"a gap in {key}"].append(name)
+                return None
+            sampled[lead:] = series[key] = _extend(sampled[lead:], steps_per_day)
+            if lead:
+                dawn_kw = _DAWN_SHARE * max(settings.site.pv_kwp, 1.0) if key == "solar" else None
+                forecasts[key] = Forecast.from_past(sampled, steps_per_day, dawn_kw)
+                if np.isnan(forecasts[key].typical).any():
+                    self.left_out[f"no past {key} to forecast from"].append(name)
+                    return None
+        return Episode(
+            name=name,
+            cars=cars,
+            price_per_kwh=series["prices"],
+            pv_kw=series["solar"],
+            wind_kw=series["wind"],
+            period_steps=period_steps,
+            min_steps=min_steps,
+            start=datetime.fromtimestamp(period.start_s, UTC),
+            timezone=settings.timezone,
+            capped_kwh=capped_kwh,
+            price_forecast=forecasts.get("prices"),
+            pv_forecast=forecasts.get("solar"),
+            wind_forecast=forecasts.get("wind"),
+        )
+
+    def _cars(self, period: Period, horizon_steps: float) -> tuple[Cars, float]:
+        log, step_s = self.sessions, self.site.step_minutes * 60
+        rows = slice(*np.searchsorted(log.arrival_s, [period.start_s, period.end_s]))
+        arrival, departure, stated = (
+            (instant_s[rows] - period.start_s) / step_s
+            for instant_s in (log.arrival_s, log.departure_s, log.stated_departure_s)
+        )
+        self.stays_cut += int((departure > horizon_steps).sum())
+        departure, stated = np.minimum(departure, horizon_steps), np.minimum(stated, horizon_steps)
+        if self.settings.whole_steps:
+            arrival, departure, stated = np.ceil(arrival), np.floor(departure), np.floor(stated)
+        deliverable_kwh = np.maximum(departure - arrival, 0.0) * self.site.port_step_kwh
+        demand_kwh = np.minimum(log.energy_kwh[rows], deliverable_kwh)
+        kept = departure > arrival
+        self.cars_without_a_step += int((~kept).sum())
+        stated = np.clip(stated, arrival, MAX_EPISODE_STEPS)
+        cars = Cars(
+            arrival[kept],
+            departure[kept],
+            demand_kwh[kept],
+            log.spare_kwh[rows][kept],
+            stated[kept] if self.settings.departures == "stated" else None,
+        )
+        return cars, float((log.energy_kwh[rows] - demand_kwh).sum())
+
+
+def _extend(values: Floats, steps_per_day: int) -> Floats:
+    """Where the record ends after the billed steps, policies look ahead at the day before."""
+    values = values.copy()
+    for step in np.flatnonzero(np.isnan(values)):
+        values[step] = values[step - steps_per_day if step >= steps_per_day else step - 1]
+    return values

@@ -1,0 +1,124 @@
+"""The keys of a scenario file."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from sunport.data.generators import GeneratedPrices, GeneratedSessions
+from sunport.data.readers import PriceSource, SessionSource, WeatherSource
+from sunport.data.wind import Turbine
+from sunport.model.site import Equipment, Site, Terms
+from sunport.support.errors import suggest
+from sunport.support.settings import Settings
+
+MAX_PORTS = 10_000
+MAX_EPISODE_STEPS = 100_000
+MAX_DAYS = 36_525
+
+Kind = Literal["station", "carpark"]
+
+
+class SiteSettings(Equipment):
+    ports: int = Field(1, ge=1, le=MAX_PORTS, description="the fewest slots to offer")
+    pv_kwp: float = Field(0.0, ge=0)
+    turbine: Turbine | None = None
+
+
+class CarSettings(Settings):
+    """A car park's cars: a log's energy brings one to `due_soc`, and it may go on to `top_soc`."""
+
+    capacity_kwh: float = Field(80.0, gt=0)
+    due_soc: float = Field(0.8, gt=0, le=1)
+    top_soc: float = Field(0.99, gt=0, le=1)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.top_soc < self.due_soc:
+            raise ValueError("top_soc is below due_soc. Raise it.")
+        return self
+
+
+class ScenarioSettings(Terms):
+    """A scenario file. docs/scenarios.md explains each key."""
+
+    format_version: Literal[1] = 1
+    kind: Kind = "station"
+    timezone: str
+    episode: Literal["day", "week", "month"] = "day"
+    horizon_hours: Annotated[int, Field(gt=0)] | None = None
+    first_day: date | None = None
+    last_day: date | None = None
+    whole_steps: bool = False
+    forecasts: Literal["perfect", "past"] = "perfect"
+    departures: Literal["known", "stated"] = "known"
+    history: str | None = None
+    currency: str = "EUR"
+    generated: bool = False
+    get_data: str = ""
+    site: SiteSettings
+    cars: CarSettings | None = None
+    sessions: SessionSource | GeneratedSessions
+    prices: PriceSource | GeneratedPrices
+    solar: WeatherSource | None = None
+    wind: WeatherSource | None = None
+
+    @field_validator("sessions", "prices", mode="before")
+    @classmethod
+    def _pick_source(cls, values: Any, info: ValidationInfo) -> Any:
+        """Pick the model here, so that an error speaks of one of them, not both."""
+        if isinstance(values, Settings):
+            return values
+        generate = isinstance(values, dict) and "generate" in values
+        model: type[Settings]
+        if info.field_name == "sessions":
+            model = GeneratedSessions if generate else SessionSource
+        else:
+            model = GeneratedPrices if generate else PriceSource
+        return model.model_validate(values, context=info.context)
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_zone(cls, zone: str) -> str:
+        if zone not in available_timezones():
+            hint = suggest(zone, available_timezones())
+            advice = hint if hint.startswith("Did") else "Use a name such as Europe/Amsterdam."
+            raise ValueError(f"'{zone}' is not a time zone. {advice}")
+        return zone
+
+    @model_validator(mode="after")
+    def _check_parts_agree(self) -> Self:
+        site = self.site
+        if self.solar is not None and "pv_kwp" not in site.model_fields_set:
+            raise ValueError("'solar' is given without the plant's size. Add site.pv_kwp.")
+        if (self.wind is None) != (site.turbine is None):
+            raise ValueError("'wind' (the weather) and site.turbine go together. Give both.")
+        if (site.grid_ramp_kw is None) != (self.ramp_penalty_per_kw == 0):
+            raise ValueError("site.grid_ramp_kw and ramp_penalty_per_kw go together. Give both.")
+        if self.cars is not None and self.kind == "station":
+            raise ValueError("'cars' belongs to a car park. Remove it, or set 'kind: carpark'.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_calendar(self) -> Self:
+        if isinstance(self.sessions, GeneratedSessions) and not (self.first_day and self.last_day):
+            raise ValueError("Generated cars need dates. Add first_day and last_day.")
+        if self.first_day and self.last_day:
+            days = (self.last_day - self.first_day).days
+            if not 0 <= days < MAX_DAYS:
+                raise ValueError("Put last_day on or after first_day, and within 100 years of it.")
+        period_hours = {"day": 24, "week": 7 * 24, "month": 31 * 24}[self.episode]
+        if self.horizon_hours is not None:
+            if self.horizon_hours < period_hours:
+                raise ValueError(
+                    f"horizon_hours would end before the {self.episode} does, and lose its later "
+                    f"cars. Make it at least {period_hours}."
+                )
+            if self.horizon_hours * 60 // self.step_minutes > MAX_EPISODE_STEPS:
+                raise ValueError(f"horizon_hours makes over {MAX_EPISODE_STEPS:,} steps. Lower it.")
+        return self
+
+    def build_site(self) -> Site:
+        terms = {key: getattr(self, key) for key in Terms.model_fields}
+        return Site(**terms, **{key: getattr(self.site, key) for key in Equipment.model_fields})

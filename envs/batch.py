@@ -1,0 +1,159 @@
+"""A batch of environments on one kernel. A single environment is a batch of one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from numpy.typing import NDArray
+
+from sunport.data.scenario import Scenario
+from sunport.envs import layout as at
+from sunport.envs.actions import action_space, mode_number, observation_space
+from sunport.envs.kernel import ALL_VALID, KEEP, RANDOM, entry_points
+from sunport.envs.tables import pack, site_record
+from sunport.model.episode import Episode
+from sunport.support.arrays import Bools, Floats, Floats32, Ints
+from sunport.support.errors import InputError, suggest
+
+_reset, _step, _step_threaded = entry_points()
+
+
+class Batch:
+    """The kernel's arrays, and the checks that stand between a caller and them."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        episodes: Sequence[Episode],
+        size: int,
+        action: str,
+        *,
+        deadline_guard: bool,
+        autoreset: int,
+        recombine: bool = False,
+        record_ports: bool = False,
+        threads: int = 1,
+    ) -> None:
+        if size < 1 or threads < 1:
+            raise InputError("num_envs and threads must be at least 1.")
+        site, slots, mode = scenario.site, scenario.slots, mode_number(action)
+        self.scenario, self.episodes, self.size, self.threads = scenario, episodes, size, threads
+        self.action_space = action_space(mode, slots, site.battery is not None)
+        self.observation_space = observation_space(mode, slots, site.battery is not None)
+        self.tables = pack(site, episodes, scenario.price_scale)
+        sites = site_record(
+            site,
+            mode=mode,
+            autoreset=autoreset,
+            guard=bool(deadline_guard),
+            recombine=bool(recombine),
+            stated=any(episode.cars.stated_departure_step is not None for episode in episodes),
+        )
+        arrivals = self.tables.arrivals
+        longest_stay = int(np.max(arrivals[:, at.STATED] - arrivals[:, at.ARRIVAL], initial=1.0))
+        self.states = np.zeros(size, at.STATE)
+        self.cars = np.zeros((size, at.CAR_ROWS, slots))
+        self.work = np.zeros((size, longest_stay + 6))
+        self._fixed = (sites, *self.tables, self.states, self.cars, self.work)
+        self._action_shape = self.action_space.shape or ()
+        self._actions = np.zeros((size, int(np.prod(self._action_shape))))
+        self._observations_shape = (size, *self.observation_space.shape)
+        self.final_observations = np.zeros(self._observations_shape, np.float32)
+        self.port_kw = np.zeros((size, slots if record_ports else 0))
+        self._started = False
+        self.states["random"] = np.random.default_rng().integers(2**63, size=size)
+
+    def seed(self, env: int, seed: int) -> None:
+        generator, _ = seeding.np_random(seed)
+        self.states["random"][env] = generator.integers(2**63)
+
+    def choose(self, options: dict[str, Any] | None) -> Ints:
+        """What `reset` should start in each environment, given Gymnasium's reset options."""
+        options = options or {}
+        if unknown := set(options) - {"day", "reset_mask"}:
+            raise InputError(
+                f"reset() has no option '{unknown.pop()}'. Use options={{'day': DATE}}."
+            )
+        days = options.get("day")
+        if isinstance(days, list | tuple | np.ndarray):
+            if len(days) != self.size:
+                raise InputError(f"Give one day, or one for each of the {self.size} environments.")
+            chosen = np.array([self._find(day) for day in days])
+        else:
+            chosen = np.full(self.size, RANDOM if days is None else self._find(days))
+        if "reset_mask" in options and not self._started:
+            raise ResetNeeded("Reset every environment once before using reset_mask.")
+        if np.shape(options.get("reset_mask", chosen)) != (self.size,):
+            raise InputError(f"reset_mask needs one value for each of {self.size} environments.")
+        return np.where(options.get("reset_mask", True), chosen, KEEP)
+
+    def episode(self, env: int) -> Episode:
+        return self.episodes[int(self.states["episode"][env])]
+
+    def _find(self, day: object) -> int:
+        """The index of the episode that starts on this date."""
+        names = [episode.name for episode in self.episodes]
+        if str(day) in names:
+            return names.index(str(day))
+        for split, episodes in self.scenario.splits.items():
+            if any(episode.name == str(day) for episode in episodes):
+                raise InputError(f"{day} is a {split} day. Make the environment with split='all'.")
+        hint = suggest(str(day), names)
+        advice = hint if hint.startswith("Did") else "Write a date as YYYY-MM-DD."
+        raise InputError(
+            f"No episode starts on {day}; they span {names[0]} to {names[-1]}. {advice}"
+        )
+
+    def reset(self, chosen: Ints) -> Floats32:
+        """Start, in each environment, an episode by index, a `RANDOM` one, or `KEEP` its own."""
+        observations = np.empty(self._observations_shape, np.float32)
+        _reset(*self._fixed, np.ascontiguousarray(chosen, np.int64), observations)
+        self._started = True
+        return observations
+
+    def step(self, actions: Any, leading: tuple[int, ...]) -> tuple[Floats32, Floats, Bools]:
+        """Return new arrays: observations, a row of `Outcome` each, and which episodes ended.
+
+        `leading` is the shape that `actions` has before the action's own.
+        """
+        if not self._started:
+            raise ResetNeeded("Call reset() before step().")
+        try:
+            actions = np.asarray(actions)
+        except ValueError:
+            actions = np.asarray(actions, object)
+        if actions.shape != leading + self._action_shape or actions.dtype.kind not in "fiub":
+            raise InputError(
+                f"The action has shape {actions.shape} and type {actions.dtype}. "
+                f"Give numbers of shape {leading + self._action_shape}."
+            )
+        self._actions[...] = actions.reshape(self._actions.shape)
+        observations = np.empty(self._observations_shape, np.float32)
+        outcomes, ended = np.empty((self.size, len(at.OUTCOME))), np.empty(self.size, np.bool_)
+        arrays = (
+            *self._fixed,
+            self._actions,
+            observations,
+            self.final_observations,
+            self.port_kw,
+            outcomes,
+            ended,
+        )
+        invalid = _step(*arrays) if self.threads == 1 else _step_threaded(self.threads, *arrays)
+        if invalid != ALL_VALID:
+            where = f" of environment {invalid}" if leading else ""
+            finite = np.isfinite(self._actions[invalid]).all()
+            cause = f"is not in {self.action_space}" if finite else "holds a NaN or an infinity"
+            raise InputError(f"The action{where} {cause}. No step was taken; check the policy.")
+        return observations, outcomes, ended
+
+    def render(self, env: int) -> NDArray[np.uint8]:
+        from sunport.envs.render import draw  # matplotlib is slow to import
+
+        if not self._started:
+            raise ResetNeeded("Call reset() before render().")
+        state = self.states[env]
+        signals = self.tables.signals[state["signal_row"] :][: state["n_steps"] + 1]
+        return draw(self.scenario.site, self.episode(env), state, self.cars[env], signals)

@@ -1,0 +1,129 @@
+"""The compiled calls that reset and step a batch of environments."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from numba import prange
+
+from sunport.envs import layout as at
+from sunport.envs.jit import compiled, entry_point
+from sunport.envs.layout import Record
+from sunport.envs.observe import assess, observe
+from sunport.envs.physics import admit, advance, begin
+from sunport.support.arrays import Bools, Floats, Floats32, Ints
+from sunport.support.digest import source_digest
+
+ALL_VALID = -1
+KEEP, RANDOM = -2, -1
+"""What a reset may be given in place of an episode's index."""
+
+
+@compiled
+def _first_invalid(site: Record, actions: Floats) -> int:
+    """The first environment whose action is not finite, or not one of the discrete choices."""
+    choices = at.SITE_LEVELS * (at.BATTERY_LEVELS if site.has_battery else 1)
+    if site.mode == at.ONOFF_MODE:
+        choices = 2
+    discrete = site.mode == at.LEVELS_MODE or site.mode == at.ONOFF_MODE
+    for env in range(actions.shape[0]):
+        valid = True
+        for index in range(actions.shape[1]):
+            value = actions[env, index]
+            valid &= abs(value) < math.inf
+            if discrete:
+                valid &= (value >= 0) & (value < choices) & (value == math.floor(value))
+        if not valid:
+            return env
+    return ALL_VALID
+
+
+@compiled
+def _step_some(first: int, last: int, arrays: Any) -> None:
+    sites, episodes, arrivals, signals, features, states, cars, work = arrays[:8]
+    actions, observations, finals, port_kw, outcomes, ended = arrays[8:]
+    site = sites[0]
+    for env in range(first, last):
+        state, outcome = states[env], outcomes[env]
+        ended[env] = False
+        if state.finished:
+            for index in range(len(outcome)):
+                outcome[index] = 0.0
+            for slot in range(port_kw.shape[1]):
+                port_kw[env, slot] = 0.0
+            if site.autoreset != at.NO_AUTORESET:
+                begin(site, state, episodes, RANDOM)
+        else:
+            signal = signals[state.signal_row + state.step]
+            advance(site, state, cars[env], work[env], signal, actions[env], port_kw[env], outcome)
+            ended[env] = state.finished
+        # A second round only for an episode that ends and restarts in one step.
+        while True:
+            restarts = state.finished and site.autoreset == at.SAME_STEP
+            admit(site, state, cars[env], arrivals)
+            assess(site, state, cars[env], work[env])
+            observe(site, state, cars[env], features, (finals if restarts else observations)[env])
+            if not restarts:
+                break
+            begin(site, state, episodes, RANDOM)
+
+
+@cache
+def entry_points() -> tuple[Callable[..., Any], Callable[..., int], Callable[..., int]]:
+    """Return `reset`, `step` and `step_threaded`, each compiled at its first call."""
+    # numba sees changes to this file only, but it also keys its cache on what a closure holds.
+    version = int(source_digest("envs")[:12], 16)
+
+    def reset(
+        sites: Record,
+        episodes: Ints,
+        arrivals: Floats,
+        signals: Floats,
+        features: Floats32,
+        states: Record,
+        cars: Floats,
+        work: Floats,
+        chosen: Ints,
+        observations: Floats32,
+    ) -> int:
+        for env in range(len(states)):
+            if chosen[env] != KEEP:
+                begin(sites[0], states[env], episodes, chosen[env])
+                admit(sites[0], states[env], cars[env], arrivals)
+                assess(sites[0], states[env], cars[env], work[env])
+            observe(sites[0], states[env], cars[env], features, observations[env])
+        return version
+
+    def step(*arrays: Any) -> int:
+        invalid = _first_invalid(arrays[0][0], arrays[8])
+        if invalid == ALL_VALID and version >= 0:
+            _step_some(0, len(arrays[5]), arrays)
+        return invalid
+
+    def step_threaded(
+        threads: int,
+        sites: Record,
+        episodes: Ints,
+        arrivals: Floats,
+        signals: Floats,
+        features: Floats32,
+        states: Record,
+        cars: Floats,
+        work: Floats,
+        actions: Floats,
+        observations: Floats32,
+        finals: Floats32,
+        port_kw: Floats,
+        outcomes: Floats,
+        ended: Bools,
+    ) -> int:
+        invalid, count = _first_invalid(sites[0], actions), len(states)
+        if invalid == ALL_VALID and version >= 0:
+            for part in prange(threads):
+                tables = (sites, episodes, arrivals, signals, features, states, cars, work)
+                arrays = tables + (actions, observations, finals, port_kw, outcomes, ended)  # noqa: RUF005
+                _step_some(part * count // threads, (part + 1) * count // threads, arrays)
+        return invalid
+
+    return entry_point(reset), entry_point(step), entry_point(step_threaded, parallel=True)

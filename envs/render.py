@@ -1,0 +1,53 @@
+"""One frame: the episode's price and generation, and the cars that are waiting now."""
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from sunport.envs import layout as at
+from sunport.envs.layout import Record
+from sunport.model.episode import Episode
+from sunport.model.site import Site
+from sunport.support.arrays import Floats
+
+
+def draw(
+    site: Site, episode: Episode, state: Record, cars: Floats, signals: Floats
+) -> NDArray[np.uint8]:
+    """`signals` are the table's rows for this episode, which may come from another day."""
+    hours = np.arange(len(signals)) * site.step_hours
+    now = state["step"] * site.step_hours
+    figure = Figure(figsize=(8, 5.6), dpi=80)
+    figure.subplots_adjust(left=0.09, right=0.9, top=0.92, bottom=0.09, hspace=0.1)
+    power, parked = figure.subplots(2, 1, sharex=True)
+    title = f"{episode.name}   hour {now:.2f}   net load {state['net'] * site.port_kw:.0f} kW"
+    if site.battery:
+        soc = state["stored"] * site.port_kw * site.step_hours / site.battery.capacity_kwh
+        title += f"   battery {state['battery'] * site.port_kw:+.0f} kW, {soc:.0%}"
+    power.set_title(title)
+    generation_kw = signals[:, at.GENERATION] * site.port_kw
+    power.fill_between(hours, generation_kw, step="post", color="#f0c04a", label="generation")
+    power.axhline(site.grid_limit_kw, color="#c0392b", linestyle=":", label="grid limit")
+    power.plot([now], [state["net"] * site.port_kw], "o", color="#0072b2", label="net load")
+    power.set_ylabel("kW")
+    power.legend(loc="upper right", fontsize=8)
+    price = power.twinx()
+    price.step(hours, signals[:, at.PRICE], where="post", color="#55616e")
+    price.set_ylabel("price per kWh")
+
+    waiting = cars[:, : state["count"]]
+    for row, colour, label in (
+        (at.LEFT, "#cfd8e0", "stay left"),
+        (at.NEED, "#0072b2", "to charge"),
+    ):
+        parked.barh(waiting[at.SLOT], waiting[row] * site.step_hours, left=now, color=colour)
+        parked.plot([], [], color=colour, linewidth=6, label=label)
+    parked.set(xlim=(0, hours[-1]), ylim=(-1, cars.shape[1]), ylabel="slot")
+    parked.set_xlabel("hours from the episode's start")
+    parked.legend(loc="upper right", fontsize=8)
+    for axes in (power, parked):
+        axes.axvline(now, color="black", linewidth=0.8)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()  # type: ignore[no-untyped-call]
+    return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()  # type: ignore[no-untyped-call]

@@ -1,0 +1,144 @@
+"""The single environments."""
+
+from typing import Any, ClassVar
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import NDArray
+
+from sunport.envs import layout as at
+from sunport.envs.actions import ActionMode, mode_number
+from sunport.envs.batch import Batch
+from sunport.envs.options import (
+    RENDER_METADATA,
+    ScenarioLike,
+    checked_render_mode,
+    scenario_of_kind,
+)
+from sunport.support.arrays import Floats32
+
+
+class StationEnv(gymnasium.Env[Floats32, Any]):
+    """A charging station with solar power, behind a grid limit.
+
+    ## Action
+
+    | `action=` | Space | Meaning |
+    |---|---|---|
+    | `site` | Box(-1, 1, (1,)) | From the least site power to the most, shared out by laxity |
+    | `levels` | Discrete(7) | The same in seven even levels |
+    | `ports` | Box(-1, 1, (slots,)) | From off to the port's power, for each slot |
+    | `onoff` | MultiBinary(slots) | Own power shared out evenly, then the grid on or off |
+
+    The least site power is what the deadline guard demands, or the own power that the cars can
+    take if that is more. Every action passes through the gate, which holds port power, remaining
+    demand and the grid limit. With `deadline_guard`, cars that can all be served within the grid
+    limit still can after any action.
+
+    ## Observation
+
+    51 site features, scaled to about one and clipped to +-10: the clock, price and generation now
+    and for the next 12 hours, and the cars by laxity and by time left. `ports` and `onoff` add 8
+    for each slot, the first a mask. docs/environments.md lists them all.
+
+    ## Reward
+
+    Minus the step's energy cost and the penalty for energy unmet by cars that leave. An episode's
+    rewards sum to minus its objective.
+
+    ## Start and end
+
+    `reset()` draws an episode of `split`; `reset(options={"day": "2023-05-03"})` names one. With
+    `recombine`, a drawn episode takes its prices and weather from a second draw. The episode is
+    `terminated` when its last car has left, and never `truncated`.
+
+    ## Info
+
+    After a reset, `day`. After a step: `asked_kw` and `applied_kw` (the cars' total before and
+    after the gate), `battery_asked_kw`, `battery_kw`, `grid_kw` (import, or export if negative),
+    `cost`, `unmet_kwh` and `gated` (1 if the gate changed the action). `ports` and `onoff` add
+    `port_kw`, the power applied in each slot.
+    """
+
+    metadata = RENDER_METADATA
+    _kind: ClassVar[str] = "station"
+
+    def __init__(
+        self,
+        scenario: ScenarioLike | None = None,
+        *,
+        action: ActionMode = "site",
+        split: str = "train",
+        deadline_guard: bool = True,
+        recombine: bool = False,
+        render_mode: str | None = None,
+    ) -> None:
+        self.render_mode = checked_render_mode(render_mode)
+        self._by_slot = mode_number(action) >= at.PORTS_MODE
+        self.scenario = scenario_of_kind(scenario, self._kind)
+        self._batch = Batch(
+            self.scenario,
+            self.scenario.episodes(split),
+            1,
+            action,
+            deadline_guard=deadline_guard,
+            autoreset=at.NO_AUTORESET,
+            recombine=recombine,
+            record_ports=self._by_slot,
+        )
+        self.action_space = self._batch.action_space
+        self.observation_space = self._batch.observation_space
+        self._ended = False
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        chosen = self._batch.choose(options)
+        super().reset(seed=seed)
+        if seed is not None:
+            self._batch.seed(0, seed)
+        self._ended = False
+        return self._batch.reset(chosen)[0], {"day": self._batch.episode(0).name}
+
+    def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        if self._ended:
+            raise ResetNeeded("The episode has ended. Call reset().")
+        observations, outcomes, ended = self._batch.step(action, ())
+        reward, _, *figures = outcomes[0].tolist()
+        info = dict(zip(at.INFO_KEYS, figures, strict=True))
+        if self._by_slot:
+            info["port_kw"] = self._batch.port_kw[0].copy()
+        self._ended = ended.item()
+        return observations[0], reward, self._ended, False, info
+
+    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+        return self._batch.render(0) if self.render_mode else None
+
+
+class CarParkEnv(StationEnv):
+    """A car park with solar and wind power and a battery. All else is as in `StationEnv`.
+
+    ## Action
+
+    Each mode gains the battery's rate, where positive charges: one more number in [-1, 1] for
+    `site` and `ports`; nine rates for `levels`, chosen by `action // 7`; two more bits for
+    `onoff`, to charge and to discharge. Cars may charge past what they are owed, to their top
+    charge. The gate also holds the battery's power, ramp and charge bounds and the export limit,
+    and the guard keeps the battery's final charge reachable.
+
+    ## Observation
+
+    54 site features: the station's, the battery's charge and rate, and the time left.
+
+    ## Reward
+
+    Minus the step's absolute grid exchange in kWh (or its cost, as the scenario says), and the
+    penalties for unmet energy, grid ramps and a final charge that falls short.
+
+    ## End
+
+    The episode runs to the scenario's horizon.
+    """
+
+    _kind = "carpark"

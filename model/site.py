@@ -1,0 +1,121 @@
+"""What is fixed at a site: its limits, its battery and what counts as a good day."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from sunport.support.arrays import Floats
+from sunport.support.settings import Settings
+
+
+class Battery(Settings):
+    """A site battery. Power is positive when it charges, and measured outside its losses."""
+
+    capacity_kwh: float = Field(gt=0)
+    power_kw: float = Field(gt=0)
+    efficiency: float = Field(0.95, gt=0, le=1, description="one way")
+    min_soc: float = Field(0.0, ge=0, le=1)
+    max_soc: float = Field(1.0, ge=0, le=1)
+    initial_soc: float = 0.5
+    final_soc: float | None = Field(None, description="due at the end; the initial one if unset")
+    ramp_kw: float | None = Field(None, gt=0, description="most change from one step to the next")
+
+    @model_validator(mode="after")
+    def _check_charges(self) -> Self:
+        for key in ("initial_soc", "final_soc"):
+            soc = getattr(self, key)
+            if soc is not None and not self.min_soc <= soc <= self.max_soc:
+                raise ValueError(
+                    f"{key} is {soc}. Put it between min_soc ({self.min_soc}) "
+                    f"and max_soc ({self.max_soc})."
+                )
+        return self
+
+    @property
+    def min_kwh(self) -> float:
+        return self.min_soc * self.capacity_kwh
+
+    @property
+    def max_kwh(self) -> float:
+        return self.max_soc * self.capacity_kwh
+
+    @property
+    def initial_kwh(self) -> float:
+        return self.initial_soc * self.capacity_kwh
+
+    @property
+    def final_kwh(self) -> float:
+        return self.initial_kwh if self.final_soc is None else self.final_soc * self.capacity_kwh
+
+    @property
+    def step_change_kw(self) -> float:
+        """The ramp limit, or a swing that never binds."""
+        return min(self.ramp_kw or np.inf, 2 * self.power_kw)
+
+
+class Equipment(Settings):
+    """The limits of a site's hardware."""
+
+    grid_limit_kw: float = Field(gt=0)
+    port_kw: float = Field(gt=0)
+    charge_efficiency: float = Field(1.0, gt=0, le=1)
+    export_limit_kw: float = Field(0.0, ge=0)
+    grid_ramp_kw: float | None = Field(None, ge=0, description="change per step that is free")
+    battery: Battery | None = None
+
+
+class Terms(Settings):
+    """The step and the objective, with the prices of the limits that no gate can guarantee."""
+
+    step_minutes: int = 15
+    objective: Literal["cost", "exchange"] = "cost"
+    unmet_penalty_per_kwh: float = Field(1.0, ge=0, description="also of the battery's shortfall")
+    ramp_penalty_per_kw: float = Field(0.0, ge=0)
+    export_price_per_kwh: float = 0.0
+    export_price_share: float = Field(0.0, ge=0, le=1, description="of the import price")
+
+    @model_validator(mode="after")
+    def _check_step(self) -> Self:
+        if self.step_minutes < 1 or 60 % self.step_minutes:
+            raise ValueError(
+                f"step_minutes is {self.step_minutes}. Use a divisor of 60, such as 5, 15 or 60."
+            )
+        return self
+
+
+class Site(Equipment, Terms):
+    """Everything about the problem that stays the same from one episode to the next."""
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @property
+    def steps_per_hour(self) -> int:
+        return 60 // self.step_minutes
+
+    @property
+    def port_step_kwh(self) -> float:
+        """What a car gains in a whole step at full power."""
+        return self.port_kw * self.step_hours * self.charge_efficiency
+
+    @property
+    def battery_range_kw(self) -> tuple[float, float]:
+        """The battery's usable power, from full discharge to full charge.
+
+        Cars can leave and the wind can drop at any step, so the battery must always be one ramp
+        from a power that the grid alone can carry.
+        """
+        if self.battery is None:
+            return 0.0, 0.0
+        power_kw, ramp_kw = self.battery.power_kw, self.battery.step_change_kw
+        return (
+            -min(power_kw, self.export_limit_kw + ramp_kw),
+            min(power_kw, self.grid_limit_kw + ramp_kw),
+        )
+
+    def export_price(self, price_per_kwh: Floats) -> Floats:
+        """Export never earns more than import costs, or buying to sell would make money."""
+        offered = self.export_price_per_kwh + self.export_price_share * price_per_kwh
+        return np.minimum(offered, price_per_kwh)

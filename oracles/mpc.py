@@ -1,0 +1,137 @@
+"""Model predictive control over the cars that are plugged in: the station paper's Algorithm 1."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sunport.envs.policy import Briefing, Command, Policy, View
+from sunport.model.episode import LOOKAHEAD_HOURS, Episode, presence
+from sunport.oracles.highs_model import solve_directly
+from sunport.oracles.problem import Problem
+from sunport.support.arrays import Floats, Ints
+from sunport.support.errors import InputError
+
+# How far a site with a battery plans when its episode goes on for longer.
+_BATTERY_HORIZON_HOURS = 36
+
+
+def problem_of(
+    view: View,
+    arrival: Floats,
+    departure: Floats,
+    ports: Floats,
+    demand_kwh: Floats,
+    room_kwh: Floats,
+) -> Problem:
+    """The problem from now until these cars have left. Times are in steps from now."""
+    site, window = view.site, len(view.price_per_kwh)
+    stays = presence(arrival, np.minimum(departure, window))
+    steps = int(stays.step.max(initial=0)) + 1
+    if site.battery or site.objective == "exchange":
+        steps = max(steps, min(view.steps_left, _BATTERY_HORIZON_HOURS * site.steps_per_hour))
+    return Problem(
+        site,
+        stays._replace(share=stays.share * ports[stays.car]),
+        demand_kwh,
+        room_kwh,
+        view.price_per_kwh[:steps],
+        view.generation_kw[:steps],
+        stored_kwh=view.stored_kwh,
+        final_step=min(view.steps_left, steps) - 1,
+        battery_kw=view.battery_kw,
+        net_kw=view.net_kw if view.step else None,
+    )
+
+
+def arrival_steps(view: View) -> Floats:
+    """When, within this step, each plugged-in car can start."""
+    return np.maximum(np.minimum(view.steps_to_departure, 1.0) - view.max_kw / view.site.port_kw, 0)
+
+
+class MPC(Policy):
+    """Plan until the last plugged-in car leaves, and follow the plan.
+
+    It plans again when a car arrives or leaves, and at least every `replan_hours`.
+    """
+
+    def __init__(self, replan_hours: float = 1.0) -> None:
+        self.replan_hours = replan_hours
+
+    def start(self, briefing: Briefing) -> None:
+        self._cars: Ints | None = None
+
+    def act(self, view: View) -> Command:
+        waiting = np.flatnonzero(view.room_kwh > 0)
+        if len(waiting) == 0 and view.site.battery is None:
+            self._cars = None
+            return Command(np.zeros(len(view.car)))
+        if self._is_due(view):
+            problem = self._problem(view, waiting)
+            solution = solve_directly(problem)
+            # Any further cars of the problem are expected ones, which get no power.
+            real = problem.stays.car < len(waiting)
+            self._car_kw = np.zeros((problem.steps, len(view.car)))
+            pairs = problem.stays.step[real], waiting[problem.stays.car[real]]
+            self._car_kw[pairs] = solution.car_kw[real]
+            self._battery_kw = solution.battery_kw
+            self._cars, self._planned_at = view.car, view.step
+        age = view.step - self._planned_at
+        return Command(self._car_kw[age], float(self._battery_kw[age]))
+
+    def _is_due(self, view: View) -> bool:
+        if self._cars is None or not np.array_equal(self._cars, view.car):
+            return True
+        age: int = view.step - self._planned_at
+        return age >= min(self.replan_hours * view.site.steps_per_hour, len(self._car_kw))
+
+    def _problem(self, view: View, waiting: Ints) -> Problem:
+        cars = (arrival_steps(view), view.steps_to_departure, np.ones(len(view.car)))
+        energies = (view.remaining_kwh, view.room_kwh)
+        return problem_of(view, *(column[waiting] for column in (*cars, *energies)))
+
+
+class RobustMPC(MPC):
+    """MPC against import prices that may rise to a bound for `budget_hours` of each plan.
+
+    Where prices are forecast, the bound is the `error_quantile` of the history's forecast errors
+    at each lead time. Where they are known, or not in the objective, it is `deviation_share` of
+    what a kWh of import weighs.
+    """
+
+    def __init__(
+        self,
+        budget_hours: float = 4.0,
+        deviation_share: float = 0.2,
+        error_quantile: float = 0.9,
+        replan_hours: float = 1.0,
+    ) -> None:
+        if budget_hours < 0 or deviation_share < 0 or not 0 <= error_quantile <= 1:
+            raise InputError("Give a budget and a share of 0 or more, and a quantile from 0 to 1.")
+        super().__init__(replan_hours)
+        self.budget_hours = budget_hours
+        self.deviation_share = deviation_share
+        self.error_quantile = error_quantile
+
+    def start(self, briefing: Briefing) -> None:
+        super().start(briefing)
+        leads = LOOKAHEAD_HOURS * briefing.site.steps_per_hour
+        forecast = [past for past in briefing.history if past.price_forecast is not None]
+        self._error_by_lead: Floats | None = None
+        if forecast and briefing.site.objective == "cost":
+            errors = np.vstack([_price_errors(past, leads) for past in forecast])
+            self._error_by_lead = np.quantile(errors, self.error_quantile, axis=0)
+
+    def _problem(self, view: View, waiting: Ints) -> Problem:
+        problem = super()._problem(view, waiting)
+        if self._error_by_lead is None:
+            deviation = self.deviation_share * np.abs(problem.flow_prices()[0])
+        else:
+            deviation = self._error_by_lead.take(np.arange(problem.steps), mode="clip")
+        return replace(problem, deviation_per_kwh=deviation, budget_hours=self.budget_hours)
+
+
+def _price_errors(episode: Episode, leads: int) -> Floats:
+    """The absolute error of the forecast from every fourth step, by lead time."""
+    step, ahead = np.arange(0, episode.period_steps, 4)[:, None], np.arange(leads)[None]
+    actual = episode.price_per_kwh.take(step + ahead, mode="clip")
+    return np.abs(episode.expected_price(step, ahead) - actual)

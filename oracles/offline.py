@@ -1,0 +1,111 @@
+"""Plans made with the whole episode known."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sunport.model.episode import Episode
+from sunport.model.ledger import Ledger, Schedule, settle
+from sunport.model.site import Site
+from sunport.oracles.cvxpy_model import NO_SPILL, PRICED_LIMITS, solve_problem
+from sunport.oracles.problem import Problem, worst_case_extra
+from sunport.support.arrays import Floats
+from sunport.support.errors import InputError, SolverError
+from sunport.support.solver import InfeasibleError
+
+
+class HardConstraintError(SolverError):
+    """No plan meets `constraints` together, and leaving out any one of them would allow one."""
+
+    def __init__(self, message: str, constraints: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.constraints = constraints
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A schedule with the solver's objective, its proven relative gap, and its ledger.
+
+    For a robust plan, `objective` includes the protection against prices and the ledger does not.
+    """
+
+    objective: float
+    gap: float
+    ledger: Ledger
+    schedule: Schedule = field(repr=False)
+    _site: Site = field(repr=False)
+    _import_kw: Floats = field(repr=False)
+
+    def worst_case_extra(self, deviation_per_kwh: Floats, budget_hours: float) -> float:
+        """What this plan pays on top if prices rise to these bounds for `budget_hours` in all."""
+        deviation = deviation_per_kwh[: len(self._import_kw)]
+        return worst_case_extra(self._site, self._import_kw, deviation, budget_hours)
+
+
+def optimum(site: Site, episode: Episode, *, hard: bool = False, time_limit_s: float = 600) -> Plan:
+    """The best possible schedule. Under overload it leaves energy unmet, at the penalty.
+
+    With `hard`, the car park paper's constraints must hold instead of being priced, and a
+    `HardConstraintError` names those that cannot. Past the time limit, raises `SolverError`.
+    """
+    problem = Problem.of_episode(site, episode)
+    # A site that may not export can only spill; the paper has no such site.
+    limits = [limit for limit in PRICED_LIMITS if limit != NO_SPILL or site.export_limit_kw > 0]
+    try:
+        return _plan(problem, episode, limits if hard else (), time_limit_s)
+    except InfeasibleError:
+        if not hard:
+            raise
+    conflict = _least_conflict(problem, limits, time_limit_s)
+    raise HardConstraintError(
+        f"Episode {episode.name}: no plan meets {' together with '.join(conflict)}. "
+        "Loosen that limit, or solve with hard=False to price it.",
+        conflict,
+    )
+
+
+def robust_optimum(
+    site: Site,
+    episode: Episode,
+    deviation_per_kwh: Floats,
+    budget_hours: float,
+    *,
+    time_limit_s: float = 600,
+) -> Plan:
+    """The best schedule if import prices may rise by up to a bound for `budget_hours` in all.
+
+    `deviation_per_kwh` has a bound for each step, such as `0.2 * abs(episode.price_per_kwh)`.
+    """
+    deviation = np.asarray(deviation_per_kwh, np.float64).ravel()[: episode.n_steps]
+    valid = np.isfinite(deviation) & (deviation >= 0)
+    if len(deviation) < episode.n_steps or not valid.all() or not 0 <= budget_hours < np.inf:
+        raise InputError(
+            f"Give a deviation for each of the {episode.n_steps} steps and a budget, "
+            "all finite and none negative."
+        )
+    problem = replace(
+        Problem.of_episode(site, episode), deviation_per_kwh=deviation, budget_hours=budget_hours
+    )
+    return _plan(problem, episode, (), time_limit_s)
+
+
+def _plan(problem: Problem, episode: Episode, hard: Collection[str], time_limit_s: float) -> Plan:
+    solution = solve_problem(problem, hard, time_limit_s)
+    schedule = Schedule.from_stays(episode, solution.car_kw, solution.battery_kw)
+    ledger = settle(problem.site, episode, schedule)
+    return Plan(
+        solution.objective, solution.gap, ledger, schedule, problem.site, solution.import_kw
+    )
+
+
+def _least_conflict(problem: Problem, limits: list[str], time_limit_s: float) -> tuple[str, ...]:
+    """Drop each limit in turn, for good if the others still cannot be met."""
+    conflict = list(limits)
+    for limit in reversed(limits):
+        others = [other for other in conflict if other != limit]
+        try:
+            solve_problem(problem, others, time_limit_s)
+        except InfeasibleError:
+            conflict = others
+    return tuple(conflict)
