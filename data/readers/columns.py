@@ -126,7 +126,7 @@ def _holds_digits(table: Table, column: int) -> bool:
 
 def _holds_clock_times(table: Table, column: int) -> bool:
     values = _values(table, column)[:20]
-    return 2 * sum(":" in str(cell) and is_clock_time(cell) for cell in values) > len(values)
+    return 2 * sum(map(is_clock_time, values)) > len(values)
 
 
 def _named(table: Table, name: str, role: str) -> int:
@@ -143,7 +143,7 @@ def _named(table: Table, name: str, role: str) -> int:
 
 
 def _single(table: Table, role: str, found: list[int]) -> int:
-    exact = [column for column in found if squash(table.names[column]) == squash(role)]
+    exact = [column for column in found if table.names[column].lower() == role]
     if role != "price" and len(exact) == 1:
         return exact[0]
     if len(found) > 1:

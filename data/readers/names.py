@@ -17,10 +17,13 @@ _PATTERNS = {
     "stated_departure": f"(stated|requested|estimated)departure{_WHEN}",
     "claimed": "claimed",
     "timezone": "timezone|tz",
+    "arrival_zone": "(start|arrival)(timezone|tz)",
+    "departure_zone": "(end|stop|departure)(timezone|tz)",
     "session_id": "(session|transaction)id|chargingevent",
     "time": "(utc|local)?(time|date|datum|datetime|dateandtime|timestamp|zeit|uhrzeit|mtu|hour|from"
-    "|validfrom|(interval|period|delivery)?start(time|date)?)(utc|gmt|cet|cest|cetcest|local)?",
-    "end": "(to|validto|until|(interval|period|delivery)?end(time|date)?)(utc|gmt|cet|local)?",
+    "|validfrom|datumvon|(interval|period|delivery)?start(time|date)?)(utc|gmt|cet|cest|cetcest|local)?",
+    "end": "(to|validto|datumbis|until|(interval|period|delivery)?end(time|date)?)"
+    "(utc|gmt|cet|local)?",
     "price": ".*(price|preis|prijs|prix|precio|pris|tariff).*|lmp"
     "|(cost|rate|eur|euro|usd|gbp|chf|[dns][koe]k|pln|c|ct|cents?|p)(per)?[km]whe?",
     "country": "country|area|biddingzone|zone|pricearea|mapcode",

@@ -76,7 +76,7 @@ class TypicalYear(Series):
     def _pieces(self, start_s: int, end_s: int) -> tuple[Ints, Floats]:
         days = np.arange(start_s // DAY_S - 1, end_s // DAY_S + 2)
         dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
-        day_of_year = dates.dayofyear.to_numpy() - 1
+        day_of_year = dates.day_of_year.to_numpy() - 1
         day_of_year -= dates.is_leap_year & (day_of_year >= 59)
         edges_s = days[0] * DAY_S + np.arange(24 * len(days) + 1) * HOUR_S - self.utc_offset_s
         return edges_s, self.hourly.reshape(365, 24)[day_of_year].ravel()

@@ -113,11 +113,14 @@ def _read_file(
     )
     if stamp_columns["departure"][0] == stamp_columns["arrival"][0]:
         stamps["departure"] = _overnight(stamps["arrival"], stamps["departure"], sieve)
-    row_zones = _row_zones(cells.get("timezone", []), sieve)
-    instants = {
-        role: _place(stamps[role], zone_of(table, columns, source), row_zones, site, sieve)
-        for role, columns in stamp_columns.items()
-    }
+    instants, row_zones = {}, {}
+    for role, columns in stamp_columns.items():
+        stated_zone = zone_of(table, columns, source)
+        own_zones = cells.get(f"{role}_zone")
+        row_zones[role] = _row_zones(own_zones or cells.get("timezone", []), source, sieve)
+        # A log's `timezone` column may only say where the cars were, so a stated zone goes first.
+        zones = row_zones[role] if own_zones or not stated_zone else []
+        instants[role] = _place(stamps[role], zones, stated_zone or site, sieve)
     logged_s = instants["arrival"].first_s
     stay_s = _after(logged_s, instants["departure"]) - logged_s
     sieve.drop("departure not after arrival", stay_s <= 0)
@@ -130,7 +133,7 @@ def _read_file(
         sieve.warn("ignored a stated departure before the arrival", stated & (stated_stay_s <= 0))
     arrival_s = logged_s
     if source.clock == "wall":
-        wall_s = _wall_clock(stamps["arrival"], logged_s, source, row_zones, sieve)
+        wall_s = _wall_clock(stamps["arrival"], logged_s, source, row_zones["arrival"], sieve)
         arrival_s = from_wall(wall_s, site or UTC).first_s
     rows = {
         "arrival_s": arrival_s,
@@ -160,7 +163,8 @@ def _find_columns(
     energy = find_column(table, source, "energy_kwh")
     if energy is None:
         raise missing_column(table, "energy_kwh")
-    found = {role: usual_columns(table, role) for role in ("claimed", "timezone", "session_id")}
+    optional = ("claimed", "timezone", "arrival_zone", "departure_zone", "session_id")
+    found = {role: usual_columns(table, role) for role in optional}
     return stamps, {"energy_kwh": energy} | {role: own[0] for role, own in found.items() if own}
 
 
@@ -206,31 +210,32 @@ def _read_energy(
     return np.where(wh_per_unit == 1000, values, values * wh_per_unit / 1000)
 
 
-def _row_zones(cells: list[Cell], sieve: Sieve) -> list[tuple[tzinfo, Bools]]:
-    """The zones of a `timezone` column, each with the rows that name it."""
+def _row_zones(
+    cells: list[Cell], source: SessionSource, sieve: Sieve
+) -> list[tuple[tzinfo, Bools]]:
+    """The zones in a column of them, each with the rows that name it."""
     codes, names = pd.factorize(np.array([str(cell).strip() for cell in cells], dtype=object))
     zones = []
     for code in np.unique(codes[sieve.kept]) if cells else ():
         if names[code].lower() not in MISSING:
             try:
                 zones.append((find_zone(names[code], abbreviations=True), codes == code))
-            except InputError as error:
-                raise sieve.error(int((codes == code).argmax()), str(error)) from None
+            except InputError:
+                if not source.timezone:
+                    raise sieve.error(
+                        int((codes == code).argmax()),
+                        f"cannot tell which time zone {quote(names[code])} is. Set 'timezone' to "
+                        "the log's, such as America/Chicago.",
+                    ) from None
     return zones
 
 
 def _place(
-    stamps: Stamps,
-    stated: tzinfo | None,
-    row_zones: list[tuple[tzinfo, Bools]],
-    site: tzinfo | None,
-    sieve: Sieve,
+    stamps: Stamps, row_zones: list[tuple[tzinfo, Bools]], otherwise: tzinfo | None, sieve: Sieve
 ) -> Instants:
-    """Place stamps that carry no offset in the stated zone, or their row's, or else the site's."""
-    if stated or not row_zones:
-        return to_instants(stamps, stated or site, sieve)
+    """Place the stamps that carry no offset in their row's zone, if it has one."""
     has_zone = np.any([rows for _, rows in row_zones], axis=0)
-    instants = to_instants(stamps.only(~has_zone), site, sieve)
+    instants = to_instants(stamps.only(~has_zone), otherwise, sieve)
     for zone, rows in row_zones:
         own = to_instants(stamps.only(rows), zone, sieve)
         instants.first_s[rows], instants.last_s[rows] = own.first_s[rows], own.last_s[rows]

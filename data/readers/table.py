@@ -21,6 +21,8 @@ from sunport.support.errors import InputError
 
 _HEADER_SEARCH_ROWS = 100
 _SAMPLE_ROWS = 200
+_SURE_NAMES = 3
+_MAX_LINE_CHARACTERS = 100_000
 _CUT_OFF: list[str] = ["cut off"]
 _DATA_CELL = re.compile(r"[-+]?\d[\d\s.,:/T+Z-]*")
 
@@ -98,6 +100,8 @@ def _find_header(rows: Iterable[Row], source: Source) -> _Header:
         names = [" ".join(str(cell).split()) for cell in row[:MAX_COLUMNS]]
         filled = [name for name in names if name]
         if row is _CUT_OFF or 2 * sum(bool(_DATA_CELL.fullmatch(n)) for n in filled) >= len(filled):
+            if best.known >= _SURE_NAMES:
+                break
             continue
         known = sum(squash(name) in mapped or bool(roles_of(name)) for name in filled)
         # A title is one cell, however much it sounds like a column.
@@ -127,11 +131,11 @@ def _under_header(
 
 
 def _text_table(text: str, label: str, source: Source) -> Table:
-    head = "\n".join(islice(_lines(text), 5 * _HEADER_SEARCH_ROWS))
+    head = "\n".join(islice(_lines(text, label), 5 * _HEADER_SEARCH_ROWS))
     headers = {}
     for delimiter in ",;\t|":
         lines = (line for line in head.split("\n") if line.strip(delimiter + ' "'))
-        rows = (next(csv.reader([line[:50_000]], **_dialect(delimiter))) for line in lines)
+        rows = (next(csv.reader([line], **_dialect(delimiter))) for line in lines)
         headers[delimiter] = _find_header(enumerate(rows), source)
     delimiter = max(headers, key=lambda mark: (headers[mark].known, headers[mark].filled))
     all_rows = partial(_text_rows, text, delimiter, label)
@@ -142,13 +146,19 @@ def _dialect(delimiter: str) -> dict[str, Any]:
     return {"delimiter": delimiter, "skipinitialspace": True}
 
 
-def _lines(text: str) -> Iterator[str]:
-    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+def _lines(text: str, label: str) -> Iterator[str]:
+    for number, match in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", text), start=1):
+        if len(line := match[0]) > _MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{label}, row {number}: longer than the limit of {_MAX_LINE_CHARACTERS:,} "
+                "characters. Give a table with one line for each row."
+            )
+        yield line
 
 
 def _text_rows(text: str, delimiter: str, label: str) -> Iterator[Row]:
     """Yield the rows that are not empty, each with the number of its first line."""
-    reader = csv.reader(_lines(text), **_dialect(delimiter))
+    reader = csv.reader(_lines(text, label), **_dialect(delimiter))
     unfinished = 0 if text.endswith("\n") else text.count("\n") + 1
     line, width = 0, 0
     try:

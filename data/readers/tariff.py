@@ -93,4 +93,4 @@ class Tariff(Series):
         edges_s = np.arange(start_s // step_s, end_s // step_s + 2) * step_s
         wall_s = to_wall(edges_s[:-1], self.zone)
         dates = pd.DatetimeIndex(wall_s.astype("datetime64[s]"))
-        return edges_s, self.table[dates.month - 1, dates.weekday, wall_s % DAY_S // 60]
+        return edges_s, self.table[dates.month - 1, dates.day_of_week, wall_s % DAY_S // 60]
