@@ -1,0 +1,31 @@
+"""The frame that every chart in the planning reports shares."""
+
+from typing import cast
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sunport.support.page import embed
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00")
+
+
+def chart(x_label: str, y_label: str) -> Axes:
+    axes = Figure(figsize=(5.6, 3.4)).add_subplot(xlabel=x_label, ylabel=y_label)
+    axes.yaxis.set_major_formatter("{x:,.8g}")
+    return axes
+
+
+def finish(axes: Axes) -> str:
+    """Put the legend above the data, and return the chart as a data URI."""
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=4,
+            borderaxespad=0.2,
+            columnspacing=1.2,
+            handlelength=1.6,
+            fontsize=9,
+        )
+    return embed(cast(Figure, axes.figure))

@@ -1,0 +1,61 @@
+"""Whether a PV farm pays: the siting paper's equations 21 to 23."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunport.support.errors import InputError
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """A payback is None where there is no profit to pay back from."""
+
+    lifetime_years: int
+    lcoe_per_kwh: float
+    roi: float
+    """Undiscounted income less all costs, as a share of those costs."""
+    payback_years: float | None
+    """The paper's: investment over the yearly margin of the price above the LCOE."""
+    cash_payback_years: float | None
+    """Investment over yearly income less maintenance. It counts the investment only once."""
+
+
+def appraise(
+    *,
+    investment: float,
+    energy_kwh_per_year: float,
+    price_per_kwh: float,
+    lifetime_years: int,
+    discount_rate: float = 0.05,
+    maintenance_share: float = 0.1,
+    maintenance_every_years: int = 3,
+) -> Appraisal:
+    """Return the LCOE, ROI and payback of an investment that is made in year 1.
+
+    Each maintenance costs `maintenance_share` of a year's profit, (price - LCOE) x energy.
+    """
+    if not all(0 < amount < np.inf for amount in (investment, energy_kwh_per_year)):
+        raise InputError("investment and energy_kwh_per_year must be finite and above 0.")
+    if min(lifetime_years, maintenance_every_years) < 1:
+        raise InputError("lifetime_years and maintenance_every_years must be at least 1.")
+    if not all(0 <= rate < np.inf for rate in (price_per_kwh, discount_rate, maintenance_share)):
+        raise InputError("price_per_kwh, discount_rate and maintenance_share must be 0 or more.")
+    years = np.arange(1, lifetime_years + 1)
+    discount = (1.0 + discount_rate) ** -years
+    maintained = years % maintenance_every_years == 0
+    bare_lcoe = float(investment * discount[0] / (energy_kwh_per_year * discount.sum()))
+    # Maintenance depends on the LCOE that it is part of: lcoe = bare + upkeep * (price - lcoe).
+    upkeep = float(maintenance_share * discount[maintained].sum() / discount.sum())
+    lcoe = bare_lcoe + upkeep * max(0.0, price_per_kwh - bare_lcoe) / (1 + upkeep)
+    profit_per_year = max(0.0, price_per_kwh - lcoe) * energy_kwh_per_year
+    maintenance = maintenance_share * profit_per_year * int(maintained.sum())
+    income = price_per_kwh * energy_kwh_per_year * lifetime_years
+    cash_per_year = (income - maintenance) / lifetime_years
+    return Appraisal(
+        lifetime_years=lifetime_years,
+        lcoe_per_kwh=lcoe,
+        roi=income / (investment + maintenance) - 1,
+        payback_years=investment / profit_per_year if profit_per_year > 0 else None,
+        cash_payback_years=investment / cash_per_year if cash_per_year > 0 else None,
+    )

@@ -1,0 +1,74 @@
+"""What both oracles take and give: a config in, and a plan that writes itself out."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field
+
+from sunport.data.readers.zones import find_zone
+from sunport.support.errors import InputError
+from sunport.support.files import new_folder, write_atomically, write_json
+from sunport.support.settings import SHIPPED, SettingsT, find_yaml, validate
+from sunport.support.yaml_file import read_yaml
+
+FORMAT_VERSION = 1
+
+Config: TypeAlias = str | Path | Mapping[str, Any]
+Results: TypeAlias = dict[str, Any]
+
+
+def _named_zone(name: str) -> str:
+    zone = find_zone(name)
+    if not isinstance(zone, ZoneInfo) and name.upper() != "UTC":
+        raise ValueError(f"'{name}' is an offset. Name the place's zone, such as Europe/Madrid.")
+    return str(zone)
+
+
+TimeZone = Annotated[str, AfterValidator(_named_zone)]
+Money = Annotated[float, Field(ge=0, le=1e13)]
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """`results` is the content of plan.json. Printing a plan gives its main findings."""
+
+    results: Results
+    _summary: list[str]
+    _other_files: Callable[[], dict[str, str]]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._summary, *(f"Note: {note}" for note in self.results["notes"])])
+
+    def write(self, folder: str | Path | None = None) -> Path:
+        """Write plan.json, report.html and any scenario to a new or empty folder, and return it."""
+        files = self._other_files()
+        chosen = None if folder is None else Path(folder)
+        made = new_folder(chosen, Path("plans") / self.results["kind"])
+        for name, text in files.items():
+            write_atomically(made / name, text)
+        # Last, so that a folder with a plan.json is complete.
+        write_json(made / "plan.json", self.results)
+        return made
+
+
+def load_config(model: type[SettingsT], config: Config | None, kind: str) -> tuple[SettingsT, str]:
+    """Return the checked settings, and what to call their source in messages."""
+    if isinstance(config, Mapping):
+        values: dict[str, Any] = dict(config)
+        source: str | Path = f"{kind} config"
+    else:
+        source = find_yaml(
+            SHIPPED / "planning" / f"{kind}.yaml" if config is None else config,
+            "planning",
+            "planning config",
+        )
+        values = read_yaml(source)
+    if values.get("kind", kind) != kind:
+        raise InputError(
+            f"{source}: kind is {values['kind']!r}, but this is 'plan {kind}'. "
+            "Use the other command, or another config."
+        )
+    return validate(model, values, source), str(source)

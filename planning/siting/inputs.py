@@ -1,0 +1,198 @@
+"""A siting config's paths, sites and cloud record, from its lists or through the common readers."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from sunport.data.readers.audit import Audit, quote, some
+from sunport.data.readers.cells import Cell
+from sunport.data.readers.columns import find_column
+from sunport.data.readers.files import documents, label_of
+from sunport.data.readers.names import squash
+from sunport.data.readers.numbers import read_numbers
+from sunport.data.readers.sources import Source
+from sunport.data.readers.table import Table, read_table
+from sunport.data.readers.timed_rows import TimedRows
+from sunport.data.readers.timeline import Pieces, join
+from sunport.data.readers.zones import HOUR_S, find_zone
+from sunport.planning.siting.config import CandidateSite, CloudSource, Farm, RoadPath, SitingConfig
+from sunport.planning.siting.farm import Clouds, FarmOutput
+from sunport.planning.siting.network import Network
+from sunport.support.arrays import Bools
+from sunport.support.errors import InputError, suggest
+from sunport.support.settings import validate
+
+RowT = TypeVar("RowT", RoadPath, CandidateSite)
+Placed: TypeAlias = tuple[str, RowT]
+"""A row, after the words that say where the user will find it."""
+
+_TEXT_KEYS = ("name", "paths", "supply")
+# The reading for a full sky, and the code that weather services give to a sky hidden by fog.
+_CLOUD_SCALES = {"percent": (100, 101), "fraction": (1, 1), "okta": (8, 9)}
+
+
+def read_network(config: SitingConfig, source: str, pv_kw: float, notes: list[str]) -> Network:
+    placed_paths = _rows(config.paths, RoadPath, f"{source}: paths", notes)
+    placed_sites = _rows(config.sites, CandidateSite, f"{source}: sites", notes)
+    paths, sites = [path for _, path in placed_paths], [site for _, site in placed_sites]
+    flows = np.array([[path.cars_per_day, path.trucks_per_day] for path in paths])
+    if not flows.any():
+        raise InputError(
+            f"{source}: no path has any traffic. Fill in cars_per_day or trucks_per_day."
+        )
+    for place, site in placed_sites:
+        if site.supply == "pv" and config.pv_farm is None:
+            raise InputError(f"{place}: the supply is pv, but {source} has no pv_farm. Add it.")
+    chargers = (config.car_charger, config.truck_charger)
+    return Network(
+        path_names=[path.name for path in paths],
+        demand_per_day=config.ev_share * flows,
+        site_names=[site.name for site in sites],
+        on_path=_on_path([path.name for path in paths], placed_sites),
+        site_cost=np.array([site.cost for site in sites], float),
+        limit_kw=np.array([np.inf if site.limit_kw is None else site.limit_kw for site in sites]),
+        pv_fed=np.array([site.supply == "pv" for site in sites]),
+        min_chargers=np.array([[s.min_car_chargers, s.min_truck_chargers] for s in sites], float),
+        max_chargers=np.array([[s.max_car_chargers, s.max_truck_chargers] for s in sites], float),
+        reserved_per_day=np.zeros((len(sites), 2)),
+        charger_kw=np.array([charger.power_kw for charger in chargers], float),
+        charger_cost=np.array([charger.cost for charger in chargers], float),
+        charges_per_day=np.array([charger.charges_per_day for charger in chargers], float),
+        budget=np.inf if config.budget is None else config.budget,
+        pv_kw=pv_kw,
+    )
+
+
+def _on_path(path_names: list[str], sites: list[Placed[CandidateSite]]) -> Bools:
+    row_of = {name: row for row, name in enumerate(path_names)}
+    on_path = np.zeros((len(path_names), len(sites)), dtype=np.bool_)
+    for column, (place, site) in enumerate(sites):
+        for text in site.paths:
+            for name in [text] if text in row_of else map(str.strip, re.split("[;,|]", text)):
+                if name not in row_of:
+                    hint = suggest(name, path_names)
+                    raise InputError(f"{place}: there is no path {quote(name)}. {hint:.300}")
+                on_path[row_of[name], column] = True
+    return on_path
+
+
+def _rows(
+    given: list[RowT] | Source, model: type[RowT], key: str, notes: list[str]
+) -> list[Placed[RowT]]:
+    if isinstance(given, Source):
+        audit = Audit(label_of(given))
+        rows = [
+            (place, validate(model, values, place))
+            for table in _tables(given, key)
+            for place, values in _table_rows(table, given, model, audit)
+        ]
+        notes += audit.notes()
+    else:
+        rows = [(f"{key}.{index}", row) for index, row in enumerate(given)]
+    first_place: dict[str, str] = {}
+    for place, row in rows:
+        if row.name in first_place:
+            raise InputError(
+                f"{place}: the name {quote(row.name)} is also at {first_place[row.name]}. "
+                "Give each one row; a site lists all its paths there, as in 'A|B'."
+            )
+        first_place[row.name] = place
+    return rows
+
+
+def _tables(source: Source, key: str) -> Iterator[Table]:
+    if not source.file and source.frame is None:
+        raise InputError(f"{key}: the key 'file' is missing. Add it, with the path of the table.")
+    # The reader tells a header from a title by the names that it has been told to expect.
+    expected = {role: role for role in source.roles} | source.columns
+    for document in documents(source):
+        yield read_table(document, source.model_copy(update={"columns": expected}))
+
+
+def _column(table: Table, source: Source, key: str) -> int | None:
+    if key not in source.columns and squash(key) not in map(squash, table.names):
+        return None
+    named = source.model_copy(update={"columns": {key: key} | source.columns})
+    return find_column(table, named, key)
+
+
+def _table_rows(
+    table: Table, source: Source, model: type[RowT], audit: Audit
+) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each row's place, and the values of its cells that are not empty."""
+    columns: dict[str, int] = {}
+    for key, field in model.model_fields.items():
+        if (column := _column(table, source, key)) is not None:
+            columns[key] = column
+        elif field.is_required():
+            raise _missing(table, key)
+    cells, sieve = table.pick(columns.values(), audit)
+    unused = [quote(name) for i, name in enumerate(table.names) if name and i not in cells]
+    if unused:
+        sieve.warn(f"these columns are not used: {some(unused, 8)}")
+
+    rows: list[dict[str, Any]] = [{} for _ in sieve.rows]
+    for key, column in columns.items():
+        texts = [_text(cell) for cell in cells[column]]
+        numbers = np.full(len(texts), np.nan)
+        if key not in _TEXT_KEYS:
+            numbers, _ = read_numbers(cells[column], table, source.decimal, sieve)
+        for row, text, number in zip(rows, texts, numbers.tolist(), strict=True):
+            if text and key in _TEXT_KEYS:
+                row[key] = text.lower() if key == "supply" else text
+            elif text:
+                row[key] = number
+        if key not in _TEXT_KEYS and (unread := np.isnan(numbers) & (np.array(texts) != "")).any():
+            index = int(unread.argmax())
+            raise sieve.error(index, f"{key} is {quote(texts[index])}. Write a number.")
+    for number, row in zip(sieve.rows, rows, strict=True):
+        yield f"{table.label}, row {number}", row
+
+
+def _missing(table: Table, key: str) -> InputError:
+    names = some([quote(name) for name in table.names], 15)
+    return InputError(
+        f"{table.label}: found no column for {key} among {names}. "
+        f"Add it, or name it as in columns: {{{key}: NAME}}."
+    )
+
+
+def _text(cell: Cell) -> str:
+    """A workbook holds the name 12 as 12.0, and a frame holds an empty cell as NaN."""
+    return cell.strip() if isinstance(cell, str) else "" if np.isnan(cell) else f"{cell:.15g}"
+
+
+def read_farm(farm: Farm, source: str, notes: list[str]) -> FarmOutput:
+    if farm.clouds is None:
+        notes.append("Cloudiness is the siting paper's Table 5 (Paris-Orly), not the farm's own.")
+        return FarmOutput.of(farm, Clouds.from_table_5())
+    audit = Audit(label_of(farm.clouds))
+    tables = _tables(farm.clouds, f"{source}: pv_farm.clouds")
+    parts = [_cloud_pieces(table, farm.clouds, farm.timezone, audit) for table in tables]
+    record = join(parts, farm.clouds, audit)
+    notes += audit.notes()
+    first_s, last_s = record.span_s
+    edges_s = np.arange(first_s, last_s + 2, HOUR_S)
+    midpoints = pd.to_datetime(edges_s[:-1] + HOUR_S // 2, unit="s", utc=True)
+    hourly = pd.Series(record.mean_over(edges_s), midpoints, dtype=float).dropna()
+    return FarmOutput.of(farm, Clouds.from_record(hourly, farm, audit.label))
+
+
+def _cloud_pieces(table: Table, source: CloudSource, timezone: str, audit: Audit) -> Pieces:
+    column = _column(table, source, "cloudiness")
+    if column is None:
+        raise _missing(table, "cloudiness")
+    rows = TimedRows.pick(table, source, [column], audit)
+    pieces = rows.pieces(column, "cloudiness", find_zone(timezone), lowest=0)
+    overcast, hidden = _CLOUD_SCALES[source.unit]
+    if (beyond := pieces.values > hidden).any():
+        raise InputError(
+            f"{table.label}, row {pieces.rows[beyond][0]}: a cloudiness of "
+            f"{pieces.values[beyond][0]:g} is too high for the unit {source.unit}. Check 'unit'."
+        )
+    if pieces.values.max() < overcast / 8:
+        audit.warn(f"no sky is even an eighth covered. Check that 'unit' is {source.unit}.")
+    return pieces.with_values(np.minimum(pieces.values / overcast, 1))

@@ -1,0 +1,130 @@
+"""The siting paper's MILP (2 to 12) in CVXPY, and the layouts that solve it."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+from scipy.sparse import csr_array
+
+from sunport.planning.siting.network import Network
+from sunport.planning.solving import Solver, value_of
+from sunport.support.arrays import Floats, Ints
+
+_ROUNDING = 1e-9
+
+
+class Service:
+    """Which site charges which path's vehicles. A site on two paths splits its chargers."""
+
+    def __init__(self, network: Network, chargers: cp.Variable) -> None:
+        self.network, self.chargers = network, chargers
+        self.link_path, self.link_site = np.nonzero(network.on_path)
+        self.served_per_day = cp.Variable((len(self.link_path), 2), nonneg=True)
+        self.coverage = cp.Variable(len(network.path_names), bounds=[0, 1])
+        self.covered_per_day = network.vehicles_per_day @ self.coverage
+        self.pv_drawn_kw = chargers @ network.charger_kw @ network.pv_fed
+
+    def demand(self) -> list[cp.Constraint]:
+        """Equations 5 and 6, with the coverage rate on their right side."""
+        network = self.network
+        by_path = _summing(self.link_path, len(network.path_names)) @ self.served_per_day
+        by_site = _summing(self.link_site, len(network.site_names)) @ self.served_per_day
+        return [
+            by_path == cp.multiply(network.demand_per_day, self.coverage[:, None]),
+            by_site + network.reserved_per_day <= self.chargers @ np.diag(network.charges_per_day),
+        ]
+
+    def farm(self) -> list[cp.Constraint]:
+        """Equation 10, on the PV-fed sites together, since they draw on one farm."""
+        return [self.pv_drawn_kw <= self.network.pv_kw] if np.isfinite(self.network.pv_kw) else []
+
+
+class Build(Service):
+    """Which sites open, and how many chargers each one gets."""
+
+    def __init__(self, network: Network, *, whole: bool = True) -> None:
+        sites = len(network.site_names)
+        self.most = network.useful_chargers()
+        super().__init__(network, cp.Variable((sites, 2), integer=whole, bounds=[0, self.most]))
+        self.is_open = cp.Variable(sites, integer=whole, bounds=[0, 1])
+        self.cost = network.site_cost @ self.is_open + cp.sum(self.chargers @ network.charger_cost)
+
+    def local_limits(self) -> list[cp.Constraint]:
+        """All but the budget and the farm, which are what ties distant paths together."""
+        return [*self.demand(), *self.parking(), *self.grid(), *self.no_idle_site()]
+
+    def budget(self) -> list[cp.Constraint]:
+        """Equation 3."""
+        return [self.cost <= self.network.budget] if np.isfinite(self.network.budget) else []
+
+    def parking(self) -> list[cp.Constraint]:
+        """Equations 7 and 8 for open sites, which also says 12: a closed one has no chargers."""
+        return [
+            self.chargers >= cp.multiply(self.network.min_chargers, self.is_open[:, None]),
+            self.chargers <= cp.multiply(self.most, self.is_open[:, None]),
+        ]
+
+    def grid(self) -> list[cp.Constraint]:
+        """Equation 9."""
+        limit_kw = self.network.usable_kw()
+        return [self.chargers @ self.network.charger_kw <= cp.multiply(limit_kw, self.is_open)]
+
+    def no_idle_site(self) -> list[cp.Constraint]:
+        """Equation 11: an open site's paths have one vehicle a day covered, or all they have."""
+        vehicles, serves_outside = (
+            self.network.vehicles_per_day,
+            self.network.reserved_per_day.any(axis=1),
+        )
+        scale = np.where(vehicles > 0, np.maximum(vehicles, 1), 0)
+        in_use = csr_array(self.network.on_path.T * scale) @ self.coverage + serves_outside
+        return [self.is_open <= in_use]
+
+    def solved(self) -> Ints:
+        return np.rint(value_of(self.chargers)).astype(np.int64)
+
+
+def _summing(group: Ints, groups: int) -> csr_array:
+    """The matrix that adds up rows by their group."""
+    return csr_array((np.ones(len(group)), (group, np.arange(len(group)))), (groups, len(group)))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Chargers by site, and the most that they can serve."""
+
+    network: Network
+    chargers: Ints
+    coverage: Floats
+    served_per_day: Floats
+    """(paths, sites, 2)."""
+
+    @classmethod
+    def of(cls, network: Network, chargers: Ints, solver: Solver) -> "Layout":
+        """Run built chargers, the PV-fed ones for as much of the time as the farm allows."""
+        running = cp.Variable(chargers.shape, bounds=[0, chargers.astype(np.float64)])
+        service = Service(network, running)
+        limits = [*service.demand(), *service.farm()]
+        solver.solve(cp.Problem(cp.Maximize(service.covered_per_day), limits))
+        served = np.zeros((*network.on_path.shape, 2))
+        served[service.link_path, service.link_site] = value_of(service.served_per_day)
+        coverage = np.where(network.vehicles_per_day > 0, value_of(service.coverage), 1)
+        return cls(network, chargers, np.clip(coverage, 0, 1) + 0.0, served)
+
+    @property
+    def pv_rated_kw(self) -> float:
+        return float(self.network.pv_fed @ self.chargers @ self.network.charger_kw)
+
+    @property
+    def cost(self) -> float:
+        return float(self.network.cost_by_site(self.chargers).sum())
+
+    @property
+    def covered_per_day(self) -> float:
+        return float(self.network.vehicles_per_day @ self.coverage)
+
+    @property
+    def overall_coverage(self) -> float:
+        return self.covered_per_day / float(self.network.vehicles_per_day.sum())
+
+    def reaches(self, coverage: float) -> bool:
+        return self.overall_coverage >= coverage - _ROUNDING

@@ -1,0 +1,128 @@
+"""The siting report, drawn from plan.json's content alone."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from sunport.planning.charts import COLOURS, chart, finish
+from sunport.planning.plan import Results
+from sunport.planning.siting.farm import PERIOD_HOURS, SEASONS
+from sunport.support.page import plot_style, render_page
+
+_MOST_BARS = 40
+_LIMIT_NAMES = {
+    "budget": "the budget",
+    "parking": "parking space",
+    "grid": "grid connections",
+    "pv": "the PV farm's power",
+    "shared_site": "other paths' use of its sites",
+    "no_site": "having no candidate site",
+    "solver_gap": "the solver's gap",
+}
+
+
+def describe_limits(binding_limits: dict[str, float]) -> str:
+    return ", or ".join(
+        " together with ".join(_LIMIT_NAMES[limit] for limit in limits.split("+"))
+        + f" ({coverage:.1%} if lifted)"
+        for limits, coverage in binding_limits.items()
+    )
+
+
+def render(results: Results) -> str:
+    with plot_style():
+        plan = {_caption("Coverage by path", "lowest", len(results["paths"])): _paths(results)}
+        if results["sites_open"]:
+            plan[_caption("Chargers by site", "largest", results["sites_open"])] = _sites(results)
+        farm = {"Expected power of the farm": _farm(results)} if results["pv_farm"] else {}
+        if results["seasons"]:
+            farm["Coverage by season"] = _seasons(results)
+        power = {"Coverage by charger power (the paper's Figure 8)": _power(results)}
+    values = {
+        "plan": results,
+        "describe_limits": describe_limits,
+        "plan_charts": plan,
+        "farm_charts": farm,
+        "power_charts": power,
+    }
+    return render_page("sunport.planning", "siting.html", values)
+
+
+def _caption(title: str, extreme: str, count: int) -> str:
+    return title if count <= _MOST_BARS else f"{title}: the {_MOST_BARS} {extreme} of {count:,}"
+
+
+def _named_bars(rows: list[Results], unit: str) -> Axes:
+    axes = chart("", unit)
+    names = [name if len(name := row["name"]) <= 16 else f"{name[:15]}…" for row in rows]
+    axes.set_xticks(range(len(rows)), names, rotation=90, fontsize=9 if len(rows) < 20 else 7)
+    axes.grid(axis="x", visible=False)
+    return axes
+
+
+def _paths(results: Results) -> str:
+    paths = sorted(results["paths"], key=lambda path: path["coverage"])[:_MOST_BARS]
+    axes = _named_bars(paths, "Coverage, %")
+    axes.bar(range(len(paths)), [100 * path["coverage"] for path in paths], color=COLOURS[0])
+    axes.axhline(100 * results["coverage"], color=COLOURS[1], linestyle="--", label="Overall")
+    axes.set_ylim(0, 102)
+    return finish(axes)
+
+
+def _sites(results: Results) -> str:
+    sites = [site for site in results["sites"] if site["open"]]
+    sites = sorted(sites, key=lambda site: -site["car_chargers"] - site["truck_chargers"])[
+        :_MOST_BARS
+    ]
+    axes = _named_bars(sites, "Chargers")
+    cars, trucks = ([site[f"{kind}_chargers"] for site in sites] for kind in ("car", "truck"))
+    axes.bar(range(len(sites)), cars, color=COLOURS[0], label="Car")
+    axes.bar(range(len(sites)), trucks, bottom=cars, color=COLOURS[1], label="Truck")
+    axes.locator_params(axis="y", integer=True)
+    return finish(axes)
+
+
+def _farm(results: Results) -> str:
+    axes = chart("Hour of the day", "kW")
+    table = pd.DataFrame(results["pv_farm"]["scenarios"])
+    expected_kw = (
+        (table["probability"] * table["power_kw"])
+        .groupby([table["season"], table["start_hour"]])
+        .sum()
+    )
+    hours = range(0, 25, PERIOD_HOURS)
+    for season, colour in zip(SEASONS, COLOURS, strict=True):
+        axes.stairs(expected_kw[season], hours, color=colour, linewidth=1.6, label=season)
+    axes.set(xlim=(0, 24), xticks=hours)
+    return finish(axes)
+
+
+def _paired_bars(
+    x_label: str, names: list[str], rows: list[Results], labels: dict[str, str]
+) -> str:
+    axes = chart(x_label, "Coverage, %")
+    for side, (key, label) in enumerate(labels.items()):
+        at = np.arange(len(rows)) + 0.4 * side - 0.2
+        bars = axes.bar(at, [100 * row[key] for row in rows], 0.4, color=COLOURS[side], label=label)
+        axes.bar_label(bars, fmt="%.1f", fontsize=8)
+    axes.set_xticks(range(len(rows)), names)
+    axes.grid(axis="x", visible=False)
+    axes.margins(y=0.1)
+    return finish(axes)
+
+
+def _seasons(results: Results) -> str:
+    rows = results["seasons"]
+    labels = {"coverage": "At the mean power", "expected_coverage": "Over the scenarios"}
+    return _paired_bars("", [row["season"] for row in rows], rows, labels)
+
+
+def _power(results: Results) -> str:
+    planned = results["coverage"]
+    rows = [
+        {"factor": 1, "coverage": planned, "coverage_with_scaled_supply": planned},
+        *results["charger_power"],
+    ]
+    labels = {"coverage": "Today's supply", "coverage_with_scaled_supply": "Supply scaled too"}
+    names = [f"{row['factor']:g}" for row in rows]
+    return _paired_bars("Charger power, times the plan's", names, rows, labels)

@@ -1,0 +1,242 @@
+"""The siting study: the plan itself, then the paper's Tables 7 to 9 and Figure 8."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from sunport.planning.investment import appraise
+from sunport.planning.plan import FORMAT_VERSION, Config, Plan, Results, load_config
+from sunport.planning.siting.config import Investment, SitingConfig
+from sunport.planning.siting.farm import CLOUD_CLASSES, PERIOD_HOURS, SEASONS, FarmOutput
+from sunport.planning.siting.inputs import read_farm, read_network
+from sunport.planning.siting.limits import binding_limits
+from sunport.planning.siting.model import Layout
+from sunport.planning.siting.network import Network
+from sunport.planning.siting.report import describe_limits, render
+from sunport.planning.siting.search import LARGE_NETWORK_SITES, optimise, widest_layout
+from sunport.planning.solving import Solver
+from sunport.support.arrays import Floats
+
+_LARGE_NETWORK_GAP = 0.01
+_PATHS_IN_SUMMARY = 12
+
+
+def plan_siting(config: Config | None = None) -> Plan:
+    """Choose sites, and their car and truck chargers, along a road network.
+
+    `config` is a YAML file, a shipped config's name, or the keys as a mapping. None runs the
+    example. docs/planning.md lists the keys and the results.
+    """
+    settings, source = load_config(SitingConfig, config, "siting")
+    studies = settings.studies
+    notes = ["The network's figures are illustrative, not measured."] * settings.illustrative
+    farm = read_farm(settings.pv_farm, source, notes) if settings.pv_farm else None
+    network = read_network(settings, source, farm.mean_kw() if farm else 0.0, notes)
+    solver = settings.solver
+    if len(network.site_names) > LARGE_NETWORK_SITES and "gap" not in solver.model_fields_set:
+        solver = solver.model_copy(update={"gap": _LARGE_NETWORK_GAP})
+    optimum = optimise(network, solver, settings.min_coverage)
+    layout = optimum.layout
+    if (gap := max(optimum.coverage_gap, optimum.cost_gap)) > solver.gap + 1e-6:
+        notes.append(f"The solver ran out of time. The plan is proven to a gap of {gap:.2%} only.")
+    results: Results = {
+        "format_version": FORMAT_VERSION,
+        "kind": "siting",
+        "illustrative": settings.illustrative,
+        "currency": settings.currency,
+        "budget": settings.budget,
+        "ev_share": settings.ev_share,
+        "min_coverage": settings.min_coverage,
+        "min_coverage_met": layout.reaches(settings.min_coverage),
+        **_totals(layout),
+        "coverage_gap": optimum.coverage_gap,
+        "cost_gap": optimum.cost_gap,
+        "paths": list(_paths(layout, solver)),
+        "sites": list(_sites(layout)),
+        "pv_farm": farm and _describe_farm(farm, layout, solver),
+        "ev_shares": [
+            _full_coverage(layout, share, settings.ev_share, solver) for share in studies.ev_shares
+        ],
+        "seasons": list(_seasons(network, farm, solver)) if farm and studies.seasons else [],
+        "charger_power": [_faster(network, factor, solver) for factor in studies.power_factors],
+        "investment": _appraise(settings.investment, layout, farm)
+        if settings.investment and farm
+        else None,
+        "notes": notes,
+    }
+    return Plan(results, list(_summary(results)), lambda: {"report.html": render(results)})
+
+
+def _totals(layout: Layout) -> Results:
+    cars, trucks = layout.chargers.sum(axis=0).tolist()
+    return {
+        "coverage": layout.overall_coverage,
+        "cost": layout.cost,
+        "sites_open": int(layout.chargers.any(axis=1).sum()),
+        "car_chargers": cars,
+        "truck_chargers": trucks,
+    }
+
+
+def _paths(layout: Layout, solver: Solver) -> Iterator[Results]:
+    for path, name in enumerate(layout.network.path_names):
+        cars, trucks = layout.network.demand_per_day[path].tolist()
+        yield {
+            "name": name,
+            "car_charges_per_day": cars,
+            "truck_charges_per_day": trucks,
+            "coverage": float(layout.coverage[path]),
+            "binding_limits": binding_limits(layout, path, solver),
+        }
+
+
+def _sites(layout: Layout) -> Iterator[Results]:
+    network = layout.network
+    cost = network.cost_by_site(layout.chargers)
+    for site, name in enumerate(network.site_names):
+        cars, trucks = layout.chargers[site].tolist()
+        yield {
+            "name": name,
+            "paths": [
+                network.path_names[path] for path in np.flatnonzero(network.on_path[:, site])
+            ],
+            "supply": "pv" if network.pv_fed[site] else "grid",
+            "open": cars + trucks > 0,
+            "car_chargers": cars,
+            "truck_chargers": trucks,
+            "power_kw": float(layout.chargers[site] @ network.charger_kw),
+            "cost": float(cost[site]),
+        }
+
+
+def _expected_coverage(
+    layout: Layout, farm: FarmOutput, season: int | None, solver: Solver
+) -> Floats:
+    """Each path's mean coverage over the scenarios, with the chargers as built."""
+    network, weights = layout.network, farm.weights(season).ravel()
+    levels_kw, level = np.unique(
+        np.minimum(farm.power_kw.ravel(), layout.pv_rated_kw), return_inverse=True
+    )
+    coverage = np.zeros_like(layout.coverage)
+    for pv_kw, weight in zip(levels_kw, np.bincount(level, weights), strict=True):
+        if weight > 0:
+            running = Layout.of(replace(network, pv_kw=pv_kw), layout.chargers, solver)
+            coverage += weight * running.coverage
+    return coverage
+
+
+def _overall(network: Network, coverage: Floats) -> float:
+    return float(np.average(coverage, weights=network.vehicles_per_day))
+
+
+def _describe_farm(farm: FarmOutput, layout: Layout, solver: Solver) -> Results:
+    return {
+        "mean_service_kw": farm.mean_kw(),
+        "energy_kwh_per_year": farm.energy_kwh_per_year,
+        "expected_coverage": _overall(
+            layout.network, _expected_coverage(layout, farm, None, solver)
+        ),
+        "scenarios": [
+            {
+                "season": SEASONS[season],
+                "start_hour": period * PERIOD_HOURS,
+                "class": CLOUD_CLASSES[sky],
+                "cloudiness": float(farm.clouds.cloudiness[season, period, sky]),
+                "probability": float(farm.clouds.probability[season, period, sky]),
+                "power_kw": float(farm.power_kw[season, period, sky]),
+            }
+            for season, period, sky in np.ndindex(farm.power_kw.shape)
+        ],
+    }
+
+
+def _full_coverage(
+    planned: Layout, ev_share: float, planned_share: float, solver: Solver
+) -> Results:
+    """Table 7: what covering everyone takes, with no limit on money, space or power."""
+    demand_per_day = planned.network.demand_per_day * ev_share / planned_share
+    unlimited = planned.network.without("budget", "parking", "grid", "pv")
+    layout = optimise(replace(unlimited, demand_per_day=demand_per_day), solver).layout
+    cars, trucks = demand_per_day.sum(axis=0).tolist()
+    return {
+        "ev_share": ev_share,
+        "car_charges_per_day": cars,
+        "truck_charges_per_day": trucks,
+        **_totals(layout),
+        "extra_cost": layout.cost - planned.cost,
+    }
+
+
+def _seasons(network: Network, farm: FarmOutput, solver: Solver) -> Iterator[Results]:
+    """Table 8: a plan without the farm, then one for each season's mean power."""
+    for name, season in {"no PV": None, **{name: i for i, name in enumerate(SEASONS)}}.items():
+        pv_kw = 0.0 if season is None else farm.mean_kw(season)
+        layout = optimise(replace(network, pv_kw=pv_kw), solver).layout
+        yield {
+            "season": name,
+            "pv_kw": pv_kw,
+            **_totals(layout),
+            "expected_coverage": _overall(
+                network, _expected_coverage(layout, farm, season, solver)
+            ),
+            "path_coverage": dict(zip(network.path_names, layout.coverage.tolist(), strict=True)),
+        }
+
+
+def _faster(network: Network, factor: float, solver: Solver) -> Results:
+    """Figure 8: chargers of `factor` times the power, which serve as many times the vehicles."""
+    faster = replace(
+        network,
+        charger_kw=factor * network.charger_kw,
+        charges_per_day=factor * network.charges_per_day,
+    )
+    supplied = replace(faster, limit_kw=factor * network.limit_kw, pv_kw=factor * network.pv_kw)
+    return {
+        "factor": factor,
+        "coverage": widest_layout(faster, solver).overall_coverage,
+        "coverage_with_scaled_supply": widest_layout(supplied, solver).overall_coverage,
+    }
+
+
+def _appraise(settings: Investment, layout: Layout, farm: FarmOutput) -> Results:
+    """Table 9."""
+    charger_cost = settings.charger_cost
+    if charger_cost is None:
+        charger_cost = float(layout.network.pv_fed @ layout.chargers @ layout.network.charger_cost)
+    terms = {
+        "investment": settings.farm_cost + charger_cost,
+        "energy_kwh_per_year": settings.energy_kwh_per_year or farm.energy_kwh_per_year,
+        **settings.model_dump(
+            include={
+                "price_per_kwh",
+                "discount_rate",
+                "maintenance_share",
+                "maintenance_every_years",
+            }
+        ),
+    }
+    lifetimes = [appraise(lifetime_years=years, **terms) for years in settings.lifetimes_years]
+    return {**terms, "lifetimes": [asdict(appraisal) for appraisal in lifetimes]}
+
+
+def _summary(results: Results) -> Iterator[str]:
+    yield (
+        f"Coverage {results['coverage']:.1%} for {results['cost']:,.0f} {results['currency']}: "
+        f"{results['car_chargers']:,} car and {results['truck_chargers']:,} truck chargers "
+        f"at {results['sites_open']:,} of {len(results['sites']):,} sites."
+    )
+    if farm := results["pv_farm"]:
+        yield f"Over the PV farm's cloud scenarios it averages {farm['expected_coverage']:.1%}."
+    if not results["min_coverage_met"]:
+        gap = results["coverage_gap"]
+        yield (
+            f"Warning: min_coverage {results['min_coverage']:.1%} cannot be reached. The most is "
+            f"{results['coverage']:.1%}" + (f", to a gap of {gap:.2%}." if gap >= 5e-5 else ".")
+        )
+    short = [path for path in results["paths"] if path["binding_limits"]]
+    for path in sorted(short, key=lambda path: path["coverage"])[:_PATHS_IN_SUMMARY]:
+        limits = describe_limits(path["binding_limits"])
+        yield f"  {path['name']}: {path['coverage']:.1%}, held back by {limits}"
+    if len(short) > _PATHS_IN_SUMMARY:
+        yield f"  and {len(short) - _PATHS_IN_SUMMARY:,} more paths in the report"

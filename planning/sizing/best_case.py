@@ -1,0 +1,81 @@
+"""The best-case day (7, 8), the master problem (11), and what a design does on that day."""
+
+from dataclasses import dataclass, replace
+
+import cvxpy as cp
+import numpy as np
+
+from sunport.planning.sizing.days import DAYS_PER_YEAR, Days
+from sunport.planning.sizing.economics import operate
+from sunport.planning.sizing.model import Capacity, Operation
+from sunport.planning.sizing.station import Sizes, Station
+from sunport.planning.solving import Solver, value_of
+from sunport.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class BestCase:
+    """The demand of the record's most lucrative day, under each representative sun and price."""
+
+    station: Station
+    row: int
+    days: Days
+    possible_income: float
+
+    @classmethod
+    def find(cls, station: Station, record: Days, representatives: Days) -> "BestCase":
+        """Equations 7 and 8."""
+        prices = station.charging
+        income = record.step_hours * (
+            prices.fast_price_per_kwh * record.fast_kw
+            + prices.semi_fast_price_per_kwh * record.semi_fast_kw
+        ).sum(axis=1)
+        row = int(income.argmax())
+        copies = record.take(np.full(len(representatives), row))
+        days = replace(representatives, fast_kw=copies.fast_kw, semi_fast_kw=copies.semi_fast_kw)
+        return cls(station, row, days, float(income[row]))
+
+    @property
+    def energy_kwh(self) -> float:
+        return float(self.days.demand_kw[0].sum() * self.days.step_hours)
+
+    def master(self, budget: float, solver: Solver) -> Sizes:
+        """Problem 11, and of the sizes that reach its optimum the cheapest."""
+        capacity = Capacity(self.station)
+        lost = cp.Variable(len(self.days), nonneg=True)
+        per_kwp, per_kwh = self._cover_per_unit()
+        limits = [
+            *capacity.limits(budget),
+            lost >= 1 - per_kwp * capacity.pv_kwp - per_kwh * capacity.battery_kwh,
+            lost <= 1,
+        ]
+        # In days rather than as a share, which would come close to the solver's tolerances.
+        lost_days = lost @ self.days.weight
+        solver.solve(cp.Problem(cp.Minimize(lost_days), limits))
+        limits.append(lost_days <= value_of(lost_days))
+        solver.solve(cp.Problem(cp.Minimize(capacity.investment), limits))
+        return capacity.solved()
+
+    def printed_cover(self, sizes: Sizes) -> float:
+        """Objective 11a: the share of the day's energy that equation 10 credits to these sizes."""
+        per_kwp, per_kwh = self._cover_per_unit()
+        cover = np.minimum(1, per_kwp * sizes.pv_kwp + per_kwh * sizes.battery_kwh)
+        return float(self.days.weight @ cover / DAYS_PER_YEAR)
+
+    def dispatched_cover(self, sizes: Sizes, solver: Solver) -> float:
+        """The most of the day's energy that PV and a battery, full at midnight, deliver alone."""
+        run = Operation(self.station, self.days, sizes)
+        served_kwh = cp.sum(cp.multiply(self.days.hours_per_year, run.fast_kw + run.semi_fast_kw))
+        limits = [*run.balance(), *run.storage(), *run.power_limits(), run.import_kw == 0]
+        solver.solve(cp.Problem(cp.Maximize(served_kwh), limits))
+        return value_of(served_kwh).item() / (DAYS_PER_YEAR * self.energy_kwh)
+
+    def income(self, sizes: Sizes, solver: Solver) -> float:
+        """The day's charging income under the cheapest dispatch, averaged over sun and prices."""
+        return operate(self.station, self.days, sizes, solver).income / DAYS_PER_YEAR
+
+    def _cover_per_unit(self) -> tuple[Floats, float]:
+        """Equation 10's share of the day's energy for each kWp, by day, and each battery kWh."""
+        pv_kwh = self.days.pv_kw_per_kwp.sum(axis=1) * self.days.step_hours
+        battery_kwh = 24 / self.station.battery.energy_to_power_hours
+        return pv_kwh / self.energy_kwh, battery_kwh / self.energy_kwh

@@ -1,0 +1,63 @@
+"""The keys of a sizing config. docs/planning.md explains each."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from sunport.data.generators import GeneratedPrices
+from sunport.data.readers import PriceSource, SessionSource, WeatherSource
+from sunport.planning.plan import Money, TimeZone
+from sunport.planning.sizing.demand import GeneratedDemand
+from sunport.planning.sizing.station import Station
+from sunport.planning.solving import Solver
+from sunport.support.settings import Settings
+
+
+class SizingConfig(Station):
+    format_version: Literal[1] = 1
+    kind: Literal["sizing"] = "sizing"
+    timezone: TimeZone
+    currency: str = "USD"
+    first_day: date | None = None
+    last_day: date | None = None
+    step_minutes: Literal[5, 10, 15, 20, 30, 60] = 15
+    sessions: SessionSource | GeneratedDemand
+    prices: PriceSource | GeneratedPrices
+    solar: WeatherSource
+    budget: Money = 400_000
+    sweep_budgets: list[Money] = Field([50_000.0 * step for step in range(9)], max_length=100)
+    representative_days: Annotated[int, Field(ge=1)] | None = None
+    full_year: bool = True
+    design: Literal["economic", "best_case"] = "economic"
+    solver: Solver = Solver()
+
+    @field_validator("sessions", "prices", mode="before")
+    @classmethod
+    def _read_or_generate(cls, values: Any, info: ValidationInfo) -> Any:
+        """Choose the model first, so that an error is about one form and not both."""
+        forms: dict[str | None, tuple[type[Settings], type[Settings]]] = {
+            "sessions": (SessionSource, GeneratedDemand),
+            "prices": (PriceSource, GeneratedPrices),
+        }
+        form = forms[info.field_name][isinstance(values, dict) and "generate" in values]
+        return (
+            values
+            if isinstance(values, Settings)
+            else form.model_validate(values, context=info.context)
+        )
+
+    @model_validator(mode="after")
+    def _check_generator(self) -> Self:
+        if isinstance(self.sessions, GeneratedDemand):
+            if self.first_day is None or self.last_day is None:
+                raise ValueError("Generated sessions need dates. Add first_day and last_day.")
+            if self.sessions.fast_kw <= self.charging.semi_fast_kw:
+                raise ValueError("Put sessions.fast_kw above charging.semi_fast_kw.")
+        return self
+
+    @property
+    def generated(self) -> list[str]:
+        """The inputs that are made up."""
+        made_up = GeneratedDemand | GeneratedPrices
+        return [key for key in ("sessions", "prices") if isinstance(getattr(self, key), made_up)]

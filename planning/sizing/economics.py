@@ -1,0 +1,144 @@
+"""The economic problem (6) and the slave problem (12), exact at negative prices too.
+
+The paper needs no binaries because losing energy never pays. Below a price of zero it does: the
+LP then imports and exports at once, or charges and discharges at once. So each problem is solved
+as an LP first, and binaries are added where that happened.
+"""
+
+from dataclasses import dataclass, fields
+
+import cvxpy as cp
+import numpy as np
+
+from sunport.planning.sizing.days import Days
+from sunport.planning.sizing.model import Capacity, OneWay, Operation
+from sunport.planning.sizing.station import Sizes, Station
+from sunport.planning.solving import Solver, value_of
+from sunport.support.arrays import Floats, Ints
+
+_NOISE_KW = 1e-3
+_DAYS_PER_LP = 30
+
+
+@dataclass(frozen=True)
+class Flows:
+    """A dispatch: each flow is (days, steps)."""
+
+    import_kw: Floats
+    export_kw: Floats
+    pv_kw: Floats
+    charge_kw: Floats
+    discharge_kw: Floats
+    fast_kw: Floats
+    semi_fast_kw: Floats
+
+    @classmethod
+    def of(cls, operation: Operation) -> "Flows":
+        flows = cls(*(value_of(getattr(operation, field.name)) for field in fields(cls)))
+        # At a price of zero or more, netting import against export cannot raise the cost.
+        looped_kw = np.minimum(flows.import_kw, flows.export_kw)
+        looped_kw[operation.days.price_per_kwh < 0] = 0
+        flows.import_kw[:] -= looped_kw
+        flows.export_kw[:] -= looped_kw
+        return flows
+
+    def overwrite(self, rows: Ints, other: "Flows") -> None:
+        for field in fields(self):
+            getattr(self, field.name)[rows] = getattr(other, field.name)
+
+    def two_way(self) -> OneWay:
+        """The steps in which power flows both ways at once."""
+        return OneWay(
+            grid=np.minimum(self.import_kw, self.export_kw) > _NOISE_KW,
+            battery=np.minimum(self.charge_kw, self.discharge_kw) > _NOISE_KW,
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Sizes with their dispatch, priced for one year."""
+
+    station: Station
+    days: Days
+    sizes: Sizes
+    flows: Flows
+
+    def yearly(self, per_hour: Floats) -> float:
+        return float((self.days.hours_per_year * per_hour).sum())
+
+    @property
+    def capital_cost(self) -> float:
+        return self.station.finance.yearly_share * self.station.investment(self.sizes)
+
+    @property
+    def grid_cost(self) -> float:
+        sold_kw = self.station.grid.export_price_share * self.flows.export_kw
+        return self.yearly(self.days.price_per_kwh * (self.flows.import_kw - sold_kw))
+
+    @property
+    def wear_cost(self) -> float:
+        battery, flows = self.station.battery, self.flows
+        cycled_kw = battery.efficiency * flows.charge_kw + flows.discharge_kw / battery.efficiency
+        return battery.wear_per_kwh * self.yearly(cycled_kw)
+
+    @property
+    def income(self) -> float:
+        prices = self.station.charging
+        fast = prices.fast_price_per_kwh * self.yearly(self.flows.fast_kw)
+        return fast + prices.semi_fast_price_per_kwh * self.yearly(self.flows.semi_fast_kw)
+
+    @property
+    def cost(self) -> float:
+        """Equation 2. A profit is a negative cost."""
+        return self.capital_cost + self.grid_cost + self.wear_cost - self.income
+
+
+def operate(station: Station, days: Days, sizes: Sizes, solver: Solver) -> Outcome:
+    """Problem 12: the cheapest dispatch of given sizes. Days are then independent."""
+    flows = Flows(*(np.zeros_like(days.fast_kw) for _ in fields(Flows)))
+    for rows in np.array_split(np.arange(len(days)), -(-len(days) // _DAYS_PER_LP)):
+        operation = Operation(station, days.take(rows), sizes)
+        solver.solve(_slave_problem(operation))
+        flows.overwrite(rows, Flows.of(operation))
+    return _repair(Outcome(station, days, sizes, flows), solver)
+
+
+def cheapest(station: Station, days: Days, budget: float, solver: Solver) -> tuple[Outcome, float]:
+    """Problem 6: the sizes of least yearly cost, and a proven lower bound on that cost."""
+    capacity = Capacity(station)
+    operation = Operation(station, days, capacity)
+    cost = capacity.investment * station.finance.yearly_share + operation.yearly_cost()
+    limits = [*capacity.limits(budget), *operation.constraints(), *operation.negative_price_cuts()]
+    binaries = OneWay.nowhere(days)
+    while True:
+        slack = solver.solve(cp.Problem(cp.Minimize(cost), limits + operation.one_way(binaries)))
+        bound = value_of(cost).item() - slack
+        flows = Flows.of(operation)
+        wider = binaries | flows.two_way()
+        outcome = _repair(Outcome(station, days, capacity.solved(), flows), solver)
+        if wider.count == binaries.count or outcome.cost - bound <= solver.gap * abs(outcome.cost):
+            return outcome, min(bound, outcome.cost)
+        binaries = wider | OneWay.at_negative_prices(days)
+
+
+def _slave_problem(operation: Operation, binaries: OneWay | None = None) -> cp.Problem:
+    limits = [*operation.constraints(), *operation.negative_price_cuts()]
+    if binaries is not None:
+        limits += operation.one_way(binaries)
+    return cp.Problem(cp.Minimize(operation.yearly_cost()), limits)
+
+
+def _repair(outcome: Outcome, solver: Solver) -> Outcome:
+    """Solve again, one by one and with binaries, the days on which power flows both ways."""
+    two_way = outcome.flows.two_way()
+    for row in np.argwhere((two_way.grid | two_way.battery).any(axis=1)):
+        day = outcome.days.take(row)
+        operation = Operation(outcome.station, day, outcome.sizes)
+        binaries = OneWay.nowhere(day)
+        wider = OneWay(two_way.grid[row], two_way.battery[row]) | OneWay.at_negative_prices(day)
+        while wider.count > binaries.count:
+            binaries = wider
+            solver.solve(_slave_problem(operation, binaries))
+            wider = binaries | Flows.of(operation).two_way()
+        outcome.flows.overwrite(row, Flows.of(operation))
+    return outcome
