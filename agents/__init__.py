@@ -1,0 +1,6 @@
+"""Training agents, and opening trained ones."""
+
+from sunport.agents.run_folder import Run, load_run
+from sunport.agents.training import train
+
+__all__ = ["Run", "load_run", "train"]

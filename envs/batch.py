@@ -34,6 +34,7 @@ class Batch:
         autoreset: int,
         recombine: bool = False,
         record_ports: bool = False,
+        skip_idle: bool = False,
         threads: int = 1,
     ) -> None:
         if size < 1 or threads < 1:
@@ -49,6 +50,7 @@ class Batch:
             autoreset=autoreset,
             guard=bool(deadline_guard),
             recombine=bool(recombine),
+            skip_idle=skip_idle,
             stated=any(episode.cars.stated_departure_step is not None for episode in episodes),
         )
         arrivals = self.tables.arrivals

@@ -11,7 +11,7 @@ from sunport.envs import layout as at
 from sunport.envs.jit import compiled, entry_point
 from sunport.envs.layout import Record
 from sunport.envs.observe import assess, observe
-from sunport.envs.physics import admit, advance, begin
+from sunport.envs.physics import admit, advance, begin, skip_to_next_car
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
 from sunport.support.digest import source_digest
 
@@ -60,8 +60,10 @@ def _step_some(first: int, last: int, arrays: Any) -> None:
             ended[env] = state.finished
         # A second round only for an episode that ends and restarts in one step.
         while True:
-            restarts = state.finished and site.autoreset == at.SAME_STEP
             admit(site, state, cars[env], arrivals)
+            if site.skip_idle and skip_to_next_car(site, state, cars[env], arrivals):
+                ended[env] = True
+            restarts = state.finished and site.autoreset == at.SAME_STEP
             assess(site, state, cars[env], work[env])
             observe(site, state, cars[env], features, (finals if restarts else observations)[env])
             if not restarts:

@@ -24,6 +24,7 @@ SITE = np.dtype(
         ("autoreset", "i8"),
         ("guard", "i8"),
         ("recombine", "i8"),
+        ("skip_idle", "i8"),
         ("stated", "i8"),
         ("exchange", "i8"),
         ("has_battery", "i8"),
@@ -78,11 +79,11 @@ STATE = np.dtype(
 # Columns of the episode table.
 FIRST_CAR, CAR_COUNT, FIRST_ROW, ROW_COUNT, STEP_COUNT, MIN_STEPS = range(6)
 # Columns of the arrival table, which are also the first rows of an environment's cars.
-ARRIVAL, DEPARTURE, STATED, NEED, ROOM, SLOT = range(6)
-ARRIVAL_COLUMNS = 6
+ARRIVAL, DEPARTURE, STATED, NEED, ROOM, SLOT, NUMBER = range(7)
+ARRIVAL_COLUMNS = 7
 # Rows that are worked out anew at each step.
-LEFT, SHARE, LAXITY, TAKE, POWER, FLOOR = range(6, 12)
-CAR_ROWS = 12
+LEFT, SHARE, LAXITY, TAKE, POWER, FLOOR = range(7, 13)
+CAR_ROWS = 13
 # Columns of the signal table.
 PRICE, EXPORT_PRICE, GENERATION, USUAL_PRICE = range(4)
 

@@ -71,6 +71,16 @@ def admit(site: Record, state: Record, cars: Floats, arrivals: Floats) -> None:
 
 
 @compiled
+def skip_to_next_car(site: Record, state: Record, cars: Floats, arrivals: Floats) -> bool:
+    """Pass over steps in which no action matters. Return whether that ends the episode."""
+    while state.count == 0 and not state.finished:
+        state.step += 1
+        state.finished = state.step == state.n_steps
+        admit(site, state, cars, arrivals)
+    return bool(state.finished)
+
+
+@compiled
 def _charge(
     site: Record, state: Record, cars: Floats, port_kw: Floats
 ) -> tuple[float, float, float]:

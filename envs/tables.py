@@ -93,6 +93,7 @@ def _arrivals(site: Site, episode: Episode) -> Floats:
             cars.demand_kwh / site.port_step_kwh,
             (cars.demand_kwh + cars.spare_kwh) / site.port_step_kwh,
             cars.slots,
+            np.arange(len(cars)),
         ]
     ).astype(np.float64)
 

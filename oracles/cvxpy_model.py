@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from sunport.oracles.problem import Problem, Solution
 from sunport.support.arrays import Floats, Ints
-from sunport.support.solver import solve
+from sunport.support.solver import search, solve
 
 CAR_CHARGE = "every car's charge at departure"
 FINAL_CHARGE = "the battery's final charge"
@@ -18,8 +18,22 @@ GRID_RAMP = "the grid's ramp limit"
 NO_SPILL = "the export limit without curtailment"
 PRICED_LIMITS = (CAR_CHARGE, FINAL_CHARGE, GRID_RAMP, NO_SPILL)
 
-MIP_GAP = 1e-6
 _BURNT_KW = 1e-6
+# A limit on nodes, unlike one on time, gives the same answer on every machine. By default a
+# search gets this many divided by the problem's size: some 200 for a car park.
+_NODES_TIMES_SIZE = 1_500_000
+# The relaxation is large and its binaries few, so HiGHS's sub-MIPs and restarts do not pay.
+_SEARCH_OPTIONS = {
+    "mip_rel_gap": 1e-7,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 
 
 @dataclass
@@ -36,37 +50,33 @@ class _Model:
         else:
             self.costs.append(penalty * cp.sum(cp.pos(excess)))
 
+    def whole(self) -> cp.Problem:
+        return cp.Problem(cp.Minimize(sum(self.costs)), self.constraints)
+
 
 def solve_problem(
-    problem: Problem, hard: Collection[str] = (), time_limit_s: float = np.inf
+    problem: Problem, hard: Collection[str] = (), max_nodes: int | None = None
 ) -> Solution:
     """Solve the LP; if it burns energy by charging and discharging at once, the MILP."""
-    solution, burnt_kw = _solve(problem, hard, time_limit_s, binaries=False)
-    if burnt_kw > _BURNT_KW:
-        solution, _ = _solve(problem, hard, time_limit_s, binaries=True)
-    return solution
-
-
-def _solve(
-    problem: Problem, hard: Collection[str], time_limit_s: float, binaries: bool
-) -> tuple[Solution, float]:
     model = _Model(problem, hard)
     car_kw, load_kw = _cars(model)
-    charge_kw, discharge_kw = _battery(model, binaries)
+    charge_kw, discharge_kw = _battery(model)
     net_kw = load_kw + charge_kw - discharge_kw - problem.generation_kw
     import_kw = _grid(model, net_kw)
     _grid_ramp(model, net_kw)
     _price_protection(model, import_kw)
 
-    whole = cp.Problem(cp.Minimize(sum(model.costs)), model.constraints)
-    gap = solve(whole, time_limit=time_limit_s, mip_rel_gap=MIP_GAP)
-    charge, discharge = _value(charge_kw), _value(discharge_kw)
+    whole, slack = model.whole(), 0.0
+    solve(whole)
     efficiency = problem.site.battery.efficiency if problem.site.battery else 1.0
-    burnt_kw = float(np.minimum(charge, discharge).sum()) * (1 / efficiency - efficiency)
-    solution = Solution(
-        float(whole.value), _value(car_kw), charge - discharge, _value(import_kw), gap
-    )
-    return solution, burnt_kw
+    both_kw = np.minimum(_value(charge_kw), _value(discharge_kw)).sum()
+    if both_kw * (1 / efficiency - efficiency) > _BURNT_KW:
+        _one_direction(model, charge_kw, discharge_kw, load_kw, import_kw)
+        size = len(problem.stays.car) + problem.steps
+        whole = model.whole()
+        slack = search(whole, max_nodes or max(_NODES_TIMES_SIZE // size, 100), **_SEARCH_OPTIONS)
+    battery_kw = _value(charge_kw) - _value(discharge_kw)
+    return Solution(float(whole.value), _value(car_kw), battery_kw, _value(import_kw), slack)
 
 
 def _cars(model: _Model) -> tuple[Any, Any]:
@@ -84,7 +94,7 @@ def _cars(model: _Model) -> tuple[Any, Any]:
     return car_kw, _sum_by(stays.step, problem.steps) @ car_kw
 
 
-def _battery(model: _Model, binaries: bool) -> tuple[Any, Any]:
+def _battery(model: _Model) -> tuple[Any, Any]:
     """Losses both ways, bounds on charge and ramp, and room to slow down after the last step."""
     problem, site, battery = model.problem, model.problem.site, model.problem.site.battery
     if battery is None:
@@ -104,15 +114,35 @@ def _battery(model: _Model, binaries: bool) -> tuple[Any, Any]:
         stored_kwh[-1] + hours * efficiency * (m * power_kw[-1] - less_kw) <= battery.max_kwh,
         stored_kwh[-1] - hours / efficiency * (-m * power_kw[-1] - less_kw) >= battery.min_kwh,
     ]
-    if binaries:
-        charging = cp.Variable(problem.steps, boolean=True)
-        model.constraints += [
-            charge_kw <= highest_kw * charging,
-            discharge_kw <= -lowest_kw * (1 - charging),
-        ]
     shortfall_kwh = battery.final_kwh - stored_kwh[problem.final_step]
     model.price(FINAL_CHARGE, shortfall_kwh, site.unmet_penalty_per_kwh)
     return charge_kw, discharge_kw
+
+
+def _one_direction(
+    model: _Model, charge_kw: Any, discharge_kw: Any, load_kw: Any, import_kw: Any
+) -> None:
+    """A binary for each step. Only the first two constraints are needed; the rest tighten them."""
+    problem, site = model.problem, model.problem.site
+    assert site.battery is not None
+    lowest_kw, highest_kw = site.battery_range_kw
+    charging = cp.Variable(problem.steps, boolean=True)
+    model.constraints += [
+        charge_kw <= highest_kw * charging,
+        discharge_kw <= -lowest_kw * (1 - charging),
+    ]
+    ports_kw = site.port_kw * np.bincount(problem.stays.step, problem.stays.share, problem.steps)
+    supply_kw = cp.multiply(problem.generation_kw, charging) + import_kw
+    model.constraints += [
+        charge_kw <= supply_kw,
+        charge_kw + load_kw <= supply_kw + cp.multiply(ports_kw, 1 - charging),
+    ]
+    for power_kw, active in ((charge_kw, charging), (discharge_kw, 1 - charging)):
+        if problem.steps > 1:
+            model.constraints += [
+                cp.diff(power_kw) <= site.battery.step_change_kw * active[1:],
+                -cp.diff(power_kw) <= site.battery.step_change_kw * active[:-1],
+            ]
 
 
 def _grid(model: _Model, net_kw: Any) -> Any:

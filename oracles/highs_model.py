@@ -44,7 +44,8 @@ class _Programme:
         blocks.append(self._block(count, *fields))
         return np.arange(first, first + count)
 
-    def solve(self) -> tuple[float, Floats]:
+    def solve(self) -> tuple[float, Floats, Floats]:
+        """Return the objective, the columns' values and the rows' duals."""
         cost, lower, upper = np.hstack(self._columns)
         row_lower, row_upper = np.hstack(self._rows)
         row, column, value = np.hstack(self._entries)
@@ -65,13 +66,19 @@ class _Programme:
         status = highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")
-        return highs.getObjectiveValue(), np.array(highs.getSolution().col_value)
+        solution = highs.getSolution()
+        return highs.getObjectiveValue(), np.array(solution.col_value), np.array(solution.row_dual)
 
 
 def solve_directly(problem: Problem) -> Solution:
+    return solve_with_values(problem)[0]
+
+
+def solve_with_values(problem: Problem) -> tuple[Solution, Floats]:
+    """Also return what one more kWh owed to each car would add to the objective."""
     site, steps, lp = problem.site, problem.steps, _Programme()
     balance = lp.rows(steps, problem.generation_kw, problem.generation_kw)
-    cars = _cars(lp, problem, balance)
+    cars, owed = _cars(lp, problem, balance)
     limits_kw = (site.grid_limit_kw, site.export_limit_kw, problem.generation_kw)
     flows = [
         lp.columns(steps, site.step_hours * price, 0.0, limit_kw)
@@ -83,12 +90,13 @@ def solve_directly(problem: Problem) -> Solution:
     battery = _battery(lp, problem, balance)
     _grid_ramp(lp, problem, net)
     _price_protection(lp, problem, flows[0])
-    objective, values = lp.solve()
+    objective, values, duals = lp.solve()
     battery_kw = sum((sign * values[columns] for columns, sign in battery), np.zeros(steps))
-    return Solution(objective, np.maximum(values[cars], 0.0), battery_kw, values[flows[0]])
+    solution = Solution(objective, np.maximum(values[cars], 0.0), battery_kw, values[flows[0]])
+    return solution, duals[owed] / (site.charge_efficiency * site.step_hours)
 
 
-def _cars(lp: _Programme, problem: Problem, balance: Ints) -> Ints:
+def _cars(lp: _Programme, problem: Problem, balance: Ints) -> tuple[Ints, Ints]:
     site, stays, count = problem.site, problem.stays, len(problem.demand_kwh)
     kwh_per_kw = site.charge_efficiency * site.step_hours
     surcharge = 0.0 if problem.surcharge_per_kwh is None else problem.surcharge_per_kwh
@@ -98,7 +106,7 @@ def _cars(lp: _Programme, problem: Problem, balance: Ints) -> Ints:
     lp.put(owed[stays.car], power, 1.0)
     lp.put(owed, unmet, 1.0)
     lp.put(balance[stays.step], power, 1.0)
-    return power
+    return power, owed
 
 
 def _change_rows(

@@ -25,17 +25,27 @@ class HardConstraintError(SolverError):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A schedule with the solver's objective, its proven relative gap, and its ledger.
+    """A schedule with its objective, a proven lower bound on any schedule's, and its ledger.
 
+    The two are equal, and the plan `optimal`, unless a battery's MILP stopped at its node limit.
     For a robust plan, `objective` includes the protection against prices and the ledger does not.
     """
 
     objective: float
-    gap: float
+    bound: float
     ledger: Ledger
     schedule: Schedule = field(repr=False)
     _site: Site = field(repr=False)
     _import_kw: Floats = field(repr=False)
+
+    @property
+    def gap(self) -> float:
+        """The distance to the bound, as a share of the objective (or of 1, if that is more)."""
+        return (self.objective - self.bound) / max(abs(self.objective), 1.0)
+
+    @property
+    def optimal(self) -> bool:
+        return self.gap <= 1e-6
 
     def worst_case_extra(self, deviation_per_kwh: Floats, budget_hours: float) -> float:
         """What this plan pays on top if prices rise to these bounds for `budget_hours` in all."""
@@ -43,21 +53,23 @@ class Plan:
         return worst_case_extra(self._site, self._import_kw, deviation, budget_hours)
 
 
-def optimum(site: Site, episode: Episode, *, hard: bool = False, time_limit_s: float = 600) -> Plan:
+def optimum(
+    site: Site, episode: Episode, *, hard: bool = False, max_nodes: int | None = None
+) -> Plan:
     """The best possible schedule. Under overload it leaves energy unmet, at the penalty.
 
     With `hard`, the car park paper's constraints must hold instead of being priced, and a
-    `HardConstraintError` names those that cannot. Past the time limit, raises `SolverError`.
+    `HardConstraintError` names those that cannot. `max_nodes` limits a battery's MILP.
     """
     problem = Problem.of_episode(site, episode)
     # A site that may not export can only spill; the paper has no such site.
     limits = [limit for limit in PRICED_LIMITS if limit != NO_SPILL or site.export_limit_kw > 0]
     try:
-        return _plan(problem, episode, limits if hard else (), time_limit_s)
+        return _plan(problem, episode, limits if hard else (), max_nodes)
     except InfeasibleError:
         if not hard:
             raise
-    conflict = _least_conflict(problem, limits, time_limit_s)
+    conflict = _least_conflict(problem, limits, max_nodes)
     raise HardConstraintError(
         f"Episode {episode.name}: no plan meets {' together with '.join(conflict)}. "
         "Loosen that limit, or solve with hard=False to price it.",
@@ -71,7 +83,7 @@ def robust_optimum(
     deviation_per_kwh: Floats,
     budget_hours: float,
     *,
-    time_limit_s: float = 600,
+    max_nodes: int | None = None,
 ) -> Plan:
     """The best schedule if import prices may rise by up to a bound for `budget_hours` in all.
 
@@ -87,25 +99,30 @@ def robust_optimum(
     problem = replace(
         Problem.of_episode(site, episode), deviation_per_kwh=deviation, budget_hours=budget_hours
     )
-    return _plan(problem, episode, (), time_limit_s)
+    return _plan(problem, episode, (), max_nodes)
 
 
-def _plan(problem: Problem, episode: Episode, hard: Collection[str], time_limit_s: float) -> Plan:
-    solution = solve_problem(problem, hard, time_limit_s)
+def _plan(problem: Problem, episode: Episode, hard: Collection[str], max_nodes: int | None) -> Plan:
+    solution = solve_problem(problem, hard, max_nodes)
     schedule = Schedule.from_stays(episode, solution.car_kw, solution.battery_kw)
     ledger = settle(problem.site, episode, schedule)
     return Plan(
-        solution.objective, solution.gap, ledger, schedule, problem.site, solution.import_kw
+        solution.objective,
+        solution.objective - solution.slack,
+        ledger,
+        schedule,
+        problem.site,
+        solution.import_kw,
     )
 
 
-def _least_conflict(problem: Problem, limits: list[str], time_limit_s: float) -> tuple[str, ...]:
+def _least_conflict(problem: Problem, limits: list[str], max_nodes: int | None) -> tuple[str, ...]:
     """Drop each limit in turn, for good if the others still cannot be met."""
     conflict = list(limits)
     for limit in reversed(limits):
         others = [other for other in conflict if other != limit]
         try:
-            solve_problem(problem, others, time_limit_s)
+            solve_problem(problem, others, max_nodes)
         except InfeasibleError:
             conflict = others
     return tuple(conflict)

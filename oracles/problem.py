@@ -70,7 +70,8 @@ class Solution(NamedTuple):
     """For each pair of the problem's `stays`."""
     battery_kw: Floats
     import_kw: Floats
-    gap: float = 0.0
+    slack: float = 0.0
+    """How far below `objective` the optimum may still lie."""
 
 
 def worst_case_extra(

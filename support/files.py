@@ -3,9 +3,11 @@
 import json
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from platformdirs import user_cache_path
 
@@ -17,13 +19,15 @@ def cache_folder() -> Path:
     return Path(os.environ.get("SUNPORT_CACHE") or user_cache_path("sunport")).absolute()
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+@contextmanager
+def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """Write a file so that a reader, or a crash, finds either the old one or the new one."""
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.write_bytes(content.encode() if isinstance(content, str) else content)
+            with draft.open("wb") as file:
+                yield file
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
@@ -31,6 +35,11 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Choose a folder that you can write to."
         ) from error
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    with atomic_file(path) as file:
+        file.write(content.encode() if isinstance(content, str) else content)
 
 
 def write_json(path: Path, content: Any) -> None:

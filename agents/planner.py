@@ -1,0 +1,161 @@
+"""The cheapest-slots plan as features for a network, and the network's answer as port rates.
+
+The network sets the site's power and three weights. With them it corrects laxity, by which that
+power is shared out, for each car's cheap hours, size and time parked. All of it is worked out
+from the `ports` observation alone, at a station of any size, without a solver.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from sunport.envs import layout as at
+from sunport.envs.guard import level
+from sunport.envs.jit import compiled, entry_point
+from sunport.model.site import Site
+from sunport.support.arrays import Floats, Floats32
+from sunport.support.digest import source_digest
+
+# Time ahead is cut into the rest of this clock hour and the hours that follow.
+_BLOCKS = at.HOURS_AHEAD + 1
+_PRICE, _START, _HOURS, _OWED, _ORDER = range(5)
+# Differences in price that matter are a few percent of the usual price.
+_PRICE_GAIN = 6.0
+_MARGINS = np.array([-0.15, -0.04, 0.0, 0.04, 0.15])
+_MARGINAL = at.STATION_FEATURES
+_SHORTAGE = _MARGINAL + _BLOCKS
+_DEMAND_CURVE = _SHORTAGE + _BLOCKS
+_FEATURES = _DEMAND_CURVE + len(_MARGINS)
+
+OBSERVATION_SPACE = spaces.Box(-at.FEATURE_LIMIT, at.FEATURE_LIMIT, (_FEATURES,), np.float32)
+ACTION_SPACE = spaces.Box(-1.0, 1.0, (4,), np.float32)
+
+
+@compiled
+def _soft(value: float) -> float:
+    return value / (1.0 + abs(value))
+
+
+@compiled
+def _rank_blocks(seen: Floats32, step_hours: float, blocks: Floats) -> None:
+    """Each block's price above now's, its start and its length, and the blocks by price."""
+    start = 0.0
+    for block in range(_BLOCKS):
+        hours = max(seen[at.HOUR_LEFT] - step_hours, 0.0) if block == 0 else 1.0
+        price = seen[at.PRICE_NOW + block] if block else 0.0
+        blocks[_PRICE, block], blocks[_START, block], blocks[_HOURS, block] = price, start, hours
+        blocks[_OWED, block] = 0.0
+        start += hours
+        rank = block
+        while rank > 0 and blocks[_PRICE, int(blocks[_ORDER, rank - 1])] > price:
+            blocks[_ORDER, rank] = blocks[_ORDER, rank - 1]
+            rank -= 1
+        blocks[_ORDER, rank] = block
+
+
+@compiled
+def _dearest_needed(blocks: Floats, until_hours: float, hours: float) -> float:
+    """The price, above now's, of the last of the cheapest `hours` that end by `until_hours`."""
+    for rank in range(_BLOCKS):
+        block = int(blocks[_ORDER, rank])
+        hours -= min(max(until_hours - blocks[_START, block], 0.0), blocks[_HOURS, block])
+        if hours <= 0.0:
+            return float(blocks[_PRICE, block])
+    return 1.0
+
+
+@compiled
+def _describe(
+    seen: Floats32, ports: float, step_hours: float, blocks: Floats, out: Floats32
+) -> None:
+    for index in range(_FEATURES):
+        out[index] = seen[index] if index < at.STATION_FEATURES else 0.0
+    for index in range(at.PRICE_NOW + 1, at.GENERATION_NOW):
+        out[index] = _soft(_PRICE_GAIN * seen[index])
+    _rank_blocks(seen, step_hours, blocks)
+    for first in range(at.STATION_FEATURES, len(seen), at.SLOT_FEATURES):
+        if seen[first + at.MASK] > 0.0:
+            need = seen[first + at.CAR_NEED] * at.HOURS_SCALE
+            later = max(seen[first + at.CAR_LEFT] * at.HOURS_SCALE - step_hours, 0.0)
+            blocks[_OWED, min(int(later - blocks[_HOURS, 0] + 1.0), _BLOCKS - 1)] += need / ports
+            dearest = _dearest_needed(blocks, later, need)
+            for index in range(len(_MARGINS)):
+                if dearest > _MARGINS[index]:
+                    out[_DEMAND_CURVE + index] += 0.5 * seen[first + at.CAR_TAKE] / ports
+    # For the cars that leave by each block's end, planned as one on the whole grid.
+    lacking = cheaper = 0.0
+    for block in range(_BLOCKS):
+        hours = blocks[_HOURS, block]
+        lacking += blocks[_OWED, block] - seen[at.GENERATION_NOW + block] * hours
+        cheaper += hours * (blocks[_PRICE, block] < 0.0)
+        dearest = _dearest_needed(blocks, blocks[_START, block] + hours, lacking)
+        out[_MARGINAL + block] = _soft(_PRICE_GAIN * dearest) if lacking > 0.0 else -1.0
+        out[_SHORTAGE + block] = _soft(0.5 * (lacking - cheaper))
+
+
+@compiled
+def _share(
+    seen: Floats32, choice: Floats, ports: float, step_hours: float, cars: Floats, action: Floats
+) -> None:
+    count, most = 0, 0.0
+    for slot in range(len(action)):
+        action[slot] = -1.0
+        car = seen[at.STATION_FEATURES + slot * at.SLOT_FEATURES :]
+        if car[at.MASK] > 0.0:
+            dearer = car[at.CAR_LEFT] - car[at.CAR_CHEAPER]
+            correction = (
+                -0.5 * (1.0 + choice[1]) * dearer
+                + choice[2] * car[at.CAR_NEED]
+                + 0.5 * choice[3] * car[at.CAR_PARKED]
+            )
+            cars[at.LAXITY, count] = (car[at.CAR_LAXITY] + correction) * at.HOURS_SCALE / step_hours
+            cars[at.TAKE, count], cars[at.SLOT, count] = car[at.CAR_TAKE], slot
+            most += car[at.CAR_TAKE]
+            count += 1
+    own = seen[at.GENERATION_NOW] * ports
+    lowest, highest = min(own, most), min(own + ports, most)
+    level(cars, count, lowest + 0.5 * (1.0 + choice[0]) * (highest - lowest), most, at.POWER)
+    for index in range(count):
+        action[int(cars[at.SLOT, index])] = 2.0 * cars[at.POWER, index] - 1.0
+
+
+@cache
+def _entry_points() -> tuple[Callable[..., int], Callable[..., int]]:
+    # numba would not see a change in the kernel's files, but it keys its cache on a closure too.
+    version = int(source_digest("envs")[:12], 16)
+
+    def describe(seen: Floats32, ports: float, step_hours: float, blocks: Floats, out: Any) -> int:
+        for env in range(len(seen)):
+            _describe(seen[env], ports, step_hours, blocks, out[env])
+        return version
+
+    def share(
+        seen: Floats32, choices: Floats, ports: float, step_hours: float, cars: Floats, out: Floats
+    ) -> int:
+        for env in range(len(seen)):
+            _share(seen[env], choices[env], ports, step_hours, cars, out[env])
+        return version
+
+    return entry_point(describe), entry_point(share)
+
+
+def plan_features(site: Site, observations: Floats32) -> Floats32:
+    """The network's input, for a batch of `ports` observations."""
+    features = np.empty((len(observations), _FEATURES), np.float32)
+    ports, blocks = site.grid_limit_kw / site.port_kw, np.empty((_ORDER + 1, _BLOCKS))
+    _entry_points()[0](observations, ports, site.step_hours, blocks, features)
+    return features
+
+
+def port_rates(site: Site, observations: Floats32, choices: Floats32) -> Floats:
+    """`ports` actions, for a batch of observations and the network's answers to them."""
+    slots = (observations.shape[1] - at.STATION_FEATURES) // at.SLOT_FEATURES
+    actions, cars = np.empty((len(observations), slots)), np.empty((at.CAR_ROWS, slots))
+    ports = site.grid_limit_kw / site.port_kw
+    _entry_points()[1](
+        observations, choices.astype(np.float64), ports, site.step_hours, cars, actions
+    )
+    return actions

@@ -1,0 +1,163 @@
+"""A run folder. Every file is text or plain arrays, so opening a stranger's run executes nothing.
+
+config.yaml       the resolved config
+run.json          format version, name, data, versions, progress and the learning curve
+weights.npz       the weights that did best on validation
+curve.csv         the learning curve again, for spreadsheets
+checkpoint.npz    all that `--resume` needs; removed when training ends
+"""
+
+import json
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import yaml
+from pydantic import BaseModel
+
+from sunport.agents.config import AgentConfig, parse_config
+from sunport.data.scenario import Scenario
+from sunport.envs.policy import ObservationPolicy
+from sunport.model.episode import Episode
+from sunport.support.arrays import Arrays
+from sunport.support.errors import InputError
+from sunport.support.files import atomic_file, write_atomically, write_json
+from sunport.support.settings import validate
+from sunport.support.yaml_file import read_yaml
+
+FORMAT_VERSION = 1
+CONFIG, RECORD, WEIGHTS, CURVE, CHECKPOINT = (
+    "config.yaml",
+    "run.json",
+    "weights.npz",
+    "curve.csv",
+    "checkpoint.npz",
+)
+_MOST_ARRAY_BYTES = 16 * 2**30
+
+
+class CurvePoint(BaseModel):
+    steps: int
+    train_cpu_s: float
+    validation_objective: float
+    validation_unmet_kwh: float
+
+
+class Record(BaseModel):
+    """run.json. `needs` is what a scenario must share with the run's for its network to apply."""
+
+    format_version: Literal[1] = 1
+    name: str
+    scenario: str
+    data_hash: str
+    generated_data: bool
+    needs: dict[str, str | int | bool]
+    train_days: list[str]
+    validation_days: list[str]
+    versions: dict[str, str]
+    finished: bool = False
+    curve: list[CurvePoint] = []
+
+
+def needs_of(scenario: Scenario) -> dict[str, str | int | bool]:
+    site = scenario.site
+    return {
+        "kind": scenario.kind,
+        "objective": site.objective,
+        "step_minutes": site.step_minutes,
+        "battery": site.battery is not None,
+    }
+
+
+def day_marks(episode: Episode, step_minutes: int) -> set[str]:
+    """The first arrival of each local date: it tells a day's cars under any site or name."""
+    seconds = np.round(episode.cars.arrival_step * step_minutes * 60)
+    arrivals = (episode.start + pd.to_timedelta(seconds, unit="s")).tz_convert(episode.timezone)
+    return set(arrivals[~pd.Index(arrivals.date).duplicated()].strftime("%Y-%m-%d %H:%M:%S"))
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A trained agent, read from its folder."""
+
+    folder: Path
+    config: AgentConfig
+    record: Record
+    weights: Arrays
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.folder)!r}, {self.config.algorithm} on {self.record.scenario})"
+
+    def check_fit(self, scenario: Scenario) -> None:
+        for key, value in needs_of(scenario).items():
+            if self.record.needs.get(key) != value:
+                raise InputError(
+                    f"{self.folder} does not fit scenario '{scenario.name}': it was trained with "
+                    f"{key} = {self.record.needs.get(key)}, and the scenario has {value}. "
+                    "Train an agent on this scenario."
+                )
+
+    def policy(self, scenario: Scenario) -> ObservationPolicy:
+        """The agent, for this scenario's site. Raises `InputError` if it does not fit."""
+        from sunport.agents.models import NetworkPolicy  # torch takes seconds to load
+
+        self.check_fit(scenario)
+        return NetworkPolicy(self.config, scenario, self.weights)
+
+
+def load_run(folder: str | Path) -> Run:
+    """Read a run folder."""
+    folder = Path(folder)
+    config, record = read_description(folder)
+    if not (folder / WEIGHTS).is_file():
+        raise InputError(f"{folder} has no {WEIGHTS} yet. Run: sunport train --resume {folder}")
+    with open_arrays(folder / WEIGHTS) as arrays:
+        return Run(folder, config, record, dict(arrays))
+
+
+def read_description(folder: Path) -> tuple[AgentConfig, Record]:
+    try:
+        values = json.loads((folder / RECORD).read_bytes())
+    except OSError:
+        raise InputError(f"{folder} has no {RECORD}. Give a folder made by train.py.") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{folder / RECORD} is damaged ({error}). Restore it.") from None
+    version = values.get("format_version") if isinstance(values, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"{folder} has format version {version}. Upgrade Sunport to open it.")
+    config = parse_config(read_yaml(folder / CONFIG), folder / CONFIG)
+    return config, validate(Record, values, folder / RECORD)
+
+
+def write_description(folder: Path, config: AgentConfig, record: Record) -> None:
+    write_atomically(
+        folder / CONFIG, yaml.safe_dump(config.model_dump(mode="json"), sort_keys=False)
+    )
+    rows = [CurvePoint.model_fields, *(point.model_dump().values() for point in record.curve)]
+    write_atomically(folder / CURVE, "".join(",".join(map(str, row)) + "\n" for row in rows))
+    write_json(folder / RECORD, record.model_dump())
+
+
+def write_arrays(path: Path, arrays: Arrays) -> None:
+    with atomic_file(path) as file:
+        np.savez(file, allow_pickle=False, **arrays)
+
+
+@contextmanager
+def open_arrays(path: Path) -> Iterator[Any]:
+    """Give the arrays by name, each read when it is asked for."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MOST_ARRAY_BYTES:
+                raise ValueError("it unpacks to over 16 GiB")
+        with np.load(path, allow_pickle=False) as arrays:
+            yield arrays
+    except (OSError, ValueError, KeyError, EOFError, MemoryError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path} is damaged or does not fit its run ({error}). Restore it, or train again."
+        ) from None

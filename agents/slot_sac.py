@@ -1,0 +1,103 @@
+"""SAC with a rate for each slot: Stable-Baselines3's algorithm on slot-sharing networks."""
+
+import math
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from stable_baselines3.common.policies import BaseModel
+from stable_baselines3.common.torch_layers import create_mlp
+from stable_baselines3.sac.policies import SACPolicy
+from torch import Tensor, nn
+
+from sunport.agents.slot_networks import CarLayers, site_features, waiting_cars
+from sunport.envs import layout as at
+
+_LOG_STD_RANGE = (-5.0, 1.0)
+
+
+def _squashed(head: Tensor, deterministic: bool) -> tuple[Tensor, Tensor]:
+    """A tanh-Gaussian sample and its log density, from rows of mean and log deviation."""
+    mean, log_std = head[:, 0], head[:, 1].clamp(*_LOG_STD_RANGE)
+    noise = torch.zeros_like(mean) if deterministic else torch.randn_like(mean)
+    rate = torch.tanh(mean + noise * log_std.exp())
+    density = -0.5 * (noise**2 + math.log(2 * math.pi)) - log_std - torch.log(1 - rate**2 + 1e-6)
+    return rate, density
+
+
+class _Actor(BaseModel):
+    def __init__(self, observations: spaces.Space[Any], actions: spaces.Box, layers: list[int]):
+        super().__init__(observations, actions)
+        self._site_size, self._rates = site_features(observations), actions.shape[0]
+        self.cars = CarLayers(self._site_size, at.SLOT_FEATURES, layers)
+        self.head = nn.Linear(layers[-1], 2)
+        has_battery = self._site_size == at.BATTERY_SITE_FEATURES
+        self.battery = (
+            nn.Sequential(*create_mlp(self._site_size, 2, layers)) if has_battery else None
+        )
+
+    def action_log_prob(
+        self, observations: Tensor, deterministic: bool = False
+    ) -> tuple[Tensor, Tensor]:
+        """Empty slots get -1 and add nothing to the density."""
+        seen = waiting_cars(observations, self._site_size)
+        head = self.head(self.cars(seen.site, seen.cars, seen.env))
+        rate, density = _squashed(head, deterministic)
+        actions = torch.full((len(observations), self._rates), -1.0)
+        actions = actions.index_put((seen.env, seen.slot), rate)
+        log_prob = torch.zeros(len(observations)).index_add(0, seen.env, density)
+        if self.battery is not None:
+            rate, density = _squashed(self.battery(seen.site), deterministic)
+            actions, log_prob = torch.column_stack([actions[:, :-1], rate]), log_prob + density
+        return actions, log_prob
+
+    def forward(self, observations: Tensor, deterministic: bool = False) -> Tensor:
+        return self.action_log_prob(observations, deterministic)[0]
+
+
+class _Value(nn.Module):
+    """Sums the cars' codes and powers, scaled by the site's size, and values the whole."""
+
+    def __init__(self, site_size: int, layers: list[int]) -> None:
+        super().__init__()
+        self._site_size = site_size
+        self.cars = CarLayers(site_size, at.SLOT_FEATURES, layers[:1])
+        self.whole = nn.Sequential(*create_mlp(site_size + layers[0] + 2, 1, layers))
+
+    def forward(self, observations: Tensor, actions: Tensor) -> Tensor:
+        seen = waiting_cars(observations, self._site_size)
+        take = seen.cars[:, at.CAR_TAKE]
+        power = take * (actions[seen.env, seen.slot] + 1) / 2
+        # What a car's power is worth is linear in it, so the critic is too.
+        codes = torch.column_stack(
+            [self.cars(seen.site, seen.cars, seen.env), torch.ones_like(take)]
+        )
+        totals = torch.zeros(len(observations), codes.shape[1])
+        totals = totals.index_add(0, seen.env, codes * power[:, None])
+        most = torch.zeros(len(observations)).index_add(0, seen.env, take)
+        per_grid = seen.site[:, at.DUE_POWER] / most.clamp(min=1e-6)
+        battery = actions[:, -1] * (self._site_size == at.BATTERY_SITE_FEATURES)
+        value: Tensor = self.whole(
+            torch.column_stack([seen.site, totals * per_grid[:, None], battery])
+        )
+        return value
+
+
+class _Critic(BaseModel):
+    def __init__(self, observations: spaces.Space[Any], actions: spaces.Box, layers: list[int]):
+        super().__init__(observations, actions)
+        self.twins = nn.ModuleList(_Value(site_features(observations), layers) for _ in range(2))
+
+    def forward(self, observations: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
+        return tuple(twin(observations, actions) for twin in self.twins)
+
+
+class SlotSACPolicy(SACPolicy):
+    def make_actor(self, features_extractor: Any = None) -> Any:
+        return _Actor(*self._spaces_and_layers())
+
+    def make_critic(self, features_extractor: Any = None) -> Any:
+        return _Critic(*self._spaces_and_layers())
+
+    def _spaces_and_layers(self) -> tuple[Any, Any, Any]:
+        return self.observation_space, self.action_space, self.net_arch

@@ -1,0 +1,180 @@
+"""Training one run: validate as it goes, keep the best weights, and save all it needs to resume."""
+
+import platform
+import time
+from collections.abc import Callable, Mapping
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sunport import __version__
+from sunport.agents import run_folder as files
+from sunport.agents.config import AgentConfig, load_config
+from sunport.agents.run_folder import CurvePoint, Record, Run, load_run
+from sunport.data.scenario import Scenario, load_scenario
+from sunport.envs.rollout import roll_out
+from sunport.model.ledger import settle
+from sunport.support.errors import InputError, SunportError
+from sunport.support.files import new_folder
+
+_LIBRARIES = ("gymnasium", "numba", "numpy", "pandas", "pvlib", "stable-baselines3", "torch")
+
+
+class Progress(NamedTuple):
+    steps: int
+    total_steps: int
+    best_validation: float | None
+
+
+def train(
+    config: str | Path,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+) -> Run:
+    """Train the agent of a config file or shipped config, with some of its keys replaced."""
+    settings = load_config(config, overrides)
+    scenario = load_scenario(settings.scenario)
+    folder = create_run(Path(config).stem, settings, scenario, Path(out) if out else None)
+    continue_run(folder, scenario)
+    return load_run(folder)
+
+
+def create_run(name: str, config: AgentConfig, scenario: Scenario, out: Path | None) -> Path:
+    """Make the folder of a run that has not started. No earlier run is touched."""
+    if config.tensorboard and find_spec("tensorboard") is None:
+        raise InputError("TensorBoard logs need its package. Run: pip install tensorboard")
+    if Path(config.scenario).is_file():
+        config = config.model_copy(update={"scenario": str(Path(config.scenario).absolute())})
+
+    def days(split: str) -> list[str]:
+        minutes = scenario.site.step_minutes
+        by_episode = (files.day_marks(episode, minutes) for episode in scenario.episodes(split))
+        return sorted(set().union(*by_episode))
+
+    record = Record(
+        name=name,
+        scenario=scenario.name,
+        data_hash=scenario.data_hash,
+        generated_data=scenario.generated,
+        needs=files.needs_of(scenario),
+        train_days=days("train"),
+        validation_days=days("validation"),
+        versions={"sunport": __version__, "python": platform.python_version()}
+        | {library: version(library) for library in _LIBRARIES},
+    )
+    folder = new_folder(out, Path("runs", folder_name(f"{scenario.name}-{name}", config.seed)))
+    files.write_description(folder, config, record)
+    return folder
+
+
+def folder_name(name: str, seed: int) -> str:
+    return "".join(c if c.isalnum() or c in "-_.=" else "_" for c in name) + f"-seed{seed}"
+
+
+def continue_run(
+    folder: Path, scenario: Scenario, report: Callable[[Progress], None] = lambda _: None
+) -> None:
+    """Train from the last checkpoint, or from the start, to the end.
+
+    A resumed run ends with the same weights as one that was never stopped.
+    """
+    config, record = files.read_description(folder)
+    if record.finished:
+        return
+    if record.data_hash != scenario.data_hash:
+        raise InputError(
+            f"The data of scenario '{config.scenario}' has changed since {folder} began. "
+            "Restore it, or start a new run."
+        )
+    _Training(folder, config, record, scenario, report).run()
+
+
+class _Training:
+    def __init__(
+        self,
+        folder: Path,
+        config: AgentConfig,
+        record: Record,
+        scenario: Scenario,
+        report: Callable[[Progress], None],
+    ) -> None:
+        from sunport.agents.learner import Learner  # torch takes seconds to load
+
+        self.folder, self.config, self.record = folder, config, record
+        self.scenario, self.report = scenario, report
+        self.learner = Learner(config, scenario)
+        # The checkpoint has its own curve and best weights: a kill can fall between two files.
+        self.record.curve, self.best = [], self.learner.weights()
+        if (folder / files.CHECKPOINT).is_file():
+            with files.open_arrays(folder / files.CHECKPOINT) as state:
+                self.learner.restore(state)
+                self.record = Record.model_validate_json(str(state["record"]))
+                self.best = {key: state[f"best/{key}"] for key in self.best}
+        spent_s = self.record.curve[-1].train_cpu_s if self.record.curve else 0.0
+        self.started_s = time.process_time() - spent_s
+
+    def run(self) -> None:
+        self.learner.learn(self._between_updates)
+        self._validate()
+        self.record.finished = True
+        self._publish()
+        for leftover in (self.folder / files.CHECKPOINT, *self.folder.glob(".*.tmp")):
+            leftover.unlink(missing_ok=True)
+        self._report()
+
+    def _best_objective(self) -> float | None:
+        return min((point.validation_objective for point in self.record.curve), default=None)
+
+    def _report(self) -> None:
+        self.report(Progress(self.learner.steps, self.learner.total_steps, self._best_objective()))
+
+    def _between_updates(self) -> None:
+        last = self.record.curve[-1].steps if self.record.curve else 0
+        interval = self.learner.total_steps / self.config.validations
+        if self.learner.steps // interval > last // interval:
+            self._validate()
+            state = self.learner.state() | {f"best/{k}": v for k, v in self.best.items()}
+            state["record"] = np.array(self.record.model_dump_json())
+            files.write_arrays(self.folder / files.CHECKPOINT, state)
+            self._publish()
+        self._report()
+
+    def _validate(self) -> None:
+        scenario, weights = self.scenario, self.learner.weights()
+        if not all(np.isfinite(array).all() for array in weights.values()):
+            raise SunportError("Training diverged. Lower learning_rate or reward_scale.")
+        episodes = scenario.episodes("validation")
+        rollouts = roll_out(
+            Run(self.folder, self.config, self.record, weights).policy(scenario), scenario, episodes
+        )
+        ledgers = [
+            settle(scenario.site, episode, rollout.schedule)
+            for episode, rollout in zip(episodes, rollouts, strict=True)
+        ]
+        point = CurvePoint(
+            steps=self.learner.steps,
+            train_cpu_s=round(time.process_time() - self.started_s, 1),
+            validation_objective=sum(ledger.objective for ledger in ledgers),
+            validation_unmet_kwh=sum(ledger.unmet_kwh for ledger in ledgers),
+        )
+        best = self._best_objective()
+        if best is None or point.validation_objective < best:
+            self.best = weights
+        self.record.curve.append(point)
+        if self.config.tensorboard:
+            self._log(point)
+
+    def _publish(self) -> None:
+        files.write_arrays(self.folder / files.WEIGHTS, self.best)
+        files.write_description(self.folder, self.config, self.record)
+
+    def _log(self, point: CurvePoint) -> None:
+        from torch.utils.tensorboard.writer import SummaryWriter
+
+        with SummaryWriter(str(self.folder / "tensorboard")) as writer:
+            writer.add_scalar("validation/objective", point.validation_objective, point.steps)
+            writer.add_scalar("validation/unmet_kwh", point.validation_unmet_kwh, point.steps)

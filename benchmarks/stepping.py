@@ -1,0 +1,87 @@
+"""Steps per second of the environments, each beside Gymnasium's CartPole from the same run."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import sunport.envs  # noqa: F401
+from sunport.data import Scenario, load_scenario
+
+ROUNDS = 7
+Runner = Callable[[int], None]
+
+
+def _actions(env: Any) -> list[Any]:
+    """Random actions, drawn ahead so that only the environment is timed."""
+    env.action_space.seed(0)
+    return [env.action_space.sample() for _ in range(251)]
+
+
+def single(env: Any) -> Runner:
+    actions = _actions(env)
+    env.reset(seed=0)
+
+    def run(steps: int) -> None:
+        for step in range(steps):
+            _, _, terminated, truncated, _ = env.step(actions[step % len(actions)])
+            if terminated or truncated:
+                env.reset()
+
+    return run
+
+
+def vector(envs: Any) -> Runner:
+    actions = _actions(envs)
+    envs.reset(seed=0)
+
+    def run(steps: int) -> None:
+        for step in range(steps):
+            envs.step(actions[step % len(actions)])
+
+    return run
+
+
+def calls_per_second(runners: dict[str, Runner], calls: int) -> dict[str, float]:
+    """Each runner's median over rounds that take turns, so that all meet the same machine."""
+    seconds: dict[str, list[float]] = {name: [] for name in runners}
+    for _ in range(ROUNDS + 1):
+        for name, run in runners.items():
+            started = time.perf_counter()
+            run(calls)
+            seconds[name].append(time.perf_counter() - started)
+    return {name: calls / float(np.median(times[1:])) for name, times in seconds.items()}
+
+
+def measure(workplace: Scenario, carpark: Scenario) -> tuple[dict[str, float], dict[str, float]]:
+    """Steps per second of single environments, and of batches of 256."""
+    singles = {
+        "CartPole": single(gym.make("CartPole-v1")),
+        "station, site": single(gym.make("sunport/Station-v0", scenario=workplace)),
+        "car park, site": single(gym.make("sunport/CarPark-v0", scenario=carpark)),
+    }
+
+    def station(**options: Any) -> Runner:
+        return vector(gym.make_vec("sunport/Station-v0", 256, scenario=workplace, **options))
+
+    batches = {
+        "CartPole": vector(gym.make_vec("CartPole-v1", 256)),
+        "station, site": station(),
+        "station, ports": station(action="ports"),
+        "car park, site": vector(gym.make_vec("sunport/CarPark-v0", 256, scenario=carpark)),
+        "station, site, 2 threads": station(threads=2),
+    }
+    batched = calls_per_second(batches, 1000)
+    return calls_per_second(singles, 10_000), {name: 256 * rate for name, rate in batched.items()}
+
+
+if __name__ == "__main__":
+    for title, rates in zip(
+        ("1", "256"), measure(load_scenario("workplace"), load_scenario("carpark")), strict=True
+    ):
+        for name, rate in rates.items():
+            print(
+                f"{title:>3} x {name:28} {rate:12,.0f} steps/s {rate / rates['CartPole']:6.3f} of CartPole"
+            )

@@ -1,0 +1,137 @@
+"""The batch as a Stable-Baselines3 `VecEnv`. This module imports torch; `sunport.envs` does not."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import Wrapper
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from sunport.data.scenario import load_scenario
+from sunport.envs import layout as at
+from sunport.envs.actions import ActionMode
+from sunport.envs.batch import Batch
+from sunport.envs.options import ScenarioLike, checked_render_mode
+from sunport.support.arrays import Floats32
+from sunport.support.errors import InputError
+
+__all__ = ["SB3VecEnv"]
+
+
+class SB3VecEnv(VecEnv):
+    """`num_envs` environments of any scenario, reset in the step in which they end.
+
+    For training, `shaping` adds back what the energy delivered usually costs, a bill that no
+    action can avoid, and `reward_scale` multiplies the result. The `episode` entry of the last
+    info holds the plain return.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "demo",
+        *,
+        action: ActionMode = "site",
+        split: str = "train",
+        deadline_guard: bool = True,
+        recombine: bool = False,
+        shaping: bool = False,
+        reward_scale: float = 1.0,
+        render_mode: str | None = None,
+    ) -> None:
+        self.render_mode = checked_render_mode(render_mode)
+        self.scenario = load_scenario(scenario)
+        self._batch = Batch(
+            self.scenario,
+            self.scenario.episodes(split),
+            num_envs,
+            action,
+            deadline_guard=deadline_guard,
+            autoreset=at.SAME_STEP,
+            recombine=recombine,
+            skip_idle=self._skips_idle_steps(),
+        )
+        self._shaping, self._reward_scale = shaping, reward_scale
+        self._return_and_length = np.zeros((num_envs, 2))
+        super().__init__(num_envs, self._batch.observation_space, self._batch.action_space)
+
+    def _skips_idle_steps(self) -> bool:
+        return False
+
+    def reset(self) -> Floats32:
+        chosen = [self._batch.choose(options)[env] for env, options in enumerate(self._options)]
+        for env, seed in enumerate(self._seeds):
+            if seed is not None:
+                self._batch.seed(env, seed)
+        self._reset_seeds()
+        self._reset_options()
+        self._return_and_length[:] = 0.0
+        observations = self._batch.reset(np.array(chosen))
+        self.reset_infos = [{"day": self._batch.episode(env).name} for env in range(self.num_envs)]
+        return observations
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, outcomes, ended = self._batch.step(self._actions, (self.num_envs,))
+        rewards = outcomes[:, at.OUTCOME.reward]
+        self._return_and_length[:, 0] += rewards
+        self._return_and_length[:, 1] += 1
+        infos = [dict(zip(at.INFO_KEYS, row[2:], strict=True)) for row in outcomes.tolist()]
+        for env in np.flatnonzero(ended).tolist():
+            total, length = self._return_and_length[env]
+            self._return_and_length[env] = 0.0
+            self.reset_infos[env] = {"day": self._batch.episode(env).name}
+            infos[env]["episode"] = {"r": float(total), "l": int(length)}
+            infos[env]["terminal_observation"] = self._batch.final_observations[env].copy()
+            infos[env]["TimeLimit.truncated"] = False
+        if self._shaping:
+            rewards = rewards + outcomes[:, at.OUTCOME.shaping]
+        return observations, (rewards * self._reward_scale).astype(np.float32), ended, infos
+
+    def get_images(self) -> Sequence[NDArray[np.uint8]]:
+        return [self._batch.render(env) for env in range(self.num_envs)]
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise NotImplementedError("The environments share one batch. Pass settings to SB3VecEnv().")
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+        raise NotImplementedError(
+            "The environments share one batch, and have no methods of their own."
+        )
+
+    def env_is_wrapped(
+        self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+class TrainingVecEnv(SB3VecEnv):
+    """What Sunport's own agents train in: half of a station's steps have no car, and teach nothing."""
+
+    def _skips_idle_steps(self) -> bool:
+        site = self.scenario.site
+        if not any(
+            episode.cars.demand_kwh.sum() > 1e-6 for episode in self.scenario.episodes("train")
+        ):
+            raise InputError("No car needs energy on the train days. Check the scenario's dates.")
+        # Elsewhere an idle step has a reward, and skipping it would favour finishing early.
+        earns = site.export_limit_kw > 0 or site.objective == "exchange"
+        return not (earns or site.battery or site.grid_ramp_kw is not None)
+
+    def live_arrays(self) -> dict[str, NDArray[Any]]:
+        """All that changes as the batch steps, for a checkpoint to save or fill in place."""
+        return {
+            "states": self._batch.states.view(np.uint8),
+            "cars": self._batch.cars,
+            "work": self._batch.work,
+            "returns": self._return_and_length,
+        }
