@@ -1,5 +1,6 @@
 """The frame that every chart in the planning reports shares."""
 
+import warnings
 from typing import cast
 
 from matplotlib.axes import Axes
@@ -28,4 +29,7 @@ def finish(axes: Axes) -> str:
             handlelength=1.6,
             fontsize=9,
         )
-    return embed(cast(Figure, axes.figure))
+    with warnings.catch_warnings():
+        # The tables beside the charts show the names that the font cannot.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        return embed(cast(Figure, axes.figure))

@@ -1,5 +1,6 @@
 """What both oracles take and give: a config in, and a plan that writes itself out."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -40,7 +41,9 @@ class Plan:
     _other_files: Callable[[], dict[str, str]]
 
     def __repr__(self) -> str:
-        return "\n".join([*self._summary, *(f"Note: {note}" for note in self.results["notes"])])
+        lines = [*self._summary, *(f"Note: {note}" for note in self.results["notes"])]
+        # A control character in a user's name must not reach the terminal.
+        return "\n".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line) for line in lines)
 
     def write(self, folder: str | Path | None = None) -> Path:
         """Write plan.json, report.html and any scenario to a new or empty folder, and return it."""
@@ -66,7 +69,7 @@ def load_config(model: type[SettingsT], config: Config | None, kind: str) -> tup
             "planning config",
         )
         values = read_yaml(source)
-    if values.get("kind", kind) != kind:
+    if values.get("kind") in [other for other in ("sizing", "siting") if other != kind]:
         raise InputError(
             f"{source}: kind is {values['kind']!r}, but this is 'plan {kind}'. "
             "Use the other command, or another config."

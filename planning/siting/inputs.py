@@ -1,13 +1,14 @@
 """A siting config's paths, sites and cloud record, from its lists or through the common readers."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from sunport.data.readers.audit import Audit, quote, some
+from sunport.data.readers.audit import Audit, Sieve, quote, some
 from sunport.data.readers.cells import Cell
 from sunport.data.readers.columns import find_column
 from sunport.data.readers.files import documents, label_of
@@ -30,6 +31,8 @@ Placed: TypeAlias = tuple[str, RowT]
 """A row, after the words that say where the user will find it."""
 
 _TEXT_KEYS = ("name", "paths", "supply")
+_TOTALS = ("total", "totals", "grandtotal", "sum")
+_GROUPED = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 # The reading for a full sky, and the code that weather services give to a sky hidden by fog.
 _CLOUD_SCALES = {"percent": (100, 101), "fraction": (1, 1), "okta": (8, 9)}
 
@@ -134,22 +137,37 @@ def _table_rows(
     if unused:
         sieve.warn(f"these columns are not used: {some(unused, 8)}")
 
-    rows: list[dict[str, Any]] = [{} for _ in sieve.rows]
+    values: dict[str, list[Any]] = {}
     for key, column in columns.items():
         texts = [_text(cell) for cell in cells[column]]
-        numbers = np.full(len(texts), np.nan)
-        if key not in _TEXT_KEYS:
-            numbers, _ = read_numbers(cells[column], table, source.decimal, sieve)
-        for row, text, number in zip(rows, texts, numbers.tolist(), strict=True):
-            if text and key in _TEXT_KEYS:
-                row[key] = text.lower() if key == "supply" else text
-            elif text:
-                row[key] = number
-        if key not in _TEXT_KEYS and (unread := np.isnan(numbers) & (np.array(texts) != "")).any():
-            index = int(unread.argmax())
-            raise sieve.error(index, f"{key} is {quote(texts[index])}. Write a number.")
-    for number, row in zip(sieve.rows, rows, strict=True):
+        if key in _TEXT_KEYS:
+            values[key] = [(text.lower() if key == "supply" else text) or None for text in texts]
+        else:
+            values[key] = _numbers(key, cells[column], table, source, sieve)
+    for index, number in enumerate(sieve.rows):
+        row = {key: each[index] for key, each in values.items() if each[index] is not None}
+        if squash(row.get("name", "")) in _TOTALS:
+            raise sieve.error(index, f"{quote(row['name'])} is a row of totals. Remove it.")
         yield f"{table.label}, row {number}", row
+
+
+def _numbers(
+    key: str, cells: list[Cell], table: Table, source: Source, sieve: Sieve
+) -> list[float | None]:
+    numbers = read_numbers(cells, table, source.decimal, sieve)[0].tolist()
+    dotted = [cell.strip() for cell in cells if isinstance(cell, str) and "." in cell]
+    # Flows and costs run into thousands, so 88.000 is seldom 88.
+    in_doubt = source.decimal is None and all(map(_GROUPED.fullmatch, dotted))
+    for index, (text, number) in enumerate(zip(map(_text, cells), numbers, strict=True)):
+        if text and np.isnan(number):
+            raise sieve.error(index, f"{key} is {quote(text)}. Write a number.")
+        if in_doubt and text in dotted and number == float(text):
+            raise sieve.error(
+                index,
+                f"the point in {quote(text)} could be a decimal mark or group thousands. "
+                "Set 'decimal' to '.' or ','.",
+            )
+    return [None if np.isnan(number) else number for number in numbers]
 
 
 def _missing(table: Table, key: str) -> InputError:
@@ -162,7 +180,9 @@ def _missing(table: Table, key: str) -> InputError:
 
 def _text(cell: Cell) -> str:
     """A workbook holds the name 12 as 12.0, and a frame holds an empty cell as NaN."""
-    return cell.strip() if isinstance(cell, str) else "" if np.isnan(cell) else f"{cell:.15g}"
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell.strip())
+    return "" if np.isnan(cell) else f"{cell:.15g}"
 
 
 def read_farm(farm: Farm, source: str, notes: list[str]) -> FarmOutput:

@@ -35,10 +35,10 @@ class Network:
 
     @property
     def vehicles_per_day(self) -> Floats:
-        return self.demand_per_day.sum(axis=1)
+        return np.asarray(self.demand_per_day.sum(axis=1))
 
     def cost_by_site(self, chargers: Ints) -> Floats:
-        return np.asarray(self.site_cost * chargers.any(axis=1) + chargers @ self.charger_cost)
+        return self.site_cost * chargers.any(axis=1) + chargers @ self.charger_cost
 
     def useful_chargers(self) -> Floats:
         """The most chargers that each site can both hold and use: the model's big M."""

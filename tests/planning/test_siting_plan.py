@@ -49,6 +49,8 @@ def test_a_misspelt_optional_column_is_reported(tmp_path):
     ("sites", "message"),
     [
         (SITES.replace("1000", "dear"), "sites.csv, row 2: cost is 'dear'"),
+        (SITES.replace("1000", "1.000"), "row 2: the point in '1.000' could be"),
+        (SITES + "Total,,1000,200,6,0\n", "row 3: 'Total' is a row of totals"),
         (SITES.replace("1000", "-5"), "sites.csv, row 2: cost"),
         (SITES.replace("1000", ""), "row 2: the key 'cost' is missing"),
         (SITES.replace(",6,", ",6.5,"), "row 2: max_car_chargers"),
@@ -187,7 +189,7 @@ def test_the_command_answers_an_impossible_minimum_and_overwrites_nothing(
     tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    name = "<i>$x^$[red]"
+    name = "<i>$x^$[red]駅"
     paths, sites = PATHS.replace("A", name), SITES.replace("A", name)
     config = str(config_with(tmp_path, paths, sites, "min_coverage: 0.9"))
     run_command("siting", "--config", config)

@@ -68,7 +68,8 @@ def test_clustering_cost_and_break_even_by_hand(own_files):
 
 
 def test_scenario_leaves_out_the_days_that_the_plan_did(own_files, tmp_path):
-    plan = plan_sizing(own_files | {"currency": "<b>$x$"})
+    plan = plan_sizing(own_files | {"currency": "<b>$x$\x1b"})
+    assert "\x1b" not in str(plan)
     assert "Days left out for a gap in the charging log: 1 of 4, first 2024-06-03." in str(plan)
     folder = plan.write(tmp_path / "out")
     scenario = load_scenario(folder / "scenario.yaml")
