@@ -1,5 +1,7 @@
 """Solver settings that both planning oracles share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import cvxpy as cp
@@ -9,7 +11,7 @@ from pydantic import Field
 from sunport.support.arrays import Floats
 from sunport.support.errors import SolverError
 from sunport.support.settings import Settings
-from sunport.support.solver import InfeasibleError, solve
+from sunport.support.solver import InfeasibleError, search, solve
 
 
 class Solver(Settings):
@@ -25,18 +27,30 @@ class Solver(Settings):
         if close_enough is not None:
             # These are the many small problems, in which a restart costs more than it saves.
             gap = {"mip_rel_gap": 0.0, "mip_abs_gap": close_enough, "mip_allow_restart": False}
-        try:
+        with _naming_the_keys():
             solve(problem, time_limit=self.time_limit_seconds, **gap)
-        except InfeasibleError:
-            raise
-        except SolverError as error:
-            raise SolverError(
-                f"{error} The keys are solver.time_limit_seconds and solver.gap."
-            ) from error
         if not problem.is_mixed_integer():
             return 0.0
         proof: Any = problem.solver_stats.extra_stats
         return abs(float(proof.objective_function_value - proof.mip_dual_bound))
+
+    def search(self, problem: cp.Problem, max_nodes: int) -> float:
+        """The same for a MILP that stops branching after `max_nodes`, whatever its gap then."""
+        with _naming_the_keys():
+            limits = {"mip_rel_gap": self.gap, "time_limit": self.time_limit_seconds}
+            return search(problem, max_nodes, **limits)
+
+
+@contextmanager
+def _naming_the_keys() -> Iterator[None]:
+    try:
+        yield
+    except InfeasibleError:
+        raise
+    except SolverError as error:
+        raise SolverError(
+            f"{error} The keys are solver.time_limit_seconds and solver.gap."
+        ) from error
 
 
 def value_of(expression: cp.Expression) -> Floats:

@@ -1,4 +1,4 @@
-"""The economic problem (6) and the slave problem (12), exact at negative prices too.
+"""The economic problem (6) and the slave problem (12), at negative prices too.
 
 The paper needs no binaries because losing energy never pays. Below a price of zero it does: the
 LP then imports and exports at once, or charges and discharges at once. So each problem is solved
@@ -17,7 +17,11 @@ from sunport.planning.solving import Solver, value_of
 from sunport.support.arrays import Floats, Ints
 
 _NOISE_KW = 1e-3
+_ROUNDING = 1e-9
 _DAYS_PER_LP = 30
+# Steps at one price can swap roles, so proving the last hundredths of a per cent can take hours.
+_MOST_NODES = 50
+_MOST_JOINT_BINARIES = 100
 
 
 @dataclass(frozen=True)
@@ -110,15 +114,19 @@ def cheapest(station: Station, days: Days, budget: float, solver: Solver) -> tup
     cost = capacity.investment * station.finance.yearly_share + operation.yearly_cost()
     limits = [*capacity.limits(budget), *operation.constraints(), *operation.negative_price_cuts()]
     binaries = OneWay.nowhere(days)
+    outcomes, bound = [], -np.inf
     while True:
-        slack = solver.solve(cp.Problem(cp.Minimize(cost), limits + operation.one_way(binaries)))
-        bound = value_of(cost).item() - slack
+        problem = cp.Problem(cp.Minimize(cost), limits + operation.one_way(binaries))
+        slack = solver.search(problem, _MOST_NODES) if binaries.count else solver.solve(problem)
+        bound = max(bound, value_of(cost).item() - slack)
         flows = Flows.of(operation)
-        wider = binaries | flows.two_way()
-        outcome = _repair(Outcome(station, days, capacity.solved(), flows), solver)
-        if wider.count == binaries.count or outcome.cost - bound <= solver.gap * abs(outcome.cost):
-            return outcome, min(bound, outcome.cost)
-        binaries = wider | OneWay.at_negative_prices(days)
+        wider = binaries | flows.two_way() | OneWay.at_negative_prices(days)
+        outcomes.append(_repair(Outcome(station, days, capacity.solved(), flows), solver))
+        best = min(outcomes, key=lambda outcome: outcome.cost)
+        proven = best.cost - bound <= max(solver.gap, _ROUNDING) * abs(best.cost)
+        if proven or not binaries.count < wider.count <= _MOST_JOINT_BINARIES:
+            return best, min(bound, best.cost)
+        binaries = wider
 
 
 def _slave_problem(operation: Operation, binaries: OneWay | None = None) -> cp.Problem:
@@ -138,7 +146,7 @@ def _repair(outcome: Outcome, solver: Solver) -> Outcome:
         wider = OneWay(two_way.grid[row], two_way.battery[row]) | OneWay.at_negative_prices(day)
         while wider.count > binaries.count:
             binaries = wider
-            solver.solve(_slave_problem(operation, binaries))
+            solver.search(_slave_problem(operation, binaries), _MOST_NODES)
             wider = binaries | Flows.of(operation).two_way()
         outcome.flows.overwrite(row, Flows.of(operation))
     return outcome

@@ -29,7 +29,7 @@ def plan_sizing(config: Config | None = None) -> Plan:
     clustering = representative_days(record.days, settings.representative_days)
     days = clustering.days
     best_day = BestCase.find(settings, record.days, days)
-    outcomes = _sweep(settings, days, best_day)
+    outcomes, gap = _sweep(settings, days, best_day)
     sweep = [_compare(settings, best_day, budget, *pair) for budget, pair in outcomes.items()]
     at_budget = sweep[list(outcomes).index(settings.budget)]
     economic, aware = outcomes[settings.budget]
@@ -41,6 +41,7 @@ def plan_sizing(config: Config | None = None) -> Plan:
     if settings.full_year:
         whole, bound = cheapest(settings, record.days, settings.budget, settings.solver)
         whole, full_year = _clustering_cost(settings, economic, whole, bound)
+        gap = max(gap, _gap(whole, bound))
         designs["full_year"] = _design(settings, best_day, whole)
     chosen = "full_year" if settings.design == "economic" and full_year else settings.design
     sizes = Sizes(designs[chosen]["pv_kwp"], designs[chosen]["battery_kwh"])
@@ -56,6 +57,7 @@ def plan_sizing(config: Config | None = None) -> Plan:
         "designs": designs,
         "break_even_days": at_budget["break_even_days"],
         "clustering": full_year,
+        "cost_gap": gap,
         "sweep": sweep,
         "station": settings.model_dump(include=set(Station.model_fields)),
         "record": _describe_record(record),
@@ -73,7 +75,7 @@ def plan_sizing(config: Config | None = None) -> Plan:
             "economic": economic.flows.import_kw[commonest].tolist(),
             "best_case": aware.flows.import_kw[commonest].tolist(),
         },
-        "notes": [*_notes(settings, clustering), *record.notes],
+        "notes": [*_notes(settings, clustering, gap), *record.notes],
     }
     return Plan(
         results,
@@ -84,16 +86,22 @@ def plan_sizing(config: Config | None = None) -> Plan:
 
 def _sweep(
     config: SizingConfig, days: Days, best_day: BestCase
-) -> dict[float, tuple[Outcome, Outcome]]:
-    """The economic and the best-case-aware outcome at each budget, in rising order."""
+) -> tuple[dict[float, tuple[Outcome, Outcome]], float]:
+    """The economic and the best-case-aware outcome by rising budget, and the widest gap."""
     outcomes: dict[float, tuple[Outcome, Outcome]] = {}
+    gap = 0.0
     for budget in sorted({*config.sweep_budgets, config.budget}):
-        economic, _ = cheapest(config, days, budget, config.solver)
+        economic, bound = cheapest(config, days, budget, config.solver)
+        gap = max(gap, _gap(economic, bound))
         aware = operate(config, days, best_day.master(budget, config.solver), config.solver)
-        # A smaller budget's design is allowed too, and within the solver's gap it can be cheaper.
-        candidates = [economic, *(earlier for earlier, _ in outcomes.values())]
+        # These designs are allowed too, and within the solver's gap one can be cheaper.
+        candidates = [economic, aware, *(earlier for earlier, _ in outcomes.values())]
         outcomes[budget] = min(candidates, key=lambda outcome: outcome.cost), aware
-    return outcomes
+    return outcomes, gap
+
+
+def _gap(outcome: Outcome, bound: float) -> float:
+    return max(0.0, outcome.cost - bound) / max(abs(outcome.cost), 1.0)
 
 
 def _compare(
@@ -174,7 +182,9 @@ def _describe_days(record: Record, clustering: Clustering) -> list[Results]:
     ]
 
 
-def _notes(config: SizingConfig, clustering: Clustering) -> Iterator[str]:
+def _notes(config: SizingConfig, clustering: Clustering, gap: float) -> Iterator[str]:
+    if gap > config.solver.gap + 1e-6:
+        yield f"With these negative prices, the economic costs are proven to within {gap:.2%} only."
     if config.generated:
         yield f"The {' and '.join(config.generated)} are generated, not measured."
     if len(clustering.days) < (config.representative_days or 0):

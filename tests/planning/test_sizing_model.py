@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
+from sunport.planning.sizing import economics
 from sunport.planning.sizing.best_case import BestCase
 from sunport.planning.sizing.days import Days, elbow, representative_days
 from sunport.planning.sizing.economics import cheapest, operate
@@ -126,6 +127,13 @@ def test_negative_prices_give_the_optimum_of_the_full_milp(seed):
     assert bound == pytest.approx(outcome.cost, rel=1e-6)
     assert outcome.flows.two_way().count == 0
     assert operate(TABLE_1, days, outcome.sizes, EXACT).cost == pytest.approx(outcome.cost)
+
+
+def test_too_many_binaries_leave_a_real_dispatch_and_a_true_bound(monkeypatch):
+    monkeypatch.setattr(economics, "_MOST_JOINT_BINARIES", 0)
+    outcome, bound = cheapest(TABLE_1, random_days(1), 400_000, EXACT)
+    assert bound < milp_with_every_binary(random_days(1), 400_000) <= outcome.cost + 1e-3
+    assert outcome.flows.two_way().count == 0
 
 
 @pytest.mark.parametrize(("seed", "lowest_price"), [(0, 0), (1, 0), (2, -0.1)])
