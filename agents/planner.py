@@ -14,10 +14,9 @@ from gymnasium import spaces
 
 from sunport.envs import layout as at
 from sunport.envs.guard import level
-from sunport.envs.jit import compiled, entry_point
+from sunport.envs.jit import KERNEL_VERSION, compiled, entry_point
 from sunport.model.site import Site
 from sunport.support.arrays import Floats, Floats32
-from sunport.support.digest import source_digest
 
 # Time ahead is cut into the rest of this clock hour and the hours that follow.
 _BLOCKS = at.HOURS_AHEAD + 1
@@ -124,8 +123,7 @@ def _share(
 
 @cache
 def _entry_points() -> tuple[Callable[..., int], Callable[..., int]]:
-    # numba would not see a change in the kernel's files, but it keys its cache on a closure too.
-    version = int(source_digest("envs")[:12], 16)
+    version = KERNEL_VERSION
 
     def describe(seen: Floats32, ports: float, step_hours: float, blocks: Floats, out: Any) -> int:
         for env in range(len(seen)):

@@ -161,3 +161,8 @@ def open_arrays(path: Path) -> Iterator[Any]:
         raise InputError(
             f"{path} is damaged or does not fit its run ({error}). Restore it, or train again."
         ) from None
+
+
+def find_runs(folder: Path) -> list[Path]:
+    """The run folders in or below a folder."""
+    return sorted(record.parent for record in folder.rglob(RECORD))

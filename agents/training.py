@@ -27,6 +27,7 @@ class Progress(NamedTuple):
     steps: int
     total_steps: int
     best_validation: float | None
+    just_saved: bool = False
 
 
 def train(
@@ -129,8 +130,9 @@ class _Training:
     def _best_objective(self) -> float | None:
         return min((point.validation_objective for point in self.record.curve), default=None)
 
-    def _report(self) -> None:
-        self.report(Progress(self.learner.steps, self.learner.total_steps, self._best_objective()))
+    def _report(self, just_saved: bool = False) -> None:
+        steps = self.learner.steps, self.learner.total_steps
+        self.report(Progress(*steps, self._best_objective(), just_saved))
 
     def _between_updates(self) -> None:
         last = self.record.curve[-1].steps if self.record.curve else 0
@@ -141,6 +143,7 @@ class _Training:
             state["record"] = np.array(self.record.model_dump_json())
             files.write_arrays(self.folder / files.CHECKPOINT, state)
             self._publish()
+            self._report(just_saved=True)
         self._report()
 
     def _validate(self) -> None:

@@ -1,0 +1,5 @@
+"""The `sunport` command."""
+
+from sunport.cli.dispatch import main
+
+__all__ = ["main"]

@@ -50,6 +50,7 @@ class Scenario:
     site: Site
     splits: Mapping[str, tuple[Episode, ...]]
     history: tuple[Episode, ...]
+    history_name: str | None = None
     ports: int = 1
     currency: str = "EUR"
     generated: bool = False
@@ -146,6 +147,7 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
         site=site,
         splits=splits,
         history=_history(settings, source) if settings.history else splits["train"],
+        history_name=Path(settings.history).stem if settings.history else None,
         ports=settings.site.ports,
         currency=settings.currency,
         generated=settings.generated

@@ -8,12 +8,11 @@ from typing import Any
 from numba import prange
 
 from sunport.envs import layout as at
-from sunport.envs.jit import compiled, entry_point
+from sunport.envs.jit import KERNEL_VERSION, compiled, entry_point
 from sunport.envs.layout import Record
 from sunport.envs.observe import assess, observe
 from sunport.envs.physics import admit, advance, begin, skip_to_next_car
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
-from sunport.support.digest import source_digest
 
 ALL_VALID = -1
 KEEP, RANDOM = -2, -1
@@ -74,8 +73,7 @@ def _step_some(first: int, last: int, arrays: Any) -> None:
 @cache
 def entry_points() -> tuple[Callable[..., Any], Callable[..., int], Callable[..., int]]:
     """Return `reset`, `step` and `step_threaded`, each compiled at its first call."""
-    # numba sees changes to this file only, but it also keys its cache on what a closure holds.
-    version = int(source_digest("envs")[:12], 16)
+    version = KERNEL_VERSION
 
     def reset(
         sites: Record,

@@ -1,0 +1,7 @@
+"""Scoring policies against the optimum."""
+
+from sunport.leaderboard.board import Leaderboard
+from sunport.leaderboard.evaluation import evaluate
+from sunport.leaderboard.rows import Row
+
+__all__ = ["Leaderboard", "Row", "evaluate"]

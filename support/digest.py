@@ -27,7 +27,7 @@ def digest(value: object) -> str:
 
 
 @cache
-def source_digest(*folders: str) -> str:
-    """SHA-256 of the Python files in some of the package's folders."""
-    files = [file for folder in folders for file in sorted((_PACKAGE / folder).glob("*.py"))]
+def source_digest(*patterns: str) -> str:
+    """SHA-256 of the package's files that match these patterns, such as `envs/*.py`."""
+    files = [file for pattern in patterns for file in sorted(_PACKAGE.glob(pattern))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -16,6 +16,10 @@ class MissingFileError(InputError):
     """A file, or the variable in its path, does not exist."""
 
 
+class DownloadNeededError(InputError):
+    """A scenario reads files that `sunport data download` has not fetched yet."""
+
+
 class SolverError(SunportError, RuntimeError):
     """The solver ended without a proven optimum."""
 

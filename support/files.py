@@ -46,14 +46,17 @@ def write_json(path: Path, content: Any) -> None:
     write_atomically(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
+def require_unused(folder: Path | None) -> None:
+    """Refuse an output folder that holds anything. Commands ask this before their long work."""
+    if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists and is not an empty folder. Choose a new --out.")
+
+
 def new_folder(chosen: Path | None, default: Path) -> Path:
     """Make the `chosen` folder, which must be new or empty, or else a numbered `default`."""
     try:
         if chosen is not None:
-            if chosen.exists() and (not chosen.is_dir() or any(chosen.iterdir())):
-                raise InputError(
-                    f"{chosen} already exists and is not an empty folder. Choose a new --out."
-                )
+            require_unused(chosen)
             chosen.mkdir(parents=True, exist_ok=True)
             return chosen
         default.parent.mkdir(parents=True, exist_ok=True)

@@ -1,0 +1,48 @@
+"""Choosing the command, and turning errors into messages and exit statuses."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+from sunport import __version__
+from sunport.cli import download, evaluate, inspect, plan, reproduce, train
+from sunport.support.errors import InputError, SunportError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="sunport", description="EV charging with exact regret.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(group: Any, name: str, module: ModuleType, summary: str) -> None:
+        command = group.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+
+    add(commands, "train", train, "train an agent")
+    add(commands, "evaluate", evaluate, "score policies against the optimum")
+    data = commands.add_parser("data", help="download or inspect data")
+    data_commands = data.add_subparsers(required=True, metavar="COMMAND")
+    add(data_commands, "download", download, "fetch the real data of the workplace scenarios")
+    add(data_commands, "inspect", inspect, "show what is read from a file or scenario")
+    add(commands, "plan", plan, "size PV and a battery, or site fast chargers")
+    add(commands, "reproduce", reproduce, "set a paper's results beside ours")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 2 for bad input, 1 for other failures and 130 for Ctrl-C."""
+    typed = list(sys.argv[1:] if arguments is None else arguments)
+    args = _parser().parse_args(typed)
+    args.typed = typed
+    try:
+        download.run_with_data(lambda: args.run(args))
+    except SunportError as error:
+        print(f"sunport: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("sunport: stopped.", file=sys.stderr)
+        return 130
+    return 0

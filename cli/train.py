@@ -1,0 +1,132 @@
+"""`sunport train`."""
+
+import argparse
+import re
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sunport.cli.common import add_out, add_parallel, progress_bar
+from sunport.support.errors import InputError, SunportError
+from sunport.support.yaml_file import parse_yaml
+
+if TYPE_CHECKING:
+    from sunport.agents.training import Progress
+    from sunport.leaderboard.experiments import Jobs
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", help="a YAML file, or a shipped one such as dqn.yaml")
+    parser.add_argument("--resume", type=Path, metavar="DIR", help="a run, or a folder of runs")
+    parser.add_argument("--scenario", help="a YAML file or a shipped name (default: the config's)")
+    seed = parser.add_mutually_exclusive_group()
+    seed.add_argument("--seed", type=int)
+    seed.add_argument("--seeds", type=_seeds, help="one run for each, as in 0-4 or 1,3,7")
+    for flag, form, summary in (
+        ("--set", "KEY=VALUE", "replace a key of the config"),
+        ("--sweep", "KEY=A,B", "one run for each value, and each combination of keys"),
+    ):
+        parser.add_argument(flag, action="append", default=[], metavar=form, help=summary)
+    add_out(parser, "runs")
+    add_parallel(parser)
+
+
+def _seeds(text: str) -> list[int]:
+    seeds: list[int] = []
+    for part in text.split(","):
+        ends = re.fullmatch(r"\s*(\d{1,9})(?:-(\d{1,9}))?\s*", part)
+        span = range(int(ends[1]), int(ends[2] or ends[1]) + 1) if ends else range(0)
+        if not 0 < len(span) <= 10_000:
+            raise argparse.ArgumentTypeError(f"write seeds as 0-4 or 1,3,7, not '{text}'")
+        seeds += span
+    return list(dict.fromkeys(seeds))
+
+
+def _pairs(flag: str, texts: list[str], form: str) -> dict[str, Any]:
+    pairs = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not (equals and value.strip()):
+            raise InputError(f"{flag} {text}: write it as KEY=VALUE.")
+        pairs[key.strip()] = parse_yaml(form.format(value), f"{flag} {text}")
+    return pairs
+
+
+def run(args: argparse.Namespace) -> None:
+    from sunport.leaderboard.experiments import create_runs, unfinished_runs
+
+    overrides = _pairs("--set", args.set, "{}")
+    overrides |= {
+        key: vars(args)[key] for key in ("scenario", "seed") if vars(args)[key] is not None
+    }
+    if args.resume:
+        if args.sweep or args.seeds or (args.out and args.out != args.resume):
+            raise InputError(
+                "--resume goes on with the runs in its folder. Leave out --sweep, --seeds and --out."
+            )
+        jobs = unfinished_runs(args.resume, args.config, overrides)
+        if not jobs:
+            print(f"Every run in {args.resume} has finished already.")
+            return
+    elif args.config:
+        jobs = create_runs(
+            args.config, overrides, _pairs("--sweep", args.sweep, "[{}]"), args.seeds, args.out
+        )
+    else:
+        raise InputError("Give --config, such as dqn.yaml, or --resume with a run's folder.")
+    for scenario in dict.fromkeys(jobs.values()):
+        for note in scenario.notes:
+            print(note, file=sys.stderr)
+    try:
+        if len(jobs) == 1 and args.scheduler is None:
+            _train_here(jobs)
+        else:
+            _train_many(jobs, args.workers, args.scheduler)
+    except KeyboardInterrupt:
+        folder = next(iter(jobs))
+        place = args.resume or args.out or (folder if len(jobs) == 1 else folder.parent)
+        print(f"To go on: sunport train --resume {shlex.quote(str(place))}", file=sys.stderr)
+        raise
+
+
+def _train_here(jobs: "Jobs") -> None:
+    from sunport.agents.training import continue_run
+
+    ((folder, scenario),) = jobs.items()
+    with progress_bar(f"Training {folder.name}") as update:
+
+        def show(progress: "Progress") -> None:
+            best = progress.best_validation
+            update(progress.steps, progress.total_steps, f"validation {best:,.2f}" if best else "")
+
+        continue_run(folder, scenario, show)
+    _announce(folder)
+
+
+def _train_many(jobs: "Jobs", workers: int | None, scheduler: str | None) -> None:
+    from sunport.leaderboard.experiments import train_all
+
+    failed = 0
+    with progress_bar(f"Training {len(jobs)} runs") as update:
+        update(0, len(jobs))
+        for done, (folder, failure) in enumerate(train_all(jobs, workers, scheduler), start=1):
+            update(done, len(jobs))
+            if failure:
+                failed += 1
+                print(f"{folder} failed: {failure.message}", file=sys.stderr)
+            else:
+                _announce(folder)
+    if failed:
+        raise SunportError(f"{failed} of {len(jobs)} runs failed. The others are complete.")
+
+
+def _announce(folder: Path) -> None:
+    from sunport.agents.run_folder import read_description
+
+    _, record = read_description(folder)
+    best = min(record.curve, key=lambda point: point.validation_objective)
+    print(
+        f"{folder}: best validation objective {best.validation_objective:,.2f} "
+        f"at step {best.steps:,}" + " (generated data)" * record.generated_data
+    )

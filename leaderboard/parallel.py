@@ -1,0 +1,137 @@
+"""Running independent tasks in local processes or on a Dask cluster."""
+
+import inspect
+import threading
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from joblib import cpu_count
+from joblib.externals.loky import ProcessPoolExecutor
+
+from sunport.support.errors import InputError, SunportError
+
+Result = TypeVar("Result")
+
+# Each worker holds a few hundred MB, so more than this are used only when asked for.
+_DEFAULT_MOST_WORKERS = 4
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_CONNECT_TIMEOUT_S = 10
+# Training seeds the process's random numbers, so a worker's threads must take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What a task gives in place of its result, so that the other tasks go on."""
+
+    message: str
+
+
+def attempt(function: Callable[..., Result], *arguments: Any) -> Result | Failure:
+    try:
+        return function(*arguments)
+    except SunportError as error:
+        return Failure(str(error))
+    except (Exception, SystemExit) as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{place.filename.replace(chr(92), '/').rpartition('/')[2]}, line {place.lineno}"
+        return Failure(f"{type(error).__name__}: {error} ({where})")
+
+
+def run_locally(
+    function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], workers: int | None
+) -> Iterator[tuple[int, Result | Failure]]:
+    """Yield each task's index and result as it ends. With one worker, all runs in this process."""
+    if workers is not None and workers < 1:
+        raise InputError("The number of workers must be at least 1.")
+    if workers == 1:
+        yield from ((index, attempt(function, *task)) for index, task in enumerate(tasks))
+        return
+    waiting = dict(enumerate(tasks))
+    size = min(workers or min(cpu_count(), _DEFAULT_MOST_WORKERS), len(tasks))
+    if waiting:
+        yield from _run_in_pool(function, waiting, size, in_turn=False)
+    # A process that dies takes its pool along. One task at a time shows which one it was.
+    while waiting:
+        yield from _run_in_pool(function, waiting, 1, in_turn=True)
+        if waiting:
+            index = next(iter(waiting))
+            del waiting[index]
+            yield index, Failure("Its process died: it crashed, was killed or ran out of memory.")
+
+
+def _run_in_pool(
+    function: Callable[..., Result], waiting: dict[int, tuple[Any, ...]], size: int, in_turn: bool
+) -> Iterator[tuple[int, Result | Failure]]:
+    """Take tasks out of `waiting` as they end, until all have or a process dies."""
+    pool = ProcessPoolExecutor(size, env=_ONE_THREAD)
+    try:
+        for group in [[index] for index in waiting] if in_turn else [list(waiting)]:
+            futures = {pool.submit(attempt, function, *waiting[index]): index for index in group}
+            for future in as_completed(futures):
+                result = future.result()
+                del waiting[futures[future]]
+                yield futures[future], result
+    except BrokenProcessPool:
+        return
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+class Cluster:
+    """Tasks on an existing Dask cluster, whose workers have Sunport but none of our files."""
+
+    def __init__(self, client: Any) -> None:
+        from distributed import as_completed as dask_completed
+
+        self._client, self._pending = client, dask_completed()
+        self._labels: dict[str, int] = {}
+
+    def submit(self, label: int, function: Callable[..., Any], *arguments: Any) -> None:
+        import cloudpickle
+
+        task = cloudpickle.dumps((function, *arguments))
+        future = self._client.submit(_run_packed, task, pure=False)
+        self._labels[future.key] = label
+        self._pending.add(future)
+
+    def results(self) -> Iterator[tuple[int, Any]]:
+        """Yield labels and results until none is pending. Dask reruns a dead worker's tasks."""
+        for future in self._pending:
+            yield self._labels.pop(future.key), attempt(future.result)
+
+    @staticmethod
+    def send_source_of(user_class: type) -> None:
+        """Workers cannot import a user's module, so its code travels with the tasks."""
+        import cloudpickle
+
+        cloudpickle.register_pickle_by_value(inspect.getmodule(user_class))
+
+
+def _run_packed(task: bytes) -> Any:
+    import cloudpickle
+
+    with _ONE_AT_A_TIME:
+        return attempt(*cloudpickle.loads(task))
+
+
+@contextmanager
+def connect(scheduler: str) -> Iterator[Cluster]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Run: pip install 'dask[distributed]'") from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler} ({error}). "
+            "Give the address that 'dask scheduler' prints, such as tcp://127.0.0.1:8786."
+        ) from None
+    with client:
+        yield Cluster(client)

@@ -1,0 +1,74 @@
+"""report.html: one page, with nothing to fetch."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sunport.data.scenario import Scenario
+from sunport.leaderboard import figures, tables
+from sunport.leaderboard.entrants import OPTIMAL, Entrant
+from sunport.leaderboard.rows import Results, Row
+from sunport.support.page import embed, plot_style, render_page
+
+
+def report_page(
+    scenario: Scenario,
+    split: str,
+    rows: Sequence[Row],
+    entrants: list[Entrant],
+    results: Results,
+    words: dict[str, Any],
+) -> str:
+    site, episodes = scenario.site, scenario.episodes(split)
+    policies, unit = [row.policy for row in rows], tables.objective_unit(scenario)
+    look, currency = figures.looks(policies), scenario.currency
+    costs = {policy: figures.step_costs(site, episodes, results[policy]) for policy in policies}
+    runs = {entrant.name: entrant.runs for entrant in entrants if entrant.runs}
+    # A busy episode, chosen by its demand alone so that it favours no policy.
+    shown = int(np.argsort([one.cars.demand_kwh.sum() for one in episodes])[len(episodes) * 3 // 4])
+    episode, ledgers = episodes[shown], {name: results[name][0][shown].ledger for name in policies}
+    day = episode.local_times(site.step_minutes)[figures.busy_window(site, episode).start].date()
+    has_flows = site.battery or site.export_limit_kw > 0 or episode.wind_kw.any()
+
+    with plot_style():
+        overview = {}
+        if len(rows) > 1:
+            overview["Regret against unmet energy, with 95% intervals"] = figures.regret_against(
+                rows, look, "unmet_kwh", "Unmet energy, kWh", unit
+            )
+            overview["Regret against time per decision"] = figures.regret_against(
+                rows, look, "decision_ms", "Processor time per decision, ms", unit
+            )
+        overview["Monthly costs. A policy that leaves cars short pays less here."] = (
+            figures.monthly_costs(costs, look, currency)
+        )
+        overview["Weekly costs"] = figures.weekly_costs(costs, look, currency)
+        if any(run.record.curve for seeds in runs.values() for run in seeds):
+            overview["Learning curves, a line for each seed, on each run's own validation days"] = (
+                figures.learning_curves(runs, look, unit)
+            )
+        images = {
+            "overview": {caption: embed(figure) for caption, figure in overview.items()},
+            "days": {
+                policy: embed(
+                    figures.power_against_price(
+                        site, episode, ledgers[policy], ledgers[OPTIMAL], look[policy], currency
+                    )
+                )
+                for policy in policies[1:] or policies
+            },
+            "flows": {
+                policy: embed(
+                    figures.power_flows(site, episode, ledgers[policy], look[policy].label)
+                )
+                for policy in (policies if has_flows else [])
+            },
+        }
+    values = {
+        "ranking": tables.ranking(scenario, rows),
+        "energy": tables.energy(scenario, rows),
+        "day": day,
+        "scenario": scenario,
+    }
+    return render_page("sunport.leaderboard", "report.html", words | images | values)

@@ -1,0 +1,166 @@
+"""From played episodes to the leaderboard's figures."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sunport.data.scenario import Scenario
+from sunport.leaderboard.entrants import NAIVE, OPTIMAL, Entrant
+from sunport.leaderboard.playing import Played
+from sunport.leaderboard.statistics import PairedBootstrap, interval, worst_mean
+from sunport.model.episode import Episode
+from sunport.support.arrays import Floats
+from sunport.support.errors import SunportError
+
+Results: TypeAlias = dict[str, list[list[Played]]]
+"""By policy, then seed, then episode."""
+
+# An optimum below this share of the naive baseline's objective is too small to divide by.
+_ABOUT_ZERO = 1e-3
+
+
+@dataclass(frozen=True)
+class Row:
+    """Totals over the episodes, as a mean over seeds. docs/leaderboard.md defines each figure."""
+
+    policy: str
+    bound: bool
+    deadline_guard: bool
+    seeds: int
+    objective: float
+    cost: float
+    unmet_kwh: float
+    regret: float
+    regret_interval: tuple[float, float] | None
+    regret_pct: float | None
+    regret_pct_interval: tuple[float, float] | None
+    gap_closed_pct: float | None
+    worst_5pct_regret: float
+    tied_with_next: bool
+    peak_import_kw: float
+    peak_to_valley_kw: float
+    import_kwh: float
+    export_kwh: float
+    curtailed_kwh: float
+    renewable_use_pct: float | None
+    battery_shortfall_kwh: float
+    gated_pct: float
+    decision_ms: float
+    runs: tuple[str, ...]
+    flags: tuple[str, ...]
+
+
+def episode_table(
+    scenario: Scenario, episodes: Sequence[Episode], entrants: list[Entrant], results: Results
+) -> pd.DataFrame:
+    """One line for each policy, seed and episode."""
+    lines = []
+    for entrant in entrants:
+        seeds = [run.config.seed for run in entrant.runs] or [None]
+        for seed, played in zip(seeds, results[entrant.name], strict=True):
+            for episode, one, best in zip(episodes, played, results[OPTIMAL][0], strict=True):
+                line = {"policy": entrant.name, "seed": seed, "episode": episode.name}
+                regret = _regret(entrant.name, episode, one, best)
+                lines.append(line | {"regret": regret} | _figures(scenario, episode, one))
+    return pd.DataFrame(lines).astype({"seed": "Int64"})
+
+
+def _regret(policy: str, episode: Episode, played: Played, best: Played) -> float:
+    regret = played.objective - best.objective
+    if regret < -1e-5 * max(abs(best.objective), 100.0):
+        raise SunportError(
+            f"{policy} beats the optimum on {episode.name} by {-regret:.6g}. "
+            "This is a fault in Sunport; please report it."
+        )
+    return max(regret, 0.0)
+
+
+def _figures(scenario: Scenario, episode: Episode, played: Played) -> dict[str, Any]:
+    ledger, hours = played.ledger, scenario.site.step_hours
+    generation_kw = episode.generation_kw[: episode.n_steps]
+    used_kw = np.clip(ledger.load_kw + ledger.battery_kw, 0.0, generation_kw - ledger.curtailed_kw)
+    return {
+        "objective": played.objective,
+        "cost": ledger.cost,
+        "unmet_kwh": ledger.unmet_kwh,
+        "cars": len(episode.cars),
+        "demand_kwh": episode.cars.demand_kwh.sum(),
+        "capped_kwh": episode.capped_kwh,
+        "peak_import_kw": ledger.import_kw.max(),
+        "peak_to_valley_kw": np.ptp(ledger.import_kw - ledger.export_kw),
+        "import_kwh": ledger.import_kw.sum() * hours,
+        "export_kwh": ledger.export_kw.sum() * hours,
+        "curtailed_kwh": ledger.curtailed_kw.sum() * hours,
+        "generation_kwh": generation_kw.sum() * hours,
+        "renewable_used_kwh": np.maximum(used_kw, 0.0).sum() * hours,
+        "battery_shortfall_kwh": ledger.battery_shortfall_kwh,
+        "ramp_excess_kw": ledger.ramp_excess_kw,
+        "unproven_gap": played.slack,
+        "steps": episode.n_steps,
+        "gated_steps": played.gated_steps,
+        "decision_s": played.decision_s,
+    }
+
+
+def ranked_rows(
+    scenario: Scenario, table: pd.DataFrame, entrants: list[Entrant], results: Results
+) -> tuple[Row, ...]:
+    """The optimum first, then by objective."""
+    best, naive = (
+        np.array([[one.objective for one in results[name][0]]])
+        for name in (OPTIMAL, NAIVE[scenario.kind])
+    )
+    bootstrap, several = PairedBootstrap(best.shape[1]), best.shape[1] > 1
+    least = max(_ABOUT_ZERO * np.abs(naive).sum(), 1e-9)
+    best_draws, gap = np.abs(bootstrap.totals(best)), float((naive - best).sum())
+    ranked: list[tuple[Row, Floats]] = []
+    for entrant in entrants:
+        own, seeds = table[table["policy"] == entrant.name], len(entrant.sources)
+        total = {key: float(own[key].sum()) / seeds for key in own.columns[3:]}
+        regrets = own["regret"].to_numpy().reshape(seeds, -1)
+        draws = bootstrap.totals(regrets, zlib.crc32(entrant.name.encode()))
+        stable = several and interval(best_draws)[0] > least
+        row = Row(
+            policy=entrant.name,
+            bound=entrant.name == OPTIMAL,
+            deadline_guard=entrant.deadline_guard,
+            seeds=seeds,
+            objective=total["objective"],
+            cost=total["cost"],
+            unmet_kwh=total["unmet_kwh"],
+            regret=total["regret"],
+            regret_interval=interval(draws) if several else None,
+            regret_pct=_percent(total["regret"], abs(best.sum()), least),
+            regret_pct_interval=interval(100 * draws / np.maximum(best_draws, least))
+            if stable
+            else None,
+            gap_closed_pct=_percent(gap - total["regret"], gap, least),
+            worst_5pct_regret=worst_mean(regrets),
+            tied_with_next=False,
+            peak_import_kw=float(own["peak_import_kw"].to_numpy().reshape(seeds, -1).max(1).mean()),
+            peak_to_valley_kw=float(own["peak_to_valley_kw"].mean()),
+            import_kwh=total["import_kwh"],
+            export_kwh=total["export_kwh"],
+            curtailed_kwh=total["curtailed_kwh"],
+            renewable_use_pct=_percent(total["renewable_used_kwh"], total["generation_kwh"], 0.0),
+            battery_shortfall_kwh=total["battery_shortfall_kwh"],
+            gated_pct=100 * total["gated_steps"] / total["steps"],
+            decision_ms=1000 * total["decision_s"] / total["steps"],
+            runs=tuple(str(run.folder) for run in entrant.runs),
+            flags=tuple(entrant.flags),
+        )
+        ranked.append((row, draws))
+    ranked.sort(key=lambda pair: (not pair[0].bound, round(pair[0].regret, 6), pair[0].policy))
+    rows = [row for row, _ in ranked]
+    for index in range(len(ranked) - 1):
+        low, high = interval(ranked[index + 1][1] - ranked[index][1])
+        rows[index] = replace(rows[index], tied_with_next=not several or low <= 1e-6 <= high + 2e-6)
+    return tuple(rows)
+
+
+def _percent(part: float, whole: float, least: float) -> float | None:
+    return float(100 * part / whole) if whole > least else None

@@ -1,0 +1,135 @@
+"""The leaderboard's table as text: its columns, and Markdown, LaTeX and CSV that keep text text."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from sunport.data.scenario import Scenario
+from sunport.leaderboard.rows import Row
+
+_LATEX = (
+    {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        "≈": r"$\approx$",
+        "†": r"$\dagger$",
+    }
+    | {mark: "\\" + mark for mark in "&%$#_{}"}
+    | {mark: f"{{{mark}}}" for mark in "[]*"}
+)
+
+
+class Table(NamedTuple):
+    header: list[str]
+    lines: list[list[str]]
+
+
+def _number(value: float | None, decimals: int) -> str:
+    return "n/a" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def _name(row: Row) -> str:
+    marks = " (bound)" * row.bound + f" ({row.seeds} seeds)" * (row.seeds > 1)
+    return row.policy + marks + " †" * bool(row.flags) + " ≈" * row.tied_with_next
+
+
+def _interval(row: Row, in_percent: bool) -> str:
+    ends = row.regret_pct_interval if in_percent else row.regret_interval
+    return "" if row.bound or ends is None else " to ".join(_number(end, 1) for end in ends)
+
+
+def _table(rows: Sequence[Row], columns: dict[str, Callable[[Row], str]]) -> Table:
+    return Table(list(columns), [[cell(row) for cell in columns.values()] for row in rows])
+
+
+def objective_unit(scenario: Scenario) -> str:
+    return scenario.currency if scenario.site.objective == "cost" else "kWh"
+
+
+def ranking(scenario: Scenario, rows: Sequence[Row]) -> Table:
+    unit = objective_unit(scenario)
+    decimals = 2 if scenario.site.objective == "cost" else 0
+    in_percent = rows[0].regret_pct_interval is not None
+    return _table(
+        rows,
+        {
+            "Policy": _name,
+            f"Objective, {unit}": lambda row: _number(row.objective, decimals),
+            f"Regret, {unit}": lambda row: _number(row.regret, decimals),
+            "Regret, %": lambda row: _number(row.regret_pct, 2),
+            f"95% interval, {'%' if in_percent else unit}": lambda row: _interval(row, in_percent),
+            "Gap closed, %": lambda row: _number(row.gap_closed_pct, 1),
+            f"Worst 5%, {unit}": lambda row: _number(row.worst_5pct_regret, decimals),
+            "Unmet, kWh": lambda row: _number(row.unmet_kwh, 1),
+            "Guard": lambda row: "" if row.bound else "on" if row.deadline_guard else "off",
+            "ms per decision": lambda row: "" if row.bound else f"{row.decision_ms:.3g}",
+        },
+    )
+
+
+def energy(scenario: Scenario, rows: Sequence[Row]) -> Table:
+    columns: dict[str, Callable[[Row], str]] = {
+        "Policy": lambda row: row.policy,
+        f"Cost, {scenario.currency}": lambda row: _number(row.cost, 2),
+        "Import, kWh": lambda row: _number(row.import_kwh, 0),
+        "Export, kWh": lambda row: _number(row.export_kwh, 0),
+        "Curtailed, kWh": lambda row: _number(row.curtailed_kwh, 0),
+        "Renewable use, %": lambda row: _number(row.renewable_use_pct, 1),
+        "Peak import, kW": lambda row: _number(row.peak_import_kw, 1),
+        "Peak to valley, kW": lambda row: _number(row.peak_to_valley_kw, 1),
+        "Gate stepped in, %": lambda row: "" if row.bound else _number(row.gated_pct, 1),
+    }
+    if scenario.site.battery:
+        columns["Battery short, kWh"] = lambda row: _number(row.battery_shortfall_kwh, 1)
+    return _table(rows, columns)
+
+
+def markdown_text(text: str) -> str:
+    plain = re.sub(r"([\\`*\[\]|&]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(text.split()))
+    return plain.replace("<", "&lt;").replace(">", "&gt;")
+
+
+def markdown(table: Table) -> str:
+    def line(cells: list[str]) -> str:
+        return "| " + " | ".join(markdown_text(cell) for cell in cells) + " |\n"
+
+    rule = "|---|" + "--:|" * (len(table.header) - 1) + "\n"
+    return line(table.header) + rule + "".join(line(cells) for cells in table.lines)
+
+
+def latex(table: Table, caption: str) -> str:
+    def text(cell: str) -> str:
+        return "".join(_LATEX.get(mark, mark) for mark in " ".join(cell.split()))
+
+    def line(cells: list[str]) -> str:
+        return " & ".join(text(cell) for cell in cells) + r" \\"
+
+    parts = [
+        r"% Needs \usepackage{booktabs} and \usepackage{graphicx}.",
+        r"\begin{table*}",
+        rf"\caption{{{text(caption)}}}",
+        r"\resizebox{\textwidth}{!}{%",
+        rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
+        r"\toprule",
+        line(table.header),
+        r"\midrule",
+        *(line(cells) for cells in table.lines),
+        r"\bottomrule",
+        r"\end{tabular}}",
+        r"\end{table*}",
+    ]
+    return "\n".join(parts) + "\n"
+
+
+def csv(episodes: pd.DataFrame) -> str:
+    """A spreadsheet would run a name that starts like a formula, so it gets a leading quote."""
+    names = episodes["policy"].str.replace(r"^(?=\s*[=+\-@]|[\t\r])", "'", regex=True)
+    return episodes.assign(policy=names).to_csv(
+        index=False, float_format="%.10g", lineterminator="\n"
+    )
