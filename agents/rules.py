@@ -94,41 +94,62 @@ class Random(Policy):
 class FollowRenewables(Policy):
     """Keep the net load at zero where the cars' deadlines and the battery allow.
 
-    Cars that cannot wait charge at once. Own power goes to the others by laxity, then to the
-    battery, then to the cars' spare room. The battery covers a deficit down to a floor that
-    rises in time for its final charge.
+    Own power goes to the cars by laxity, then to the battery, then to the cars' spare room. The
+    battery covers cars that cannot wait. Import starts when the cars and the battery's final
+    charge would otherwise need most of the grid for the time that is left.
     """
 
     # Cars start this long before they must, so that their load does not pile up.
     MARGIN_HOURS = 1.0
-    # The share of the grid limit with which the battery plans to refill.
-    REFILL_SHARE = 0.5
+    # The share of the grid limit that the rule counts on for later.
+    GRID_SHARE = 0.6
 
     def act(self, view: View) -> Command:
-        site, own_kw, due_kw = view.site, float(view.generation_kw[0]), view.due_kw
-        urgent_kw = due_kw[view.laxity_steps < 1 + self.MARGIN_HOURS * site.steps_per_hour].sum()
-        load_kw = min(max(urgent_kw, min(own_kw, due_kw.sum())), _supply_kw(view))
-        battery_kw = self._battery_kw(view, own_kw - load_kw, _supply_kw(view) - load_kw)
+        site, due_kw = view.site, view.due_kw
+        urgent = view.laxity_steps < 1 + self.MARGIN_HOURS * site.steps_per_hour
+        budget_kw = float(view.generation_kw[0]) + self._import_kw(view)
+        load_kw = min(max(due_kw[urgent].sum(), min(budget_kw, due_kw.sum())), _supply_kw(view))
+        battery_kw = self._battery_kw(view, budget_kw - load_kw)
         car_kw = _in_order(due_kw, view.laxity_steps, load_kw)
         if site.objective == "exchange":
             room_kw = view.room_kwh / (site.step_hours * site.charge_efficiency)
             spare_kw = np.minimum(view.max_kw, room_kw) - car_kw
-            car_kw += _in_order(spare_kw, view.steps_to_departure, own_kw - load_kw - battery_kw)
+            surplus_kw = view.generation_kw[0] - load_kw - battery_kw
+            car_kw += _in_order(spare_kw, view.steps_to_departure, surplus_kw)
         return Command(car_kw, battery_kw)
 
-    def _battery_kw(self, view: View, surplus_kw: float, headroom_kw: float) -> float:
+    def _import_kw(self, view: View) -> float:
+        """What must be bought now so that the share of the grid suffices for every deadline."""
+        site, battery = view.site, view.site.battery
+        owed_kwh, steps = view.remaining_kwh / site.charge_efficiency, view.steps_to_departure
+        later_kw = self.GRID_SHARE * site.grid_limit_kw
+        if battery is not None:
+            lacking_kwh = (battery.final_kwh - view.stored_kwh) / battery.efficiency
+            owed_kwh, steps = (
+                np.append(owed_kwh, max(lacking_kwh, 0)),
+                np.append(steps, view.steps_left),
+            )
+        order = np.argsort(steps, kind="stable")
+        later_hours = np.maximum(steps[order] * site.step_hours - self.MARGIN_HOURS, 0.0)
+        behind_kwh = (np.cumsum(owed_kwh[order]) - later_kw * later_hours).max(initial=0.0)
+        # Catching up over the margin, not in one step, keeps the grid's ramps gentle.
+        return float(min(behind_kwh / self.MARGIN_HOURS, site.grid_limit_kw))
+
+    def _battery_kw(self, view: View, surplus_kw: float) -> float:
         site, battery = view.site, view.site.battery
         if battery is None:
             return 0.0
-        refill_kw = min(self.REFILL_SHARE * site.grid_limit_kw, battery.power_kw)
-        slack_steps = np.ceil(refill_kw / battery.step_change_kw) + site.steps_per_hour
-        refill_hours = max(view.steps_left - 1 - slack_steps, 0) * site.step_hours
-        floor_kwh = battery.final_kwh - refill_kw * battery.efficiency * refill_hours
-        lacking_kw = (max(floor_kwh, battery.min_kwh) - view.stored_kwh) / site.step_hours
-        least_kw = (
-            lacking_kw / battery.efficiency if lacking_kw > 0 else lacking_kw * battery.efficiency
+        refill_kw = self.GRID_SHARE * min(site.grid_limit_kw, battery.power_kw)
+        slack_steps = (
+            1 + refill_kw / battery.step_change_kw + self.MARGIN_HOURS * site.steps_per_hour
         )
-        filling_kw = (battery.max_kwh - view.stored_kwh) / site.step_hours / battery.efficiency
-        wanted_kw = min(max(surplus_kw, least_kw), filling_kw, headroom_kw)
+        refill_hours = max(view.steps_left - slack_steps, 0) * site.step_hours
+        floor_kwh = max(battery.final_kwh - refill_kw * refill_hours, battery.min_kwh)
+        to_floor_kw, to_top_kw = (
+            (kwh - view.stored_kwh) / site.step_hours for kwh in (floor_kwh, battery.max_kwh)
+        )
+        efficiency = battery.efficiency
+        least_kw = min(max(to_floor_kw / efficiency, to_floor_kw * efficiency), refill_kw)
+        wanted_kw = min(max(surplus_kw, least_kw), to_top_kw / efficiency)
         reach_kw = view.battery_kw + np.array([-1, 1]) * battery.step_change_kw
         return float(np.clip(np.clip(wanted_kw, *site.battery_range_kw), *reach_kw))

@@ -86,7 +86,7 @@ def generate_sessions(
     tables = []
     for day in days:
         if settings.generate == "workplace":
-            hour, stay_hours, energy_kwh = _workplace_day(random, day.dayofweek >= 5, settings)
+            hour, stay_hours, energy_kwh = _workplace_day(random, day.day_of_week >= 5, settings)
             capacities_kwh = np.full(len(hour), capacity_kwh)
         else:
             hour, stay_hours = _carpark_day(random, settings.cars_per_day or 200)

@@ -111,7 +111,7 @@ def _roll_out_by_view(policy: Policy, scenario: Scenario, episode: Episode) -> R
     history = tuple(past for past in scenario.history if past.start != episode.start)
     policy.start(Briefing(site, history, np.random.default_rng(zlib.crc32(episode.name.encode()))))
     times = episode.local_times(site.step_minutes)
-    clock = list(zip(times.hour + times.minute / 60, times.dayofweek, strict=True))
+    clock = list(zip(times.hour + times.minute / 60, times.day_of_week, strict=True))
 
     def decide(step: int, _: Floats32) -> tuple[Any, float]:
         view = _view(batch, *clock[step])

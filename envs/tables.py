@@ -71,7 +71,7 @@ def pack(site: Site, episodes: Sequence[Episode], price_scale: float) -> Tables:
         times = episode.local_times(site.step_minutes)[steps]
         hour = np.asarray(times.hour + times.minute / 60)
         signals.append(_signals(site, episode, steps, hour))
-        weekend = np.asarray(times.dayofweek >= 5)
+        weekend = np.asarray(times.day_of_week >= 5)
         features.append(_features(site, episode, steps, hour, weekend, price_scale))
         first_car, first_row = first_car + cars, first_row + len(steps)
     return Tables(

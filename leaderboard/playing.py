@@ -27,6 +27,9 @@ _ORACLE_CODE = (
     "oracles/problem.py",
     "oracles/cvxpy_model.py",
     "oracles/offline.py",
+    "oracles/search.py",
+    "oracles/directions.py",
+    "oracles/highs_model.py",
 )
 _POLICY_CODE = ("model/*.py", "envs/*.py", "oracles/*.py", "agents/rules.py")
 

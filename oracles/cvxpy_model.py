@@ -1,7 +1,6 @@
 """The problem in CVXPY: the reference, written to be read beside docs/oracles.md."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
 from typing import Any
 
 import cvxpy as cp
@@ -10,6 +9,7 @@ from scipy.sparse import csr_array
 
 from sunport.oracles.problem import Problem, Solution
 from sunport.support.arrays import Floats, Ints
+from sunport.support.errors import SolverError
 from sunport.support.solver import search, solve
 
 CAR_CHARGE = "every car's charge at departure"
@@ -18,13 +18,10 @@ GRID_RAMP = "the grid's ramp limit"
 NO_SPILL = "the export limit without curtailment"
 PRICED_LIMITS = (CAR_CHARGE, FINAL_CHARGE, GRID_RAMP, NO_SPILL)
 
-_BURNT_KW = 1e-6
-# A limit on nodes, unlike one on time, gives the same answer on every machine. By default a
-# search gets this many divided by the problem's size: some 200 for a car park.
-_NODES_TIMES_SIZE = 1_500_000
 # The relaxation is large and its binaries few, so HiGHS's sub-MIPs and restarts do not pay.
 _SEARCH_OPTIONS = {
     "mip_rel_gap": 1e-7,
+    "time_limit": 300.0,  # a backstop; the node limit comes first
     "mip_allow_restart": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 0,
@@ -36,12 +33,17 @@ _SEARCH_OPTIONS = {
 }
 
 
-@dataclass
 class _Model:
-    problem: Problem
-    hard: Collection[str]
-    costs: list[Any] = field(default_factory=list)
-    constraints: list[Any] = field(default_factory=list)
+    def __init__(self, problem: Problem, hard: Collection[str]) -> None:
+        self.problem, self.hard = problem, hard
+        self.costs: list[Any] = []
+        self.constraints: list[Any] = []
+        self.car_kw, self.load_kw = _cars(self)
+        self.charge_kw, self.discharge_kw = _battery(self)
+        net_kw = self.load_kw + self.charge_kw - self.discharge_kw - problem.generation_kw
+        self.import_kw = _grid(self, net_kw)
+        _grid_ramp(self, net_kw)
+        _price_protection(self, self.import_kw)
 
     def price(self, limit: str, excess: Any, penalty: float) -> None:
         """Charge for going past a limit, or forbid it if the limit is hard."""
@@ -53,30 +55,39 @@ class _Model:
     def whole(self) -> cp.Problem:
         return cp.Problem(cp.Minimize(sum(self.costs)), self.constraints)
 
+    def solution(self, solved: cp.Problem) -> Solution:
+        flows = (self.car_kw, self.charge_kw, self.discharge_kw, self.import_kw)
+        return Solution(float(solved.value), *(_value(flow) for flow in flows))
 
-def solve_problem(
-    problem: Problem, hard: Collection[str] = (), max_nodes: int | None = None
-) -> Solution:
-    """Solve the LP; if it burns energy by charging and discharging at once, the MILP."""
+    def optimum(self) -> Solution:
+        solve(whole := self.whole())
+        return self.solution(whole)
+
+
+def solve_lp(problem: Problem, hard: Collection[str] = ()) -> Solution:
+    """The model without binaries. It is exact unless the battery charges and discharges at once."""
+    return _Model(problem, hard).optimum()
+
+
+def solve_tight_lp(problem: Problem, hard: Collection[str]) -> Solution:
+    """The MILP with its binaries free between 0 and 1."""
     model = _Model(problem, hard)
-    car_kw, load_kw = _cars(model)
-    charge_kw, discharge_kw = _battery(model)
-    net_kw = load_kw + charge_kw - discharge_kw - problem.generation_kw
-    import_kw = _grid(model, net_kw)
-    _grid_ramp(model, net_kw)
-    _price_protection(model, import_kw)
+    _one_direction(model, cp.Variable(problem.steps, bounds=[0, 1]))
+    return model.optimum()
 
-    whole, slack = model.whole(), 0.0
-    solve(whole)
-    efficiency = problem.site.battery.efficiency if problem.site.battery else 1.0
-    both_kw = np.minimum(_value(charge_kw), _value(discharge_kw)).sum()
-    if both_kw * (1 / efficiency - efficiency) > _BURNT_KW:
-        _one_direction(model, charge_kw, discharge_kw, load_kw, import_kw)
-        size = len(problem.stays.car) + problem.steps
-        whole = model.whole()
-        slack = search(whole, max_nodes or max(_NODES_TIMES_SIZE // size, 100), **_SEARCH_OPTIONS)
-    battery_kw = _value(charge_kw) - _value(discharge_kw)
-    return Solution(float(whole.value), _value(car_kw), battery_kw, _value(import_kw), slack)
+
+def solve_milp(
+    problem: Problem, hard: Collection[str], max_nodes: int, need_plan: bool
+) -> tuple[Solution | None, float]:
+    """The best plan found within the node limit, and the proven lower bound."""
+    model = _Model(problem, hard)
+    _one_direction(model, cp.Variable(problem.steps, boolean=True))
+    slack = search(whole := model.whole(), max_nodes, **_SEARCH_OPTIONS)
+    if slack is not None:
+        return model.solution(whole), float(whole.value) - slack
+    if need_plan:
+        raise SolverError("HiGHS found no plan within its node limit. Raise max_nodes.")
+    return None, -np.inf
 
 
 def _cars(model: _Model) -> tuple[Any, Any]:
@@ -99,10 +110,10 @@ def _battery(model: _Model) -> tuple[Any, Any]:
     problem, site, battery = model.problem, model.problem.site, model.problem.site.battery
     if battery is None:
         return np.zeros(problem.steps), np.zeros(problem.steps)
-    lowest_kw, highest_kw = site.battery_range_kw
+    most_charge_kw, most_discharge_kw = problem.battery_limits_kw()
     hours, efficiency = site.step_hours, battery.efficiency
-    charge_kw = cp.Variable(problem.steps, bounds=[0, highest_kw])
-    discharge_kw = cp.Variable(problem.steps, bounds=[0, -lowest_kw])
+    charge_kw = cp.Variable(problem.steps, bounds=[0, most_charge_kw])
+    discharge_kw = cp.Variable(problem.steps, bounds=[0, most_discharge_kw])
     stored_kwh = cp.Variable(problem.steps, bounds=[battery.min_kwh, battery.max_kwh])
     power_kw = charge_kw - discharge_kw
     m, less_kw = problem.slowing_terms()
@@ -119,20 +130,18 @@ def _battery(model: _Model) -> tuple[Any, Any]:
     return charge_kw, discharge_kw
 
 
-def _one_direction(
-    model: _Model, charge_kw: Any, discharge_kw: Any, load_kw: Any, import_kw: Any
-) -> None:
+def _one_direction(model: _Model, charging: Any) -> None:
     """A binary for each step. Only the first two constraints are needed; the rest tighten them."""
+    charge_kw, discharge_kw, load_kw = model.charge_kw, model.discharge_kw, model.load_kw
     problem, site = model.problem, model.problem.site
     assert site.battery is not None
     lowest_kw, highest_kw = site.battery_range_kw
-    charging = cp.Variable(problem.steps, boolean=True)
     model.constraints += [
         charge_kw <= highest_kw * charging,
         discharge_kw <= -lowest_kw * (1 - charging),
     ]
     ports_kw = site.port_kw * np.bincount(problem.stays.step, problem.stays.share, problem.steps)
-    supply_kw = cp.multiply(problem.generation_kw, charging) + import_kw
+    supply_kw = cp.multiply(problem.generation_kw, charging) + model.import_kw
     model.constraints += [
         charge_kw <= supply_kw,
         charge_kw + load_kw <= supply_kw + cp.multiply(ports_kw, 1 - charging),

@@ -9,63 +9,73 @@ from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.support.arrays import Floats
 
-_ARRIVAL_GROUP_HOURS = 1.0
-_DEPARTURE_GROUP_HOURS = 3.0
+_STAY_GROUP_EDGES_HOURS = np.array([1.5, 3.0, 5.0, 7.5, 9.5])
 _STATED_STAY_GROUPS = 8
+# A past day is like today if its arrivals so far differ by about this many standard deviations
+# of a Poisson count.
+_LIKENESS_WIDTH = 1.5
 
 
 class ExpectedArrivals:
-    """The mean weekday's and weekend day's cars, merged into a few fractional ones."""
+    """The later cars of past days like today, merged into a few fractional ones."""
 
     def __init__(self, site: Site, history: Sequence[Episode]) -> None:
         self._site = site
+        weekends: list[bool] = []
         rows: list[Floats] = [np.zeros((5, 0))]
-        self._days = np.zeros(2)
         for episode in history:
             times, cars = episode.local_times(site.step_minutes), episode.cars
-            weekend = np.asarray(times.dayofweek >= 5)
-            hours = np.asarray(times.hour + times.minute / 60)
-            self._days += (
-                np.bincount(weekend[: episode.period_steps], minlength=2) * site.step_hours / 24
-            )
+            dates = times[: episode.period_steps].tz_localize(None).normalize()
+            day_of_step, days = dates.factorize()
             first = cars.arrival_step.astype(np.int64)
-            arrival_hour = hours[first] + (cars.arrival_step - first) * site.step_hours
+            hour = np.asarray(times.hour + times.minute / 60)[first]
+            hour += (cars.arrival_step - first) * site.step_hours
             stay_hours = (cars.departure_step - cars.arrival_step) * site.step_hours
-            columns = (arrival_hour, arrival_hour + stay_hours, cars.demand_kwh, cars.spare_kwh)
-            rows.append(np.array([weekend[first], *columns]))
-        table = np.hstack(rows)
-        self._cars = [table[1:, table[0] == weekend] for weekend in (0, 1)]
+            day = len(weekends) + day_of_step.take(first, mode="clip")
+            rows.append(np.array([day, hour, stay_hours, cars.demand_kwh, cars.spare_kwh]))
+            weekends += [date.day_of_week >= 5 for date in days]
+        self._weekend = np.array(weekends, np.bool_)
+        day, self._hour, stay_hours, demand_kwh, spare_kwh = np.hstack(rows)
+        self._day = day.astype(np.int64)
+        self._group = self._hour.astype(np.int64) * (len(_STAY_GROUP_EDGES_HOURS) + 1)
+        self._group += np.digitize(stay_hours, _STAY_GROUP_EDGES_HOURS)
+        self._columns = np.array(
+            [
+                self._hour,
+                self._hour + stay_hours,
+                np.ones(len(day)),
+                demand_kwh,
+                demand_kwh + spare_kwh,
+            ]
+        )
 
-    def after(self, view: View) -> Floats:
+    def after(self, view: View, arrived_today: int) -> Floats:
         """Arrival and departure in steps from now, ports, demand and room of the cars to come."""
-        site = self._site
-        last_hour = view.local_hour + min(view.arrival_steps_left * site.step_hours, 24)
-        parts = []
-        for day in (0, 1):
-            weekend = int((view.weekday + day) % 7 >= 5)
-            arrival, departure, demand_kwh, spare_kwh = self._cars[weekend]
-            hour = arrival + 24 * day
-            later = (hour >= view.local_hour + site.step_hours) & (hour < last_hour)
-            weight = np.full(len(hour), 1 / max(self._days[weekend], 1.0))
-            part = np.array(
-                [hour, departure + 24 * day, weight, demand_kwh, demand_kwh + spare_kwh]
-            )
-            parts.append(part[:, later])
-        hour, departure, weight, demand_kwh, room_kwh = np.hstack(parts)
-        key = (
-            1e4 * (hour // _ARRIVAL_GROUP_HOURS)
-            + np.minimum(departure, 72) // _DEPARTURE_GROUP_HOURS
+        step_hours = self._site.step_hours
+        now = view.local_hour + step_hours
+        until = view.local_hour + min(view.arrival_steps_left * step_hours, 24)
+        so_far = np.bincount(self._day[self._hour < now], minlength=len(self._weekend))
+        distance = 2 * (np.sqrt(so_far + 0.5) - np.sqrt(arrived_today + 0.5)) / _LIKENESS_WIDTH
+        today = self._merged(view.weekday, 1 / (1 + distance**2) ** 2, now, until)
+        tomorrow = self._merged(view.weekday + 1, np.ones(len(so_far)), 0, until - 24)
+        tomorrow[:2] += 24
+        cars = np.hstack([today, tomorrow])
+        cars[:2] = (cars[:2] - view.local_hour) / step_hours
+        return cars
+
+    def _merged(
+        self, weekday: int, likeness: Floats, first_hour: float, last_hour: float
+    ) -> Floats:
+        day_weight = likeness * (self._weekend == (weekday % 7 >= 5))
+        weight = (day_weight / (day_weight.sum() or 1.0))[self._day]
+        chosen = (self._hour >= first_hour) & (self._hour < last_hour) & (weight > 0)
+        group, weight = self._group[chosen], weight[chosen]
+        sums = np.array(
+            [np.bincount(group, weight * column[chosen]) for column in self._columns], np.float64
         )
-        _, group = np.unique(key, return_inverse=True)
-        ports = np.bincount(group, weight)
-        hour, departure, demand_kwh, room_kwh = (
-            np.bincount(group, weight * column)
-            for column in (hour, departure, demand_kwh, room_kwh)
-        )
-        arrival, departure = (
-            (total / ports - view.local_hour) / site.step_hours for total in (hour, departure)
-        )
-        return np.array([np.maximum(arrival, 1.0), departure, ports, demand_kwh, room_kwh])
+        sums = sums[:, sums[2] > 0]
+        sums[:2] /= sums[2]
+        return sums
 
 
 class StayOdds:

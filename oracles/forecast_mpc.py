@@ -4,11 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunport.envs.policy import Briefing, View
+from sunport.envs.policy import Briefing, Command, View
 from sunport.oracles.expectations import ExpectedArrivals, StayOdds
 from sunport.oracles.mpc import MPC, arrival_steps, problem_of
 from sunport.oracles.problem import Problem
-from sunport.support.arrays import Ints
+from sunport.support.arrays import Floats, Ints
+
+# A car with one hour less laxity than this pays `delay_share`; tighter cars pay more.
+_PIVOT_HOURS = 4.0
 
 
 class ForecastMPC(MPC):
@@ -20,7 +23,7 @@ class ForecastMPC(MPC):
     """
 
     def __init__(
-        self, arrival_margin: float = 1.0, delay_share: float = 0.002, replan_hours: float = 1.0
+        self, arrival_margin: float = 1.2, delay_share: float = 0.004, replan_hours: float = 1.0
     ) -> None:
         super().__init__(replan_hours)
         self.arrival_margin = arrival_margin
@@ -30,22 +33,33 @@ class ForecastMPC(MPC):
         super().start(briefing)
         self._arrivals = ExpectedArrivals(briefing.site, briefing.history)
         self._odds = StayOdds(briefing.history)
+        self._weekday, self._cars_seen, self._cars_before_today = -1, 0, 0
+
+    def act(self, view: View) -> Command:
+        if view.weekday != self._weekday:
+            self._weekday, self._cars_before_today = view.weekday, self._cars_seen
+        self._cars_seen = int(view.car.max(initial=self._cars_seen - 1)) + 1
+        return super().act(view)
 
     def _problem(self, view: View, waiting: Ints) -> Problem:
-        site = view.site
         times = (arrival_steps(view), view.steps_to_departure)
         here = np.array([*times, np.ones(len(view.car)), view.remaining_kwh, view.room_kwh])
-        expected = self._arrivals.after(view)
-        expected[2:] *= self.arrival_margin
+        expected = self._arrivals.after(view, self._cars_seen - self._cars_before_today)
+        expected[2:] *= self.arrival_margin if view.site.objective == "cost" else 1.0
         problem = problem_of(view, *np.hstack([here[:, waiting], expected]))
+        return replace(problem, surcharge_per_kwh=self._surcharge(view, waiting, problem))
 
-        stays = problem.stays
-        per_hour = self.delay_share * np.abs(problem.flow_prices()[0]).mean()
-        surcharge = per_hour * site.step_hours * stays.step * (stays.car < len(waiting))
+    def _surcharge(self, view: View, waiting: Ints, problem: Problem) -> Floats:
+        site, stays = view.site, problem.stays
+        laxity_hours = np.maximum(view.laxity_steps[waiting], 0.0) * site.step_hours
+        per_hour = np.zeros(len(problem.demand_kwh))
+        per_hour[: len(waiting)] = self.delay_share * _PIVOT_HOURS / (1 + laxity_hours)
+        per_hour *= np.abs(problem.flow_prices()[0]).mean()
+        surcharge = per_hour[stays.car] * stays.step * site.step_hours
         if view.departures_are_stated and self._odds.known:
             for index, car in enumerate(waiting):
                 own, parked = stays.car == index, view.steps_parked[car]
                 stated = parked + view.steps_to_departure[car]
                 there = self._odds.still_there(stated, parked, stays.step[own] + 0.5)
                 surcharge[own] += site.unmet_penalty_per_kwh * site.charge_efficiency * (1 - there)
-        return replace(problem, surcharge_per_kwh=surcharge)
+        return surcharge

@@ -1,7 +1,4 @@
-"""The same LP, handed straight to HiGHS, for MPC's thousands of small solves.
-
-It has no binaries: MPC applies only the battery's net power, one step at a time.
-"""
+"""The same LP, handed straight to HiGHS, for MPC's thousands of small solves."""
 
 from typing import Any
 
@@ -91,8 +88,9 @@ def solve_with_values(problem: Problem) -> tuple[Solution, Floats]:
     _grid_ramp(lp, problem, net)
     _price_protection(lp, problem, flows[0])
     objective, values, duals = lp.solve()
-    battery_kw = sum((sign * values[columns] for columns, sign in battery), np.zeros(steps))
-    solution = Solution(objective, np.maximum(values[cars], 0.0), battery_kw, values[flows[0]])
+    charge_kw, discharge_kw = [values[columns] for columns, _ in battery] or np.zeros((2, steps))
+    car_kw = np.maximum(values[cars], 0.0)
+    solution = Solution(objective, car_kw, charge_kw, discharge_kw, values[flows[0]])
     return solution, duals[owed] / (site.charge_efficiency * site.step_hours)
 
 
@@ -126,9 +124,8 @@ def _battery(lp: _Programme, problem: Problem, balance: Ints) -> list[tuple[Ints
     site, battery, steps = problem.site, problem.site.battery, problem.steps
     if battery is None:
         return []
-    lowest_kw, highest_kw = site.battery_range_kw
     gain, loss = site.step_hours * battery.efficiency, site.step_hours / battery.efficiency
-    charge, discharge = lp.columns(steps, 0, 0, highest_kw), lp.columns(steps, 0, 0, -lowest_kw)
+    charge, discharge = (lp.columns(steps, 0, 0, kw) for kw in problem.battery_limits_kw())
     stored = lp.columns(steps, 0.0, battery.min_kwh, battery.max_kwh)
     power = [(charge, 1.0), (discharge, -1.0)]
     storing = _change_rows(lp, [(stored, 1.0)], problem.stored_kwh, 0.0)

@@ -6,13 +6,15 @@ import numpy as np
 
 from sunport.envs.policy import Briefing, Command, Policy, View
 from sunport.model.episode import LOOKAHEAD_HOURS, Episode, presence
+from sunport.oracles.directions import best_of, burning_steps, by_turns, turned_at_rest
 from sunport.oracles.highs_model import solve_directly
-from sunport.oracles.problem import Problem
-from sunport.support.arrays import Floats, Ints
+from sunport.oracles.problem import Problem, Solution
+from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
 
 # How far a site with a battery plans when its episode goes on for longer.
 _BATTERY_HORIZON_HOURS = 36
+_PATIENCE = 1.0
 
 
 def problem_of(
@@ -59,6 +61,8 @@ class MPC(Policy):
 
     def start(self, briefing: Briefing) -> None:
         self._cars: Ints | None = None
+        self._turns: Bools | None = None
+        self._planned_at = self._weighed_at = 0
 
     def act(self, view: View) -> Command:
         waiting = np.flatnonzero(view.room_kwh > 0)
@@ -67,7 +71,7 @@ class MPC(Policy):
             return Command(np.zeros(len(view.car)))
         if self._is_due(view):
             problem = self._problem(view, waiting)
-            solution = solve_directly(problem)
+            solution = self._solve(problem, view.step)
             # Any further cars of the problem are expected ones, which get no power.
             real = problem.stays.car < len(waiting)
             self._car_kw = np.zeros((problem.steps, len(view.car)))
@@ -77,6 +81,22 @@ class MPC(Policy):
             self._cars, self._planned_at = view.car, view.step
         age = view.step - self._planned_at
         return Command(self._car_kw[age], float(self._battery_kw[age]))
+
+    def _solve(self, problem: Problem, step: int) -> Solution:
+        """No plan charges and discharges at once. The battery's turns are weighed anew hourly."""
+        choices = []
+        if self._turns is not None:
+            steps = step - self._planned_at + np.arange(problem.steps)
+            choices.append(self._turns.take(steps, mode="clip"))
+        if not choices or step - self._weighed_at >= problem.site.steps_per_hour:
+            relaxed, self._turns, self._weighed_at = solve_directly(problem), None, step
+            if not burning_steps(problem, relaxed).any():
+                return relaxed
+            choices.append(by_turns(problem, relaxed, _PATIENCE))
+        best = best_of(problem, choices, solve_directly)
+        assert best is not None
+        self._turns = turned_at_rest(*best)
+        return best[1]
 
     def _is_due(self, view: View) -> bool:
         if self._cars is None or not np.array_equal(self._cars, view.car):

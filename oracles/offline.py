@@ -8,8 +8,9 @@ import numpy as np
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger, Schedule, settle
 from sunport.model.site import Site
-from sunport.oracles.cvxpy_model import NO_SPILL, PRICED_LIMITS, solve_problem
+from sunport.oracles.cvxpy_model import NO_SPILL, PRICED_LIMITS
 from sunport.oracles.problem import Problem, worst_case_extra
+from sunport.oracles.search import PROVEN_GAP, best_and_bound
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError, SolverError
 from sunport.support.solver import InfeasibleError
@@ -27,7 +28,7 @@ class HardConstraintError(SolverError):
 class Plan:
     """A schedule with its objective, a proven lower bound on any schedule's, and its ledger.
 
-    The two are equal, and the plan `optimal`, unless a battery's MILP stopped at its node limit.
+    The two are equal, and the plan `optimal`, unless a battery's MILP stopped short of a proof.
     For a robust plan, `objective` includes the protection against prices and the ledger does not.
     """
 
@@ -45,7 +46,7 @@ class Plan:
 
     @property
     def optimal(self) -> bool:
-        return self.gap <= 1e-6
+        return self.gap <= PROVEN_GAP
 
     def worst_case_extra(self, deviation_per_kwh: Floats, budget_hours: float) -> float:
         """What this plan pays on top if prices rise to these bounds for `budget_hours` in all."""
@@ -103,12 +104,12 @@ def robust_optimum(
 
 
 def _plan(problem: Problem, episode: Episode, hard: Collection[str], max_nodes: int | None) -> Plan:
-    solution = solve_problem(problem, hard, max_nodes)
+    solution, bound = best_and_bound(problem, hard, max_nodes)
     schedule = Schedule.from_stays(episode, solution.car_kw, solution.battery_kw)
     ledger = settle(problem.site, episode, schedule)
     return Plan(
         solution.objective,
-        solution.objective - solution.slack,
+        bound,
         ledger,
         schedule,
         problem.site,
@@ -122,7 +123,7 @@ def _least_conflict(problem: Problem, limits: list[str], max_nodes: int | None) 
     for limit in reversed(limits):
         others = [other for other in conflict if other != limit]
         try:
-            solve_problem(problem, others, max_nodes)
+            best_and_bound(problem, others, max_nodes)
         except InfeasibleError:
             conflict = others
     return tuple(conflict)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sunport.model.episode import Episode, Presence
 from sunport.model.site import Site
-from sunport.support.arrays import Floats
+from sunport.support.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,8 @@ class Problem:
     budget_hours: float = 0.0
     surcharge_per_kwh: Floats | None = None
     """Added to the objective for each pair of `stays`: a controller's view of risk."""
+    charging: Bools | None = None
+    """If given, the battery may only charge in these steps and only discharge in the others."""
 
     @classmethod
     def of_episode(cls, site: Site, episode: Episode) -> "Problem":
@@ -56,6 +58,13 @@ class Problem:
         price = self.price_per_kwh
         return price, -self.site.export_price(price), np.zeros(self.steps)
 
+    def battery_limits_kw(self) -> tuple[Floats, Floats]:
+        """The most that the battery may charge and discharge in each step."""
+        lowest_kw, highest_kw = self.site.battery_range_kw
+        if self.charging is None:
+            return np.full(self.steps, highest_kw), np.full(self.steps, -lowest_kw)
+        return highest_kw * self.charging, -lowest_kw * ~self.charging
+
     def slowing_terms(self) -> tuple[Floats, Floats]:
         """From power `b` the battery moves `max(m * b - less)` kW-steps as it slows to rest."""
         assert self.site.battery is not None
@@ -68,10 +77,13 @@ class Solution(NamedTuple):
     objective: float
     car_kw: Floats
     """For each pair of the problem's `stays`."""
-    battery_kw: Floats
+    charge_kw: Floats
+    discharge_kw: Floats
     import_kw: Floats
-    slack: float = 0.0
-    """How far below `objective` the optimum may still lie."""
+
+    @property
+    def battery_kw(self) -> Floats:
+        return self.charge_kw - self.discharge_kw
 
 
 def worst_case_extra(

@@ -21,11 +21,16 @@ def solve(problem: cp.Problem, **highs_options: Any) -> float:
     return float(info.mip_gap) if problem.is_mixed_integer() else 0.0
 
 
-def search(problem: cp.Problem, max_nodes: int, **highs_options: Any) -> float:
-    """Branch for at most `max_nodes`. Return how far below the plan found the optimum may lie."""
+def search(problem: cp.Problem, max_nodes: int, **highs_options: Any) -> float | None:
+    """Branch for at most `max_nodes`.
+
+    Return how far below the plan found the optimum may lie, or None if none was found.
+    """
     info = _run(problem, {**highs_options, "mip_max_nodes": max_nodes})
-    if problem.status != cp.USER_LIMIT or info.primal_solution_status != _FEASIBLE:
+    if problem.status != cp.USER_LIMIT:
         _require_optimal(problem)
+    if info.primal_solution_status != _FEASIBLE:
+        return None
     return max(float(info.objective_function_value - info.mip_dual_bound), 0.0)
 
 
