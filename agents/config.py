@@ -33,6 +33,7 @@ class CommonConfig(Settings):
     batch_size: int = Field(256, ge=2)
     gamma: Share = 0.995
     shaping: bool = Field(True, description="add back the usual cost of the energy delivered")
+    solved_copies: int = Field(0, ge=0, description="above 0, shape by regret instead")
     reward_scale: Positive = 1.0
 
 
@@ -72,6 +73,7 @@ class OnPolicyConfig(CommonConfig):
     rollout_steps: int = Field(128, ge=2)
     epochs: Count = 4
     gae_lambda: Share = 0.9
+    action_noise: Positive = Field(0.6, description="the policy's standard deviation at the start")
 
 
 class PPOConfig(OnPolicyConfig):
@@ -82,8 +84,7 @@ class PPOConfig(OnPolicyConfig):
 class GuidedConfig(OnPolicyConfig):
     algorithm: Literal["guided-ppo"]
     action: Literal["ports"] = "ports"
-    shaping: Literal[True] = True
-    solved_copies: Count = Field(10, description="recombinations of each train day")
+    solved_copies: Count = 20
 
 
 AgentConfig: TypeAlias = DQNConfig | SlotDQNConfig | SACConfig | PPOConfig | GuidedConfig

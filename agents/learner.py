@@ -12,8 +12,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
 from sunport.agents.config import AgentConfig, GuidedConfig, SlotDQNConfig
-from sunport.agents.guided_env import GuidedVecEnv
 from sunport.agents.models import make_model
+from sunport.agents.regret_env import GuidedVecEnv, RegretVecEnv
 from sunport.data.scenario import Scenario
 from sunport.envs.sb3 import TrainingVecEnv
 from sunport.support.arrays import Arrays
@@ -37,6 +37,8 @@ class _BetweenUpdates(BaseCallback):
 def _training_env(config: AgentConfig, scenario: Scenario) -> TrainingVecEnv:
     if isinstance(config, GuidedConfig):
         return GuidedVecEnv(config, scenario)
+    if config.solved_copies:
+        return RegretVecEnv(config, scenario)
     return TrainingVecEnv(
         config.num_envs,
         scenario,

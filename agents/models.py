@@ -1,5 +1,6 @@
 """From a config to a Stable-Baselines3 model, and from its weights to a policy."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,10 @@ def _network(config: AgentConfig) -> tuple[type[BasePolicy], dict[str, Any]]:
     if isinstance(config, DQNConfig):
         return DQN.policy_aliases["MlpPolicy"], options
     if isinstance(config, OnPolicyConfig):
-        return PPO.policy_aliases["MlpPolicy"], {**options, "log_std_init": -0.5}
+        return PPO.policy_aliases["MlpPolicy"], {
+            **options,
+            "log_std_init": math.log(config.action_noise),
+        }
     return SlotSACPolicy if config.action == "ports" else SAC.policy_aliases["MlpPolicy"], options
 
 

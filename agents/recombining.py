@@ -35,7 +35,7 @@ def recombined(
 def _spliced(
     site: Site, early: Cars, late: Cars, cut_step: float, random: np.random.Generator
 ) -> Cars:
-    """The first day's cars until the cut and the second's after it, with demands varied a little."""
+    """The first day's cars until the cut and the second's after it, with demands varied."""
     before, after = early.arrival_step < cut_step, late.arrival_step >= cut_step
     columns = {
         key: np.concatenate([getattr(early, key)[before], getattr(late, key)[after]])

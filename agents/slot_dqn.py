@@ -17,9 +17,8 @@ from stable_baselines3.common.torch_layers import create_mlp
 from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor, nn
 
-from sunport.agents.slot_networks import CarLayers, site_features, waiting_cars
+from sunport.agents.slot_networks import CarLayers, waiting_cars
 from sunport.envs import layout as at
-from sunport.support.errors import InputError
 
 # The paper's state: price and solar power now, and each car's demand, power and time left.
 _SITE_STATE = [at.PRICE_NOW, at.GENERATION_NOW]
@@ -29,8 +28,6 @@ _CAR_STATE = [at.CAR_NEED, at.CAR_TAKE, at.CAR_LEFT]
 class _SlotQ(BaseModel):
     def __init__(self, observations: spaces.Space[Any], actions: Any, layers: list[int]) -> None:
         super().__init__(observations, actions)
-        if site_features(observations) != at.STATION_FEATURES:
-            raise InputError("dqn-slots cannot run a battery. Use dqn-carpark.yaml for this site.")
         self._slots = actions.shape[0]
         self.site = nn.Sequential(*create_mlp(len(_SITE_STATE), 1, layers))
         self.cars = CarLayers(len(_SITE_STATE), len(_CAR_STATE), layers)

@@ -12,7 +12,7 @@ import numpy as np
 
 from sunport import __version__
 from sunport.agents import run_folder as files
-from sunport.agents.config import AgentConfig, load_config
+from sunport.agents.config import AgentConfig, GuidedConfig, SlotDQNConfig, load_config
 from sunport.agents.run_folder import CurvePoint, Record, Run, load_run
 from sunport.data.scenario import Scenario, load_scenario
 from sunport.envs.rollout import roll_out
@@ -44,10 +44,21 @@ def train(
     return load_run(folder)
 
 
-def create_run(name: str, config: AgentConfig, scenario: Scenario, out: Path | None) -> Path:
-    """Make the folder of a run that has not started. No earlier run is touched."""
+def check_trainable(config: AgentConfig, scenario: Scenario) -> None:
     if config.tensorboard and find_spec("tensorboard") is None:
         raise InputError("TensorBoard logs need its package. Run: pip install tensorboard")
+    if scenario.site.battery and isinstance(config, GuidedConfig | SlotDQNConfig):
+        raise InputError(
+            f"'{config.algorithm}' cannot run a battery. Use sac-carpark.yaml or dqn-carpark.yaml."
+        )
+    scenario.episodes("validation")
+    if not any(episode.cars.demand_kwh.sum() > 1e-6 for episode in scenario.episodes("train")):
+        raise InputError("No car needs energy on the train days. Check the scenario's dates.")
+
+
+def create_run(name: str, config: AgentConfig, scenario: Scenario, out: Path | None) -> Path:
+    """Make the folder of a run that has not started. No earlier run is touched."""
+    check_trainable(config, scenario)
     if Path(config.scenario).is_file():
         config = config.model_copy(update={"scenario": str(Path(config.scenario).absolute())})
 

@@ -18,17 +18,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from sunport.leaderboard.papers import reproduce
+    from sunport.leaderboard import carpark_paper, station_paper
+    from sunport.leaderboard.reproduction import Reproduction
 
     require_unused(args.out)
+    paper = station_paper if args.paper == "station" else carpark_paper
     with progress_bar(f"Reproducing the {args.paper} paper") as update:
-        folder = reproduce(
-            args.paper,
-            args.scenario,
-            args.out,
-            command_line(args),
-            args.workers,
-            args.scheduler,
-            update,
-        )
+        work = Reproduction(args.paper, args.out, args.workers, args.scheduler, update)
+        paper.reproduce(work, args.scenario or paper.SCENARIOS)
+    folder = work.write(command_line(args))
     print(f"Wrote {folder / 'report.html'} and {folder / 'results.md'}")

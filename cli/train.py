@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> None:
     if args.resume:
         if args.sweep or args.seeds or (args.out and args.out != args.resume):
             raise InputError(
-                "--resume goes on with the runs in its folder. Leave out --sweep, --seeds and --out."
+                "--resume goes on in its own folder. Leave out --sweep, --seeds and --out."
             )
         jobs = unfinished_runs(args.resume, args.config, overrides)
         if not jobs:

@@ -1,6 +1,6 @@
 """Loading a scenario: its site, its episodes and their splits."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
@@ -100,8 +100,15 @@ def load_scenario(scenario: str | Path | Mapping[str, Any] | Scenario) -> Scenar
         return scenario
     if isinstance(scenario, Mapping):
         return _load("custom", dict(scenario), "scenario")
+    return load_variant(scenario, "", lambda values: values)
+
+
+def load_variant(
+    scenario: str | Path, suffix: str, change: Callable[[dict[str, Any]], dict[str, Any]]
+) -> Scenario:
+    """Load a scenario with its file's keys changed, under its name plus `suffix`."""
     path = find_yaml(scenario, "scenarios", "scenario")
-    return _load(path.stem, read_yaml(path), path)
+    return _load(path.stem + suffix, change(read_yaml(path)), path)
 
 
 def _load(name: str, values: dict[str, Any], source: str | Path) -> Scenario:
@@ -275,7 +282,12 @@ def _samplers(
     if settings.solar:
         solar = read_solar(settings.solar, zone)
         notes.extend(solar.audit.notes())
-        samplers["solar"] = lambda edges_s: site.pv_kwp * solar.mean_over(edges_s)
+        dark_s = solar.span_s[1] if solar.span_s and settings.dark_after_solar_ends else np.inf
+        if dark_s < np.inf:
+            notes.append(f"PV is taken as zero from {pd.Timestamp(dark_s, unit='s')} UTC on.")
+        samplers["solar"] = lambda edges_s: np.where(
+            edges_s[:-1] < dark_s, site.pv_kwp * solar.mean_over(edges_s), 0.0
+        )
     elif site.pv_kwp > 0:
         notes.append("site.pv_kwp is set, but there is no 'solar' series: the site has no PV.")
     if settings.wind and (turbine := site.turbine):

@@ -51,6 +51,7 @@ class ScenarioSettings(Terms):
     first_day: date | None = None
     last_day: date | None = None
     whole_steps: bool = False
+    dark_after_solar_ends: bool = False
     forecasts: Literal["perfect", "past"] = "perfect"
     departures: Literal["known", "stated"] = "known"
     history: str | None = None

@@ -14,7 +14,6 @@ from sunport.envs.actions import ActionMode
 from sunport.envs.batch import Batch
 from sunport.envs.options import ScenarioLike, checked_render_mode
 from sunport.support.arrays import Floats32
-from sunport.support.errors import InputError
 
 __all__ = ["SB3VecEnv"]
 
@@ -115,14 +114,10 @@ class SB3VecEnv(VecEnv):
 
 
 class TrainingVecEnv(SB3VecEnv):
-    """What Sunport's own agents train in: half of a station's steps have no car, and teach nothing."""
+    """What our own agents train in: half of a station's steps have no car, and teach nothing."""
 
     def _skips_idle_steps(self) -> bool:
         site = self.scenario.site
-        if not any(
-            episode.cars.demand_kwh.sum() > 1e-6 for episode in self.scenario.episodes("train")
-        ):
-            raise InputError("No car needs energy on the train days. Check the scenario's dates.")
         # Elsewhere an idle step has a reward, and skipping it would favour finishing early.
         earns = site.export_limit_kw > 0 or site.objective == "exchange"
         return not (earns or site.battery or site.grid_ramp_kw is not None)

@@ -1,6 +1,5 @@
 """A finished leaderboard, which prints and writes itself."""
 
-import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -80,8 +79,9 @@ class Leaderboard:
         total = self._optimal[["cars", "demand_kwh"]].sum()
         aim = "energy cost" if self.scenario.site.objective == "cost" else "absolute grid exchange"
         return (
-            f"{len(self._optimal):,} episodes, {total['cars']:,.0f} cars, {total['demand_kwh']:,.0f} kWh "
-            f"of demand. The objective is {aim} plus priced shortfalls."
+            f"{len(self._optimal):,} episodes, {total['cars']:,.0f} cars, "
+            f"{total['demand_kwh']:,.0f} kWh of demand. "
+            f"The objective is {aim} plus priced shortfalls."
             + " Some or all of this scenario's data is generated, not measured."
             * self.scenario.generated
         )
@@ -102,8 +102,8 @@ class Leaderboard:
         gaps = self._optimal["unproven_gap"]
         if gaps.any():
             warnings.append(
-                f"On {(gaps > 0).sum()} of {len(gaps)} episodes the battery's MILP stopped before it "
-                "proved an optimum. There the row 'optimal' has the proven lower bound as its "
+                f"On {(gaps > 0).sum()} of {len(gaps)} episodes the battery's MILP stopped "
+                "short of a proof. There the row 'optimal' has the proven lower bound as its "
                 "objective, and the best plan found in its other columns. Those plans are "
                 f"{gaps.sum():,.1f} {tables.objective_unit(self.scenario)} above the bound in all, "
                 "so each regret is overstated by at most that."
@@ -120,8 +120,7 @@ class Leaderboard:
             tables.markdown(tables.energy(self.scenario, self.rows)),
         ]
         if command:
-            fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", command))])
-            parts.append(f"Made by:\n\n{fence}\n{command}\n{fence}\n")
+            parts.append(tables.made_by(command))
         return "\n".join(parts)
 
     def _as_json(self, command: str | None) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from typing import Any
 
 from sunport.agents import run_folder as files
 from sunport.agents.config import load_config
-from sunport.agents.training import Progress, continue_run, create_run, folder_name
+from sunport.agents.training import Progress, check_trainable, continue_run, create_run, folder_name
 from sunport.data.scenario import Scenario, load_scenario
 from sunport.leaderboard.parallel import Failure, connect, run_locally
 from sunport.support.errors import InputError
@@ -43,6 +43,7 @@ def create_runs(
         name = " ".join([Path(config).stem, *(f"{key}={value}" for key, value in varied.items())])
         for seed in [{}] if seeds is None else [{"seed": seed} for seed in seeds]:
             settings = load_config(config, {**overrides, **varied, **seed})
+            check_trainable(settings, load(settings.scenario))
             planned.append((name, settings, load(settings.scenario)))
     many = seeds is not None or bool(sweep)
     if many and out:

@@ -168,6 +168,12 @@ def learning_curves(runs: Mapping[str, list[Run]], look: Mapping[str, Look], uni
     return _legend(figure)
 
 
+def busy_episode(episodes: Sequence[Episode]) -> int:
+    """The one at the upper quartile of demand, a choice that favours no policy."""
+    by_demand = np.argsort([episode.cars.demand_kwh.sum() for episode in episodes])
+    return int(by_demand[len(episodes) * 3 // 4])
+
+
 def busy_window(site: Site, episode: Episode) -> slice:
     """A day's episode whole; of a longer one, the day on which most cars arrive."""
     per_day = 24 * site.steps_per_hour

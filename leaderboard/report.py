@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from sunport.data.scenario import Scenario
 from sunport.leaderboard import figures, tables
 from sunport.leaderboard.entrants import OPTIMAL, Entrant
@@ -25,8 +23,7 @@ def report_page(
     look, currency = figures.looks(policies), scenario.currency
     costs = {policy: figures.step_costs(site, episodes, results[policy]) for policy in policies}
     runs = {entrant.name: entrant.runs for entrant in entrants if entrant.runs}
-    # A busy episode, chosen by its demand alone so that it favours no policy.
-    shown = int(np.argsort([one.cars.demand_kwh.sum() for one in episodes])[len(episodes) * 3 // 4])
+    shown = figures.busy_episode(episodes)
     episode, ledgers = episodes[shown], {name: results[name][0][shown].ledger for name in policies}
     day = episode.local_times(site.step_minutes)[figures.busy_window(site, episode).start].date()
     has_flows = site.battery or site.export_limit_kw > 0 or episode.wind_kw.any()

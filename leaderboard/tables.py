@@ -30,7 +30,7 @@ class Table(NamedTuple):
     lines: list[list[str]]
 
 
-def _number(value: float | None, decimals: int) -> str:
+def number(value: float | None, decimals: int) -> str:
     return "n/a" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
@@ -41,7 +41,7 @@ def _name(row: Row) -> str:
 
 def _interval(row: Row, in_percent: bool) -> str:
     ends = row.regret_pct_interval if in_percent else row.regret_interval
-    return "" if row.bound or ends is None else " to ".join(_number(end, 1) for end in ends)
+    return "" if row.bound or ends is None else " to ".join(number(end, 1) for end in ends)
 
 
 def _table(rows: Sequence[Row], columns: dict[str, Callable[[Row], str]]) -> Table:
@@ -60,13 +60,13 @@ def ranking(scenario: Scenario, rows: Sequence[Row]) -> Table:
         rows,
         {
             "Policy": _name,
-            f"Objective, {unit}": lambda row: _number(row.objective, decimals),
-            f"Regret, {unit}": lambda row: _number(row.regret, decimals),
-            "Regret, %": lambda row: _number(row.regret_pct, 2),
+            f"Objective, {unit}": lambda row: number(row.objective, decimals),
+            f"Regret, {unit}": lambda row: number(row.regret, decimals),
+            "Regret, %": lambda row: number(row.regret_pct, 2),
             f"95% interval, {'%' if in_percent else unit}": lambda row: _interval(row, in_percent),
-            "Gap closed, %": lambda row: _number(row.gap_closed_pct, 1),
-            f"Worst 5%, {unit}": lambda row: _number(row.worst_5pct_regret, decimals),
-            "Unmet, kWh": lambda row: _number(row.unmet_kwh, 1),
+            "Gap closed, %": lambda row: number(row.gap_closed_pct, 1),
+            f"Worst 5%, {unit}": lambda row: number(row.worst_5pct_regret, decimals),
+            "Unmet, kWh": lambda row: number(row.unmet_kwh, 1),
             "Guard": lambda row: "" if row.bound else "on" if row.deadline_guard else "off",
             "ms per decision": lambda row: "" if row.bound else f"{row.decision_ms:.3g}",
         },
@@ -76,17 +76,17 @@ def ranking(scenario: Scenario, rows: Sequence[Row]) -> Table:
 def energy(scenario: Scenario, rows: Sequence[Row]) -> Table:
     columns: dict[str, Callable[[Row], str]] = {
         "Policy": lambda row: row.policy,
-        f"Cost, {scenario.currency}": lambda row: _number(row.cost, 2),
-        "Import, kWh": lambda row: _number(row.import_kwh, 0),
-        "Export, kWh": lambda row: _number(row.export_kwh, 0),
-        "Curtailed, kWh": lambda row: _number(row.curtailed_kwh, 0),
-        "Renewable use, %": lambda row: _number(row.renewable_use_pct, 1),
-        "Peak import, kW": lambda row: _number(row.peak_import_kw, 1),
-        "Peak to valley, kW": lambda row: _number(row.peak_to_valley_kw, 1),
-        "Gate stepped in, %": lambda row: "" if row.bound else _number(row.gated_pct, 1),
+        f"Cost, {scenario.currency}": lambda row: number(row.cost, 2),
+        "Import, kWh": lambda row: number(row.import_kwh, 0),
+        "Export, kWh": lambda row: number(row.export_kwh, 0),
+        "Curtailed, kWh": lambda row: number(row.curtailed_kwh, 0),
+        "Renewable use, %": lambda row: number(row.renewable_use_pct, 1),
+        "Peak import, kW": lambda row: number(row.peak_import_kw, 1),
+        "Peak to valley, kW": lambda row: number(row.peak_to_valley_kw, 1),
+        "Gate stepped in, %": lambda row: "" if row.bound else number(row.gated_pct, 1),
     }
     if scenario.site.battery:
-        columns["Battery short, kWh"] = lambda row: _number(row.battery_shortfall_kwh, 1)
+        columns["Battery short, kWh"] = lambda row: number(row.battery_shortfall_kwh, 1)
     return _table(rows, columns)
 
 
@@ -101,6 +101,11 @@ def markdown(table: Table) -> str:
 
     rule = "|---|" + "--:|" * (len(table.header) - 1) + "\n"
     return line(table.header) + rule + "".join(line(cells) for cells in table.lines)
+
+
+def made_by(command: str) -> str:
+    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", command))])
+    return f"Made by:\n\n{fence}\n{command}\n{fence}\n"
 
 
 def latex(table: Table, caption: str) -> str:

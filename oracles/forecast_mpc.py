@@ -15,18 +15,15 @@ _PIVOT_HOURS = 4.0
 
 
 class ForecastMPC(MPC):
-    """MPC with the history's mean arrivals added to each plan, scaled by `arrival_margin`.
+    """MPC with the later arrivals of past days like today added to each plan.
 
-    Plugged-in cars pay `delay_share` of the mean import price for each hour that a kWh waits,
-    which keeps room for a busy day. Where departures are only stated, a kWh also pays the unmet
-    penalty times the chance that its car has left by then.
+    Plugged-in cars pay a small share of the mean import price for each hour that a kWh waits,
+    more the less laxity they have, which keeps room for a busy day. Where departures are only
+    stated, a kWh also pays the unmet penalty times the chance that its car has left by then.
     """
 
-    def __init__(
-        self, arrival_margin: float = 1.2, delay_share: float = 0.004, replan_hours: float = 1.0
-    ) -> None:
+    def __init__(self, delay_share: float = 0.02, replan_hours: float = 1.0) -> None:
         super().__init__(replan_hours)
-        self.arrival_margin = arrival_margin
         self.delay_share = delay_share
 
     def start(self, briefing: Briefing) -> None:
@@ -45,7 +42,6 @@ class ForecastMPC(MPC):
         times = (arrival_steps(view), view.steps_to_departure)
         here = np.array([*times, np.ones(len(view.car)), view.remaining_kwh, view.room_kwh])
         expected = self._arrivals.after(view, self._cars_seen - self._cars_before_today)
-        expected[2:] *= self.arrival_margin if view.site.objective == "cost" else 1.0
         problem = problem_of(view, *np.hstack([here[:, waiting], expected]))
         return replace(problem, surcharge_per_kwh=self._surcharge(view, waiting, problem))
 

@@ -1,6 +1,6 @@
 """The same LP, handed straight to HiGHS, for MPC's thousands of small solves."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -10,6 +10,21 @@ from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import SolverError
 
 _INF = highspy.kHighsInf
+
+
+class Values(NamedTuple):
+    """What one more kWh adds to the objective: owed to each car, or stored before each step."""
+
+    per_car_kwh: Floats
+    per_stored_kwh: Floats
+    stored_kwh: Floats
+
+
+class _Battery(NamedTuple):
+    charge: Ints
+    discharge: Ints
+    stored: Ints
+    storing_rows: Ints
 
 
 class _Programme:
@@ -71,8 +86,7 @@ def solve_directly(problem: Problem) -> Solution:
     return solve_with_values(problem)[0]
 
 
-def solve_with_values(problem: Problem) -> tuple[Solution, Floats]:
-    """Also return what one more kWh owed to each car would add to the objective."""
+def solve_with_values(problem: Problem) -> tuple[Solution, Values]:
     site, steps, lp = problem.site, problem.steps, _Programme()
     balance = lp.rows(steps, problem.generation_kw, problem.generation_kw)
     cars, owed = _cars(lp, problem, balance)
@@ -88,10 +102,15 @@ def solve_with_values(problem: Problem) -> tuple[Solution, Floats]:
     _grid_ramp(lp, problem, net)
     _price_protection(lp, problem, flows[0])
     objective, values, duals = lp.solve()
-    charge_kw, discharge_kw = [values[columns] for columns, _ in battery] or np.zeros((2, steps))
+    charge_kw, discharge_kw, stored_kwh, per_stored_kwh = np.zeros((4, steps))
+    if battery:
+        charge_kw, discharge_kw = values[battery.charge], values[battery.discharge]
+        stored_kwh = np.append(problem.stored_kwh, values[battery.stored[:-1]])
+        per_stored_kwh = duals[battery.storing_rows]
     car_kw = np.maximum(values[cars], 0.0)
+    per_car_kwh = duals[owed] / (site.charge_efficiency * site.step_hours)
     solution = Solution(objective, car_kw, charge_kw, discharge_kw, values[flows[0]])
-    return solution, duals[owed] / (site.charge_efficiency * site.step_hours)
+    return solution, Values(per_car_kwh, per_stored_kwh, stored_kwh)
 
 
 def _cars(lp: _Programme, problem: Problem, balance: Ints) -> tuple[Ints, Ints]:
@@ -120,10 +139,10 @@ def _change_rows(
     return rows
 
 
-def _battery(lp: _Programme, problem: Problem, balance: Ints) -> list[tuple[Ints, float]]:
+def _battery(lp: _Programme, problem: Problem, balance: Ints) -> _Battery | None:
     site, battery, steps = problem.site, problem.site.battery, problem.steps
     if battery is None:
-        return []
+        return None
     gain, loss = site.step_hours * battery.efficiency, site.step_hours / battery.efficiency
     charge, discharge = (lp.columns(steps, 0, 0, kw) for kw in problem.battery_limits_kw())
     stored = lp.columns(steps, 0.0, battery.min_kwh, battery.max_kwh)
@@ -145,7 +164,7 @@ def _battery(lp: _Programme, problem: Problem, balance: Ints) -> list[tuple[Ints
     final = lp.rows(1, battery.final_kwh, _INF)
     lp.put(final, stored[problem.final_step], 1.0)
     lp.put(final, lp.columns(1, site.unmet_penalty_per_kwh, 0.0, _INF), 1.0)
-    return power
+    return _Battery(charge, discharge, stored, storing)
 
 
 def _grid_ramp(lp: _Programme, problem: Problem, net: list[tuple[Ints, float]]) -> None:

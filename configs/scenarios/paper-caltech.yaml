@@ -4,6 +4,7 @@ timezone: America/Los_Angeles
 step_minutes: 60
 episode: month
 unmet_penalty_per_kwh: 1.0
+dark_after_solar_ends: true  # December's last cars stay past the end of 2019 in UTC
 site: {grid_limit_kw: 300, port_kw: 86, charge_efficiency: 0.9, pv_kwp: 16}  # 80 m2 at 20%
 sessions: {file: "${SUNPORT_DATA}/acn_caltech_2018-2019.csv.gz", clock: utc}
 prices: {file: "${SUNPORT_DATA}/prices_spain_2018-2020.csv.gz", country: Spain}

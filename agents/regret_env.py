@@ -1,0 +1,136 @@
+"""Training on regret: each reward is what the step loses against the episode's optimum.
+
+The LP's duals say what a kWh owed to each car, or stored in the battery, is worth from now on.
+Adding the change in that estimate to the reward is potential-based shaping, so the best policy
+stays the same, but nearly all of the day's own cost drops out of the signal. Only train days are
+solved, and the policy never sees a result.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
+
+from sunport.agents import planner
+from sunport.agents.config import AgentConfig
+from sunport.agents.recombining import recombined
+from sunport.data.scenario import Scenario
+from sunport.envs import layout as at
+from sunport.envs.sb3 import TrainingVecEnv
+from sunport.model.episode import Episode
+from sunport.model.site import Site
+from sunport.oracles.highs_model import solve_with_values
+from sunport.oracles.problem import Problem, Solution
+from sunport.support.arrays import Floats, Floats32
+
+
+class CostToGo(NamedTuple):
+    """The cost from a step on: a constant, plus a price for each kWh that cars lack or is stored."""
+
+    constant: Floats
+    per_car_kwh: Floats
+    """On a car's demand if positive; if negative, on its room, which takes a surplus."""
+    per_stored_kwh: Floats
+
+
+def _bill(problem: Problem, solution: Solution) -> Floats:
+    """What each step's flows add to the objective. A surplus is exported if that pays."""
+    site, stays = problem.site, problem.stays
+    drawn_kw = np.bincount(stays.step, solution.car_kw, problem.steps) + solution.battery_kw
+    surplus_kw = solution.import_kw + problem.generation_kw - drawn_kw
+    import_price, export_price, spill_price = problem.flow_prices()
+    export_kw = np.minimum(surplus_kw, site.export_limit_kw) * (export_price < spill_price)
+    rate = import_price * solution.import_kw + export_price * export_kw
+    return np.asarray(site.step_hours * (rate + spill_price * (surplus_kw - export_kw)))
+
+
+def cost_to_go(site: Site, episode: Episode) -> CostToGo:
+    """Linear in the state, and equal to the LP's own along its optimum."""
+    problem = Problem.of_episode(site, episode)
+    solution, values = solve_with_values(problem)
+    stays, steps = problem.stays, problem.steps
+    gained_kwh = site.step_hours * site.charge_efficiency * solution.car_kw
+    delivered = np.bincount(stays.step, values.per_car_kwh[stays.car] * gained_kwh, steps)
+    # A car is part of the constant until the step in which it is plugged in.
+    lacking_kwh = np.where(values.per_car_kwh > 0, problem.demand_kwh, problem.room_kwh)
+    first_step = episode.cars.arrival_step.astype(np.int64)
+    arriving = np.bincount(first_step, values.per_car_kwh * lacking_kwh, steps + 1)
+    constant = np.cumsum((_bill(problem, solution) - delivered + arriving[1:])[::-1])[::-1]
+    # What is left is the price of ramps and of the battery's shortfall.
+    constant += solution.objective - constant[0] - arriving[0]
+    constant -= values.per_stored_kwh * values.stored_kwh
+    return CostToGo(constant, values.per_car_kwh, values.per_stored_kwh)
+
+
+class RegretVecEnv(TrainingVecEnv):
+    """A pool of solved train episodes. An episode's rewards sum to minus its regret."""
+
+    def __init__(self, config: AgentConfig, scenario: Scenario) -> None:
+        site, pool = scenario.site, scenario.episodes("train")
+        if config.recombine:
+            random = np.random.default_rng(config.seed)
+            pool = tuple(recombined(site, pool, config.solved_copies * len(pool), random))
+        super().__init__(
+            config.num_envs,
+            replace(scenario, splits={"train": pool}),
+            action=config.action,
+            deadline_guard=config.deadline_guard,
+        )
+        self._scale = config.reward_scale
+        parts = zip(*(cost_to_go(site, episode) for episode in pool), strict=True)
+        self._estimates = CostToGo(*(_padded(part) for part in parts))
+
+    def _cost_to_go(self) -> Floats:
+        states, cars, site = self._batch.states, self._batch.cars, self.scenario.site
+        episode, step = states["episode"], states["step"]
+        waiting = np.arange(cars.shape[2]) < states["count"][:, None]
+        numbers = np.where(waiting, cars[:, at.NUMBER], -1).astype(np.int64)
+        per_kwh = self._estimates.per_car_kwh[episode[:, None], numbers]
+        lacking = np.where(per_kwh > 0, cars[:, at.NEED], cars[:, at.ROOM])
+        stored_kwh = states["stored"] * site.port_kw * site.step_hours
+        return np.asarray(
+            self._estimates.constant[episode, step]
+            + (per_kwh * lacking).sum(axis=1) * site.port_step_kwh
+            + self._estimates.per_stored_kwh[episode, step] * stored_kwh
+        )
+
+    def step_wait(self) -> VecEnvStepReturn:
+        before = self._cost_to_go()
+        observations, outcomes, ended = self._batch.step(self._actions, (self.num_envs,))
+        rewards = outcomes[:, at.OUTCOME.reward] + before - self._cost_to_go() * ~ended
+        # Every end is a true one, so nothing reads the last observation.
+        return observations, (self._scale * rewards).astype(np.float32), ended, [{}] * self.num_envs
+
+
+def _padded(rows: tuple[Floats, ...]) -> Floats:
+    """The rows as a matrix whose last column is zero."""
+    matrix = np.zeros((len(rows), max(len(row) for row in rows) + 1))
+    for index, row in enumerate(rows):
+        matrix[index, : len(row)] = row
+    return matrix
+
+
+class GuidedVecEnv(RegretVecEnv):
+    """The same, seen and steered through the planner."""
+
+    def __init__(self, config: AgentConfig, scenario: Scenario) -> None:
+        super().__init__(config, scenario)
+        self.observation_space, self.action_space = planner.OBSERVATION_SPACE, planner.ACTION_SPACE
+        self._seen = np.zeros((self.num_envs, *self._batch.observation_space.shape), np.float32)
+
+    def reset(self) -> Floats32:
+        self._seen = super().reset()
+        return planner.plan_features(self.scenario.site, self._seen)
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        super().step_async(planner.port_rates(self.scenario.site, self._seen, actions))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        seen, rewards, ended, infos = super().step_wait()
+        self._seen = np.asarray(seen)
+        return planner.plan_features(self.scenario.site, self._seen), rewards, ended, infos
+
+    def live_arrays(self) -> dict[str, NDArray[Any]]:
+        return super().live_arrays() | {"seen": self._seen}

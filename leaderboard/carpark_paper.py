@@ -1,0 +1,97 @@
+"""Table III of Ma, Dai, Jiang, Kotter and Aslam, beside a year of our car park."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sunport.data.scenario import load_scenario
+from sunport.leaderboard import figures
+from sunport.leaderboard.board import Leaderboard
+from sunport.leaderboard.entrants import OPTIMAL
+from sunport.leaderboard.reproduction import Reproduction, Section
+from sunport.leaderboard.tables import Table, number
+from sunport.support.page import embed, plot_style
+
+SCENARIOS = ("carpark-paper", "carpark")
+_NAIVE = "uncoordinated"
+_PAPER = {
+    "Generation, kWh": 5300.0,  # implied by the table
+    "Import, uncoordinated, kWh": 5536.0,
+    "Import, optimum, kWh": 1398.0,
+    "Less import, %": 74.7,
+    "Renewable use, uncoordinated, %": 22.3,
+    "Renewable use, optimum, %": 100.0,
+    "Peak to valley, uncoordinated, kW": 475.0,
+    "Peak to valley, optimum, kW": 57.6,
+}
+
+
+def reproduce(work: Reproduction, names: Sequence[str]) -> None:
+    for scenario in [work.check(load_scenario(name)) for name in names]:
+        board = work.score(scenario, [_NAIVE])
+        work.warnings += [f"{scenario.name}: {warning}" for warning in board.warnings]
+        work.sections.append(_table_three(board))
+
+
+def _figures(naive: pd.DataFrame, best: pd.DataFrame) -> pd.DataFrame:
+    """The table's figures, in the order of `_PAPER`, for each line of the two frames."""
+    columns = [
+        best["generation_kwh"],
+        naive["import_kwh"],
+        best["import_kwh"],
+        100 * (1 - best["import_kwh"] / naive["import_kwh"]),
+        *(100 * one["renewable_used_kwh"] / one["generation_kwh"] for one in (naive, best)),
+        *(one["peak_to_valley_kw"] for one in (naive, best)),
+    ]
+    return pd.DataFrame(dict(zip(_PAPER, columns, strict=True))).replace([np.inf, -np.inf], np.nan)
+
+
+def _table_three(board: Leaderboard) -> Section:
+    scenario = board.scenario
+    naive, best = (
+        board.episodes[board.episodes["policy"] == name].reset_index().select_dtypes("float")
+        for name in (_NAIVE, OPTIMAL)
+    )
+    daily, year = (
+        _figures(naive, best),
+        _figures(naive.mean().to_frame().T, best.mean().to_frame().T),
+    )
+    nearest = int(np.argmin(np.abs(daily["Generation, kWh"] - _PAPER["Generation, kWh"])))
+    episode = scenario.episodes()[nearest]
+    lines = []
+    for label, published in _PAPER.items():
+        ours = (
+            daily[label].iloc[nearest],
+            year[label].iloc[0],
+            *daily[label].quantile([0.05, 0.5, 0.95]),
+        )
+        cells = [None if np.isnan(value) else value for value in (published, *ours)]
+        lines.append([label, *(number(cell, 1 if "%" in label else 0) for cell in cells)])
+    with plot_style():
+        images = {
+            f"{name} on {episode.name}": embed(
+                figures.power_flows(
+                    scenario.site, episode, board._results[name][0][nearest].ledger, name
+                )
+            )
+            for name in (_NAIVE, OPTIMAL)
+        }
+    return Section(
+        f"{scenario.name}: Table III",
+        f"The paper shows one 30-hour day. Of our {len(daily)} days, {episode.name} has the "
+        "generation nearest to its own. The mean day's percentages are those of all days together.",
+        Table(
+            [
+                "Figure",
+                "Paper",
+                episode.name,
+                "Mean day",
+                "5th percentile",
+                "Median",
+                "95th percentile",
+            ],
+            lines,
+        ),
+        images,
+    )

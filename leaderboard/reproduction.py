@@ -1,0 +1,78 @@
+"""A report that sets a paper's figures beside ours, section by section."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from sunport.data.scenario import Scenario
+from sunport.leaderboard import tables
+from sunport.leaderboard.board import Leaderboard
+from sunport.leaderboard.entrants import PolicyLike
+from sunport.leaderboard.evaluation import evaluate
+from sunport.support.errors import InputError, SunportError
+from sunport.support.files import new_folder, write_atomically, write_json
+from sunport.support.page import render_page
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    text: str
+    table: tables.Table
+    images: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class Reproduction:
+    paper: str
+    out: Path | None
+    workers: int | None
+    scheduler: str | None
+    progress: Callable[[int, int, str], None]
+    sections: list[Section] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def folder(self) -> Path:
+        return new_folder(self.out, Path("reports", f"{self.paper}-paper"))
+
+    def check(self, scenario: Scenario) -> Scenario:
+        if scenario.kind != self.paper:
+            raise InputError(
+                f"Scenario '{scenario.name}' is a {scenario.kind}. Give a {self.paper}."
+            )
+        if scenario.generated:
+            self.warnings.append(f"Some or all of the data of '{scenario.name}' is generated.")
+        return scenario
+
+    def score(self, scenario: Scenario, policies: Iterable[PolicyLike]) -> Leaderboard:
+        """Score every episode, as the papers do."""
+        board = evaluate(
+            scenario,
+            policies,
+            split="all",
+            workers=self.workers,
+            scheduler=self.scheduler,
+            progress=lambda done, total: self.progress(done, total, scenario.name),
+        )
+        if board.failures:
+            raise SunportError(f"On {scenario.name}: {' '.join(board.warnings)}")
+        return board
+
+    def write(self, command: str) -> Path:
+        title = f"The {self.paper} paper's results beside Sunport's"
+        parts = [f"# {title}\n", *(tables.markdown_text(text) + "\n" for text in self.warnings)]
+        for section in self.sections:
+            parts += [f"## {tables.markdown_text(section.title)}\n"]
+            parts += [tables.markdown_text(section.text) + "\n", tables.markdown(section.table)]
+        write_atomically(self.folder / "results.md", "\n".join([*parts, tables.made_by(command)]))
+        figures = {section.title: section.table._asdict() for section in self.sections}
+        stored = {"format_version": FORMAT_VERSION, "command": command, "warnings": self.warnings}
+        write_json(self.folder / "results.json", stored | {"tables": figures})
+        values = {"title": title, "sections": self.sections} | stored
+        page = render_page("sunport.leaderboard", "reproduction.html", values)
+        write_atomically(self.folder / "report.html", page)
+        return self.folder

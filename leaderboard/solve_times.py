@@ -1,0 +1,43 @@
+"""How long one of MPC's robust LPs takes, through CVXPY and through HiGHS directly."""
+
+import time
+
+import numpy as np
+
+from sunport.model.episode import presence
+from sunport.model.site import Site
+from sunport.oracles.cvxpy_model import solve_lp
+from sunport.oracles.highs_model import solve_directly
+from sunport.oracles.problem import Problem
+
+_HOURS, _PROBLEMS = 24, 31
+_SITE = Site(step_minutes=60, grid_limit_kw=300, port_kw=37.5, charge_efficiency=0.9)
+
+
+def _problem(cars: int, random: np.random.Generator) -> Problem:
+    demand_kwh, price = random.uniform(2, 30, cars), random.uniform(0.03, 0.09, _HOURS)
+    return Problem(
+        _SITE,
+        presence(np.zeros(cars), random.uniform(2, _HOURS, cars)),
+        demand_kwh,
+        demand_kwh,
+        price,
+        generation_kw=16 * np.sin(np.arange(_HOURS) * np.pi / 12).clip(0),
+        stored_kwh=0.0,
+        final_step=_HOURS - 1,
+        deviation_per_kwh=0.2 * price,
+        budget_hours=6.0,
+    )
+
+
+def solve_seconds(cars: int) -> tuple[float, float]:
+    """Median processor time of each way, on the same problems."""
+    random, seconds = np.random.default_rng(cars), np.zeros((_PROBLEMS, 2))
+    for index in range(_PROBLEMS):
+        problem = _problem(cars, random)
+        for way, solve in enumerate((solve_lp, solve_directly)):
+            started = time.process_time()
+            solve(problem)
+            seconds[index, way] = time.process_time() - started
+    through_cvxpy, direct = np.median(seconds, axis=0)
+    return float(through_cvxpy), float(direct)

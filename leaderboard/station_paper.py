@@ -1,0 +1,274 @@
+"""The results of Nguyen, Pham and Do (Energies 18, 5416, 2025) and its preprint, made again."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sunport.agents.config import load_config
+from sunport.agents.run_folder import Run, load_run
+from sunport.agents.training import create_run, folder_name
+from sunport.data.scenario import Scenario, load_scenario, load_variant
+from sunport.leaderboard import figures
+from sunport.leaderboard.board import Leaderboard
+from sunport.leaderboard.entrants import OPTIMAL
+from sunport.leaderboard.experiments import train_all
+from sunport.leaderboard.reproduction import Reproduction, Section
+from sunport.leaderboard.solve_times import solve_seconds
+from sunport.leaderboard.tables import Table, number
+from sunport.oracles.offline import robust_optimum
+from sunport.support.errors import SunportError
+from sunport.support.page import embed, plot_style
+
+SCENARIOS = ("paper-caltech", "paper-jpl")
+_POLICIES = ("fcfs", "pv-first", "price-first", "mpc", "mpc-robust")
+_DQN, _DQN_EPISODES = "dqn-paper", 5
+
+# The papers' figures. Savings are in percent, by month or over all months.
+_WITHOUT_PV = {
+    "paper-caltech": {"2018-04": 14.1, "2018-10": 10.0, "mean": 12.0},
+    "paper-jpl": {"2019-12": 19.2, "mean": 12.7},
+}
+_WITH_PV = {
+    "paper-caltech": {"2018-09": 19.2, "2019-12": 31.8},
+    "paper-jpl": {"2019-06": 10.8, "2019-12": 21.9},
+}
+_AGAINST = {"paper-caltech": {"pv-first": 17.5, "price-first": 17.5, _DQN: 12.2}}
+_TABLE_2 = {0: (550.25, 685.50), 15: (561.50, 610.75), 30: (575.80, 589.10)}
+_TABLE_2_CARS = 215
+_TABLE_3_SECONDS = {10: 0.52, 25: 1.85, 50: 4.73}
+_TABLE_A1 = {
+    2: (13.23, 2866.06),
+    5: (4.75, 894.81),
+    10: (3.54, 686.62),
+    15: (0.59, 97.87),
+    20: (0.22, 2.09),
+}
+# The paper gives no bound on prices.
+_DEVIATION_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class _Pair:
+    with_pv: Leaderboard
+    without_pv: Leaderboard
+
+
+def _no_pv(values: dict[str, Any]) -> dict[str, Any]:
+    return values | {"solar": None, "site": values["site"] | {"pv_kwp": 0}}
+
+
+def _by_wall_clock(values: dict[str, Any]) -> dict[str, Any]:
+    return values | {
+        "timezone": "Europe/Madrid",
+        "sessions": values["sessions"] | {"clock": "wall"},
+    }
+
+
+def reproduce(work: Reproduction, names: Sequence[str]) -> None:
+    scenarios = [work.check(load_scenario(name)) for name in names]
+    for index, (name, scenario) in enumerate(zip(names, scenarios, strict=True)):
+        no_pv = load_variant(name, "-no-pv", _no_pv)
+        budgets = [_DQN_EPISODES] if index else list(_TABLE_A1)
+        *runs, no_pv_run = _train(
+            work, name, [(scenario, n) for n in budgets] + [(no_pv, _DQN_EPISODES)]
+        )
+        utc = _Pair(
+            work.score(scenario, [*_POLICIES, runs[budgets.index(_DQN_EPISODES)]]),
+            work.score(no_pv, [*_POLICIES, no_pv_run]),
+        )
+        wall = None
+        if name in SCENARIOS:
+            wall = _Pair(
+                work.score(
+                    load_variant(name, "-wall", _by_wall_clock), ["pv-first", "price-first"]
+                ),
+                work.score(
+                    load_variant(name, "-wall-no-pv", lambda v: _by_wall_clock(_no_pv(v))), ["fcfs"]
+                ),
+            )
+        work.sections.append(_savings(scenario.name, utc, wall))
+        work.sections += [_monthly_section(board) for board in (utc.with_pv, utc.without_pv)]
+        if index == 0:
+            work.sections.append(_training_budget(work, scenario, runs))
+            work.sections.append(_price_of_robustness(name))
+    work.sections.append(_solve_times())
+
+
+def _train(work: Reproduction, source: str, wanted: list[tuple[Scenario, int]]) -> list[Run]:
+    jobs = {}
+    for scenario, episodes in wanted:
+        config = load_config(_DQN, {"scenario": source, "episodes": episodes})
+        folder = work.folder / "runs" / f"{scenario.name}-{episodes}-{folder_name(_DQN, 0)}"
+        jobs[create_run(_DQN, config, scenario, folder)] = scenario
+    for done, (folder, failure) in enumerate(train_all(jobs, work.workers, work.scheduler), 1):
+        if failure:
+            raise SunportError(f"{folder} failed: {failure.message}")
+        work.progress(done, len(jobs), "training the paper's DQN")
+    return [load_run(folder) for folder in jobs]
+
+
+def monthly_costs(board: Leaderboard) -> pd.DataFrame:
+    """Energy cost by the month in which episodes start, with a column for each policy."""
+    episodes = board.episodes.assign(month=board.episodes["episode"].str[:7])
+    costs = episodes.pivot_table("cost", "month", "policy", "sum")
+    return costs[[row.policy for row in board.rows]]
+
+
+def _our_savings(name: str, pair: _Pair) -> dict[str, tuple[float | None, float]]:
+    """Each comparison's published saving and ours."""
+    with_pv, without_pv = monthly_costs(pair.with_pv), monthly_costs(pair.without_pv)
+    savings: dict[str, tuple[float | None, float]] = {}
+    for label, costs, published in (
+        ("Optimum against FCFS, no PV", without_pv, _WITHOUT_PV),
+        ("Optimum with PV against FCFS without", with_pv, _WITH_PV),
+    ):
+        by_month = 100 * (1 - costs[OPTIMAL] / without_pv["fcfs"])
+        by_month["mean"] = by_month.mean()
+        for month in dict.fromkeys([*published.get(name, {}), "mean"]):
+            if month in by_month:
+                when = "mean of months" if month == "mean" else month
+                savings[f"{label}: {when}"] = published.get(name, {}).get(month), by_month[month]
+    total = with_pv.sum()
+    for ours in (OPTIMAL, "mpc-robust"):
+        for other in ("pv-first", "price-first", _DQN):
+            if ours in total and other in total:
+                saving = 100 * (1 - total[ours] / total[other])
+                savings[f"{ours} against {other}, with PV"] = (
+                    _AGAINST.get(name, {}).get(other),
+                    saving,
+                )
+    return savings
+
+
+def _savings(name: str, utc: _Pair, wall: _Pair | None) -> Section:
+    by_wall_clock = _our_savings(name, wall) if wall else {}
+    lines = [
+        [
+            label,
+            number(paper, 1),
+            number(ours, 1),
+            number(by_wall_clock.get(label, (0, None))[1], 1),
+        ]
+        for label, (paper, ours) in _our_savings(name, utc).items()
+    ]
+    return Section(
+        f"{name}: savings in energy cost",
+        "The paper seems to join Californian cars to Spanish prices by UTC. The last column moves "
+        "the same cars to the same hours of the Spanish day. The paper compares its robust MPC "
+        "with one greedy rule and describes two, so its figure stands beside each.",
+        Table(["Comparison", "Paper, %", "Ours, %", "Ours by wall clock, %"], lines),
+    )
+
+
+def _monthly_section(board: Leaderboard) -> Section:
+    scenario, costs = board.scenario, monthly_costs(board)
+    policies, episodes, currency = list(costs.columns), scenario.episodes(), scenario.currency
+    lines = [[str(month), *(number(cost, 2) for cost in row)] for month, row in costs.iterrows()]
+    lines.append(["Total", *(number(board[policy].cost, 2) for policy in policies)])
+    lines.append(["Unmet, kWh", *(number(board[policy].unmet_kwh, 1) for policy in policies)])
+    look, shown = figures.looks(policies), figures.busy_episode(episodes)
+    by_step = {
+        name: figures.step_costs(scenario.site, episodes, board._results[name]) for name in policies
+    }
+    ledgers = {name: board._results[name][0][shown].ledger for name in policies}
+    with plot_style():
+        images = {
+            "Monthly costs (the paper's Figure 2)": embed(
+                figures.monthly_costs(by_step, look, currency)
+            ),
+            "Weekly costs (its Figure 3)": embed(figures.weekly_costs(by_step, look, currency)),
+        }
+        for name in ("fcfs", "mpc-robust"):
+            day = (
+                scenario.site,
+                episodes[shown],
+                ledgers[name],
+                ledgers[OPTIMAL],
+                look[name],
+                currency,
+            )
+            images[f"A day of {name} against the price (its Figure 4)"] = embed(
+                figures.power_against_price(*day)
+            )
+    return Section(
+        f"{scenario.name}: monthly energy cost, {currency}",
+        "Every month is scored, as in the paper, so the DQN has trained on some of them. "
+        "A policy that leaves energy unmet pays less for the rest.",
+        Table(["Month", *policies], lines),
+        images,
+    )
+
+
+def _training_budget(work: Reproduction, scenario: Scenario, runs: list[Run]) -> Section:
+    lines = []
+    for (episodes, (saving, deficit_kwh)), run in zip(_TABLE_A1.items(), runs, strict=True):
+        board = work.score(scenario, ["pv-first", run])
+        ours = 100 * (1 - board[_DQN].cost / board["pv-first"].cost)
+        figures_ = (
+            saving,
+            ours,
+            deficit_kwh,
+            board[_DQN].unmet_kwh,
+            run.record.curve[-1].train_cpu_s,
+        )
+        lines.append([str(episodes), *(number(figure, 2) for figure in figures_)])
+    header = [
+        "Episodes",
+        "Saving, paper, %",
+        "Saving, ours, %",
+        "Unmet, paper, kWh",
+        "Unmet, ours, kWh",
+        "Training, s",
+    ]
+    return Section(
+        f"{scenario.name}: the DQN's training budget (Table A1)",
+        "Savings are against pv-first, with one seed. Ours cover the whole record; the paper does "
+        "not say which period its own cover.",
+        Table(header, lines),
+    )
+
+
+def _price_of_robustness(name: str) -> Section:
+    weeks = load_variant(
+        name, "", lambda values: values | {"episode": "week", "horizon_hours": None}
+    )
+    week = min(weeks.episodes(), key=lambda episode: abs(len(episode.cars) - _TABLE_2_CARS))
+    deviation, lines = _DEVIATION_SHARE * np.abs(week.price_per_kwh), []
+    for budget_hours, published in _TABLE_2.items():
+        plan = robust_optimum(weeks.site, week, deviation, budget_hours)
+        nominal = plan.objective - plan.worst_case_extra(deviation, budget_hours)
+        worst = nominal + plan.worst_case_extra(deviation, max(_TABLE_2))
+        cells = (published[0], nominal, published[1], worst, plan.objective)
+        lines.append([str(budget_hours), *(number(cell, 2) for cell in cells)])
+    header = [
+        "Gamma, h",
+        "Nominal, paper",
+        "Nominal, ours",
+        "Worst case, paper",
+        "Worst case at 30 h, ours",
+        "Own robust objective, ours",
+    ]
+    return Section(
+        f"{weeks.name}: the price of robustness (Table 2), {weeks.currency}",
+        f"The week of {week.name}, whose {len(week.cars)} cars are nearest to the paper's "
+        f"{_TABLE_2_CARS}. Prices may rise by {_DEVIATION_SHARE:.0%}, a bound that the paper does "
+        "not give. The worst case falls with Gamma only against one fixed set of prices; each "
+        "plan's own robust objective rises.",
+        Table(header, lines),
+    )
+
+
+def _solve_times() -> Section:
+    lines = [
+        [str(cars), *(number(1000 * seconds, 1) for seconds in (published, *solve_seconds(cars)))]
+        for cars, published in _TABLE_3_SECONDS.items()
+    ]
+    return Section(
+        "Solve time (Table 3)",
+        "One robust LP over 24 hourly steps, as a median over generated cars. The paper used "
+        "Gurobi on a laptop.",
+        Table(["Cars", "Paper, ms", "CVXPY, ms", "HiGHS directly, ms"], lines),
+    )

@@ -1,0 +1,201 @@
+"""Agents learn, repeat, resume, and leave run folders that open safely."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from short_runs import brief, trained
+from sites import episode_of, hourly_site, random_case, scenario_of
+
+from sunport import InputError
+from sunport.agents import load_run, train
+from sunport.agents.config import load_config
+from sunport.agents.recombining import recombined
+from sunport.agents.regret_env import RegretVecEnv
+from sunport.agents.run_folder import CHECKPOINT, read_description
+from sunport.agents.training import continue_run, create_run
+from sunport.data import Scenario, load_scenario
+from sunport.envs.rollout import roll_out
+from sunport.model import Battery
+from sunport.oracles.cvxpy_model import solve_lp
+from sunport.oracles.problem import Problem
+from sunport.support.settings import SHIPPED
+
+CONFIGS = sorted(path.stem for path in SHIPPED.glob("*.yaml"))
+
+
+@pytest.fixture(scope="module")
+def scenarios(small_scenarios):
+    return {kind: load_scenario(path) for kind, path in small_scenarios.items()}
+
+
+@pytest.mark.parametrize("name", CONFIGS)
+def test_a_stopped_run_resumes_to_the_very_same_end(name, scenarios, tmp_path):
+    scenario, config = scenarios["carpark" if "carpark" in name else "station"], brief(name)
+    whole = trained(config, scenario, tmp_path / "whole")
+
+    def interrupt(progress):
+        if progress.steps >= 190:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        trained(config, scenario, tmp_path / "parts", interrupt)
+    assert [point.steps for point in read_description(tmp_path / "parts")[1].curve] == [80, 160]
+    reported = []
+    continue_run(tmp_path / "parts", scenario, reported.append)
+    parts = load_run(tmp_path / "parts")
+    assert reported[0].steps == 160
+    np.testing.assert_equal(parts.weights, whole.weights)
+    objectives = [
+        [point.validation_objective for point in run.record.curve] for run in (parts, whole)
+    ]
+    assert objectives[0] == objectives[1]
+    assert parts.record.finished and not (parts.folder / CHECKPOINT).exists()
+    # The weights kept are those of the best validation.
+    rollouts = roll_out(whole.policy(scenario), scenario, scenario.episodes("validation"))
+    assert -sum(one.total_reward for one in rollouts) == pytest.approx(min(objectives[1]))
+
+
+def toy_scenario():
+    """One car, which needs one of two hours. Half of the days start cheap, and half dear."""
+    days = tuple(
+        episode_of([(0, 2, 10)], prices, day=day)
+        for day, prices in enumerate([[0.1, 0.3], [0.3, 0.1]])
+    )
+    return Scenario(
+        "toy",
+        "station",
+        hourly_site(unmet_penalty_per_kwh=0.5),
+        {"train": days, "validation": days},
+        days,
+    )
+
+
+@pytest.mark.parametrize("name", ["dqn", "sac", "ppo", "sac-ports", "best", "dqn-paper"])
+def test_each_algorithm_learns_to_take_the_cheap_hour(name, tmp_path):
+    changes = {
+        "total_steps": 2400,
+        "num_envs": 16,
+        "batch_size": 64,
+        "learning_rate": 1e-2,
+        "recombine": False,
+    }
+    if name == "dqn-paper":
+        changes |= {"unmet_penalty_per_kwh": None, "total_steps": 4800, "epsilon_start": 1.0}
+    run = trained(brief(name, **changes), toy_scenario(), tmp_path / "run")
+    # The optimum pays 2, and a policy that ignores the price 4.
+    assert min(point.validation_objective for point in run.record.curve) < 2.3
+
+
+@pytest.mark.parametrize("name", ["sac-ports", "best", "dqn-paper"])
+def test_shared_weights_run_at_any_number_of_ports(name, scenarios, tmp_path):
+    small = scenarios["station"]
+    run, large = trained(brief(name), small, tmp_path / "run"), replace(small, ports=40)
+    rewards = [
+        roll_out(run.policy(site), site, small.episodes("test"))[0].total_reward
+        for site in (small, large)
+    ]
+    assert rewards[0] == pytest.approx(rewards[1])
+
+
+def test_the_per_port_sac_runs_a_battery(scenarios, tmp_path):
+    carpark = scenarios["carpark"]
+    run = trained(brief("sac-ports"), carpark, tmp_path / "run")
+    assert roll_out(run.policy(carpark), carpark, carpark.episodes("test"))[
+        0
+    ].schedule.battery_kw.any()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_regret_rewards_sum_to_minus_the_regret(seed):
+    site, episode, _ = random_case(300 + seed)
+    episode = episode if len(episode.cars) else episode_of([(0, 2, 3)], [0.1, 0.2])
+    config = brief("sac", recombine=False, num_envs=1, solved_copies=1)
+    env = RegretVecEnv(config, scenario_of(site, episode))
+    env.reset()
+    plain, step = [], env._batch.step
+    env._batch.step = lambda *arguments: plain.append(step(*arguments)) or plain[-1]
+    shaped, ended, random = 0.0, [False], np.random.default_rng(seed)
+    while not ended[0]:
+        _, rewards, ended, _ = env.step(random.uniform(-1, 1, (1, *env.action_space.shape)))
+        shaped += rewards[0]
+    objective = -sum(outcomes[0, 0] for _, outcomes, _ in plain)
+    best = solve_lp(Problem.of_episode(site, episode)).objective
+    assert shaped == pytest.approx(best - objective, abs=1e-3)
+
+
+def test_regret_is_charged_in_the_step_that_causes_it():
+    battery = Battery(capacity_kwh=40, power_kw=5, efficiency=1.0)
+    site = hourly_site(grid_limit_kw=50, export_limit_kw=50, export_price_share=1, battery=battery)
+    scenario = scenario_of(site, episode_of([(0, 3, 4)], [3, 2, 1], min_steps=3))
+    changes = {"recombine": False, "deadline_guard": False, "num_envs": 1, "solved_copies": 1}
+    env = RegretVecEnv(brief("sac", **changes), scenario)
+    env.reset()
+    # The car's 4 kWh cost 2 more than they had to, and the battery's 5 could have been sold at
+    # 1 more than they are worth.
+    assert env.step(np.array([[1.0, 0.0]]))[1] == pytest.approx(-8 - 5)
+
+
+def test_recombined_days_use_only_the_given_days(scenarios):
+    scenario = scenarios["station"]
+    days = scenario.episodes("train")
+    mixed = recombined(scenario.site, days, 30, np.random.default_rng(0))
+    arrivals = np.concatenate([day.cars.arrival_step for day in days])
+    assert all(np.isin(one.cars.arrival_step, arrivals).all() for one in mixed)
+    assert all(any(one.price_per_kwh is day.price_per_kwh for day in days) for one in mixed)
+    assert len({one.cars.demand_kwh.sum() for one in mixed}) > len(days)
+
+
+def test_a_run_folder_holds_its_story_and_is_never_overwritten(small_scenarios, in_tmp):
+    settings = brief("dqn", scenario=str(small_scenarios["station"]), tensorboard=True).model_dump()
+    first, second = (train("dqn.yaml", settings | {"seed": 3}) for _ in range(2))
+    assert [run.folder.name for run in (first, second)] == [
+        "small-station-dqn-seed3",
+        "small-station-dqn-seed3-2",
+    ]
+    record = json.loads((first.folder / "run.json").read_text())
+    assert (record["format_version"], len(record["data_hash"])) == (1, 64)
+    assert "torch" in record["versions"]
+    assert len((first.folder / "curve.csv").read_text().splitlines()) == 4
+    assert list(first.folder.glob("tensorboard/events*"))
+    assert load_config(first.folder / "config.yaml") == first.config
+    other = train("dqn.yaml", settings | {"seed": 4})
+    assert not np.array_equal(*(next(iter(run.weights.values())) for run in (first, other)))
+    with pytest.raises(InputError, match="already exists"):
+        train("dqn.yaml", settings, out=first.folder)
+
+
+def test_a_run_that_is_damaged_newer_or_pickled_is_refused(scenarios, tmp_path):
+    folder = trained(brief("dqn"), scenarios["station"], tmp_path / "run").folder
+    with pytest.raises(InputError, match=r"does not fit.*kind = station"):
+        load_run(folder).policy(scenarios["carpark"])
+    np.savez(folder / "weights.npz", code=np.array([print], object))
+    with pytest.raises(InputError, match=r"weights\.npz is damaged"):
+        load_run(folder)
+    (folder / "run.json").write_text('{"format_version": 2}')
+    with pytest.raises(InputError, match="Upgrade Sunport"):
+        load_run(folder)
+
+
+def test_resuming_on_changed_data_is_refused(scenarios, tmp_path):
+    scenario = scenarios["station"]
+    folder = create_run("test", brief("dqn"), scenario, tmp_path / "run")
+    with pytest.raises(InputError, match="has changed"):
+        continue_run(
+            folder, replace(scenario, site=scenario.site.model_copy(update={"port_kw": 5}))
+        )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"lerning_rate": 1}, "unknown key 'lerning_rate'. Did you mean 'learning_rate'"),
+        ({"algorithm": "dqm"}, "Did you mean 'dqn'"),
+        ({"gamma": 2}, "gamma: .* less than or equal to 1"),
+        ({"action": "ports"}, "action: .*'levels'"),
+    ],
+)
+def test_a_bad_config_names_the_key(changes, message):
+    with pytest.raises(InputError, match=message):
+        load_config("dqn.yaml", changes)
