@@ -34,6 +34,7 @@ class CommonConfig(Settings):
     gamma: Share = 0.995
     shaping: bool = Field(True, description="add back the usual cost of the energy delivered")
     solved_copies: int = Field(0, ge=0, description="above 0, shape by regret instead")
+    refusal_penalty_per_kw: float = Field(0, ge=0, description="on battery power not applied")
     reward_scale: Positive = 1.0
 
 

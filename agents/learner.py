@@ -14,8 +14,8 @@ from stable_baselines3.common.logger import Logger
 from sunport.agents.config import AgentConfig, GuidedConfig, SlotDQNConfig
 from sunport.agents.models import make_model
 from sunport.agents.regret_env import GuidedVecEnv, RegretVecEnv
+from sunport.agents.training_env import TrainingVecEnv
 from sunport.data.scenario import Scenario
-from sunport.envs.sb3 import TrainingVecEnv
 from sunport.support.arrays import Arrays
 
 _BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
@@ -37,17 +37,7 @@ class _BetweenUpdates(BaseCallback):
 def _training_env(config: AgentConfig, scenario: Scenario) -> TrainingVecEnv:
     if isinstance(config, GuidedConfig):
         return GuidedVecEnv(config, scenario)
-    if config.solved_copies:
-        return RegretVecEnv(config, scenario)
-    return TrainingVecEnv(
-        config.num_envs,
-        scenario,
-        action=config.action,
-        deadline_guard=config.deadline_guard,
-        recombine=config.recombine,
-        shaping=config.shaping,
-        reward_scale=config.reward_scale,
-    )
+    return (RegretVecEnv if config.solved_copies else TrainingVecEnv)(config, scenario)
 
 
 class Learner:

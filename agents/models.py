@@ -35,6 +35,8 @@ def _network(config: AgentConfig) -> tuple[type[BasePolicy], dict[str, Any]]:
         return SlotDQNPolicy, options
     if isinstance(config, DQNConfig):
         return DQN.policy_aliases["MlpPolicy"], options
+    if isinstance(config, GuidedConfig):
+        options["activation_fn"] = torch.nn.ReLU
     if isinstance(config, OnPolicyConfig):
         return PPO.policy_aliases["MlpPolicy"], {
             **options,
@@ -74,7 +76,8 @@ def make_model(config: AgentConfig, env: VecEnv, total_steps: int) -> BaseAlgori
     }
     if isinstance(config, SlotDQNConfig):
         # The paper's learning rate is constant.
-        return SlotDQN(**shared | {"learning_rate": config.learning_rate})
+        shared["learning_rate"] = config.learning_rate
+        return SlotDQN(**shared)
     return DQN(**shared)
 
 

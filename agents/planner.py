@@ -30,7 +30,7 @@ _DEMAND_CURVE = _SHORTAGE + _BLOCKS
 _FEATURES = _DEMAND_CURVE + len(_MARGINS)
 
 OBSERVATION_SPACE = spaces.Box(-at.FEATURE_LIMIT, at.FEATURE_LIMIT, (_FEATURES,), np.float32)
-ACTION_SPACE = spaces.Box(-1.0, 1.0, (4,), np.float32)
+ACTION_SPACE = spaces.Box(-1.0, 1.0, (5,), np.float32)
 
 
 @compiled
@@ -97,16 +97,21 @@ def _describe(
 
 @compiled
 def _share(
-    seen: Floats32, choice: Floats, ports: float, step_hours: float, cars: Floats, action: Floats
+    seen: Floats32, choice: Floats, ports: float, step_hours: float, scratch: Any, action: Floats
 ) -> None:
+    blocks, cars = scratch
     count, most = 0, 0.0
+    _rank_blocks(seen, step_hours, blocks)
     for slot in range(len(action)):
         action[slot] = -1.0
         car = seen[at.STATION_FEATURES + slot * at.SLOT_FEATURES :]
         if car[at.MASK] > 0.0:
             dearer = car[at.CAR_LEFT] - car[at.CAR_CHEAPER]
+            later = car[at.CAR_LEFT] * at.HOURS_SCALE - step_hours
+            dearest = _dearest_needed(blocks, later, car[at.CAR_NEED] * at.HOURS_SCALE)
             correction = (
                 -0.5 * (1.0 + choice[1]) * dearer
+                - 0.25 * (1.0 + choice[4]) * _soft(_PRICE_GAIN * dearest)
                 + choice[2] * car[at.CAR_NEED]
                 + 0.5 * choice[3] * car[at.CAR_PARKED]
             )
@@ -131,10 +136,10 @@ def _entry_points() -> tuple[Callable[..., int], Callable[..., int]]:
         return version
 
     def share(
-        seen: Floats32, choices: Floats, ports: float, step_hours: float, cars: Floats, out: Floats
+        seen: Floats32, choices: Floats, ports: float, step_hours: float, scratch: Any, out: Floats
     ) -> int:
         for env in range(len(seen)):
-            _share(seen[env], choices[env], ports, step_hours, cars, out[env])
+            _share(seen[env], choices[env], ports, step_hours, scratch, out[env])
         return version
 
     return entry_point(describe), entry_point(share)
@@ -151,9 +156,10 @@ def plan_features(site: Site, observations: Floats32) -> Floats32:
 def port_rates(site: Site, observations: Floats32, choices: Floats32) -> Floats:
     """`ports` actions, for a batch of observations and the network's answers to them."""
     slots = (observations.shape[1] - at.STATION_FEATURES) // at.SLOT_FEATURES
-    actions, cars = np.empty((len(observations), slots)), np.empty((at.CAR_ROWS, slots))
+    actions = np.empty((len(observations), slots))
+    scratch = np.empty((_ORDER + 1, _BLOCKS)), np.empty((at.CAR_ROWS, slots))
     ports = site.grid_limit_kw / site.port_kw
     _entry_points()[1](
-        observations, choices.astype(np.float64), ports, site.step_hours, cars, actions
+        observations, choices.astype(np.float64), ports, site.step_hours, scratch, actions
     )
     return actions

@@ -18,7 +18,8 @@ def recombined(
     """Each episode in turn, with a second one's later cars and a third one's prices and weather."""
     weekend = [episode.local_times(site.step_minutes)[0].day_of_week >= 5 for episode in episodes]
     mixed = []
-    for index in np.arange(count) % len(episodes):
+    for turn in range(count):
+        index = turn % len(episodes)
         own = episodes[index]
         alike = [
             other for other, kind in zip(episodes, weekend, strict=True) if kind == weekend[index]

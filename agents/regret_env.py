@@ -16,9 +16,9 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from sunport.agents import planner
 from sunport.agents.config import AgentConfig
 from sunport.agents.recombining import recombined
+from sunport.agents.training_env import TrainingVecEnv
 from sunport.data.scenario import Scenario
 from sunport.envs import layout as at
-from sunport.envs.sb3 import TrainingVecEnv
 from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.oracles.highs_model import solve_with_values
@@ -27,7 +27,7 @@ from sunport.support.arrays import Floats, Floats32
 
 
 class CostToGo(NamedTuple):
-    """The cost from a step on: a constant, plus a price for each kWh that cars lack or is stored."""
+    """The cost from a step on: a constant, plus prices on what cars lack and what is stored."""
 
     constant: Floats
     per_car_kwh: Floats
@@ -72,13 +72,8 @@ class RegretVecEnv(TrainingVecEnv):
         if config.recombine:
             random = np.random.default_rng(config.seed)
             pool = tuple(recombined(site, pool, config.solved_copies * len(pool), random))
-        super().__init__(
-            config.num_envs,
-            replace(scenario, splits={"train": pool}),
-            action=config.action,
-            deadline_guard=config.deadline_guard,
-        )
-        self._scale = config.reward_scale
+        plain = config.model_copy(update={"recombine": False, "shaping": False})
+        super().__init__(plain, replace(scenario, splits={"train": pool}))
         parts = zip(*(cost_to_go(site, episode) for episode in pool), strict=True)
         self._estimates = CostToGo(*(_padded(part) for part in parts))
 
@@ -99,9 +94,9 @@ class RegretVecEnv(TrainingVecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         before = self._cost_to_go()
         observations, outcomes, ended = self._batch.step(self._actions, (self.num_envs,))
-        rewards = outcomes[:, at.OUTCOME.reward] + before - self._cost_to_go() * ~ended
+        outcomes[:, at.OUTCOME.reward] += before - self._cost_to_go() * ~ended
         # Every end is a true one, so nothing reads the last observation.
-        return observations, (self._scale * rewards).astype(np.float32), ended, [{}] * self.num_envs
+        return observations, self._rewards(outcomes), ended, [{}] * self.num_envs
 
 
 def _padded(rows: tuple[Floats, ...]) -> Floats:

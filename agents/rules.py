@@ -53,7 +53,9 @@ class PvFirst(Policy):
 
     def act(self, view: View) -> Floats:
         due_kw = view.due_kw
-        own_kw = np.minimum(due_kw, view.generation_kw[0] / max(np.count_nonzero(due_kw), 1))
+        own_kw: Floats = np.minimum(
+            due_kw, view.generation_kw[0] / max(np.count_nonzero(due_kw), 1)
+        )
         return own_kw + _in_order(due_kw - own_kw, np.zeros(len(due_kw)), view.site.grid_limit_kw)
 
 

@@ -6,7 +6,6 @@ Each size loads in a process of its own, so that its peak memory is its own. Tim
 and leave out Python's start and the imports.
 """
 
-import json
 import multiprocessing
 import resource
 import sys
@@ -85,7 +84,3 @@ def measure() -> dict[str, float]:
     tenth, full = _write_and_load(SESSIONS // 10, PRICES // 10), _write_and_load(SESSIONS, PRICES)
     ratio = round(full["cpu_s"] / tenth["cpu_s"], 1)
     return {**full, "tenth_cpu_s": tenth["cpu_s"], "time_ratio_for_ten_times_the_rows": ratio}
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(), indent=2))

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 import sunport.envs  # noqa: F401
-from sunport.data import Scenario, load_scenario
+from sunport.data import Scenario
 
 ROUNDS = 7
 Runner = Callable[[int], None]
@@ -75,13 +75,3 @@ def measure(workplace: Scenario, carpark: Scenario) -> tuple[dict[str, float], d
     }
     batched = calls_per_second(batches, 1000)
     return calls_per_second(singles, 10_000), {name: 256 * rate for name, rate in batched.items()}
-
-
-if __name__ == "__main__":
-    for title, rates in zip(
-        ("1", "256"), measure(load_scenario("workplace"), load_scenario("carpark")), strict=True
-    ):
-        for name, rate in rates.items():
-            print(
-                f"{title:>3} x {name:28} {rate:12,.0f} steps/s {rate / rates['CartPole']:6.3f} of CartPole"
-            )

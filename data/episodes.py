@@ -100,7 +100,9 @@ class EpisodeBuilder:
         series: dict[str, Floats] = {}
         forecasts: dict[str, Forecast] = {}
         for key in ("prices", "solar", "wind"):
-            sampled = self.samplers[key](edges_s) if key in self.samplers else edges_s[1:] * 0.0
+            sampled = (
+                self.samplers[key](edges_s) if key in self.samplers else np.zeros(lead + length)
+            )
             if np.isnan(sampled[lead : lead + n_steps]).any():
                 self.left_out[f"a gap in {key}"].append(name)
                 return None

@@ -189,6 +189,7 @@ def _session_table(
 ) -> tuple[pd.DataFrame, frozenset[date]]:
     cars = settings.cars or CarSettings()
     if isinstance(settings.sessions, GeneratedSessions):
+        assert settings.first_day and settings.last_day
         days = pd.date_range(settings.first_day, settings.last_day)
         table = generate_sessions(
             settings.sessions, days, settings.timezone, cars.capacity_kwh, cars.due_soc
@@ -265,7 +266,7 @@ def _sessions(
 
 
 def _epoch_seconds(instants: "pd.Series[Any]") -> Floats:
-    return (instants - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(np.float64)
+    return np.asarray((instants - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), np.float64)
 
 
 def _samplers(

@@ -42,7 +42,7 @@ class Batch:
         site, slots, mode = scenario.site, scenario.slots, mode_number(action)
         self.scenario, self.episodes, self.size, self.threads = scenario, episodes, size, threads
         self.action_space = action_space(mode, slots, site.battery is not None)
-        self.observation_space = observation_space(mode, slots, site.battery is not None)
+        self.observation_space: Any = observation_space(mode, slots, site.battery is not None)
         self.tables = pack(site, episodes, scenario.price_scale)
         sites = site_record(
             site,

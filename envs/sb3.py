@@ -13,7 +13,7 @@ from sunport.envs import layout as at
 from sunport.envs.actions import ActionMode
 from sunport.envs.batch import Batch
 from sunport.envs.options import ScenarioLike, checked_render_mode
-from sunport.support.arrays import Floats32
+from sunport.support.arrays import Floats, Floats32
 
 __all__ = ["SB3VecEnv"]
 
@@ -75,8 +75,7 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, outcomes, ended = self._batch.step(self._actions, (self.num_envs,))
-        rewards = outcomes[:, at.OUTCOME.reward]
-        self._return_and_length[:, 0] += rewards
+        self._return_and_length[:, 0] += outcomes[:, at.OUTCOME.reward]
         self._return_and_length[:, 1] += 1
         infos = [dict(zip(at.INFO_KEYS, row[2:], strict=True)) for row in outcomes.tolist()]
         for env in np.flatnonzero(ended).tolist():
@@ -86,9 +85,11 @@ class SB3VecEnv(VecEnv):
             infos[env]["episode"] = {"r": float(total), "l": int(length)}
             infos[env]["terminal_observation"] = self._batch.final_observations[env].copy()
             infos[env]["TimeLimit.truncated"] = False
-        if self._shaping:
-            rewards = rewards + outcomes[:, at.OUTCOME.shaping]
-        return observations, (rewards * self._reward_scale).astype(np.float32), ended, infos
+        return observations, self._rewards(outcomes), ended, infos
+
+    def _rewards(self, outcomes: Floats) -> Floats32:
+        rewards = outcomes[:, at.OUTCOME.reward] + self._shaping * outcomes[:, at.OUTCOME.shaping]
+        return (rewards * self._reward_scale).astype(np.float32)
 
     def get_images(self) -> Sequence[NDArray[np.uint8]]:
         return [self._batch.render(env) for env in range(self.num_envs)]
@@ -111,22 +112,3 @@ class SB3VecEnv(VecEnv):
         self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
-
-
-class TrainingVecEnv(SB3VecEnv):
-    """What our own agents train in: half of a station's steps have no car, and teach nothing."""
-
-    def _skips_idle_steps(self) -> bool:
-        site = self.scenario.site
-        # Elsewhere an idle step has a reward, and skipping it would favour finishing early.
-        earns = site.export_limit_kw > 0 or site.objective == "exchange"
-        return not (earns or site.battery or site.grid_ramp_kw is not None)
-
-    def live_arrays(self) -> dict[str, NDArray[Any]]:
-        """All that changes as the batch steps, for a checkpoint to save or fill in place."""
-        return {
-            "states": self._batch.states.view(np.uint8),
-            "cars": self._batch.cars,
-            "work": self._batch.work,
-            "returns": self._return_and_length,
-        }

@@ -112,7 +112,7 @@ class StationEnv(gymnasium.Env[Floats32, Any]):
         self._ended = ended.item()
         return observations[0], reward, self._ended, False, info
 
-    def render(self) -> NDArray[np.uint8] | None:  # type: ignore[override]
+    def render(self) -> NDArray[np.uint8] | None:
         return self._batch.render(0) if self.render_mode else None
 
 

@@ -9,7 +9,7 @@ from sunport.envs import layout as at
 from sunport.envs.layout import Record
 from sunport.model.episode import LOOKAHEAD_HOURS, Episode
 from sunport.model.site import Site
-from sunport.support.arrays import Floats, Floats32, Ints
+from sunport.support.arrays import Bools, Floats, Floats32, Ints
 
 _ARRIVAL_MEMORY_HOURS = 8.0
 _DAYTIME_HOURS = (7, 18)
@@ -113,7 +113,7 @@ def _signals(site: Site, episode: Episode, steps: Ints, hour: Floats) -> Floats:
 
 
 def _features(
-    site: Site, episode: Episode, steps: Ints, hour: Floats, weekend: Floats, price_scale: float
+    site: Site, episode: Episode, steps: Ints, hour: Floats, weekend: Bools, price_scale: float
 ) -> Floats32:
     """The part of the observation that no action changes, for every step at once."""
     per_hour = site.steps_per_hour

@@ -60,8 +60,8 @@ def episode_table(
     """One line for each policy, seed and episode."""
     lines = []
     for entrant in entrants:
-        seeds = [run.config.seed for run in entrant.runs] or [None]
-        for seed, played in zip(seeds, results[entrant.name], strict=True):
+        seeds: Sequence[int | None] = [run.config.seed for run in entrant.runs]
+        for seed, played in zip(seeds or [None], results[entrant.name], strict=True):
             for episode, one, best in zip(episodes, played, results[OPTIMAL][0], strict=True):
                 line = {"policy": entrant.name, "seed": seed, "episode": episode.name}
                 regret = _regret(entrant.name, episode, one, best)

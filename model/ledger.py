@@ -126,7 +126,7 @@ def _stored_kwh(site: Site, battery_kw: Floats) -> Floats:
     slowing_kw = np.arange(abs(battery_kw[-1]), 0.0, -battery.step_change_kw)[1:]
     power_kw = np.concatenate([battery_kw, np.sign(battery_kw[-1]) * slowing_kw])
     gain_kw = np.where(power_kw > 0, power_kw * battery.efficiency, power_kw / battery.efficiency)
-    stored_kwh = battery.initial_kwh + np.cumsum(gain_kw) * site.step_hours
+    stored_kwh: Floats = battery.initial_kwh + np.cumsum(gain_kw) * site.step_hours
     beyond_kwh = np.maximum(stored_kwh - battery.max_kwh, battery.min_kwh - stored_kwh)
     _require(beyond_kwh, battery.capacity_kwh, "the battery's charge bounds")
     return stored_kwh[: len(battery_kw)]

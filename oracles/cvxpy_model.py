@@ -195,4 +195,4 @@ def _sum_by(group: Ints, groups: int) -> csr_array:
 
 
 def _value(variable: Any) -> Floats:
-    return np.maximum(getattr(variable, "value", variable), 0.0)
+    return np.asarray(getattr(variable, "value", variable)).clip(0.0)

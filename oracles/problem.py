@@ -69,8 +69,8 @@ class Problem:
         """From power `b` the battery moves `max(m * b - less)` kW-steps as it slows to rest."""
         assert self.site.battery is not None
         ramp_kw = self.site.battery.step_change_kw
-        m = np.arange(1.0, np.ceil(self.site.battery.power_kw / ramp_kw) + 1)
-        return m, ramp_kw * m * (m + 1) / 2
+        m = np.arange(1, np.ceil(self.site.battery.power_kw / ramp_kw) + 1, dtype=np.float64)
+        return m, ramp_kw * np.cumsum(m)
 
 
 class Solution(NamedTuple):

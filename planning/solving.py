@@ -38,7 +38,10 @@ class Solver(Settings):
         """The same for a MILP that stops branching after `max_nodes`, whatever its gap then."""
         with _naming_the_keys():
             limits = {"mip_rel_gap": self.gap, "time_limit": self.time_limit_seconds}
-            return search(problem, max_nodes, **limits)
+            slack = search(problem, max_nodes, **limits)
+            if slack is None:
+                raise SolverError("HiGHS reached its limit before it found a plan.")
+            return slack
 
 
 @contextmanager

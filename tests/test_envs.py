@@ -23,7 +23,7 @@ from sunport import InputError
 from sunport.data import load_scenario
 from sunport.envs import layout as at
 from sunport.envs.actions import ACTION_MODES
-from sunport.envs.sb3 import SB3VecEnv, TrainingVecEnv
+from sunport.envs.sb3 import SB3VecEnv
 
 IDS = {"sunport/Station-v0": "station", "sunport/CarPark-v0": "carpark"}
 every_id = pytest.mark.parametrize("env_id", IDS)
@@ -128,16 +128,6 @@ def test_the_sb3_adapter_equals_sb3s_own_loop(scenarios, env_id):
             np.testing.assert_equal(*(i[env]["terminal_observation"] for i in (infos, their_infos)))
             assert infos[env]["episode"]["r"] == pytest.approx(returns[env], rel=1e-5)
             returns[env] = 0
-
-
-def test_training_skips_idle_steps_and_shapes_the_reward():
-    episode = episode_of([(3, 4, 10), (8, 12, 10)], np.arange(13.0))
-    env = TrainingVecEnv(1, scenario_of(hourly_site(), episode), shaping=True, reward_scale=0.1)
-    env.reset()
-    steps = [env.step(np.ones((1, 1))) for _ in range(3)]
-    # The usual price is the mean from 07:00, which is 9.5. The cars charge at 3 and at 8.
-    assert [float(step[1][0]) for step in steps] == pytest.approx([0, 6.5, 1.5])
-    assert steps[2][3][0]["episode"]["r"] == -110
 
 
 @every_id

@@ -15,6 +15,7 @@ from sunport.agents.recombining import recombined
 from sunport.agents.regret_env import RegretVecEnv
 from sunport.agents.run_folder import CHECKPOINT, read_description
 from sunport.agents.training import continue_run, create_run
+from sunport.agents.training_env import TrainingVecEnv
 from sunport.data import Scenario, load_scenario
 from sunport.envs.rollout import roll_out
 from sunport.model import Battery
@@ -115,12 +116,18 @@ def test_regret_rewards_sum_to_minus_the_regret(seed):
     env = RegretVecEnv(config, scenario_of(site, episode))
     env.reset()
     plain, step = [], env._batch.step
-    env._batch.step = lambda *arguments: plain.append(step(*arguments)) or plain[-1]
+
+    def recording(*arguments):
+        results = step(*arguments)
+        plain.append(results[1][0, 0])
+        return results
+
+    env._batch.step = recording
     shaped, ended, random = 0.0, [False], np.random.default_rng(seed)
     while not ended[0]:
         _, rewards, ended, _ = env.step(random.uniform(-1, 1, (1, *env.action_space.shape)))
         shaped += rewards[0]
-    objective = -sum(outcomes[0, 0] for _, outcomes, _ in plain)
+    objective = -sum(plain)
     best = solve_lp(Problem.of_episode(site, episode)).objective
     assert shaped == pytest.approx(best - objective, abs=1e-3)
 
@@ -135,6 +142,26 @@ def test_regret_is_charged_in_the_step_that_causes_it():
     # The car's 4 kWh cost 2 more than they had to, and the battery's 5 could have been sold at
     # 1 more than they are worth.
     assert env.step(np.array([[1.0, 0.0]]))[1] == pytest.approx(-8 - 5)
+
+
+def test_training_skips_idle_steps_and_shapes_the_reward():
+    episode = episode_of([(3, 4, 10), (8, 12, 10)], np.arange(13.0))
+    env = TrainingVecEnv(
+        brief("sac", num_envs=1, reward_scale=0.1), scenario_of(hourly_site(), episode)
+    )
+    env.reset()
+    steps = [env.step(np.ones((1, 1))) for _ in range(3)]
+    # The usual price is the mean from 07:00, which is 9.5. The cars charge at 3 and at 8.
+    assert [float(step[1][0]) for step in steps] == pytest.approx([0, 6.5, 1.5])
+    assert steps[2][3][0]["episode"]["r"] == -110
+
+
+def test_refused_battery_power_is_penalised_in_training():
+    site = hourly_site(battery=Battery(capacity_kwh=10, power_kw=5, initial_soc=1.0))
+    config = brief("sac", num_envs=1, refusal_penalty_per_kw=0.2)
+    env = TrainingVecEnv(config, scenario_of(site, episode_of([], [1, 1], min_steps=2)))
+    env.reset()
+    assert env.step(np.ones((1, 2)))[1] == pytest.approx(-1)
 
 
 def test_recombined_days_use_only_the_given_days(scenarios):

@@ -85,8 +85,3 @@ def measure() -> dict[str, float]:
         **_thousand_sites("siting_1000_sites", budget=100e6),
         **_thousand_sites("siting_1000_sites_no_budget", budget=None),
     }
-
-
-if __name__ == "__main__":
-    for figure, value in measure().items():
-        print(f"{figure}: {value:.3g}")

@@ -1,0 +1,45 @@
+"""What Sunport's own agents train in."""
+
+import numpy as np
+
+from sunport.agents.config import AgentConfig
+from sunport.data.scenario import Scenario
+from sunport.envs import layout as at
+from sunport.envs.sb3 import SB3VecEnv
+from sunport.support.arrays import Arrays, Floats, Floats32
+
+
+class TrainingVecEnv(SB3VecEnv):
+    def __init__(self, config: AgentConfig, scenario: Scenario) -> None:
+        super().__init__(
+            config.num_envs,
+            scenario,
+            action=config.action,
+            deadline_guard=config.deadline_guard,
+            recombine=config.recombine,
+            shaping=config.shaping,
+            reward_scale=config.reward_scale,
+        )
+        self._refusal_penalty = config.refusal_penalty_per_kw * config.reward_scale
+
+    def _skips_idle_steps(self) -> bool:
+        """Half of a station's steps have no car, and teach nothing."""
+        site = self.scenario.site
+        # Elsewhere an idle step has a reward, and skipping it would favour finishing early.
+        earns = site.export_limit_kw > 0 or site.objective == "exchange"
+        return not (earns or site.battery or site.grid_ramp_kw is not None)
+
+    def _rewards(self, outcomes: Floats) -> Floats32:
+        """Without the penalty, SAC keeps asking a full battery to charge and never learns more."""
+        refused_kw = outcomes[:, at.OUTCOME.battery_asked_kw] - outcomes[:, at.OUTCOME.battery_kw]
+        penalty = self._refusal_penalty * np.abs(refused_kw)
+        return super()._rewards(outcomes) - penalty.astype(np.float32)
+
+    def live_arrays(self) -> Arrays:
+        """All that changes as the batch steps, for a checkpoint to save or fill in place."""
+        return {
+            "states": self._batch.states.view(np.uint8),
+            "cars": self._batch.cars,
+            "work": self._batch.work,
+            "returns": self._return_and_length,
+        }

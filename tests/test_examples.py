@@ -1,0 +1,57 @@
+"""The examples and the manual's Python run, and say something true."""
+
+import json
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+from sunport.cli import main
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture
+def run_example(small_scenarios, monkeypatch, capsys):
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, str(small_scenarios["station"]), *arguments])
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_own_policy(run_example):
+    assert re.search(r"\| WaitForCheapHours.*\| 0\.0 \| on \|", run_example("own_policy.py"))
+
+
+def test_stock_sb3_agent(run_example):
+    assert re.search(r"\| Trained.*\| on \|", run_example("stock_sb3_agent.py", "640"))
+
+
+def test_oracle_alone(run_example):
+    costs = re.findall(r"cost (\S+), at worst (\S+)", run_example("oracle_alone.py"))
+    (cost, worst), (robust_cost, robust_worst) = (map(float, pair) for pair in costs)
+    assert cost <= robust_cost <= robust_worst <= worst
+
+
+def test_three_raw_files_make_a_leaderboard(in_tmp):
+    scenario = str(ROOT / "examples/own_data/scenario.yaml")
+    arguments = ["--policies", "fcfs,llf,mpc", "--split", "all", "--workers", "1", "--out", "out"]
+    assert main(["evaluate", "--scenario", scenario, *arguments]) == 0
+    rows = json.loads(Path("out/leaderboard.json").read_text())["rows"]
+    assert [row["policy"] for row in rows][:2] == ["optimal", "mpc"]
+
+
+def test_the_readmes_python(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    exec(code, {})
+    assert float(capsys.readouterr().out.split()[-1]) > 0
+
+
+def test_links_between_pages_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
