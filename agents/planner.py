@@ -1,7 +1,7 @@
 """The cheapest-slots plan as features for a network, and the network's answer as port rates.
 
-The network sets the site's power and three weights. With them it corrects laxity, by which that
-power is shared out, for each car's cheap hours, size and time parked. All of it is worked out
+The network sets the site's power and four weights. With them it corrects laxity, by which that
+power is shared out, for each car's cheap hours, need, time parked and price of waiting. All comes
 from the `ports` observation alone, at a station of any size, without a solver.
 """
 

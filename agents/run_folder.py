@@ -21,7 +21,8 @@ import yaml
 from pydantic import BaseModel
 
 from sunport.agents.config import AgentConfig, parse_config
-from sunport.data.scenario import Scenario
+from sunport.data.scenario import Scenario, load_scenario
+from sunport.envs.options import ScenarioLike
 from sunport.envs.policy import ObservationPolicy
 from sunport.model.episode import Episode
 from sunport.support.arrays import Arrays
@@ -102,12 +103,12 @@ class Run:
                     "Train an agent on this scenario."
                 )
 
-    def policy(self, scenario: Scenario) -> ObservationPolicy:
+    def policy(self, scenario: ScenarioLike) -> ObservationPolicy:
         """The agent, for this scenario's site. Raises `InputError` if it does not fit."""
         from sunport.agents.models import NetworkPolicy  # torch takes seconds to load
 
-        self.check_fit(scenario)
-        return NetworkPolicy(self.config, scenario, self.weights)
+        self.check_fit(loaded := load_scenario(scenario))
+        return NetworkPolicy(self.config, loaded, self.weights)
 
 
 def load_run(folder: str | Path) -> Run:

@@ -1,6 +1,7 @@
 """EV2Gym's steps per second on PublicPST. Run by speed.py with the Python that has EV2Gym."""
 
 import json
+import os
 import sys
 import tempfile
 import time
@@ -33,4 +34,6 @@ def steps_per_second(ports: int) -> float:
 
 
 if __name__ == "__main__":
+    # Its example configs name files relative to the folder above the package.
+    os.chdir(Path(ev2gym.__path__[0]).parent)
     print(json.dumps([steps_per_second(int(ports)) for ports in sys.argv[1:]]))

@@ -1,7 +1,7 @@
 """Cutting a charging log and its series into episodes."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 
@@ -128,6 +128,34 @@ class EpisodeBuilder:
             pv_forecast=forecasts.get("solar"),
             wind_forecast=forecasts.get("wind"),
         )
+
+    def account(self, episodes: list[Episode]) -> Iterator[str]:
+        """Notes on what was left out or cut, and on settings that look wrong for these episodes."""
+        site = self.site
+        for reason, names in self.left_out.items():
+            listed = (
+                ", ".join(names) if len(names) <= 8 else f"{', '.join(names[:7])} ... {names[-1]}"
+            )
+            yield f"{len(names):,} episodes are left out for {reason}: {listed}."
+        if self.stays_cut:
+            yield f"{self.stays_cut:,} stays are cut at horizon_hours."
+        if self.cars_without_a_step:
+            yield f"{self.cars_without_a_step:,} cars stay for no whole step and are left out."
+        if (capped_kwh := sum(episode.capped_kwh for episode in episodes)) > 0.05:
+            yield f"{capped_kwh:,.1f} kWh of demand is capped: the port cannot deliver it in the stay."
+        if not episodes:
+            return
+        price = np.concatenate([episode.price_per_kwh[: episode.n_steps] for episode in episodes])
+        dearest = (price.max() if site.objective == "cost" else 1.0) / site.charge_efficiency
+        if site.unmet_penalty_per_kwh < dearest:
+            yield (
+                f"Warning: unmet_penalty_per_kwh ({site.unmet_penalty_per_kwh:g}) is below the top "
+                f"price of a delivered kWh ({dearest:.3g}), so leaving cars empty can pay. Raise it."
+            )
+        if site.export_limit_kw > 0 and site.objective == "cost":
+            offered = site.export_price_per_kwh + site.export_price_share * price
+            if lowered := int((offered > np.maximum(price, 0.0)).sum()):
+                yield f"In {lowered:,} steps the export price is lowered to the import price."
 
     def _cars(self, period: Period, horizon_steps: float) -> tuple[Cars, float]:
         log, step_s = self.sessions, self.site.step_minutes * 60

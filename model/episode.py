@@ -61,6 +61,11 @@ class Cars:
     def __len__(self) -> int:
         return len(self.arrival_step)
 
+    def most_at_once(self) -> int:
+        """The most cars in any one step, which is also the number of slots that they take."""
+        gone = np.searchsorted(np.sort(np.ceil(self.departure_step)), self.arrival_step, "right")
+        return int((np.arange(1, len(self) + 1) - gone).max(initial=0))
+
     @cached_property
     def presence(self) -> Presence:
         return presence(self.arrival_step, self.departure_step)
@@ -102,6 +107,8 @@ class Episode:
     wind_forecast: Forecast | None = None
 
     def __post_init__(self) -> None:
+        if self.min_steps < 1 or self.period_steps < 1:
+            raise InputError(f"Episode {self.name}: min_steps and period_steps must be at least 1.")
         for key in ("price_per_kwh", "pv_kw", "wind_kw"):
             series = getattr(self, key)
             if len(series) != len(self.price_per_kwh) or len(series) < self.n_steps:

@@ -1,6 +1,7 @@
 """What past episodes say about cars still to come, and about drivers who leave early."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +17,20 @@ _STATED_STAY_GROUPS = 8
 _LIKENESS_WIDTH = 1.5
 
 
+@lru_cache(maxsize=8192)
+def _days_and_cars(episode: Episode, step_minutes: int) -> tuple[list[bool], Floats]:
+    """Which of its days are weekend days; each car's day, hour, stay, demand and spare room."""
+    times, cars, step_hours = episode.local_times(step_minutes), episode.cars, step_minutes / 60
+    day_of_step, days = times[: episode.period_steps].tz_localize(None).normalize().factorize()
+    first = cars.arrival_step.astype(np.int64)
+    hour = np.asarray(times.hour + times.minute / 60)[first]
+    hour += (cars.arrival_step - first) * step_hours
+    stay_hours = (cars.departure_step - cars.arrival_step) * step_hours
+    columns = [day_of_step.take(first, mode="clip"), hour, stay_hours]
+    weekends = [date.day_of_week >= 5 for date in days]
+    return weekends, np.array([*columns, cars.demand_kwh, cars.spare_kwh])
+
+
 class ExpectedArrivals:
     """The later cars of past days like today, merged into a few fractional ones."""
 
@@ -24,16 +39,9 @@ class ExpectedArrivals:
         weekends: list[bool] = []
         rows: list[Floats] = [np.zeros((5, 0))]
         for episode in history:
-            times, cars = episode.local_times(site.step_minutes), episode.cars
-            dates = times[: episode.period_steps].tz_localize(None).normalize()
-            day_of_step, days = dates.factorize()
-            first = cars.arrival_step.astype(np.int64)
-            hour = np.asarray(times.hour + times.minute / 60)[first]
-            hour += (cars.arrival_step - first) * site.step_hours
-            stay_hours = (cars.departure_step - cars.arrival_step) * site.step_hours
-            day = len(weekends) + day_of_step.take(first, mode="clip")
-            rows.append(np.array([day, hour, stay_hours, cars.demand_kwh, cars.spare_kwh]))
-            weekends += [date.day_of_week >= 5 for date in days]
+            own_weekends, cars = _days_and_cars(episode, site.step_minutes)
+            rows.append(np.vstack([cars[0] + len(weekends), cars[1:]]))
+            weekends += own_weekends
         self._weekend = np.array(weekends, np.bool_)
         day, self._hour, stay_hours, demand_kwh, spare_kwh = np.hstack(rows)
         self._day = day.astype(np.int64)

@@ -15,8 +15,10 @@ from sunport.agents import rules
 from sunport.data import load_scenario
 from sunport.envs import Policy
 from sunport.leaderboard import evaluate, evaluation
+from sunport.leaderboard.entrants import BUILT_IN
 from sunport.leaderboard.statistics import PairedBootstrap, interval, worst_mean
 from sunport.leaderboard.tables import Table, latex, markdown
+from sunport.support.yaml_file import read_yaml
 
 
 class Idle(Policy):
@@ -183,6 +185,18 @@ def test_the_files_agree_and_keep_users_text_as_text(small_scenarios, tmp_path):
     assert r"=A1\|&lt;b&gt;" in (folder / "leaderboard.md").read_text()
     with pytest.raises(InputError, match="already exists"):
         board.write(folder)
+
+
+def test_a_station_with_a_battery_and_a_turbine_takes_every_policy(small_scenarios):
+    keys = read_yaml(small_scenarios["station"]) | {"horizon_hours": None}
+    keys["site"] |= {"battery": {"capacity_kwh": 50, "power_kw": 20}, "turbine": {"rated_kw": 20}}
+    board = evaluate(keys | {"wind": keys["solar"]}, BUILT_IN, workers=1)
+    assert len(board.rows) == len(BUILT_IN) + 1
+    assert (
+        board["optimal"].objective
+        < evaluate(small_scenarios["station"], [], workers=1).rows[0].objective
+    )
+    assert board["mpc-forecast"].regret < board["llf"].regret
 
 
 def test_tables_escape_their_markup():

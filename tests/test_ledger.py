@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
-from sites import episode_of, hourly_site
+from sites import episode_of, hourly_site, random_case
 
 from sunport import InputError
 from sunport.model import Battery, Schedule, settle
@@ -64,9 +64,16 @@ def test_the_audit_names_the_broken_limit(car_kw, battery_kw, limit):
         )
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_there_are_just_enough_slots(seed):
+    cars = random_case(seed)[1].cars
+    busiest = np.bincount(cars.presence.step).max(initial=0)
+    assert cars.most_at_once() == busiest == cars.slots.max(initial=-1) + 1
+
+
 def test_two_cars_in_one_step_take_two_slots():
     cars = episode_of([(0, 1.5, 1), (1.6, 3, 1), (2, 3, 1)], np.ones(3)).cars
-    assert list(cars.slots) == [0, 1, 0]
+    assert (list(cars.slots), cars.most_at_once()) == ([0, 1, 0], 2)
     assert cars.presence.share == pytest.approx([1, 0.5, 0.4, 1, 1])
 
 

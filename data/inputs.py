@@ -1,0 +1,111 @@
+"""A scenario's cars and series, read or generated. Each function adds its audit to `notes`."""
+
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sunport.data.episodes import Period, Sampler, Sessions
+from sunport.data.generators import (
+    GeneratedPrices,
+    GeneratedSessions,
+    generate_prices,
+    generate_sessions,
+)
+from sunport.data.readers import (
+    PriceSource,
+    read_prices,
+    read_sessions,
+    read_solar,
+    read_wind_speed,
+)
+from sunport.data.scenario_settings import CarSettings, ScenarioSettings
+from sunport.support.arrays import Floats
+from sunport.support.errors import InputError
+
+
+def session_table(
+    settings: ScenarioSettings, notes: list[str]
+) -> tuple[pd.DataFrame, frozenset[date]]:
+    cars = settings.cars or CarSettings()
+    if isinstance(settings.sessions, GeneratedSessions):
+        assert settings.first_day and settings.last_day
+        days = pd.date_range(settings.first_day, settings.last_day)
+        table = generate_sessions(
+            settings.sessions, days, settings.timezone, cars.capacity_kwh, cars.due_soc
+        )
+        return table, frozenset()
+    log = read_sessions(settings.sessions, settings.timezone)
+    notes.extend(log.audit.notes())
+    return log.table.assign(capacity_kwh=cars.capacity_kwh), log.missing_days
+
+
+def timed_sessions(
+    settings: ScenarioSettings,
+    table: pd.DataFrame,
+    calendar: list[Period],
+    labels: list[str],
+    notes: list[str],
+) -> Sessions:
+    arrival_s, departure_s, stated_s = (
+        _epoch_seconds(table[key]) for key in ("arrival", "departure", "stated_departure")
+    )
+    if settings.departures == "stated":
+        # A driver who states nothing must not give the true time away.
+        edges_s = [period.start_s for period in calendar] + [calendar[-1].end_s]
+        label = np.array(["before", *labels, "after"])[np.searchsorted(edges_s, arrival_s, "right")]
+        unstated = np.isnan(stated_s)
+        stays_s = (stated_s - arrival_s)[~unstated & np.isin(label, ["before", "train"])]
+        if len(stays_s) == 0:
+            raise InputError(
+                "'departures: stated' needs stated departures on the log's train days. "
+                "Name their column under sessions.columns, or use 'departures: known'."
+            )
+        stated_s = np.where(unstated, arrival_s + np.median(stays_s), stated_s)
+        notes.append(
+            f"{(unstated & ~np.isin(label, ['before', 'after'])).sum():,} drivers stated no departure; "
+            f"they get the median stated stay of the train days, {np.median(stays_s) / 3600:.1f} h."
+        )
+    cars = settings.cars or CarSettings()
+    spare_share = cars.top_soc - cars.due_soc if settings.kind == "carpark" else 0.0
+    return Sessions(
+        arrival_s,
+        departure_s,
+        stated_s,
+        table["energy_kwh"].to_numpy(np.float64),
+        table["capacity_kwh"].to_numpy(np.float64) * spare_share,
+    )
+
+
+def _epoch_seconds(instants: "pd.Series[Any]") -> Floats:
+    return np.asarray((instants - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), np.float64)
+
+
+def series_samplers(
+    settings: ScenarioSettings, first_day: date, last_day: date, notes: list[str]
+) -> dict[str, Sampler]:
+    zone, site, source = settings.timezone, settings.site, settings.prices
+    if isinstance(source, GeneratedPrices):
+        margin = timedelta(days=10)
+        frame = generate_prices(source, first_day - margin, last_day + margin, zone)
+        source = PriceSource(frame=frame)
+    prices = read_prices(source, zone)
+    notes.extend(prices.audit.notes())
+    samplers: dict[str, Sampler] = {"prices": prices.mean_over}
+    if settings.solar:
+        solar = read_solar(settings.solar, zone)
+        notes.extend(solar.audit.notes())
+        dark_s = solar.span_s[1] if solar.span_s and settings.dark_after_solar_ends else np.inf
+        if dark_s < np.inf:
+            notes.append(f"PV is taken as zero from {pd.Timestamp(dark_s, unit='s')} UTC on.")
+        samplers["solar"] = lambda edges_s: np.where(
+            edges_s[:-1] < dark_s, site.pv_kwp * solar.mean_over(edges_s), 0.0
+        )
+    elif site.pv_kwp > 0:
+        notes.append("site.pv_kwp is set, but there is no 'solar' series: the site has no PV.")
+    if settings.wind and (turbine := site.turbine):
+        wind = read_wind_speed(settings.wind, zone)
+        notes.extend(wind.audit.notes())
+        samplers["wind"] = lambda edges_s: turbine.output_kw(wind.mean_over(edges_s))
+    return samplers
