@@ -142,15 +142,16 @@ class EpisodeBuilder:
         if self.cars_without_a_step:
             yield f"{self.cars_without_a_step:,} cars stay for no whole step and are left out."
         if (capped_kwh := sum(episode.capped_kwh for episode in episodes)) > 0.05:
-            yield f"{capped_kwh:,.1f} kWh of demand is capped: the port cannot deliver it in the stay."
+            yield f"{capped_kwh:,.1f} kWh of demand is capped at what ports can deliver."
         if not episodes:
             return
         price = np.concatenate([episode.price_per_kwh[: episode.n_steps] for episode in episodes])
         dearest = (price.max() if site.objective == "cost" else 1.0) / site.charge_efficiency
         if site.unmet_penalty_per_kwh < dearest:
             yield (
-                f"Warning: unmet_penalty_per_kwh ({site.unmet_penalty_per_kwh:g}) is below the top "
-                f"price of a delivered kWh ({dearest:.3g}), so leaving cars empty can pay. Raise it."
+                f"Warning: unmet_penalty_per_kwh ({site.unmet_penalty_per_kwh:g}) is below "
+                f"the top price of a delivered kWh ({dearest:.3g}), so leaving cars empty can "
+                "pay. Raise it."
             )
         if site.export_limit_kw > 0 and site.objective == "cost":
             offered = site.export_price_per_kwh + site.export_price_share * price

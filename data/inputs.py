@@ -62,9 +62,10 @@ def timed_sessions(
                 "'departures: stated' needs stated departures on the log's train days. "
                 "Name their column under sessions.columns, or use 'departures: known'."
             )
+        count = (unstated & ~np.isin(label, ["before", "after"])).sum()
         stated_s = np.where(unstated, arrival_s + np.median(stays_s), stated_s)
         notes.append(
-            f"{(unstated & ~np.isin(label, ['before', 'after'])).sum():,} drivers stated no departure; "
+            f"{count:,} drivers stated no departure; "
             f"they get the median stated stay of the train days, {np.median(stays_s) / 3600:.1f} h."
         )
     cars = settings.cars or CarSettings()

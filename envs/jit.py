@@ -27,7 +27,7 @@ def compiled(function: FunctionT) -> FunctionT:
 
 def entry_point(function: FunctionT, *, parallel: bool = False) -> FunctionT:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    options = {"parallel": True, "error_model": "numpy"} if parallel else _OPTIONS
+    options = {**_OPTIONS, "parallel": parallel}
     try:
         return cast(FunctionT, njit(cache=True, **options)(function))
     except RuntimeError:

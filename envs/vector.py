@@ -106,7 +106,7 @@ class StationVectorEnv(VectorEnv[Floats32, Any, Any]):
         same_step = self._autoreset == at.SAME_STEP
         restarted = ended.copy() if same_step else self._ended
         info = self._step_info(figures, ~restarted)
-        if restarted.any():
+        if np.count_nonzero(restarted):
             info |= self._reset_info(restarted)
             if same_step:
                 finals = np.full(self.num_envs, None, object)
@@ -126,7 +126,10 @@ class StationVectorEnv(VectorEnv[Floats32, Any, Any]):
         return info
 
     def _reset_info(self, started: Bools) -> dict[str, Any]:
-        return {"day": self._days[self._batch.states["episode"]], "_day": started}
+        # Reading only these environments leaves the others in their own core's cache.
+        days = np.empty(self.num_envs, object)
+        days[started] = self._days[self._batch.states["episode"][started]]
+        return {"day": days, "_day": started}
 
     def render(self) -> tuple[Any, ...] | None:
         if not self.render_mode:

@@ -105,6 +105,7 @@ def robust_optimum(
 
 def _plan(problem: Problem, episode: Episode, hard: Collection[str], max_nodes: int | None) -> Plan:
     solution, bound = best_and_bound(problem, hard, max_nodes)
+    bound = min(bound, solution.objective)
     schedule = Schedule.from_stays(episode, solution.car_kw, solution.battery_kw)
     ledger = settle(problem.site, episode, schedule)
     return Plan(
