@@ -63,7 +63,7 @@ class Problem:
         lowest_kw, highest_kw = self.site.battery_range_kw
         if self.charging is None:
             return np.full(self.steps, highest_kw), np.full(self.steps, -lowest_kw)
-        return highest_kw * self.charging, -lowest_kw * ~self.charging
+        return np.where(self.charging, highest_kw, 0.0), np.where(self.charging, 0.0, -lowest_kw)
 
     def slowing_terms(self) -> tuple[Floats, Floats]:
         """From power `b` the battery moves `max(m * b - less)` kW-steps as it slows to rest."""
