@@ -66,9 +66,10 @@ def _show(board: "Leaderboard") -> None:
         f"{board.scenario.name}, {board.split} split"
         + ", generated data" * board.scenario.generated
     )
-    columns = [
-        Column(Text(header[index]), justify="right" if index else "left", overflow="fold")
-        for index in _SHOWN_COLUMNS
+    columns = [Column(Text(header[0]), overflow="fold")]
+    columns += [
+        Column(Text(header[index].replace(", ", "\n")), justify="right", no_wrap=True)
+        for index in _SHOWN_COLUMNS[1:]
     ]
     table = Table(
         *columns, title=Text(title), caption="≈ cannot be told from the next row", box=SIMPLE_HEAD

@@ -192,7 +192,7 @@ def power_against_price(
     figure, axes = _axes(3.1)
     window = busy_window(site, episode)
     edges, generation_kw = _edges(site, window), episode.generation_kw[window]
-    axes.stairs(generation_kw, edges, fill=True, color="#f6dc8c", label="generation")
+    axes.stairs(generation_kw, edges, color="#b8860b", hatch="///", zorder=2, label="generation")
     axes.stairs(
         ledger.load_kw[window], edges, fill=True, color=style.colour, alpha=0.6, label=style.label
     )

@@ -36,6 +36,16 @@ _WITH_PV = {
     "paper-jpl": {"2019-06": 10.8, "2019-12": 21.9},
 }
 _AGAINST = {"paper-caltech": {"pv-first": 17.5, "price-first": 17.5, _DQN: 12.2}}
+# Euros in a month: FCFS without PV, then the optimum, and whether the optimum has PV.
+_EUROS = {
+    "paper-caltech": {
+        "2018-04": (211.90, 182.00, False),
+        "2018-09": (3278.50, 2651.15, True),
+        "2018-10": (3252.41, 2925.64, False),
+        "2019-12": (531.01, 362.16, True),
+    },
+    "paper-jpl": {"2019-06": (2069.44, 1846.06, True), "2019-12": (1904.11, 1488.18, True)},
+}
 _TABLE_2 = {0: (550.25, 685.50), 15: (561.50, 610.75), 30: (575.80, 589.10)}
 _TABLE_2_CARS = 215
 _TABLE_3_SECONDS = {10: 0.52, 25: 1.85, 50: 4.73}
@@ -90,6 +100,7 @@ def reproduce(work: Reproduction, names: Sequence[str]) -> None:
                 ),
             )
         work.sections.append(_savings(scenario.name, utc, wall))
+        work.sections += [_euros(name, utc)] if name in _EUROS else []
         work.sections += [_monthly_section(board) for board in (utc.with_pv, utc.without_pv)]
         if index == 0:
             work.sections.append(_training_budget(work, scenario, runs))
@@ -160,6 +171,21 @@ def _savings(name: str, utc: _Pair, wall: _Pair | None) -> Section:
         "the same cars to the same hours of the Spanish day. The paper compares its robust MPC "
         "with one greedy rule and describes two, so its figure stands beside each.",
         Table(["Comparison", "Paper, %", "Ours, %", "Ours by wall clock, %"], lines),
+    )
+
+
+def _euros(name: str, pair: _Pair) -> Section:
+    costs = {True: monthly_costs(pair.with_pv), False: monthly_costs(pair.without_pv)}
+    lines = []
+    for month, (fcfs, best, pv) in _EUROS[name].items():
+        ours = (costs[False]["fcfs"].get(month), costs[pv][OPTIMAL].get(month))
+        cells = (fcfs, ours[0], best, ours[1])
+        lines.append([month, *(number(cell, 2) for cell in cells), "yes" if pv else "no"])
+    header = ["Month", "FCFS, paper", "FCFS, ours", "Optimum, paper", "Optimum, ours", "With PV"]
+    return Section(
+        f"{name}: the amounts that the preprint prints, EUR",
+        "FCFS has no PV here. The last column says whether the optimum has.",
+        Table(header, lines),
     )
 
 
