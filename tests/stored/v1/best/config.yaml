@@ -1,0 +1,25 @@
+format_version: 1
+algorithm: guided-ppo
+scenario: demo
+seed: 0
+total_steps: 240
+validations: 1
+action: ports
+deadline_guard: true
+recombine: true
+learning_rate: 0.01
+tensorboard: false
+num_envs: 4
+layers:
+- 8
+- 8
+batch_size: 16
+gamma: 0.99
+shaping: true
+solved_copies: 1
+refusal_penalty_per_kw: 0.0
+reward_scale: 1.0
+rollout_steps: 4
+epochs: 4
+gae_lambda: 0.6
+action_noise: 0.6

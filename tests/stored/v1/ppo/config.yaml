@@ -1,0 +1,25 @@
+format_version: 1
+algorithm: ppo
+scenario: demo
+seed: 0
+total_steps: 240
+validations: 1
+action: site
+deadline_guard: true
+recombine: true
+learning_rate: 0.01
+tensorboard: false
+num_envs: 4
+layers:
+- 8
+- 8
+batch_size: 16
+gamma: 0.995
+shaping: true
+solved_copies: 0
+refusal_penalty_per_kw: 0.0
+reward_scale: 1.0
+rollout_steps: 4
+epochs: 4
+gae_lambda: 0.9
+action_noise: 0.6

@@ -1,0 +1,26 @@
+format_version: 1
+algorithm: sac
+scenario: demo
+seed: 0
+total_steps: 240
+validations: 1
+action: ports
+deadline_guard: true
+recombine: true
+learning_rate: 0.01
+tensorboard: false
+num_envs: 4
+layers:
+- 8
+- 8
+batch_size: 16
+gamma: 0.97
+shaping: true
+solved_copies: 0
+refusal_penalty_per_kw: 0.0
+reward_scale: 3.0
+buffer_size: 120
+learning_starts: 20
+return_steps: 3
+tau: 0.01
+entropy_weight: 0.002
