@@ -1,4 +1,4 @@
-"""CPU seconds of the planning oracles. Run: python benchmarks/planning_speed.py"""
+"""CPU seconds of the planning oracles."""
 
 import time
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """How long large charging logs and price files take to load, and in how much memory.
 
-    python benchmarks/reading.py
-
 Each size loads in a process of its own, so that its peak memory is its own. Times are CPU seconds
 and leave out Python's start and the imports.
 """
