@@ -18,6 +18,8 @@ PUBLIC = {
     "sunport.agents": "Run load_run train",
     "sunport.cli": "main",
     "sunport.data": "Scenario load_scenario",
+    "sunport.data.readers": "Audit PriceSource Series SessionLog SessionSource WeatherSource "
+    "read_prices read_sessions read_solar read_wind_speed",
     "sunport.envs": "Briefing CarParkEnv CarParkVectorEnv Command ObservationPolicy Policy "
     "StationEnv StationVectorEnv View",
     "sunport.envs.sb3": "SB3VecEnv",

@@ -82,6 +82,10 @@ def test_each_algorithm_learns_to_take_the_cheap_hour(name, tmp_path):
         "learning_rate": 1e-2,
         "recombine": False,
     }
+    if name.startswith("sac"):
+        # The shipped weights suit rewards of cents, and would leave this task unexplored.
+        changes |= {"entropy_weight": 0.04, "reward_scale": 1, "learning_rate": 5e-3}
+        changes["total_steps"] = 4000
     if name == "dqn-paper":
         changes |= {"unmet_penalty_per_kwh": None, "total_steps": 4800, "epsilon_start": 1.0}
     run = trained(brief(name, **changes), toy_scenario(), tmp_path / "run")
