@@ -1,7 +1,8 @@
 """`sunport plan sizing|siting`."""
 
 import argparse
-from pathlib import Path
+
+from sunport.cli.common import add_out
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,12 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a YAML file, or the name of a shipped one (default: the oracle's own example)",
     )
-    parser.add_argument(
-        "--out",
-        metavar="DIR",
-        type=Path,
-        help="a new or empty folder (default: a new one under plans/)",
-    )
+    add_out(parser, "plans")
 
 
 def run(args: argparse.Namespace) -> None:
