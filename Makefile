@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := agents cli configs data envs leaderboard model oracles planning support
+PACKAGES := agents cli configs data envs leaderboard model oracles papers planning support
 
 .PHONY: setup demo test lint
 

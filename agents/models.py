@@ -11,7 +11,7 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
-from sunport.agents import planner
+from sunport.agents import cheapest_slots
 from sunport.agents.config import (
     AgentConfig,
     DQNConfig,
@@ -92,7 +92,7 @@ class NetworkPolicy(ObservationPolicy):
         self._planner_site = scenario.site if isinstance(config, GuidedConfig) else None
         example = np.zeros((1, *spaces[0].shape), np.float32)
         if self._planner_site:
-            spaces = planner.OBSERVATION_SPACE, planner.ACTION_SPACE
+            spaces = cheapest_slots.OBSERVATION_SPACE, cheapest_slots.ACTION_SPACE
         policy, network = _network(config)
         # Making a network draws its first weights; training's random numbers must not notice.
         with torch.random.fork_rng():
@@ -111,8 +111,8 @@ class NetworkPolicy(ObservationPolicy):
         seen = np.ascontiguousarray(observations, np.float32)
         if self._planner_site is None:
             return self._network.predict(seen, deterministic=True)[0]
-        features = torch.from_numpy(planner.plan_features(self._planner_site, seen))
+        features = torch.from_numpy(cheapest_slots.plan_features(self._planner_site, seen))
         network: Any = self._network
         with torch.inference_mode():
             means = network.action_net(network.mlp_extractor.forward_actor(features))
-        return planner.port_rates(self._planner_site, seen, means.numpy().clip(-1, 1))
+        return cheapest_slots.port_rates(self._planner_site, seen, means.numpy().clip(-1, 1))

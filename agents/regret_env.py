@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from sunport.agents import planner
+from sunport.agents import cheapest_slots
 from sunport.agents.config import AgentConfig
 from sunport.agents.recombining import recombined
 from sunport.agents.training_env import TrainingVecEnv
 from sunport.data.scenario import Scenario
-from sunport.envs import layout as at
+from sunport.envs.kernel import layout as at
 from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.oracles.highs_model import solve_with_values
@@ -112,20 +112,23 @@ class GuidedVecEnv(RegretVecEnv):
 
     def __init__(self, config: AgentConfig, scenario: Scenario) -> None:
         super().__init__(config, scenario)
-        self.observation_space, self.action_space = planner.OBSERVATION_SPACE, planner.ACTION_SPACE
+        self.observation_space, self.action_space = (
+            cheapest_slots.OBSERVATION_SPACE,
+            cheapest_slots.ACTION_SPACE,
+        )
         self._seen = np.zeros((self.num_envs, *self._batch.observation_space.shape), np.float32)
 
     def reset(self) -> Floats32:
         self._seen = super().reset()
-        return planner.plan_features(self.scenario.site, self._seen)
+        return cheapest_slots.plan_features(self.scenario.site, self._seen)
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        super().step_async(planner.port_rates(self.scenario.site, self._seen, actions))
+        super().step_async(cheapest_slots.port_rates(self.scenario.site, self._seen, actions))
 
     def step_wait(self) -> VecEnvStepReturn:
         seen, rewards, ended, infos = super().step_wait()
         self._seen = np.asarray(seen)
-        return planner.plan_features(self.scenario.site, self._seen), rewards, ended, infos
+        return cheapest_slots.plan_features(self.scenario.site, self._seen), rewards, ended, infos
 
     def live_arrays(self) -> dict[str, NDArray[Any]]:
         return super().live_arrays() | {"seen": self._seen}

@@ -8,12 +8,9 @@ checkpoint.npz    all that `--resume` needs; removed when training ends
 """
 
 import json
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -25,9 +22,10 @@ from sunport.data.scenario import Scenario, load_scenario
 from sunport.envs.options import ScenarioLike
 from sunport.envs.policy import ObservationPolicy
 from sunport.model.episode import Episode
+from sunport.support.array_files import open_arrays
 from sunport.support.arrays import Arrays
 from sunport.support.errors import InputError
-from sunport.support.files import atomic_file, write_atomically, write_json
+from sunport.support.files import write_atomically, write_json
 from sunport.support.settings import validate
 from sunport.support.yaml_file import read_yaml
 
@@ -39,7 +37,6 @@ CONFIG, RECORD, WEIGHTS, CURVE, CHECKPOINT = (
     "curve.csv",
     "checkpoint.npz",
 )
-_MOST_ARRAY_BYTES = 16 * 2**30
 
 
 class CurvePoint(BaseModel):
@@ -49,7 +46,7 @@ class CurvePoint(BaseModel):
     validation_unmet_kwh: float
 
 
-class Record(BaseModel):
+class RunRecord(BaseModel):
     """run.json. `needs` is what a scenario must share with the run's for its network to apply."""
 
     format_version: Literal[1] = 1
@@ -88,7 +85,7 @@ class Run:
 
     folder: Path
     config: AgentConfig
-    record: Record
+    record: RunRecord
     weights: Arrays
 
     def __repr__(self) -> str:
@@ -121,7 +118,7 @@ def load_run(folder: str | Path) -> Run:
         return Run(folder, config, record, dict(arrays))
 
 
-def read_description(folder: Path) -> tuple[AgentConfig, Record]:
+def read_description(folder: Path) -> tuple[AgentConfig, RunRecord]:
     try:
         values = json.loads((folder / RECORD).read_bytes())
     except OSError:
@@ -132,36 +129,16 @@ def read_description(folder: Path) -> tuple[AgentConfig, Record]:
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{folder} has format version {version}. Upgrade Sunport to open it.")
     config = parse_config(read_yaml(folder / CONFIG), folder / CONFIG)
-    return config, validate(Record, values, folder / RECORD)
+    return config, validate(RunRecord, values, folder / RECORD)
 
 
-def write_description(folder: Path, config: AgentConfig, record: Record) -> None:
+def write_description(folder: Path, config: AgentConfig, record: RunRecord) -> None:
     write_atomically(
         folder / CONFIG, yaml.safe_dump(config.model_dump(mode="json"), sort_keys=False)
     )
     rows = [CurvePoint.model_fields, *(point.model_dump().values() for point in record.curve)]
     write_atomically(folder / CURVE, "".join(",".join(map(str, row)) + "\n" for row in rows))
     write_json(folder / RECORD, record.model_dump())
-
-
-def write_arrays(path: Path, arrays: Arrays) -> None:
-    with atomic_file(path) as file:
-        np.savez(file, allow_pickle=False, **arrays)
-
-
-@contextmanager
-def open_arrays(path: Path) -> Iterator[Any]:
-    """Give the arrays by name, each read when it is asked for."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _MOST_ARRAY_BYTES:
-                raise ValueError("it unpacks to over 16 GiB")
-        with np.load(path, allow_pickle=False) as arrays:
-            yield arrays
-    except (OSError, ValueError, KeyError, EOFError, MemoryError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{path} is damaged or does not fit its run ({error}). Restore it, or train again."
-        ) from None
 
 
 def find_runs(folder: Path) -> list[Path]:

@@ -18,7 +18,7 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor, nn
 
 from sunport.agents.slot_networks import CarLayers, waiting_cars
-from sunport.envs import layout as at
+from sunport.envs.kernel import layout as at
 
 # The paper's state: price and solar power now, and each car's demand, power and time left.
 _SITE_STATE = [at.PRICE_NOW, at.GENERATION_NOW]

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from stable_baselines3.common.torch_layers import create_mlp
 from torch import Tensor, nn
 
-from sunport.envs import layout as at
+from sunport.envs.kernel import layout as at
 
 
 class Waiting(NamedTuple):

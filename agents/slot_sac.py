@@ -11,7 +11,7 @@ from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
 
 from sunport.agents.slot_networks import CarLayers, site_features, waiting_cars
-from sunport.envs import layout as at
+from sunport.envs.kernel import layout as at
 
 _LOG_STD_RANGE = (-5.0, 1.0)
 

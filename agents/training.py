@@ -13,10 +13,11 @@ import numpy as np
 from sunport import __version__
 from sunport.agents import run_folder as files
 from sunport.agents.config import AgentConfig, GuidedConfig, SlotDQNConfig, load_config
-from sunport.agents.run_folder import CurvePoint, Record, Run, load_run
+from sunport.agents.run_folder import CurvePoint, Run, RunRecord, load_run
 from sunport.data.scenario import Scenario, load_scenario
 from sunport.envs.rollout import roll_out
 from sunport.model.ledger import settle
+from sunport.support.array_files import open_arrays, write_arrays
 from sunport.support.errors import InputError, SunportError
 from sunport.support.files import new_folder
 
@@ -67,7 +68,7 @@ def create_run(name: str, config: AgentConfig, scenario: Scenario, out: Path | N
         by_episode = (files.day_marks(episode, minutes) for episode in scenario.episodes(split))
         return sorted(set().union(*by_episode))
 
-    record = Record(
+    record = RunRecord(
         name=name,
         scenario=scenario.name,
         data_hash=scenario.data_hash,
@@ -110,7 +111,7 @@ class _Training:
         self,
         folder: Path,
         config: AgentConfig,
-        record: Record,
+        record: RunRecord,
         scenario: Scenario,
         report: Callable[[Progress], None],
     ) -> None:
@@ -122,9 +123,9 @@ class _Training:
         # The checkpoint has its own curve and best weights: a kill can fall between two files.
         self.record.curve, self.best = [], self.learner.weights()
         if (folder / files.CHECKPOINT).is_file():
-            with files.open_arrays(folder / files.CHECKPOINT) as state:
+            with open_arrays(folder / files.CHECKPOINT) as state:
                 self.learner.restore(state)
-                self.record = Record.model_validate_json(str(state["record"]))
+                self.record = RunRecord.model_validate_json(str(state["record"]))
                 self.best = {key: state[f"best/{key}"] for key in self.best}
         spent_s = self.record.curve[-1].train_cpu_s if self.record.curve else 0.0
         self.started_s = time.process_time() - spent_s
@@ -152,7 +153,7 @@ class _Training:
             self._validate()
             state = self.learner.state() | {f"best/{k}": v for k, v in self.best.items()}
             state["record"] = np.array(self.record.model_dump_json())
-            files.write_arrays(self.folder / files.CHECKPOINT, state)
+            write_arrays(self.folder / files.CHECKPOINT, state)
             self._publish()
             self._report(just_saved=True)
         self._report()
@@ -183,7 +184,7 @@ class _Training:
             self._log(point)
 
     def _publish(self) -> None:
-        files.write_arrays(self.folder / files.WEIGHTS, self.best)
+        write_arrays(self.folder / files.WEIGHTS, self.best)
         files.write_description(self.folder, self.config, self.record)
 
     def _log(self, point: CurvePoint) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from sunport.agents.config import AgentConfig
 from sunport.data.scenario import Scenario
-from sunport.envs import layout as at
+from sunport.envs.kernel import layout as at
 from sunport.envs.sb3 import SB3VecEnv
 from sunport.support.arrays import Arrays, Floats, Floats32
 

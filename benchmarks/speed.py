@@ -13,8 +13,8 @@ import scaling
 import stepping
 
 from sunport.data import load_scenario
-from sunport.leaderboard.solve_times import solve_seconds
 from sunport.oracles import optimum
+from sunport.papers.solve_times import solve_seconds
 
 EV2GYM_PORTS = {"station, site": 54, "car park, site": 200}
 

@@ -18,11 +18,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from sunport.leaderboard import carpark_paper, station_paper
-    from sunport.leaderboard.reproduction import Reproduction
+    from sunport.papers import carpark, station
+    from sunport.papers.reproduction import Reproduction
 
     require_unused(args.out)
-    paper = station_paper if args.paper == "station" else carpark_paper
+    paper = station if args.paper == "station" else carpark
     with progress_bar(f"Reproducing the {args.paper} paper") as update:
         work = Reproduction(args.paper, args.out, args.workers, args.scheduler, update)
         paper.reproduce(work, args.scenario or paper.SCENARIOS)

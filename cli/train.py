@@ -12,8 +12,8 @@ from sunport.support.errors import InputError, SunportError
 from sunport.support.yaml_file import parse_yaml
 
 if TYPE_CHECKING:
+    from sunport.agents.experiments import Jobs
     from sunport.agents.training import Progress
-    from sunport.leaderboard.experiments import Jobs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +54,7 @@ def _pairs(flag: str, texts: list[str], form: str) -> dict[str, Any]:
 
 
 def run(args: argparse.Namespace) -> None:
-    from sunport.leaderboard.experiments import create_runs, unfinished_runs
+    from sunport.agents.experiments import create_runs, unfinished_runs
 
     overrides = _pairs("--set", args.set, "{}")
     overrides |= {
@@ -105,7 +105,7 @@ def _train_here(jobs: "Jobs") -> None:
 
 
 def _train_many(jobs: "Jobs", workers: int | None, scheduler: str | None) -> None:
-    from sunport.leaderboard.experiments import train_all
+    from sunport.agents.experiments import train_all
 
     failed = 0
     with progress_bar(f"Training {len(jobs)} runs") as update:

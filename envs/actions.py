@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 from gymnasium import spaces
 
-from sunport.envs import layout as at
+from sunport.envs.kernel import layout as at
 from sunport.model.site import Site
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError, suggest

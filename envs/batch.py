@@ -9,9 +9,9 @@ from gymnasium.utils import seeding
 from numpy.typing import NDArray
 
 from sunport.data.scenario import Scenario
-from sunport.envs import layout as at
 from sunport.envs.actions import action_space, mode_number, observation_space
-from sunport.envs.kernel import ALL_VALID, KEEP, RANDOM, entry_points
+from sunport.envs.kernel import layout as at
+from sunport.envs.kernel.calls import ALL_VALID, KEEP, RANDOM, entry_points
 from sunport.envs.tables import pack, site_record
 from sunport.model.episode import Episode
 from sunport.support.arrays import Bools, Floats, Floats32, Ints

@@ -5,15 +5,15 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from sunport.envs import layout as at
-from sunport.envs.layout import Record
+from sunport.envs.kernel import layout as at
+from sunport.envs.kernel.layout import Struct
 from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.support.arrays import Floats
 
 
 def draw(
-    site: Site, episode: Episode, state: Record, cars: Floats, signals: Floats
+    site: Site, episode: Episode, state: Struct, cars: Floats, signals: Floats
 ) -> NDArray[np.uint8]:
     """`signals` are the table's rows for this episode, which may come from another day."""
     hours = np.arange(len(signals)) * site.step_hours

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from sunport.data.scenario import Scenario
-from sunport.envs import layout as at
 from sunport.envs.actions import ports_action
 from sunport.envs.batch import Batch
+from sunport.envs.kernel import layout as at
 from sunport.envs.policy import Briefing, Command, ObservationPolicy, Policy, View
 from sunport.model.episode import LOOKAHEAD_HOURS, Episode
 from sunport.model.ledger import Schedule

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from sunport.data.scenario import load_scenario
-from sunport.envs import layout as at
 from sunport.envs.actions import ActionMode
 from sunport.envs.batch import Batch
+from sunport.envs.kernel import layout as at
 from sunport.envs.options import ScenarioLike, checked_render_mode
 from sunport.support.arrays import Floats, Floats32
 

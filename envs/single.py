@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
-from sunport.envs import layout as at
 from sunport.envs.actions import ActionMode, mode_number
 from sunport.envs.batch import Batch
+from sunport.envs.kernel import layout as at
 from sunport.envs.options import (
     RENDER_METADATA,
     ScenarioLike,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunport.envs import layout as at
-from sunport.envs.layout import Record
+from sunport.envs.kernel import layout as at
+from sunport.envs.kernel.layout import Struct
 from sunport.model.episode import LOOKAHEAD_HOURS, Episode
 from sunport.model.site import Site
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
@@ -22,7 +22,7 @@ class Tables(NamedTuple):
     features: Floats32
 
 
-def site_record(site: Site, **switches: int) -> Record:
+def site_record(site: Site, **switches: int) -> Struct:
     """The site in the kernel's units, as an array of one record."""
     per_kw, per_kwh = 1 / site.port_kw, 1 / (site.port_kw * site.step_hours)
     values = {

@@ -8,10 +8,10 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from sunport.envs import layout as at
 from sunport.envs.actions import ActionMode, mode_number
 from sunport.envs.batch import Batch
-from sunport.envs.kernel import KEEP
+from sunport.envs.kernel import layout as at
+from sunport.envs.kernel.calls import KEEP
 from sunport.envs.options import (
     RENDER_METADATA,
     ScenarioLike,

@@ -13,12 +13,12 @@ from sunport.agents.run_folder import Run, day_marks, find_runs, load_run, read_
 from sunport.agents.training import folder_name
 from sunport.data.scenario import Scenario
 from sunport.envs.policy import ObservationPolicy, Policy
-from sunport.leaderboard.parallel import Failure, attempt
 from sunport.model.episode import Episode
-from sunport.oracles.forecast_mpc import ForecastMPC
-from sunport.oracles.mpc import MPC, RobustMPC
+from sunport.oracles.mpc.forecast import ForecastMPC
+from sunport.oracles.mpc.plugged_in import MPC, RobustMPC
 from sunport.support.digest import digest
 from sunport.support.errors import InputError, suggest
+from sunport.support.parallel import Failure, attempt
 
 AnyPolicy: TypeAlias = Policy | ObservationPolicy
 PolicyLike: TypeAlias = str | Path | Run | AnyPolicy | type[AnyPolicy]

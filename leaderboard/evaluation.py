@@ -20,11 +20,11 @@ from sunport.leaderboard.entrants import (
     resolve,
     runs_found_for,
 )
-from sunport.leaderboard.parallel import Failure, attempt, connect, run_locally
 from sunport.leaderboard.playing import Cache, Played, play
 from sunport.leaderboard.rows import Results
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError, SunportError
+from sunport.support.parallel import Failure, attempt, connect, run_locally
 
 # A task takes episodes until it has this many steps, whatever the number of workers, so that a
 # policy that remembers earlier episodes still gives the same numbers everywhere.

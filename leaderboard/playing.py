@@ -10,13 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sunport.agents.run_folder import Run, write_arrays
+from sunport.agents.run_folder import Run
 from sunport.data.scenario import Scenario
 from sunport.envs.rollout import roll_out
 from sunport.leaderboard.entrants import OPTIMAL, AnyPolicy
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger, Schedule, settle
 from sunport.oracles.offline import optimum
+from sunport.support.array_files import write_arrays
 from sunport.support.digest import digest, source_digest
 from sunport.support.errors import SunportError
 from sunport.support.files import cache_folder
@@ -31,7 +32,7 @@ _ORACLE_CODE = (
     "oracles/directions.py",
     "oracles/highs_model.py",
 )
-_POLICY_CODE = ("model/*.py", "envs/*.py", "oracles/*.py", "agents/rules.py")
+_POLICY_CODE = ("model/*.py", "envs/**/*.py", "oracles/**/*.py", "agents/rules.py")
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Controllers that solve the environment's own problem: the optimum, the robust plan and MPC."""
 
-from sunport.oracles.forecast_mpc import ForecastMPC
-from sunport.oracles.mpc import MPC, RobustMPC
+from sunport.oracles.mpc.forecast import ForecastMPC
+from sunport.oracles.mpc.plugged_in import MPC, RobustMPC
 from sunport.oracles.offline import HardConstraintError, Plan, optimum, robust_optimum
 
 __all__ = [

@@ -10,7 +10,18 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["cli", "leaderboard", "agents", "oracles", "planning", "envs", "data", "model", "support"]
+LAYERS = [
+    "cli",
+    "papers",
+    "leaderboard",
+    "agents",
+    "oracles",
+    "planning",
+    "envs",
+    "data",
+    "model",
+    "support",
+]
 
 # A name may be added here. None may ever be taken away.
 PUBLIC = {

@@ -14,9 +14,8 @@ import yaml
 from distributed import Client, LocalCluster
 from short_runs import brief
 
-from sunport.agents import load_run
+from sunport.agents import experiments, load_run
 from sunport.cli import main
-from sunport.leaderboard import experiments
 
 ROOT = Path(__file__).parent.parent
 USERS_POLICIES = """

@@ -21,8 +21,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 import sunport.envs
 from sunport import InputError
 from sunport.data import load_scenario
-from sunport.envs import layout as at
 from sunport.envs.actions import ACTION_MODES
+from sunport.envs.kernel import layout as at
 from sunport.envs.sb3 import SB3VecEnv
 
 IDS = {"sunport/Station-v0": "station", "sunport/CarPark-v0": "carpark"}

@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 from sites import episode_of, hourly_site, random_site, scenario_of
 
 from sunport.envs import StationEnv
-from sunport.envs import layout as at
+from sunport.envs.kernel import layout as at
 from sunport.model import Battery
 from sunport.model.episode import presence
 

@@ -6,7 +6,7 @@ import pytest
 
 from sunport.data.scenario import load_variant
 from sunport.leaderboard import evaluate
-from sunport.leaderboard.station_paper import monthly_costs
+from sunport.papers.station import monthly_costs
 
 
 def test_the_workplace_test_split(workplace):

@@ -13,7 +13,7 @@ from sunport.data.readers.audit import Audit, quote
 from sunport.data.readers.columns import all_names, usual_columns
 from sunport.data.readers.files import Document, documents, is_json
 from sunport.data.readers.prices import prices_in
-from sunport.data.readers.series import Record, TypicalYear
+from sunport.data.readers.series import DatedSeries, TypicalYear
 from sunport.data.readers.sessions import sessions_in
 from sunport.data.readers.sources import PriceSource, SessionSource, Source, WeatherSource
 from sunport.data.readers.table import read_table
@@ -120,8 +120,8 @@ def _data_summary(settings: dict[str, Any], kind: str | None) -> dict[str, Any]:
     assert isinstance(source, WeatherSource)
     quantity = _quantity_of(first, source)
     series = weather_in(opened, source, site, quantity)
-    assert isinstance(series, Record | TypicalYear)
-    mean = series.kept_mean if isinstance(series, Record) else float(np.nanmean(series.hourly))
+    assert isinstance(series, DatedSeries | TypicalYear)
+    mean = series.kept_mean if isinstance(series, DatedSeries) else float(np.nanmean(series.hourly))
     key = "mean_kw_per_kwp" if quantity == "solar" else "mean_wind_m_per_s"
     return _summary(kind, series.audit, {key: mean})
 

@@ -10,7 +10,7 @@ from sunport.data.readers.audit import Audit, quote, some
 from sunport.data.readers.columns import find_column, missing_column, usual_columns
 from sunport.data.readers.files import Document, documents, label_of
 from sunport.data.readers.names import price_unit_in, squash
-from sunport.data.readers.series import Record, Series
+from sunport.data.readers.series import DatedSeries, Series
 from sunport.data.readers.sources import PriceSource
 from sunport.data.readers.table import Table, read_table
 from sunport.data.readers.tariff import Tariff, price_table
@@ -35,7 +35,7 @@ def read_prices(source: PriceSource, timezone: str) -> Series:
     return Tariff(audit, source.shift_days * DAY_S, table, zone)
 
 
-def prices_in(opened: Iterable[Document], source: PriceSource, site: tzinfo | None) -> Record:
+def prices_in(opened: Iterable[Document], source: PriceSource, site: tzinfo | None) -> DatedSeries:
     audit = Audit(label_of(source))
     parts = [_read_file(read_table(file, source), source, site, audit) for file in opened]
     return join(parts, source, audit)

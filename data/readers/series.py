@@ -49,7 +49,7 @@ class Series(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class Record(Series):
+class DatedSeries(Series):
     """Values of particular dates, with NaN in long gaps. `kept_mean` leaves filled gaps out."""
 
     edges_s: Ints

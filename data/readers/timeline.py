@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Audit, Sieve, count, some
-from sunport.data.readers.series import Record
+from sunport.data.readers.series import DatedSeries
 from sunport.data.readers.sources import SeriesSource
 from sunport.data.readers.zones import DAY_S, HOUR_S, show_utc
 from sunport.support.arrays import Bools, Floats, Ints
@@ -77,7 +77,7 @@ def _lengths_s(stamps_s: Ints) -> Ints:
     return np.append(lengths_s, lengths_s[-1])
 
 
-def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> Record:
+def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> DatedSeries:
     """Join the pieces of all files by time."""
     file = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
     rows = np.concatenate([part.rows for part in parts])
@@ -130,7 +130,7 @@ def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> Record:
     audit.rows, audit.start_s, audit.end_s = len(rows), int(start_s[0]), int(start_s[-1])
     mean = float(np.average(values, weights=end_s - start_s))
     edges_s, values = _bridge_gaps(start_s, end_s, values, source.max_gap_hours, audit)
-    return Record(audit, source.shift_days * DAY_S, edges_s, values, mean)
+    return DatedSeries(audit, source.shift_days * DAY_S, edges_s, values, mean)
 
 
 def _bridge_gaps(

@@ -12,7 +12,7 @@ from sunport.data.readers.columns import find_column, missing_column
 from sunport.data.readers.files import Document, documents, label_of
 from sunport.data.readers.names import squash
 from sunport.data.readers.panel import output_kw_per_kwp, wind_at_10_m
-from sunport.data.readers.series import Record, Series, TypicalYear
+from sunport.data.readers.series import DatedSeries, Series, TypicalYear
 from sunport.data.readers.sources import WeatherSource
 from sunport.data.readers.table import Table, read_table
 from sunport.data.readers.timed_rows import TimedRows
@@ -84,7 +84,7 @@ def _weather_pieces(
     return pieces_of(sieve, weather.start_s, values, stamps_s=weather.start_s)
 
 
-def _every_year(record: Record, source: WeatherSource, offset_s: int) -> TypicalYear:
+def _every_year(record: DatedSeries, source: WeatherSource, offset_s: int) -> TypicalYear:
     audit, shift_s = record.audit, source.shift_days * DAY_S
     new_year_s = int(np.datetime64(str(TYPICAL_YEAR), "s").astype(np.int64)) - offset_s
     hourly = record.mean_over(new_year_s - shift_s + np.arange(8761) * HOUR_S)

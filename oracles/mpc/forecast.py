@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sunport.envs.policy import Briefing, Command, View
-from sunport.oracles.expectations import ExpectedArrivals, StayOdds
-from sunport.oracles.mpc import MPC, arrival_steps, problem_of
+from sunport.oracles.mpc.expectations import ExpectedArrivals, StayOdds
+from sunport.oracles.mpc.plugged_in import MPC, arrival_steps, problem_of
 from sunport.oracles.problem import Problem
 from sunport.support.arrays import Floats, Ints
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-Record: TypeAlias = Any
+Struct: TypeAlias = Any
 """One element of a structured array."""
 
 SITE_MODE, LEVELS_MODE, PORTS_MODE, ONOFF_MODE = range(4)

@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from sunport.envs import layout as at
-from sunport.envs.battery import reserve_for, stored_gain
-from sunport.envs.gate import gate
-from sunport.envs.jit import compiled
-from sunport.envs.layout import OUTCOME, Record
+from sunport.envs.kernel import layout as at
+from sunport.envs.kernel.battery import reserve_for, stored_gain
+from sunport.envs.kernel.gate import gate
+from sunport.envs.kernel.jit import compiled
+from sunport.envs.kernel.layout import OUTCOME, Struct
 from sunport.support.arrays import Floats, Ints
 
 _RECOMBINE_TRIES = 8
 
 
 @compiled
-def _draw(state: Record, choices: int) -> int:
+def _draw(state: Struct, choices: int) -> int:
     """SplitMix64. Each environment has its own stream, so batches and threads change nothing."""
     state.random += np.uint64(0x9E3779B97F4A7C15)
     mixed = (state.random ^ (state.random >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -24,7 +24,7 @@ def _draw(state: Record, choices: int) -> int:
 
 
 @compiled
-def begin(site: Record, state: Record, episodes: Ints, chosen: int) -> None:
+def begin(site: Struct, state: Struct, episodes: Ints, chosen: int) -> None:
     """Start the chosen episode, or a random one if `chosen` is negative."""
     episode = signals = chosen if chosen >= 0 else _draw(state, len(episodes))
     if site.recombine and chosen < 0:
@@ -49,7 +49,7 @@ def begin(site: Record, state: Record, episodes: Ints, chosen: int) -> None:
 
 
 @compiled
-def admit(site: Record, state: Record, cars: Floats, arrivals: Floats) -> None:
+def admit(site: Struct, state: Struct, cars: Floats, arrivals: Floats) -> None:
     """Plug in the cars that arrive during this step."""
     state.recent_arrivals *= site.arrival_memory
     while state.next_arrival < state.step + 1:
@@ -71,7 +71,7 @@ def admit(site: Record, state: Record, cars: Floats, arrivals: Floats) -> None:
 
 
 @compiled
-def skip_to_next_car(site: Record, state: Record, cars: Floats, arrivals: Floats) -> bool:
+def skip_to_next_car(site: Struct, state: Struct, cars: Floats, arrivals: Floats) -> bool:
     """Pass over steps in which no action matters. Return whether that ends the episode."""
     while state.count == 0 and not state.finished:
         state.step += 1
@@ -82,7 +82,7 @@ def skip_to_next_car(site: Record, state: Record, cars: Floats, arrivals: Floats
 
 @compiled
 def _charge(
-    site: Record, state: Record, cars: Floats, port_kw: Floats
+    site: Struct, state: Struct, cars: Floats, port_kw: Floats
 ) -> tuple[float, float, float]:
     """Deliver the power and unplug cars. Return the load, its owed part, and the unmet energy."""
     now, count = float(state.step), state.count
@@ -112,7 +112,7 @@ def _charge(
 
 
 @compiled
-def _grid_flow(site: Record, signal: Floats, drawn: float) -> float:
+def _grid_flow(site: Struct, signal: Floats, drawn: float) -> float:
     """The cheapest mix of import, own generation and export."""
     none_spilt: float = max(drawn - signal[at.GENERATION], -site.export)
     if site.exchange or signal[at.EXPORT_PRICE] >= 0.0:
@@ -123,8 +123,8 @@ def _grid_flow(site: Record, signal: Floats, drawn: float) -> float:
 
 @compiled
 def advance(
-    site: Record,
-    state: Record,
+    site: Struct,
+    state: Struct,
     cars: Floats,
     work: Floats,
     signal: Floats,

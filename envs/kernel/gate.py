@@ -1,9 +1,9 @@
 """The gate: from an action to the power that each car and the battery get."""
 
-from sunport.envs.battery import gate_battery
-from sunport.envs.guard import fit, least_power, level, share_out, tabulate_work
-from sunport.envs.jit import compiled
-from sunport.envs.layout import (
+from sunport.envs.kernel.battery import gate_battery
+from sunport.envs.kernel.guard import fit, least_power, level, share_out, tabulate_work
+from sunport.envs.kernel.jit import compiled
+from sunport.envs.kernel.layout import (
     BATTERY_LEVELS,
     FLOOR,
     LEVELS_MODE,
@@ -14,7 +14,7 @@ from sunport.envs.layout import (
     SITE_LEVELS,
     SLOT,
     TINY,
-    Record,
+    Struct,
 )
 from sunport.support.arrays import Floats
 
@@ -28,7 +28,7 @@ def _share_of(rate: float) -> float:
 
 
 @compiled
-def _battery_rate(site: Record, action: Floats) -> float:
+def _battery_rate(site: Struct, action: Floats) -> float:
     if site.mode == LEVELS_MODE:
         # Finer near rest, where most good choices lie.
         rate = 2.0 * (int(action[0]) // SITE_LEVELS) / (BATTERY_LEVELS - 1) - 1.0
@@ -39,7 +39,7 @@ def _battery_rate(site: Record, action: Floats) -> float:
 
 
 @compiled
-def _ask_by_slot(site: Record, cars: Floats, count: int, action: Floats, own: float) -> float:
+def _ask_by_slot(site: Struct, cars: Floats, count: int, action: Floats, own: float) -> float:
     """Set each car's power to what the action asks and the car can take, and return the sum."""
     asked = 0.0
     own_share = own / max(count, 1) if site.mode == ONOFF_MODE else 0.0
@@ -55,7 +55,7 @@ def _ask_by_slot(site: Record, cars: Floats, count: int, action: Floats, own: fl
 
 @compiled
 def gate(
-    site: Record, state: Record, cars: Floats, work: Floats, action: Floats, generation: float
+    site: Struct, state: Struct, cars: Floats, work: Floats, action: Floats, generation: float
 ) -> tuple[float, float, float, bool]:
     """Set the cars' `POWER`. Return their ask, the battery's ask and power, and any change."""
     count, least = state.count, state.least

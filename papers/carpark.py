@@ -9,8 +9,8 @@ from sunport.data.scenario import load_scenario
 from sunport.leaderboard import figures
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.entrants import OPTIMAL
-from sunport.leaderboard.reproduction import Reproduction, Section
 from sunport.leaderboard.tables import Table, number
+from sunport.papers.reproduction import Reproduction, Section
 from sunport.support.page import embed, plot_style
 
 SCENARIOS = ("carpark-paper", "carpark")

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from sunport.agents.config import load_config
+from sunport.agents.experiments import train_all
 from sunport.agents.run_folder import Run, load_run
 from sunport.agents.training import create_run, folder_name
 from sunport.data.scenario import Scenario, load_scenario, load_variant
 from sunport.leaderboard import figures
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.entrants import OPTIMAL
-from sunport.leaderboard.experiments import train_all
-from sunport.leaderboard.reproduction import Reproduction, Section
-from sunport.leaderboard.solve_times import solve_seconds
 from sunport.leaderboard.tables import Table, number
 from sunport.oracles.offline import robust_optimum
+from sunport.papers.reproduction import Reproduction, Section
+from sunport.papers.solve_times import solve_seconds
 from sunport.support.errors import SunportError
 from sunport.support.page import embed, plot_style
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sunport.envs import layout as at
-from sunport.envs.guard import least_power, tabulate_work
-from sunport.envs.jit import compiled
-from sunport.envs.layout import Record
+from sunport.envs.kernel import layout as at
+from sunport.envs.kernel.guard import least_power, tabulate_work
+from sunport.envs.kernel.jit import compiled
+from sunport.envs.kernel.layout import Struct
 from sunport.support.arrays import Floats, Floats32
 
 # The bin of each half hour, up to the last edge.
@@ -14,7 +14,7 @@ _TIME_LEFT_BIN = np.digitize(np.arange(19) / 2, [1, 2, 4, 6, 9]) + at.BY_TIME_LE
 
 
 @compiled
-def assess(site: Record, state: Record, cars: Floats, work: Floats) -> None:
+def assess(site: Struct, state: Struct, cars: Floats, work: Floats) -> None:
     """Work out each car's limits and laxity for this step, and the guard's floor."""
     now, count = float(state.step), state.count
     # A driver who outstays the stated time may leave at any step.
@@ -49,7 +49,7 @@ def _cheaper_steps(row: Floats32, hours: float) -> float:
 
 @compiled
 def observe(
-    site: Record, state: Record, cars: Floats, features: Floats32, observation: Floats32
+    site: Struct, state: Struct, cars: Floats, features: Floats32, observation: Floats32
 ) -> None:
     calendar = features[state.calendar_row + state.step]
     row = features[state.signal_row + state.step]

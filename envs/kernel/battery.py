@@ -2,9 +2,9 @@
 
 import math
 
-from sunport.envs.guard import least_power
-from sunport.envs.jit import compiled
-from sunport.envs.layout import TINY, Record
+from sunport.envs.kernel.guard import least_power
+from sunport.envs.kernel.jit import compiled
+from sunport.envs.kernel.layout import TINY, Struct
 from sunport.support.arrays import Floats
 
 _RESERVE_HALVINGS = 8
@@ -12,7 +12,7 @@ _POWER_HALVINGS = 12
 
 
 @compiled
-def stored_gain(site: Record, power: float) -> float:
+def stored_gain(site: Struct, power: float) -> float:
     efficiency: float = site.battery_efficiency
     return power * efficiency if power > 0.0 else power / efficiency
 
@@ -26,14 +26,14 @@ def _fastest_that_can_stop(energy: float, ramp: float) -> float:
 
 
 @compiled
-def _next_power(site: Record, power: float, reserve: float, steps_left: int) -> float:
+def _next_power(site: Struct, power: float, reserve: float, steps_left: int) -> float:
     """One step along the way to the final charge: towards the reserve, and to rest at the end."""
     ramp: float = site.battery_ramp
     return max(min(power + ramp, reserve, steps_left * ramp), power - ramp)
 
 
 @compiled
-def _reaches_final(site: Record, stored: float, power: float, reserve: float, later: int) -> bool:
+def _reaches_final(site: Struct, stored: float, power: float, reserve: float, later: int) -> bool:
     """Whether `power` now, then that way for `later` steps, ends at the final charge or above."""
     stored += stored_gain(site, power)
     slowing_steps = int(reserve / site.battery_ramp) + 1
@@ -46,7 +46,7 @@ def _reaches_final(site: Record, stored: float, power: float, reserve: float, la
 
 
 @compiled
-def reserve_for(site: Record, stored: float, power: float, later: int) -> float:
+def reserve_for(site: Struct, stored: float, power: float, later: int) -> float:
     """Grid power, close to the least, with which the final charge is reached; -1 if none does."""
     if _reaches_final(site, stored, power, 0.0, later):
         return 0.0
@@ -64,14 +64,14 @@ def reserve_for(site: Record, stored: float, power: float, later: int) -> float:
 
 @compiled
 def _cars_fit(
-    site: Record, state: Record, work: Floats, supply: float, power: float, reserve: float
+    site: Struct, state: Struct, work: Floats, supply: float, power: float, reserve: float
 ) -> bool:
     least = least_power(site, work, state.work_steps, power, reserve)
     return bool(least <= min(supply - power, state.due_power) + TINY)
 
 
 @compiled
-def gate_battery(site: Record, state: Record, work: Floats, supply: float, asked: float) -> float:
+def gate_battery(site: Struct, state: Struct, work: Floats, supply: float, asked: float) -> float:
     """Return the power nearest to `asked` that the limits and the guard allow."""
     ramp, efficiency = site.battery_ramp, site.battery_efficiency
     emptying = _fastest_that_can_stop((state.stored - site.stored_min) * efficiency, ramp)

@@ -14,9 +14,9 @@ from sunport.agents import run_folder as files
 from sunport.agents.config import load_config
 from sunport.agents.training import Progress, check_trainable, continue_run, create_run, folder_name
 from sunport.data.scenario import Scenario, load_scenario
-from sunport.leaderboard.parallel import Failure, connect, run_locally
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically
+from sunport.support.parallel import Failure, connect, run_locally
 
 # A cluster's worker sends its run back at the first checkpoint after this long.
 _SEGMENT_S = 60.0

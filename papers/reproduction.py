@@ -73,6 +73,6 @@ class Reproduction:
         stored = {"format_version": FORMAT_VERSION, "command": command, "warnings": self.warnings}
         write_json(self.folder / "results.json", stored | {"tables": figures})
         values = {"title": title, "sections": self.sections} | stored
-        page = render_page("sunport.leaderboard", "reproduction.html", values)
+        page = render_page("sunport.papers", "reproduction.html", values)
         write_atomically(self.folder / "report.html", page)
         return self.folder

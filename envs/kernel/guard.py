@@ -1,7 +1,7 @@
 """The joint deadline guard, and sharing power out by laxity."""
 
-from sunport.envs.jit import compiled
-from sunport.envs.layout import FLOOR, LAXITY, LEFT, POWER, ROOM, SHARE, TAKE, TINY, Record
+from sunport.envs.kernel.jit import compiled
+from sunport.envs.kernel.layout import FLOOR, LAXITY, LEFT, POWER, ROOM, SHARE, TAKE, TINY, Struct
 from sunport.support.arrays import Floats
 
 
@@ -30,7 +30,7 @@ def tabulate_work(cars: Floats, count: int, work: Floats, steps: int, after_powe
 
 
 @compiled
-def least_power(site: Record, work: Floats, steps: int, battery: float, reserve: float) -> float:
+def least_power(site: Struct, work: Floats, steps: int, battery: float, reserve: float) -> float:
     """The least that the cars must get now for the grid to serve the rest in time.
 
     In later steps the battery takes its reserve, or more while it slows down from `battery`.
@@ -81,7 +81,7 @@ def level(cars: Floats, count: int, total: float, most: float, row: int) -> None
 
 
 @compiled
-def share_out(state: Record, cars: Floats, total: float) -> None:
+def share_out(state: Struct, cars: Floats, total: float) -> None:
     """Give the site's power to what is owed first, then to the spare room that leaves soonest."""
     count = state.count
     level(cars, count, total, state.due_power, POWER)

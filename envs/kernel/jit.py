@@ -10,8 +10,7 @@ from sunport.support.digest import source_digest
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
-_FILES = ("battery", "gate", "guard", "jit", "kernel", "layout", "observe", "physics")
-KERNEL_VERSION = int(source_digest(*(f"envs/{name}.py" for name in _FILES))[:12], 16)
+KERNEL_VERSION = int(source_digest("envs/kernel/*.py")[:12], 16)
 """Entry points hold this in a closure, on which numba keys its cache. Otherwise it would notice
 changes to the entry point's own file only, and run stale code after an update."""
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from numba import prange
 
-from sunport.envs import layout as at
-from sunport.envs.jit import KERNEL_VERSION, compiled, entry_point
-from sunport.envs.layout import Record
-from sunport.envs.observe import assess, observe
-from sunport.envs.physics import admit, advance, begin, skip_to_next_car
+from sunport.envs.kernel import layout as at
+from sunport.envs.kernel.jit import KERNEL_VERSION, compiled, entry_point
+from sunport.envs.kernel.layout import Struct
+from sunport.envs.kernel.observe import assess, observe
+from sunport.envs.kernel.physics import admit, advance, begin, skip_to_next_car
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
 
 ALL_VALID = -1
@@ -20,7 +20,7 @@ KEEP, RANDOM = -2, -1
 
 
 @compiled
-def _first_invalid(site: Record, actions: Floats) -> int:
+def _first_invalid(site: Struct, actions: Floats) -> int:
     """The first environment whose action is not finite, or not one of the discrete choices."""
     choices = at.SITE_LEVELS * (at.BATTERY_LEVELS if site.has_battery else 1)
     if site.mode == at.ONOFF_MODE:
@@ -76,12 +76,12 @@ def entry_points() -> tuple[Callable[..., Any], Callable[..., int], Callable[...
     version = KERNEL_VERSION
 
     def reset(
-        sites: Record,
+        sites: Struct,
         episodes: Ints,
         arrivals: Floats,
         signals: Floats,
         features: Floats32,
-        states: Record,
+        states: Struct,
         cars: Floats,
         work: Floats,
         chosen: Ints,
@@ -103,12 +103,12 @@ def entry_points() -> tuple[Callable[..., Any], Callable[..., int], Callable[...
 
     def step_threaded(
         threads: int,
-        sites: Record,
+        sites: Struct,
         episodes: Ints,
         arrivals: Floats,
         signals: Floats,
         features: Floats32,
-        states: Record,
+        states: Struct,
         cars: Floats,
         work: Floats,
         actions: Floats,

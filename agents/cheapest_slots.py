@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from sunport.envs import layout as at
-from sunport.envs.guard import level
-from sunport.envs.jit import KERNEL_VERSION, compiled, entry_point
+from sunport.envs.kernel import layout as at
+from sunport.envs.kernel.guard import level
+from sunport.envs.kernel.jit import KERNEL_VERSION, compiled, entry_point
 from sunport.model.site import Site
 from sunport.support.arrays import Floats, Floats32
 

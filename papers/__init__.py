@@ -1,0 +1,1 @@
+"""Published results made again, one file a paper. `sunport reproduce` runs them."""
