@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
+from sunport.data.overlap import overlap_notes
 from sunport.data.scenario_settings import MAX_EPISODE_STEPS, ScenarioSettings
 from sunport.model.episode import LOOKAHEAD_HOURS, Cars, Episode
 from sunport.model.forecast import PAST_DAYS, Forecast
@@ -45,10 +46,11 @@ class Sessions:
 
 def periods(settings: ScenarioSettings, first_day: date, last_day: date) -> list[Period]:
     """Local days, weeks from Monday or calendar months, the outer ones cut to the dates."""
-    frequency = {"day": "D", "week": "W-MON", "month": "MS"}[settings.episode]
-    outer = pd.DatetimeIndex([first_day, last_day + timedelta(days=1)])
-    edges = pd.DatetimeIndex(pd.date_range(first_day, last_day, freq=frequency).union(outer))
-    instants = edges.tz_localize(
+    edges = pd.DatetimeIndex([first_day, last_day + timedelta(days=1)])
+    if settings.episode != "whole":
+        frequency = {"day": "D", "week": "W-MON", "month": "MS"}[settings.episode]
+        edges = pd.DatetimeIndex(pd.date_range(first_day, last_day, freq=frequency).union(edges))
+    instants = (edges + settings.day_start).tz_localize(
         settings.timezone, ambiguous=np.ones(len(edges), bool), nonexistent="shift_forward"
     )
     seconds = [int(instant.timestamp()) for instant in instants]
@@ -75,7 +77,8 @@ class EpisodeBuilder:
         """Return the period's episode, or None if its record has a gap."""
         settings, step_s = self.settings, self.site.step_minutes * 60
         name = period.first_day.isoformat()
-        days = {period.first_day + timedelta(days=offset) for offset in range(period.days)}
+        dates = period.days + bool(settings.day_start)
+        days = {period.first_day + timedelta(days=offset) for offset in range(dates)}
         if days & self.missing_days:
             self.left_out["days missing from the charging log"].append(name)
             return None
@@ -88,9 +91,10 @@ class EpisodeBuilder:
         min_steps = fixed_steps if runs_on else 1
         n_steps = int(np.ceil(cars.departure_step.max(initial=min_steps)))
         if n_steps > MAX_EPISODE_STEPS:
+            mend = "last_day" if settings.episode == "whole" else "horizon_hours to cut stays"
             raise InputError(
-                f"A stay makes the episode of {name} {n_steps:,} steps long; the limit is "
-                f"{MAX_EPISODE_STEPS:,}. Set horizon_hours to cut stays, or use longer steps."
+                f"The episode of {name} is {n_steps:,} steps long; the limit is "
+                f"{MAX_EPISODE_STEPS:,}. Set {mend}, or use longer steps."
             )
 
         steps_per_day = 24 * self.site.steps_per_hour
@@ -145,6 +149,7 @@ class EpisodeBuilder:
             yield f"{capped_kwh:,.1f} kWh of demand is capped at what ports can deliver."
         if not episodes:
             return
+        yield from overlap_notes(site, episodes)
         price = np.concatenate([episode.price_per_kwh[: episode.n_steps] for episode in episodes])
         dearest = (price.max() if site.objective == "cost" else 1.0) / site.charge_efficiency
         if site.unmet_penalty_per_kwh < dearest:

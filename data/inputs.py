@@ -31,7 +31,9 @@ def session_table(
     cars = settings.cars or CarSettings()
     if isinstance(settings.sessions, GeneratedSessions):
         assert settings.first_day and settings.last_day
-        days = pd.date_range(settings.first_day, settings.last_day)
+        # A day that starts after midnight ends on the next date.
+        last_date = settings.last_day + timedelta(days=bool(settings.day_start))
+        days = pd.date_range(settings.first_day, last_date)
         table = generate_sessions(
             settings.sessions, days, settings.timezone, cars.capacity_kwh, cars.due_soc
         )
@@ -57,17 +59,19 @@ def timed_sessions(
         label = np.array(["before", *labels, "after"])[np.searchsorted(edges_s, arrival_s, "right")]
         unstated = np.isnan(stated_s)
         stays_s = (stated_s - arrival_s)[~unstated & np.isin(label, ["before", "train"])]
-        if len(stays_s) == 0:
-            raise InputError(
-                "'departures: stated' needs stated departures on the log's train days. "
-                "Name their column under sessions.columns, or use 'departures: known'."
-            )
         count = (unstated & ~np.isin(label, ["before", "after"])).sum()
-        stated_s = np.where(unstated, arrival_s + np.median(stays_s), stated_s)
-        notes.append(
-            f"{count:,} drivers stated no departure; "
-            f"they get the median stated stay of the train days, {np.median(stays_s) / 3600:.1f} h."
-        )
+        if count and len(stays_s) == 0:
+            raise InputError(
+                "'departures: stated' needs stated departures on the log's train days, or before "
+                "first_day. Name their column under sessions.columns, or use 'departures: known'."
+            )
+        if len(stays_s):
+            usual_s = np.median(stays_s)
+            stated_s = np.where(unstated, arrival_s + usual_s, stated_s)
+            notes.append(
+                f"{count:,} drivers stated no departure; "
+                f"they get the median stated stay of the train days, {usual_s / 3600:.1f} h."
+            )
     cars = settings.cars or CarSettings()
     spare_share = cars.top_soc - cars.due_soc if settings.kind == "carpark" else 0.0
     return Sessions(

@@ -175,7 +175,8 @@ def _history(settings: ScenarioSettings, source: str | Path) -> tuple[Episode, .
 
 
 def _dates(settings: ScenarioSettings, table: pd.DataFrame, source: object) -> tuple[date, date]:
-    arrivals = table["arrival"].dt.tz_convert(settings.timezone)
+    clock = table["arrival"].dt.tz_convert(settings.timezone).dt.tz_localize(None)
+    arrivals = clock - settings.day_start
     first_day = settings.first_day or arrivals.min().date()
     last_day = settings.last_day or arrivals.max().date()
     if not 0 <= (last_day - first_day).days < MAX_DAYS:
@@ -192,6 +193,9 @@ def _split_labels(
     """Whole weeks go to one split, so that neighbouring days do not leak across."""
     if settings.history:
         return ["test"] * len(calendar)
+    if settings.episode == "whole":
+        notes.append("The whole record is one test episode, so policies have no past days to use.")
+        return ["test"]
     first_day = calendar[0].first_day
     monday = first_day - timedelta(days=first_day.weekday())
     turns = [(period.first_day - monday).days // 7 for period in calendar]

@@ -1,16 +1,19 @@
 """The keys of a scenario file."""
 
-from datetime import date
+import re
+from contextlib import suppress
+from datetime import UTC, date, timedelta
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from sunport.data.generators import GeneratedPrices, GeneratedSessions
 from sunport.data.readers import PriceSource, SessionSource, WeatherSource
+from sunport.data.readers.zones import find_zone
 from sunport.data.wind import Turbine
 from sunport.model.site import Equipment, Site, Terms
-from sunport.support.errors import suggest
+from sunport.support.errors import InputError, suggest
 from sunport.support.settings import Settings
 
 MAX_PORTS = 10_000
@@ -46,7 +49,8 @@ class ScenarioSettings(Terms):
     format_version: Literal[1] = 1
     kind: Kind = "station"
     timezone: str
-    episode: Literal["day", "week", "month"] = "day"
+    episode: Literal["day", "week", "month", "whole"] = "day"
+    day_starts_at: str = "00:00"
     horizon_hours: Annotated[int, Field(gt=0)] | None = None
     first_day: date | None = None
     last_day: date | None = None
@@ -82,11 +86,30 @@ class ScenarioSettings(Terms):
     @field_validator("timezone")
     @classmethod
     def _check_zone(cls, zone: str) -> str:
-        if zone not in available_timezones():
-            hint = suggest(zone, available_timezones())
-            advice = hint if hint.startswith("Did") else "Use a name such as Europe/Amsterdam."
-            raise ValueError(f"'{zone}' is not a time zone. {advice}")
-        return zone
+        found = None
+        with suppress(InputError):
+            found = find_zone(zone)
+        if found is UTC:
+            return "UTC"
+        if isinstance(found, ZoneInfo):
+            return found.key
+        # A fixed offset will do for a file's stamps, but a site's clock has a place.
+        hint = suggest(zone, available_timezones())
+        advice = hint if hint.startswith("Did") else "Use a name such as Europe/Amsterdam."
+        raise ValueError(f"'{zone}' is not a time zone. {advice}")
+
+    @field_validator("day_starts_at", mode="before")
+    @classmethod
+    def _check_clock_time(cls, value: Any) -> str:
+        if not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d(:00)?", str(value)):
+            raise ValueError(f"write a clock time such as 12:00, not {value!r:.60}.")
+        return str(value)
+
+    @property
+    def day_start(self) -> timedelta:
+        """How long after midnight the site's day starts."""
+        hours, minutes = self.day_starts_at.split(":")[:2]
+        return timedelta(hours=int(hours), minutes=int(minutes))
 
     @model_validator(mode="after")
     def _check_parts_agree(self) -> Self:
@@ -109,8 +132,15 @@ class ScenarioSettings(Terms):
             days = (self.last_day - self.first_day).days
             if not 0 <= days < MAX_DAYS:
                 raise ValueError("Put last_day on or after first_day, and within 100 years of it.")
-        period_hours = {"day": 24, "week": 7 * 24, "month": 31 * 24}[self.episode]
+        if self.day_start % timedelta(minutes=self.step_minutes):
+            raise ValueError(
+                f"day_starts_at falls inside a step of {self.step_minutes} minutes. Move it to "
+                "the start of one."
+            )
         if self.horizon_hours is not None:
+            if self.episode == "whole":
+                raise ValueError("'episode: whole' cuts no stay. Remove horizon_hours.")
+            period_hours = {"day": 24, "week": 7 * 24, "month": 31 * 24}[self.episode]
             if self.horizon_hours < period_hours:
                 raise ValueError(
                     f"horizon_hours would end before the {self.episode} does, and lose its later "

@@ -127,6 +127,12 @@ class Episode:
     def generation_kw(self) -> Floats:
         return self.pv_kw + self.wind_kw
 
+    @cached_property
+    def start_hour(self) -> float:
+        """The time of the first step on the site's clock."""
+        start = pd.Timestamp(self.start).tz_convert(self.timezone)
+        return start.hour + start.minute / 60
+
     def local_times(self, step_minutes: int) -> pd.DatetimeIndex:
         """The start of each step of the series on the site's clock."""
         times = pd.date_range(self.start, periods=len(self.pv_kw), freq=f"{step_minutes}min")

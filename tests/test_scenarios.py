@@ -60,6 +60,48 @@ def test_the_day_of_a_clock_change_is_short(scenario_file):
     assert (episode.period_steps, episode.cars.arrival_step[0]) == (23, 7)
 
 
+OVERNIGHT = ["2024-03-02 23:00,2024-03-03 03:00,40", "2024-03-03 01:00,2024-03-03 04:00,30"]
+
+
+def test_episodes_that_overlap_are_reported_and_can_be_joined(scenario_file):
+    def load(**changes):
+        site = {"grid_limit_kw": 12, "port_kw": 10, "pv_kwp": 2}
+        return load_scenario(scenario_file(OVERNIGHT, site=site, step_minutes=15, **changes))
+
+    # From 01:00 to 03:00 both cars could take 10 kW, of 12 from the grid and 1 of PV.
+    (note,) = (note for note in load().notes if "overlap" in note)
+    assert "for 3.0 h" in note and "7.0 kW over" in note and "2.0 kWh of generation" in note
+
+    noon, whole = load(day_starts_at="12:00"), load(episode="whole")
+    assert not any("overlap" in note for note in noon.notes + whole.notes)
+    ((first,), (second,)) = noon.episodes(), whole.episodes("test")
+    assert (first.name, first.start_hour, first.period_steps) == ("2024-03-02", 12, 96)
+    assert list(first.cars.arrival_step) == [44, 52]
+    # Noon is 11:00 UTC of 2 March.
+    assert first.price_per_kwh[0] == pytest.approx(35e-4)
+    assert (list(second.cars.arrival_step), second.period_steps) == ([92, 100], 192)
+
+
+def test_a_day_from_noon_keeps_the_morning_before_it_and_the_clock_change(scenario_file):
+    log = ["2024-03-31 08:00,2024-03-31 09:00,5"]
+    (episode,) = load_scenario(scenario_file(log, day_starts_at="12:00")).episodes()
+    assert (episode.name, episode.period_steps) == ("2024-03-30", 23)
+    assert episode.cars.arrival_step[0] == 19
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"day_starts_at": 12}, "a clock time such as 12:00"),
+        ({"day_starts_at": "12:30"}, "inside a step of 60 minutes"),
+        ({"episode": "whole", "horizon_hours": 32}, "Remove horizon_hours"),
+    ],
+)
+def test_a_calendar_that_cannot_be_is_refused(scenario_file, changes, message):
+    with pytest.raises(InputError, match=message):
+        load_scenario(scenario_file(OVERNIGHT, **changes))
+
+
 LONG_LOG = ["2024-03-06 08:00,2024-03-06 12:00,5", "2024-04-20 08:00,2024-04-20 12:00,5"]
 
 

@@ -1,6 +1,7 @@
 """What past episodes say about cars still to come, and about drivers who leave early."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 from functools import lru_cache
 
 import numpy as np
@@ -18,10 +19,13 @@ _LIKENESS_WIDTH = 1.5
 
 
 @lru_cache(maxsize=8192)
-def _days_and_cars(episode: Episode, step_minutes: int) -> tuple[list[bool], Floats]:
+def _days_and_cars(
+    episode: Episode, step_minutes: int, start_hour: float
+) -> tuple[list[bool], Floats]:
     """Which of its days are weekend days; each car's day, hour, stay, demand and spare room."""
-    times, cars, step_hours = episode.local_times(step_minutes), episode.cars, step_minutes / 60
-    day_of_step, days = times[: episode.period_steps].tz_localize(None).normalize().factorize()
+    cars, step_hours = episode.cars, step_minutes / 60
+    times = episode.local_times(step_minutes).tz_localize(None) - timedelta(hours=start_hour)
+    day_of_step, days = times[: episode.period_steps].normalize().factorize()
     first = cars.arrival_step.astype(np.int64)
     hour = np.asarray(times.hour + times.minute / 60)[first]
     hour += (cars.arrival_step - first) * step_hours
@@ -32,14 +36,19 @@ def _days_and_cars(episode: Episode, step_minutes: int) -> tuple[list[bool], Flo
 
 
 class ExpectedArrivals:
-    """The later cars of past days like today, merged into a few fractional ones."""
+    """The later cars of past days like today, merged into a few fractional ones.
+
+    Days and hours count from the time at which the history's episodes start.
+    """
 
     def __init__(self, site: Site, history: Sequence[Episode]) -> None:
         self._site = site
+        # The least, since a start that the spring's clock change skips is moved later.
+        self._start_hour = min((episode.start_hour for episode in history), default=0.0)
         weekends: list[bool] = []
         rows: list[Floats] = [np.zeros((5, 0))]
         for episode in history:
-            own_weekends, cars = _days_and_cars(episode, site.step_minutes)
+            own_weekends, cars = _days_and_cars(episode, site.step_minutes, self._start_hour)
             rows.append(np.vstack([cars[0] + len(weekends), cars[1:]]))
             weekends += own_weekends
         self._weekend = np.array(weekends, np.bool_)
@@ -57,18 +66,23 @@ class ExpectedArrivals:
             ]
         )
 
+    def weekday(self, view: View) -> int:
+        """The weekday on which the site's current day began."""
+        return (view.weekday - (view.local_hour < self._start_hour)) % 7
+
     def after(self, view: View, arrived_today: int) -> Floats:
         """Arrival and departure in steps from now, ports, demand and room of the cars to come."""
         step_hours = self._site.step_hours
-        now = view.local_hour + step_hours
-        until = view.local_hour + min(view.arrival_steps_left * step_hours, 24)
+        hour, weekday = (view.local_hour - self._start_hour) % 24, self.weekday(view)
+        now = hour + step_hours
+        until = hour + min(view.arrival_steps_left * step_hours, 24)
         so_far = np.bincount(self._day[self._hour < now], minlength=len(self._weekend))
         distance = 2 * (np.sqrt(so_far + 0.5) - np.sqrt(arrived_today + 0.5)) / _LIKENESS_WIDTH
-        today = self._merged(view.weekday, 1 / (1 + distance**2) ** 2, now, until)
-        tomorrow = self._merged(view.weekday + 1, np.ones(len(so_far)), 0, until - 24)
+        today = self._merged(weekday, 1 / (1 + distance**2) ** 2, now, until)
+        tomorrow = self._merged(weekday + 1, np.ones(len(so_far)), 0, until - 24)
         tomorrow[:2] += 24
         cars = np.hstack([today, tomorrow])
-        cars[:2] = (cars[:2] - view.local_hour) / step_hours
+        cars[:2] = (cars[:2] - hour) / step_hours
         return cars
 
     def _merged(

@@ -33,8 +33,8 @@ class ForecastMPC(MPC):
         self._weekday, self._cars_seen, self._cars_before_today = -1, 0, 0
 
     def act(self, view: View) -> Command:
-        if view.weekday != self._weekday:
-            self._weekday, self._cars_before_today = view.weekday, self._cars_seen
+        if (weekday := self._arrivals.weekday(view)) != self._weekday:
+            self._weekday, self._cars_before_today = weekday, self._cars_seen
         self._cars_seen = int(view.car.max(initial=self._cars_seen - 1)) + 1
         return super().act(view)
 

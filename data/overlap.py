@@ -1,0 +1,39 @@
+"""Episodes that run at the same time, though each has the whole site to itself."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sunport.model.episode import Episode
+from sunport.model.site import Site
+
+_NOTICEABLE = 0.05
+
+
+def overlap_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
+    """Warn if some policy's episodes could together break the grid limit or use power twice.
+
+    The sizes are the most that the cars allow. A leaderboard gives what its policies really did.
+    """
+    step_s = 60 * site.step_minutes
+    firsts = [round((one.start - episodes[0].start).total_seconds() / step_s) for one in episodes]
+    steps = max(first + one.n_steps for first, one in zip(firsts, episodes, strict=True))
+    running, generation_kw, drawn_kw, used_kw = np.zeros((4, steps))
+    for first, episode in zip(firsts, episodes, strict=True):
+        own, stays = slice(first, first + episode.n_steps), episode.cars.presence
+        cars_kw = np.bincount(stays.step, site.port_kw * stays.share, episode.n_steps)
+        wanted_kw = cars_kw + site.battery_range_kw[1]
+        running[own] += 1
+        generation_kw[own] = episode.generation_kw[: episode.n_steps]
+        drawn_kw[own] += np.minimum(wanted_kw, site.grid_limit_kw + generation_kw[own])
+        used_kw[own] += np.minimum(wanted_kw + site.export_limit_kw, generation_kw[own])
+    over_kw = (drawn_kw - generation_kw).max() - site.grid_limit_kw
+    twice_kwh = np.maximum(used_kw - generation_kw, 0.0).sum() * site.step_hours
+    risks = [f"draw up to {over_kw:,.1f} kW over the grid limit"] * bool(over_kw > _NOTICEABLE)
+    risks += [f"use up to {twice_kwh:,.1f} kWh of generation twice"] * bool(twice_kwh > _NOTICEABLE)
+    if risks:
+        yield (
+            f"Warning: episodes overlap for {(running > 1).sum() * site.step_hours:,.1f} h, and "
+            f"each has the whole site. Together they could {' and '.join(risks)}. "
+            "Set day_starts_at to a time when the site is empty, or use 'episode: whole'."
+        )
