@@ -8,6 +8,7 @@ import numpy as np
 from sunport.oracles.problem import Problem, Solution
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import SolverError
+from sunport.support.highs import own_threads
 
 _INF = highspy.kHighsInf
 
@@ -74,7 +75,8 @@ class _Programme:
             cost, lower, upper, row_lower, row_upper,
             starts, row[order].astype(np.int32), value[order], np.zeros(len(cost), np.int32),
         )  # fmt: skip
-        highs.run()
+        with own_threads():
+            highs.run()
         status = highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")

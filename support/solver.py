@@ -6,6 +6,7 @@ from typing import Any
 import cvxpy as cp
 
 from sunport.support.errors import SolverError
+from sunport.support.highs import own_threads
 
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 
@@ -37,7 +38,7 @@ def search(problem: cp.Problem, max_nodes: int, **highs_options: Any) -> float |
 def _run(problem: cp.Problem, highs_options: dict[str, Any]) -> Any:
     """One thread and no warm start keep ties independent of what was solved before."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), own_threads():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             problem.solve(solver=cp.HIGHS, warm_start=False, threads=1, **highs_options)
     except cp.error.SolverError as error:

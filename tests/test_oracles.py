@@ -2,8 +2,10 @@
 
 import itertools
 from dataclasses import replace
+from datetime import timedelta
 
 import cvxpy as cp
+import highspy
 import numpy as np
 import pytest
 from sites import episode_of, hourly_site, random_case, scenario_of
@@ -16,7 +18,6 @@ from sunport.oracles import (
     ForecastMPC,
     HardConstraintError,
     RobustMPC,
-    mpc,
     optimum,
     robust_optimum,
     search,
@@ -24,6 +25,7 @@ from sunport.oracles import (
 from sunport.oracles.cvxpy_model import CAR_CHARGE, FINAL_CHARGE, GRID_RAMP, NO_SPILL, solve_lp
 from sunport.oracles.directions import burning_steps
 from sunport.oracles.highs_model import solve_directly
+from sunport.oracles.mpc import plugged_in
 from sunport.oracles.problem import Problem
 from sunport.support.solver import solve
 
@@ -224,7 +226,7 @@ def test_the_direct_path_equals_cvxpy(seed):
 def test_mpc_plans_at_arrivals_departures_and_the_interval(monkeypatch):
     horizons = []
     monkeypatch.setattr(
-        mpc, "solve_directly", lambda p: horizons.append(p.steps) or solve_directly(p)
+        plugged_in, "solve_directly", lambda p: horizons.append(p.steps) or solve_directly(p)
     )
     episode = episode_of([(0, 12, 10), (1, 3, 10)], np.linspace(2, 1, 12))
     roll_out(MPC(replan_hours=4), scenario_of(hourly_site(), episode), [episode])
@@ -261,3 +263,35 @@ def test_robust_mpc_takes_its_bounds_from_past_errors():
         for step in (0, 4, 8)
     ]
     assert policy._error_by_lead[[0, 2]] == pytest.approx([0, max(errors)])
+
+
+def test_the_users_own_highs_solves_work_before_and_after_ours():
+    def theirs():
+        highs = highspy.Highs()
+        highs.silent()
+        highs.setOptionValue("threads", 2)
+        highs.addVariable(1, 3, 1)
+        return highs.run()
+
+    site, episode = hourly_site(), episode_of([(0, 2, 10)], [3, 1])
+    for ours in (solve_lp, solve_directly):
+        assert theirs() == highspy.HighsStatus.kOk
+        assert ours(Problem.of_episode(site, episode)).objective == pytest.approx(10)
+    assert theirs() == highspy.HighsStatus.kOk
+
+
+def test_expected_cars_count_once_on_days_that_start_at_noon():
+    """Each past day had one car at 20:00 and one at 02:00, so as many are expected today."""
+    site, price = hourly_site(), np.ones(60)
+    days = [episode_of([(8, 12, 6), (14, 16, 4)], price, period_steps=24, day=d) for d in range(4)]
+    today, *history = (replace(day, start=day.start + timedelta(hours=12)) for day in days)
+    expected = []
+
+    class Spy(ForecastMPC):
+        def act(self, view):
+            expected.append(self._arrivals.after(view, 0))
+            return super().act(view)
+
+    roll_out(Spy(), scenario_of(site, today, history=tuple(history)), [today])
+    np.testing.assert_allclose(expected[0][:4], [[8, 14], [12, 16], [1, 1], [6, 4]])
+    np.testing.assert_allclose(expected[13][:4], [[1], [3], [1], [4]])
