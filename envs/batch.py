@@ -65,11 +65,14 @@ class Batch:
         self.final_observations = np.zeros(self._observations_shape, np.float32)
         self.port_kw = np.zeros((size, slots if record_ports else 0))
         self._started = False
-        self.states["random"] = np.random.default_rng().integers(2**63, size=size)
+        self.seed_all(np.random.default_rng())
 
     def seed(self, env: int, seed: int) -> None:
         generator, _ = seeding.np_random(seed)
         self.states["random"][env] = generator.integers(2**63)
+
+    def seed_all(self, generator: np.random.Generator) -> None:
+        self.states["random"] = generator.integers(2**63, size=self.size)
 
     def choose(self, options: dict[str, Any] | None) -> Ints:
         """What `reset` should start in each environment, given Gymnasium's reset options."""
@@ -150,6 +153,10 @@ class Batch:
             cause = f"is not in {self.action_space}" if finite else "holds a NaN or an infinity"
             raise InputError(f"The action{where} {cause}. No step was taken; check the policy.")
         return observations, outcomes, ended
+
+    def cut_short(self, envs: Bools) -> None:
+        """End these environments' episodes where they stand."""
+        self.states["finished"][envs] = 1
 
     def render(self, env: int) -> NDArray[np.uint8]:
         from sunport.envs.render import draw  # matplotlib is slow to import

@@ -1,15 +1,17 @@
 """The batch as a Stable-Baselines3 `VecEnv`. This module imports torch; `sunport.envs` does not."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import Wrapper
 from numpy.typing import NDArray
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from sunport.data.scenario import load_scenario
-from sunport.envs.actions import ActionMode
+from sunport.envs.actions import ActionMode, mode_number
 from sunport.envs.batch import Batch
 from sunport.envs.kernel import layout as at
 from sunport.envs.options import ScenarioLike, checked_render_mode
@@ -23,7 +25,7 @@ class SB3VecEnv(VecEnv):
 
     For training, `shaping` adds back what the energy delivered usually costs, a bill that no
     action can avoid, and `reward_scale` multiplies the result. The `episode` entry of the last
-    info holds the plain return.
+    info holds the plain return, as with a `Monitor`.
     """
 
     def __init__(
@@ -49,8 +51,10 @@ class SB3VecEnv(VecEnv):
             deadline_guard=deadline_guard,
             autoreset=at.SAME_STEP,
             recombine=recombine,
+            record_ports=mode_number(action) >= at.PORTS_MODE,
             skip_idle=self._skips_idle_steps(),
         )
+        self._made_at_s = time.time()
         self._shaping, self._reward_scale = shaping, reward_scale
         self._return_and_length = np.zeros((num_envs, 2))
         super().__init__(num_envs, self._batch.observation_space, self._batch.action_space)
@@ -78,11 +82,15 @@ class SB3VecEnv(VecEnv):
         self._return_and_length[:, 0] += outcomes[:, at.OUTCOME.reward]
         self._return_and_length[:, 1] += 1
         infos = [dict(zip(at.INFO_KEYS, row[2:], strict=True)) for row in outcomes.tolist()]
+        if self._batch.port_kw.size:
+            for info, port_kw in zip(infos, self._batch.port_kw.copy(), strict=True):
+                info["port_kw"] = port_kw
         for env in np.flatnonzero(ended).tolist():
             total, length = self._return_and_length[env]
+            elapsed_s = round(time.time() - self._made_at_s, 6)
             self._return_and_length[env] = 0.0
             self.reset_infos[env] = {"day": self._batch.episode(env).name}
-            infos[env]["episode"] = {"r": float(total), "l": int(length)}
+            infos[env]["episode"] = {"r": float(total), "l": int(length), "t": elapsed_s}
             infos[env]["terminal_observation"] = self._batch.final_observations[env].copy()
             infos[env]["TimeLimit.truncated"] = False
         return observations, self._rewards(outcomes), ended, infos
@@ -111,4 +119,5 @@ class SB3VecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        """`evaluate_policy` trusts the `episode` entry only of what says that it is monitored."""
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]

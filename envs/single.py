@@ -12,6 +12,7 @@ from sunport.envs.batch import Batch
 from sunport.envs.kernel import layout as at
 from sunport.envs.options import (
     RENDER_METADATA,
+    DrawsFromNpRandom,
     ScenarioLike,
     checked_render_mode,
     scenario_of_kind,
@@ -19,7 +20,7 @@ from sunport.envs.options import (
 from sunport.support.arrays import Floats32
 
 
-class StationEnv(gymnasium.Env[Floats32, Any]):
+class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
     """A charging station with solar power, behind a grid limit.
 
     ## Action
@@ -87,6 +88,7 @@ class StationEnv(gymnasium.Env[Floats32, Any]):
             recombine=recombine,
             record_ports=self._by_slot,
         )
+        self._batch.seed_all(self.np_random)
         self.action_space = self._batch.action_space
         self.observation_space = self._batch.observation_space
         self._ended = False

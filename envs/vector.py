@@ -11,9 +11,10 @@ from gymnasium.vector.utils import batch_space
 from sunport.envs.actions import ActionMode, mode_number
 from sunport.envs.batch import Batch
 from sunport.envs.kernel import layout as at
-from sunport.envs.kernel.calls import KEEP
+from sunport.envs.kernel.calls import KEEP, RANDOM
 from sunport.envs.options import (
     RENDER_METADATA,
+    DrawsFromNpRandom,
     ScenarioLike,
     checked_render_mode,
     scenario_of_kind,
@@ -29,11 +30,12 @@ _AUTORESET = {
 _MASK_KEYS = tuple(f"_{key}" for key in at.INFO_KEYS)
 
 
-class StationVectorEnv(VectorEnv[Floats32, Any, Any]):
+class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
     """`num_envs` of `StationEnv`, equal step for step to Gymnasium's `SyncVectorEnv` of them.
 
     `reset(seed=s)` seeds environment `i` with `s + i`. The option `day` takes one date or one for
     each environment. `threads` splits the batch over cores and changes no result.
+    `max_episode_steps` truncates episodes, as Gymnasium's `TimeLimit` does.
     """
 
     metadata: dict[str, Any] = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -51,7 +53,14 @@ class StationVectorEnv(VectorEnv[Floats32, Any, Any]):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int = 1,
+        max_episode_steps: int | None = None,
     ) -> None:
+        # Gymnasium's own way to say "no limit" is -1.
+        self._most_steps = None if max_episode_steps == -1 else max_episode_steps
+        if self._most_steps is not None and not (
+            isinstance(self._most_steps, int | np.integer) and self._most_steps > 0
+        ):
+            raise InputError("max_episode_steps must be a whole number of 1 or more.")
         self.render_mode = checked_render_mode(render_mode)
         self.metadata = {**self.metadata, "autoreset_mode": AutoresetMode(autoreset_mode)}
         self._autoreset = _AUTORESET[AutoresetMode(autoreset_mode)]
@@ -68,6 +77,7 @@ class StationVectorEnv(VectorEnv[Floats32, Any, Any]):
             record_ports=self._by_slot,
             threads=threads,
         )
+        self._batch.seed_all(self.np_random)
         self.num_envs = num_envs
         self.single_action_space = self._batch.action_space
         self.single_observation_space = self._batch.observation_space
@@ -75,6 +85,7 @@ class StationVectorEnv(VectorEnv[Floats32, Any, Any]):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._days = np.array([episode.name for episode in self._batch.episodes], object)
         self._ended = np.zeros(num_envs, np.bool_)
+        self._steps_taken = np.zeros(num_envs, np.int64)
 
     def reset(
         self,
@@ -96,27 +107,49 @@ class StationVectorEnv(VectorEnv[Floats32, Any, Any]):
             if own_seed is not None and started[env]:
                 self._batch.seed(env, own_seed)
         self._ended = self._ended & ~started
+        self._steps_taken[started] = 0
         return self._batch.reset(chosen), self._reset_info(started)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
         if self._autoreset == at.NO_AUTORESET and self._ended.any():
             raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': ...}).")
-        observations, outcomes, ended = self._batch.step(actions, (self.num_envs,))
+        observations, outcomes, terminated = self._batch.step(actions, (self.num_envs,))
         rewards, _, *figures = outcomes.T
         same_step = self._autoreset == at.SAME_STEP
+        if self._most_steps is None:
+            truncated, ended = np.zeros(self.num_envs, np.bool_), terminated.copy()
+        else:
+            truncated = self._truncate(self._most_steps, terminated, observations)
+            ended = terminated | truncated
         restarted = ended.copy() if same_step else self._ended
         info = self._step_info(figures, ~restarted)
         if np.count_nonzero(restarted):
-            info |= self._reset_info(restarted)
             if same_step:
                 finals = np.full(self.num_envs, None, object)
                 for env in np.flatnonzero(ended):
                     finals[env] = self._batch.final_observations[env].copy()
-                info["final_obs"], info["_final_obs"] = finals, restarted
-                info["final_info"] = self._step_info(figures, restarted)
+                info = _only(info, ~restarted) | {"final_obs": finals, "_final_obs": restarted}
+                info["final_info"] = _only(self._step_info(figures, restarted), restarted)
                 info["_final_info"] = restarted
-        self._ended = ended.copy()
-        return observations, rewards, ended, np.zeros(self.num_envs, np.bool_), info
+            info |= self._reset_info(restarted)
+        self._ended = ended
+        return observations, rewards, terminated, truncated, info
+
+    def _truncate(self, most_steps: int, terminated: Bools, observations: Floats32) -> Bools:
+        """Cut the episodes that are at the limit. A same-step restart goes in `observations`."""
+        self._steps_taken += 1
+        if self._autoreset == at.NEXT_STEP:
+            self._steps_taken[self._ended] = 0
+        truncated = self._steps_taken >= most_steps
+        cut = truncated & ~terminated
+        if self._autoreset != at.SAME_STEP:
+            self._batch.cut_short(cut)
+            return truncated
+        self._steps_taken[truncated | terminated] = 0
+        if cut.any():
+            self._batch.final_observations[cut] = observations[cut]
+            observations[cut] = self._batch.reset(np.where(cut, RANDOM, KEEP))[cut]
+        return truncated
 
     def _step_info(self, figures: list[Floats], stepped: Bools) -> dict[str, Any]:
         info: dict[str, Any] = dict.fromkeys(_MASK_KEYS, stepped)
@@ -135,6 +168,14 @@ class StationVectorEnv(VectorEnv[Floats32, Any, Any]):
         if not self.render_mode:
             return None
         return tuple(self._batch.render(env) for env in range(self.num_envs))
+
+
+def _only(info: dict[str, Any], mask: Bools) -> dict[str, Any]:
+    """Gymnasium's entries are zero where their mask is false."""
+    return {
+        key: values if key.startswith("_") else np.where(mask, values.T, 0.0).T
+        for key, values in info.items()
+    }
 
 
 class CarParkVectorEnv(StationVectorEnv):

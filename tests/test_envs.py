@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -16,7 +17,8 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 from sites import episode_of, hourly_site, scenario_of
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
-from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import sunport.envs
 from sunport import InputError
@@ -63,14 +65,16 @@ def assert_same_info(native, reference):
         if key == "final_info":
             assert_same_info(native[key], reference[key])
         else:
-            np.testing.assert_equal(list(native[key][mask]), list(reference[key][mask]))
+            np.testing.assert_equal(list(native[key]), list(reference[key]))
 
 
 @every_id
 @every_mode
 @pytest.mark.parametrize("autoreset", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
-def test_the_vector_form_equals_single_environments(scenarios, env_id, mode, autoreset):
+@pytest.mark.parametrize("limit", [None, 18])
+def test_the_vector_form_equals_single_environments(scenarios, env_id, mode, autoreset, limit):
     options = {"scenario": scenarios[env_id], "action": mode, "recombine": True}
+    options["max_episode_steps"] = limit
     native = gym.make_vec(env_id, 3, autoreset_mode=autoreset, **options)
     singles = gym.make_vec(env_id, 3, "sync", {"autoreset_mode": autoreset}, **options)
     assert type(native).__module__ == "sunport.envs.vector"
@@ -85,7 +89,7 @@ def test_the_vector_form_equals_single_environments(scenarios, env_id, mode, aut
         np.testing.assert_equal(ours, theirs)
         assert_same_info(info, their_info)
         assert ours[0] in native.observation_space
-        ends += ours[2].sum()
+        ends += (ours[2] | ours[3]).sum()
     assert ends >= 6
 
 
@@ -128,6 +132,36 @@ def test_the_sb3_adapter_equals_sb3s_own_loop(scenarios, env_id):
             np.testing.assert_equal(*(i[env]["terminal_observation"] for i in (infos, their_infos)))
             assert infos[env]["episode"]["r"] == pytest.approx(returns[env], rel=1e-5)
             returns[env] = 0
+
+
+def test_sb3_scores_the_plain_return_under_normalisation_and_sees_each_port():
+    class FullPower:
+        def predict(self, observations, **_):
+            return np.ones((len(observations), 1)), None
+
+    scenario = scenario_of(hourly_site(step_minutes=15), episode_of([(0, 3, 5)], [3, 1, 2]))
+    env = SB3VecEnv(2, scenario, action="ports", shaping=True, reward_scale=9)
+    assert evaluate_policy(FullPower(), VecNormalize(env), 4)[0] == -(2.5 * 3 + 2.5 * 1)
+    env.reset()
+    assert [list(info["port_kw"]) for info in env.step(np.array([[0.0], [1.0]]))[3]] == [[5], [10]]
+
+
+@pytest.mark.parametrize("make", [gym.make, lambda *a, **k: gym.make_vec(*a, 3, **k)])
+def test_days_are_drawn_from_an_assigned_np_random(scenarios, make):
+    def days(seed):
+        env = make("sunport/Station-v0", scenario=scenarios["sunport/Station-v0"])
+        env.np_random = np.random.default_rng(seed)
+        return np.array([env.reset()[1]["day"] for _ in range(12)]).tolist()
+
+    assert days(1) == days(1) != days(2)
+
+
+def test_the_manuals_examples_run(workplace):
+    page = (Path(__file__).parent.parent / "docs/environments.md").read_text("utf-8")
+    names = {"workplace": workplace}
+    for code in re.findall(r"```python\n(.*?)```", page, re.S):
+        exec(code.replace('"workplace"', "workplace"), names)
+    assert names["info"] == {"day": "2023-05-29"}
 
 
 @every_id
@@ -217,7 +251,7 @@ def test_bad_arguments_name_their_mend(scenarios, station):
 
 def test_an_install_with_nowhere_to_cache_still_compiles(tmp_path):
     # A file in place of each cache folder stops root from writing too.
-    shutil.copy(Path(sunport.envs.__file__).with_name("jit.py"), tmp_path / "jit_copy.py")
+    shutil.copy(Path(at.__file__).with_name("jit.py"), tmp_path / "jit_copy.py")
     (tmp_path / "doubling.py").write_text(
         "from jit_copy import entry_point\n@entry_point\ndef double(x):\n    return 2 * x\n"
     )
