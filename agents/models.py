@@ -38,6 +38,8 @@ def _network(config: AgentConfig) -> tuple[type[BasePolicy], dict[str, Any]]:
     if isinstance(config, GuidedConfig):
         options["activation_fn"] = torch.nn.ReLU
     if isinstance(config, OnPolicyConfig):
+        # Any `optimizer_kwargs` replace PPO's own epsilon.
+        options["optimizer_kwargs"]["eps"] = 1e-5
         return PPO.policy_aliases["MlpPolicy"], {
             **options,
             "log_std_init": math.log(config.action_noise),
@@ -58,6 +60,9 @@ def make_model(config: AgentConfig, env: VecEnv, total_steps: int) -> BaseAlgori
         "device": "cpu",
     }
     if isinstance(config, OnPolicyConfig):
+        # SB3 moves the schedule on before it updates. An update gets its rollout's first rate.
+        share = config.rollout_steps * config.num_envs / total_steps
+        shared["learning_rate"] = lambda left: config.learning_rate * min(left + share, 1.0)
         rollout: dict[str, Any] = {"n_steps": config.rollout_steps, "n_epochs": config.epochs}
         return PPO(**shared, **rollout, gae_lambda=config.gae_lambda)
     shared |= {

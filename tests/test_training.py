@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from short_runs import brief, trained
 from sites import episode_of, hourly_site, random_case, scenario_of
+from torch.optim.optimizer import register_optimizer_step_pre_hook
 
 from sunport import InputError
 from sunport.agents import load_run, train
@@ -91,6 +92,19 @@ def test_each_algorithm_learns_to_take_the_cheap_hour(name, tmp_path):
     run = trained(brief(name, **changes), toy_scenario(), tmp_path / "run")
     # The optimum pays 2, and a policy that ignores the price 4.
     assert min(point.validation_objective for point in run.record.curve) < 2.3
+
+
+@pytest.mark.parametrize(
+    ("name", "total_steps", "rates"),
+    [("ppo", 64, [8, 6, 4, 2]), ("best", 40, [8, 4.8, 1.6]), ("ppo", 5, [8])],
+)
+def test_every_update_of_ppo_learns(name, total_steps, rates, tmp_path):
+    """A rollout is 16 steps, and its update has the rate of the step at which it began."""
+    config, used = brief(name, total_steps=total_steps, epochs=1, learning_rate=8e-3), []
+    with register_optimizer_step_pre_hook(lambda adam, *_: used.append({**adam.param_groups[0]})):
+        trained(config, toy_scenario(), tmp_path / "run")
+    assert [1000 * group["lr"] for group in used] == pytest.approx(rates)
+    assert {group["eps"] for group in used} == {1e-5}
 
 
 @pytest.mark.parametrize("name", ["sac-ports", "best", "dqn-paper"])
