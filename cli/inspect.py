@@ -9,7 +9,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="a charging log, prices or weather, in one file or several; or a scenario",
+        help="a charging log or a series, in one file or several; or a scenario",
     )
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument("--timezone", metavar="ZONE", help="the zone of stamps that carry none")
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--kind",
-        choices=["sessions", "prices", "weather"],
+        choices=["sessions", "prices", "weather", "load", "carbon"],
         help="what to read from a table that holds more than one",
     )
 

@@ -30,7 +30,7 @@ PUBLIC = {
     "sunport.cli": "main",
     "sunport.data": "Scenario load_scenario",
     "sunport.data.readers": "Audit PriceSource Series SessionLog SessionSource WeatherSource "
-    "read_prices read_sessions read_solar read_wind_speed",
+    "CarbonSource LoadSource read_carbon read_load read_prices read_sessions read_solar read_wind_speed",
     "sunport.envs": "Briefing CarParkEnv CarParkVectorEnv Command ObservationPolicy Policy "
     "StationEnv StationVectorEnv View",
     "sunport.envs.sb3": "SB3VecEnv",

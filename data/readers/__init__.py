@@ -1,19 +1,31 @@
-"""Charging logs, prices and weather, read from users' files and recognised by their content."""
+"""Charging logs and series, read from users' files and recognised by their content."""
 
 from sunport.data.readers.audit import Audit
+from sunport.data.readers.carbon import read_carbon
+from sunport.data.readers.load import read_load
 from sunport.data.readers.prices import read_prices
 from sunport.data.readers.series import Series
 from sunport.data.readers.sessions import SessionLog, read_sessions
-from sunport.data.readers.sources import PriceSource, SessionSource, WeatherSource
+from sunport.data.readers.sources import (
+    CarbonSource,
+    LoadSource,
+    PriceSource,
+    SessionSource,
+    WeatherSource,
+)
 from sunport.data.readers.weather import read_solar, read_wind_speed
 
 __all__ = [
     "Audit",
+    "CarbonSource",
+    "LoadSource",
     "PriceSource",
     "Series",
     "SessionLog",
     "SessionSource",
     "WeatherSource",
+    "read_carbon",
+    "read_load",
     "read_prices",
     "read_sessions",
     "read_solar",

@@ -16,6 +16,7 @@ _ITEMS = re.compile(r'"_items"\s*:\s*\[', re.IGNORECASE)
 _BETWEEN = re.compile(r"[\s,]*")
 _RECORD_START = re.compile(r'"connectionTime"', re.IGNORECASE)
 _KEYS = ["connectionTime", "disconnectTime", "kWhDelivered", "timezone", "sessionID"]
+_PORT_KEYS = ["stationID", "spaceID"]
 
 
 def read_acn_json(text: str, label: str, audit: Audit) -> Table:
@@ -41,7 +42,7 @@ def read_acn_json(text: str, label: str, audit: Audit) -> Table:
         )
     if not rows:
         raise InputError(f"{label} holds no charging sessions. Download another period.")
-    return table_of(label, [*_KEYS, "requestedDeparture"], rows)
+    return table_of(label, [*_KEYS, *_PORT_KEYS, "requestedDeparture"], rows)
 
 
 def _records(text: str, label: str) -> Iterator[Any]:
@@ -82,7 +83,8 @@ def _values(record: Any) -> list[Any]:
     fields = _lower_keys(record)
     inputs = fields.get("userinputs")
     first = _lower_keys(inputs[0] if isinstance(inputs, list) and inputs else inputs)
-    return [*(fields.get(key.lower()) for key in _KEYS), first.get("requesteddeparture")]
+    own = (fields.get(key.lower()) for key in _KEYS + _PORT_KEYS)
+    return [*own, first.get("requesteddeparture")]
 
 
 def _lower_keys(value: Any) -> dict[str, Any]:

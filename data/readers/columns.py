@@ -32,6 +32,12 @@ def find_column(table: Table, source: Source, role: str) -> int | None:
     return _single(table, role, found) if found else None
 
 
+def require_column(table: Table, source: Source, role: str) -> int:
+    if (column := find_column(table, source, role)) is None:
+        raise missing_column(table, role)
+    return column
+
+
 def find_stamp_columns(table: Table, source: Source, role: str) -> tuple[int, ...]:
     """Return the column of a stamp, or its date and time columns, or nothing."""
     if name := source.columns.get(role):

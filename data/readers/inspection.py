@@ -10,12 +10,21 @@ from typing import Any
 import numpy as np
 
 from sunport.data.readers.audit import Audit, quote
+from sunport.data.readers.carbon import carbon_in
 from sunport.data.readers.columns import all_names, usual_columns
 from sunport.data.readers.files import Document, documents, is_json
+from sunport.data.readers.load import load_in
 from sunport.data.readers.prices import prices_in
 from sunport.data.readers.series import DatedSeries, TypicalYear
 from sunport.data.readers.sessions import sessions_in
-from sunport.data.readers.sources import PriceSource, SessionSource, Source, WeatherSource
+from sunport.data.readers.sources import (
+    CarbonSource,
+    LoadSource,
+    PriceSource,
+    SessionSource,
+    Source,
+    WeatherSource,
+)
 from sunport.data.readers.table import read_table
 from sunport.data.readers.weather import Quantity, weather_in
 from sunport.data.readers.weather_layouts import weather_format
@@ -28,6 +37,8 @@ _SOURCES: dict[str, type[Source]] = {
     "sessions": SessionSource,
     "prices": PriceSource,
     "weather": WeatherSource,
+    "load": LoadSource,
+    "carbon": CarbonSource,
 }
 _OPTIONS = "the options"
 
@@ -117,6 +128,12 @@ def _data_summary(settings: dict[str, Any], kind: str | None) -> dict[str, Any]:
     if isinstance(source, PriceSource):
         prices = prices_in(opened, source, site)
         return _summary(kind, prices.audit, {"mean_price_per_kwh": prices.kept_mean})
+    if isinstance(source, LoadSource):
+        load = load_in(opened, source, site)
+        return _summary(kind, load.audit, {"mean_load_kw": load.kept_mean})
+    if isinstance(source, CarbonSource):
+        carbon = carbon_in(opened, source, site)
+        return _summary(kind, carbon.audit, {"mean_kg_per_kwh": carbon.kept_mean})
     assert isinstance(source, WeatherSource)
     quantity = _quantity_of(first, source)
     series = weather_in(opened, source, site, quantity)
@@ -163,6 +180,10 @@ def _kind_of(document: Document, source: Source, columns: object) -> str:
         raise InputError(f"{table.label} holds prices and weather. Choose one with --kind.")
     if has("price") or is_weather:
         return "weather" if is_weather else "prices"
+    if has("kg_per_kwh"):
+        return "carbon"
+    if has("load_kw") and not has("arrival"):
+        return "load"
     if has("arrival", "departure", "energy_kwh"):
         return "sessions"
     raise InputError(

@@ -32,6 +32,9 @@ _PATTERNS = {
     "kw_per_kwp": "(pv|solar|output)?(kw(per)?kwp|capacityfactor)",
     "output_kw": "(pv|solar|ac)*(output|power|generation|production|pv|solar)(k?w)?",
     "wind_m_per_s": "wind(speed)?(10m)?(mpers|ms|mps)?|ws10m",
+    "load_kw": "(building|site|total|electric(al)?)*(load|demand|consumption|verbrauch|last"
+    "|consommation|verbruik)([km]?wh?)?",
+    "kg_per_kwh": ".*(carbon|co2|emission|moer).*|(kg|g|t|lbs?)(per)?[km]wh",
 }
 _COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
@@ -59,25 +62,3 @@ def fits(name: str, role: str) -> bool:
 
 def roles_of(name: str) -> set[str]:
     return {role for role in _PATTERNS if fits(name, role)}
-
-
-def energy_unit_in(name: str) -> str | None:
-    letters = squash(name)
-    if "kwh" in letters:
-        return "kWh"
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).lower()
-    if re.search(r"\bmwh", words):
-        return "MWh"
-    return "Wh" if re.search(r"\bwh\b", words) or letters.endswith("energywh") else None
-
-
-def price_unit_in(name: str) -> str | None:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).lower()
-    if "mwh" in squash(name):
-        return "per_mwh"
-    if "kwh" not in squash(name):
-        return None
-    if re.search(r"\bp\b", words) and re.search("€|eur|prijs", words):
-        return None  # pence, or Dutch for "per"
-    hundredths = r"¢|\b(c|ct|cts|(euro?)?cents?|eurct|p|pence|rp|rappen|[øöo]e?re|snt|gr)(\b|kwh)"
-    return "cents_per_kwh" if re.search(hundredths, words) else "per_kwh"

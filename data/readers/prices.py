@@ -9,13 +9,14 @@ import numpy as np
 from sunport.data.readers.audit import Audit, quote, some
 from sunport.data.readers.columns import find_column, missing_column, usual_columns
 from sunport.data.readers.files import Document, documents, label_of
-from sunport.data.readers.names import price_unit_in, squash
+from sunport.data.readers.names import squash
 from sunport.data.readers.series import DatedSeries, Series
 from sunport.data.readers.sources import PriceSource
 from sunport.data.readers.table import Table, read_table
 from sunport.data.readers.tariff import Tariff, price_table
 from sunport.data.readers.timed_rows import TimedRows
 from sunport.data.readers.timeline import Pieces, join
+from sunport.data.readers.units import price_unit_in
 from sunport.data.readers.zones import DAY_S, find_zone
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError

@@ -11,24 +11,25 @@ import pandas as pd
 
 from sunport.data.readers.acn_json import read_acn_json
 from sunport.data.readers.audit import Audit, Sieve, count, quote, some
+from sunport.data.readers.cars import read_car_column
 from sunport.data.readers.cells import MISSING, Cell
 from sunport.data.readers.columns import (
     STAMP_EXAMPLE,
     drop_unread,
-    find_column,
     find_stamp_columns,
     missing_column,
+    require_column,
     stamp_cells,
     to_instants,
     usual_columns,
     zone_of,
 )
 from sunport.data.readers.files import Document, documents, is_json, label_of
-from sunport.data.readers.names import energy_unit_in
 from sunport.data.readers.numbers import read_numbers
-from sunport.data.readers.sources import SessionSource
+from sunport.data.readers.sources import CAR_ROLES, SessionSource
 from sunport.data.readers.stamps import Stamps, read_stamps
 from sunport.data.readers.table import Table, read_table
+from sunport.data.readers.units import energy_unit_in
 from sunport.data.readers.zones import DAY_S, Instants, find_zone, from_wall, to_wall
 from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
@@ -45,8 +46,10 @@ class SessionLog:
     """The usable sessions of a log, in order of arrival.
 
     `table` has `arrival`, `departure` and `stated_departure` in UTC, the last NaT where the driver
-    stated none, and the delivered `energy_kwh`. `missing_days` are the site's local days that are
-    to be left out, not taken as idle.
+    stated none, and the delivered `energy_kwh`. Where the source's `columns` names them it also has
+    `port`, `max_kw`, `capacity_kwh`, `arrival_soc` (0 to 1) and `discharge_kw`, with None or NaN
+    where the log does not say. `missing_days` are the site's local days that are to be left out,
+    not taken as idle.
     """
 
     table: pd.DataFrame
@@ -83,6 +86,9 @@ def sessions_in(
             "energy_kwh": rows["energy_kwh"].to_numpy(),
         }
     )
+    for role in CAR_ROLES:
+        if role in rows:
+            table[role] = rows[role].reset_index(drop=True)
     return SessionLog(table, _missing_days(arrival_s, source, site or UTC, audit), audit)
 
 
@@ -145,6 +151,12 @@ def _read_file(
         "label": table.label,
         "row": sieve.rows,
     }
+    for role in CAR_ROLES:
+        if role in cells:
+            own = read_car_column(
+                role, table, plain_columns[role], cells[role], source.decimal, sieve
+            )
+            rows[role] = pd.Series(own, dtype=own.dtype)
     return pd.DataFrame(rows)[sieve.kept]
 
 
@@ -160,12 +172,11 @@ def _find_columns(
     for role in ("arrival", "departure"):
         if role not in stamps:
             raise missing_column(table, role)
-    energy = find_column(table, source, "energy_kwh")
-    if energy is None:
-        raise missing_column(table, "energy_kwh")
+    required = ["energy_kwh", *(role for role in CAR_ROLES if role in source.columns)]
+    plain = {role: require_column(table, source, role) for role in required}
     optional = ("claimed", "timezone", "arrival_zone", "departure_zone", "session_id")
     found = {role: usual_columns(table, role) for role in optional}
-    return stamps, {"energy_kwh": energy} | {role: own[0] for role, own in found.items() if own}
+    return stamps, plain | {role: own[0] for role, own in found.items() if own}
 
 
 def _overnight(arrival: Stamps, departure: Stamps, sieve: Sieve) -> Stamps:
@@ -311,9 +322,11 @@ def _warn_of_doubts(
 def _without_repeats(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Drop sessions that come twice. Without an id, equal rows of one file may be two cars."""
     key = ["logged_s", "stay_s", "energy_kwh"]
+    if "port" in rows:
+        key.append("port")
     alike = rows[rows.duplicated(key, keep=False)]
     named = ~alike["id"].str.lower().isin(MISSING)
-    copy_in_file = alike.groupby([*key, "id", "file"]).cumcount().where(~named, 0)
+    copy_in_file = alike.groupby([*key, "id", "file"], dropna=False).cumcount().where(~named, 0)
     repeats = alike.assign(copy=copy_in_file).duplicated([*key, "id", "copy"])
     for label, numbers in alike[repeats].groupby("label", sort=False)["row"]:
         audit.drop("repeated session", numbers.to_numpy(), str(label))

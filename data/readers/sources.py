@@ -12,6 +12,9 @@ from sunport.data.readers.zones import find_zone
 from sunport.support.errors import suggest
 from sunport.support.settings import Settings, UserPath
 
+CAR_ROLES = ("port", "max_kw", "capacity_kwh", "arrival_soc", "discharge_kw")
+"""A log's columns that are read only where `columns` names them."""
+
 
 class Source(Settings):
     """What every source has. `file` takes one path or several, and holds them as a tuple."""
@@ -56,7 +59,7 @@ class Source(Settings):
 class SessionSource(Source):
     """A charging log."""
 
-    roles = ("arrival", "departure", "energy_kwh", "stated_departure")
+    roles = ("arrival", "departure", "energy_kwh", "stated_departure", *CAR_ROLES)
 
     energy_unit: Literal["Wh", "kWh", "MWh"] | None = None
     clock: Literal["wall", "utc"] = "utc"
@@ -65,7 +68,7 @@ class SessionSource(Source):
 
 
 class SeriesSource(Source):
-    """What prices and weather share."""
+    """What all series share."""
 
     shift_days: int = Field(default=0, ge=-36600, le=36600)
     max_gap_hours: float = Field(default=3.0, ge=0, le=8784)
@@ -94,6 +97,22 @@ class PriceSource(SeriesSource):
         if self.tariff is not None and (self.file or self.frame is not None):
             raise ValueError("give 'file' or 'tariff', not both.")
         return self
+
+
+class LoadSource(SeriesSource):
+    """A table of a building's power, or of its energy in each interval."""
+
+    roles = ("time", "end", "load_kw")
+
+    unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None
+
+
+class CarbonSource(SeriesSource):
+    """A table of the grid's emissions for each unit of energy."""
+
+    roles = ("time", "end", "kg_per_kwh")
+
+    unit: Literal["kg_per_kwh", "g_per_kwh", "t_per_mwh", "kg_per_mwh", "lb_per_mwh"] | None = None
 
 
 class WeatherSource(SeriesSource):

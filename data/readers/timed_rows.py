@@ -53,7 +53,12 @@ class TimedRows:
         return cls(table, source, time, end, *table.pick([*time, *end, *wanted], audit))
 
     def pieces(
-        self, column: int, what: str, site: tzinfo | None, lowest: float = -np.inf
+        self,
+        column: int,
+        what: str,
+        site: tzinfo | None,
+        lowest: float = -np.inf,
+        large: bool = False,
     ) -> Pieces:
         """Read one column's values, each with the time that it holds for."""
         table, source, sieve = self.table, self.source, self.sieve
@@ -69,7 +74,7 @@ class TimedRows:
         # Rows without a value still show how long the rows beside them last.
         stamped = sieve.kept & ~starts.skipped
 
-        values, missing = read_numbers(self.cells[column], table, source.decimal, sieve)
+        values, missing = read_numbers(self.cells[column], table, source.decimal, sieve, large)
         drop_unread(sieve, what, self.cells[column], ~np.isnan(values), missing, "a number")
         sieve.drop(f"negative {what}", values < lowest)
         if (impossible := starts.skipped & sieve.kept).any():

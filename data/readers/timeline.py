@@ -9,12 +9,14 @@ import pandas as pd
 from sunport.data.readers.audit import Audit, Sieve, count, some
 from sunport.data.readers.series import DatedSeries
 from sunport.data.readers.sources import SeriesSource
+from sunport.data.readers.units import PER_KILO
 from sunport.data.readers.zones import DAY_S, HOUR_S, show_utc
 from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
 
 _SHORT_RUN, _LONG_RUN = 3, 8
 _MOST_PIECES_PER_GAP = 24
+_SAME = "repeated time with the same value"
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,24 @@ class Pieces:
 
     def with_values(self, values: Floats) -> "Pieces":
         return replace(self, values=values)
+
+    def in_kw(self, unit: str, audit: Audit) -> "Pieces":
+        """Convert from a unit of power, or from the energy of each interval."""
+        values = self.values / PER_KILO[unit]
+        if not unit.endswith("h"):
+            return self.with_values(values)
+        rises = np.diff(values[np.argsort(self.start_s)])
+        if np.ptp(self.start_s) >= DAY_S and (rises > 0).mean() > max(
+            0.25, 50 * (rises < 0).mean()
+        ):
+            raise InputError(
+                f"{self.label}: the {unit} keep rising, like a meter's readings. Give the energy "
+                "of each interval: the next reading minus this one."
+            )
+        audit.warn(
+            f"read {unit} as the energy of each interval, and took its mean power.", self.label
+        )
+        return self.with_values(values * HOUR_S / (self.end_s - self.start_s))
 
 
 def pieces_of(
@@ -111,7 +131,13 @@ def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> DatedSe
             "If the time is repeated by a clock change, set 'timezone' to the file's; if these are "
             "two series, keep one; or set 'repeated' to first or last.",
         )
-    drop("repeated time with the same value", ~is_first & ~differs)
+    copies = ~is_first & ~differs
+    seams = copies & (file != file[first])
+    if len(np.unique(file[seams])) > 1:  # one note, not one for each month's file
+        audit.dropped[_SAME] = int(seams.sum())
+        audit.warn(f"dropped {count(int(seams.sum()), 'row')} that another file has too.")
+        copies &= ~seams
+    drop(_SAME, copies)
     drop("repeated time with another value", differs)
     end_s = np.maximum.reduceat(end_s, np.flatnonzero(is_first))
     file, rows, start_s, values = (

@@ -1,0 +1,63 @@
+"""The carbon that a kWh from the grid emits."""
+
+from collections.abc import Iterable
+from datetime import tzinfo
+
+import numpy as np
+
+from sunport.data.readers.audit import Audit, name_rows, quote
+from sunport.data.readers.columns import require_column
+from sunport.data.readers.files import Document, documents, label_of
+from sunport.data.readers.series import DatedSeries, Series
+from sunport.data.readers.sources import CarbonSource
+from sunport.data.readers.table import Table, read_table
+from sunport.data.readers.timed_rows import TimedRows
+from sunport.data.readers.timeline import Pieces, join
+from sunport.data.readers.units import carbon_unit_in
+from sunport.data.readers.zones import find_zone
+from sunport.support.errors import InputError
+
+_DIVISORS = {
+    **dict.fromkeys(("kg_per_kwh", "t_per_mwh"), 1.0),
+    **dict.fromkeys(("g_per_kwh", "kg_per_mwh"), 1000.0),
+    "lb_per_mwh": 1000 / 0.45359237,
+}
+# Lignite emits about 1.2 kg a kWh.
+_MOST_PLAUSIBLE_KG_PER_KWH = 3
+
+
+def read_carbon(source: CarbonSource, timezone: str) -> Series:
+    """Read the grid's emissions in kg per kWh for a site in this time zone."""
+    return carbon_in(documents(source), source, find_zone(timezone))
+
+
+def carbon_in(opened: Iterable[Document], source: CarbonSource, site: tzinfo | None) -> DatedSeries:
+    audit = Audit(label_of(source))
+    parts = [_read_file(read_table(file, source), source, site, audit) for file in opened]
+    return join(parts, source, audit)
+
+
+def _read_file(table: Table, source: CarbonSource, site: tzinfo | None, audit: Audit) -> Pieces:
+    column = require_column(table, source, "kg_per_kwh")
+    name = table.names[column]
+    mapped = "kg_per_kwh" if "kg_per_kwh" in source.columns else ""
+    unit = source.unit or carbon_unit_in(name) or mapped
+    mend = f"Set 'unit' to one of {', '.join(_DIVISORS)}."
+    if unit not in _DIVISORS:
+        raise InputError(f"{table.label}: the column {quote(name)} states no known unit. {mend}")
+    pieces = TimedRows.pick(table, source, [column], audit).pieces(column, "carbon", site)
+    kg_per_kwh = pieces.values / _DIVISORS[unit]
+    if (median := np.median(kg_per_kwh)) > _MOST_PLAUSIBLE_KG_PER_KWH:
+        raise InputError(
+            f"{table.label}: the median of {quote(name)} would be {median:,.4g} kg per kWh, which "
+            f"no grid emits. {mend}"
+        )
+    if 0 < kg_per_kwh.max() < 0.002:
+        audit.warn(f"carbon stays below 2 g per kWh. If that is wrong: {mend}", table.label)
+    if len(odd := pieces.rows[(kg_per_kwh < 0) | (kg_per_kwh > _MOST_PLAUSIBLE_KG_PER_KWH)]):
+        audit.warn(
+            f"carbon is negative or over {_MOST_PLAUSIBLE_KG_PER_KWH} kg per kWh "
+            f"({name_rows(odd)}). If that is a code for a missing value, empty the cells.",
+            table.label,
+        )
+    return pieces.with_values(kg_per_kwh)

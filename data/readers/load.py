@@ -1,0 +1,49 @@
+"""A building's load."""
+
+from collections.abc import Iterable
+from datetime import tzinfo
+
+from sunport.data.readers.audit import Audit, quote
+from sunport.data.readers.columns import require_column
+from sunport.data.readers.files import Document, documents, label_of
+from sunport.data.readers.series import DatedSeries, Series
+from sunport.data.readers.sources import LoadSource
+from sunport.data.readers.table import Table, read_table
+from sunport.data.readers.timed_rows import TimedRows
+from sunport.data.readers.timeline import Pieces, join
+from sunport.data.readers.units import PER_KILO, power_or_energy_unit_in
+from sunport.data.readers.zones import find_zone
+from sunport.support.errors import InputError
+
+
+def read_load(source: LoadSource, timezone: str) -> Series:
+    """Read a building's load in kW for a site in this time zone."""
+    return load_in(documents(source), source, find_zone(timezone))
+
+
+def load_in(opened: Iterable[Document], source: LoadSource, site: tzinfo | None) -> DatedSeries:
+    audit = Audit(label_of(source))
+    parts = [_read_file(read_table(file, source), source, site, audit) for file in opened]
+    return join(parts, source, audit)
+
+
+def _read_file(table: Table, source: LoadSource, site: tzinfo | None, audit: Audit) -> Pieces:
+    column = require_column(table, source, "load_kw")
+    name = table.names[column]
+    mapped = "kW" if "load_kw" in source.columns else None
+    unit = source.unit or power_or_energy_unit_in(name) or mapped
+    if unit is None:
+        raise InputError(
+            f"{table.label}: the column {quote(name)} does not state its unit. Set 'unit' to kW, "
+            "W or MW, or to kWh, Wh or MWh for the energy of each interval."
+        )
+    rows = TimedRows.pick(table, source, [column], audit)
+    pieces = rows.pieces(column, "load", site, large=PER_KILO[unit] > 1)
+    if (negative := pieces.values < 0).any():
+        raise InputError(
+            f"{table.label}, row {pieces.rows[negative][0]}: the load is negative, "
+            f"{pieces.values[negative][0]:g} {unit}. Give what the building consumes, without "
+            "subtracting what it generates; generation goes under 'solar'. If this is a code for "
+            "a missing value, empty the cell."
+        )
+    return pieces.in_kw(unit, audit)

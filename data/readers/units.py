@@ -1,0 +1,50 @@
+"""The units that columns' names state."""
+
+import re
+
+from sunport.data.readers.names import squash
+
+PER_KILO = {"W": 1000.0, "kW": 1.0, "MW": 0.001, "Wh": 1000.0, "kWh": 1.0, "MWh": 0.001}
+"""How many of each unit make a kW or a kWh."""
+
+_SPELLINGS = {unit.lower(): unit for unit in PER_KILO} | {"watt": "W", "watts": "W"}
+_UNIT_WORD = re.compile(r"(?<![a-z])([km]?wh?|watts?)(?![a-z])")
+_UNIT_AT_END = re.compile(r"(?i:[km]wh?)$|(?<=[a-z])Wh?$")
+
+
+def power_or_energy_unit_in(name: str) -> str | None:
+    """One of `PER_KILO`. A unit comes last, so the last that a name holds counts."""
+    words = _UNIT_WORD.findall(name.lower()) or _UNIT_AT_END.findall(name)
+    return _SPELLINGS[words[-1].lower()] if words else energy_unit_in(name)
+
+
+def energy_unit_in(name: str) -> str | None:
+    letters = squash(name)
+    if "kwh" in letters:
+        return "kWh"
+    if re.search(r"\bmwh", _words(name)):
+        return "MWh"
+    return "Wh" if re.search(r"\bwh\b", _words(name)) or letters.endswith("energywh") else None
+
+
+def price_unit_in(name: str) -> str | None:
+    words = _words(name)
+    if "mwh" in squash(name):
+        return "per_mwh"
+    if "kwh" not in squash(name):
+        return None
+    if re.search(r"\bp\b", words) and re.search("€|eur|prijs", words):
+        return None  # pence, or Dutch for "per"
+    hundredths = r"¢|\b(c|ct|cts|(euro?)?cents?|eurct|p|pence|rp|rappen|[øöo]e?re|snt|gr)(\b|kwh)"
+    return "cents_per_kwh" if re.search(hundredths, words) else "per_kwh"
+
+
+def carbon_unit_in(name: str) -> str | None:
+    """As in `gCO2eq/kWh` or `co2_lbs_per_mwh`. The unit need not be one that is known."""
+    words = re.sub(r"co[2₂][ _-]?(eq?(?![a-z]))?|_", " ", name.lower())
+    unit = re.search(r"\b(kg|g|t|lb)(?:s|rams?|onnes?)? *(?:/|per)? *([km]wh)", words)
+    return f"{unit[1]}_per_{unit[2]}" if unit else None
+
+
+def _words(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).lower()
