@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sunport.planning import Plan, plan_siting, plan_sizing
+from sunport.planning import Study, plan_siting, plan_sizing
 from sunport.planning.plan import load_config
 from sunport.planning.sizing.config import SizingConfig
 from sunport.planning.sizing.economics import cheapest
@@ -50,7 +50,7 @@ def large_network(sites: int, paths: int, budget: float | None) -> dict[str, Any
     }
 
 
-def _run(oracle: Callable[[Any], Plan], config: Any = None) -> tuple[Plan, float]:
+def _run(oracle: Callable[[Any], Study], config: Any = None) -> tuple[Study, float]:
     """A whole run, from reading its inputs to writing its report."""
     start = time.process_time()
     plan = oracle(config)

@@ -1,11 +1,10 @@
-"""What both oracles take and give: a config in, and a plan that writes itself out."""
+"""What both oracles take and give: a config in, and a study that writes itself out."""
 
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
-from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, Field
 
@@ -21,20 +20,13 @@ Config: TypeAlias = str | Path | Mapping[str, Any]
 Results: TypeAlias = dict[str, Any]
 
 
-def _named_zone(name: str) -> str:
-    zone = find_zone(name)
-    if not isinstance(zone, ZoneInfo) and name.upper() != "UTC":
-        raise ValueError(f"'{name}' is an offset. Name the place's zone, such as Europe/Madrid.")
-    return str(zone)
-
-
-TimeZone = Annotated[str, AfterValidator(_named_zone)]
+TimeZone = Annotated[str, AfterValidator(lambda name: str(find_zone(name)))]
 Money = Annotated[float, Field(ge=0, le=1e13)]
 
 
 @dataclass(frozen=True, repr=False)
-class Plan:
-    """`results` is the content of plan.json. Printing a plan gives its main findings."""
+class Study:
+    """`results` is the content of plan.json. Printing a study gives its main findings."""
 
     results: Results
     _summary: list[str]

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from sunport.planning.investment import appraise
-from sunport.planning.plan import FORMAT_VERSION, Config, Plan, Results, load_config
+from sunport.planning.plan import FORMAT_VERSION, Config, Results, Study, load_config
 from sunport.planning.siting.config import Investment, SitingConfig
 from sunport.planning.siting.farm import CLOUD_CLASSES, PERIOD_HOURS, SEASONS, FarmOutput
 from sunport.planning.siting.inputs import read_farm, read_network
@@ -22,7 +22,7 @@ _LARGE_NETWORK_GAP = 0.01
 _PATHS_IN_SUMMARY = 12
 
 
-def plan_siting(config: Config | None = None) -> Plan:
+def plan_siting(config: Config | None = None) -> Study:
     """Choose sites, and their car and truck chargers, along a road network.
 
     `config` is a YAML file, a shipped config's name, or the keys as a mapping. None runs the
@@ -65,7 +65,7 @@ def plan_siting(config: Config | None = None) -> Plan:
         else None,
         "notes": notes,
     }
-    return Plan(results, list(_summary(results)), lambda: {"report.html": render(results)})
+    return Study(results, list(_summary(results)), lambda: {"report.html": render(results)})
 
 
 def _totals(layout: Layout) -> Results:

@@ -3,14 +3,13 @@
 import calendar
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from sunport.data.generators import GeneratedPrices, generate_prices
 from sunport.data.readers import PriceSource, Series, read_prices, read_sessions, read_solar
-from sunport.data.readers.zones import DAY_S
+from sunport.data.readers.zones import DAY_S, find_zone
 from sunport.planning.sizing.config import SizingConfig
 from sunport.planning.sizing.days import DAYS_PER_YEAR, Days
 from sunport.planning.sizing.demand import (
@@ -27,7 +26,7 @@ _FEW_DAYS_IN_A_MONTH = 14
 
 
 @dataclass(frozen=True)
-class Record:
+class RecordedDays:
     """The days that every input covers, and the inputs that they came from."""
 
     days: Days
@@ -40,7 +39,7 @@ class Record:
     notes: list[str]
 
 
-def read_record(config: SizingConfig, source: str) -> Record:
+def read_record(config: SizingConfig, source: str) -> RecordedDays:
     """A day is the 24 hours from local midnight. One with a gap in any input is left out."""
     sessions, dates, missing, notes = _sessions(config, source)
     prices = read_prices(_price_source(config, dates), config.timezone)
@@ -77,7 +76,7 @@ def read_record(config: SizingConfig, source: str) -> Record:
             "Check sessions, first_day and last_day."
         )
     kept = [dates[row] for row in rows]
-    return Record(
+    return RecordedDays(
         days,
         kept,
         midnights_s[rows],
@@ -124,7 +123,7 @@ def _dates(first: date, last: date, source: str) -> list[date]:
 
 
 def _midnights_s(dates: list[date], timezone: str) -> Ints:
-    zone = ZoneInfo(timezone)
+    zone = find_zone(timezone)
     return np.array([int(datetime.combine(day, time(), zone).timestamp()) for day in dates])
 
 

@@ -12,7 +12,7 @@ from sunport.data.readers import Series
 from sunport.data.readers.zones import DAY_S
 from sunport.planning.sizing.config import SizingConfig
 from sunport.planning.sizing.demand import mean_power_kw
-from sunport.planning.sizing.record import Record
+from sunport.planning.sizing.record import RecordedDays
 from sunport.planning.sizing.station import Sizes
 from sunport.support.arrays import Floats, Ints
 
@@ -20,7 +20,7 @@ _LOOKAHEAD_S = 2 * DAY_S
 _HEADER = "# Written by `sunport plan sizing`. Its data files are beside it.\n"
 
 
-def scenario_files(config: SizingConfig, record: Record, sizes: Sizes) -> dict[str, str]:
+def scenario_files(config: SizingConfig, record: RecordedDays, sizes: Sizes) -> dict[str, str]:
     """Each file's name and text."""
     first_s, end_s = int(record.midnights_s[0]), int(record.midnights_s[-1]) + DAY_S
     sessions = record.sessions[record.sessions["arrival_s"].between(first_s, end_s, "left")]
@@ -40,7 +40,7 @@ def scenario_files(config: SizingConfig, record: Record, sizes: Sizes) -> dict[s
     }
 
 
-def _settings(config: SizingConfig, record: Record, sizes: Sizes) -> dict[str, Any]:
+def _settings(config: SizingConfig, record: RecordedDays, sizes: Sizes) -> dict[str, Any]:
     battery, first, last = config.battery, record.dates[0], record.dates[-1]
     site: dict[str, Any] = {
         "grid_limit_kw": config.grid.limit_kw,

@@ -5,12 +5,12 @@ from dataclasses import asdict, astuple
 
 import numpy as np
 
-from sunport.planning.plan import FORMAT_VERSION, Config, Plan, Results, load_config
+from sunport.planning.plan import FORMAT_VERSION, Config, Results, Study, load_config
 from sunport.planning.sizing.best_case import BestCase
 from sunport.planning.sizing.config import SizingConfig
 from sunport.planning.sizing.days import Clustering, Days, representative_days
 from sunport.planning.sizing.economics import Outcome, cheapest, operate
-from sunport.planning.sizing.record import Record, read_record
+from sunport.planning.sizing.record import RecordedDays, read_record
 from sunport.planning.sizing.report import DESIGN_NAMES, render
 from sunport.planning.sizing.scenario import scenario_files
 from sunport.planning.sizing.station import Sizes, Station
@@ -18,7 +18,7 @@ from sunport.planning.sizing.station import Sizes, Station
 _LEAST_GAIN = 0.005
 
 
-def plan_sizing(config: Config | None = None) -> Plan:
+def plan_sizing(config: Config | None = None) -> Study:
     """Size a charging station's PV and battery.
 
     `config` is a YAML file, a shipped config's name, or the keys as a mapping. None runs the
@@ -77,7 +77,7 @@ def plan_sizing(config: Config | None = None) -> Plan:
         },
         "notes": [*_notes(settings, clustering, gap), *record.notes],
     }
-    return Plan(
+    return Study(
         results,
         _summary(results),
         lambda: {"report.html": render(results), **scenario_files(settings, record, sizes)},
@@ -153,7 +153,7 @@ def _clustering_cost(
     }
 
 
-def _describe_record(record: Record) -> Results:
+def _describe_record(record: RecordedDays) -> Results:
     days = record.days
     hours_per_year = days.hours_per_year
     return {
@@ -168,7 +168,7 @@ def _describe_record(record: Record) -> Results:
     }
 
 
-def _describe_days(record: Record, clustering: Clustering) -> list[Results]:
+def _describe_days(record: RecordedDays, clustering: Clustering) -> list[Results]:
     days = clustering.days
     return [
         {
