@@ -6,13 +6,16 @@ import numpy as np
 
 from sunport.support.errors import InputError
 
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
 class Appraisal:
-    """A payback is None where there is no profit to pay back from."""
+    """A payback is None where it does not come within the lifetime."""
 
     lifetime_years: int
     lcoe_per_kwh: float
+    """The levelised cost of energy: discounted costs over discounted energy."""
     roi: float
     """Undiscounted income less all costs, as a share of those costs."""
     payback_years: float | None
@@ -56,6 +59,11 @@ def appraise(
         lifetime_years=lifetime_years,
         lcoe_per_kwh=lcoe,
         roi=income / (investment + maintenance) - 1,
-        payback_years=investment / profit_per_year if profit_per_year > 0 else None,
-        cash_payback_years=investment / cash_per_year if cash_per_year > 0 else None,
+        payback_years=_payback_years(investment, profit_per_year, lifetime_years),
+        cash_payback_years=_payback_years(investment, cash_per_year, lifetime_years),
     )
+
+
+def _payback_years(investment: float, per_year: float, lifetime_years: int) -> float | None:
+    repaid = per_year * lifetime_years >= investment * (1 - _ROUNDING)
+    return investment / per_year if repaid else None

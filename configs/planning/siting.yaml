@@ -27,5 +27,5 @@ studies:
 investment:
   farm_cost: 20000000
   charger_cost: 870000
-  energy_kwh_per_year: 24000000
+  energy_kwh_per_year: 24000000 # the paper's, for its own method only
   price_per_kwh: 0.2

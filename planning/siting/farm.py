@@ -89,8 +89,8 @@ class FarmOutput:
     power_kw: Floats
     """(seasons, periods, classes)."""
     season_days: Floats
-    service_share: Floats
-    """The share of a day's charging that falls in each period."""
+    service_hours: Floats
+    """The hours of each period in which vehicles charge."""
 
     @classmethod
     def of(cls, farm: Farm, clouds: Clouds) -> "FarmOutput":
@@ -101,16 +101,29 @@ class FarmOutput:
         power_kw = (1 - clouds.cloudiness) * irradiance * farm.area_m2 * farm.efficiency
         edges = np.clip(np.arange(0, 25, PERIOD_HOURS), *farm.service_hours)
         season_days = np.rint(np.bincount(season) / 48)
-        return cls(clouds, power_kw, season_days, np.diff(edges) / (edges[-1] - edges[0]))
+        return cls(clouds, power_kw, season_days, np.diff(edges).astype(np.float64))
 
     def weights(self, season: int | None = None) -> Floats:
         """Each scenario's share of the service hours of one season, or of the year."""
         days = self.season_days if season is None else np.eye(len(SEASONS))[season]
-        share: Floats = np.outer(days / days.sum(), self.service_share)[..., None]
+        hours = np.outer(days, self.service_hours)[..., None]
+        share: Floats = hours / hours.sum()
         return share * self.clouds.probability
+
+    def levels(self, most_kw: float, season: int | None = None) -> list[tuple[float, float]]:
+        """Each power that a load of `most_kw` can get, with its share of the service hours."""
+        levels_kw, level = np.unique(
+            np.minimum(self.power_kw.ravel(), most_kw), return_inverse=True
+        )
+        shares = np.bincount(level, self.weights(season).ravel())
+        return list(zip(levels_kw[shares > 0].tolist(), shares[shares > 0].tolist(), strict=True))
 
     def mean_kw(self, season: int | None = None) -> float:
         return float((self.weights(season) * self.power_kw).sum())
+
+    @property
+    def service_hours_per_year(self) -> float:
+        return float(self.season_days.sum() * self.service_hours.sum())
 
     @property
     def energy_kwh_per_year(self) -> float:

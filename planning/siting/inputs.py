@@ -187,7 +187,7 @@ def _text(cell: Cell) -> str:
 
 def read_farm(farm: Farm, source: str, notes: list[str]) -> FarmOutput:
     if farm.clouds is None:
-        notes.append("Cloudiness is the siting paper's Table 5 (Paris-Orly), not the farm's own.")
+        notes.append("Cloudiness is that of Paris-Orly. Set pv_farm.clouds for the farm's own.")
         return FarmOutput.of(farm, Clouds.from_table_5())
     audit = Audit(label_of(farm.clouds))
     tables = _tables(farm.clouds, f"{source}: pv_farm.clouds")

@@ -110,6 +110,22 @@ class Layout:
         coverage = np.where(network.vehicles_per_day > 0, value_of(service.coverage), 1)
         return cls(network, chargers, np.clip(coverage, 0, 1) + 0.0, served)
 
+    def most_pv_used_kw(self, solver: Solver) -> float:
+        """The farm's power that goes into vehicles, if they try PV-fed chargers first.
+
+        A charger draws its power for the share of its daily charges that it really makes.
+        """
+        network = self.network
+        running = cp.Variable(self.chargers.shape, bounds=[0, self.chargers.astype(np.float64)])
+        service = Service(network, running)
+        kw_per_daily_charge = network.charger_kw / network.charges_per_day
+        used_kw = service.served_per_day @ kw_per_daily_charge @ network.pv_fed[service.link_site]
+        as_many = service.covered_per_day >= self.covered_per_day * (1 - _ROUNDING)
+        solver.solve(
+            cp.Problem(cp.Maximize(used_kw), [*service.demand(), *service.farm(), as_many])
+        )
+        return value_of(used_kw).item()
+
     @property
     def pv_rated_kw(self) -> float:
         return float(self.network.pv_fed @ self.chargers @ self.network.charger_kw)

@@ -1,4 +1,6 @@
-"""The siting report, drawn from plan.json's content alone."""
+"""The siting summary and report, drawn from plan.json's content alone."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from sunport.planning.siting.farm import PERIOD_HOURS, SEASONS
 from sunport.support.page import plot_style, render_page
 
 _MOST_BARS = 40
+_PATHS_IN_SUMMARY = 12
 _LIMIT_NAMES = {
     "budget": "the budget",
     "parking": "parking space",
@@ -29,18 +32,65 @@ def describe_limits(binding_limits: dict[str, float]) -> str:
     )
 
 
+def summary(results: Results) -> Iterator[str]:
+    yield (
+        f"Coverage {results['coverage']:.1%} for {results['cost']:,.0f} {results['currency']}: "
+        f"{results['car_chargers']:,} car and {results['truck_chargers']:,} truck chargers "
+        f"at {results['sites_open']:,} of {len(results['sites']):,} sites."
+    )
+    if farm := results["pv_farm"]:
+        yield (
+            "That is at the PV farm's mean power, and without the farm's cost. "
+            f"As sun and clouds vary, coverage averages {farm['expected_coverage']:.1%}."
+        )
+    if not results["min_coverage_met"]:
+        gap = results["coverage_gap"]
+        yield (
+            f"Warning: min_coverage {results['min_coverage']:.1%} cannot be reached. The most is "
+            f"{results['coverage']:.1%}" + (f", to a gap of {gap:.2%}." if gap >= 5e-5 else ".")
+        )
+    elif _met_at_mean_power_only(results):
+        yield f"Warning: that average is below min_coverage, {results['min_coverage']:.1%}."
+    short = [path for path in results["paths"] if path["binding_limits"]]
+    for path in sorted(short, key=lambda path: path["coverage"])[:_PATHS_IN_SUMMARY]:
+        limits = describe_limits(path["binding_limits"])
+        yield f"  {path['name']}: {path['coverage']:.1%}, held back by {limits}"
+    if len(short) > _PATHS_IN_SUMMARY:
+        yield f"  and {len(short) - _PATHS_IN_SUMMARY:,} more paths in the report"
+    if terms := results["investment"]:
+        returns = (
+            f"{row['roi']:z.0%} over {row['lifetime_years']} years" for row in terms["lifetimes"]
+        )
+        yield (
+            f"Chargers deliver {terms['energy_kwh_per_year'] / 1000:,.0f} of the farm's "
+            f"{farm['energy_kwh_per_year'] / 1000:,.0f} MWh a year. Undiscounted return on "
+            f"{terms['investment']:,.0f} {results['currency']}: {', '.join(returns)}."
+        )
+
+
+def _met_at_mean_power_only(results: Results) -> bool:
+    if not (results["pv_farm"] and results["min_coverage_met"]):
+        return False
+    return bool(results["pv_farm"]["expected_coverage"] < results["min_coverage"] - 1e-9)
+
+
 def render(results: Results) -> str:
     with plot_style():
         plan = {_caption("Coverage by path", "lowest", len(results["paths"])): _paths(results)}
         if results["sites_open"]:
             plan[_caption("Chargers by site", "largest", results["sites_open"])] = _sites(results)
-        farm = {"Expected power of the farm": _farm(results)} if results["pv_farm"] else {}
+        farm = (
+            {"The farm's power, averaged over the clouds": _farm(results)}
+            if results["pv_farm"]
+            else {}
+        )
         if results["seasons"]:
             farm["Coverage by season"] = _seasons(results)
-        power = {"Coverage by charger power (the paper's Figure 8)": _power(results)}
+        power = {"Coverage by charger power": _power(results)}
     values = {
         "plan": results,
         "describe_limits": describe_limits,
+        "met_at_mean_power_only": _met_at_mean_power_only(results),
         "plan_charts": plan,
         "farm_charts": farm,
         "power_charts": power,
@@ -113,7 +163,7 @@ def _paired_bars(
 
 def _seasons(results: Results) -> str:
     rows = results["seasons"]
-    labels = {"coverage": "At the mean power", "expected_coverage": "Over the scenarios"}
+    labels = {"coverage": "At the mean power", "expected_coverage": "As sun and clouds vary"}
     return _paired_bars("", [row["season"] for row in rows], rows, labels)
 
 

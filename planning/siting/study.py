@@ -1,25 +1,23 @@
 """The siting study: the plan itself, then the paper's Tables 7 to 9 and Figure 8."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
-from sunport.planning.investment import appraise
 from sunport.planning.plan import FORMAT_VERSION, Config, Results, Study, load_config
-from sunport.planning.siting.config import Investment, SitingConfig
+from sunport.planning.siting.appraisal import appraise_farm
+from sunport.planning.siting.config import SitingConfig
 from sunport.planning.siting.farm import CLOUD_CLASSES, PERIOD_HOURS, SEASONS, FarmOutput
 from sunport.planning.siting.inputs import read_farm, read_network
 from sunport.planning.siting.limits import binding_limits
 from sunport.planning.siting.model import Layout
 from sunport.planning.siting.network import Network
-from sunport.planning.siting.report import describe_limits, render
+from sunport.planning.siting.report import render, summary
 from sunport.planning.siting.search import LARGE_NETWORK_SITES, optimise, widest_layout
 from sunport.planning.solving import Solver
-from sunport.support.arrays import Floats
 
 _LARGE_NETWORK_GAP = 0.01
-_PATHS_IN_SUMMARY = 12
 
 
 def plan_siting(config: Config | None = None) -> Study:
@@ -60,12 +58,12 @@ def plan_siting(config: Config | None = None) -> Study:
         ],
         "seasons": list(_seasons(network, farm, solver)) if farm and studies.seasons else [],
         "charger_power": [_faster(network, factor, solver) for factor in studies.power_factors],
-        "investment": _appraise(settings.investment, layout, farm)
+        "investment": appraise_farm(settings.investment, layout, farm, solver, notes)
         if settings.investment and farm
         else None,
         "notes": notes,
     }
-    return Study(results, list(_summary(results)), lambda: {"report.html": render(results)})
+    return Study(results, list(summary(results)), lambda: {"report.html": render(results)})
 
 
 def _totals(layout: Layout) -> Results:
@@ -112,31 +110,20 @@ def _sites(layout: Layout) -> Iterator[Results]:
 
 def _expected_coverage(
     layout: Layout, farm: FarmOutput, season: int | None, solver: Solver
-) -> Floats:
-    """Each path's mean coverage over the scenarios, with the chargers as built."""
-    network, weights = layout.network, farm.weights(season).ravel()
-    levels_kw, level = np.unique(
-        np.minimum(farm.power_kw.ravel(), layout.pv_rated_kw), return_inverse=True
+) -> float:
+    """The mean coverage over the scenarios, with the chargers as built."""
+    return sum(
+        share
+        * Layout.of(replace(layout.network, pv_kw=pv_kw), layout.chargers, solver).overall_coverage
+        for pv_kw, share in farm.levels(layout.pv_rated_kw, season)
     )
-    coverage = np.zeros_like(layout.coverage)
-    for pv_kw, weight in zip(levels_kw, np.bincount(level, weights), strict=True):
-        if weight > 0:
-            running = Layout.of(replace(network, pv_kw=pv_kw), layout.chargers, solver)
-            coverage += weight * running.coverage
-    return coverage
-
-
-def _overall(network: Network, coverage: Floats) -> float:
-    return float(np.average(coverage, weights=network.vehicles_per_day))
 
 
 def _describe_farm(farm: FarmOutput, layout: Layout, solver: Solver) -> Results:
     return {
         "mean_service_kw": farm.mean_kw(),
         "energy_kwh_per_year": farm.energy_kwh_per_year,
-        "expected_coverage": _overall(
-            layout.network, _expected_coverage(layout, farm, None, solver)
-        ),
+        "expected_coverage": _expected_coverage(layout, farm, None, solver),
         "scenarios": [
             {
                 "season": SEASONS[season],
@@ -177,9 +164,7 @@ def _seasons(network: Network, farm: FarmOutput, solver: Solver) -> Iterator[Res
             "season": name,
             "pv_kw": pv_kw,
             **_totals(layout),
-            "expected_coverage": _overall(
-                network, _expected_coverage(layout, farm, season, solver)
-            ),
+            "expected_coverage": _expected_coverage(layout, farm, season, solver),
             "path_coverage": dict(zip(network.path_names, layout.coverage.tolist(), strict=True)),
         }
 
@@ -197,46 +182,3 @@ def _faster(network: Network, factor: float, solver: Solver) -> Results:
         "coverage": widest_layout(faster, solver).overall_coverage,
         "coverage_with_scaled_supply": widest_layout(supplied, solver).overall_coverage,
     }
-
-
-def _appraise(settings: Investment, layout: Layout, farm: FarmOutput) -> Results:
-    """Table 9."""
-    charger_cost = settings.charger_cost
-    if charger_cost is None:
-        charger_cost = float(layout.network.pv_fed @ layout.chargers @ layout.network.charger_cost)
-    terms = {
-        "investment": settings.farm_cost + charger_cost,
-        "energy_kwh_per_year": settings.energy_kwh_per_year or farm.energy_kwh_per_year,
-        **settings.model_dump(
-            include={
-                "price_per_kwh",
-                "discount_rate",
-                "maintenance_share",
-                "maintenance_every_years",
-            }
-        ),
-    }
-    lifetimes = [appraise(lifetime_years=years, **terms) for years in settings.lifetimes_years]
-    return {**terms, "lifetimes": [asdict(appraisal) for appraisal in lifetimes]}
-
-
-def _summary(results: Results) -> Iterator[str]:
-    yield (
-        f"Coverage {results['coverage']:.1%} for {results['cost']:,.0f} {results['currency']}: "
-        f"{results['car_chargers']:,} car and {results['truck_chargers']:,} truck chargers "
-        f"at {results['sites_open']:,} of {len(results['sites']):,} sites."
-    )
-    if farm := results["pv_farm"]:
-        yield f"Over the PV farm's cloud scenarios it averages {farm['expected_coverage']:.1%}."
-    if not results["min_coverage_met"]:
-        gap = results["coverage_gap"]
-        yield (
-            f"Warning: min_coverage {results['min_coverage']:.1%} cannot be reached. The most is "
-            f"{results['coverage']:.1%}" + (f", to a gap of {gap:.2%}." if gap >= 5e-5 else ".")
-        )
-    short = [path for path in results["paths"] if path["binding_limits"]]
-    for path in sorted(short, key=lambda path: path["coverage"])[:_PATHS_IN_SUMMARY]:
-        limits = describe_limits(path["binding_limits"])
-        yield f"  {path['name']}: {path['coverage']:.1%}, held back by {limits}"
-    if len(short) > _PATHS_IN_SUMMARY:
-        yield f"  and {len(short) - _PATHS_IN_SUMMARY:,} more paths in the report"

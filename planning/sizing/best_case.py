@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from sunport.planning.sizing.days import DAYS_PER_YEAR, Days
-from sunport.planning.sizing.economics import operate
+from sunport.planning.sizing.economics import Outcome, operate
 from sunport.planning.sizing.model import Capacity, Operation
 from sunport.planning.sizing.station import Sizes, Station
 from sunport.planning.solving import Solver, value_of
@@ -70,9 +70,9 @@ class BestCase:
         solver.solve(cp.Problem(cp.Maximize(served_kwh), limits))
         return value_of(served_kwh).item() / (DAYS_PER_YEAR * self.energy_kwh)
 
-    def income(self, sizes: Sizes, solver: Solver) -> float:
-        """The day's charging income under the cheapest dispatch, averaged over sun and prices."""
-        return operate(self.station, self.days, sizes, solver).income / DAYS_PER_YEAR
+    def all_year(self, sizes: Sizes, solver: Solver) -> Outcome:
+        """The cheapest dispatch of a year in which every day has the best day's demand."""
+        return operate(self.station, self.days, sizes, solver)
 
     def _cover_per_unit(self) -> tuple[Floats, float]:
         """Equation 10's share of the day's energy for each kWp, by day, and each battery kWh."""

@@ -92,9 +92,13 @@ class Outcome:
         return fast + prices.semi_fast_price_per_kwh * self.yearly(self.flows.semi_fast_kw)
 
     @property
+    def running_cost(self) -> float:
+        return self.grid_cost + self.wear_cost - self.income
+
+    @property
     def cost(self) -> float:
         """Equation 2. A profit is a negative cost."""
-        return self.capital_cost + self.grid_cost + self.wear_cost - self.income
+        return self.capital_cost + self.running_cost
 
 
 def operate(station: Station, days: Days, sizes: Sizes, solver: Solver) -> Outcome:

@@ -1,10 +1,13 @@
-"""The sizing report, drawn from plan.json's content alone."""
+"""The sizing summary and report, drawn from plan.json's content alone."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from sunport.planning.charts import COLOURS, chart, finish
 from sunport.planning.plan import Results
+from sunport.planning.sizing.days import DAYS_PER_YEAR
 from sunport.support.arrays import Floats
 from sunport.support.page import plot_style, render_page
 
@@ -12,40 +15,68 @@ DESIGN_NAMES = {
     "nothing": "Nothing built",
     "economic": "Economic",
     "best_case": "Best-case aware",
-    "full_year": "Economic, on every day",
+    "full_year": "Economic, sized on every day",
 }
 _STYLES = {"nothing": ("0.55", "-"), "economic": (COLOURS[0], "-"), "best_case": (COLOURS[1], "--")}
 
 
+def summary(results: Results) -> Iterator[str]:
+    money, chosen = results["currency"], results["chosen"]["design"]
+    yield f"Each design is priced on {_priced_on(results)}."
+    for name, design in results["designs"].items():
+        yield (
+            f"{DESIGN_NAMES[name]}: {design['pv_kwp']:,.1f} kWp, {design['battery_kwh']:,.1f} kWh, "
+            f"profit {-design['cost_per_year']:z,.0f} {money} a year"
+            + (f", gain {design['gain_per_year']:z,.0f}" if name != "nothing" else "")
+            + (" (chosen, in scenario.yaml)" if name == chosen else "")
+        )
+    if clustering := results["clustering"]:
+        yield (
+            f"The economic design was sized on {len(results['representative_days'])} "
+            "representative days, which put its gain at "
+            f"{clustering['estimated_gain_per_year']:z,.0f}. Sizing on every day earns "
+            f"{clustering['loss_per_year']:z,.0f} {money} a year more."
+        )
+
+
+def _priced_on(results: Results) -> str:
+    if results["designs_priced_on"] == "every_day":
+        return f"all {results['record']['days']:,} days"
+    return f"{len(results['representative_days']):,} representative days"
+
+
 def render(results: Results) -> str:
     money = results["currency"]
+    yearly, commonest = f"{money} a year", results["import_kw"]["date"]
     with plot_style():
         sweep = {
-            "Share of the best day that own assets cover (the paper's Figure 6)": _cover(results),
-            "PV size (Figure 7)": _by_budget(results, "pv_kwp", "kWp"),
-            "Battery size (Figure 7)": _by_budget(results, "battery_kwh", "kWh"),
-            "Project cost; a profit is negative (Figure 8)": _by_budget(
-                results, "cost_per_year", f"{money} a year"
-            ),
-            "Charging income (Figure 9)": _by_budget(results, "income_per_year", f"{money} a year"),
-            "Charging income on the best day (Figure 10)": _by_budget(
-                results, "best_day_income", money
-            ),
-            "Best days a year that repay the best-case-aware design (Figure 11)": _break_even(
+            "PV size": _by_budget(results, "pv_kwp", "kWp"),
+            "Battery size": _by_budget(results, "battery_kwh", "kWh"),
+            "Gain over building nothing": _by_budget(results, "gain_per_year", yearly),
+            "Charging income": _by_budget(results, "income_per_year", yearly),
+            "Charging income on the best day": _by_budget(results, "best_day_income", money),
+            "Share of the best day that the best-case-aware design supplies itself": _cover(
                 results
             ),
-            f"Import on the commonest day, {results['import_kw']['date']} (Figure 12)": _imports(
-                results
-            ),
+            "Best days a year that repay the best-case-aware design": _break_even(results),
+            f"Grid import on the commonest kind of day, {commonest}": _imports(results),
         }
         days = {
             "Charging demand": _profiles(results, "demand_kw", "kW"),
-            "PV potential": _profiles(results, "pv_kw_per_kwp", "kW per kWp"),
+            "PV output": _profiles(results, "pv_kw_per_kwp", "kW per kWp"),
             "Grid price": _profiles(results, "price_per_kwh", f"{money} per kWh"),
         }
         if results["distance_by_count"]:
-            days["The elbow: the point farthest below the chord"] = _elbow(results)
-    values = {"plan": results, "names": DESIGN_NAMES, "sweep_charts": sweep, "day_charts": days}
+            days["How many days to keep: the count farthest below the dotted line"] = _elbow(
+                results
+            )
+    values = {
+        "plan": results,
+        "names": DESIGN_NAMES,
+        "priced_on": _priced_on(results),
+        "sweep_charts": sweep,
+        "day_charts": days,
+    }
     return render_page("sunport.planning", "sizing.html", values)
 
 
@@ -73,8 +104,8 @@ def _by_budget(results: Results, key: str, unit: str) -> str:
 def _cover(results: Results) -> str:
     axes, budgets = _budget_chart(results, "%")
     for key, label, colour in (
-        ("best_day_cover_printed", "By equation 10", COLOURS[1]),
-        ("best_day_cover_dispatched", "By a real dispatch", COLOURS[2]),
+        ("best_day_cover_printed", "On paper", COLOURS[1]),
+        ("best_day_cover_dispatched", "When really run", COLOURS[2]),
     ):
         shares = [100 * row["best_case"][key] for row in results["sweep"]]
         axes.plot(budgets, shares, "o-", color=colour, label=label)
@@ -83,12 +114,16 @@ def _cover(results: Results) -> str:
 
 def _break_even(results: Results) -> str:
     axes, budgets = _budget_chart(results, "Days a year")
-    days = np.array([row["break_even_days"] for row in results["sweep"]], dtype=np.float64)
-    axes.plot(budgets, days, "o-", color=COLOURS[1], label="Break-even")
-    if (no_gain := np.isnan(days)).any():
-        at = np.array(budgets)[no_gain]
-        axes.plot(at, 0 * at, "x", color="0.4", clip_on=False, label="No gain on the best day")
-    axes.set_ylim(0, np.nanmax([*days, 1]) * 1.1)
+    net, gross = (
+        np.array([row[key] for row in results["sweep"]], dtype=np.float64)
+        for key in ("break_even_days_net", "break_even_days")
+    )
+    axes.plot(budgets, net, "o-", color=COLOURS[1], label="From profit")
+    axes.plot(budgets, gross, ".:", color=COLOURS[0], label="From income alone")
+    if (never := np.isnan(net)).any():
+        at = np.array(budgets)[never]
+        axes.plot(at, 0 * at, "x", color="0.4", clip_on=False, label="Never from profit")
+    axes.set_ylim(0, DAYS_PER_YEAR)
     return finish(axes)
 
 
@@ -133,7 +168,7 @@ def _profiles(results: Results, key: str, unit: str) -> str:
 
 
 def _elbow(results: Results) -> str:
-    axes = chart("Representative days", "Summed distance to the medoids")
+    axes = chart("Representative days", "Mismatch with the real days")
     curve, count = results["distance_by_count"], len(results["representative_days"])
     axes.plot(range(1, len(curve) + 1), curve, ".-", color=COLOURS[0])
     axes.plot([1, len(curve)], [curve[0], curve[-1]], ":", color="0.55")

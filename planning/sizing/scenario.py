@@ -1,6 +1,7 @@
 """A chosen design as a scenario, with its data beside it, for train.py and evaluate.py."""
 
 import math
+from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 import yaml
 
 from sunport.data.readers import Series
-from sunport.data.readers.zones import DAY_S
+from sunport.data.readers.zones import DAY_S, HOUR_S
 from sunport.planning.sizing.config import SizingConfig
 from sunport.planning.sizing.demand import mean_power_kw
 from sunport.planning.sizing.record import RecordedDays
@@ -38,6 +39,21 @@ def scenario_files(config: SizingConfig, record: RecordedDays, sizes: Sizes) -> 
         "prices.csv": _series_csv(record.prices, edges_s, "price_per_kwh"),
         "solar.csv": _series_csv(record.solar, edges_s, "kw_per_kwp"),
     }
+
+
+def overlap_notes(record: RecordedDays) -> Iterator[str]:
+    """The plan's days share one connection. The scenario's each run until their last car leaves."""
+    joined_s = record.midnights_s[1:][np.diff(record.midnights_s) <= DAY_S + HOUR_S]
+    hours_s = joined_s[:, None] + np.arange(0, DAY_S, HOUR_S)
+    arrived = np.searchsorted(np.sort(record.sessions["arrival_s"]), hours_s)
+    left = np.searchsorted(np.sort(record.sessions["departure_s"]), hours_s, "right")
+    cars = (arrived - left).sum(axis=0)
+    if cars[0]:
+        yield (
+            f"Cars that stay past midnight: {cars[0]:,}. The sizes allow for them, but they make "
+            "the day episodes of scenario.yaml overlap. To mend that, add day_starts_at there: "
+            f"the emptiest hour is {cars.argmin():02}:00, with {cars.min():,}."
+        )
 
 
 def _settings(config: SizingConfig, record: RecordedDays, sizes: Sizes) -> dict[str, Any]:

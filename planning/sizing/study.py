@@ -1,21 +1,18 @@
 """The sizing study: both designs at each budget, the full year, and the chosen design."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, astuple
-
-import numpy as np
+from dataclasses import asdict
 
 from sunport.planning.plan import FORMAT_VERSION, Config, Results, Study, load_config
 from sunport.planning.sizing.best_case import BestCase
+from sunport.planning.sizing.comparison import Comparison
 from sunport.planning.sizing.config import SizingConfig
-from sunport.planning.sizing.days import Clustering, Days, representative_days
-from sunport.planning.sizing.economics import Outcome, cheapest, operate
+from sunport.planning.sizing.days import Clustering, representative_days
+from sunport.planning.sizing.economics import Outcome
 from sunport.planning.sizing.record import RecordedDays, read_record
-from sunport.planning.sizing.report import DESIGN_NAMES, render
-from sunport.planning.sizing.scenario import scenario_files
-from sunport.planning.sizing.station import Sizes, Station
-
-_LEAST_GAIN = 0.005
+from sunport.planning.sizing.report import render, summary
+from sunport.planning.sizing.scenario import overlap_notes, scenario_files
+from sunport.planning.sizing.station import Station
 
 
 def plan_sizing(config: Config | None = None) -> Study:
@@ -29,22 +26,44 @@ def plan_sizing(config: Config | None = None) -> Study:
     clustering = representative_days(record.days, settings.representative_days)
     days = clustering.days
     best_day = BestCase.find(settings, record.days, days)
-    outcomes, gap = _sweep(settings, days, best_day)
-    sweep = [_compare(settings, best_day, budget, *pair) for budget, pair in outcomes.items()]
-    at_budget = sweep[list(outcomes).index(settings.budget)]
+    estimate = Comparison(settings, days, best_day)
+    outcomes, gap = _sweep(settings, estimate)
+    sweep = [
+        {
+            "budget": budget,
+            "economic": estimate.describe(economic),
+            "best_case": estimate.describe(aware),
+            **estimate.break_even(economic, aware),
+        }
+        for budget, (economic, aware) in outcomes.items()
+    ]
     economic, aware = outcomes[settings.budget]
-    nothing = operate(settings, days, Sizes(0.0, 0.0), settings.solver)
 
-    designs = {"nothing": _design(settings, best_day, nothing)}
-    designs |= {name: at_budget[name] for name in ("economic", "best_case")}
-    full_year = None
+    # The designs are read side by side, so all of them are priced on the same days.
+    final = estimate.on(record.days) if settings.full_year else estimate
+    priced = {
+        "nothing": final.nothing,
+        "economic": final.run(economic.sizes),
+        "best_case": final.run(aware.sizes),
+    }
+    clustering_cost = None
     if settings.full_year:
-        whole, bound = cheapest(settings, record.days, settings.budget, settings.solver)
-        whole, full_year = _clustering_cost(settings, economic, whole, bound)
+        whole, bound = final.cheapest(settings.budget)
+        priced["full_year"] = whole
         gap = max(gap, _gap(whole, bound))
-        designs["full_year"] = _design(settings, best_day, whole)
-    chosen = "full_year" if settings.design == "economic" and full_year else settings.design
-    sizes = Sizes(designs[chosen]["pv_kwp"], designs[chosen]["battery_kwh"])
+        clustering_cost = {
+            "estimated_cost_per_year": economic.cost,
+            "estimated_gain_per_year": estimate.nothing.cost - economic.cost,
+            "actual_cost_per_year": priced["economic"].cost,
+            "optimal_cost_per_year": whole.cost,
+            "lower_bound_per_year": bound,
+            "loss_per_year": priced["economic"].cost - whole.cost,
+        }
+    designs = {name: final.describe(outcome) for name, outcome in priced.items()}
+    chosen = (
+        "full_year" if settings.design == "economic" and settings.full_year else settings.design
+    )
+    sizes = priced[chosen].sizes
 
     commonest = int(days.weight.argmax())
     results: Results = {
@@ -55,8 +74,9 @@ def plan_sizing(config: Config | None = None) -> Study:
         "budget": settings.budget,
         "chosen": {"design": chosen, **asdict(sizes), "scenario": "scenario.yaml"},
         "designs": designs,
-        "break_even_days": at_budget["break_even_days"],
-        "clustering": full_year,
+        "designs_priced_on": "every_day" if settings.full_year else "representative_days",
+        **final.break_even(priced["economic"], priced["best_case"]),
+        "clustering": clustering_cost,
         "cost_gap": gap,
         "sweep": sweep,
         "station": settings.model_dump(include=set(Station.model_fields)),
@@ -71,86 +91,35 @@ def plan_sizing(config: Config | None = None) -> Study:
         "distance_by_count": clustering.distance_by_count.tolist(),
         "import_kw": {
             "date": record.dates[clustering.rows[commonest]].isoformat(),
-            "nothing": nothing.flows.import_kw[commonest].tolist(),
+            "nothing": estimate.nothing.flows.import_kw[commonest].tolist(),
             "economic": economic.flows.import_kw[commonest].tolist(),
             "best_case": aware.flows.import_kw[commonest].tolist(),
         },
-        "notes": [*_notes(settings, clustering, gap), *record.notes],
+        "notes": [*_notes(settings, clustering, gap), *record.notes, *overlap_notes(record)],
     }
     return Study(
         results,
-        _summary(results),
+        list(summary(results)),
         lambda: {"report.html": render(results), **scenario_files(settings, record, sizes)},
     )
 
 
 def _sweep(
-    config: SizingConfig, days: Days, best_day: BestCase
+    config: SizingConfig, estimate: Comparison
 ) -> tuple[dict[float, tuple[Outcome, Outcome]], float]:
     """The economic and the best-case-aware outcome by rising budget, and the widest gap."""
     outcomes: dict[float, tuple[Outcome, Outcome]] = {}
     gap = 0.0
     for budget in sorted({*config.sweep_budgets, config.budget}):
-        economic, bound = cheapest(config, days, budget, config.solver)
+        aware = estimate.run(estimate.best_day.master(budget, config.solver))
+        economic, bound = estimate.cheapest(budget)
         gap = max(gap, _gap(economic, bound))
-        aware = operate(config, days, best_day.master(budget, config.solver), config.solver)
-        # These designs are allowed too, and within the solver's gap one can be cheaper.
-        candidates = [economic, aware, *(earlier for earlier, _ in outcomes.values())]
-        outcomes[budget] = min(candidates, key=lambda outcome: outcome.cost), aware
+        outcomes[budget] = economic, aware
     return outcomes, gap
 
 
 def _gap(outcome: Outcome, bound: float) -> float:
     return max(0.0, outcome.cost - bound) / max(abs(outcome.cost), 1.0)
-
-
-def _compare(
-    config: SizingConfig, best_day: BestCase, budget: float, economic: Outcome, aware: Outcome
-) -> Results:
-    plain, best_case = (_design(config, best_day, outcome) for outcome in (economic, aware))
-    gain_per_day = best_case["best_day_income"] - plain["best_day_income"]
-    extra_cost = max(0.0, aware.cost - economic.cost)
-    return {
-        "budget": budget,
-        "economic": plain,
-        "best_case": best_case,
-        "break_even_days": extra_cost / gain_per_day if gain_per_day > _LEAST_GAIN else None,
-    }
-
-
-def _design(config: SizingConfig, best_day: BestCase, outcome: Outcome) -> Results:
-    sizes, flows = outcome.sizes, outcome.flows
-    return {
-        **asdict(sizes),
-        "investment": config.investment(sizes),
-        "cost_per_year": outcome.cost,
-        "capital_cost_per_year": outcome.capital_cost,
-        "grid_cost_per_year": outcome.grid_cost,
-        "wear_cost_per_year": outcome.wear_cost,
-        "income_per_year": outcome.income,
-        "demand_kwh_per_year": outcome.yearly(outcome.days.demand_kw),
-        "served_kwh_per_year": outcome.yearly(flows.fast_kw + flows.semi_fast_kw),
-        "import_kwh_per_year": outcome.yearly(flows.import_kw),
-        "best_day_income": best_day.income(sizes, config.solver),
-        "best_day_cover_printed": best_day.printed_cover(sizes),
-        "best_day_cover_dispatched": best_day.dispatched_cover(sizes, config.solver),
-    }
-
-
-def _clustering_cost(
-    config: SizingConfig, clustered: Outcome, whole: Outcome, bound: float
-) -> tuple[Outcome, Results]:
-    """Run the sizes chosen on representative days through every day, against that optimum."""
-    same = np.allclose(astuple(clustered.sizes), astuple(whole.sizes), rtol=0, atol=1e-6)
-    actual = whole if same else operate(config, whole.days, clustered.sizes, config.solver)
-    best = min(whole, actual, key=lambda outcome: outcome.cost)
-    return best, {
-        "estimated_cost_per_year": clustered.cost,
-        "actual_cost_per_year": actual.cost,
-        "optimal_cost_per_year": best.cost,
-        "lower_bound_per_year": min(bound, best.cost),
-        "loss_per_year": actual.cost - best.cost,
-    }
 
 
 def _describe_record(record: RecordedDays) -> Results:
@@ -189,21 +158,3 @@ def _notes(config: SizingConfig, clustering: Clustering, gap: float) -> Iterator
         yield f"The {' and '.join(config.generated)} are generated, not measured."
     if len(clustering.days) < (config.representative_days or 0):
         yield f"representative_days is cut to the {len(clustering.days)} distinct days on record."
-
-
-def _summary(results: Results) -> list[str]:
-    currency, chosen = results["currency"], results["chosen"]["design"]
-    lines = [
-        f"{DESIGN_NAMES[name]}: {design['pv_kwp']:,.1f} kWp, {design['battery_kwh']:,.1f} kWh, "
-        f"profit {-design['cost_per_year']:,.0f} {currency} a year"
-        + (" (chosen, in scenario.yaml)" if name == chosen else "")
-        for name, design in results["designs"].items()
-    ]
-    if clustering := results["clustering"]:
-        lines.append(
-            f"The first three are priced on {len(results['representative_days'])} representative "
-            f"days. On all {results['record']['days']:,} the economic sizes make "
-            f"{-clustering['actual_cost_per_year']:,.0f}, so clustering loses "
-            f"{clustering['loss_per_year']:,.0f} {currency} a year."
-        )
-    return lines

@@ -1,3 +1,5 @@
+from dataclasses import astuple
+
 import pytest
 
 from sunport.planning import appraise
@@ -28,7 +30,31 @@ def test_by_hand():
 def test_a_price_below_the_lcoe_leaves_no_margin():
     figures = appraise(**SMALL, price_per_kwh=0.15)
     assert (figures.lcoe_per_kwh, figures.roi) == pytest.approx((0.3, -0.5))
-    assert figures.payback_years is None
+    # 150 a year would take six years, and the farm lasts three.
+    assert (figures.payback_years, figures.cash_payback_years) == (None, None)
+
+
+def test_a_payback_after_the_lifetime_is_none():
+    # An LCOE of 0.3 leaves a margin of 200 a year, so 4.5 years.
+    figures = appraise(**SMALL, price_per_kwh=0.5, maintenance_share=0)
+    assert (figures.payback_years, figures.cash_payback_years) == (None, pytest.approx(1.8))
+    free = appraise(**SMALL, price_per_kwh=0)
+    assert (free.roi, free.payback_years, free.cash_payback_years) == (-1, None, None)
+
+
+def test_discounting_by_hand():
+    # At 100% the two years weigh 1/2 and 1/4. Year 2's maintenance is half of a profit of 1,800:
+    # (1,350 / 2 + 900 / 4) / (1,000 x 3/4) = 1.2, and (3 - 1.2) x 1,000 = 1,800.
+    figures = appraise(
+        investment=1350,
+        energy_kwh_per_year=1000,
+        price_per_kwh=3,
+        lifetime_years=2,
+        discount_rate=1,
+        maintenance_share=0.5,
+        maintenance_every_years=2,
+    )
+    assert astuple(figures) == pytest.approx((2, 1.2, 6000 / 2250 - 1, 0.75, 1350 / 2550))
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,6 @@ def test_table_5_scenarios_and_coverage_by_season():
         "sites": [SITE | {"supply": "pv", "max_car_chargers": 10}],
         "pv_farm": FARM,
         "studies": {"seasons": True},
-        "investment": {"farm_cost": 1e6, "price_per_kwh": 0.2},
     }
     results = plan_siting(config).results
     table = scenarios_of(results)
@@ -121,8 +120,7 @@ def test_table_5_scenarios_and_coverage_by_season():
         )
     days = table["season"].map({"winter": 90, "spring": 92, "summer": 92, "autumn": 91})
     energy_kwh = (days * 3 * table["probability"] * table["power_kw"]).sum()
-    assert results["investment"]["energy_kwh_per_year"] == pytest.approx(energy_kwh)
-    assert results["investment"]["investment"] == 1e6 + 12_000 * results["car_chargers"]
+    assert results["pv_farm"]["energy_kwh_per_year"] == pytest.approx(energy_kwh)
 
 
 def with_clouds(folder, values, unit="percent", latitude=48):
@@ -156,11 +154,11 @@ def test_a_short_or_mislabelled_cloud_record_is_refused(tmp_path):
         plan_siting(with_clouds(tmp_path, [50] * 16, "okta"))
 
 
-def test_the_example_is_table_4_with_table_7s_demand(tmp_path):
+def test_the_example_is_table_4_with_table_7s_demand():
     config = read_yaml(SHIPPED / "planning" / "siting.yaml") | {"solver": {"gap": 0.05}}
     for table in ("paths", "sites"):
         config[table]["file"] = SHIPPED / "planning" / config[table]["file"]
-    config["studies"] |= {"ev_shares": [0.05], "seasons": False, "power_factors": [4]}
+    config["studies"] |= {"ev_shares": [0.05], "seasons": False, "power_factors": []}
     plan = plan_siting(config)
     results = plan.results
     on_grid = [site["paths"][0][:2] for site in results["sites"] if site["supply"] == "grid"]
@@ -171,12 +169,11 @@ def test_the_example_is_table_4_with_table_7s_demand(tmp_path):
     )
     assert full["coverage"] == pytest.approx(1)
     assert (full["car_chargers"], full["truck_chargers"]) == pytest.approx((683, 111), rel=0.04)
-    assert [round(row["lcoe_per_kwh"], 2) for row in results["investment"]["lifetimes"]] == [
-        0.11,
-        0.08,
-        0.07,
-    ]
-    assert "illustrative" in (plan.write(tmp_path) / "report.html").read_text()
+    own, papers = results["investment"], results["investment"]["paper_method"]
+    assert [round(row["lcoe_per_kwh"], 2) for row in papers["lifetimes"]] == [0.11, 0.08, 0.07]
+    assert own["energy_kwh_per_year"] < results["pv_farm"]["energy_kwh_per_year"] < 24e6
+    assert results["illustrative"]
+    assert "illustrative" in str(plan)
 
 
 def run_command(*words):

@@ -155,7 +155,7 @@ def test_the_best_day_earns_most_and_need_not_draw_most():
     days = days_of([[0, 0], [10, 0]], 0.1, semi_fast=[[8, 8], [0, 0]])
     best = BestCase.find(TABLE_1, days, days)
     assert (best.row, best.energy_kwh, best.possible_income) == (1, 120, pytest.approx(54))
-    assert best.income(Sizes(0, 0), EXACT) == pytest.approx(54)
+    assert best.all_year(Sizes(0, 0), EXACT).income == pytest.approx(365 * 54)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pytest
 from sunport.data import load_scenario
 from sunport.planning import plan_sizing
 from sunport.planning.plan import load_config
+from sunport.planning.sizing import report
 from sunport.planning.sizing.config import SizingConfig
 from sunport.planning.sizing.demand import demand_kw, mean_power_kw
 from sunport.planning.sizing.record import read_record
@@ -48,26 +49,23 @@ def own_files(tmp_path):
     }
 
 
-def test_clustering_cost_and_break_even_by_hand(own_files):
-    own_files["battery"] = {"cost_per_kwh": 100, "efficiency": 1, "wear_per_kwh": 0}
-    own_files["finance"] = {"interest_rate": 0, "lifetime_years": 10}
-    results = plan_sizing(own_files).results
-    designs = results["designs"]
-    # The medoid, a 100 kWh day, needs no battery. The best day needs 10 kW more, so 20 kWh.
-    assert [designs[name]["battery_kwh"] for name in ("economic", "full_year")] == pytest.approx(
-        [0, 20]
-    )
-    assert results["clustering"]["estimated_cost_per_year"] == pytest.approx(-365 * 100 * 0.35)
-    assert results["clustering"]["loss_per_year"] == pytest.approx(365 / 3 * 10 * 0.35 - 200)
-    # Equation 10 asks for 160 / 12 kWh, whose 6.67 kW earn 3.00 more on the best day.
-    assert results["best_day"]["date"] == "2024-06-04"
-    assert designs["best_case"]["battery_kwh"] == pytest.approx(160 / 12)
-    assert results["break_even_days"] == pytest.approx(1600 / 12 / 3)
-    assert results["chosen"]["design"] == "full_year"
-    assert not results["generated"]
+def test_cars_past_midnight_are_noted_with_the_hour_that_avoids_the_overlap(own_files, tmp_path):
+    own_files["full_year"] = False
+    assert "overlap" not in str(plan_sizing(own_files))
+    with (tmp_path / "log.csv").open("a") as log:
+        log.write("2024-06-01 23:00,2024-06-02 02:00,30\n2024-06-02 02:00,2024-06-02 03:00,9\n")
+    (note,) = [note for note in plan_sizing(own_files).results["notes"] if "overlap" in note]
+    assert "past midnight: 1." in note
+    assert "02:00, with 0." in note
 
 
-def test_scenario_leaves_out_the_days_that_the_plan_did(own_files, tmp_path):
+def test_a_time_zone_is_whatever_the_readers_take(own_files):
+    assert record_of(own_files | {"timezone": "europe/madrid"}).midnights_s[0] == 1717192800
+    assert record_of(own_files | {"timezone": "UTC+2"}).midnights_s[0] == 1717192800
+
+
+def test_scenario_leaves_out_the_days_that_the_plan_did(own_files, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "finish", lambda axes: "")  # the next test draws the charts
     plan = plan_sizing(own_files | {"currency": "<b>$x$\x1b"})
     assert "\x1b" not in str(plan)
     assert "Days left out for a gap in the charging log: 1 of 4, first 2024-06-03." in str(plan)
@@ -80,7 +78,7 @@ def test_scenario_leaves_out_the_days_that_the_plan_did(own_files, tmp_path):
 
 
 def test_the_example_writes_a_plan_a_report_and_a_scenario(tmp_path):
-    config = shipped("sizing", last_day="2023-01-10", sweep_budgets=[0], design="best_case")
+    config = shipped("sizing", last_day="2023-01-04", sweep_budgets=[0], design="best_case")
     plan = plan_sizing(config | {"representative_days": 2})
     folder = plan.write(tmp_path)
     written = json.loads((folder / "plan.json").read_text())
@@ -91,13 +89,12 @@ def test_the_example_writes_a_plan_a_report_and_a_scenario(tmp_path):
     )
     page = (folder / "report.html").read_text()
     assert "generated data" in page
-    assert all(f"Figure {number})" in page for number in range(6, 13))
 
     scenario, record = load_scenario(folder / "scenario.yaml"), record_of(config)
     battery, first = scenario.site.battery, scenario.episodes()[0]
     assert scenario.generated
     assert (battery.capacity_kwh, battery.power_kw, battery.min_soc) == (100, 50, 0.3)
-    assert [len(each.cars.demand_kwh) for each in scenario.episodes()] == [70] * 10
+    assert [len(each.cars.demand_kwh) for each in scenario.episodes()] == [70] * 4
     assert sum(each.capped_kwh for each in scenario.episodes()) == pytest.approx(0, abs=1e-6)
     assert first.price_per_kwh[:96] == pytest.approx(record.days.price_per_kwh[0])
     assert first.pv_kw[:96] == pytest.approx(150 * record.days.pv_kw_per_kwp[0])

@@ -1,0 +1,69 @@
+"""Whether the farm pays: on what the plan's chargers deliver, and as the paper reckons it."""
+
+from dataclasses import asdict, replace
+
+from sunport.planning.investment import appraise
+from sunport.planning.plan import Results
+from sunport.planning.siting.config import Investment
+from sunport.planning.siting.farm import FarmOutput
+from sunport.planning.siting.model import Layout
+from sunport.planning.solving import Solver
+
+_SHARED_TERMS = {"price_per_kwh", "discount_rate", "maintenance_share", "maintenance_every_years"}
+
+
+def appraise_farm(
+    settings: Investment, layout: Layout, farm: FarmOutput, solver: Solver, notes: list[str]
+) -> Results:
+    """The plan's own appraisal, with the paper's (its Table 9) under `paper_method`."""
+    network = layout.network
+    charger_cost = settings.charger_cost
+    if charger_cost is None:
+        charger_cost = float(network.pv_fed @ layout.chargers @ network.charger_cost)
+    equipment_cost = settings.farm_cost + charger_cost
+    site_cost = float(network.site_cost[network.pv_fed & layout.chargers.any(axis=1)].sum())
+    if settings.energy_kwh_per_year:
+        notes.append(
+            f"investment.energy_kwh_per_year ({settings.energy_kwh_per_year:,.0f}) enters the "
+            f"paper's method only. The farm in pv_farm makes {farm.energy_kwh_per_year:,.0f} kWh."
+        )
+    return {
+        **_appraise(settings, equipment_cost + site_cost, _delivered_kwh(layout, farm, solver)),
+        "paper_method": _appraise(
+            settings, equipment_cost, settings.energy_kwh_per_year or farm.energy_kwh_per_year
+        ),
+    }
+
+
+def _delivered_kwh(layout: Layout, farm: FarmOutput, solver: Solver) -> float:
+    """What vehicles take from the farm in a year, with the chargers as built."""
+    mean_kw = 0.0
+    for pv_kw, share in farm.levels(layout.pv_rated_kw):
+        running = Layout.of(replace(layout.network, pv_kw=pv_kw), layout.chargers, solver)
+        mean_kw += share * running.most_pv_used_kw(solver)
+    return mean_kw * farm.service_hours_per_year
+
+
+def _appraise(settings: Investment, investment: float, energy_kwh_per_year: float) -> Results:
+    terms = {
+        "investment": investment,
+        "energy_kwh_per_year": energy_kwh_per_year,
+        **settings.model_dump(include=_SHARED_TERMS),
+    }
+    lifetimes = [
+        asdict(appraise(lifetime_years=years, **terms))
+        if energy_kwh_per_year > 0
+        else _nothing_sold(years)
+        for years in settings.lifetimes_years
+    ]
+    return {**terms, "lifetimes": lifetimes}
+
+
+def _nothing_sold(lifetime_years: int) -> Results:
+    return {
+        "lifetime_years": lifetime_years,
+        "lcoe_per_kwh": None,
+        "roi": -1.0,
+        "payback_years": None,
+        "cash_payback_years": None,
+    }
