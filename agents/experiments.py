@@ -11,18 +11,25 @@ from pathlib import Path
 from typing import Any
 
 from sunport.agents import run_folder as files
-from sunport.agents.config import load_config
-from sunport.agents.training import Progress, check_trainable, continue_run, create_run, folder_name
+from sunport.agents.config import AgentConfig, load_config
+from sunport.agents.training import (
+    Progress,
+    check_trainable,
+    continue_run,
+    create_run,
+    folder_name,
+    remove_leftovers,
+)
 from sunport.data.scenario import Scenario, load_scenario
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically
-from sunport.support.parallel import Failure, connect, run_locally
+from sunport.support.parallel import Failure, attempt, connect, run_locally
 
 # A cluster's worker sends its run back at the first checkpoint after this long.
 _SEGMENT_S = 60.0
 _MOST_RUNS = 10_000
 # In this order, run.json calls a run finished only once its other files are in place.
-_RUN_FILES = (files.CHECKPOINT, files.WEIGHTS, files.CONFIG, files.CURVE, files.RECORD)
+_RUN_FILES = (files.CHECKPOINT, files.WEIGHTS, files.CONFIG, files.RECORD)
 
 Jobs = dict[Path, Scenario]
 
@@ -37,19 +44,28 @@ def create_runs(
     """Make a folder for each seed of each combination, after checking all of them."""
     if len(seeds or [0]) * math.prod(map(len, sweep.values())) > _MOST_RUNS:
         raise InputError(f"That would be over {_MOST_RUNS:,} runs. Give fewer seeds or values.")
-    planned, load = [], cache(load_scenario)
+    for key, values in sweep.items():
+        if not values:
+            raise InputError(f"The sweep of {key} has no value. Write it as {key}=A,B.")
+    planned: dict[AgentConfig, str] = {}
+    load = cache(load_scenario)
     for values in itertools.product(*sweep.values()):
         varied = dict(zip(sweep, values, strict=True))
         name = " ".join([Path(config).stem, *(f"{key}={value}" for key, value in varied.items())])
         for seed in [{}] if seeds is None else [{"seed": seed} for seed in seeds]:
             settings = load_config(config, {**overrides, **varied, **seed})
             check_trainable(settings, load(settings.scenario))
-            planned.append((name, settings, load(settings.scenario)))
+            if settings in planned:
+                raise InputError(
+                    f"'{planned[settings]}' and '{name}' are the same run. Give each value once."
+                )
+            planned[settings] = name
     many = seeds is not None or bool(sweep)
     if many and out:
         new_folder(out, out)
     jobs = {}
-    for name, settings, scenario in planned:
+    for settings, name in planned.items():
+        scenario = load(settings.scenario)
         folder = out / folder_name(name, settings.seed) if many and out else out
         jobs[create_run(name, settings, scenario, folder)] = scenario
     return jobs
@@ -73,7 +89,14 @@ def unfinished_runs(folder: Path, config: str | None, overrides: Mapping[str, An
         if not record.finished:
             # A scenario may have moved; its data hash is checked before training goes on.
             jobs[run] = load(overrides.get("scenario", stored.scenario))
+        elif files.curve_is_short(run, record):
+            files.write_curve(run, record)
     return jobs
+
+
+def can_go_on(folder: Path) -> bool:
+    _, record = files.read_description(folder)
+    return not (record.finished or record.failure)
 
 
 def train_all(
@@ -93,12 +116,19 @@ def train_all(
             if isinstance(result, Failure):
                 yield folder, result
                 continue
-            _write(folder, result)
-            if files.CHECKPOINT in result:
-                cluster.submit(index, _train_segment, result, jobs[folder], _SEGMENT_S)
+            contents, failure = result
+            unkept = attempt(_keep, folder, contents)
+            if failure or unkept or not can_go_on(folder):
+                yield folder, failure or unkept
             else:
-                (folder / files.CHECKPOINT).unlink(missing_ok=True)
-                yield folder, None
+                cluster.submit(index, _train_segment, contents, jobs[folder], _SEGMENT_S)
+
+
+def _keep(folder: Path, contents: dict[str, bytes]) -> None:
+    _write(folder, contents)
+    files.write_curve(folder, files.read_description(folder)[1])
+    if files.CHECKPOINT not in contents:
+        remove_leftovers(folder)
 
 
 class _SegmentOver(Exception):
@@ -107,18 +137,22 @@ class _SegmentOver(Exception):
 
 def _train_segment(
     contents: dict[str, bytes], scenario: Scenario, seconds: float
-) -> dict[str, bytes]:
+) -> tuple[dict[str, bytes], Failure | None]:
+    """The files come back after a failure too, as they say whether the run can go on."""
     until = time.monotonic() + seconds
 
     def stop_in_time(progress: Progress) -> None:
         if progress.just_saved and time.monotonic() > until:
             raise _SegmentOver
 
+    def train(folder: Path) -> None:
+        with suppress(_SegmentOver):
+            continue_run(folder, scenario, stop_in_time)
+
     with tempfile.TemporaryDirectory() as scratch:
         _write(Path(scratch), contents)
-        with suppress(_SegmentOver):
-            continue_run(Path(scratch), scenario, stop_in_time)
-        return _read(Path(scratch))
+        failure = attempt(train, Path(scratch))
+        return _read(Path(scratch)), failure
 
 
 def _read(folder: Path) -> dict[str, bytes]:
@@ -130,5 +164,8 @@ def _read(folder: Path) -> dict[str, bytes]:
 
 def _write(folder: Path, contents: dict[str, bytes]) -> None:
     for name, content in contents.items():
-        inside = name if name in _RUN_FILES else Path("tensorboard", Path(name).name)
-        write_atomically(folder / inside, content)
+        if name in _RUN_FILES:
+            write_atomically(folder / name, content)
+        # A log never changes, and on Windows TensorBoard keeps it from being replaced.
+        elif not (log := folder / "tensorboard" / Path(name).name).exists():
+            write_atomically(log, content)

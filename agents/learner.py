@@ -2,18 +2,17 @@
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from sunport.agents.config import AgentConfig, GuidedConfig, SlotDQNConfig
-from sunport.agents.models import make_model
-from sunport.agents.regret_env import GuidedVecEnv, RegretVecEnv
+from sunport.agents.config import AgentConfig
+from sunport.agents.regret_env import RegretVecEnv
 from sunport.agents.training_env import TrainingVecEnv
 from sunport.data.scenario import Scenario
 from sunport.support.arrays import Arrays
@@ -34,28 +33,25 @@ class _BetweenUpdates(BaseCallback):
         return True
 
 
-def _training_env(config: AgentConfig, scenario: Scenario) -> TrainingVecEnv:
-    if isinstance(config, GuidedConfig):
-        return GuidedVecEnv(config, scenario)
+def training_env(config: AgentConfig, scenario: Scenario) -> TrainingVecEnv:
     return (RegretVecEnv if config.solved_copies else TrainingVecEnv)(config, scenario)
 
 
 class Learner:
     """A model in training. `state` and `restore` let it go on exactly where it stopped."""
 
-    def __init__(self, config: AgentConfig, scenario: Scenario) -> None:
+    def __init__(
+        self,
+        kind: type[BaseAlgorithm],
+        arguments: Mapping[str, Any],
+        env: TrainingVecEnv,
+        total_steps: int,
+    ) -> None:
         # More threads are no faster on networks this small, and change the sums.
         torch.set_num_threads(1)
-        self.total_steps = config.total_steps
-        if isinstance(config, SlotDQNConfig):
-            if config.episodes:
-                lengths = [len(set(past.cars.presence.step)) for past in scenario.episodes("train")]
-                self.total_steps = round(config.episodes * float(np.mean(lengths)))
-            if config.unmet_penalty_per_kwh:
-                penalty = {"unmet_penalty_per_kwh": config.unmet_penalty_per_kwh}
-                scenario = replace(scenario, site=scenario.site.model_copy(update=penalty))
-        self._env = _training_env(config, scenario)
-        self._model: Any = make_model(config, self._env, self.total_steps)
+        self.total_steps = total_steps
+        self._env = env
+        self._model: Any = kind(env=env, **arguments)
         self._model.set_logger(Logger(None, []))
 
     @property
@@ -114,7 +110,10 @@ class Learner:
             model.replay_buffer.pos, model.replay_buffer.full = plain["buffer"]
         for key, array in self._live_arrays().items():
             array[...] = state[key]
-        model.policy.load_state_dict(under("policy/"))
+        try:
+            model.policy.load_state_dict(under("policy/"))
+        except RuntimeError:
+            raise ValueError("its networks are not those of config.yaml") from None
         for index, optimiser in enumerate(self._optimisers()):
             moments: dict[int, dict[str, torch.Tensor]] = {}
             for name, value in under(f"optimiser{index}/").items():

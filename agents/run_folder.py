@@ -8,6 +8,7 @@ checkpoint.npz    all that `--resume` needs; removed when training ends
 """
 
 import json
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -15,8 +16,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 import yaml
-from pydantic import BaseModel
+from pydantic import BaseModel, FiniteFloat
 
+from sunport.agents.algorithms import ALGORITHMS
+from sunport.agents.algorithms.base import NotFiniteError
 from sunport.agents.config import AgentConfig, parse_config
 from sunport.data.scenario import Scenario, load_scenario
 from sunport.envs.options import ScenarioLike
@@ -25,8 +28,9 @@ from sunport.model.episode import Episode
 from sunport.support.array_files import open_arrays
 from sunport.support.arrays import Arrays
 from sunport.support.errors import InputError
-from sunport.support.files import write_atomically, write_json
+from sunport.support.files import FileInUseError, write_atomically, write_json
 from sunport.support.settings import validate
+from sunport.support.shell import shell_line
 from sunport.support.yaml_file import read_yaml
 
 FORMAT_VERSION = 1
@@ -41,9 +45,9 @@ CONFIG, RECORD, WEIGHTS, CURVE, CHECKPOINT = (
 
 class CurvePoint(BaseModel):
     steps: int
-    train_cpu_s: float
-    validation_objective: float
-    validation_unmet_kwh: float
+    train_cpu_s: FiniteFloat
+    validation_objective: FiniteFloat
+    validation_unmet_kwh: FiniteFloat
 
 
 class RunRecord(BaseModel):
@@ -59,6 +63,8 @@ class RunRecord(BaseModel):
     validation_days: list[str]
     versions: dict[str, str]
     finished: bool = False
+    failure: str | None = None
+    """Why an unfinished run cannot go on."""
     curve: list[CurvePoint] = []
 
 
@@ -88,6 +94,19 @@ class Run:
     record: RunRecord
     weights: Arrays
 
+    def __post_init__(self) -> None:
+        for key, array in self.weights.items():
+            if not (isinstance(array, np.ndarray) and array.dtype.kind == "f"):
+                raise InputError(
+                    f"{self.folder / WEIGHTS} is damaged: '{key}' is not floating-point numbers. "
+                    "Restore it, or train again."
+                )
+            if not (np.abs(array) <= np.finfo(np.float32).max).all():
+                raise NotFiniteError(
+                    f"{self.folder / WEIGHTS} is damaged: '{key}' holds a NaN or an infinity. "
+                    "Restore it, or train again."
+                )
+
     def __repr__(self) -> str:
         return f"Run({str(self.folder)!r}, {self.config.algorithm} on {self.record.scenario})"
 
@@ -102,10 +121,8 @@ class Run:
 
     def policy(self, scenario: ScenarioLike) -> ObservationPolicy:
         """The agent, for this scenario's site. Raises `InputError` if it does not fit."""
-        from sunport.agents.models import NetworkPolicy  # torch takes seconds to load
-
         self.check_fit(loaded := load_scenario(scenario))
-        return NetworkPolicy(self.config, loaded, self.weights)
+        return ALGORITHMS[self.config.algorithm].policy(self.config, loaded, self.weights)
 
 
 def load_run(folder: str | Path) -> Run:
@@ -113,9 +130,18 @@ def load_run(folder: str | Path) -> Run:
     folder = Path(folder)
     config, record = read_description(folder)
     if not (folder / WEIGHTS).is_file():
-        raise InputError(f"{folder} has no {WEIGHTS} yet. Run: sunport train --resume {folder}")
+        if record.failure:
+            raise InputError(f"{folder} has no {WEIGHTS}. {record.failure}")
+        if record.finished:
+            raise InputError(f"{folder} has lost its {WEIGHTS}. Restore it, or train again.")
+        raise InputError(f"{folder} has no {WEIGHTS} yet. Run: {resume_command(folder)}")
     with open_arrays(folder / WEIGHTS) as arrays:
-        return Run(folder, config, record, dict(arrays))
+        weights = dict(arrays)
+    return Run(folder, config, record, weights)
+
+
+def resume_command(folder: Path) -> str:
+    return shell_line("sunport", "train", "--resume", folder)
 
 
 def read_description(folder: Path) -> tuple[AgentConfig, RunRecord]:
@@ -136,9 +162,34 @@ def write_description(folder: Path, config: AgentConfig, record: RunRecord) -> N
     write_atomically(
         folder / CONFIG, yaml.safe_dump(config.model_dump(mode="json"), sort_keys=False)
     )
-    rows = [CurvePoint.model_fields, *(point.model_dump().values() for point in record.curve)]
-    write_atomically(folder / CURVE, "".join(",".join(map(str, row)) + "\n" for row in rows))
+    write_record(folder, record)
+
+
+def write_record(folder: Path, record: RunRecord) -> None:
+    write_curve(folder, record)
     write_json(folder / RECORD, record.model_dump())
+
+
+def write_curve(folder: Path, record: RunRecord) -> None:
+    """curve.csv only repeats run.json, so a spreadsheet that holds it must not end a run."""
+    rows = [CurvePoint.model_fields, *(point.model_dump().values() for point in record.curve)]
+    content = "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
+    try:
+        write_atomically(folder / CURVE, content)
+    except FileInUseError:
+        # Before the end, the next validation makes up for it.
+        if record.finished:
+            logging.getLogger("sunport").warning(
+                f"{folder / CURVE} is open in another program, so it lacks the last rows. "
+                f"Close it, then run: {resume_command(folder)}"
+            )
+
+
+def curve_is_short(folder: Path, record: RunRecord) -> bool:
+    try:
+        return len((folder / CURVE).read_bytes().splitlines()) <= len(record.curve)
+    except OSError:
+        return True
 
 
 def find_runs(folder: Path) -> list[Path]:

@@ -3,6 +3,7 @@
 import platform
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,7 +13,10 @@ import numpy as np
 
 from sunport import __version__
 from sunport.agents import run_folder as files
-from sunport.agents.config import AgentConfig, GuidedConfig, SlotDQNConfig, load_config
+from sunport.agents.algorithms import ALGORITHMS
+from sunport.agents.algorithms.base import NotFiniteError
+from sunport.agents.config import AgentConfig, load_config
+from sunport.agents.limits import check_size
 from sunport.agents.run_folder import CurvePoint, Run, RunRecord, load_run
 from sunport.data.scenario import Scenario, load_scenario
 from sunport.envs.rollout import roll_out
@@ -22,6 +26,8 @@ from sunport.support.errors import InputError, SunportError
 from sunport.support.files import new_folder
 
 _LIBRARIES = ("gymnasium", "numba", "numpy", "pandas", "pvlib", "stable-baselines3", "torch")
+# torch's distributions and the environment each refuse a NaN with a plain ValueError.
+_SIGNS_OF_DIVERGENCE = ("to satisfy the constraint", "holds a NaN or an infinity")
 
 
 class Progress(NamedTuple):
@@ -46,15 +52,18 @@ def train(
 
 
 def check_trainable(config: AgentConfig, scenario: Scenario) -> None:
-    if config.tensorboard and find_spec("tensorboard") is None:
-        raise InputError("TensorBoard logs need its package. Run: pip install tensorboard")
-    if scenario.site.battery and isinstance(config, GuidedConfig | SlotDQNConfig):
-        raise InputError(
-            f"'{config.algorithm}' cannot run a battery. Use sac-carpark.yaml or dqn-carpark.yaml."
-        )
+    _check_tensorboard(config)
+    for refuse in ALGORITHMS[config.algorithm].refusals:
+        refuse(config, scenario)
+    check_size(config, scenario)
     scenario.episodes("validation")
     if not any(episode.cars.demand_kwh.sum() > 1e-6 for episode in scenario.episodes("train")):
         raise InputError("No car needs energy on the train days. Check the scenario's dates.")
+
+
+def _check_tensorboard(config: AgentConfig) -> None:
+    if config.tensorboard and find_spec("tensorboard") is None:
+        raise InputError("TensorBoard logs need its package. Run: pip install tensorboard")
 
 
 def create_run(name: str, config: AgentConfig, scenario: Scenario, out: Path | None) -> Path:
@@ -98,12 +107,52 @@ def continue_run(
     config, record = files.read_description(folder)
     if record.finished:
         return
+    if record.failure:
+        raise InputError(f"{folder} cannot go on. {record.failure}")
     if record.data_hash != scenario.data_hash:
         raise InputError(
             f"The data of scenario '{config.scenario}' has changed since {folder} began. "
             "Restore it, or start a new run."
         )
-    _Training(folder, config, record, scenario, report).run()
+    _check_tensorboard(config)
+    started = (folder / files.CHECKPOINT).is_file()
+    try:
+        # An earlier release made the folder of a run of any size.
+        if not started:
+            check_size(config, scenario)
+    except InputError as error:
+        raise InputError(_give_up(folder, str(error))) from None
+    try:
+        # Divergence has its own message, which numpy's warnings on the way would bury.
+        with np.errstate(over="ignore", invalid="ignore"):
+            _Training(folder, config, record, scenario, report).run()
+    except ValueError as error:
+        signs = (sign in str(error) for sign in _SIGNS_OF_DIVERGENCE)
+        if not (isinstance(error, NotFiniteError) or any(signs)):
+            raise
+        # The same seed would diverge again from the checkpoint.
+        cause = "Training diverged. Start a new run with a lower learning_rate or reward_scale."
+        raise SunportError(_give_up(folder, cause)) from error
+    except MemoryError:
+        cause = "Training ran out of memory. Lower buffer_size, num_envs, batch_size or layers."
+        # What has run up to a checkpoint can go on once memory is free.
+        saved = (folder / files.CHECKPOINT).is_file()
+        raise SunportError(cause if saved else _give_up(folder, cause)) from None
+
+
+def _give_up(folder: Path, cause: str) -> str:
+    """Record why a run cannot go on. Its best weights so far stay."""
+    _, record = files.read_description(folder)
+    files.write_record(folder, record.model_copy(update={"failure": cause}))
+    remove_leftovers(folder)
+    return cause
+
+
+def remove_leftovers(folder: Path) -> None:
+    for leftover in (folder / files.CHECKPOINT, *folder.glob(".*.tmp")):
+        # On Windows a virus scanner may hold it, and nothing reads it again.
+        with suppress(PermissionError):
+            leftover.unlink(missing_ok=True)
 
 
 class _Training:
@@ -115,11 +164,9 @@ class _Training:
         scenario: Scenario,
         report: Callable[[Progress], None],
     ) -> None:
-        from sunport.agents.learner import Learner  # torch takes seconds to load
-
         self.folder, self.config, self.record = folder, config, record
         self.scenario, self.report = scenario, report
-        self.learner = Learner(config, scenario)
+        self.learner = ALGORITHMS[config.algorithm].learner(config, scenario)
         # The checkpoint has its own curve and best weights: a kill can fall between two files.
         self.record.curve, self.best = [], self.learner.weights()
         if (folder / files.CHECKPOINT).is_file():
@@ -135,8 +182,7 @@ class _Training:
         self._validate()
         self.record.finished = True
         self._publish()
-        for leftover in (self.folder / files.CHECKPOINT, *self.folder.glob(".*.tmp")):
-            leftover.unlink(missing_ok=True)
+        remove_leftovers(self.folder)
         self._report()
 
     def _best_objective(self) -> float | None:
@@ -160,8 +206,6 @@ class _Training:
 
     def _validate(self) -> None:
         scenario, weights = self.scenario, self.learner.weights()
-        if not all(np.isfinite(array).all() for array in weights.values()):
-            raise SunportError("Training diverged. Lower learning_rate or reward_scale.")
         episodes = scenario.episodes("validation")
         rollouts = roll_out(
             Run(self.folder, self.config, self.record, weights).policy(scenario), scenario, episodes
@@ -185,7 +229,7 @@ class _Training:
 
     def _publish(self) -> None:
         write_arrays(self.folder / files.WEIGHTS, self.best)
-        files.write_description(self.folder, self.config, self.record)
+        files.write_record(self.folder, self.record)
 
     def _log(self, point: CurvePoint) -> None:
         from torch.utils.tensorboard.writer import SummaryWriter

@@ -1,13 +1,14 @@
 """Arguments and progress bars that several commands share."""
 
 import argparse
-import shlex
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from sunport.support.shell import shell_line
 
 
 def add_out(parser: argparse.ArgumentParser, default_parent: str) -> None:
@@ -29,7 +30,7 @@ def _at_least_one(text: str) -> int:
 
 
 def command_line(args: argparse.Namespace) -> str:
-    return shlex.join(["sunport", *args.typed])
+    return shell_line("sunport", *args.typed)
 
 
 @contextmanager

@@ -8,7 +8,23 @@ from typing import Any
 
 from sunport import __version__
 from sunport.cli import download, evaluate, inspect, plan, reproduce, train
+from sunport.cli.streams import allow_any_character
 from sunport.support.errors import InputError, SunportError
+
+
+class _StoreOnce(argparse.Action):
+    """Of a flag that is given two values, argparse would keep the last without a word."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: Any,
+        option_string: str | None = None,
+    ) -> None:
+        if vars(namespace).setdefault(f"_first_{self.dest}", values) != values:
+            parser.error(f"{option_string} is given twice, with different values. Give it once.")
+        setattr(namespace, self.dest, values)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -18,6 +34,7 @@ def _parser() -> argparse.ArgumentParser:
 
     def add(group: Any, name: str, module: ModuleType, summary: str) -> None:
         command = group.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command.register("action", None, _StoreOnce)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
 
@@ -34,6 +51,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for bad input, 1 for other failures and 130 for Ctrl-C."""
+    allow_any_character()
     typed = list(sys.argv[1:] if arguments is None else arguments)
     args = _parser().parse_args(typed)
     args.typed = typed

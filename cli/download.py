@@ -25,10 +25,13 @@ def run_with_data(command: Callable[[], None]) -> None:
     try:
         command()
     except DownloadNeededError as error:
-        if sys.stdin.isatty():
-            if input(f"{error}\nRun it now? [Y/n] ").strip().lower().startswith("n"):
-                raise
-        else:
+        if not (sys.stdin and sys.stdin.isatty()):
             print(f"{error}\nRunning that now.", file=sys.stderr)
+        else:
+            # input() would put the question into a redirected log, and fail on Windows' NUL.
+            print(f"{error}\nRun it now? [Y/n] ", end="", file=sys.stderr, flush=True)
+            answer = sys.stdin.readline()
+            if not answer or answer.strip().lower().startswith("n"):
+                raise
         run()
         command()

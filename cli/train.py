@@ -2,13 +2,14 @@
 
 import argparse
 import re
-import shlex
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sunport.cli.common import add_out, add_parallel, progress_bar
 from sunport.support.errors import InputError, SunportError
+from sunport.support.shell import shell_line
 from sunport.support.yaml_file import parse_yaml
 
 if TYPE_CHECKING:
@@ -43,23 +44,38 @@ def _seeds(text: str) -> list[int]:
     return list(dict.fromkeys(seeds))
 
 
-def _pairs(flag: str, texts: list[str], form: str) -> dict[str, Any]:
-    pairs = {}
+def _pairs(flag: str, texts: list[str], form: str) -> Iterator[tuple[str, Any]]:
     for text in texts:
         key, equals, value = text.partition("=")
         if not (equals and value.strip()):
             raise InputError(f"{flag} {text}: write it as KEY=VALUE.")
-        pairs[key.strip()] = parse_yaml(form.format(value), f"{flag} {text}")
-    return pairs
+        yield key.strip(), parse_yaml(form.format(value), f"{flag} {text}")
+
+
+def _settings(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, list[Any]]]:
+    """The keys that are replaced, and those that are swept. No value given may be lost."""
+    sweep: dict[str, list[Any]] = {}
+    for key, values in _pairs("--sweep", args.sweep, "[{}]"):
+        if not isinstance(values, list):
+            raise InputError(f"--sweep {key}: write its values as A,B.")
+        sweep.setdefault(key, []).extend(values)
+    flags = {"seed": args.seed, "scenario": args.scenario}
+    fixed = [(key, value, "--set") for key, value in _pairs("--set", args.set, "{}")]
+    fixed += [(key, value, f"--{key}") for key, value in flags.items() if value is not None]
+    varied = [(key, values, "--sweep") for key, values in sweep.items()]
+    varied += [("seed", args.seeds, "--seeds")] if args.seeds else []
+    given: dict[str, tuple[Any, str]] = {}
+    for key, value, flag in fixed + varied:
+        first_value, first_flag = given.setdefault(key, (value, flag))
+        if value != first_value or (flag != first_flag and flag in ("--sweep", "--seeds")):
+            raise InputError(f"{key} is given by {first_flag} and again by {flag}. Keep one.")
+    return {key: value for key, value, _ in fixed}, sweep
 
 
 def run(args: argparse.Namespace) -> None:
-    from sunport.agents.experiments import create_runs, unfinished_runs
+    overrides, sweep = _settings(args)
+    from sunport.agents.experiments import can_go_on, create_runs, unfinished_runs
 
-    overrides = _pairs("--set", args.set, "{}")
-    overrides |= {
-        key: vars(args)[key] for key in ("scenario", "seed") if vars(args)[key] is not None
-    }
     if args.resume:
         if args.sweep or args.seeds or (args.out and args.out != args.resume):
             raise InputError(
@@ -70,9 +86,7 @@ def run(args: argparse.Namespace) -> None:
             print(f"Every run in {args.resume} has finished already.")
             return
     elif args.config:
-        jobs = create_runs(
-            args.config, overrides, _pairs("--sweep", args.sweep, "[{}]"), args.seeds, args.out
-        )
+        jobs = create_runs(args.config, overrides, sweep, args.seeds, args.out)
     else:
         raise InputError("Give --config, such as dqn.yaml, or --resume with a run's folder.")
     for scenario in dict.fromkeys(jobs.values()):
@@ -86,7 +100,12 @@ def run(args: argparse.Namespace) -> None:
     except KeyboardInterrupt:
         folder = next(iter(jobs))
         place = args.resume or args.out or (folder if len(jobs) == 1 else folder.parent)
-        print(f"To go on: sunport train --resume {shlex.quote(str(place))}", file=sys.stderr)
+        moved = (
+            ["--scenario", overrides["scenario"]] if args.resume and "scenario" in overrides else []
+        )
+        if any(map(can_go_on, jobs)):
+            command = shell_line("sunport", "train", "--resume", place, *moved)
+            print(f"To go on: {command}", file=sys.stderr)
         raise
 
 

@@ -1,6 +1,7 @@
 """Named arrays on disk. They are never pickled, so opening a stranger's file executes nothing."""
 
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +13,8 @@ from sunport.support.arrays import Arrays
 from sunport.support.errors import InputError
 from sunport.support.files import atomic_file
 
-_MOST_ARRAY_BYTES = 16 * 2**30
+MOST_ARRAY_BYTES = 16 * 2**30
+_DAMAGE = (OSError, ValueError, KeyError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error)
 
 
 def write_arrays(path: Path, arrays: Arrays) -> None:
@@ -25,11 +27,11 @@ def open_arrays(path: Path) -> Iterator[Any]:
     """Give the arrays by name, each read when it is asked for."""
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _MOST_ARRAY_BYTES:
+            if sum(member.file_size for member in archive.infolist()) > MOST_ARRAY_BYTES:
                 raise ValueError("it unpacks to over 16 GiB")
         with np.load(path, allow_pickle=False) as arrays:
             yield arrays
-    except (OSError, ValueError, KeyError, EOFError, MemoryError, zipfile.BadZipFile) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{path} is damaged or does not fit its run ({error}). Restore it, or train again."
         ) from None

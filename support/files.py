@@ -2,9 +2,10 @@
 
 import json
 import os
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -12,6 +13,12 @@ from typing import Any, BinaryIO
 from platformdirs import user_cache_path
 
 from sunport.support.errors import InputError
+
+_WAITS_FOR_A_FILE_S = (0.02, 0.1, 0.4, 1.0)
+
+
+class FileInUseError(InputError):
+    """Windows replaces no file while another program has it open."""
 
 
 def cache_folder() -> Path:
@@ -22,19 +29,32 @@ def cache_folder() -> Path:
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """Write a file so that a reader, or a crash, finds either the old one or the new one."""
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+    # The name is short, as Windows ends a path at 260 characters.
+    draft = path.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
                 yield file
-            draft.replace(path)
+            _replace(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Choose a folder that you can write to."
         ) from error
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """A virus scanner or another reader holds a file for a moment, and a spreadsheet for good."""
+    for wait_s in (0.0, *_WAITS_FOR_A_FILE_S):
+        time.sleep(wait_s)
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+    raise FileInUseError(
+        f"Cannot replace {path}. Close the program that has it open, or allow writing to it."
+    )
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

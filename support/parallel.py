@@ -1,6 +1,8 @@
 """Running independent tasks in local processes or on a Dask cluster."""
 
 import inspect
+import signal
+import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -8,6 +10,7 @@ from concurrent.futures import as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from joblib import cpu_count
@@ -19,6 +22,8 @@ Result = TypeVar("Result")
 
 # Each worker holds a few hundred MB, so more than this are used only when asked for.
 _DEFAULT_MOST_WORKERS = 4
+# Windows cannot wait for more processes at once.
+_MOST_WINDOWS_WORKERS = 60
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_TIMEOUT_S = 10
 # Training seeds the process's random numbers, so a worker's threads must take turns.
@@ -37,6 +42,8 @@ def attempt(function: Callable[..., Result], *arguments: Any) -> Result | Failur
         return function(*arguments)
     except SunportError as error:
         return Failure(str(error))
+    except MemoryError:
+        return Failure("It ran out of memory. Use fewer workers, or a smaller task.")
     except (Exception, SystemExit) as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
         where = f"{place.filename.replace(chr(92), '/').rpartition('/')[2]}, line {place.lineno}"
@@ -54,6 +61,8 @@ def run_locally(
         return
     waiting = dict(enumerate(tasks))
     size = min(workers or min(cpu_count(), _DEFAULT_MOST_WORKERS), len(tasks))
+    if sys.platform == "win32":
+        size = min(size, _MOST_WINDOWS_WORKERS)
     if waiting:
         yield from _run_in_pool(function, waiting, size, in_turn=False)
     # A process that dies takes its pool along. One task at a time shows which one it was.
@@ -69,10 +78,13 @@ def _run_in_pool(
     function: Callable[..., Result], waiting: dict[int, tuple[Any, ...]], size: int, in_turn: bool
 ) -> Iterator[tuple[int, Result | Failure]]:
     """Take tasks out of `waiting` as they end, until all have or a process dies."""
-    pool = ProcessPoolExecutor(size, env=_ONE_THREAD)
+    # Ctrl-C reaches every process of a terminal. This one answers it, and ends the workers.
+    deaf = (signal.SIGINT, signal.SIG_IGN)
+    pool = ProcessPoolExecutor(size, env=_ONE_THREAD, initializer=signal.signal, initargs=deaf)
     try:
         for group in [[index] for index in waiting] if in_turn else [list(waiting)]:
-            futures = {pool.submit(attempt, function, *waiting[index]): index for index in group}
+            with _ctrl_c_held_back():
+                futures = {pool.submit(attempt, function, *waiting[i]): i for i in group}
             for future in as_completed(futures):
                 result = future.result()
                 del waiting[futures[future]]
@@ -80,7 +92,28 @@ def _run_in_pool(
     except BrokenProcessPool:
         return
     finally:
-        pool.shutdown(kill_workers=True)
+        with _ctrl_c_held_back():
+            pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Take Ctrl-C after the block. Workers that start in it do not hear it while they import."""
+    if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    # Starting this with the first worker would unblock the signal.
+    resource_tracker.ensure_running()
+    heard = []
+    handler = signal.signal(signal.SIGINT, lambda *_: heard.append(True))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+        if heard:
+            signal.raise_signal(signal.SIGINT)
 
 
 class Cluster:
@@ -89,7 +122,8 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         from distributed import as_completed as dask_completed
 
-        self._client, self._pending = client, dask_completed()
+        # Without a loop it looks for a default client, which ours is not.
+        self._client, self._pending = client, dask_completed(loop=client.loop)
         self._labels: dict[str, int] = {}
 
     def submit(self, label: int, function: Callable[..., Any], *arguments: Any) -> None:
@@ -125,7 +159,7 @@ def connect(scheduler: str) -> Iterator[Cluster]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask. Run: pip install 'dask[distributed]'") from None
+        raise InputError('--scheduler needs Dask. Run: pip install "dask[distributed]"') from None
     try:
         client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,0 +1,18 @@
+"""The algorithms, by the name that a config gives. Each is one file and one entry here.
+
+A file imports torch inside its functions only: it takes seconds to load, and reading a config or
+a run's description needs none of it.
+"""
+
+from typing import Any
+
+from sunport.agents.algorithms import dqn, dqn_slots, guided_ppo, ppo, sac
+from sunport.agents.algorithms.base import Algorithm
+
+ALGORITHMS: dict[str, Algorithm[Any]] = {
+    "dqn": dqn.ALGORITHM,
+    "dqn-slots": dqn_slots.ALGORITHM,
+    "sac": sac.ALGORITHM,
+    "ppo": ppo.ALGORITHM,
+    "guided-ppo": guided_ppo.ALGORITHM,
+}

@@ -1,0 +1,57 @@
+"""PPO that sees a cheapest-slots plan and corrects it, trained on its regret at each step."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+from sunport.agents import cheapest_slots
+from sunport.agents.algorithms.base import Algorithm, Learning, refuse_battery
+from sunport.agents.algorithms.keys import Count
+from sunport.agents.algorithms.ppo import OnPolicyConfig, ppo_learner, ppo_network
+from sunport.agents.trained_policy import TrainedPolicy
+from sunport.data.scenario import Scenario
+from sunport.model.site import Site
+from sunport.support.arrays import Arrays, Floats32
+
+if TYPE_CHECKING:
+    from sunport.agents.models import Network
+
+
+class GuidedConfig(OnPolicyConfig):
+    algorithm: Literal["guided-ppo"]
+    action: Literal["ports"] = "ports"
+    solved_copies: Count = 20
+
+    def memory_bytes(self, slots: int, has_battery: bool) -> dict[str, int]:
+        # A rollout holds the plan's features, which do not grow with the slots.
+        rollout = 8 * self.rollout_steps * self.num_envs * cheapest_slots.OBSERVATION_SPACE.shape[0]
+        return super().memory_bytes(slots, has_battery) | {"rollout_steps or num_envs": rollout}
+
+
+def _network(config: GuidedConfig) -> "Network":
+    from torch.nn import ReLU
+
+    return ppo_network(config, activation_fn=ReLU)
+
+
+def _learner(config: GuidedConfig, scenario: Scenario) -> Learning:
+    from sunport.agents.regret_env import GuidedVecEnv
+
+    return ppo_learner(config, _network(config), GuidedVecEnv(config, scenario))
+
+
+def _decide(network: Any, site: Site, observations: Floats32) -> Floats32:
+    import torch
+
+    features = torch.from_numpy(cheapest_slots.plan_features(site, observations))
+    with torch.inference_mode():
+        means = network.action_net(network.mlp_extractor.forward_actor(features))
+    return cheapest_slots.port_rates(site, observations, means.numpy().clip(-1, 1))
+
+
+def _policy(config: GuidedConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
+    spaces = cheapest_slots.OBSERVATION_SPACE, cheapest_slots.ACTION_SPACE
+    network = _network(config).load(*spaces, weights)
+    return TrainedPolicy(config, scenario, partial(_decide, network, scenario.site))
+
+
+ALGORITHM = Algorithm(GuidedConfig, _learner, _policy, (refuse_battery,))

@@ -1,0 +1,48 @@
+"""SAC choosing the site's power, or a rate for each slot with the networks of slot_sac.py."""
+
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from sunport.agents.algorithms.base import Algorithm, Learning
+from sunport.agents.algorithms.keys import ReplayConfig, Share
+from sunport.agents.trained_policy import TrainedPolicy
+from sunport.data.scenario import Scenario
+from sunport.support.arrays import Arrays
+
+if TYPE_CHECKING:
+    from sunport.agents.models import Network
+
+
+class SACConfig(ReplayConfig):
+    algorithm: Literal["sac"]
+    action: Literal["site", "ports"] = Field("site", description="`ports` shares slots' weights")
+    tau: Share = 0.01
+    entropy_weight: float = Field(0.01, ge=0)
+
+
+def _network(config: SACConfig) -> "Network":
+    from stable_baselines3.sac.policies import SACPolicy
+
+    from sunport.agents.models import network_of
+    from sunport.agents.slot_sac import SlotSACPolicy
+
+    return network_of(SlotSACPolicy if config.action == "ports" else SACPolicy, config)
+
+
+def _learner(config: SACConfig, scenario: Scenario) -> Learning:
+    from stable_baselines3 import SAC
+
+    from sunport.agents.learner import Learner, training_env
+    from sunport.agents.models import replay_arguments
+
+    arguments = replay_arguments(config, _network(config))
+    arguments |= {"tau": config.tau, "ent_coef": config.entropy_weight}
+    return Learner(SAC, arguments, training_env(config, scenario), config.total_steps)
+
+
+def _policy(config: SACConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
+    return _network(config).policy(config, scenario, weights)
+
+
+ALGORITHM = Algorithm(SACConfig, _learner, _policy)

@@ -1,0 +1,48 @@
+"""A trained agent as a policy, and the checks that stand between a caller and its network."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sunport.data.scenario import Scenario
+from sunport.envs.actions import mode_number, observation_space
+from sunport.envs.policy import ObservationPolicy
+from sunport.support.arrays import Floats32
+from sunport.support.errors import InputError
+
+if TYPE_CHECKING:
+    from sunport.agents.config import AgentConfig
+
+
+class TrainedPolicy(ObservationPolicy):
+    """A trained agent's most likely action. `decide` takes rows of observations."""
+
+    def __init__(
+        self, config: "AgentConfig", scenario: Scenario, decide: Callable[[Floats32], Any]
+    ) -> None:
+        self.action, self.deadline_guard = config.action, config.deadline_guard
+        shape = mode_number(config.action), scenario.slots, scenario.site.battery is not None
+        (self._size,) = observation_space(*shape).shape
+        self._decide = decide
+        # The first call loads compiled code, which is not time spent deciding.
+        self.act(np.zeros(self._size, np.float32))
+
+    def act(self, observations: Floats32) -> Any:
+        """Return one action for each row of `observations`, or one for a single observation."""
+        try:
+            seen = np.ascontiguousarray(observations, np.float32)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"act() takes an array of numbers, not this {type(observations).__name__}. "
+                "Of what reset() and step() return, give the first part."
+            ) from None
+        if seen.ndim > 2 or seen.shape[-1] != self._size:
+            raise InputError(
+                f"act() takes observations of shape ({self._size},) or (rows, {self._size}), not "
+                f"{seen.shape}. Make the environment with the policy's scenario and "
+                f"action='{self.action}'."
+            )
+        if not np.isfinite(seen).all():
+            raise InputError("An observation holds a NaN or an infinity. Give finite numbers.")
+        return self._decide(seen) if seen.ndim == 2 else self._decide(seen[None])[0, ...]
