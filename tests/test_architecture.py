@@ -37,7 +37,7 @@ PUBLIC = {
     "sunport.leaderboard": "Leaderboard Row evaluate",
     "sunport.model": "Battery Cars Episode Ledger Schedule Site settle",
     "sunport.oracles": "ForecastMPC HardConstraintError MPC Plan RobustMPC optimum robust_optimum",
-    "sunport.planning": "Appraisal Plan appraise plan_siting plan_sizing",
+    "sunport.planning": "Appraisal Plan Study appraise plan_siting plan_sizing",
 }
 
 
