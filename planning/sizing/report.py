@@ -122,7 +122,8 @@ def _break_even(results: Results) -> str:
     axes.plot(budgets, gross, ".:", color=COLOURS[0], label="From income alone")
     if (never := np.isnan(net)).any():
         at = np.array(budgets)[never]
-        axes.plot(at, 0 * at, "x", color="0.4", clip_on=False, label="Never from profit")
+        top = np.full(len(at), DAYS_PER_YEAR)
+        axes.plot(at, top, "x", color="0.4", clip_on=False, label="Never from profit")
     axes.set_ylim(0, DAYS_PER_YEAR)
     return finish(axes)
 
