@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--policies",
         metavar="A,B",
-        help="built-in names, 'baselines', run folders and module:Class "
+        help="built-in names, 'baselines', run folders and module:Class, each with an optional "
+        "+guard "
         "(default: the baselines and the scenario's runs under runs/)",
     )
     parser.add_argument("--split", default="test", choices=["train", "validation", "test", "all"])

@@ -27,4 +27,6 @@ def run(args: argparse.Namespace) -> None:
         work = Reproduction(args.paper, args.out, args.workers, args.scheduler, update)
         paper.reproduce(work, args.scenario or paper.SCENARIOS)
     folder = work.write(command_line(args))
+    for warning in work.warnings:
+        print(warning)
     print(f"Wrote {folder / 'report.html'} and {folder / 'results.md'}")

@@ -1,5 +1,6 @@
 """A finished leaderboard, which prints and writes itself."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,18 @@ from sunport import __version__
 from sunport.data.scenario import Scenario
 from sunport.leaderboard import tables
 from sunport.leaderboard.entrants import NAIVE, OPTIMAL, Entrant
-from sunport.leaderboard.rows import Results, Row, episode_table, ranked_rows
+from sunport.leaderboard.overlap import find_overlaps, overlap_warnings
+from sunport.leaderboard.periods import blocks
+from sunport.leaderboard.playing import Results
+from sunport.leaderboard.rows import Row, episode_table, ranked_rows
+from sunport.leaderboard.statistics import FEWEST_BLOCKS
+from sunport.leaderboard.timing import Timing
 from sunport.support.errors import InputError, suggest
 from sunport.support.files import new_folder, write_atomically, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Below this, Student's t is over 4, and the seeds widen an interval more than they inform it.
+_ENOUGH_SEEDS = 4
 
 
 class Leaderboard:
@@ -29,13 +37,25 @@ class Leaderboard:
         results: Results,
         failures: dict[str, str],
         notes: list[str],
+        timings: Mapping[str, Timing] | None = None,
     ) -> None:
         self.scenario, self.split, self.failures = scenario, split, failures
-        self.episodes = episode_table(scenario, scenario.episodes(split), entrants, results)
-        self.rows = ranked_rows(scenario, self.episodes, entrants, results)
-        self._entrants, self._results = entrants, results
+        episodes = scenario.episodes(split)
+        blocks_of_episodes, self._block_name = blocks(scenario.site, episodes)
+        self._blocks = int(blocks_of_episodes.max()) + 1
+        self.episodes = episode_table(scenario, episodes, entrants, results)
+        self.rows = ranked_rows(self.episodes, blocks_of_episodes, entrants, results, timings or {})
+        self._entrants = entrants
+        self._results = {row.policy: results[row.policy] for row in self.rows}
         self._optimal = self.episodes[self.episodes["policy"] == OPTIMAL]
-        self.warnings = (*self._own_warnings(), *notes)
+        self._overlaps = find_overlaps(scenario.site, episodes, self._results)
+        self.warnings = (
+            *self._caveats_on_totals(),
+            *(f"† {row.policy}: {'; '.join(row.flags)}." for row in self.rows if row.flags),
+            *(f"{policy} failed and has no row: {why}" for policy, why in failures.items()),
+            *self._caveats_on_intervals(),
+            *notes,
+        )
 
     def __getitem__(self, policy: str) -> Row:
         by_name = {row.policy: row for row in self.rows}
@@ -79,7 +99,7 @@ class Leaderboard:
         total = self._optimal[["cars", "demand_kwh"]].sum()
         aim = "energy cost" if self.scenario.site.objective == "cost" else "absolute grid exchange"
         return (
-            f"{len(self._optimal):,} episodes, {total['cars']:,.0f} cars, "
+            f"{_counted(len(self._optimal), 'episode')}, {_counted(int(total['cars']), 'car')}, "
             f"{total['demand_kwh']:,.0f} kWh of demand. "
             f"The objective is {aim} plus priced shortfalls."
             + " Some or all of this scenario's data is generated, not measured."
@@ -91,14 +111,37 @@ class Leaderboard:
             "Regret is the objective minus that of the optimum, which knows the future. "
             f"The gap runs from {NAIVE[self.scenario.kind]} to the optimum. "
             "Worst 5% is the mean regret per episode over the worst twentieth. "
-            "≈ marks a row that a paired bootstrap cannot tell from the next."
+            "≈ marks a row that the data cannot tell from the next. "
+            f"Intervals and ≈ allow for chance in the {self._block_name}s scored and in the seeds. "
+            "Every row is timed one decision at a time, on the same episodes."
         )
 
-    def _own_warnings(self) -> list[str]:
-        warnings = [f"† {row.policy}: {'; '.join(row.flags)}." for row in self.rows if row.flags]
-        warnings += [
-            f"{policy} failed and has no row: {why}" for policy, why in self.failures.items()
-        ]
+    def _caveats_on_intervals(self) -> list[str]:
+        if self._blocks < FEWEST_BLOCKS:
+            warnings = [
+                f"Too few {self._block_name}s to tell: these figures cover "
+                f"{_counted(self._blocks, self._block_name)}, and an interval needs "
+                f"{FEWEST_BLOCKS}. They are exact for these episodes, but say little of others, so "
+                "there are no intervals and no two policies are told apart."
+            ]
+        else:
+            warnings = []
+        trained = [row for row in self.rows if row.runs]
+        if single := [row.policy for row in trained if row.seeds == 1]:
+            warnings.append(
+                f"Too few seeds to tell for {', '.join(single)}: with one seed, a row describes "
+                "that one trained network, and not what training again would give."
+            )
+        if few := [row.policy for row in trained if 1 < row.seeds < _ENOUGH_SEEDS]:
+            warnings.append(
+                f"Too few seeds to tell much for {', '.join(few)}: with under {_ENOUGH_SEEDS}, "
+                "intervals are wide, and real differences may show as ≈."
+            )
+        return warnings
+
+    def _caveats_on_totals(self) -> list[str]:
+        """What anyone who quotes the totals must pass on."""
+        warnings = overlap_warnings(self._overlaps, len(self.rows))
         gaps = self._optimal["unproven_gap"]
         if gaps.any():
             warnings.append(
@@ -136,11 +179,18 @@ class Leaderboard:
             "objective": self.scenario.site.objective,
             "unit": tables.objective_unit(self.scenario),
             "episodes": len(gaps),
+            "blocks": self._blocks,
+            "block": self._block_name,
             "naive_baseline": NAIVE[self.scenario.kind],
             "unproven_episodes": int((gaps > 0).sum()),
             "unproven_gap": float(gaps.sum()),
             "rows": [asdict(row) for row in self.rows],
+            "overlaps": [asdict(overlap) for overlap in self._overlaps],
             "failures": self.failures,
             "warnings": self.warnings,
             "data_notes": self.scenario.notes,
         }
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

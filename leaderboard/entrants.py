@@ -1,10 +1,9 @@
 """Who is on a leaderboard: built-in policies, trained runs and users' own classes."""
 
-import importlib
 import inspect
-import sys
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -13,18 +12,20 @@ from sunport.agents.run_folder import Run, day_marks, find_runs, load_run, read_
 from sunport.agents.training import folder_name
 from sunport.data.scenario import Scenario
 from sunport.envs.policy import ObservationPolicy, Policy
+from sunport.leaderboard.user_code import UserClass
 from sunport.model.episode import Episode
 from sunport.oracles.mpc.forecast import ForecastMPC
 from sunport.oracles.mpc.plugged_in import MPC, RobustMPC
 from sunport.support.digest import digest
 from sunport.support.errors import InputError, suggest
-from sunport.support.parallel import Failure, attempt
 
 AnyPolicy: TypeAlias = Policy | ObservationPolicy
 PolicyLike: TypeAlias = str | Path | Run | AnyPolicy | type[AnyPolicy]
+Source: TypeAlias = Run | AnyPolicy | type[AnyPolicy] | UserClass
 
 OPTIMAL = "optimal"
 BASELINES = "baselines"
+GUARD = "+guard"
 BUILT_IN: dict[str, type[Policy]] = {
     "fcfs": rules.FirstComeFirstServed,
     "edf": rules.EarliestDeadlineFirst,
@@ -44,30 +45,44 @@ _BASELINES = {
     "station": ["fcfs", "edf", "llf", "pv-first", "price-first", "random", *_PLANNERS],
     "carpark": ["uncoordinated", "llf", "follow-renewables", "random", *_PLANNERS],
 }
+# Agents have the guard's help, so these get it too. docs/leaderboard.md says why these.
+_GUARDED_BASELINES = {
+    "station": ["edf", "price-first", "mpc"],
+    "carpark": ["follow-renewables", "mpc"],
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A policy as it was asked for. `label` is its key in a mapping."""
+
+    source: str | Source
+    guard: bool = False
+    label: str | None = None
 
 
 @dataclass(eq=False)
 class Entrant:
-    """One row: a policy, or the seeds of one config. The optimum has no source."""
+    """One row: a policy, or the seeds of one config. The optimum has no source.
+
+    `guard` turns the deadline guard on, whatever the policy says. `built_in` is what the cache
+    knows a built-in policy by, whatever its row is called.
+    """
 
     name: str
-    sources: list[Run | AnyPolicy | type[AnyPolicy] | None]
+    sources: list[Source | None]
     flags: list[str] = field(default_factory=list)
+    guard: bool = False
+    built_in: str | None = None
 
     @property
     def runs(self) -> list[Run]:
         return [source for source in self.sources if isinstance(source, Run)]
 
-    @property
-    def built_in(self) -> bool:
-        return self.sources == [BUILT_IN.get(self.name)]
 
-    @property
-    def deadline_guard(self) -> bool:
-        source = self.sources[0]
-        return bool(
-            source and (source.config if isinstance(source, Run) else source).deadline_guard
-        )
+def built_in(name: str, guard: bool = False) -> Entrant:
+    full_name = name + GUARD * guard
+    return Entrant(full_name, [BUILT_IN.get(name)], guard=guard, built_in=full_name)
 
 
 def runs_found_for(scenario: Scenario, folder: Path, notes: list[str]) -> list[Run]:
@@ -90,37 +105,57 @@ def runs_found_for(scenario: Scenario, folder: Path, notes: list[str]) -> list[R
     return runs
 
 
-def resolve(policies: Iterable[PolicyLike]) -> Iterator[str | Run | AnyPolicy | type[AnyPolicy]]:
+def resolve(policies: Iterable[PolicyLike] | Mapping[str, PolicyLike]) -> Iterator[Choice]:
     """Open each run and import each class. Built-in names stay as they are."""
-    for policy in policies:
-        if policy in (OPTIMAL, BASELINES, *BUILT_IN):
-            yield str(policy)
-        elif not isinstance(policy, str | Path):
-            yield policy if isinstance(policy, Run) else _checked(policy, repr(policy))
-        elif Path(policy).is_dir():
-            yield from (load_run(path) for path in find_runs(Path(policy)) or [Path(policy)])
-        elif ":" in str(policy):
-            yield _import_class(str(policy))
-        else:
+    if not isinstance(policies, Mapping):
+        for policy in policies:
+            yield from _choices(policy)
+        return
+    for label, policy in policies.items():
+        if not isinstance(label, str) or not label.strip():
+            raise InputError(f"{label!r} cannot name a row. Give each policy some text as its key.")
+        if (label == OPTIMAL) != (policy == OPTIMAL):
             raise InputError(
-                f"'{policy}' is not a built-in policy, a run folder or module:Class. "
-                + suggest(str(policy), BUILT_IN)
+                f"The row '{OPTIMAL}' is always the optimum, and it has no other name. "
+                f"Rename or remove the key '{label}'."
             )
+        yield from (replace(choice, label=label) for choice in _choices(policy))
 
 
-def _import_class(name: str) -> AnyPolicy | type[AnyPolicy]:
-    place, _, class_name = name.rpartition(":")
-    file = Path(place) if place.endswith(".py") else None
-    folder = str((file.parent if file else Path()).absolute())
-    if folder not in sys.path:
-        sys.path.insert(0, folder)
-    module = attempt(importlib.import_module, file.stem if file else place)
-    if isinstance(module, Failure):
-        raise InputError(f"Cannot import '{place}' from {folder}: {module.message}")
-    if not hasattr(module, class_name):
-        classes = [key for key, value in vars(module).items() if inspect.isclass(value)]
-        raise InputError(f"'{place}' has no class '{class_name}'. {suggest(class_name, classes)}")
-    return _checked(getattr(module, class_name), name)
+def _choices(policy: PolicyLike) -> list[Choice]:
+    if not isinstance(policy, str | Path):
+        return [Choice(policy if isinstance(policy, Run) else _checked(policy, repr(policy)))]
+    name, guard = _split_suffix(str(policy))
+    if isinstance(policy, str) and name in (OPTIMAL, BASELINES, *BUILT_IN):
+        if guard and name == OPTIMAL:
+            raise InputError(f"The optimum is a plan, and needs no guard. Give '{OPTIMAL}' alone.")
+        return [Choice(name, guard)]
+    if Path(name).is_dir():
+        return [Choice(load_run(path), guard) for path in find_runs(Path(name)) or [Path(name)]]
+    if ":" in name:
+        user_class = UserClass(name)
+        with user_class.imported() as kind:
+            _checked(kind, name)
+        # What an ordinary import found travels to workers as any class does.
+        return [Choice(user_class if user_class.carries_source else kind, guard)]
+    raise InputError(
+        f"'{name}' is not a built-in policy, a run folder or module:Class. "
+        + suggest(name, BUILT_IN)
+    )
+
+
+def _split_suffix(text: str) -> tuple[str, bool]:
+    """A folder may have a plus in its own name, and a file in its path."""
+    if Path(text).is_dir():
+        return text, False
+    name = text.removesuffix(GUARD)
+    last_part = Path(name).name.rpartition(":")[2]
+    if not name or ("+" in last_part and not Path(name).is_dir()):
+        raise InputError(
+            f"'{text}' is no folder, and no policy with a known suffix. The only suffix is "
+            f"'{GUARD}', once, after a policy's name: 'llf{GUARD}'."
+        )
+    return name, name != text
 
 
 def _checked(policy: AnyPolicy | type[AnyPolicy], name: str) -> AnyPolicy | type[AnyPolicy]:
@@ -134,43 +169,93 @@ def _checked(policy: AnyPolicy | type[AnyPolicy], name: str) -> AnyPolicy | type
 
 
 def line_up(
-    chosen: Sequence[str | Run | AnyPolicy | type[AnyPolicy]],
-    scenario: Scenario,
-    episodes: Sequence[Episode],
+    chosen: Sequence[Choice], scenario: Scenario, episodes: Sequence[Episode]
 ) -> list[Entrant]:
     """The optimum, then the chosen policies with their seeds grouped, each under its own name."""
-    names = [policy for policy in chosen if isinstance(policy, str)]
-    if BASELINES in names:
-        names += _BASELINES[scenario.kind]
-        names += ["follow-renewables"] if scenario.site.battery else []
-    entrants = [Entrant(OPTIMAL, [None])]
-    entrants += [
-        Entrant(name, [BUILT_IN[name]]) for name in dict.fromkeys(names) if name in BUILT_IN
-    ]
-    groups: dict[str, list[Run]] = {}
-    for policy in chosen:
-        if isinstance(policy, Run):
-            policy.check_fit(scenario)
-            settings = policy.config.model_dump(exclude={"seed", "scenario", "tensorboard"})
-            key = digest([settings, policy.record.data_hash, policy.record.finished])
-            groups.setdefault(key, []).append(policy)
-        elif not isinstance(policy, str):
-            kind = policy if isinstance(policy, type) else type(policy)
-            entrants.append(
-                Entrant(f"{kind.__module__}:{kind.__name__}".removeprefix("__main__:"), [policy])
-            )
-    marks = (
-        [day_marks(episode, scenario.site.step_minutes) for episode in episodes] if groups else []
-    )
-    entrants += [_of_runs(runs, scenario, marks) for runs in groups.values()]
+    by_label: dict[str | None, list[Choice]] = {}
+    for choice in chosen:
+        if choice.source != OPTIMAL:
+            by_label.setdefault(choice.label, []).append(choice)
+    entrants = [built_in(OPTIMAL)]
+    for label, choices in by_label.items():
+        found = [
+            *_built_ins(choices, scenario),
+            *_users_own(choices),
+            *_trained(choices, scenario, episodes),
+        ]
+        entrants += _told_apart(found) if label is None else [_labelled(found, label)]
+    return entrants
+
+
+def _built_ins(choices: list[Choice], scenario: Scenario) -> list[Entrant]:
+    wanted: list[tuple[str, bool]] = []
+    for choice in choices:
+        if choice.source == BASELINES:
+            for_battery = ["follow-renewables"] if scenario.site.battery else []
+            wanted += [(name, choice.guard) for name in _BASELINES[scenario.kind] + for_battery]
+            wanted += [(name, True) for name in _GUARDED_BASELINES[scenario.kind] + for_battery]
+        elif isinstance(choice.source, str):
+            wanted.append((choice.source, choice.guard))
+    return [built_in(name, guard) for name, guard in dict.fromkeys(wanted)]
+
+
+def _users_own(choices: list[Choice]) -> Iterator[Entrant]:
+    classes = [choice.source for choice in choices if isinstance(choice.source, UserClass)]
+    places = Counter(name for name, _ in {(one.name, one.typed) for one in classes})
+    for choice in choices:
+        source = choice.source
+        if isinstance(source, str | Run):
+            continue
+        if isinstance(source, UserClass):
+            name = source.typed if places[source.name] > 1 else source.name
+        else:
+            kind = source if isinstance(source, type) else type(source)
+            name = f"{kind.__module__}:{kind.__name__}".removeprefix("__main__:")
+        yield Entrant(name + GUARD * choice.guard, [source], guard=choice.guard)
+
+
+def _trained(
+    choices: list[Choice], scenario: Scenario, episodes: Sequence[Episode]
+) -> Iterator[Entrant]:
+    groups: dict[tuple[str, bool], list[Run]] = {}
+    for choice in choices:
+        if isinstance(run := choice.source, Run):
+            run.check_fit(scenario)
+            settings = run.config.model_dump(exclude={"seed", "scenario", "tensorboard"})
+            key = digest([settings, run.record.data_hash, run.record.finished])
+            groups.setdefault((key, choice.guard), []).append(run)
+    marks = [day_marks(one, scenario.site.step_minutes) for one in episodes] if groups else []
+    for (_, guard), runs in groups.items():
+        entrant = _of_runs(runs, scenario, marks)
+        yield replace(entrant, name=entrant.name + GUARD * guard, guard=guard)
+
+
+def _poses_as_built_in(entrant: Entrant) -> bool:
+    known = entrant.name.removesuffix(GUARD) in (OPTIMAL, *BUILT_IN)
+    return known and entrant.name != entrant.built_in
+
+
+def _told_apart(entrants: list[Entrant]) -> list[Entrant]:
     taken: list[str] = []
     for entrant in entrants:
-        name, copy = entrant.name, 1
-        while entrant.name in taken or (entrant.name in BUILT_IN and not entrant.built_in):
-            copy += 1
-            entrant.name = f"{name} ({copy})"
+        name, count = entrant.name, 1
+        while entrant.name in taken or _poses_as_built_in(entrant):
+            count += 1
+            entrant.name = f"{name} ({count})"
         taken.append(entrant.name)
     return entrants
+
+
+def _labelled(entrants: list[Entrant], label: str) -> Entrant:
+    if len(entrants) > 1:
+        raise InputError(
+            f"The key '{label}' names one row, but its value makes {len(entrants)}: "
+            f"{', '.join(entrant.name for entrant in entrants)}. Give each a key of its own."
+        )
+    entrant = replace(entrants[0], name=label)
+    if _poses_as_built_in(entrant):
+        entrant.flags.append("not the built-in policy of this name")
+    return entrant
 
 
 def _of_runs(runs: list[Run], scenario: Scenario, marks: list[set[str]]) -> Entrant:

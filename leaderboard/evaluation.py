@@ -1,6 +1,7 @@
 """Every policy on the same episodes."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,20 +9,24 @@ from typing import Any
 from sunport.agents.run_folder import Run
 from sunport.data.scenario import Scenario, load_scenario
 from sunport.envs.options import ScenarioLike
+from sunport.envs.policy import ObservationPolicy, Policy
 from sunport.leaderboard.board import Leaderboard
+from sunport.leaderboard.cache import Cache
 from sunport.leaderboard.entrants import (
     BASELINES,
-    BUILT_IN,
     NAIVE,
-    OPTIMAL,
+    Choice,
     Entrant,
     PolicyLike,
+    Source,
+    built_in,
     line_up,
     resolve,
     runs_found_for,
 )
-from sunport.leaderboard.playing import Cache, Played, play
-from sunport.leaderboard.rows import Results
+from sunport.leaderboard.playing import Played, Results, maker, play
+from sunport.leaderboard.rows import GAP_START
+from sunport.leaderboard.timing import Timing, time_policy
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError, SunportError
 from sunport.support.parallel import Failure, attempt, connect, run_locally
@@ -40,7 +45,7 @@ class _Task:
 
 def evaluate(
     scenario: ScenarioLike | None = None,
-    policies: Iterable[PolicyLike] | None = None,
+    policies: Iterable[PolicyLike] | Mapping[str, PolicyLike] | None = None,
     *,
     split: str = "test",
     workers: int | None = None,
@@ -50,7 +55,8 @@ def evaluate(
     """Score policies against the optimum.
 
     A policy is a built-in name, `baselines` for the usual ones, a run or a folder of runs,
-    `module:Class`, or a policy class or object. Without any, the baselines and the scenario's runs
+    `module:Class`, or a policy class or object. `+guard` after any name turns the deadline guard
+    on. A mapping's keys name its rows. Without any policies, the baselines and the scenario's runs
     under `runs/` are taken. Without a scenario, that of the runs given is, or else `demo`.
     A policy that fails is listed in `failures`, and the others are scored.
     """
@@ -58,30 +64,66 @@ def evaluate(
         policies = [policies]
     chosen = list(resolve(policies or []))
     if scenario is None:
-        trained_on = {run.config.scenario for run in chosen if isinstance(run, Run)}
+        trained_on = {one.source.config.scenario for one in chosen if isinstance(one.source, Run)}
         if len(trained_on) > 1:
             raise InputError("The runs come from several scenarios. Choose one with --scenario.")
         scenario = trained_on.pop() if trained_on else "demo"
     loaded = load_scenario(scenario)
     episodes, notes = loaded.episodes(split), list[str]()
     if policies is None:
-        chosen = [BASELINES, *runs_found_for(loaded, Path("runs"), notes)]
+        found = runs_found_for(loaded, Path("runs"), notes)
+        chosen = [Choice(BASELINES), *(Choice(run) for run in found)]
     entrants = line_up(chosen, loaded, episodes)
     # The share of the gap closed needs the naive baseline, on the board or not.
-    naive = NAIVE[loaded.kind]
-    extra = (
-        []
-        if any(entrant.name == naive for entrant in entrants)
-        else [Entrant(naive, [BUILT_IN[naive]])]
-    )
-    results, failures = _play_all(
-        entrants + extra, loaded, episodes, workers, scheduler, progress, notes
-    )
-    for needed in (OPTIMAL, naive):
-        if needed in failures:
-            raise SunportError(f"'{needed}' failed, and every row needs it: {failures[needed]}")
+    unlisted = replace(built_in(NAIVE[loaded.kind]), name=GAP_START)
+    naive = next((one for one in entrants if one.built_in == unlisted.built_in), unlisted)
+    # Timing plays a policy again, which must not touch the caller's object.
+    originals = {one.name: _copy(one.sources[0]) for one in entrants[1:]}
+    players = entrants + [unlisted] * (naive is unlisted)
+    results, failures = _play_all(players, loaded, episodes, workers, scheduler, progress, notes)
+    for needed in (entrants[0], naive):
+        if needed.name in failures:
+            raise SunportError(
+                f"'{needed.built_in}' failed, and every row needs it: {failures[needed.name]}"
+            )
+    results[GAP_START] = results[naive.name]
+    timings: dict[str, Timing] = {}
+    for entrant in (one for one in entrants[1:] if one.name not in failures):
+        timing = attempt(_time, entrant, originals[entrant.name], loaded, episodes, notes)
+        if isinstance(timing, Failure):
+            failures[entrant.name] = f"When played again to time it: {timing.message}"
+        else:
+            timings[entrant.name] = timing
     scored = [entrant for entrant in entrants if entrant.name not in failures]
-    return Leaderboard(loaded, split, scored, results, failures, notes)
+    return Leaderboard(loaded, split, scored, results, failures, notes, timings)
+
+
+def _is_object(source: Source | None) -> bool:
+    return isinstance(source, Policy | ObservationPolicy)
+
+
+def _copy(source: Source | None) -> Any:
+    return attempt(deepcopy, source) if _is_object(source) else source
+
+
+def _time(
+    entrant: Entrant,
+    original: Any,
+    scenario: Scenario,
+    episodes: Sequence[Episode],
+    notes: list[str],
+) -> Timing:
+    """Seeds share a network's shape, so the first stands for all."""
+    copyable = _is_object(original)
+    if isinstance(original, Failure):
+        original = entrant.sources[0]
+        notes.append(
+            f"{entrant.name} cannot be copied, so the object itself was played again to time it, "
+            "after it was scored."
+        )
+    with maker(original, scenario, entrant.guard) as make:
+        fresh = (lambda: deepcopy(make())) if copyable else make
+        return time_policy(fresh, scenario, episodes)
 
 
 def _play_all(
@@ -96,12 +138,12 @@ def _play_all(
     cache, tasks = Cache(scenario), list[_Task]()
     played: dict[tuple[str, int, Episode], Played] = {}
     for entrant in entrants:
-        for episode in episodes if entrant.built_in else ():
-            if known := cache.get(entrant.name, episode):
+        for episode in episodes:
+            if entrant.built_in and (known := cache.get(entrant.built_in, episode)):
                 played[entrant.name, 0, episode] = known
         for seed, source in enumerate(entrant.sources):
             left = [episode for episode in episodes if (entrant.name, seed, episode) not in played]
-            parts = _in_parts(left) if source is None or isinstance(source, type) else [left]
+            parts = [left] if isinstance(source, Run) or _is_object(source) else _in_parts(left)
             tasks += [_Task(entrant, seed, part) for part in parts]
 
     failures: dict[str, str] = {}
@@ -114,7 +156,7 @@ def _play_all(
             for episode, one in zip(task.episodes, result, strict=True):
                 played[name, task.seed, episode] = one
                 if task.entrant.built_in and unkept is None:
-                    unkept = attempt(cache.put, name, episode, one)
+                    unkept = attempt(cache.put, task.entrant.built_in, episode, one)
         progress(done, len(tasks))
     if unkept:
         notes.append(f"Results were not cached; set SUNPORT_CACHE. {unkept.message}")
@@ -126,6 +168,9 @@ def _play_all(
         for entrant in entrants
         if entrant.name not in failures
     }
+    for name, seeds in results.items():
+        if len({one.deadline_guard for seed in seeds for one in seed}) > 1:
+            failures[name] = "Its deadline_guard was on in some episodes only. Give it one setting."
     return results, failures
 
 
@@ -141,16 +186,17 @@ def _in_parts(episodes: list[Episode]) -> list[list[Episode]]:
 def _run(
     tasks: list[_Task], scenario: Scenario, workers: int | None, scheduler: str | None
 ) -> Iterator[tuple[_Task, list[Played] | Failure]]:
-    def arguments(task: _Task) -> tuple[Any, Scenario]:
+    def arguments(task: _Task) -> tuple[Any, Scenario, bool]:
         source = task.entrant.sources[task.seed]
         own = {"test": tuple(task.episodes)}
-        history = scenario.history if source else ()
-        return source, replace(scenario, splits=own, ports=scenario.slots, history=history)
+        history = () if source is None else scenario.history
+        part = replace(scenario, splits=own, ports=scenario.slots, history=history)
+        return source, part, task.entrant.guard
 
     def travels(task: _Task) -> bool:
         """Objects stay here, as may runs: they take seconds, and each worker would load torch."""
         source = task.entrant.sources[task.seed]
-        return source is None or isinstance(source, type) or bool(scheduler and task.entrant.runs)
+        return scheduler is not None if isinstance(source, Run) else not _is_object(source)
 
     away = [task for task in tasks if travels(task)]
     if scheduler is None:

@@ -11,8 +11,8 @@ from matplotlib.ticker import EngFormatter, FuncFormatter
 
 from sunport.agents.run_folder import Run
 from sunport.leaderboard.entrants import OPTIMAL
-from sunport.leaderboard.playing import Played
 from sunport.leaderboard.rows import Row
+from sunport.leaderboard.tables import intervals_in_percent
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger
 from sunport.model.site import Site
@@ -71,9 +71,9 @@ def regret_against(
     rows: Sequence[Row], look: Mapping[str, Look], field: str, label: str, unit: str
 ) -> Figure:
     figure, axes = _axes()
-    in_percent = rows[0].regret_pct is not None
+    in_percent = intervals_in_percent(rows)
     for row in rows[1:]:
-        regret = row.regret_pct if row.regret_pct is not None else row.regret
+        regret = row.regret_pct if in_percent and row.regret_pct is not None else row.regret
         ends = (row.regret_pct_interval if in_percent else row.regret_interval) or (regret, regret)
         style, across = look[row.policy], getattr(row, field)
         axes.plot([across, across], ends, color=style.colour, linewidth=1, clip_on=False)
@@ -88,23 +88,6 @@ def regret_against(
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     return _legend(figure)
-
-
-def step_costs(site: Site, episodes: Sequence[Episode], seeds: list[list[Played]]) -> pd.DataFrame:
-    """Each step's energy cost, as a mean over seeds, with its episode's month and its own week."""
-    parts = []
-    for index, episode in enumerate(episodes):
-        price = episode.price_per_kwh[: episode.n_steps]
-        ledgers = [played[index].ledger for played in seeds]
-        rate = [price * one.import_kw - site.export_price(price) * one.export_kw for one in ledgers]
-        # Steps after the period belong to it, as its cars do.
-        steps = np.minimum(np.arange(episode.n_steps), episode.period_steps - 1)
-        days = episode.local_times(site.step_minutes)[steps].tz_localize(None).normalize()
-        cost = np.mean(rate, axis=0) * site.step_hours
-        parts.append(pd.DataFrame({"day": days, "cost": cost}).groupby("day").sum())
-    daily = pd.concat(parts)
-    days = pd.DatetimeIndex(daily.index)
-    return daily.assign(month=days.strftime("%Y-%m"), week=days.strftime("%G-%V"))
 
 
 def monthly_costs(
@@ -141,7 +124,7 @@ def weekly_costs(
     for box, policy in zip(boxes["boxes"], costs, strict=True):
         box.set(facecolor=look[policy].colour, alpha=0.55)
     axes.invert_yaxis()
-    axes.set_xlabel(f"Energy cost of a week, {currency}")
+    axes.set_xlabel(f"Energy cost of a week's scored days, {currency}")
     return figure
 
 
@@ -182,8 +165,11 @@ def busy_window(site: Site, episode: Episode) -> slice:
     return slice(first, min(first + _WINDOW_HOURS * site.steps_per_hour, episode.n_steps))
 
 
-def _edges(site: Site, window: slice) -> Floats:
-    return np.arange(window.stop - window.start + 1) * site.step_hours
+def _edges(site: Site, episode: Episode, window: slice) -> Floats:
+    """In hours from the local midnight before the window, which need not start at one."""
+    start = episode.local_times(site.step_minutes)[window.start]
+    hours: Floats = np.arange(window.stop - window.start + 1) * site.step_hours
+    return hours + float(start.hour + start.minute / 60)
 
 
 def power_against_price(
@@ -191,13 +177,13 @@ def power_against_price(
 ) -> Figure:
     figure, axes = _axes(3.1)
     window = busy_window(site, episode)
-    edges, generation_kw = _edges(site, window), episode.generation_kw[window]
+    edges, generation_kw = _edges(site, episode, window), episode.generation_kw[window]
     axes.stairs(generation_kw, edges, color="#b8860b", hatch="///", zorder=2, label="generation")
     axes.stairs(
         ledger.load_kw[window], edges, fill=True, color=style.colour, alpha=0.6, label=style.label
     )
     axes.stairs(best.load_kw[window], edges, color="black", linewidth=1.1, label=OPTIMAL)
-    axes.set(xlabel="Hours from local midnight", ylabel="Charging, kW", xlim=(0, edges[-1]))
+    axes.set(xlabel="Hours from local midnight", ylabel="Charging, kW", xlim=edges[[0, -1]])
     axes.set_ylim(
         0,
         1.05
@@ -222,7 +208,7 @@ def power_flows(site: Site, episode: Episode, ledger: Ledger, title: str) -> Fig
     """Sources above zero and uses below, which balance in every step."""
     figure, axes = _axes(3.9)
     window = busy_window(site, episode)
-    edges = _edges(site, window)
+    edges = _edges(site, episode, window)
     sources = {
         "PV": (episode.pv_kw, "#f0c04a"),
         "wind": (episode.wind_kw, "#56b4e9"),
@@ -243,7 +229,7 @@ def power_flows(site: Site, episode: Episode, ledger: Ledger, title: str) -> Fig
             stacked = top
     axes.set(xlabel="Hours from local midnight", ylabel="Uses, sources, kW", title=title)
     axes.use_sticky_edges = False
-    axes.set_xlim(0, edges[-1])
+    axes.set_xlim(edges[0], edges[-1])
     if site.battery:
         charge = axes.twinx()
         soc = 100 * ledger.stored_kwh[window] / site.battery.capacity_kwh

@@ -1,38 +1,24 @@
-"""Getting the schedule that a policy, or the oracle, makes of each episode; and keeping it."""
+"""Getting the schedule that a policy, or the oracle, makes of each episode."""
 
 import time
-import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from copy import copy
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
-from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from sunport.agents.run_folder import Run
 from sunport.data.scenario import Scenario
+from sunport.envs.policy import Policy
 from sunport.envs.rollout import roll_out
-from sunport.leaderboard.entrants import OPTIMAL, AnyPolicy
+from sunport.leaderboard.entrants import AnyPolicy, Source
+from sunport.leaderboard.user_code import UserClass
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger, Schedule, settle
 from sunport.oracles.offline import optimum
-from sunport.support.array_files import write_arrays
-from sunport.support.digest import digest, source_digest
-from sunport.support.errors import SunportError
-from sunport.support.files import cache_folder
-
-_ORACLE_CODE = (
-    "model/*.py",
-    "support/solver.py",
-    "oracles/problem.py",
-    "oracles/cvxpy_model.py",
-    "oracles/offline.py",
-    "oracles/search.py",
-    "oracles/directions.py",
-    "oracles/highs_model.py",
-)
-_POLICY_CODE = ("model/*.py", "envs/**/*.py", "oracles/**/*.py", "agents/rules.py")
+from sunport.support.errors import InputError, SunportError
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,26 +30,61 @@ class Played:
     gated_steps: int
     decision_s: float
     slack: float = 0.0
+    deadline_guard: bool = False
 
     @property
     def objective(self) -> float:
         return self.ledger.objective - self.slack
 
 
-def play(source: Run | AnyPolicy | type[AnyPolicy] | None, scenario: Scenario) -> list[Played]:
+Results: TypeAlias = dict[str, list[list[Played]]]
+"""By policy, then seed, then episode."""
+
+
+@contextmanager
+def maker(source: Source, scenario: Scenario, guard: bool) -> Iterator[Callable[[], AnyPolicy]]:
+    """Give a function that makes the policy. An object is given as it is."""
+    with source.imported() if isinstance(source, UserClass) else nullcontext(source) as found:
+
+        def make() -> AnyPolicy:
+            made = found.policy(scenario) if isinstance(found, Run) else found
+            policy: AnyPolicy = made() if isinstance(made, type) else made
+            if guard:
+                # A name may stand for an object, which another row may play without the guard.
+                policy = copy(policy) if policy is found else policy
+                policy.deadline_guard = True
+            return policy
+
+        yield make
+
+
+def play(source: Source | None, scenario: Scenario, guard: bool) -> list[Played]:
     """Play all of a scenario's episodes with a policy, or with the oracle if there is none."""
     episodes = scenario.episodes()
     if source is None:
         return [_solve(scenario, episode) for episode in episodes]
-    if isinstance(source, Run):
-        source = source.policy(scenario)
-    policy = source() if isinstance(source, type) else source
-    results = []
-    for episode, rollout in zip(episodes, roll_out(policy, scenario, episodes), strict=True):
+    with maker(source, scenario, guard) as make:
+        policy = make()
+        batches = [(one,) for one in episodes] if isinstance(policy, Policy) else [episodes]
+        return [one for batch in batches for one in _play_batch(policy, scenario, batch)]
+
+
+def _play_batch(
+    policy: AnyPolicy, scenario: Scenario, episodes: Sequence[Episode]
+) -> Iterator[Played]:
+    guard = bool(policy.deadline_guard)
+    rollouts = roll_out(policy, scenario, episodes)
+    if bool(policy.deadline_guard) != guard:
+        raise InputError(
+            "It changed deadline_guard during an episode, and a row is played with one setting. "
+            "Set it on the class or in __init__."
+        )
+    for episode, rollout in zip(episodes, rollouts, strict=True):
         ledger = settle(scenario.site, episode, rollout.schedule)
         _agree(episode, "environment", -rollout.total_reward, ledger)
-        results.append(Played(rollout.schedule, ledger, rollout.gated_steps, rollout.decision_s))
-    return results
+        yield Played(
+            rollout.schedule, ledger, rollout.gated_steps, rollout.decision_s, deadline_guard=guard
+        )
 
 
 def _solve(scenario: Scenario, episode: Episode) -> Played:
@@ -80,46 +101,3 @@ def _agree(episode: Episode, who: str, objective: float, ledger: Ledger) -> None
             f"On {episode.name} the {who} gives {objective:.6f} and the ledger "
             f"{ledger.objective:.6f}. This is a fault in Sunport; please report it."
         )
-
-
-@cache
-def _code_digest(patterns: Sequence[str]) -> str:
-    libraries = [version(name) for name in ("cvxpy", "highspy", "numba", "numpy", "scipy")]
-    return digest([source_digest(*patterns), libraries])
-
-
-class Cache:
-    """Schedules of the oracle and built-in policies, under a hash of all that they depend on."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._site, self._history = scenario.site, digest(scenario.history)
-
-    def _path(self, policy: str, episode: Episode) -> Path:
-        context = (
-            [_code_digest(_ORACLE_CODE)]
-            if policy == OPTIMAL
-            else [_code_digest(_POLICY_CODE), self._history]
-        )
-        return (
-            cache_folder() / "schedules" / f"{digest([policy, self._site, episode, *context])}.npz"
-        )
-
-    def get(self, policy: str, episode: Episode) -> Played | None:
-        """The ledger audits and prices the schedule anew. A damaged entry counts as absent."""
-        try:
-            with np.load(self._path(policy, episode), allow_pickle=False) as stored:
-                schedule = Schedule.from_stays(episode, stored["car_kw"], stored["battery_kw"])
-                gated_steps, decision_s, slack = stored["figures"].tolist()
-            return Played(
-                schedule, settle(self._site, episode, schedule), int(gated_steps), decision_s, slack
-            )
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            return None
-
-    def put(self, policy: str, episode: Episode, played: Played) -> None:
-        arrays = {
-            "car_kw": played.schedule.car_kw.data,
-            "battery_kw": played.schedule.battery_kw,
-            "figures": np.array([played.gated_steps, played.decision_s, played.slack]),
-        }
-        write_arrays(self._path(policy, episode), arrays)

@@ -6,7 +6,9 @@ from typing import Any
 from sunport.data.scenario import Scenario
 from sunport.leaderboard import figures, tables
 from sunport.leaderboard.entrants import OPTIMAL, Entrant
-from sunport.leaderboard.rows import Results, Row
+from sunport.leaderboard.periods import daily_costs
+from sunport.leaderboard.playing import Results
+from sunport.leaderboard.rows import Row
 from sunport.support.page import embed, plot_style, render_page
 
 
@@ -21,7 +23,7 @@ def report_page(
     site, episodes = scenario.site, scenario.episodes(split)
     policies, unit = [row.policy for row in rows], tables.objective_unit(scenario)
     look, currency = figures.looks(policies), scenario.currency
-    costs = {policy: figures.step_costs(site, episodes, results[policy]) for policy in policies}
+    costs = {policy: daily_costs(site, episodes, results[policy]) for policy in policies}
     runs = {entrant.name: entrant.runs for entrant in entrants if entrant.runs}
     shown = figures.busy_episode(episodes)
     episode, ledgers = episodes[shown], {name: results[name][0][shown].ledger for name in policies}
@@ -31,11 +33,12 @@ def report_page(
     with plot_style():
         overview = {}
         if len(rows) > 1:
-            overview["Regret against unmet energy, with 95% intervals"] = figures.regret_against(
+            bars = ", with 95% intervals" * (rows[0].regret_interval is not None)
+            overview[f"Regret against unmet energy{bars}"] = figures.regret_against(
                 rows, look, "unmet_kwh", "Unmet energy, kWh", unit
             )
-            overview["Regret against time per decision"] = figures.regret_against(
-                rows, look, "decision_ms", "Processor time per decision, ms", unit
+            overview[f"Regret against the time for one decision alone{bars}"] = (
+                figures.regret_against(rows, look, "decision_ms", "Time per decision, ms", unit)
             )
         overview["Monthly costs. A policy that leaves cars short pays less here."] = (
             figures.monthly_costs(costs, look, currency)

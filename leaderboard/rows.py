@@ -1,24 +1,24 @@
 """From played episodes to the leaderboard's figures."""
 
-import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sunport.data.scenario import Scenario
-from sunport.leaderboard.entrants import NAIVE, OPTIMAL, Entrant
-from sunport.leaderboard.playing import Played
-from sunport.leaderboard.statistics import PairedBootstrap, interval, worst_mean
+from sunport.leaderboard.entrants import OPTIMAL, Entrant
+from sunport.leaderboard.playing import Played, Results
+from sunport.leaderboard.statistics import EQUAL, clear_of, regret_interval, tied, worst_mean
+from sunport.leaderboard.timing import Timing
 from sunport.model.episode import Episode
-from sunport.support.arrays import Floats
+from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import SunportError
 
-Results: TypeAlias = dict[str, list[list[Played]]]
-"""By policy, then seed, then episode."""
-
+# The naive baseline's key among the results. No row can have this name.
+GAP_START = ""
 # An optimum below this share of the naive baseline's objective is too small to divide by.
 _ABOUT_ZERO = 1e-3
 
@@ -52,6 +52,7 @@ class Row:
     decision_ms: float
     runs: tuple[str, ...]
     flags: tuple[str, ...]
+    batched_decision_ms: float | None = None
 
 
 def episode_table(
@@ -106,40 +107,48 @@ def _figures(scenario: Scenario, episode: Episode, played: Played) -> dict[str, 
     }
 
 
+def by_block(table: pd.DataFrame, policy: str, column: str, blocks: Ints) -> Floats:
+    """A policy's column of the episode table, summed into an array of seeds by blocks."""
+    seeds = table.loc[table["policy"] == policy, column].to_numpy(float).reshape(-1, len(blocks))
+    return np.array([np.bincount(blocks, values) for values in seeds])
+
+
 def ranked_rows(
-    scenario: Scenario, table: pd.DataFrame, entrants: list[Entrant], results: Results
+    table: pd.DataFrame,
+    blocks: Ints,
+    entrants: list[Entrant],
+    results: Results,
+    timings: Mapping[str, Timing],
 ) -> tuple[Row, ...]:
     """The optimum first, then by objective."""
-    best, naive = (
-        np.array([[one.objective for one in results[name][0]]])
-        for name in (OPTIMAL, NAIVE[scenario.kind])
-    )
-    bootstrap, several = PairedBootstrap(best.shape[1]), best.shape[1] > 1
-    least = max(_ABOUT_ZERO * np.abs(naive).sum(), 1e-9)
-    best_draws, gap = np.abs(bootstrap.totals(best)), float((naive - best).sum())
-    ranked: list[tuple[Row, Floats]] = []
+    (best,) = by_block(table, OPTIMAL, "objective", blocks)
+    naive = np.array([one.objective for one in results[GAP_START][0]])
+    least, gap = max(_ABOUT_ZERO * np.abs(naive).sum(), 1e-9), float(naive.sum() - best.sum())
+    regrets = {one.name: by_block(table, one.name, "regret", blocks) for one in entrants}
+    rows = []
     for entrant in entrants:
-        own, seeds = table[table["policy"] == entrant.name], len(entrant.sources)
+        name, seeds = entrant.name, len(entrant.sources)
+        own = table[table["policy"] == name]
         total = {key: float(own[key].sum()) / seeds for key in own.columns[3:]}
-        regrets = own["regret"].to_numpy().reshape(seeds, -1)
-        draws = bootstrap.totals(regrets, zlib.crc32(entrant.name.encode()))
-        stable = several and interval(best_draws)[0] > least
+        # The optimum makes no decisions, and is not timed. It shows its solver's time per step.
+        scoring_ms = 1000 * total["decision_s"] / total["steps"]
+        timing = timings.get(name, Timing(scoring_ms, scoring_ms))
         row = Row(
-            policy=entrant.name,
-            bound=entrant.name == OPTIMAL,
-            deadline_guard=entrant.deadline_guard,
+            policy=name,
+            bound=name == OPTIMAL,
+            deadline_guard=results[name][0][0].deadline_guard,
             seeds=seeds,
             objective=total["objective"],
             cost=total["cost"],
             unmet_kwh=total["unmet_kwh"],
             regret=total["regret"],
-            regret_interval=interval(draws) if several else None,
+            regret_interval=regret_interval(regrets[name]),
             regret_pct=_percent(total["regret"], abs(best.sum()), least),
-            regret_pct_interval=interval(100 * draws / np.maximum(best_draws, least))
-            if stable
+            regret_pct_interval=regret_interval(regrets[name], best)
+            if clear_of(best, least)
             else None,
             gap_closed_pct=_percent(gap - total["regret"], gap, least),
-            worst_5pct_regret=worst_mean(regrets),
+            worst_5pct_regret=worst_mean(own["regret"].to_numpy().reshape(seeds, -1)),
             tied_with_next=False,
             peak_import_kw=float(own["peak_import_kw"].to_numpy().reshape(seeds, -1).max(1).mean()),
             peak_to_valley_kw=float(own["peak_to_valley_kw"].mean()),
@@ -149,17 +158,24 @@ def ranked_rows(
             renewable_use_pct=_percent(total["renewable_used_kwh"], total["generation_kwh"], 0.0),
             battery_shortfall_kwh=total["battery_shortfall_kwh"],
             gated_pct=100 * total["gated_steps"] / total["steps"],
-            decision_ms=1000 * total["decision_s"] / total["steps"],
+            decision_ms=timing.decision_ms,
             runs=tuple(str(run.folder) for run in entrant.runs),
             flags=tuple(entrant.flags),
+            batched_decision_ms=timing.batched_decision_ms,
         )
-        ranked.append((row, draws))
-    ranked.sort(key=lambda pair: (not pair[0].bound, round(pair[0].regret, 6), pair[0].policy))
-    rows = [row for row, _ in ranked]
-    for index in range(len(ranked) - 1):
-        low, high = interval(ranked[index + 1][1] - ranked[index][1])
-        rows[index] = replace(rows[index], tied_with_next=not several or low <= 1e-6 <= high + 2e-6)
-    return tuple(rows)
+        rows.append(row)
+    rows.sort(key=lambda row: (not row.bound, round(row.regret, 6), row.policy))
+    ties = [_tied(row, following, regrets) for row, following in pairwise(rows)]
+    return tuple(
+        replace(row, tied_with_next=tie) for row, tie in zip(rows, [*ties, False], strict=True)
+    )
+
+
+def _tied(row: Row, other: Row, regrets: Mapping[str, Floats]) -> bool:
+    if row.bound:
+        # No regret is negative, so any at all proves a policy worse than the optimum.
+        return other.regret <= EQUAL
+    return tied(regrets[row.policy], regrets[other.policy])
 
 
 def _percent(part: float, whole: float, least: float) -> float | None:

@@ -1,5 +1,6 @@
 """The leaderboard's table as text: its columns, and Markdown, LaTeX and CSV that keep text text."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -31,7 +32,9 @@ class Table(NamedTuple):
 
 
 def number(value: float | None, decimals: int) -> str:
-    return "n/a" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    if value is None or not math.isfinite(value):
+        return "n/a"
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
 def _name(row: Row) -> str:
@@ -41,7 +44,23 @@ def _name(row: Row) -> str:
 
 def _interval(row: Row, in_percent: bool) -> str:
     ends = row.regret_pct_interval if in_percent else row.regret_interval
-    return "" if row.bound or ends is None else " to ".join(number(end, 1) for end in ends)
+    if row.bound:
+        return ""
+    return "n/a" if ends is None else " to ".join(number(end, 1) for end in ends)
+
+
+def _milliseconds(row: Row, value: float | None) -> str:
+    if row.bound or value is None:
+        return ""
+    return f"{value:.3g}" if value < 100 else number(value, 0)
+
+
+def intervals_in_percent(rows: Sequence[Row]) -> bool:
+    """Else in the objective's unit: an optimum that may be near zero cannot divide."""
+    first = rows[0]
+    if first.regret_interval is None:
+        return first.regret_pct is not None
+    return first.regret_pct_interval is not None
 
 
 def _table(rows: Sequence[Row], columns: dict[str, Callable[[Row], str]]) -> Table:
@@ -55,7 +74,7 @@ def objective_unit(scenario: Scenario) -> str:
 def ranking(scenario: Scenario, rows: Sequence[Row]) -> Table:
     unit = objective_unit(scenario)
     decimals = 2 if scenario.site.objective == "cost" else 0
-    in_percent = rows[0].regret_pct_interval is not None
+    in_percent = intervals_in_percent(rows)
     return _table(
         rows,
         {
@@ -68,7 +87,8 @@ def ranking(scenario: Scenario, rows: Sequence[Row]) -> Table:
             f"Worst 5%, {unit}": lambda row: number(row.worst_5pct_regret, decimals),
             "Unmet, kWh": lambda row: number(row.unmet_kwh, 1),
             "Guard": lambda row: "" if row.bound else "on" if row.deadline_guard else "off",
-            "ms per decision": lambda row: "" if row.bound else f"{row.decision_ms:.3g}",
+            "ms per decision": lambda row: _milliseconds(row, row.decision_ms),
+            "ms in a batch": lambda row: _milliseconds(row, row.batched_decision_ms),
         },
     )
 

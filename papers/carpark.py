@@ -10,7 +10,7 @@ from sunport.leaderboard import figures
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.entrants import OPTIMAL
 from sunport.leaderboard.tables import Table, number
-from sunport.papers.reproduction import Reproduction, Section
+from sunport.papers.reproduction import Reproduction, Section, saving_pct
 from sunport.support.page import embed, plot_style
 
 SCENARIOS = ("carpark-paper", "carpark")
@@ -29,9 +29,7 @@ _PAPER = {
 
 def reproduce(work: Reproduction, names: Sequence[str]) -> None:
     for scenario in [work.check(load_scenario(name)) for name in names]:
-        board = work.score(scenario, [_NAIVE])
-        work.warnings += [f"{scenario.name}: {warning}" for warning in board.warnings]
-        work.sections.append(_table_three(board))
+        work.sections.append(_table_three(work.score(scenario, [_NAIVE])))
 
 
 def _figures(naive: pd.DataFrame, best: pd.DataFrame) -> pd.DataFrame:
@@ -40,7 +38,7 @@ def _figures(naive: pd.DataFrame, best: pd.DataFrame) -> pd.DataFrame:
         best["generation_kwh"],
         naive["import_kwh"],
         best["import_kwh"],
-        100 * (1 - best["import_kwh"] / naive["import_kwh"]),
+        best["import_kwh"].combine(naive["import_kwh"], saving_pct),
         *(100 * one["renewable_used_kwh"] / one["generation_kwh"] for one in (naive, best)),
         *(one["peak_to_valley_kw"] for one in (naive, best)),
     ]
@@ -66,8 +64,9 @@ def _table_three(board: Leaderboard) -> Section:
             year[label].iloc[0],
             *daily[label].quantile([0.05, 0.5, 0.95]),
         )
-        cells = [None if np.isnan(value) else value for value in (published, *ours)]
-        lines.append([label, *(number(cell, 1 if "%" in label else 0) for cell in cells)])
+        lines.append(
+            [label, *(number(cell, 1 if "%" in label else 0) for cell in (published, *ours))]
+        )
     with plot_style():
         images = {
             f"{name} on {episode.name}": embed(
@@ -77,16 +76,19 @@ def _table_three(board: Leaderboard) -> Section:
             )
             for name in (_NAIVE, OPTIMAL)
         }
+    longest_hours = max(one.period_steps for one in scenario.episodes()) * scenario.site.step_hours
+    unit = "day" if longest_hours < 48 else "episode"
     return Section(
         f"{scenario.name}: Table III",
-        f"The paper shows one 30-hour day. Of our {len(daily)} days, {episode.name} has the "
-        "generation nearest to its own. The mean day's percentages are those of all days together.",
+        f"The paper shows one 30-hour day. Of our {unit}s ({len(daily)}), {episode.name} has the "
+        f"generation nearest to its own. The mean {unit}'s percentages are those of all {unit}s "
+        "together.",
         Table(
             [
                 "Figure",
                 "Paper",
                 episode.name,
-                "Mean day",
+                f"Mean {unit}",
                 "5th percentile",
                 "Median",
                 "95th percentile",

@@ -1,5 +1,6 @@
 """A report that sets a paper's figures beside ours, section by section."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,6 +16,11 @@ from sunport.support.files import new_folder, write_atomically, write_json
 from sunport.support.page import render_page
 
 FORMAT_VERSION = 1
+
+
+def saving_pct(ours: float, other: float) -> float:
+    """How much lower `ours` is, in percent of the size of `other`, which may be negative."""
+    return 100 * (other - ours) / abs(other) if other else math.nan
 
 
 @dataclass(frozen=True)
@@ -58,8 +64,10 @@ class Reproduction:
             scheduler=self.scheduler,
             progress=lambda done, total: self.progress(done, total, scenario.name),
         )
-        if board.failures:
-            raise SunportError(f"On {scenario.name}: {' '.join(board.warnings)}")
+        if failed := [f"{policy} failed: {why}" for policy, why in board.failures.items()]:
+            raise SunportError(f"On {scenario.name}: {'; '.join(failed)}")
+        caveats = (f"{scenario.name}: {text}" for text in board._caveats_on_totals())
+        self.warnings += [text for text in caveats if text not in self.warnings]
         return board
 
     def write(self, command: str) -> Path:

@@ -1,9 +1,8 @@
 """How long one of MPC's robust LPs takes, through CVXPY and through HiGHS directly."""
 
-import time
-
 import numpy as np
 
+from sunport.leaderboard.timing import clock_s
 from sunport.model.episode import presence
 from sunport.model.site import Site
 from sunport.oracles.cvxpy_model import solve_lp
@@ -36,8 +35,8 @@ def solve_seconds(cars: int) -> tuple[float, float]:
     for index in range(_PROBLEMS):
         problem = _problem(cars, random)
         for way, solve in enumerate((solve_lp, solve_directly)):
-            started = time.process_time()
+            started = clock_s()
             solve(problem)
-            seconds[index, way] = time.process_time() - started
+            seconds[index, way] = clock_s() - started
     through_cvxpy, direct = np.median(seconds, axis=0)
     return float(through_cvxpy), float(direct)

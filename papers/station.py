@@ -15,9 +15,10 @@ from sunport.data.scenario import Scenario, load_scenario, load_variant
 from sunport.leaderboard import figures
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.entrants import OPTIMAL
+from sunport.leaderboard.periods import daily_costs
 from sunport.leaderboard.tables import Table, number
 from sunport.oracles.offline import robust_optimum
-from sunport.papers.reproduction import Reproduction, Section
+from sunport.papers.reproduction import Reproduction, Section, saving_pct
 from sunport.papers.solve_times import solve_seconds
 from sunport.support.errors import SunportError
 from sunport.support.page import embed, plot_style
@@ -121,11 +122,15 @@ def _train(work: Reproduction, source: str, wanted: list[tuple[Scenario, int]]) 
     return [load_run(folder) for folder in jobs]
 
 
+def _daily_costs(board: Leaderboard) -> dict[str, pd.DataFrame]:
+    site, episodes = board.scenario.site, board.scenario.episodes(board.split)
+    return {name: daily_costs(site, episodes, seeds) for name, seeds in board._results.items()}
+
+
 def monthly_costs(board: Leaderboard) -> pd.DataFrame:
-    """Energy cost by the month in which episodes start, with a column for each policy."""
-    episodes = board.episodes.assign(month=board.episodes["episode"].str[:7])
-    costs = episodes.pivot_table("cost", "month", "policy", "sum")
-    return costs[[row.policy for row in board.rows]]
+    """Energy cost by month, with a column for each policy."""
+    by_day = _daily_costs(board)
+    return pd.DataFrame({name: by_day[name].groupby("month")["cost"].sum() for name in by_day})
 
 
 def _our_savings(name: str, pair: _Pair) -> dict[str, tuple[float | None, float]]:
@@ -136,8 +141,8 @@ def _our_savings(name: str, pair: _Pair) -> dict[str, tuple[float | None, float]
         ("Optimum against FCFS, no PV", without_pv, _WITHOUT_PV),
         ("Optimum with PV against FCFS without", with_pv, _WITH_PV),
     ):
-        by_month = 100 * (1 - costs[OPTIMAL] / without_pv["fcfs"])
-        by_month["mean"] = by_month.mean()
+        by_month = costs[OPTIMAL].combine(without_pv["fcfs"].reindex(costs.index), saving_pct)
+        by_month["mean"] = by_month.mean(skipna=False)
         for month in dict.fromkeys([*published.get(name, {}), "mean"]):
             if month in by_month:
                 when = "mean of months" if month == "mean" else month
@@ -146,7 +151,7 @@ def _our_savings(name: str, pair: _Pair) -> dict[str, tuple[float | None, float]
     for ours in (OPTIMAL, "mpc-robust"):
         for other in ("pv-first", "price-first", _DQN):
             if ours in total and other in total:
-                saving = 100 * (1 - total[ours] / total[other])
+                saving = saving_pct(total[ours], total[other])
                 savings[f"{ours} against {other}, with PV"] = (
                     _AGAINST.get(name, {}).get(other),
                     saving,
@@ -169,7 +174,8 @@ def _savings(name: str, utc: _Pair, wall: _Pair | None) -> Section:
         f"{name}: savings in energy cost",
         "The paper seems to join Californian cars to Spanish prices by UTC. The last column moves "
         "the same cars to the same hours of the Spanish day. The paper compares its robust MPC "
-        "with one greedy rule and describes two, so its figure stands beside each.",
+        "with one greedy rule and describes two, so its figure stands beside each. "
+        "The DQN has one seed, which is too few to tell what training again would give.",
         Table(["Comparison", "Paper, %", "Ours, %", "Ours by wall clock, %"], lines),
     )
 
@@ -196,16 +202,14 @@ def _monthly_section(board: Leaderboard) -> Section:
     lines.append(["Total", *(number(board[policy].cost, 2) for policy in policies)])
     lines.append(["Unmet, kWh", *(number(board[policy].unmet_kwh, 1) for policy in policies)])
     look, shown = figures.looks(policies), figures.busy_episode(episodes)
-    by_step = {
-        name: figures.step_costs(scenario.site, episodes, board._results[name]) for name in policies
-    }
+    by_day = _daily_costs(board)
     ledgers = {name: board._results[name][0][shown].ledger for name in policies}
     with plot_style():
         images = {
             "Monthly costs (the paper's Figure 2)": embed(
-                figures.monthly_costs(by_step, look, currency)
+                figures.monthly_costs(by_day, look, currency)
             ),
-            "Weekly costs (its Figure 3)": embed(figures.weekly_costs(by_step, look, currency)),
+            "Weekly costs (its Figure 3)": embed(figures.weekly_costs(by_day, look, currency)),
         }
         for name in ("fcfs", "mpc-robust"):
             day = (
@@ -232,7 +236,7 @@ def _training_budget(work: Reproduction, scenario: Scenario, runs: list[Run]) ->
     lines = []
     for (episodes, (saving, deficit_kwh)), run in zip(_TABLE_A1.items(), runs, strict=True):
         board = work.score(scenario, ["pv-first", run])
-        ours = 100 * (1 - board[_DQN].cost / board["pv-first"].cost)
+        ours = saving_pct(board[_DQN].cost, board["pv-first"].cost)
         figures_ = (
             saving,
             ours,

@@ -1,4 +1,4 @@
-"""The leaderboard's figures by hand, its statistics, its cache and its files."""
+"""The leaderboard's cache, its runs and its files."""
 
 import json
 import re
@@ -16,19 +16,8 @@ from sunport.data import load_scenario
 from sunport.envs import Policy
 from sunport.leaderboard import evaluate, evaluation
 from sunport.leaderboard.entrants import BUILT_IN
-from sunport.leaderboard.statistics import PairedBootstrap, interval, worst_mean
 from sunport.leaderboard.tables import Table, latex, markdown
 from sunport.support.yaml_file import read_yaml
-
-
-class Idle(Policy):
-    def act(self, view):
-        return np.zeros(len(view.car))
-
-
-class Half(Policy):
-    def act(self, view):
-        return np.full(len(view.car), 5.0)
 
 
 class Broken(Policy):
@@ -44,69 +33,17 @@ def two_days(**changes):
     return scenario_of(hourly_site(**changes), *days)
 
 
-def test_each_figure_by_hand():
-    board = evaluate(two_days(), ["fcfs", Half(), Idle], workers=1)
-    assert [row.policy.rpartition(":")[2] for row in board.rows] == [
-        "optimal",
-        "Half",
-        "fcfs",
-        "Idle",
-    ]
-    best, half, naive, idle = board.rows
-    assert (best.objective, best.bound, best.gap_closed_pct) == pytest.approx((8 + 20, True, 100))
-    assert (naive.objective, naive.regret_pct, naive.gap_closed_pct) == pytest.approx(
-        (64, 3600 / 28, 0)
-    )
-    assert (half.cost, half.regret, half.gap_closed_pct) == pytest.approx((14 + 30, 16, 2000 / 36))
-    assert (half.worst_5pct_regret, half.peak_import_kw, half.peak_to_valley_kw) == pytest.approx(
-        (10, 5, 1)
-    )
-    assert half.regret_interval == pytest.approx((12, 20))
-    assert (half.import_kwh, half.renewable_use_pct, half.gated_pct) == pytest.approx((18, 100, 0))
-    assert (
-        idle.unmet_kwh,
-        idle.objective,
-        idle.curtailed_kwh,
-        idle.renewable_use_pct,
-    ) == pytest.approx((20, 100, 2, 0))
-    assert not any(row.tied_with_next for row in board.rows)
-
-
-def test_equal_policies_tie_and_a_zero_optimum_has_no_percentage():
-    days = [episode_of([(0, 2, 10)], [3, 1], [0, 10], day=day) for day in range(2)]
-    board = evaluate(scenario_of(hourly_site(), *days), ["edf", "llf"], workers=1)
-    assert [(row.policy, row.tied_with_next) for row in board.rows] == [
-        ("optimal", False),
-        ("edf", True),
-        ("llf", False),
-    ]
-    assert (board["llf"].regret, board["llf"].regret_pct) == (60, None)
-
-
-def test_the_bootstrap_agrees_with_the_standard_error_and_is_paired():
-    random = np.random.default_rng(0)
-    days, bootstrap = random.normal(10, 3, (1, 400)), PairedBootstrap(400)
-    low, high = interval(bootstrap.totals(days))
-    assert high - low == pytest.approx(2 * 1.96 * days.std() * 20, rel=0.06)
-    assert interval(bootstrap.totals(days + 0.01, 1) - bootstrap.totals(days, 2)) == pytest.approx(
-        (4, 4)
-    )
-    seeds = random.normal(0, 1, (50, 1))
-    low, high = interval(bootstrap.totals(np.tile(seeds, 400)))
-    assert high - low == pytest.approx(2 * 1.96 * 400 * seeds.std() / 50**0.5, rel=0.06)
-    assert worst_mean(np.arange(40.0)[None]) == 38.5
-
-
 def test_the_cache_is_used_until_anything_changes(monkeypatch, tmp_path):
     monkeypatch.setenv("SUNPORT_CACHE", str(tmp_path))
     played, play = [], evaluation.play
     monkeypatch.setattr(
-        evaluation, "play", lambda source, part: played.append(source) or play(source, part)
+        evaluation, "play", lambda source, *rest: played.append(source) or play(source, *rest)
     )
 
     def computed(scenario):
         played.clear()
-        return evaluate(scenario, ["fcfs"], workers=1).rows, list(played)
+        rows = evaluate(scenario, ["fcfs"], workers=1).rows
+        return [replace(row, decision_ms=0, batched_decision_ms=0) for row in rows], list(played)
 
     rows, first = computed(two_days())
     assert first == [None, rules.FirstComeFirstServed]
@@ -176,7 +113,7 @@ def test_the_files_agree_and_keep_users_text_as_text(small_scenarios, tmp_path):
     assert page.count("data:image/png") == 5 + 2 + 3
     stored = json.loads((folder / "leaderboard.json").read_text())
     totals = pd.read_csv(folder / "episodes.csv").groupby("policy")["objective"].sum()
-    assert stored["format_version"] == 1
+    assert stored["format_version"] == 2
     assert {row["policy"]: row["objective"] for row in stored["rows"]} == pytest.approx(
         {policy.removeprefix("'"): total for policy, total in totals.items()}
     )

@@ -10,11 +10,12 @@ from sunport.papers.station import monthly_costs
 
 
 def test_the_workplace_test_split(workplace):
-    board = evaluate(workplace, ["fcfs", "llf"], workers=1)
+    board = evaluate(workplace, ["fcfs", "llf", "price-first+guard"], workers=1)
     assert sum(len(episode.cars) for episode in workplace.episodes("test")) == 2077
     objectives = [board[name].objective for name in ("optimal", "fcfs", "llf")]
     assert objectives == pytest.approx([1552.12, 2587.21, 2047.37], rel=1e-3)
     assert [board["fcfs"].unmet_kwh, board["llf"].unmet_kwh] == pytest.approx([586.4, 0], abs=0.1)
+    assert board["price-first+guard"].regret_pct == pytest.approx(10.8, abs=0.05)
 
 
 @pytest.mark.parametrize("site", ["caltech", "jpl"])

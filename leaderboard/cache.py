@@ -1,0 +1,78 @@
+"""Keeping the schedules of the oracle and the built-in policies between evaluations."""
+
+import zipfile
+from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from sunport.data.scenario import Scenario
+from sunport.leaderboard.entrants import OPTIMAL
+from sunport.leaderboard.playing import Played
+from sunport.model.episode import Episode
+from sunport.model.ledger import Schedule, settle
+from sunport.support.array_files import write_arrays
+from sunport.support.digest import digest, source_digest
+from sunport.support.files import cache_folder
+
+# Whole folders, so that a new file cannot be forgotten.
+_ORACLE_CODE = (
+    "model/**/*.py",
+    "oracles/**/*.py",
+    "support/**/*.py",
+    "leaderboard/cache.py",
+    "leaderboard/playing.py",
+)
+_POLICY_CODE = (
+    *_ORACLE_CODE,
+    "agents/**/*.py",
+    "data/scenario.py",
+    "envs/**/*.py",
+    "leaderboard/entrants.py",
+)
+_LIBRARIES = ("cvxpy", "highspy", "numba", "numpy", "pandas", "scipy")
+
+
+@cache
+def _code_digest(patterns: Sequence[str]) -> str:
+    return digest([source_digest(*patterns), [version(name) for name in _LIBRARIES]])
+
+
+class Cache:
+    """Schedules by built-in name, such as `mpc+guard`, under a hash of all that they depend on."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._site = scenario.site
+        self._briefing = digest([scenario.kind, scenario.history])
+
+    def _path(self, policy: str, episode: Episode) -> Path:
+        context = (
+            [_code_digest(_ORACLE_CODE)]
+            if policy == OPTIMAL
+            else [_code_digest(_POLICY_CODE), self._briefing]
+        )
+        return (
+            cache_folder() / "schedules" / f"{digest([policy, self._site, episode, *context])}.npz"
+        )
+
+    def get(self, policy: str, episode: Episode) -> Played | None:
+        """The ledger audits and prices the schedule anew. A damaged entry counts as absent."""
+        try:
+            with np.load(self._path(policy, episode), allow_pickle=False) as stored:
+                schedule = Schedule.from_stays(episode, stored["car_kw"], stored["battery_kw"])
+                gated_steps, decision_s, slack, guard = stored["figures"].tolist()
+            ledger = settle(self._site, episode, schedule)
+            return Played(schedule, ledger, int(gated_steps), decision_s, slack, bool(guard))
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return None
+
+    def put(self, policy: str, episode: Episode, played: Played) -> None:
+        figures = [played.gated_steps, played.decision_s, played.slack, played.deadline_guard]
+        arrays = {
+            "car_kw": played.schedule.car_kw.data,
+            "battery_kw": played.schedule.battery_kw,
+            "figures": np.array(figures, float),
+        }
+        write_arrays(self._path(policy, episode), arrays)
