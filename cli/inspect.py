@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from pathlib import Path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +13,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a charging log or a series, in one file or several; or a scenario",
     )
     parser.add_argument("--json", action="store_true", help="print JSON")
-    parser.add_argument("--timezone", metavar="ZONE", help="the zone of stamps that carry none")
+    parser.add_argument(
+        "--plot",
+        action="store_true",
+        help="draw the mean day and the whole record, to a new PNG file in this folder",
+    )
+    parser.add_argument(
+        "--timezone", metavar="ZONE", help="the zone of stamps that carry none, and of --plot"
+    )
     parser.add_argument(
         "--columns",
         metavar="ROLE=NAME,...",
@@ -37,5 +45,6 @@ def run(args: argparse.Namespace) -> None:
     from sunport.data.readers.inspection import as_text, inspect_files, parse_settings
 
     settings = parse_settings(args.timezone, args.columns, args.set)
-    summary = inspect_files(args.files, settings, args.kind)
+    picture = Path(Path(args.files[0]).name.split(".")[0] + "-plot.png") if args.plot else None
+    summary = inspect_files(args.files, settings, args.kind, picture)
     print(json.dumps(summary, indent=2) if args.json else as_text(summary))

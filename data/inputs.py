@@ -13,8 +13,10 @@ from sunport.data.generators import (
     generate_prices,
     generate_sessions,
 )
+from sunport.data.plausibility import other_dates
 from sunport.data.readers import (
     PriceSource,
+    Series,
     read_prices,
     read_sessions,
     read_solar,
@@ -95,12 +97,17 @@ def series_samplers(
         margin = timedelta(days=10)
         frame = generate_prices(source, first_day - margin, last_day + margin, zone)
         source = PriceSource(frame=frame)
+
+    def account(key: str, series: Series) -> None:
+        notes.extend(series.audit.notes())
+        notes.extend(other_dates(key, series, first_day, last_day, zone))
+
     prices = read_prices(source, zone)
-    notes.extend(prices.audit.notes())
+    account("prices", prices)
     samplers: dict[str, Sampler] = {"prices": prices.mean_over}
     if settings.solar:
         solar = read_solar(settings.solar, zone)
-        notes.extend(solar.audit.notes())
+        account("solar", solar)
         dark_s = solar.span_s[1] if solar.span_s and settings.dark_after_solar_ends else np.inf
         if dark_s < np.inf:
             notes.append(f"PV is taken as zero from {pd.Timestamp(dark_s, unit='s')} UTC on.")
@@ -111,6 +118,6 @@ def series_samplers(
         notes.append("site.pv_kwp is set, but there is no 'solar' series: the site has no PV.")
     if settings.wind and (turbine := site.turbine):
         wind = read_wind_speed(settings.wind, zone)
-        notes.extend(wind.audit.notes())
+        account("wind", wind)
         samplers["wind"] = lambda edges_s: turbine.output_kw(wind.mean_over(edges_s))
     return samplers

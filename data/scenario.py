@@ -17,6 +17,8 @@ from sunport.data.generators import (
     GeneratedSessions,
 )
 from sunport.data.inputs import series_samplers, session_table, timed_sessions
+from sunport.data.plausibility import more_cars_than_ports
+from sunport.data.readers import SessionSource
 from sunport.data.scenario_settings import MAX_DAYS, MAX_PORTS, Kind, ScenarioSettings
 from sunport.model.episode import Episode
 from sunport.model.site import Site
@@ -117,6 +119,9 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
     site = settings.build_site()
     table, missing_days = session_table(settings, notes)
     first_day, last_day = _dates(settings, table, source)
+    if "ports" in settings.site.model_fields_set and isinstance(settings.sessions, SessionSource):
+        ports = settings.site.ports
+        notes.extend(more_cars_than_ports(table, ports, first_day, last_day, settings.timezone))
     calendar = periods(settings, first_day, last_day)
     labels = _split_labels(settings, calendar, notes)
     builder = EpisodeBuilder(

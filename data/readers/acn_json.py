@@ -54,7 +54,8 @@ def _records(text: str, label: str) -> Iterator[Any]:
             raise EOFError
         raise InputError(
             f"{label} is JSON without ACN-Data's '_items' or 'connectionTime'. Save other logs as "
-            "CSV with the columns arrival, departure and energy_kwh."
+            "CSV with the columns arrival, departure and energy_kwh, and prices as CSV with the "
+            "columns time and price."
         )
     for position in starts or [text.index("[") + 1 if in_list else 0]:
         while True:

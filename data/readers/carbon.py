@@ -6,13 +6,14 @@ from datetime import tzinfo
 import numpy as np
 
 from sunport.data.readers.audit import Audit, name_rows, quote
-from sunport.data.readers.columns import require_column
-from sunport.data.readers.files import Document, documents, label_of
-from sunport.data.readers.series import DatedSeries, Series
+from sunport.data.readers.columns import value_column
+from sunport.data.readers.files import Document, documents
+from sunport.data.readers.joining import weekly_series
+from sunport.data.readers.series import FileSeries, Series
 from sunport.data.readers.sources import CarbonSource
-from sunport.data.readers.table import Table, read_table
+from sunport.data.readers.table import Table
 from sunport.data.readers.timed_rows import TimedRows
-from sunport.data.readers.timeline import Pieces, join
+from sunport.data.readers.timeline import Pieces
 from sunport.data.readers.units import carbon_unit_in
 from sunport.data.readers.zones import find_zone
 from sunport.support.errors import InputError
@@ -31,14 +32,12 @@ def read_carbon(source: CarbonSource, timezone: str) -> Series:
     return carbon_in(documents(source), source, find_zone(timezone))
 
 
-def carbon_in(opened: Iterable[Document], source: CarbonSource, site: tzinfo | None) -> DatedSeries:
-    audit = Audit(label_of(source))
-    parts = [_read_file(read_table(file, source), source, site, audit) for file in opened]
-    return join(parts, source, audit)
+def carbon_in(opened: Iterable[Document], source: CarbonSource, site: tzinfo | None) -> FileSeries:
+    return weekly_series(_read_file, opened, source, site)
 
 
 def _read_file(table: Table, source: CarbonSource, site: tzinfo | None, audit: Audit) -> Pieces:
-    column = require_column(table, source, "kg_per_kwh")
+    column = value_column(table, source, "kg_per_kwh")
     name = table.names[column]
     mapped = "kg_per_kwh" if "kg_per_kwh" in source.columns else ""
     unit = source.unit or carbon_unit_in(name) or mapped

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunport.data.readers.audit import Sieve, count, quote
-from sunport.data.readers.cells import Cell, is_missing
+from sunport.data.readers.cells import Cell, is_missing, plain_text
 from sunport.data.readers.numbers import read_numbers
 from sunport.data.readers.table import Table
 from sunport.data.readers.units import PER_KILO, power_or_energy_unit_in
@@ -21,7 +21,6 @@ _RANGES = {
     "capacity_kwh": (0.1, 4000, "kWh"),
     "arrival_soc": (0, 1, "of a full battery"),
 }
-_WHOLE_NUMBER = re.compile(r"(\d+)[.,]0+")
 _PERCENT = re.compile("%|percent|pct|prozent|pourcent", re.IGNORECASE)
 
 
@@ -30,7 +29,7 @@ def read_car_column(
 ) -> NDArray[Any]:
     """Return each row's value, with NaN, or None for a port, where the default is to apply."""
     if role == "port":
-        names = {cell: _port_name(cell) for cell in set(cells)}
+        names = {cell: None if is_missing(cell) else plain_text(cell) for cell in set(cells)}
         ports = np.array([names[cell] for cell in cells], dtype=object)
         _count(sieve, np.array([port is None for port in ports]), "no port")
         return ports
@@ -51,13 +50,6 @@ def read_car_column(
     _count(sieve, missing, f"no {role}, so the scenario's default applies")
     _count(sieve, wrong, f"an impossible {role}, so the scenario's default applies")
     return np.where(usable, values, np.nan)
-
-
-def _port_name(cell: Cell) -> str | None:
-    """A spreadsheet or a frame makes 3.0 of port 3."""
-    text = str(cell).strip()
-    whole = _WHOLE_NUMBER.fullmatch(text)
-    return None if is_missing(text) else whole[1] if whole else text
 
 
 def _count(sieve: Sieve, where: Bools, what: str) -> None:

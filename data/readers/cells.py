@@ -1,5 +1,6 @@
 """The cells and rows in which every kind of table reaches the readers."""
 
+import re
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from typing import Any, TypeAlias
@@ -13,6 +14,7 @@ Cell: TypeAlias = str | float
 Row: TypeAlias = tuple[int, Sequence[Cell]]
 """A row's number, as its file's editor shows it, and its cells."""
 
+_WHOLE_NUMBER = re.compile(r"(\d+)[.,]0+")
 MAX_COLUMNS = 1000
 MISSING = frozenset(
     {"", "-", "--", "\u2013", "\u2014", "n/e", "n/a", "na", "nan", "nat", "null", "none", "#n/a"}
@@ -23,6 +25,13 @@ FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 def is_missing(cell: Cell) -> bool:
     return str(cell).strip().lower() in MISSING
+
+
+def plain_text(cell: object) -> str:
+    """A cell as a name. A spreadsheet or a frame makes 3.0 of 3."""
+    text = str(cell).strip()
+    whole = _WHOLE_NUMBER.fullmatch(text)
+    return whole[1] if whole else text
 
 
 def to_cell(value: object) -> Cell:

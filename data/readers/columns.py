@@ -1,17 +1,16 @@
 """Finding the column that plays each role, by the user's mapping or by its name."""
 
+import re
 from collections.abc import Sequence
-from datetime import UTC, timezone, tzinfo
-
-import numpy as np
+from datetime import UTC
 
 from sunport.data.readers.audit import Sieve, quote, some
-from sunport.data.readers.cells import Cell, is_missing
-from sunport.data.readers.names import fits, squash
+from sunport.data.readers.cells import Cell, is_missing, plain_text
+from sunport.data.readers.names import fits, roles_of, squash, whole_prices
 from sunport.data.readers.sources import Source
-from sunport.data.readers.stamps import Stamps, date_text, is_clock_time, is_stamp
+from sunport.data.readers.stamps import date_text, is_clock_time, is_stamp
+from sunport.data.readers.stated_zones import zone_in
 from sunport.data.readers.table import Table
-from sunport.data.readers.zones import Instants, find_zone, from_wall, zone_in_header
 from sunport.support.arrays import Bools
 from sunport.support.errors import InputError
 
@@ -20,15 +19,17 @@ STAMP_EXAMPLE = "a date and time such as 2024-03-31 14:30"
 
 def usual_columns(table: Table, role: str) -> list[int]:
     """The columns with a usual name for this role. Empty ones yield to those with values."""
-    named = [column for column, name in enumerate(table.names) if fits(name, role)]
+    named = [column for column, name in enumerate(table.names) if role in roles_of(name)]
     return [column for column in named if _values(table, column)] or named
 
 
 def find_column(table: Table, source: Source, role: str) -> int | None:
     if role in source.columns:
-        return _named(table, source.columns[role], role)
+        return table.named(source.columns[role], f"columns.{role}")
     found = usual_columns(table, role)
     found = [column for column in found if _holds_digits(table, column)] or found
+    if role == "price":
+        found = whole_prices({column: table.names[column] for column in found})
     return _single(table, role, found) if found else None
 
 
@@ -42,30 +43,63 @@ def find_stamp_columns(table: Table, source: Source, role: str) -> tuple[int, ..
     """Return the column of a stamp, or its date and time columns, or nothing."""
     if name := source.columns.get(role):
         parts = [name] if name in table.names else name.split("+", 1)
-        return tuple(_named(table, part, role) for part in parts)
+        return tuple(table.named(part, f"columns.{role}") for part in parts)
     found = usual_columns(table, role)
-    if role == "time" and not table.names[0] and any(map(is_stamp, _values(table, 0))):
-        found = found or [0]  # as pandas writes an index
+    if role == "time":
+        found = _time_columns(table)
+    numbered = [c for c in found if role in ("time", "end") and holds_hour_numbers(table, c)]
     clocks = [column for column in found if _holds_clock_times(table, column)]
-    dates = [column for column in found if column not in clocks]
+    dates = [column for column in found if column not in clocks + numbered]
+    clocks = clocks or [column for column in numbered if fits(table.names[column], "hour")]
     if clocks and not dates:
-        dates = [column for column in usual_columns(table, "time") if column not in clocks]
+        dates = [column for column in _time_columns(table) if column not in clocks]
         dates = [column for column in dates if not _holds_clock_times(table, column)]
     if not dates:
         return tuple(clocks[:1])
     if len(dates) > 1:
         dates = [column for column in dates if any(map(is_stamp, _values(table, column)))] or dates
-    in_utc = [column for column in dates if zone_in_header(table.names[column]) is UTC]
-    date = _single(table, role, in_utc or dates)
-    if clocks and not any(":" in date_text(cell) for cell in _values(table, date)):
+    in_utc = [column for column in dates if zone_in(table.names[column]) is UTC]
+    timed = [column for column in in_utc or dates if _has_clock(table, column)]
+    date = _single(table, role, timed or in_utc or dates)
+    if clocks and not _has_clock(table, date):
         return date, _single(table, role, clocks)
     return (date,)
 
 
-def missing_column(table: Table, role: str) -> InputError:
+def find_time_columns(table: Table, source: Source) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Return the columns of a series' stamps, and those of its ends if it has both."""
+    time, end = (find_stamp_columns(table, source, role) for role in ("time", "end"))
+    if end and len(time) == 1:
+        days = _values(table, time[0])
+        is_date = len(set(days)) < len(days) and not _has_clock(table, time[0])
+        time = () if is_date and (len(end) == 2 or _has_clock(table, end[0])) else time
+    if not time and not end:
+        raise missing_column(table, "time")
+    return (time, end) if time and time != end else (end, ())
+
+
+def value_column(table: Table, source: Source, role: str, *also: str) -> int:
+    """A series' column by its role, or else the only one of numbers if no other role claims it."""
+    if (column := find_column(table, source, role)) is not None:
+        return column
+    time, end = find_time_columns(table, source)
+    others = [c for c in range(len(table.names)) if c not in time + end and _holds_digits(table, c)]
+    others = [c for c in others if squash(table.names[c]) == "value"] or others
+    if len(others) != 1 or roles_of(table.names[others[0]]) - set(also):
+        raise missing_column(table, role)
+    return others[0]
+
+
+def holds_hour_numbers(table: Table, column: int) -> bool:
+    texts = [plain_text(cell) for cell in _values(table, column)]
+    return 2 * sum(text.isdecimal() and len(text) < 3 for text in texts) > len(texts)
+
+
+def missing_column(table: Table, role: str, instead: str = "") -> InputError:
     return InputError(
-        f"{table.label}: found no column for {role} among {all_names(table)}. Name it under "
+        f"{table.label}: found no column for {role} among {table.all_names()}. Name it under "
         f"'columns', as in columns: {{{role}: NAME}}, or with --columns {role}=NAME."
+        + (instead and f" {instead}")
     )
 
 
@@ -78,32 +112,6 @@ def stamp_cells(picked: dict[int, list[Cell]], columns: Sequence[int]) -> list[C
         day, time = date_text(date), str(clock).strip()
         joined.append("" if is_missing(day) or is_missing(time) else f"{day} {time}")
     return joined
-
-
-def zone_of(table: Table, columns: Sequence[int], source: Source) -> tzinfo | None:
-    """The zone that the columns' names state, or else the source's own."""
-    own = find_zone(source.timezone) if source.timezone else None
-    stated = zone_in_header(" ".join(table.names[column] for column in columns))
-    # "CET" heads both clocks that change and clocks that do not; a fixed offset says which.
-    if isinstance(own, timezone) and own != UTC and not isinstance(stated, timezone):
-        return own
-    return stated or own
-
-
-def to_instants(stamps: Stamps, zone: tzinfo | None, sieve: Sieve) -> Instants:
-    """Place stamps in time: by their own offset, or else in this zone."""
-    bare = stamps.valid & np.isnan(stamps.offset_s)
-    if zone is None and (bare & sieve.kept).any():
-        raise sieve.error(
-            int((bare & sieve.kept).argmax()),
-            "the times carry no time zone. Give theirs with 'timezone' or --timezone, such as "
-            "Europe/Amsterdam or UTC.",
-        )
-    first_s = stamps.wall_s - np.nan_to_num(stamps.offset_s).astype(np.int64)
-    last_s, skipped = first_s.copy(), np.zeros(len(bare), dtype=bool)
-    local = from_wall(stamps.wall_s[bare], zone or UTC)
-    first_s[bare], last_s[bare], skipped[bare] = local.first_s, local.last_s, local.skipped
-    return Instants(first_s, last_s, skipped)
 
 
 def drop_unread(
@@ -122,8 +130,22 @@ def drop_unread(
     sieve.drop(f"unreadable {what}", unreadable)
 
 
+def _time_columns(table: Table) -> list[int]:
+    """Those with a usual name. Failing a date among them, a first column of stamps with none."""
+    found = usual_columns(table, "time")
+    has_date = any(is_stamp(cell) for column in found for cell in _values(table, column)[:20])
+    unnamed = squash(table.names[0]) in ("", "unnamed0", "index", "day", "tag", "jour")
+    return (
+        [0, *found] if unnamed and not has_date and any(map(is_stamp, _values(table, 0))) else found
+    )
+
+
 def _values(table: Table, column: int) -> list[Cell]:
     return [cell for cell in table.examples(column) if not is_missing(cell)]
+
+
+def _has_clock(table: Table, column: int) -> bool:
+    return any(":" in date_text(cell) for cell in _values(table, column))
 
 
 def _holds_digits(table: Table, column: int) -> bool:
@@ -132,20 +154,8 @@ def _holds_digits(table: Table, column: int) -> bool:
 
 def _holds_clock_times(table: Table, column: int) -> bool:
     values = _values(table, column)[:20]
-    return 2 * sum(map(is_clock_time, values)) > len(values)
-
-
-def _named(table: Table, name: str, role: str) -> int:
-    found = [column for column, own in enumerate(table.names) if own == name.strip()] or [
-        column for column, own in enumerate(table.names) if squash(own) == squash(name)
-    ]
-    if len(found) != 1:
-        raise InputError(
-            f"{table.label}: columns.{role} is {quote(name)}, but "
-            f"{'several columns have' if found else 'no column has'} that name. The columns are "
-            f"{all_names(table)}."
-        )
-    return found[0]
+    starts = (re.split(" [-\u2013] ", str(cell))[0] for cell in values)
+    return 2 * sum(map(is_clock_time, starts)) > len(values)
 
 
 def _single(table: Table, role: str, found: list[int]) -> int:
@@ -159,7 +169,3 @@ def _single(table: Table, role: str, found: list[int]) -> int:
             f"'columns', as in columns: {{{role}: NAME}}, or with --columns {role}=NAME."
         )
     return found[0]
-
-
-def all_names(table: Table) -> str:
-    return some([quote(name) for name in table.names if name], 15)

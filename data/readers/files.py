@@ -18,6 +18,7 @@ MAX_FILE_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_ROWS = 5_000_000
 
+_SMALL_BYTES = 20_000_000
 _SPLIT = "Export a shorter period or fewer columns."
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
@@ -89,6 +90,9 @@ def _check_unpacked_size(size_bytes: int, label: str) -> None:
 def _gunzip(packed: bytes, label: str) -> bytes:
     try:
         with gzip.open(BytesIO(packed)) as file:
+            start = file.read(min(_SMALL_BYTES, MAX_UNPACKED_BYTES))
+            if not file.peek(1):
+                return start
             # Measured first, so that a file over the limit is never held in memory.
             _check_unpacked_size(file.seek(MAX_UNPACKED_BYTES + 1), label)
         return gzip.decompress(packed)

@@ -1,31 +1,24 @@
 """What `sunport data inspect` reports about data files or a scenario."""
 
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sunport.data.readers.audit import Audit, quote
 from sunport.data.readers.carbon import carbon_in
-from sunport.data.readers.columns import all_names, usual_columns
-from sunport.data.readers.files import Document, documents, is_json
+from sunport.data.readers.columns import usual_columns
+from sunport.data.readers.files import Document, documents
+from sunport.data.readers.kinds import SOURCES, kind_of
 from sunport.data.readers.load import load_in
 from sunport.data.readers.prices import prices_in
-from sunport.data.readers.series import DatedSeries, TypicalYear
-from sunport.data.readers.sessions import sessions_in
-from sunport.data.readers.sources import (
-    CarbonSource,
-    LoadSource,
-    PriceSource,
-    SessionSource,
-    Source,
-    WeatherSource,
-)
-from sunport.data.readers.table import read_table
+from sunport.data.readers.reshape import series_table
+from sunport.data.readers.series import FileSeries
+from sunport.data.readers.sessions import SessionLog, sessions_in
+from sunport.data.readers.sources import SessionSource, Source, WeatherSource
 from sunport.data.readers.weather import Quantity, weather_in
 from sunport.data.readers.weather_layouts import weather_format
 from sunport.data.readers.zones import find_zone
@@ -33,12 +26,17 @@ from sunport.support.errors import InputError, MissingFileError
 from sunport.support.settings import validate
 from sunport.support.yaml_file import parse_yaml
 
-_SOURCES: dict[str, type[Source]] = {
-    "sessions": SessionSource,
-    "prices": PriceSource,
-    "weather": WeatherSource,
-    "load": LoadSource,
-    "carbon": CarbonSource,
+_SERIES_READERS: dict[str, Callable[..., FileSeries]] = {
+    "prices": prices_in,
+    "load": load_in,
+    "carbon": carbon_in,
+}
+_MEANS = {
+    "prices": "mean_price_per_kwh",
+    "solar": "mean_kw_per_kwp",
+    "wind": "mean_wind_m_per_s",
+    "load": "mean_load_kw",
+    "carbon": "mean_kg_per_kwh",
 }
 _OPTIONS = "the options"
 
@@ -58,22 +56,32 @@ def parse_settings(timezone: str | None, columns: str | None, pairs: list[str]) 
 
 
 def inspect_files(
-    files: Sequence[str], settings: dict[str, Any], kind: str | None = None
+    files: Sequence[str],
+    settings: dict[str, Any],
+    kind: str | None = None,
+    picture: Path | None = None,
 ) -> dict[str, Any]:
-    """Read the files as a scenario would, and summarise what was kept, dropped and doubted."""
+    """Read the files as a scenario would, and summarise what was kept, dropped and doubted.
+
+    With `picture`, also draw them, there or under the next free name.
+    """
     path = Path(files[0])
     if path.suffix.lower() in (".yaml", ".yml") or not (path.suffix or path.exists()):
         if len(files) > 1 or settings or kind:
             raise InputError("A scenario holds its own settings. Give it alone, without options.")
-        return _scenario_summary(files[0])
+        return _scenario_summary(files[0], picture)
     try:
-        return _data_summary({**settings, "file": list(files)}, kind)
+        return _data_summary({**settings, "file": list(files)}, kind, picture)
     except MissingFileError:
         raise
     except InputError as error:
-        if not re.search(r"([Ss]et|with) '(?!timezone)\w+'", str(error)):
+        if example := re.search(r"as in where: (\{.*\})\.$", str(error)):
+            option = shlex.quote("where=" + example[1].replace("'", '"'))
+        elif re.search(r"([Ss]et|with) '(?!timezone)\w+'", str(error)):
+            option = "KEY=VALUE"
+        else:
             raise
-        raise InputError(f"{error} On this command line, that is --set KEY=VALUE.") from None
+        raise InputError(f"{error} On this command line, that is --set {option}.") from None
 
 
 def as_text(summary: dict[str, Any]) -> str:
@@ -101,46 +109,50 @@ def _split(pairs: list[str], option: str) -> dict[str, str]:
     return {key.strip(): text.strip() for key, _, text in (pair.partition("=") for pair in pairs)}
 
 
-def _scenario_summary(name: str) -> dict[str, Any]:
+def _scenario_summary(name: str, picture: Path | None) -> dict[str, Any]:
     from sunport.data import load_scenario  # imported late, as it is built on the readers
 
     scenario = load_scenario(name)
-    episodes = scenario.episodes()
-    return {
+    summary = {
         "kind": "scenario",
         "episodes": {split: len(part) for split, part in scenario.splits.items()},
-        "cars": sum(len(episode.cars) for episode in episodes),
+        "cars": sum(len(episode.cars) for episode in scenario.episodes()),
         "notes": list(scenario.notes),
     }
+    if picture:
+        from sunport.data.picture import draw_scenario
+
+        summary["picture"] = str(draw_scenario(scenario, picture))
+    return summary
 
 
-def _data_summary(settings: dict[str, Any], kind: str | None) -> dict[str, Any]:
+def _data_summary(
+    settings: dict[str, Any], kind: str | None, picture: Path | None
+) -> dict[str, Any]:
     common = {key: settings[key] for key in ("file", "timezone", "sheet") if key in settings}
     general = validate(Source, common, _OPTIONS)
     site = find_zone(general.timezone) if general.timezone else None
     rest = documents(general)
     first = next(rest)
-    kind = kind or _kind_of(first, general, settings.get("columns"))
-    source, opened = validate(_SOURCES[kind], settings, _OPTIONS), chain([first], rest)
+    kind = kind or kind_of(first, general, settings)
+    source, opened = validate(SOURCES[kind], settings, _OPTIONS), chain([first], rest)
+    read: SessionLog | FileSeries
     if isinstance(source, SessionSource):
-        log = sessions_in(opened, source, site)
-        return _summary(kind, log.audit, {"energy_kwh": log.table["energy_kwh"].sum()})
-    if isinstance(source, PriceSource):
-        prices = prices_in(opened, source, site)
-        return _summary(kind, prices.audit, {"mean_price_per_kwh": prices.kept_mean})
-    if isinstance(source, LoadSource):
-        load = load_in(opened, source, site)
-        return _summary(kind, load.audit, {"mean_load_kw": load.kept_mean})
-    if isinstance(source, CarbonSource):
-        carbon = carbon_in(opened, source, site)
-        return _summary(kind, carbon.audit, {"mean_kg_per_kwh": carbon.kept_mean})
-    assert isinstance(source, WeatherSource)
-    quantity = _quantity_of(first, source)
-    series = weather_in(opened, source, site, quantity)
-    assert isinstance(series, DatedSeries | TypicalYear)
-    mean = series.kept_mean if isinstance(series, DatedSeries) else float(np.nanmean(series.hourly))
-    key = "mean_kw_per_kwp" if quantity == "solar" else "mean_wind_m_per_s"
-    return _summary(kind, series.audit, {key: mean})
+        quantity, read = "sessions", sessions_in(opened, source, site)
+    elif isinstance(source, WeatherSource):
+        quantity = weather = _quantity_of(first, source)
+        read = weather_in(opened, source, site, weather)
+    else:
+        quantity, read = kind, _SERIES_READERS[kind](opened, source, site)
+    if isinstance(read, SessionLog):
+        summary = _summary(kind, read.audit, {"energy_kwh": read.table["energy_kwh"].sum()})
+    else:
+        summary = _summary(kind, read.audit, {_MEANS[quantity]: read.kept_mean})
+    if picture:
+        from sunport.data.picture import draw_file  # imported late, as matplotlib is slow to load
+
+        summary["picture"] = str(draw_file(read, quantity, site, picture))
+    return summary
 
 
 def _summary(kind: str, audit: Audit, figures: dict[str, float]) -> dict[str, Any]:
@@ -159,44 +171,11 @@ def _summary(kind: str, audit: Audit, figures: dict[str, float]) -> dict[str, An
     }
 
 
-def _kind_of(document: Document, source: Source, columns: object) -> str:
-    if weather_format(document):
-        return "weather"
-    if isinstance(document.content, str) and is_json(document.content):
-        return "sessions"
-    mapped = set(columns) if isinstance(columns, dict) else set()
-    for kind, model in _SOURCES.items():
-        if (mapped - {"time", "end"}) & set(model.roles):
-            return kind
-    table = read_table(document, source)
-
-    def has(*roles: str) -> bool:
-        return any(usual_columns(table, role) for role in roles)
-
-    if has("arrival") and has("departure") and has("energy_kwh"):
-        return "sessions"
-    is_weather = has("kw_per_kwp", "output_kw", "wind_m_per_s")
-    if has("price") and is_weather:
-        raise InputError(f"{table.label} holds prices and weather. Choose one with --kind.")
-    if has("price") or is_weather:
-        return "weather" if is_weather else "prices"
-    if has("kg_per_kwh"):
-        return "carbon"
-    if has("load_kw") and not has("arrival"):
-        return "load"
-    if has("arrival", "departure", "energy_kwh"):
-        return "sessions"
-    raise InputError(
-        f"{table.label}: cannot tell what the columns {all_names(table)} hold. Name them with "
-        "--columns: arrival, departure and energy_kwh; time and price; or time and kw_per_kwp."
-    )
-
-
 def _quantity_of(document: Document, source: WeatherSource) -> Quantity:
     if "wind_m_per_s" in source.columns:
         return "wind"
     if weather_format(document) or {"kw_per_kwp", "output_kw"} & set(source.columns):
         return "solar"
-    table = read_table(document, source)
+    table = series_table(document, source)
     has_output = usual_columns(table, "kw_per_kwp") or usual_columns(table, "output_kw")
     return "wind" if usual_columns(table, "wind_m_per_s") and not has_output else "solar"

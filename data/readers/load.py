@@ -4,13 +4,14 @@ from collections.abc import Iterable
 from datetime import tzinfo
 
 from sunport.data.readers.audit import Audit, quote
-from sunport.data.readers.columns import require_column
-from sunport.data.readers.files import Document, documents, label_of
-from sunport.data.readers.series import DatedSeries, Series
+from sunport.data.readers.columns import value_column
+from sunport.data.readers.files import Document, documents
+from sunport.data.readers.joining import weekly_series
+from sunport.data.readers.series import FileSeries, Series
 from sunport.data.readers.sources import LoadSource
-from sunport.data.readers.table import Table, read_table
+from sunport.data.readers.table import Table
 from sunport.data.readers.timed_rows import TimedRows
-from sunport.data.readers.timeline import Pieces, join
+from sunport.data.readers.timeline import Pieces
 from sunport.data.readers.units import PER_KILO, power_or_energy_unit_in
 from sunport.data.readers.zones import find_zone
 from sunport.support.errors import InputError
@@ -21,14 +22,12 @@ def read_load(source: LoadSource, timezone: str) -> Series:
     return load_in(documents(source), source, find_zone(timezone))
 
 
-def load_in(opened: Iterable[Document], source: LoadSource, site: tzinfo | None) -> DatedSeries:
-    audit = Audit(label_of(source))
-    parts = [_read_file(read_table(file, source), source, site, audit) for file in opened]
-    return join(parts, source, audit)
+def load_in(opened: Iterable[Document], source: LoadSource, site: tzinfo | None) -> FileSeries:
+    return weekly_series(_read_file, opened, source, site)
 
 
 def _read_file(table: Table, source: LoadSource, site: tzinfo | None, audit: Audit) -> Pieces:
-    column = require_column(table, source, "load_kw")
+    column = value_column(table, source, "load_kw", "energy_kwh", "output_kw")
     name = table.names[column]
     mapped = "kW" if "load_kw" in source.columns else None
     unit = source.unit or power_or_energy_unit_in(name) or mapped

@@ -1,41 +1,74 @@
-"""The names under which exports hold each kind of column, and the units that they state."""
+"""The names under which exports hold each kind of column."""
 
 import re
 import unicodedata
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from itertools import pairwise
 
-_EVENT = "(utc|local)?(session|charge|charging|transaction|ev)?"
-_WHEN = "(ed|ing)?(at|on|date|time|datetime|dateandtime|timestamp|ts|dt)?(utc|gmt|local)?"
-_AMOUNT = "(total|session|charged?|charging|delivered|consumed|el|meter)"
+_EVENT = "(utc|local)?(session|charge|charging|transaction|ev|lade)?"
+_BEFORE = "(date|time|datetime|(dateet|date)?heure|datum)?(de)?"
+_WHEN = (
+    "(ed|ing)?(at|on|date|time|datetime|dateandtime|timestamp|ts|dt|datum|zeit(punkt)?|uhrzeit"
+    "|(de)?(la)?(session|(re)?charge|transaction)|desladevorgangs)?(utc|gmt|local)?"
+)
+_AMOUNT = (
+    "(totale?|session|charged?|charging|delivered|consumed|el|meter|lade|geladene|gesamt|menge"
+    "|chargee|delivree|consommee|fournie)"
+)
+_MARGINAL_PRICE = "(total)?lb?mp(da|rt)?"
+_METER = "(meter|value|reading|zaehlerstand|zahlerstand|index|compteur)+"
+_ZONE = "(utc|gmt|cet|cest|cetcest|local|[ecmp][sdp]t)?"
+_SPAN = "(interval|period|delivery|datetime|time|hour)?"
 
 _PATTERNS = {
-    "arrival": f"{_EVENT}(date|time)?(arrival|arriv|start|begin|connect(ion)?|plug(ged)?in"
-    f"|startplugin|ankunft|beginn|startzeit){_WHEN}",
-    "departure": f"{_EVENT}(date|time)?(departure|depart|end|stop|stopp|finish|disconnect(ion)?"
-    f"|plug(ged)?out|unplugg?|endplugout|abfahrt|ende|endzeit){_WHEN}",
-    "energy_kwh": f"{_AMOUNT}*(energy|energie|consumption|consum|usage|volume|[km]?wh)"
-    f"{_AMOUNT}?(in)?([km]?wh)?",
+    "arrival": f"{_EVENT}{_BEFORE}(arrival|arriv|start|begin|connect(ion)?|plug(ged)?in"
+    f"|startplugin|ankunft|beginn|anfang|debut|demarrage|connexion|d?arrivee){_WHEN}",
+    "departure": f"{_EVENT}{_BEFORE}(departure|depart|end|stop|stopp|finish|disconnect(ion)?"
+    f"|plug(ged)?out|unplugg?|endplugout|abfahrt|ende|fin|d?arret|deconnexion){_WHEN}",
+    "energy_kwh": f"l?{_AMOUNT}*(energy|energie|consumption|consum|consommation|verbrauch"
+    f"|lademenge|usage|volume|[km]?wh){_AMOUNT}?(in|en)?([km]?wh)?",
+    # The time spent charging is shorter than the stay, so it is read only where it is named.
+    "duration": "(total|session|connection|connected|plugin|parking|stay|gesamt|park)*"
+    "(duration|duree|dauer|standzeit)(totale|de(la)?(session|connexion))?(in|en)?"
+    "(s|secs?|seconds|mins?|minutes|h|hrs|hours|hhmm(ss)?)?",
+    "meter_start": f"({_METER}(start|beginn?|anfang|debut)|(start|anfangs){_METER})([km]?wh)?",
+    "meter_stop": f"({_METER}(stopp?|ende?|fin)|(stop|end){_METER})([km]?wh)?",
     "stated_departure": f"(stated|requested|estimated)departure{_WHEN}",
     "claimed": "claimed",
     "timezone": "timezone|tz",
     "arrival_zone": "(start|arrival)(timezone|tz)",
     "departure_zone": "(end|stop|departure)(timezone|tz)",
     "session_id": "(session|transaction)id|chargingevent",
-    "time": "(utc|local)?(time|date|datum|datetime|dateandtime|timestamp|zeit|uhrzeit|mtu|hour|from"
-    "|validfrom|datumvon|(interval|period|delivery)?start(time|date)?)(utc|gmt|cet|cest|cetcest|local)?",
-    "end": "(to|validto|datumbis|until|(interval|period|delivery)?end(time|date)?)"
-    "(utc|gmt|cet|local)?",
-    "price": ".*(price|preis|prijs|prix|precio|pris|tariff).*|lmp"
+    "time": "(utc|gmt|local)?(time|date|datum|datetime|dateandtime|timestamp|zeit|uhrzeit|mtu"
+    "|hour|from|validfrom|datumvon|von|zeitstempel|horodate|horodatage|(date(et)?)?heure|stunde"
+    "|(delivery|settlement)(date|hour)|intervaldatetime|(datede)?debut"
+    f"|{_SPAN}(start(ing)?|beginn?(ing)?)(time|date)?){_ZONE}",
+    "end": "(utc|gmt|local)?(to|validto|datumbis|bis|until|he|ende|(datede)?fin"
+    f"|{_SPAN}end(ing)?(time|date)?){_ZONE}",
+    "year": "year|jahr|annee",
+    "month": "month|monat|mois",
+    "day": "day|tag|jour",
+    "hour": "(delivery)?hour(ending|beginning)?|he|stunde|heure",
+    "minute": "minute",
+    "price": f".*(price|preis|prijs|prix|precio|pris|tariff).*|{_MARGINAL_PRICE}|rrp"
     "|(cost|rate|eur|euro|usd|gbp|chf|[dns][koe]k|pln|c|ct|cents?|p)(per)?[km]whe?",
-    "country": "country|area|biddingzone|zone|pricearea|mapcode",
-    "country_code": "iso3code",
+    "country": "country|(delivery|price)?area(displayname|name)?|biddingzone|zone|mapcode",
+    "country_code": "iso3code|areamapcode",
     "sequence": "sequence",
     "kw_per_kwp": "(pv|solar|output)?(kw(per)?kwp|capacityfactor)",
-    "output_kw": "(pv|solar|ac)*(output|power|generation|production|pv|solar)(k?w)?",
+    "output_kw": "(pv|solar|ac|system)*(output|power|generation|production|erzeugung|pv|solar)"
+    "(generated)?([km]?w)?",
     "wind_m_per_s": "wind(speed)?(10m)?(mpers|ms|mps)?|ws10m",
     "load_kw": "(building|site|total|electric(al)?)*(load|demand|consumption|verbrauch|last"
     "|consommation|verbruik)([km]?wh?)?",
     "kg_per_kwh": ".*(carbon|co2|emission|moer).*|(kg|g|t|lbs?)(per)?[km]wh",
 }
+_PART_OF_A_PRICE = re.compile("congestion|loss|energy")
+_TIME_OF_DAY = re.compile(
+    r"(?:he?|hour|hr|stunde|heure)?[ _]?(\d\d?)(?:\.0|h|:(\d\d)(?::00)?)?( ?[-\u2013] ?[\d:]+h?)?"
+)
+_FEWEST_TIMES_OF_DAY = 23
 _COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _LONGEST_NAME = 120
@@ -60,5 +93,36 @@ def fits(name: str, role: str) -> bool:
     return any(_COMPILED[role].fullmatch(form) for form in (bare, whole))
 
 
-def roles_of(name: str) -> set[str]:
-    return {role for role in _PATTERNS if fits(name, role)}
+@lru_cache(maxsize=4096)
+def roles_of(name: str) -> frozenset[str]:
+    return frozenset(role for role in _PATTERNS if fits(name, role))
+
+
+def whole_prices(names: Mapping[int, str]) -> list[int]:
+    """Beside a locational marginal price, the columns of its three parts are no price."""
+    bare = {column: squash(_BRACKETS.sub("", name)) for column, name in names.items()}
+    has_total = any(re.fullmatch(_MARGINAL_PRICE, name) for name in bare.values())
+    return [c for c, name in bare.items() if not (has_total and _PART_OF_A_PRICE.search(name))]
+
+
+def names_an_end(name: str) -> bool:
+    """Whether a column of times is named for the end of its intervals, as AEMO's are in effect."""
+    marks = "(?<![cp])ending|(interval|period|hour|time)end|endof|settlementdate|intervaldatetime"
+    return fits(name, "end") or bool(re.search(marks, squash(name)))
+
+
+def times_of_day(names: Sequence[str]) -> dict[int, str]:
+    """The columns of a table with one row a day, each with its hour's number or its clock time."""
+    found = {c: m for c, name in enumerate(names) if (m := _TIME_OF_DAY.fullmatch(name.lower()))}
+    minutes = [int(match[1]) * 60 + int(match[2] or 0) for match in found.values()]
+    if len(minutes) < _FEWEST_TIMES_OF_DAY:
+        return {}
+    minutes[-1] = minutes[-1] or 24 * 60  # a last column 0:00 ends the day
+    steps = [later - earlier for earlier, later in pairwise(minutes)]
+    if minutes[0] > 60 or min(steps) < 0 or steps.count(steps[0]) < len(steps) - 2 or not steps[0]:
+        return {}
+    is_clock = any(match[2] or match[3] for match in found.values())
+    return {
+        column: f"{minute // 60:02}:{minute % 60:02}" if is_clock else str(minute // 60)
+        for column, minute in zip(found, minutes, strict=True)
+    }

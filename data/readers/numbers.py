@@ -36,8 +36,13 @@ def read_numbers(
     texts = {cell: _bare(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)}
     mark = decimal or _decimal_mark(texts, cells, table, sieve, large)
     spelling, to_python = _SPELLINGS[mark], _TO_PYTHON[mark]
+    plain = re.compile(rf"-?\d+(\{mark}\d+)?", re.ASCII)
     parsed: dict[Cell, float] = {
-        cell: float(text.translate(to_python)) if spelling.fullmatch(text) else np.nan
+        cell: float(text.replace(",", "."))
+        if plain.fullmatch(text)
+        else float(text.translate(to_python))
+        if spelling.fullmatch(text)
+        else np.nan
         for cell, text in texts.items()
     }
     values = np.array([parsed.get(cell, cell) for cell in cells], dtype=np.float64)
@@ -50,6 +55,8 @@ def read_numbers(
 
 
 def _bare(cell: str) -> str:
+    if cell[:1].isdigit() and cell[-1].isdigit() and cell.isascii() and "$" not in cell:
+        return cell  # most are, and translating is slow
     text = cell.translate(_DECORATION).strip().lstrip("'")
     # Accounts write a negative number as (1.5) or 1.5-.
     if text.startswith("(") and text.endswith(")"):

@@ -7,15 +7,18 @@ from datetime import tzinfo
 import numpy as np
 
 from sunport.data.readers.audit import Audit, quote, some
-from sunport.data.readers.columns import find_column, missing_column, usual_columns
-from sunport.data.readers.files import Document, documents, label_of
+from sunport.data.readers.columns import usual_columns, value_column
+from sunport.data.readers.doubts import warn_of_weekdays
+from sunport.data.readers.files import Document, documents
+from sunport.data.readers.joining import weekly_series
+from sunport.data.readers.kinds import has_irregular_times
 from sunport.data.readers.names import squash
-from sunport.data.readers.series import DatedSeries, Series
+from sunport.data.readers.series import FileSeries, Series
 from sunport.data.readers.sources import PriceSource
-from sunport.data.readers.table import Table, read_table
+from sunport.data.readers.table import Table
 from sunport.data.readers.tariff import Tariff, price_table
 from sunport.data.readers.timed_rows import TimedRows
-from sunport.data.readers.timeline import Pieces, join
+from sunport.data.readers.timeline import Pieces
 from sunport.data.readers.units import price_unit_in
 from sunport.data.readers.zones import DAY_S, find_zone
 from sunport.support.arrays import Floats
@@ -32,21 +35,23 @@ def read_prices(source: PriceSource, timezone: str) -> Series:
         return prices_in(documents(source), source, site)
     audit, table = Audit("the tariff"), price_table(source.tariff)
     _warn_of_unit(table, "price_per_kwh", audit)
+    warn_of_weekdays(source.shift_days, audit)
     zone = find_zone(source.timezone) if source.timezone else site
     return Tariff(audit, source.shift_days * DAY_S, table, zone)
 
 
-def prices_in(opened: Iterable[Document], source: PriceSource, site: tzinfo | None) -> DatedSeries:
-    audit = Audit(label_of(source))
-    parts = [_read_file(read_table(file, source), source, site, audit) for file in opened]
-    return join(parts, source, audit)
+def prices_in(opened: Iterable[Document], source: PriceSource, site: tzinfo | None) -> FileSeries:
+    return weekly_series(_read_file, opened, source, site)
 
 
 def _read_file(table: Table, source: PriceSource, site: tzinfo | None, audit: Audit) -> Pieces:
     per_kwh = "price_per_kwh" in source.columns
-    column = find_column(table, source, "price_per_kwh" if per_kwh else "price")
-    if column is None:
-        raise missing_column(table, "price")
+    if not source.columns and has_irregular_times(table):
+        raise InputError(
+            f"{table.label} looks like a charging log: its rows start and end at any minute. Give "
+            "it under 'sessions', or name its time and price under 'columns'."
+        )
+    column = value_column(table, source, "price_per_kwh" if per_kwh else "price")
     name = table.names[column]
     unit = source.unit or price_unit_in(name) or ("per_kwh" if per_kwh else None)
     if unit is None:

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Audit
-from sunport.data.readers.zones import DAY_S, HOUR_S
+from sunport.data.readers.zones import DAY_S, NEW_TYPICAL_YEAR_S
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
 
@@ -50,11 +51,14 @@ class Series(ABC):
 
 @dataclass(frozen=True, eq=False)
 class DatedSeries(Series):
-    """Values of particular dates, with NaN in long gaps. `kept_mean` leaves filled gaps out."""
+    """Values of particular dates, with NaN in long gaps. `kept_mean` leaves out gaps on a line."""
 
     edges_s: Ints
     values: Floats
     kept_mean: float
+
+    def record(self) -> tuple[Ints, Floats]:
+        return self.edges_s - self._shift_s, self.values
 
     @property
     def span_s(self) -> tuple[int, int]:
@@ -68,15 +72,28 @@ class DatedSeries(Series):
 
 @dataclass(frozen=True, eq=False)
 class TypicalYear(Series):
-    """8,760 hours in standard time, laid on every year. 29 February repeats the 28th."""
+    """365 days of equal steps in standard time, on every year. 29 February repeats the 28th."""
 
-    hourly: Floats
+    values: Floats
     utc_offset_s: int
+
+    @property
+    def kept_mean(self) -> float:
+        return float(np.nanmean(self.values))
+
+    def record(self) -> tuple[Ints, Floats]:
+        steps_s = np.linspace(0, 365 * DAY_S, len(self.values) + 1).round().astype(np.int64)
+        return NEW_TYPICAL_YEAR_S - self.utc_offset_s - self._shift_s + steps_s, self.values
 
     def _pieces(self, start_s: int, end_s: int) -> tuple[Ints, Floats]:
         days = np.arange(start_s // DAY_S - 1, end_s // DAY_S + 2)
         dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
         day_of_year = dates.day_of_year.to_numpy() - 1
         day_of_year -= dates.is_leap_year & (day_of_year >= 59)
-        edges_s = days[0] * DAY_S + np.arange(24 * len(days) + 1) * HOUR_S - self.utc_offset_s
-        return edges_s, self.hourly.reshape(365, 24)[day_of_year].ravel()
+        values = self.values.reshape(365, -1)[day_of_year].ravel()
+        step_s = 365 * DAY_S // len(self.values)
+        return days[0] * DAY_S + np.arange(len(values) + 1) * step_s - self.utc_offset_s, values
+
+
+FileSeries: TypeAlias = DatedSeries | TypicalYear
+"""A series that a file holds. Its `record()` gives the edges and values of all its pieces."""

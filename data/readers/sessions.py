@@ -1,6 +1,5 @@
 """Charging logs: one row for each car's arrival, departure and energy."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, date, tzinfo
@@ -10,32 +9,29 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.readers.acn_json import read_acn_json
+from sunport.data.readers.amounts import read_duration_s, read_energy_kwh
 from sunport.data.readers.audit import Audit, Sieve, count, quote, some
 from sunport.data.readers.cars import read_car_column
 from sunport.data.readers.cells import MISSING, Cell
 from sunport.data.readers.columns import (
     STAMP_EXAMPLE,
     drop_unread,
+    find_column,
     find_stamp_columns,
     missing_column,
     require_column,
     stamp_cells,
-    to_instants,
     usual_columns,
-    zone_of,
 )
 from sunport.data.readers.files import Document, documents, is_json, label_of
-from sunport.data.readers.numbers import read_numbers
+from sunport.data.readers.placing import RowZones, clock_of, place, row_zones, warn_of_conflict
 from sunport.data.readers.sources import CAR_ROLES, SessionSource
 from sunport.data.readers.stamps import Stamps, read_stamps
-from sunport.data.readers.table import Table, read_table
-from sunport.data.readers.units import energy_unit_in
+from sunport.data.readers.table import Table, only_where, read_table
 from sunport.data.readers.zones import DAY_S, Instants, find_zone, from_wall, to_wall
 from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
 
-_WH_PER_UNIT = {"wh": 1.0, "kwh": 1e3, "mwh": 1e6}
-_WITH_UNIT = re.compile(r"(.{1,40}?)([km]?wh) *", re.IGNORECASE | re.ASCII)
 _MOST_PLAUSIBLE_KWH = 1000
 _LONGEST_PLAUSIBLE_STAY_DAYS = 14
 _LONGEST_PLAUSIBLE_IDLE_DAYS = 6
@@ -94,7 +90,7 @@ def sessions_in(
 
 def _session_table(document: Document, source: SessionSource, audit: Audit) -> Table:
     if isinstance(document.content, str) and is_json(document.content):
-        return read_acn_json(document.content, document.label, audit)
+        return only_where(read_acn_json(document.content, document.label, audit), source)
     return read_table(document, source)
 
 
@@ -108,29 +104,35 @@ def _read_file(
     stamp_columns, plain_columns = _find_columns(table, source)
     picked, sieve = table.pick(chain(*stamp_columns.values(), plain_columns.values()), audit)
     cells = {role: stamp_cells(picked, columns) for role, columns in stamp_columns.items()}
-    read = read_stamps(list(cells.values()), source.day_first, sieve)
+    read = read_stamps(list(cells.values()), source.day_first, source.swap_day_month, sieve)
     stamps = dict(zip(cells, read, strict=True))
     cells |= {role: picked[column] for role, column in plain_columns.items()}
 
-    for role in ("arrival", "departure"):
+    ends = [role for role in ("arrival", "departure") if role in stamps]
+    for role in ends:
         _drop_bad_stamps(role, stamps[role], cells[role], sieve)
-    energy_kwh = _read_energy(
-        table, plain_columns["energy_kwh"], cells["energy_kwh"], source, sieve
-    )
-    if stamp_columns["departure"][0] == stamp_columns["arrival"][0]:
+    energy_kwh = read_energy_kwh(table, plain_columns, cells, source, sieve)
+    if "departure" in stamps and stamp_columns["departure"][0] == stamp_columns["arrival"][0]:
         stamps["departure"] = _overnight(stamps["arrival"], stamps["departure"], sieve)
-    instants, row_zones = {}, {}
+    instants, zones = {}, {}
     for role, columns in stamp_columns.items():
-        stated_zone = zone_of(table, columns, source)
+        clock = clock_of(
+            table, columns, source, stamp_columns[ends[-1 if role == "arrival" else 0]]
+        )
+        if role == "arrival" and source.clock == "utc":  # else 'timezone' says where the cars were
+            warn_of_conflict(clock, stamps[role], source, sieve)
         own_zones = cells.get(f"{role}_zone")
-        row_zones[role] = _row_zones(own_zones or cells.get("timezone", []), source, sieve)
+        zones[role] = row_zones(own_zones or cells.get("timezone", []), source, sieve)
         # A log's `timezone` column may only say where the cars were, so a stated zone goes first.
-        zones = row_zones[role] if own_zones or not stated_zone else []
-        instants[role] = _place(stamps[role], zones, stated_zone or site, sieve)
+        by_row = zones[role] if own_zones or not clock.zone else []
+        instants[role] = place(stamps[role], by_row, clock.zone or site, sieve)
     logged_s = instants["arrival"].first_s
-    stay_s = _after(logged_s, instants["departure"]) - logged_s
+    if "departure" in instants:
+        stay_s = _after(logged_s, instants["departure"]) - logged_s
+    else:
+        stay_s = read_duration_s(table, plain_columns["duration"], cells["duration"], source, sieve)
     sieve.drop("departure not after arrival", stay_s <= 0)
-    _warn_of_doubts(instants["arrival"], instants["departure"], stay_s, energy_kwh, sieve)
+    _warn_of_doubts(instants["arrival"], instants[ends[-1]], stay_s, energy_kwh, sieve)
 
     stated_stay_s = np.zeros_like(stay_s)
     if "stated_departure" in stamps:
@@ -139,7 +141,7 @@ def _read_file(
         sieve.warn("ignored a stated departure before the arrival", stated & (stated_stay_s <= 0))
     arrival_s = logged_s
     if source.clock == "wall":
-        wall_s = _wall_clock(stamps["arrival"], logged_s, source, row_zones["arrival"], sieve)
+        wall_s = _wall_clock(stamps["arrival"], logged_s, source, zones["arrival"], sieve)
         arrival_s = from_wall(wall_s, site or UTC).first_s
     rows = {
         "arrival_s": arrival_s,
@@ -164,15 +166,27 @@ def _find_columns(
     table: Table, source: SessionSource
 ) -> tuple[dict[str, tuple[int, ...]], dict[str, int]]:
     """Return, by role, the one or two columns of each stamp, and the other columns."""
-    stamps = {
-        role: columns
-        for role in ("arrival", "departure", "stated_departure")
-        if (columns := find_stamp_columns(table, source, role))
-    }
-    for role in ("arrival", "departure"):
-        if role not in stamps:
-            raise missing_column(table, role)
-    required = ["energy_kwh", *(role for role in CAR_ROLES if role in source.columns)]
+    stamp_roles = ["arrival", "departure", "stated_departure"]
+    if "duration" in source.columns and "departure" not in source.columns:
+        stamp_roles.remove("departure")
+    stamps = {role: own for role in stamp_roles if (own := find_stamp_columns(table, source, role))}
+    if "arrival" not in stamps:
+        raise missing_column(table, "arrival")
+    required = [role for role in CAR_ROLES if role in source.columns]
+    if "departure" not in stamps:
+        if find_column(table, source, "duration") is None:
+            raise missing_column(table, "departure", "A duration will do too.")
+        required.append("duration")
+    meter = ["meter_start", "meter_stop"]
+    by_meter = "energy_kwh" not in source.columns and any(role in source.columns for role in meter)
+    if by_meter or find_column(table, source, "energy_kwh") is None:
+        if not by_meter and not all(usual_columns(table, role) for role in meter):
+            raise missing_column(
+                table, "energy_kwh", "Readings named as meter_start and meter_stop will do too."
+            )
+        required += meter
+    else:
+        required.append("energy_kwh")
     plain = {role: require_column(table, source, role) for role in required}
     optional = ("claimed", "timezone", "arrival_zone", "departure_zone", "session_id")
     found = {role: usual_columns(table, role) for role in optional}
@@ -188,6 +202,9 @@ def _overnight(arrival: Stamps, departure: Stamps, sieve: Sieve) -> Stamps:
 
 def _drop_bad_stamps(role: str, stamps: Stamps, cells: list[Cell], sieve: Sieve) -> None:
     drop_unread(sieve, role, cells, stamps.valid, stamps.missing, STAMP_EXAMPLE)
+    if stamps.yearless and sieve.kept.any():
+        index = int(sieve.kept.argmax())
+        raise sieve.error(index, f"the {role} {quote(cells[index])} has no year. Add it.")
     if sieve.kept.any() and not stamps.has_clock[sieve.kept].any():
         index = int(sieve.kept.argmax())
         raise sieve.error(
@@ -196,62 +213,6 @@ def _drop_bad_stamps(role: str, stamps: Stamps, cells: list[Cell], sieve: Sieve)
             f"own, name both, as in columns: {{{role}: DATE+TIME}}.",
         )
     sieve.warn(f"took the {role} without a time of day as midnight", ~stamps.has_clock)
-
-
-def _read_energy(
-    table: Table, column: int, cells: list[Cell], source: SessionSource, sieve: Sieve
-) -> Floats:
-    name = table.names[column]
-    mapped = "kWh" if "energy_kwh" in source.columns else None
-    unit = source.energy_unit or energy_unit_in(name) or mapped
-    wh_per_unit = np.full(len(cells), _WH_PER_UNIT[unit.lower()] if unit else np.nan)
-    if any(_WITH_UNIT.fullmatch(str(cell)) for cell in table.examples(column)):
-        cells = list(cells)
-        for index, cell in enumerate(cells):
-            if match := _WITH_UNIT.fullmatch(str(cell)):
-                cells[index], wh_per_unit[index] = match[1], _WH_PER_UNIT[match[2].lower()]
-    values, missing = read_numbers(cells, table, source.decimal, sieve, large=unit == "Wh")
-    drop_unread(sieve, "energy", cells, ~np.isnan(values), missing, "a number")
-    sieve.drop("zero or negative energy", values <= 0)
-    if np.isnan(wh_per_unit[sieve.kept]).any():
-        raise InputError(
-            f"{table.label}: the column {quote(name)} does not state its unit. Set 'energy_unit' "
-            "to kWh or Wh."
-        )
-    return np.where(wh_per_unit == 1000, values, values * wh_per_unit / 1000)
-
-
-def _row_zones(
-    cells: list[Cell], source: SessionSource, sieve: Sieve
-) -> list[tuple[tzinfo, Bools]]:
-    """The zones in a column of them, each with the rows that name it."""
-    codes, names = pd.factorize(np.array([str(cell).strip() for cell in cells], dtype=object))
-    zones = []
-    for code in np.unique(codes[sieve.kept]) if cells else ():
-        if names[code].lower() not in MISSING:
-            try:
-                zones.append((find_zone(names[code], abbreviations=True), codes == code))
-            except InputError:
-                if not source.timezone:
-                    raise sieve.error(
-                        int((codes == code).argmax()),
-                        f"cannot tell which time zone {quote(names[code])} is. Set 'timezone' to "
-                        "the log's, such as America/Chicago.",
-                    ) from None
-    return zones
-
-
-def _place(
-    stamps: Stamps, row_zones: list[tuple[tzinfo, Bools]], otherwise: tzinfo | None, sieve: Sieve
-) -> Instants:
-    """Place the stamps that carry no offset in their row's zone, if it has one."""
-    has_zone = np.any([rows for _, rows in row_zones], axis=0)
-    instants = to_instants(stamps.only(~has_zone), otherwise, sieve)
-    for zone, rows in row_zones:
-        own = to_instants(stamps.only(rows), zone, sieve)
-        instants.first_s[rows], instants.last_s[rows] = own.first_s[rows], own.last_s[rows]
-        instants.skipped[rows] = own.skipped[rows]
-    return instants
 
 
 def _after(arrival_s: Ints, leaving: Instants) -> Ints:
@@ -272,13 +233,13 @@ def _wall_clock(
     stamps: Stamps,
     arrival_s: Ints,
     source: SessionSource,
-    row_zones: list[tuple[tzinfo, Bools]],
+    zones: RowZones,
     sieve: Sieve,
 ) -> Ints:
     """What the clock showed where each car arrived. Stamps in UTC need the log's zone for it."""
     wall_s = stamps.wall_s.copy()
     in_utc = sieve.kept & (wall_s == arrival_s)
-    for zone, rows in row_zones:
+    for zone, rows in zones:
         wall_s[rows] = to_wall(arrival_s[rows], zone)
         in_utc &= ~rows
     if source.timezone and in_utc.any():
@@ -299,8 +260,8 @@ def _warn_of_doubts(
         arrival.repeated | departure.repeated,
     )
     sieve.warn(
-        "a time falls in the hour that the spring clock change skips; took it as winter time. If "
-        "the log's clock never changes, set 'timezone' to its offset, such as UTC+1",
+        "a time falls in the hour that the spring clock change skips; took it as winter time. Only "
+        "if the log's clock never changes, set 'timezone' to its offset, such as UTC+1",
         arrival.skipped | departure.skipped,
     )
     sieve.warn(

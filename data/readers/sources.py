@@ -7,10 +7,13 @@ from typing import Any, ClassVar, Literal, Self
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
+from sunport.data.readers.cells import plain_text
 from sunport.data.readers.tariff import TariffPeriod, price_table
 from sunport.data.readers.zones import find_zone
 from sunport.support.errors import suggest
 from sunport.support.settings import Settings, UserPath
+
+PowerOrEnergy = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
 
 CAR_ROLES = ("port", "max_kw", "capacity_kwh", "arrival_soc", "discharge_kw")
 """A log's columns that are read only where `columns` names them."""
@@ -27,7 +30,26 @@ class Source(Settings):
     columns: dict[str, str] = Field(default_factory=dict)
     sheet: str | None = Field(default=None, coerce_numbers_to_str=True)
     day_first: bool | None = None
+    swap_day_month: bool = False
     decimal: Literal[".", ","] | None = None
+    where: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+
+    @field_validator("frame", mode="before")
+    @classmethod
+    def _check_frame(cls, value: Any) -> Any:
+        if value is not None and not isinstance(value, pd.DataFrame | pd.Series):
+            raise ValueError("give a pandas frame or series. A path goes under 'file'.")
+        return value.to_frame() if isinstance(value, pd.Series) else value
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _list_values(cls, where: Any) -> Any:
+        if not isinstance(where, dict):
+            raise ValueError("write a column and its value, as in {Zone: North}.")
+        lists = {str(k): v if isinstance(v, list | tuple) else [v] for k, v in where.items()}
+        return {
+            name: ["" if v is None else plain_text(v) for v in own] for name, own in lists.items()
+        }
 
     @field_validator("file", mode="before")
     @classmethod
@@ -59,9 +81,13 @@ class Source(Settings):
 class SessionSource(Source):
     """A charging log."""
 
-    roles = ("arrival", "departure", "energy_kwh", "stated_departure", *CAR_ROLES)
+    roles = (
+        *("arrival", "departure", "energy_kwh", "stated_departure"),
+        *("duration", "meter_start", "meter_stop", *CAR_ROLES),
+    )
 
     energy_unit: Literal["Wh", "kWh", "MWh"] | None = None
+    duration_unit: Literal["seconds", "minutes", "hours", "days"] | None = None
     clock: Literal["wall", "utc"] = "utc"
     exclude_empty_days: bool = False
     exclude_days: tuple[date, ...] = ()
@@ -73,6 +99,8 @@ class SeriesSource(Source):
     shift_days: int = Field(default=0, ge=-36600, le=36600)
     max_gap_hours: float = Field(default=3.0, ge=0, le=8784)
     repeated: Literal["refuse", "first", "last"] = "refuse"
+    stamps: Literal["start", "end"] | None = None
+    fill: Literal["line", "hold"] = "line"
 
 
 class PriceSource(SeriesSource):
@@ -104,7 +132,7 @@ class LoadSource(SeriesSource):
 
     roles = ("time", "end", "load_kw")
 
-    unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None
+    unit: PowerOrEnergy | None = None
 
 
 class CarbonSource(SeriesSource):
@@ -124,3 +152,4 @@ class WeatherSource(SeriesSource):
     tilt_deg: float | None = Field(default=None, ge=0, le=90)
     azimuth_deg: float | None = Field(default=None, ge=0, le=360)
     measured_kwp: float | None = Field(default=None, gt=0)
+    unit: PowerOrEnergy | None = None

@@ -6,7 +6,7 @@ tries formats cell by cell, this reads day and month in one order throughout a f
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 
 from sunport.data.readers.audit import Sieve, quote
 from sunport.data.readers.cells import FULL_WIDTH, MISSING, Cell
-from sunport.data.readers.zones import DAY_S, HOUR_S, offset_of
+from sunport.data.readers.zones import DAY_S, HOUR_S, TYPICAL_YEAR, offset_of
 from sunport.support.arrays import Bools, Floats, Ints
 
 _MONTHS = (
@@ -23,6 +23,7 @@ _MONTHS = (
 )
 _FIRST_YEAR, _LAST_YEAR = 1971, 2199
 _EXCEL_EPOCH_DAYS = 25569
+_BATCH = 10_000
 _SHAPE = str.maketrans("123456789\u00a0\u202f\t\u2212", "000000000   -")
 
 _CLOCK = (
@@ -40,13 +41,23 @@ _DATES = (
     r"(?P<name>[a-z]{3,9})\.? +(?P<day>00?)(?:st|nd|rd|th)?,? +(?P<year>0000)",
     r"(?P<year>0000)[- /](?P<name>[a-z]{3,9})[- /](?P<day>00?)",
 )
+_MONTH_NAME = f"(?P<name>(?:{'|'.join(month[:3] for month in _MONTHS)})[a-z]*)"
+_WITHOUT_YEAR = (
+    rf"{_MONTH_NAME}\.? (?P<day>00?)",
+    rf"(?P<day>00?)\.?[- ]{_MONTH_NAME}",
+    r"(?P<one>00?)(?P<between>[/.])(?P<two>00?)\.?",
+)
 _SPELLINGS = [
     *(re.compile(rf"{_WEEKDAY}{day}(?:(?:t|_|,? +(?:at +)?){_CLOCK}{_ZONE})?") for day in _DATES),
     re.compile(
         r"(?P<year>0000)(?P<month>00)(?P<day>00)"
         rf"(?:[t :_](?P<hour>00):?(?P<minute>00)(?::?(?P<second>00))?{_ZONE})?"
     ),
+    *(re.compile(rf"{day},? +{_CLOCK}") for day in _WITHOUT_YEAR),
+    re.compile(rf"--(?P<month>00)-(?P<day>00)(?: {_CLOCK})?"),  # ISO 8601's form
 ]
+# JavaScript adds the zone's name, in the browser's language.
+_ZONE_NAME = re.compile(r"(?<=[-+]\d{4}) \(.*\)$")
 _NUMBER = re.compile(r"0+([.,]0+)?")
 _MIDNIGHT = re.compile(r"[T ](00?:00(:00(\.0+)?)?|12:00(:00)? ?[Aa][Mm])$")
 _FIELDS = ("year", "month", "day", "one", "two", "hour", "minute", "second", "hours", "minutes")
@@ -61,6 +72,16 @@ class Stamps:
     valid: Bools
     missing: Bools
     has_clock: Bools
+    yearless: bool
+
+    @property
+    def bare(self) -> Bools:
+        return self.valid & np.isnan(self.offset_s)
+
+    def at_hours(self, hours: Ints) -> "Stamps":
+        """These dates with an hour each. One below 0 could not be read."""
+        valid = self.valid & (hours >= 0)
+        return replace(self, wall_s=self.wall_s + hours * HOUR_S, valid=valid, has_clock=valid)
 
     def only(self, rows: Bools) -> "Stamps":
         return replace(self, valid=self.valid & rows)
@@ -83,23 +104,60 @@ def date_text(cell: Cell) -> str:
 
 
 def read_stamps(
-    columns: Sequence[Sequence[Cell]], day_first: bool | None, sieve: Sieve
+    columns: Sequence[Sequence[Cell]], day_first: bool | None, swap: bool, sieve: Sieve
 ) -> list[Stamps]:
-    """Read the columns of one file, which share one order of day and month."""
+    """Read the columns of one file, which share one order of day and month.
+
+    `swap` exchanges the two where both are at most 12, which undoes a spreadsheet's misreading.
+    """
     parts = [_Fields(cells) for cells in columns]
     if day_first is None:
         day_first = _day_comes_first(parts, sieve)
-    return [part.stamps(day_first, sieve) for part in parts]
+    read = [part.stamps(day_first, swap, sieve) for part in parts]
+    sieve.warn("read a year such as 0014 as 2014", np.any([p.padded_year for p in parts], axis=0))
+    if _looks_swapped(read[0].wall_s[read[0].valid & sieve.kept]):
+        mend = "Remove 'swap_day_month'" if swap else "If so, set 'swap_day_month' to true"
+        sieve.warn(
+            "day and month look swapped on days 1 to 12, as when a spreadsheet has read the dates "
+            f"in another country's order. {mend}"
+        )
+    return read
+
+
+def _looks_swapped(wall_s: Ints) -> bool:
+    """Whether swapping would put the rows in far fewer months, or in a far steadier order."""
+    days = wall_s // DAY_S
+    days = days[np.diff(days, prepend=-1) != 0]
+    months = days.astype("datetime64[D]").astype("datetime64[M]")
+    day, month = days - months.astype("datetime64[D]").astype(np.int64), months.astype(np.int64)
+    moves = (day < 12) & (day != month % 12)
+    # Monthly values are all on one early day, too.
+    if len(np.unique(days[moves])) < 4 or (day.max() < 12 and len(wall_s) < 2 * len(days)):
+        return False
+    other_month = np.where(moves, month - month % 12 + day, month)
+    other_first = other_month.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+    other_days = other_first + np.where(moves, month % 12, day)
+    fewer_months = 2 * len(np.unique(other_month)) <= len(np.unique(month))
+    return fewer_months or bool(3 * np.abs(np.diff(other_days)).sum() < np.abs(np.diff(days)).sum())
 
 
 def _text(cell: Cell) -> str:
     if not isinstance(cell, str):
         return f"{cell:.8f}".rstrip("0").rstrip(".")
-    return cell.strip() if cell.isascii() else cell.translate(FULL_WIDTH).strip()
+    text = cell.strip() if cell.isascii() else cell.translate(FULL_WIDTH).strip()
+    return _ZONE_NAME.sub("", text) if text[-1:] == ")" else text
 
 
 def _shape(text: str) -> str:
     return text[:64].translate(_SHAPE).lower()
+
+
+def _shapes(texts: list[str]) -> Iterator[str]:
+    """Translating many texts as one is several times faster."""
+    for first in range(0, len(texts), _BATCH):
+        batch = texts[first : first + _BATCH]
+        shapes = "\n".join(batch).translate(_SHAPE).lower().split("\n")
+        yield from shapes if len(shapes) == len(batch) else map(_shape, batch)
 
 
 def _match(shape: str) -> re.Match[str] | None:
@@ -116,8 +174,9 @@ class _Fields:
         self.read, self.missing, self.has_clock, self.open_order, self.dotted = np.zeros(
             (5, len(cells)), dtype=bool
         )
+        self.yearless, self.padded_year = np.zeros((2, len(cells)), dtype=bool)
         shapes: dict[str, int] = {}
-        codes = np.array([shapes.setdefault(_shape(text), len(shapes)) for text in self.texts])
+        codes = np.array([shapes.setdefault(shape, len(shapes)) for shape in _shapes(self.texts)])
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
         for shape, rows in zip(shapes, groups, strict=True):
             if shape in MISSING:
@@ -139,8 +198,13 @@ class _Fields:
                 number[name][rows] = (digits[:, start:end] - 48) @ 10 ** np.arange(end - start)[
                     ::-1
                 ]
-        if len(found["year"]) == 2:
+        if "year" not in found:
+            self.yearless[rows], number["year"][rows] = True, TYPICAL_YEAR
+        elif len(found["year"]) == 2:
             number["year"][rows] += 2000
+        else:  # 0001 is many programs' word for no date
+            self.padded_year[rows] = (number["year"][rows] >= 10) & (number["year"][rows] < 100)
+            number["year"][rows] += 2000 * self.padded_year[rows]
         if name := found.get("name", ""):
             months = [index for index, month in enumerate(_MONTHS, 1) if month.startswith(name)]
             number["month"][rows] = months[0] if months else 0
@@ -148,11 +212,11 @@ class _Fields:
         if half := found.get("half"):
             self.read[rows] = number["hour"][rows] <= 12
             number["hour"][rows] = number["hour"][rows] % 12 + (12 if half == "p" else 0)
-        if found["sign"]:
+        if found.get("sign"):
             offset_s = number["hours"][rows] * HOUR_S + number["minutes"][rows] * 60
             self.offset_s[rows] = -offset_s if found["sign"] == "-" else offset_s
             self.read[rows] &= offset_s <= 14 * HOUR_S
-        elif found["mark"]:
+        elif found.get("mark"):
             self.offset_s[rows] = offset_of(found["mark"])
             self.read[rows] &= ~np.isnan(self.offset_s[rows])
         self.has_clock[rows] = bool(found["hour"])
@@ -172,7 +236,7 @@ class _Fields:
         self.offset_s[rows] = np.where(is_days, np.nan, 0)
         self.has_clock[rows] = ~is_days | (counts % 1 > 0)
 
-    def stamps(self, day_first: bool, sieve: Sieve) -> Stamps:
+    def stamps(self, day_first: bool, swap: bool, sieve: Sieve) -> Stamps:
         number = self.number
         day = np.where(self.open_order, number["one" if day_first else "two"], number["day"])
         month = np.where(self.open_order, number["two" if day_first else "one"], number["month"])
@@ -183,11 +247,15 @@ class _Fields:
                 f"{quote(self.texts[index])} does not have the {'day' if day_first else 'month'} "
                 "first, unlike other rows or 'day_first'. Write all dates in one order.",
             )
+        if swap:
+            day, month = np.where(day <= 12, month, day), np.where(day <= 12, day, month)
+        yearless = bool(2 * self.yearless.sum() > self.read.sum())
         months = ((number["year"] - 1970) * 12 + month - 1).astype("datetime64[M]")
         dates = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
         clock_s = number["hour"] * HOUR_S + number["minute"] * 60 + number["second"]
         valid = (
             self.read
+            & (self.yearless == yearless)
             & (number["year"] >= _FIRST_YEAR)
             & (number["year"] <= _LAST_YEAR)
             & (month >= 1)
@@ -199,7 +267,7 @@ class _Fields:
         )
         wall_s = np.where(valid, dates.astype(np.int64) * DAY_S + clock_s, 0)
         offset_s = np.where(valid, self.offset_s, np.nan)
-        return Stamps(wall_s, offset_s, valid, self.missing, self.has_clock)
+        return Stamps(wall_s, offset_s, valid, self.missing, self.has_clock, yearless)
 
 
 def _day_comes_first(parts: Sequence[_Fields], sieve: Sieve) -> bool:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Audit, Sieve, quote, some
-from sunport.data.readers.cells import MAX_COLUMNS, Cell, Row, to_cells
+from sunport.data.readers.cells import MAX_COLUMNS, Cell, Row, plain_text, to_cells
 from sunport.data.readers.files import Document, check_row_count, is_json
-from sunport.data.readers.names import roles_of, squash
+from sunport.data.readers.names import roles_of, squash, times_of_day
 from sunport.data.readers.sources import Source
+from sunport.data.readers.stamps import is_stamp
 from sunport.data.readers.workbook import open_sheets
 from sunport.support.errors import InputError
 
@@ -29,13 +30,44 @@ _DATA_CELL = re.compile(r"[-+]?\d[\d\s.,:/T+Z-]*")
 
 @dataclass(frozen=True)
 class Table:
-    """Column names, the first rows, and a way to go through all rows."""
+    """Column names, the first rows, a way to go through all rows, and the lines above them."""
 
     label: str
     names: list[str]
     sample: list[Sequence[Cell]]
     rows: Callable[[], Iterable[Row]]
     delimiter: str | None = None
+    preamble: tuple[str, ...] = ()
+
+    def named(self, name: str, key: str) -> int:
+        """The column of a name that the user gave under this key."""
+        found = [column for column, own in enumerate(self.names) if own == name.strip()] or [
+            column for column, own in enumerate(self.names) if squash(own) == squash(name)
+        ]
+        if len(found) != 1:
+            raise InputError(
+                f"{self.label}: {key} is {quote(name)}, but "
+                f"{'several columns have' if found else 'no column has'} that name. The columns "
+                f"are {self.all_names()}."
+            )
+        return found[0]
+
+    def all_names(self) -> str:
+        return some([quote(name) for name in self.names if name], 15)
+
+    def converted(
+        self, names: list[str], convert: Callable[[Sequence[Cell]], Iterable[Sequence[Cell]]]
+    ) -> "Table":
+        """The table in which each row is replaced by any number of others, under its number."""
+
+        def rows() -> Iterator[Row]:
+            made = 0
+            for number, row in self.rows():
+                for new in [row] if row is _CUT_OFF else convert(self._fit(number, row)):
+                    check_row_count(made := made + 1, self.label)
+                    yield number, new
+
+        return replace(self, names=names, sample=_sample(rows()), rows=rows)
 
     def examples(self, column: int) -> list[Cell]:
         """The cells of a column that are not empty, in the first rows."""
@@ -71,16 +103,46 @@ class Table:
 def read_table(document: Document, source: Source) -> Table:
     content, label = document.content, document.label
     if isinstance(content, pd.DataFrame):
-        return _frame_table(content, label)
-    if isinstance(content, bytes):
-        return _workbook_table(content, label, source)
-    if is_json(content):
-        raise InputError(f"{label} is JSON, which is read for ACN-Data and PVGIS only. Use CSV.")
-    return _text_table(content, label, source)
+        table = _frame_table(content, label)
+    elif isinstance(content, bytes):
+        table = _workbook_table(content, label, source)
+    elif is_json(content):
+        raise InputError(
+            f"{label} is JSON, which is read for ACN-Data and PVGIS only. Save it as CSV, with a "
+            "column of times and one of values, such as time and price."
+        )
+    else:
+        table = _text_table(content, label, source)
+    return only_where(table, source)
+
+
+def only_where(table: Table, source: Source) -> Table:
+    for name, values in source.where.items():
+        table = _only(table, table.named(name, "the column under 'where'"), values)
+    return table
+
+
+def _only(table: Table, column: int, values: tuple[str, ...]) -> Table:
+    wanted = {value.casefold() for value in values}
+    kept = table.converted(
+        table.names, lambda row: [row] * (plain_text(row[column]).casefold() in wanted)
+    )
+    if not kept.sample:
+        cells = table.pick([column], Audit(table.label))[0][column]
+        present = [quote(text) for text in dict.fromkeys(map(plain_text, cells))]
+        raise InputError(
+            f"{table.label}: no row has {some([quote(value) for value in values])} in "
+            f"{quote(table.names[column])}. Set 'where' to one of its values: {some(present, 40)}."
+        )
+    return kept
+
+
+def _sample(rows: Iterable[Row]) -> list[Sequence[Cell]]:
+    return [row for _, row in islice(rows, _SAMPLE_ROWS) if row is not _CUT_OFF]
 
 
 def table_of(label: str, names: list[str], rows: list[Row]) -> Table:
-    return Table(label, names, [row for _, row in rows[:_SAMPLE_ROWS]], lambda: rows)
+    return Table(label, names, _sample(rows), lambda: rows)
 
 
 @dataclass(frozen=True)
@@ -99,7 +161,11 @@ def _find_header(rows: Iterable[Row], source: Source) -> _Header:
     for position, (_, row) in enumerate(islice(rows, _HEADER_SEARCH_ROWS)):
         names = [" ".join(str(cell).split()) for cell in row[:MAX_COLUMNS]]
         filled = [name for name in names if name]
-        if row is _CUT_OFF or 2 * sum(bool(_DATA_CELL.fullmatch(n)) for n in filled) >= len(filled):
+        if best.known < _SURE_NAMES and times_of_day(names) and not is_stamp(names[0]):
+            return _Header(_SURE_NAMES, len(filled), position, names)
+        is_data = 2 * sum(bool(_DATA_CELL.fullmatch(name)) for name in filled) >= len(filled)
+        # pandas names the values of a saved series 0.
+        if row is _CUT_OFF or (is_data and (position or names[1:] != ["0"] or is_stamp(names[0]))):
             if best.known >= _SURE_NAMES:
                 break
             continue
@@ -124,10 +190,11 @@ def _under_header(
     def body() -> Iterator[Row]:
         return islice(rows(), header.position + 1, None)
 
-    sample = [row for _, row in islice(body(), _SAMPLE_ROWS) if row is not _CUT_OFF]
+    sample = _sample(body())
     if not sample:
         raise InputError(f"{label} has column names but no rows. Export it again.")
-    return Table(label, header.names, sample, body, delimiter)
+    above = (", ".join(filter(None, map(str, row))) for _, row in islice(rows(), header.position))
+    return Table(label, header.names, sample, body, delimiter, tuple(above))
 
 
 def _text_table(text: str, label: str, source: Source) -> Table:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from sunport.data.readers.audit import Audit, Sieve, count, some
+from sunport.data.readers.intervals import lengths_s
 from sunport.data.readers.series import DatedSeries
 from sunport.data.readers.sources import SeriesSource
 from sunport.data.readers.units import PER_KILO
@@ -14,20 +14,23 @@ from sunport.data.readers.zones import DAY_S, HOUR_S, show_utc
 from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
 
-_SHORT_RUN, _LONG_RUN = 3, 8
 _MOST_PIECES_PER_GAP = 24
 _SAME = "repeated time with the same value"
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """The kept rows of one file, each with the interval that its value holds for."""
+    """The kept rows of one file, each with the interval that its value holds for.
+
+    Only a typical year has `typical_offset_s`, its standard time's from UTC.
+    """
 
     label: str
     rows: Ints
     start_s: Ints
     end_s: Ints
     values: Floats
+    typical_offset_s: int | None = None
 
     def with_values(self, values: Floats) -> "Pieces":
         return replace(self, values=values)
@@ -48,53 +51,38 @@ class Pieces:
         audit.warn(
             f"read {unit} as the energy of each interval, and took its mean power.", self.label
         )
-        return self.with_values(values * HOUR_S / (self.end_s - self.start_s))
+        return self.with_values(values / ((self.end_s - self.start_s) / HOUR_S))
 
 
 def pieces_of(
     sieve: Sieve,
-    start_s: Ints,
+    at_s: Ints,
     values: Floats,
+    stamps_s: Ints,
     end_s: Ints | None = None,
-    stamps_s: Ints | None = None,
+    ending: bool = False,
 ) -> Pieces:
-    """Keep what the sieve kept. Rows that state no end get one from the spacing of the stamps."""
-    kept = sieve.kept
+    """Keep what the sieve kept. Rows that state no end last as long as the `stamps_s` are apart.
+
+    `at_s` is when each row starts or, if `ending`, when it ends.
+    """
+    kept, sign = sieve.kept, -1 if ending else 1
     if not kept.any():
         raise InputError(f"{sieve.label} has no usable row. " + " ".join(sieve.audit.notes()))
-    start_s = start_s[kept]
     if end_s is not None:
-        return Pieces(sieve.label, sieve.rows[kept], start_s, end_s[kept], values[kept])
-    stamps_s = np.unique(start_s if stamps_s is None else stamps_s)
-    if len(stamps_s) < 2:
-        raise InputError(
-            f"{sieve.label} has only one time, so how long its value holds is unknown. Add more "
-            "rows, or a column named 'end'."
-        )
-    end_s = start_s + _lengths_s(stamps_s)[np.searchsorted(stamps_s, start_s)]
+        sieve.warn("an end is not after its start, so the rows' spacing was used", end_s <= at_s)
+    at_s, other_s = at_s[kept], (at_s if end_s is None else end_s)[kept]
+    if (unstated := other_s <= at_s).any():
+        stamps_s = np.unique(sign * stamps_s)
+        if len(stamps_s) < 2:
+            raise InputError(
+                f"{sieve.label} has only one time, so how long its value holds is unknown. Add "
+                "more rows, or a column named 'end'."
+            )
+        held_s = lengths_s(stamps_s)[np.searchsorted(stamps_s, sign * at_s)]
+        other_s = np.where(unstated, at_s + sign * held_s, other_s)
+    start_s, end_s = (other_s, at_s) if ending else (at_s, other_s)
     return Pieces(sieve.label, sieve.rows[kept], start_s, end_s, values[kept])
-
-
-def _lengths_s(stamps_s: Ints) -> Ints:
-    """How long each stamp holds: until the next, unless that is beyond the resolution there.
-
-    A spacing is a resolution if it is the file's commonest, or is kept up for some rows: a few if
-    it is at most an hour, more if longer. Any other wide spacing is a gap.
-    """
-    spacing_s = np.diff(stamps_s)
-    kinds_s, counts = np.unique(spacing_s, return_counts=True)
-    common_s = kinds_s[counts.argmax()]
-    run = np.r_[0, np.cumsum(np.diff(spacing_s) != 0)]
-    run_rows = np.bincount(run)[run]
-    steady = (spacing_s == common_s) | (run_rows >= _LONG_RUN)
-    steady |= (run_rows >= _SHORT_RUN) & (spacing_s <= max(HOUR_S, common_s))
-    # A file may change resolution in its first or last hours, which leaves no room for a run.
-    steady |= (spacing_s == HOUR_S) & ((run == 0) | ((run == run[-1]) & (run_rows > 1)))
-    if common_s >= DAY_S - HOUR_S:
-        steady |= np.abs(spacing_s - common_s) <= common_s / 8  # days and months vary in length
-    resolution_s = pd.Series(np.where(steady, spacing_s, np.nan)).ffill().bfill().to_numpy()
-    lengths_s = np.minimum(spacing_s, resolution_s).astype(np.int64)
-    return np.append(lengths_s, lengths_s[-1])
 
 
 def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> DatedSeries:
@@ -128,8 +116,9 @@ def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> DatedSe
         raise clash(
             first[index],
             index,
-            "If the time is repeated by a clock change, set 'timezone' to the file's; if these are "
-            "two series, keep one; or set 'repeated' to first or last.",
+            "If the clock goes back then, set 'timezone' to a place, like Europe/Amsterdam. "
+            "If these are two series, keep one. Only if one row corrects the other, set "
+            "'repeated' to first or last.",
         )
     copies = ~is_first & ~differs
     seams = copies & (file != file[first])
@@ -154,15 +143,19 @@ def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> DatedSe
         end_s = np.minimum(np.maximum.accumulate(end_s), np.append(start_s[1:], end_s.max()))
 
     audit.rows, audit.start_s, audit.end_s = len(rows), int(start_s[0]), int(start_s[-1])
+    edges_s, filled = _bridge_gaps(start_s, end_s, values, source, audit)
     mean = float(np.average(values, weights=end_s - start_s))
-    edges_s, values = _bridge_gaps(start_s, end_s, values, source.max_gap_hours, audit)
-    return DatedSeries(audit, source.shift_days * DAY_S, edges_s, values, mean)
+    if source.fill == "hold":  # a held value is the file's own, left out because it repeats
+        known = ~np.isnan(filled)
+        mean = float(np.average(filled[known], weights=np.diff(edges_s)[known]))
+    return DatedSeries(audit, source.shift_days * DAY_S, edges_s, filled, mean)
 
 
 def _bridge_gaps(
-    start_s: Ints, end_s: Ints, values: Floats, max_gap_hours: float, audit: Audit
+    start_s: Ints, end_s: Ints, values: Floats, source: SeriesSource, audit: Audit
 ) -> tuple[Ints, Floats]:
-    """Fill short gaps with steps on the line between their neighbours, and long ones with NaN."""
+    """Fill short gaps with the last value or a line to the next, and long ones with NaN."""
+    max_gap_hours, hold = source.max_gap_hours, source.fill == "hold"
     before = np.flatnonzero(end_s[:-1] < start_s[1:])
     from_s, length_s = end_s[before], start_s[before + 1] - end_s[before]
     short = length_s <= max_gap_hours * HOUR_S
@@ -170,7 +163,7 @@ def _bridge_gaps(
     steps[~short] = 1
     gap = np.repeat(np.arange(len(before)), steps)
     step = np.arange(len(gap)) - (np.cumsum(steps) - steps)[gap]
-    left, right = values[before][gap], values[before + 1][gap]
+    left, right = values[before][gap], values[before + (not hold)][gap]
     fills = np.where(short[gap], left + (right - left) * (step + 1) / (steps[gap] + 1), np.nan)
     fill_start_s = from_s[gap] + length_s[gap] * step // steps[gap]
 
@@ -182,7 +175,8 @@ def _bridge_gaps(
         return f"{count(len(spans), 'gap')}, {hours:,.6g} h in all ({some(spans)})"
 
     if short.any():
-        audit.warn(f"filled {describe(short)} from the values on either side.")
+        line = "from the values on either side. If the file leaves out repeats, set 'fill' to hold"
+        audit.warn(f"filled {describe(short)} {'with the last value' if hold else line}.")
     if not short.all():
         audit.warn(
             f"did not fill {describe(~short)}: longer than 'max_gap_hours', {max_gap_hours:g}. "

@@ -7,6 +7,14 @@ from sunport.data.readers.names import squash
 PER_KILO = {"W": 1000.0, "kW": 1.0, "MW": 0.001, "Wh": 1000.0, "kWh": 1.0, "MWh": 0.001}
 """How many of each unit make a kW or a kWh."""
 
+SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
+
+_DURATION_UNITS = {
+    "seconds": "s|secs?|sek|seconde?s?|sekunden",
+    "minutes": "mn|mins?|minutes?|minuten",
+    "hours": "h|hrs?|hours?|std|stunden|heures?",
+    "days": "days?|tage|jours?",
+}
 _SPELLINGS = {unit.lower(): unit for unit in PER_KILO} | {"watt": "W", "watts": "W"}
 _UNIT_WORD = re.compile(r"(?<![a-z])([km]?wh?|watts?)(?![a-z])")
 _UNIT_AT_END = re.compile(r"(?i:[km]wh?)$|(?<=[a-z])Wh?$")
@@ -25,6 +33,12 @@ def energy_unit_in(name: str) -> str | None:
     if re.search(r"\bmwh", _words(name)):
         return "MWh"
     return "Wh" if re.search(r"\bwh\b", _words(name)) or letters.endswith("energywh") else None
+
+
+def duration_unit_in(name: str) -> str | None:
+    words = _words(name)
+    found = [u for u, forms in _DURATION_UNITS.items() if re.search(rf"\b({forms})\b", words)]
+    return found[0] if len(found) == 1 and ":" not in name else None
 
 
 def price_unit_in(name: str) -> str | None:

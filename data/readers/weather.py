@@ -1,29 +1,29 @@
 """Solar output and wind speed, from weather files or plain tables."""
 
-import re
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import tzinfo
 from typing import Literal
 
 import numpy as np
 
-from sunport.data.readers.audit import Audit, Sieve, name_rows, quote
-from sunport.data.readers.columns import find_column, missing_column
+from sunport.data.readers.audit import Audit, Sieve, name_rows, quote, some
+from sunport.data.readers.columns import find_column, value_column
+from sunport.data.readers.doubts import warn_of_sun_at_odd_hours
 from sunport.data.readers.files import Document, documents, label_of
+from sunport.data.readers.joining import series_of
 from sunport.data.readers.names import squash
 from sunport.data.readers.panel import output_kw_per_kwp, wind_at_10_m
-from sunport.data.readers.series import DatedSeries, Series, TypicalYear
+from sunport.data.readers.reshape import series_table
+from sunport.data.readers.series import FileSeries, Series
 from sunport.data.readers.sources import WeatherSource
-from sunport.data.readers.table import Table, read_table
+from sunport.data.readers.table import Table
 from sunport.data.readers.timed_rows import TimedRows
-from sunport.data.readers.timeline import Pieces, join, pieces_of
-from sunport.data.readers.weather_files import (
-    TYPICAL_YEAR,
-    Weather,
-    read_weather_file,
-)
+from sunport.data.readers.timeline import Pieces, pieces_of
+from sunport.data.readers.units import PER_KILO, power_or_energy_unit_in
+from sunport.data.readers.weather_files import Weather, read_weather_file
 from sunport.data.readers.weather_layouts import weather_format
-from sunport.data.readers.zones import DAY_S, HOUR_S, find_zone
+from sunport.data.readers.zones import DAY_S, find_zone
 from sunport.support.errors import InputError
 
 Quantity = Literal["solar", "wind"]
@@ -32,6 +32,7 @@ _MOST_PLAUSIBLE_KW_PER_KWP = 1.5
 _MOST_PLAUSIBLE_M_PER_S = 60
 # Inverters draw a little at night. Far below zero, a value is a code for "missing".
 _STANDBY_KW_PER_KWP = 0.05
+_TABLE_KEYS = ("timezone", "stamps", "columns", "where", "unit", "swap_day_month")
 
 
 def read_solar(source: WeatherSource, timezone: str) -> Series:
@@ -46,24 +47,20 @@ def read_wind_speed(source: WeatherSource, timezone: str) -> Series:
 
 def weather_in(
     opened: Iterable[Document], source: WeatherSource, site: tzinfo | None, quantity: Quantity
-) -> Series:
+) -> FileSeries:
     audit = Audit(label_of(source))
     parts = []
     for document in opened:
-        if (format_name := weather_format(document)) is None:
+        if format_name := weather_format(document):
+            weather = read_weather_file(document, format_name, audit)
+            parts.append(_weather_pieces(weather, source, quantity, audit))
+        else:
             read = _solar_table if quantity == "solar" else _wind_table
-            parts.append(read(read_table(document, source), source, site, audit))
-            continue
-        weather = read_weather_file(document, format_name, audit)
-        parts.append(_weather_pieces(weather, source, quantity, audit))
-        if weather.typical_offset_s is not None:
-            if len(source.file) > 1:
-                raise InputError(
-                    f"{document.label} is a typical year, which stands for every year. Give it as "
-                    "the only file."
-                )
-            return _every_year(join(parts, source, audit), source, weather.typical_offset_s)
-    return join(parts, source, audit)
+            parts.append(read(series_table(document, source), source, site, audit))
+    series = series_of(parts, source, audit)
+    if quantity == "solar" and site:
+        warn_of_sun_at_odd_hours(series, site)
+    return series
 
 
 def _weather_pieces(
@@ -81,32 +78,26 @@ def _weather_pieces(
         )
     if quantity == "wind" and weather.wind_height_m != 10:
         sieve.warn(f"raised wind speed from {weather.wind_height_m:g} m to 10 m by the 1/7 law")
-    return pieces_of(sieve, weather.start_s, values, stamps_s=weather.start_s)
-
-
-def _every_year(record: DatedSeries, source: WeatherSource, offset_s: int) -> TypicalYear:
-    audit, shift_s = record.audit, source.shift_days * DAY_S
-    new_year_s = int(np.datetime64(str(TYPICAL_YEAR), "s").astype(np.int64)) - offset_s
-    hourly = record.mean_over(new_year_s - shift_s + np.arange(8761) * HOUR_S)
-    if record.edges_s[-1] - record.edges_s[0] < 8760 * HOUR_S:
-        audit.warn(
-            f"covers only {np.isfinite(hourly).sum():,} of a year's 8,760 hours. Episodes that "
-            "need the others are left out."
-        )
-    audit.start_s = audit.end_s = None
-    return TypicalYear(audit, shift_s, hourly, offset_s)
+    if unused := [f"'{key}'" for key in _TABLE_KEYS if getattr(source, key)]:
+        sieve.warn(f"states its own time zone and columns, so {some(unused)} has no effect on them")
+    pieces = pieces_of(sieve, weather.start_s, values, weather.start_s)
+    return replace(pieces, typical_offset_s=weather.typical_offset_s)
 
 
 def _solar_table(table: Table, source: WeatherSource, site: tzinfo | None, audit: Audit) -> Pieces:
-    column, divisor = _output_column(table, source)
+    column, unit, kwp = _output_column(table, source)
     if source.model != "pvlib" or source.tilt_deg is not None or source.azimuth_deg is not None:
         audit.warn(
             "holds output already, so 'model', 'tilt_deg' and 'azimuth_deg' have no effect.",
             table.label,
         )
     rows = TimedRows.pick(table, source, [column], audit)
-    pieces = rows.pieces(column, "output", site, lowest=-_STANDBY_KW_PER_KWP * divisor)
-    output = pieces.values / divisor
+    lowest = -_STANDBY_KW_PER_KWP * kwp * PER_KILO[unit]
+    pieces = rows.pieces(column, "output", site, lowest)
+    if unit.endswith("h"):
+        output = pieces.in_kw(unit, audit).values / kwp
+    else:
+        output = pieces.values / (kwp * PER_KILO[unit])
     if (output < 0).any():
         where = name_rows(pieces.rows[output < 0])
         audit.warn(f"took slightly negative output as zero ({where}).", table.label)
@@ -119,36 +110,32 @@ def _solar_table(table: Table, source: WeatherSource, site: tzinfo | None, audit
     return pieces.with_values(np.maximum(output, 0))
 
 
-def _output_column(table: Table, source: WeatherSource) -> tuple[int, float]:
-    """Return the column of output, and what turns it into kW per kWp by division."""
+def _output_column(table: Table, source: WeatherSource) -> tuple[int, str, float]:
+    """Return the column of output, its unit, and the kWp that it is the output of."""
     per_kwp = None if "output_kw" in source.columns else find_column(table, source, "kw_per_kwp")
-    if per_kwp is not None:
-        return per_kwp, (source.measured_kwp or 1) * (100 if "%" in table.names[per_kwp] else 1)
-    column = find_column(table, source, "output_kw")
-    if column is None:
-        raise missing_column(table, "kw_per_kwp")
+    column = value_column(table, source, "output_kw", "energy_kwh") if per_kwp is None else per_kwp
     name = table.names[column]
-    unit = re.search(r"(?<![a-z])([km]?wh?)(?![a-z])", name.lower())
-    per_kw = {"w": 1000, "kw": 1, "mw": 0.001}.get(unit[1]) if unit else None
-    if not unit and "output_kw" in source.columns:
-        per_kw = 1
-    if per_kw is None:
+    unit = source.unit or power_or_energy_unit_in(name)
+    if per_kwp is not None:
+        # W per Wp is kW per kWp, so a name's unit counts only if it is one of energy.
+        unit = unit if unit and (source.unit or unit.endswith("h")) else "kW"
+        return column, unit, (source.measured_kwp or 1) * (100 if "%" in name else 1)
+    if unit is None and "output_kw" not in source.columns:
         raise InputError(
-            f"{table.label}: the column {quote(name)} is not stated to be power in kW or W. If it "
-            "is, name it under 'columns' as kw_per_kwp, or as output_kw with 'measured_kwp'."
+            f"{table.label}: the column {quote(name)} does not state its unit. Set 'unit' to kW or "
+            "W, or to kWh or Wh for the energy of each interval. If it is in kW per kWp, name it "
+            "under 'columns' as kw_per_kwp."
         )
     if source.measured_kwp is None:
         raise InputError(
             f"{table.label}: {quote(name)} is the output of a plant of unknown size. Set "
             "'measured_kwp' to that size."
         )
-    return column, source.measured_kwp * per_kw
+    return column, unit or "kW", source.measured_kwp
 
 
 def _wind_table(table: Table, source: WeatherSource, site: tzinfo | None, audit: Audit) -> Pieces:
-    column = find_column(table, source, "wind_m_per_s")
-    if column is None:
-        raise missing_column(table, "wind_m_per_s")
+    column = value_column(table, source, "wind_m_per_s")
     name = table.names[column]
     in_m_per_s = squash(name).endswith(("ms", "mps", "mpers", "ws10m"))
     if not in_m_per_s and "wind_m_per_s" not in source.columns:

@@ -9,21 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sunport.data.readers.audit import Audit, quote
+from sunport.data.readers.audit import Audit
 from sunport.data.readers.files import Document, is_json
 from sunport.data.readers.weather_layouts import as_published
-from sunport.data.readers.zones import DAY_S, HOUR_S
+from sunport.data.readers.zones import DAY_S, HOUR_S, TYPICAL_YEAR
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
-
-TYPICAL_YEAR = 2019
-"""The year without a leap day in which the sun's path over a typical year is worked out."""
 
 # Outside these ranges lie the formats' codes for a missing value: 9999, -9900, 99.9 and 999.
 _RANGES = {
     **dict.fromkeys(("ghi", "dni", "dhi", "poa_global"), (-10, 2000)),
     "temp_air": (-90, 70),
     "wind_speed": (0, 90),
+}
+_WORDS = {
+    "ghi": "global horizontal irradiance",
+    "dni": "direct normal irradiance",
+    "dhi": "diffuse horizontal irradiance",
+    "temp_air": "air temperature",
+    "wind_speed": "wind speed",
 }
 
 
@@ -48,7 +52,7 @@ class Weather:
 
     def column(self, name: str) -> Floats:
         if name not in self.data:
-            raise InputError(f"{self.label} has no '{name}' data. Download it with that variable.")
+            raise InputError(f"{self.label} has no {_WORDS[name]}. Download it with that variable.")
         values = pd.to_numeric(self.data[name], errors="coerce").to_numpy(dtype=np.float64)
         low, high = _RANGES[name]
         return np.where((values >= low) & (values <= high), values, np.nan)
@@ -71,13 +75,15 @@ def read_weather_file(document: Document, format_name: str, audit: Audit) -> Wea
         if rows is not None:
             weather = replace(weather, rows=rows[weather.rows - 1])
         if not (abs(weather.latitude) <= 90 and abs(weather.longitude) <= 180):
-            raise ValueError("no such latitude or longitude")
+            raise InputError("there is no such latitude or longitude")
         if not len(weather.start_s) or (np.abs(weather.start_s) > 7e9).any():
-            raise ValueError("times are missing")
+            raise InputError("times are missing")
     except Exception as error:  # pvlib's parsers raise whatever a damaged file leads them to
+        own = isinstance(error, InputError)
+        cause = error if own else "its header lines or its columns are not the usual ones"
         raise InputError(
-            f"{label} looks like a file from {format_name}, but is cut off or changed "
-            f"({quote(error)}). Use it as it was downloaded."
+            f"{label} looks like a file from {format_name}, but is cut off or changed: {cause}. "
+            "Use it as it was downloaded."
         ) from error
     return weather
 

@@ -14,10 +14,12 @@ from sunport.data.readers.audit import Audit
 from sunport.data.readers.files import Document, is_json
 from sunport.data.readers.names import squash
 from sunport.support.arrays import Ints
+from sunport.support.errors import InputError
 
 _HEAD_CHARACTERS = 20_000
 _MISSING_CODE = "-9999"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_EPW_COLUMNS = 35
 _EPW_VALUE_COLUMNS = (6, 13, 14, 15, 21)
 
 
@@ -41,7 +43,7 @@ _LAYOUTS = {
         r"time(\(utc\))?,",
         r"\d{8}:\d{4},",
         ("G(i)", "Gb(i)", "Gd(i)", "Gr(i)", "G(h)", "Gb(n)", "Gd(h)", "T2m", "WS10m"),
-        ("time", "time(UTC)", "Int"),
+        ("time", "time(UTC)"),
     ),
     "NSRDB": _Layout(
         r"source\W+location id",
@@ -82,38 +84,45 @@ def as_published(text: str, format_name: str, label: str, audit: Audit) -> tuple
     is_header = re.compile(layout.header, re.IGNORECASE).match
     header = next((i for i, (_, row) in enumerate(rows) if is_header(",".join(row))), len(rows))
     if header >= len(rows) - 1:
-        raise ValueError("no rows of data")
+        raise InputError("it has no rows of data")
     spelling = {squash(name): name for name in layout.values + layout.others}
-    head = [[spelling.get(squash(cell), cell) for cell in row] for _, row in rows[: header + 1]]
+    head = [[spelling.get(squash(c), c) for c in _trim(row)] for _, row in rows[: header + 1]]
     if format_name == "EPW":
-        used, width = list(_EPW_VALUE_COLUMNS), len(rows[header + 1][1])
+        used, width = list(_EPW_VALUE_COLUMNS), len(_trim(rows[header + 1][1]))
+        passed = list(range(min(width, _EPW_COLUMNS)))
     else:
-        used = [column for column, name in enumerate(head[-1]) if name in layout.values]
-        width = len(head[-1])
+        names, width = head[-1], len(head[-1])
+        used = [column for column, name in enumerate(names) if name in layout.values]
+        # pvlib gets only the columns that it needs, as it fails on text or gaps in any other.
+        passed = [c for c, name in enumerate(names) if name in spelling.values()]
+        head[-1] = [names[column] for column in passed] + ["Int"] * (format_name == "PVGIS")
+    flag = ",0" * (format_name == "PVGIS")
 
     lines = [re.sub(r"^([^,]*:),", r"\1 ", ",".join(row)) for row in head]
     has_time = re.compile(layout.time).match
     kept, damaged = [], []
     for number, row in rows[header + 1 :]:
-        if len(row) == width and has_time(",".join(row[:6]) + ","):
+        if len(row) >= width and not any(row[width:]) and has_time(",".join(row[:6]) + ","):
             for column in used:
                 row[column] = row[column] if _NUMBER.fullmatch(row[column]) else _MISSING_CODE
-            lines.append(",".join(row))
+            lines.append(",".join([row[column] for column in passed]) + flag)
             kept.append(number)
         elif row[0][:1].isdigit():  # anything else is the footer
             damaged.append(number)
     audit.drop("damaged or cut off", np.array(damaged), label)
     if len(damaged) >= len(kept):
-        raise ValueError(f"row {damaged[0]} has other cells" if damaged else "no rows of data")
+        raise InputError(
+            f"row {damaged[0]} has other cells" if damaged else "it has no rows of data"
+        )
     return "\n".join(lines) + "\n", np.array(kept)
 
 
 def _opening(layout: _Layout, head: str) -> re.Match[str] | None:
-    return re.search(rf'^[ "]*{layout.opening}', head, re.IGNORECASE | re.MULTILINE)
+    return re.search(rf'^[ ",;\t]*{layout.opening}', head, re.IGNORECASE | re.MULTILINE)
 
 
 def _rows(text: str, skipped_lines: int) -> list[tuple[int, list[str]]]:
-    """The rows that are not empty, with decimal points and without padding."""
+    """The rows that are not empty, with decimal points and without empty cells at their start."""
     middle = text[len(text) // 2 :][:2000]
     delimiter = next((mark for mark in ";\t|" if middle.count(mark) > middle.count(",") / 2), ",")
     rows = []
@@ -123,8 +132,10 @@ def _rows(text: str, skipped_lines: int) -> list[tuple[int, list[str]]]:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         if delimiter != "," or '"' in line or " " in line:
             cells = [cell.strip().replace(",", ".") for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append((number, cells))
+        if any(cells):
+            rows.append((number, cells if cells[0] else _trim(cells[::-1])[::-1]))
     return rows
+
+
+def _trim(cells: list[str]) -> list[str]:
+    return cells[: max(column for column, cell in enumerate(cells) if cell) + 1]

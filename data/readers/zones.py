@@ -13,6 +13,9 @@ from sunport.support.errors import InputError
 
 HOUR_S = 3600
 DAY_S = 86400
+TYPICAL_YEAR = 2019
+"""The year without a leap day in which a typical year is laid out, and its sun worked out."""
+NEW_TYPICAL_YEAR_S = int(datetime(TYPICAL_YEAR, 1, 1, tzinfo=UTC).timestamp())
 
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 # Only abbreviations with one meaning: CST and IST have several.
@@ -20,16 +23,6 @@ _ABBREVIATION_HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2},
     **{"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CDT": -5},
     **{"MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
-}
-# ENTSO-E heads a column "CET" although its clock changes in summer.
-_HEADER_ZONES = {
-    r"CES?T\b|MES?Z\b": "Europe/Brussels",
-    r"EES?T\b": "Europe/Helsinki",
-    r"WES?T\b": "Europe/Lisbon",
-    r"BST\b": "Europe/London",
-    r"P[SD]T\b|PACIFIC TIME": "America/Los_Angeles",
-    r"M[SD]T\b|MOUNTAIN TIME": "America/Denver",
-    r"E[SD]T([/)\]]|$)|EASTERN TIME": "America/New_York",
 }
 
 
@@ -57,20 +50,6 @@ def find_zone(name: str, abbreviations: bool = False) -> tzinfo:
     raise InputError(
         f"{name!r:.60} is not a time zone. Write one like Europe/Amsterdam, UTC or UTC+1."
     )
-
-
-def zone_in_header(name: str) -> tzinfo | None:
-    """Return the zone that a column's name states, as in `Datetime (UTC)`."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).upper()
-    for marks, zone in _HEADER_ZONES.items():
-        if re.search(rf"\b({marks})", words):
-            return ZoneInfo(zone)
-    if match := re.search(r"(?:UTC|GMT) ?[-+]\d[\d:]*", words):
-        return find_zone(match[0])
-    regions = "Africa|America|Asia|Australia|Europe|Pacific"
-    if match := re.search(rf"\b({regions})/[\w/-]+", name, re.IGNORECASE):
-        return find_zone(match[0])
-    return UTC if re.search(r"(UTC|GMT)\b|^UTC", words) else None
 
 
 def to_wall(utc_s: Ints, zone: tzinfo) -> Ints:

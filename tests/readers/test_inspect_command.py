@@ -1,9 +1,11 @@
 import argparse
 import json
+import shlex
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from readers.samples import LOG, PVGIS, ZONE
 
 from sunport.cli import inspect
@@ -77,3 +79,45 @@ def test_the_example_loses_only_the_rows_that_it_reports(run):
     assert f"cars      {len(used)}\n" in printed
     assert "filled 1 gap" in printed
     assert len(load_scenario(EXAMPLE / "scenario.yaml").episodes()) == 15
+
+
+def test_the_option_that_a_message_offers_works(run, write):
+    rows = "".join(f"2024-01-15 0{h}:00Z,A 1,0.1\n2024-01-15 0{h}:00Z,B,0.3\n" for h in (1, 2))
+    path = write("time,Node,price_per_kwh\n" + rows)
+    with pytest.raises(InputError) as caught:
+        run(path)
+    option = shlex.split(str(caught.value).split("that is ")[1].removesuffix("."))
+    assert run(path, "--json", *option)["mean_price_per_kwh"] == 0.1
+
+
+def test_json_prices_are_told_how_to_be_saved(run, write):
+    with pytest.raises(InputError, match="prices as CSV with the columns time and price"):
+        run(write('[{"deliveryStart": "2024-06-12T22:00:00Z", "price": 40.0}]'))
+
+
+def test_a_picture_never_replaces_a_file(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("log.csv").write_text(LOG + "2024-01-15 08:00,2024-01-15 17:00,12.5\n")
+    Path("site.yaml").write_text(
+        "timezone: UTC\nsite: {grid_limit_kw: 11, port_kw: 11}\nsessions: {file: log.csv}\n"
+        "prices: {tariff: [{price_per_kwh: 0.2}]}\n"
+    )
+    Path("site-plot.png").write_text("mine")
+    assert run("site.yaml", "--json", "--plot")["picture"] == "site-plot-2.png"
+    assert Path("site-plot.png").read_text() == "mine"
+    assert Path("site-plot-2.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_picture_shows_local_hours_and_the_distance_from_noon(
+    run, write, tmp_path, monkeypatch
+):
+    figures = []
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    rows = "".join(f"2024-06-03 {hour:02}:00Z,{int(hour == 10)}\n" for hour in range(24))
+    run(write("time,kw_per_kwp\n" + rows), "--timezone", ZONE, "--plot")
+    mean_day = figures[0].axes[0]
+    values, hours, _ = mean_day.patches[0].get_data()
+    assert hours[:-1][values == 1].tolist() == [12, 12.25, 12.5, 12.75]
+    # At 4.9 degrees east the mean sun is highest at 11:40 UTC, and the light centres on 10:30.
+    assert mean_day.get_legend().texts[0].get_text() == "days at UTC+2:\n70 min before noon"

@@ -81,9 +81,9 @@ def test_packed_files_that_overlap_get_one_note(write):
         write(gzip.compress("".join(["time,moer,f1\n", *lines[i : i + 3]]).encode()), f"{i}.gz")
         for i in (0, 2, 4)
     ]
-    source = CarbonSource(file=files, columns={"kg_per_kwh": "moer"}, shift_days=-1)
+    source = CarbonSource(file=files, columns={"kg_per_kwh": "moer"}, shift_days=-7)
     carbon = read_carbon(source, "UTC")
-    np.testing.assert_allclose(carbon.mean_over(edges("2024-01-16", 2, 15)), [0.1, 0.4])
+    np.testing.assert_allclose(carbon.mean_over(edges("2024-01-22", 2, 15)), [0.1, 0.4])
     assert carbon.audit.notes() == ["0.gz and 2 more: dropped 2 rows that another file has too."]
 
 

@@ -211,7 +211,7 @@ def test_units(read, name, value, settings):
     [
         ("time,price\n" + day("2024-01-15", "01:00 02:00"), "does not state its unit. Set 'unit'"),
         ("time,price NL (EUR/MWh),price BE (EUR/MWh)\n2024-01-15 01:00,1,2\n", "several columns"),
-        ("date,hour,price_per_kwh\n" + "2024-01-15,1,0.1\n" * 3, "without a time of day"),
+        ("date,block,price_per_kwh\n" + "2024-01-15,1,0.1\n" * 3, "without a time of day"),
         (PLAIN + day("2024-01-15", "01:00"), "only one time"),
     ],
 )
@@ -226,7 +226,7 @@ def test_ambiguous_prices_are_refused(read, text, message):
         (day("2024-01-15", "01:00 02:00", [80, 90]), "wrong unit"),
         (day("2024-01-15", "01:00 02:00", [0.00008, 0.00009]), "wrong unit"),
         (day("2024-01-15", "01:00 02:00 03:00", [0.1, 9999, 0.1]), "a price reaches 9,999"),
-        (day("2024-01-15", "23:00 24:00"), "mark the end of their interval"),
+        (day("2024-01-15", "23:00 24:00"), "as the end of its interval"),
     ],
 )
 def test_implausible_prices_are_warned_of(read, rows, note):

@@ -16,7 +16,7 @@ PVGIS_HOURS = edges("2023-06-01T10", 3)
 
 @pytest.fixture
 def solar(write):
-    return lambda text, **settings: read_solar(WeatherSource(file=write(text), **settings), ZONE)
+    return lambda text, zone=ZONE, **keys: read_solar(WeatherSource(file=write(text), **keys), zone)
 
 
 @pytest.fixture
@@ -77,7 +77,7 @@ def test_nsrdb_is_turned_onto_the_panel(solar, wind):
 )
 def test_a_typical_year_repeats_on_every_year(solar, wind, make, offset_h):
     text = make()
-    output = solar(text, **FLAT)
+    output = solar(text, f"UTC{offset_h:+}", **FLAT)
     days = {
         "2019-01-01": 1,
         "2024-02-28": 59,
@@ -142,8 +142,8 @@ def test_doubtful_output_is_refused_or_reported(solar):
     rows = "2024-06-01 12:00,{}\n2024-06-01 13:00,{}\n2024-06-01 14:00,0.4\n"
     with pytest.raises(InputError, match="Set 'measured_kwp'"):
         solar("time,Power (kW)\n" + rows.format(20, 30))
-    with pytest.raises(InputError, match="not stated to be power"):
-        solar("time,Production (kWh)\n" + rows.format(20, 30), measured_kwp=40)
+    with pytest.raises(InputError, match="does not state its unit"):
+        solar("time,Production\n" + rows.format(20, 30), measured_kwp=40)
     assert "wrong unit" in solar("time,kw_per_kwp\n" + rows.format(20, 30)).audit.notes()[0]
     output = solar("time,kw_per_kwp\n" + rows.format(-0.001, -999))
     assert output.mean_over(edges("2024-06-01T10", 3)).tolist() == [0, 0.2, 0.4]
@@ -157,3 +157,51 @@ def test_wind_from_a_frame_needs_its_unit():
     assert speed.mean_over(edges("2024-06-01", 2)).tolist() == [3, 4]
     with pytest.raises(InputError, match="not stated to be in m/s"):
         read_wind_speed(WeatherSource(frame=frame.set_axis(["time", "Wind (km/h)"], axis=1)), ZONE)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "keys"),
+    [
+        ("Production (Wh)", 1250, {"measured_kwp": 10}),
+        ("Ertrag (kWh)", 1.25, {"measured_kwp": 10}),
+        ("Production", 1.25, {"measured_kwp": 10, "unit": "kWh"}),
+        ("E (kWh)", 1.25, {"measured_kwp": 10, "columns": {"kw_per_kwp": "E (kWh)"}}),
+        ("kWh/kWp", 0.125, {"columns": {"kw_per_kwp": "kWh/kWp"}}),
+    ],
+)
+def test_energy_for_each_quarter_hour(solar, name, value, keys):
+    output = solar(f"time,{name}\n2024-06-01 12:00,{value}\n2024-06-01 12:15,0\n", **keys)
+    assert output.mean_over(edges("2024-06-01T10", 2, 15)).tolist() == [0.5, 0]
+
+
+def test_extra_and_empty_columns_in_a_publishers_file(solar):
+    remarks = PVGIS.replace(",Int", ",Int,Remarks").replace(",0.0\n", ",,ok\n")
+    indented = "".join(f",{line}\n" for line in PVGIS.splitlines())
+    for text in (remarks, indented):
+        assert solar(text, model="station-paper").mean_over(PVGIS_HOURS).tolist() == [0.5, 1, 0.8]
+    first, names, *rows = samples.tmy3().splitlines()[:26]
+    text = "\n".join([first, names + ",Rain,Snow", *(row + ",," for row in rows), ""])
+    assert solar(text, **FLAT).mean_over(edges("2024-01-01T15", 2)).tolist() == [0, 0.001]
+
+
+def test_a_damaged_header_is_told_in_plain_words(solar):
+    with pytest.raises(InputError, match=r"changed: its header lines or its columns are not the"):
+        solar(PVGIS.replace("40.000", "north"))
+
+
+@pytest.mark.parametrize(
+    ("days", "zone", "note"),
+    [(2, "Asia/Tokyo", "PV peaks at night"), (15, ZONE, "1.7 h before solar noon in Amsterdam")],
+)
+def test_sun_at_the_wrong_time(days, zone, note):
+    # A plant in Amsterdam logs in UTC, and its light centres on 12:00. Summer's noon is at 13:40.
+    times = pd.date_range("2024-06-01", periods=24 * days, freq="h")
+    frame = pd.DataFrame({"kw_per_kwp": times.hour.isin([11, 12]) * 0.5}, times)
+    wrong = read_solar(WeatherSource(frame=frame, timezone=zone), ZONE).audit.notes()
+    assert note in wrong[0] and "set 'timezone'" in wrong[0]
+    assert read_solar(WeatherSource(frame=frame, timezone="UTC"), ZONE).audit.notes() == []
+
+
+def test_daily_output_would_shine_at_night(solar):
+    output = solar("date,kw_per_kwp\n2024-06-01,0.2\n2024-06-02,0.1\n")
+    assert "PV shines at night" in output.audit.notes()[0]
