@@ -131,13 +131,13 @@ def drop_unread(
 
 
 def _time_columns(table: Table) -> list[int]:
-    """Those with a usual name. Failing a date among them, a first column of stamps with none."""
+    """Those with a usual name. Failing a date among them, a first column of dates or an index."""
     found = usual_columns(table, "time")
     has_date = any(is_stamp(cell) for column in found for cell in _values(table, column)[:20])
-    unnamed = squash(table.names[0]) in ("", "unnamed0", "index", "day", "tag", "jour")
-    return (
-        [0, *found] if unnamed and not has_date and any(map(is_stamp, _values(table, 0))) else found
-    )
+    if has_date or not any(map(is_stamp, _values(table, 0))):
+        return found
+    is_index = squash(table.names[0]) in ("", "unnamed0", "index")
+    return [0, *found] if is_index or (found and not _has_clock(table, 0)) else found
 
 
 def _values(table: Table, column: int) -> list[Cell]:

@@ -75,8 +75,9 @@ def has_irregular_times(table: Table) -> bool:
     for column in range(len(table.names)):
         clocks = (_MINUTE.search(str(cell)) for cell in table.examples(column))
         minutes = [int(clock[1]) for clock in clocks if clock]
-        steps = {(later - earlier) % 60 for earlier, later in pairwise(minutes)}
-        if len(steps) > len(minutes) ** 0.5 and len({minute % 5 for minute in minutes}) > 2:
+        steps = [abs((later - earlier + 30) % 60 - 30) for earlier, later in pairwise(minutes)]
+        odd = sum(60 % (step or 60) > 0 for step in steps)  # no grid has a step of 7 or 17 minutes
+        if 4 * odd > len(steps) and len({minute % 5 for minute in minutes}) > 2:
             irregular.add(tuple(minutes))
     return len(irregular) + _has(table, "duration") >= 2
 

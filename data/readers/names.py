@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 
+from sunport.data.readers.cells import FULL_WIDTH
+
 _EVENT = "(utc|local)?(session|charge|charging|transaction|ev|lade)?"
 _BEFORE = "(date|time|datetime|(dateet|date)?heure|datum)?(de)?"
 _WHEN = (
@@ -83,7 +85,7 @@ def fits(name: str, role: str) -> bool:
     """Whether this is a usual name for a column of this role."""
     if len(name) > _LONGEST_NAME:
         return False
-    bare, whole = squash(_BRACKETS.sub("", name)), squash(name)
+    bare, whole = squash(_BRACKETS.sub("", name.translate(FULL_WIDTH))), squash(name)
     if role == "kw_per_kwp" and whole.endswith(("kwkwp", "kwperkwp")):
         return True
     if re.search(r"[€$£¢] ?/ ?[kM]Wh", name, re.IGNORECASE):

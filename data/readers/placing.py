@@ -11,11 +11,13 @@ import pandas as pd
 
 from sunport.data.readers.audit import Sieve, quote, some
 from sunport.data.readers.cells import MISSING, Cell
-from sunport.data.readers.sources import Source
+from sunport.data.readers.sources import SeriesSource, Source
 from sunport.data.readers.stamps import Stamps
 from sunport.data.readers.stated_zones import (
     is_a_season_of,
     leaves_summer_time_open,
+    names_standard_time,
+    standard_time,
     statements_about,
     zone_in,
 )
@@ -57,15 +59,29 @@ def clock_of(
     )
 
 
-def warn_of_conflict(clock: Clock, stamps: Stamps, source: Source, sieve: Sieve) -> None:
-    if clock.statement and clock.zone and source.timezone:
-        wall_s = stamps.wall_s[stamps.bare & sieve.kept]
-        wall_s = wall_s[:: len(wall_s) // 1000 + 1]
-        stated, given = (from_wall(wall_s, z) for z in (clock.zone, find_zone(source.timezone)))
-        if (stated.first_s != given.first_s).any():
+def warn_of_zone(clock: Clock, stamps: Stamps, source: Source, sieve: Sieve) -> None:
+    wall_s = stamps.wall_s[stamps.bare & sieve.kept]
+    if not (clock.statement and clock.zone and len(wall_s)):
+        return
+    sample_s = wall_s[:: len(wall_s) // 1000 + 1]
+    stated_s, standard = from_wall(sample_s, clock.zone).first_s, standard_time(clock.zone)
+    said = f"it says {quote(clock.statement)}, so its times are read in {clock.zone}"
+    if (
+        source.timezone
+        and (stated_s != from_wall(sample_s, find_zone(source.timezone)).first_s).any()
+    ):
+        sieve.warn(
+            f"{said} and not in {source.timezone}, as 'timezone' has it. If the file is wrong, "
+            "mend its header"
+        )
+    elif not source.timezone and not clock.is_certain:
+        summer = stated_s != from_wall(sample_s, standard).first_s
+        # A series that runs over a clock change shows there whether its clock follows.
+        unproven = summer.all() if isinstance(source, SeriesSource) else summer.any()
+        if unproven and names_standard_time(clock.statement, clock.zone):
             sieve.warn(
-                f"it says {quote(clock.statement)}, so its times are read in {clock.zone} and not "
-                f"in {source.timezone}, as 'timezone' has it. If the file is wrong, mend its header"
+                f"{said}, with summer time. Only if its clock never changes, set 'timezone' to "
+                f"{standard}"
             )
 
 

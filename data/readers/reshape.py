@@ -7,7 +7,7 @@ from sunport.data.readers.columns import usual_columns
 from sunport.data.readers.files import Document
 from sunport.data.readers.names import times_of_day
 from sunport.data.readers.sources import Source
-from sunport.data.readers.stamps import is_stamp
+from sunport.data.readers.stamps import date_text, is_stamp
 from sunport.data.readers.table import Table, read_table
 from sunport.support.errors import InputError
 
@@ -45,7 +45,7 @@ def _with_a_row_for_each_time(table: Table) -> Table:
     if not times:
         return table
     others = [column for column in range(len(table.names)) if column not in times]
-    if not any(is_stamp(cell) for column in others for cell in table.examples(column)):
+    if not any(is_stamp(date_text(cell)) for column in others for cell in table.examples(column)):
         raise InputError(
             f"{table.label} has a column for each time of day, but no date in its rows. Keep the "
             "rows of one series, one for each day, and put its date in a first column named 'date'."

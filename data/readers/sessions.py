@@ -24,7 +24,7 @@ from sunport.data.readers.columns import (
     usual_columns,
 )
 from sunport.data.readers.files import Document, documents, is_json, label_of
-from sunport.data.readers.placing import RowZones, clock_of, place, row_zones, warn_of_conflict
+from sunport.data.readers.placing import RowZones, clock_of, place, row_zones, warn_of_zone
 from sunport.data.readers.sources import CAR_ROLES, SessionSource
 from sunport.data.readers.stamps import Stamps, read_stamps
 from sunport.data.readers.table import Table, only_where, read_table
@@ -120,7 +120,7 @@ def _read_file(
             table, columns, source, stamp_columns[ends[-1 if role == "arrival" else 0]]
         )
         if role == "arrival" and source.clock == "utc":  # else 'timezone' says where the cars were
-            warn_of_conflict(clock, stamps[role], source, sieve)
+            warn_of_zone(clock, stamps[role], source, sieve)
         own_zones = cells.get(f"{role}_zone")
         zones[role] = row_zones(own_zones or cells.get("timezone", []), source, sieve)
         # A log's `timezone` column may only say where the cars were, so a stated zone goes first.

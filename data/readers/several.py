@@ -13,10 +13,8 @@ from sunport.support.arrays import Floats
 from sunport.support.errors import InputError
 
 _SAMPLE_ROWS = 20_000
-# These tell apart the parts of an hour, or a value from its correction.
-_NO_SERIES = re.compile(
-    "interval|period(?!.?type)|quarter|hour|minute|version|revision", re.IGNORECASE
-)
+_CORRECTION = re.compile("version|revision", re.IGNORECASE)
+_PART_OF_AN_HOUR = re.compile("interval|period(?!.?type)|quarter|hour|minute", re.IGNORECASE)
 
 
 def refuse_several_series(
@@ -33,7 +31,7 @@ def refuse_several_series(
     first = np.argsort(time_s[disagree], kind="stable")[:_SAMPLE_ROWS]
     rows, time_s = rows[disagree][first], time_s[disagree][first]
     offers = []
-    others = [c for c, name in enumerate(table.names) if name and not _NO_SERIES.search(name)]
+    others = [c for c, name in enumerate(table.names) if name and not _CORRECTION.search(name)]
     picked, _ = table.pick(set(others) - used, Audit(table.label))
     for column, cells in picked.items():
         labels = [plain_text(cells[row]) for row in rows.tolist()]
@@ -42,12 +40,18 @@ def refuse_several_series(
         separates = pairs >= 1.5 * len(np.unique(time_s)) and 2 * len(kinds) <= pairs
         if separates and not is_stamp(kinds[0]):
             is_number = not any(letter.isalpha() for letter in kinds[0])
-            offers.append((is_number, -pairs, column, kinds))
+            is_part = bool(_PART_OF_AN_HOUR.search(table.names[column]))
+            offers.append((is_part, is_number, -pairs, column, kinds))
     if offers:
         *_, column, kinds = min(offers)
         name = quote(table.names[column])
+        if _PART_OF_AN_HOUR.search(table.names[column]):
+            raise InputError(
+                f"{table.label}: rows with one time differ in {name}, which seems to number the "
+                "parts of that time. Write the start of each interval as a date and HH:MM."
+            )
         raise InputError(
             f"{table.label} holds several series, told apart by the column {name}: "
             f"{some([quote(kind) for kind in kinds], 40)}. Choose one with 'where', as in "
-            f"where: {{{name}: {quote(kinds[0])}}}."
+            f"where: {{{name}: VALUE}}."
         )

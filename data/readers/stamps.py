@@ -57,7 +57,7 @@ _SPELLINGS = [
     re.compile(rf"--(?P<month>00)-(?P<day>00)(?: {_CLOCK})?"),  # ISO 8601's form
 ]
 # JavaScript adds the zone's name, in the browser's language.
-_ZONE_NAME = re.compile(r"(?<=[-+]\d{4}) \(.*\)$")
+_ZONE_NAME = re.compile(r"(?<=[-+]\d{4})\s\(.*\)$")
 _NUMBER = re.compile(r"0+([.,]0+)?")
 _MIDNIGHT = re.compile(r"[T ](00?:00(:00(\.0+)?)?|12:00(:00)? ?[Aa][Mm])$")
 _FIELDS = ("year", "month", "day", "one", "two", "hour", "minute", "second", "hours", "minutes")

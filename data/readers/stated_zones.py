@@ -30,6 +30,11 @@ _ANY_COLUMN = (
     r"(?:time[ _-]?zone|zeitzone|fuseau horaire|tz)\b[\s\"':=,]*"
     r"|(?:times|time ?stamps|dates|hours|zeiten|zeitangaben|heures)\b(?: \w+){0,2}?[ :(]+"
 )
+# A title such as "Prices (UTC)" or "Prices in CET", or a cell of its own; but not after a time.
+_ASIDE = (
+    r"(?:^|, |(?<!:\d\d )(?<![AP]M )\(|\bin )"
+    r"((?!WEST)[A-Z]{3,4}(?:/[A-Z]{3,4}|[-+][\d:]+)?)(?:[),.]|$)"
+)
 
 
 def zone_in(text: str) -> tzinfo | None:
@@ -68,13 +73,21 @@ def is_a_season_of(fixed: tzinfo, zone: tzinfo) -> bool:
     return fixed in _seasons(zone)
 
 
+def names_standard_time(statement: str, zone: tzinfo) -> bool:
+    """As `EST` does, and `EDT` does not."""
+    standard_s = standard_time(zone).utcoffset(None).total_seconds()
+    words = re.findall("[A-Z]+", _words(statement))
+    return "STANDARD" in words or any(offset_of(word) == standard_s for word in words)
+
+
 def statements_about(name: str, lines: Sequence[str]) -> list[str]:
     """What header lines say of this column's zone, or else of all times but those called local."""
     own = rf"(?<!local ){re.escape(name)}\b[\"']? ?(?:(?:is |are )?in |[:=(])"
-    openings = [own] * bool(name) + [_ANY_COLUMN] * ("local" not in name.lower())
-    for opening in openings:
-        pattern = re.compile(rf"(?<!\w)(?:{opening})([^,;]{{1,60}})", re.IGNORECASE)
-        said = [match[1].strip(" \"'") for line in lines for match in pattern.finditer(line)]
+    patterns = [rf"(?i)(?<!\w){own}([^,;]{{1,60}})"] if name else []
+    if "local" not in name.lower():
+        patterns += [rf"(?i)(?<!\w)(?:{_ANY_COLUMN})([^,;]{{1,60}})", _ASIDE]
+    for pattern in patterns:
+        said = [match[1].strip(" \"'") for line in lines for match in re.finditer(pattern, line)]
         said = [re.sub(r"^([-+]\d[\d:]*)$", r"UTC\1", text) for text in said]
         # "Time: 10:15 UTC" tells when the file was made.
         said = [t for t in said if not re.search(r"\d|\bNOT\b", re.sub(_OFFSET, "", t.upper()))]

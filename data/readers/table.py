@@ -157,15 +157,18 @@ class _Header:
 
 def _find_header(rows: Iterable[Row], source: Source) -> _Header:
     mapped = {squash(part) for name in source.columns.values() for part in (name, *name.split("+"))}
-    best = _Header(-1, 0, 0, [])
+    best, has_begun = _Header(-1, 0, 0, []), False
     for position, (_, row) in enumerate(islice(rows, _HEADER_SEARCH_ROWS)):
         names = [" ".join(str(cell).split()) for cell in row[:MAX_COLUMNS]]
         filled = [name for name in names if name]
         if best.known < _SURE_NAMES and times_of_day(names) and not is_stamp(names[0]):
             return _Header(_SURE_NAMES, len(filled), position, names)
-        is_data = 2 * sum(bool(_DATA_CELL.fullmatch(name)) for name in filled) >= len(filled)
-        # pandas names the values of a saved series 0.
-        if row is _CUT_OFF or (is_data and (position or names[1:] != ["0"] or is_stamp(names[0]))):
+        # pandas saves a series under the names "" and 0.
+        is_saved = names[1:2] == ["0"] and (not names[0] or "time" in roles_of(names[0]))
+        if is_saved and not any(names[2:]) and best.known < 1 and not has_begun:
+            return _Header(1, len(filled), position, names)
+        has_begun = has_begun or (bool(names) and is_stamp(names[0]))
+        if row is _CUT_OFF or 2 * sum(bool(_DATA_CELL.fullmatch(n)) for n in filled) >= len(filled):
             if best.known >= _SURE_NAMES:
                 break
             continue

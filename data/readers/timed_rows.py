@@ -28,7 +28,7 @@ from sunport.data.readers.intervals import (
 )
 from sunport.data.readers.names import names_an_end, squash
 from sunport.data.readers.numbers import read_numbers
-from sunport.data.readers.placing import Clock, clock_of, place, row_zones, warn_of_conflict
+from sunport.data.readers.placing import Clock, clock_of, place, row_zones, warn_of_zone
 from sunport.data.readers.several import refuse_several_series
 from sunport.data.readers.sources import SeriesSource
 from sunport.data.readers.stamps import Stamps, date_text, is_stamp, read_stamps
@@ -193,7 +193,7 @@ class TimedRows:
 
     def _clock(self, stamps: Stamps, site: tzinfo | None) -> Clock:
         clock = clock_of(self.table, self.time_columns, self.source)
-        warn_of_conflict(clock, stamps, self.source, self.sieve)
+        warn_of_zone(clock, stamps, self.source, self.sieve)
         if not clock.statement:
             warn_of_summer_time(stamps, clock.zone or site, self.sieve)
         if not stamps.yearless or not self.sieve.kept.any() or not (zone := clock.zone or site):

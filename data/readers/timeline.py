@@ -40,13 +40,18 @@ class Pieces:
         values = self.values / PER_KILO[unit]
         if not unit.endswith("h"):
             return self.with_values(values)
-        rises = np.diff(values[np.argsort(self.start_s)])
-        if np.ptp(self.start_s) >= DAY_S and (rises > 0).mean() > max(
-            0.25, 50 * (rises < 0).mean()
-        ):
+        changes = np.diff(values[np.argsort(self.start_s)])
+        rises, falls, days = (changes > 0).sum(), (changes < 0).sum(), np.ptp(self.start_s) / DAY_S
+        if days >= 1 and rises > max(len(changes) / 4, 50 * falls) and 2 * falls < days:
             raise InputError(
                 f"{self.label}: the {unit} keep rising, like a meter's readings. Give the energy "
                 "of each interval: the next reading minus this one."
+            )
+        if days >= 1 and 0 < falls <= days + 1 and rises > 5 * falls:
+            audit.warn(
+                f"the {unit} fall only once a day, like a total since midnight. If so, give the "
+                "energy of each interval instead: the next total minus this one.",
+                self.label,
             )
         audit.warn(
             f"read {unit} as the energy of each interval, and took its mean power.", self.label

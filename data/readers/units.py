@@ -15,15 +15,17 @@ _DURATION_UNITS = {
     "hours": "h|hrs?|hours?|std|stunden|heures?",
     "days": "days?|tage|jours?",
 }
-_SPELLINGS = {unit.lower(): unit for unit in PER_KILO} | {"watt": "W", "watts": "W"}
-_UNIT_WORD = re.compile(r"(?<![a-z])([km]?wh?|watts?)(?![a-z])")
+_SPELLINGS = {unit.lower(): unit for unit in PER_KILO}
+_UNIT_WORD = re.compile(r"(?<![a-z])((?:[km] ?)?wh?|(?:kilo|mega)?watts?(?:[ -]?hours?)?)(?![a-z])")
 _UNIT_AT_END = re.compile(r"(?i:[km]wh?)$|(?<=[a-z])Wh?$")
 
 
 def power_or_energy_unit_in(name: str) -> str | None:
     """One of `PER_KILO`. A unit comes last, so the last that a name holds counts."""
     words = _UNIT_WORD.findall(name.lower()) or _UNIT_AT_END.findall(name)
-    return _SPELLINGS[words[-1].lower()] if words else energy_unit_in(name)
+    if not words:
+        return energy_unit_in(name)
+    return _SPELLINGS[re.sub(r"ilo|ega|atts?|ours?|[ -]", "", words[-1].lower())]
 
 
 def energy_unit_in(name: str) -> str | None:

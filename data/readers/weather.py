@@ -29,6 +29,7 @@ from sunport.support.errors import InputError
 Quantity = Literal["solar", "wind"]
 
 _MOST_PLAUSIBLE_KW_PER_KWP = 1.5
+_LEAST_PLAUSIBLE_PEAK = 0.005
 _MOST_PLAUSIBLE_M_PER_S = 60
 # Inverters draw a little at night. Far below zero, a value is a code for "missing".
 _STANDBY_KW_PER_KWP = 0.05
@@ -93,7 +94,7 @@ def _solar_table(table: Table, source: WeatherSource, site: tzinfo | None, audit
         )
     rows = TimedRows.pick(table, source, [column], audit)
     lowest = -_STANDBY_KW_PER_KWP * kwp * PER_KILO[unit]
-    pieces = rows.pieces(column, "output", site, lowest)
+    pieces = rows.pieces(column, "output", site, lowest, large=PER_KILO[unit] > 1)
     if unit.endswith("h"):
         output = pieces.in_kw(unit, audit).values / kwp
     else:
@@ -105,6 +106,12 @@ def _solar_table(table: Table, source: WeatherSource, site: tzinfo | None, audit
         audit.warn(
             f"output reaches {output.max():,.4g} kW per kWp in row {pieces.rows[output.argmax()]}, "
             "which looks like the wrong unit. For a plant's output in kW, set 'measured_kwp'.",
+            table.label,
+        )
+    if 0 < output.max() < _LEAST_PLAUSIBLE_PEAK and np.ptp(pieces.start_s) > DAY_S / 2:
+        audit.warn(
+            f"output never exceeds {output.max():.2g} kW per kWp, which looks like the wrong unit. "
+            "Check 'unit' and 'measured_kwp'.",
             table.label,
         )
     return pieces.with_values(np.maximum(output, 0))

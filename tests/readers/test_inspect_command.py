@@ -86,7 +86,9 @@ def test_the_option_that_a_message_offers_works(run, write):
     path = write("time,Node,price_per_kwh\n" + rows)
     with pytest.raises(InputError) as caught:
         run(path)
-    option = shlex.split(str(caught.value).split("that is ")[1].removesuffix("."))
+    option = shlex.split(
+        str(caught.value).split("that is ")[1].removesuffix(".").replace("VALUE", "A 1")
+    )
     assert run(path, "--json", *option)["mean_price_per_kwh"] == 0.1
 
 

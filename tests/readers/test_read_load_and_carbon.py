@@ -30,6 +30,8 @@ def table(name, one, two):
         ("Load (W)", (8000, 12000), {}),
         ("Demand [MW]", (0.008, 0.012), {}),
         ("Consumption (kWh)", (2, 3), {}),
+        ("Load in kilowatt-hours", (2, 3), {"columns": {"load_kw": "Load in kilowatt-hours"}}),
+        ("Load (k W)", (8, 12), {}),
         ("Verbrauch", (2000, 3000), {"unit": "Wh"}),
         ("Meter 7", (8, 12), {"columns": {"load_kw": "Meter 7"}}),
     ],
@@ -50,6 +52,8 @@ def test_loads_that_cannot_be_used(write):
     meter = pd.DataFrame({"load_kwh": 5000 + np.arange(48)}, hours)
     with pytest.raises(InputError, match="like a meter's readings"):
         read_load(LoadSource(frame=meter), "UTC")
+    daily = pd.DataFrame({"load_kwh": hours.hour * 2}, hours)
+    assert "total since midnight" in read_load(LoadSource(frame=daily), "UTC").audit.notes()[0]
 
 
 @pytest.mark.parametrize(

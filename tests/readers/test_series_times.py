@@ -127,6 +127,7 @@ def test_a_range_of_clock_times_is_no_offset(read, dash):
         ("Time zone: -7\ntime,price", 19),
         ("All times are in UTC+3, exported 2024-07-01\ntime,price", 9),
         ("Time zone: (UTC+02:00) Helsinki, Kyiv\ntime,price", 9),
+        ("Day-ahead prices 2024 (UTC)\ntime,price", 12),
         ("time,price\n[UTC],[EUR]", 12),
     ],
 )
@@ -141,12 +142,22 @@ def test_the_zone_that_a_file_states_wins(read, header, first_utc_hour):
     "header",
     [
         "Export time: 2024-07-01 10:00 UTC\ntime,price",
+        "Made on 2024-07-01 10:00 (UTC)\ntime,price",
+        "Hub,WEST\ntime,price",
         "Times are local (not UTC)\ntime,price",
         "Times in UTC\nlocal time,price",
     ],
 )
 def test_a_zone_that_is_not_the_columns(read, header):
     assert_counts_up(read(table(header, "2024-06-03", "12:00 13:00")), "2024-06-03T10", 2)
+
+
+def test_standard_times_name_in_summer_is_a_doubt(read):
+    text = table("time (EST),price", "2024-06-03", "12:00 13:00")
+    assert_counts_up(prices := read(text), "2024-06-03T16", 2)
+    assert "never changes, set 'timezone' to UTC-05:00" in notes(prices)
+    assert_counts_up(prices := read(text, timezone="UTC-05:00"), "2024-06-03T17", 2)
+    assert notes(prices) == notes(read(text.replace("EST", "EDT"))) == ""
 
 
 def test_lines_that_state_two_zones(read):
@@ -210,6 +221,12 @@ def test_several_series_are_never_mixed(read):
         assert_counts_up(read(text, where=where), "2024-06-03T01", 3)
     with pytest.raises(InputError, match=r"no row has 'NYC' in 'Name'.*'WEST', 'N.Y.C.'"):
         read(text, where={"Name": "NYC"})
+
+
+def test_numbered_quarters_are_not_taken_for_series_or_corrections(read):
+    rows = [f"0{hour}:00,{quarter}" for hour in (1, 2) for quarter in (1, 2, 3, 4)]
+    with pytest.raises(InputError, match="differ in 'Interval', which seems to number the parts"):
+        read(table("time,Interval,price", "2024-06-03", rows), repeated="first")
 
 
 def test_corrections_are_not_taken_for_series(read):
