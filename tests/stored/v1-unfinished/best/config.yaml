@@ -1,0 +1,24 @@
+format_version: 1
+algorithm: guided-ppo
+scenario: demo
+seed: 0
+total_steps: 240
+validations: 2
+action: ports
+deadline_guard: true
+recombine: true
+learning_rate: 0.02
+tensorboard: false
+num_envs: 2
+layers:
+- 4
+batch_size: 8
+gamma: 0.99
+shaping: true
+solved_copies: 1
+refusal_penalty_per_kw: 0.0
+reward_scale: 1.0
+rollout_steps: 10
+epochs: 4
+gae_lambda: 0.6
+action_noise: 0.6

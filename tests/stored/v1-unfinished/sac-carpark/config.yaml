@@ -1,0 +1,25 @@
+format_version: 1
+algorithm: sac
+scenario: carpark
+seed: 0
+total_steps: 240
+validations: 2
+action: site
+deadline_guard: true
+recombine: true
+learning_rate: 0.02
+tensorboard: false
+num_envs: 2
+layers:
+- 4
+batch_size: 8
+gamma: 0.985
+shaping: true
+solved_copies: 0
+refusal_penalty_per_kw: 0.03
+reward_scale: 0.02
+buffer_size: 40
+learning_starts: 20
+return_steps: 3
+tau: 0.01
+entropy_weight: 0.01
