@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := .venv-oldest
 PACKAGES := agents cli configs data envs leaderboard model oracles papers planning support
 
-.PHONY: setup demo test lint
+.PHONY: setup demo test test-oldest lint
 
 setup: .venv/installed
 
@@ -23,6 +24,18 @@ demo: setup
 
 test: setup
 	$(BIN)/pytest
+
+# The tests with every dependency at its lower bound, read from pyproject.toml. torch's bound is
+# the one not exercised: it stays at the version in constraints.txt, as each costs gigabytes.
+test-oldest: $(OLDEST)/installed
+	$(OLDEST)/bin/pytest
+
+$(OLDEST)/installed: pyproject.toml constraints.txt tests/oldest_versions.py
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/pip install -c constraints.txt torch
+	$(OLDEST)/bin/python tests/oldest_versions.py > $(OLDEST)/constraints.txt
+	$(OLDEST)/bin/pip install -c $(OLDEST)/constraints.txt -e ".[cluster,tensorboard]" hypothesis pytest
+	touch $@
 
 lint: setup
 	$(BIN)/ruff check .
