@@ -42,6 +42,11 @@ def test_a_payback_after_the_lifetime_is_none():
     assert (free.roi, free.payback_years, free.cash_payback_years) == (-1, None, None)
 
 
+def test_the_least_terms():
+    least = {"investment": 1, "energy_kwh_per_year": 1, "price_per_kwh": 2, "lifetime_years": 1}
+    assert astuple(appraise(**least)) == pytest.approx((1, 1, 1, 1, 0.5))
+
+
 def test_discounting_by_hand():
     # At 100% the two years weigh 1/2 and 1/4. Year 2's maintenance is half of a profit of 1,800:
     # (1,350 / 2 + 900 / 4) / (1,000 x 3/4) = 1.2, and (3 - 1.2) x 1,000 = 1,800.
@@ -58,7 +63,9 @@ def test_discounting_by_hand():
 
 
 @pytest.mark.parametrize(
-    "change", [{"investment": 0}, {"lifetime_years": 0}, {"discount_rate": -1}]
+    "change",
+    [{"investment": 0}, {"lifetime_years": 0}, {"discount_rate": -1}]
+    + [{key: float("inf")} for key in ("energy_kwh_per_year", "maintenance_share")],
 )
 def test_impossible_terms_are_refused(change):
     with pytest.raises(InputError, match=next(iter(change))):

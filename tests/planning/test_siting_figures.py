@@ -224,3 +224,15 @@ def test_the_clear_sky_against_the_geometry_of_a_tilted_panel(latitude, azimuth)
     diffuse = (sky["dhi"] * (1 + np.cos(tilt)) + 0.25 * sky["ghi"] * (1 - np.cos(tilt))) / 2
     found = farm._clear_sky_kw_per_m2(at, Farm(**PLACE | {"latitude": latitude, "longitude": 10}))
     assert found.tolist() == near(((beam + diffuse) / 1000).tolist())
+
+
+@pytest.mark.parametrize(
+    ("values", "cloudiness", "shares"),
+    [
+        # Too few values for k-means: quarters of the sky, with an empty one at its middle.
+        ([0.1, 0.6, 1, 1], [0.1, 0.375, 0.6, 1], [0.25, 0, 0.25, 0.5]),
+        ([0, 0.2, 0.6, 0.9], [0, 0.2, 0.6, 0.9], [0.25] * 4),
+    ],
+)
+def test_cloud_classes_of_few_readings(values, cloudiness, shares):
+    assert np.array(farm._four_classes(np.array(values))) == near(np.array([cloudiness, shares]))

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from sunport.planning import plan_sizing
+from sunport.planning.sizing import economics
 
 NAMES = ["nothing", "economic", "best_case", "full_year"]
 # The usual day needs no battery, so the economic design is all the PV allowed: of its 40 kWh a day
@@ -51,8 +52,9 @@ def config():
     stays = [day + pd.to_timedelta(stay, "h") for day in days for stay in hours]
     log = pd.DataFrame(map(list, stays), columns=["arrival", "departure"])
     time = pd.date_range(days[0], periods=5 * 96, freq="15min")
-    # One negative price, at a midnight when the battery is full and no car is there to gain by it.
-    prices = pd.DataFrame({"time": time, "price_per_kwh": np.where(time == days[4], -0.38, 0.1)})
+    # A negative price and a zero, at a midnight when no car or battery can gain by them.
+    prices = pd.DataFrame({"time": time, "price_per_kwh": np.where(time == days[4], -0.28, 0.1)})
+    prices.loc[4 * 96 + 1, "price_per_kwh"] = 0
     sun = pd.DataFrame({"time": time, "kw_per_kwp": 0.5 * time.hour.isin([12, 13])})
     return {
         "timezone": "Europe/Madrid",
@@ -160,6 +162,7 @@ def test_the_summary(study):
         f"{study.results['clustering']['estimated_gain_per_year']:.0f}. "  # 550.5 rounds either way
         "Sizing on every day earns 169 USD a year more.",
     ]
+    assert study.results["notes"][0] == "Yearly figures are scaled to 365 days from 5."
 
 
 def test_the_report(study, read_report):
@@ -223,3 +226,17 @@ def test_break_even_has_the_designs_terms(config, full_year, priced_on, nothing,
     assert results["break_even_days"] == near((29.35 - gain) / 0.9375)
     assert results["break_even_days_net"] == near((29.35 - gain) / net_per_day)
     assert (results["clustering"] is not None) == full_year
+
+
+def test_a_loose_bound_and_too_many_days_are_noted(config, monkeypatch):
+    def loose(*arguments, cheapest=economics.cheapest):
+        outcome, bound = cheapest(*arguments)
+        return outcome, bound - 78.475
+
+    monkeypatch.setattr(economics, "cheapest", loose)
+    usual = {"budget": 0, "sweep_budgets": [], "last_day": "2024-06-02", "representative_days": 2}
+    results = plan_sizing(config | usual).results
+    # With nothing built, the usual days make 7,847.5 a year.
+    assert results["cost_gap"] == near(0.01)
+    assert "within 1.00% only" in results["notes"][0]
+    assert "cut to the 1 distinct days" in results["notes"][1]

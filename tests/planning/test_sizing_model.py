@@ -1,7 +1,9 @@
 """The sizing models against hand calculation and an independently written MILP."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -76,11 +78,33 @@ def test_cars_are_turned_away_when_they_pay_less_than_the_grid_asks():
     assert outcome.flows.semi_fast_kw.tolist() == [[0, 5]]
 
 
+def test_import_and_export_are_netted_unless_the_price_is_negative():
+    names = ["export_kw", "pv_kw", "charge_kw", "discharge_kw", "fast_kw", "semi_fast_kw"]
+    solved = {name: cp.Constant(np.full((1, 3), 2.0)) for name in names}
+    solved["import_kw"] = cp.Constant(np.full((1, 3), 5.0))
+    flows = economics.Flows.of(SimpleNamespace(days=days_of(0, [-0.1, 0, 0.1]), **solved))
+    assert (flows.import_kw.tolist(), flows.export_kw.tolist()) == ([[5, 3, 3]], [[2, 0, 0]])
+
+
 def test_a_negative_price_pays_for_the_load_and_no_more():
     # The paper's LP would import 150 kW and export 140, and burn more in the battery.
     outcome = operate(TABLE_1, days_of([10], -0.5, pv=1), Sizes(50, 100), EXACT)
     assert outcome.grid_cost == pytest.approx(-0.5 * 10 * 8760)
     assert outcome.wear_cost == pytest.approx(0)
+
+
+def test_the_battery_burns_nothing_on_a_day_when_the_grid_runs_one_way():
+    outcome = operate(TABLE_1, days_of([60], -0.5), Sizes(0, 100), EXACT)
+    assert outcome.grid_cost == pytest.approx(-0.5 * 60 * 8760)
+
+
+def test_the_bound_allows_for_what_the_solver_left_unproven():
+    class Loose(Solver):
+        def solve(self, problem):
+            return super().solve(problem) + 100
+
+    _, bound = cheapest(TABLE_1, days_of([10], 0.1), 0, Loose(gap=0))
+    assert bound == pytest.approx(-0.35 * 10 * 8760 - 100)
 
 
 def milp_with_every_binary(days, budget):
@@ -152,10 +176,10 @@ def best_day(demand_kw):
 
 
 def test_the_best_day_earns_most_and_need_not_draw_most():
-    days = days_of([[0, 0], [10, 0]], 0.1, semi_fast=[[8, 8], [0, 0]])
+    days = days_of([[0, 0], [10, 0]], 0.1, semi_fast=[[8, 8], [0, 1]])
     best = BestCase.find(TABLE_1, days, days)
-    assert (best.row, best.energy_kwh, best.possible_income) == (1, 120, pytest.approx(54))
-    assert best.all_year(Sizes(0, 0), EXACT).income == pytest.approx(365 * 54)
+    assert (best.row, best.energy_kwh, best.possible_income) == (1, 132, pytest.approx(57))
+    assert best.all_year(Sizes(0, 0), EXACT).income == pytest.approx(365 * 57)
 
 
 @pytest.mark.parametrize(
