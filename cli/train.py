@@ -4,6 +4,7 @@ import argparse
 import re
 import sys
 from collections.abc import Iterator
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -64,11 +65,9 @@ def _settings(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, list[
     fixed += [(key, value, f"--{key}") for key, value in flags.items() if value is not None]
     varied = [(key, values, "--sweep") for key, values in sweep.items()]
     varied += [("seed", args.seeds, "--seeds")] if args.seeds else []
-    given: dict[str, tuple[Any, str]] = {}
-    for key, value, flag in fixed + varied:
-        first_value, first_flag = given.setdefault(key, (value, flag))
-        if value != first_value or (flag != first_flag and flag in ("--sweep", "--seeds")):
-            raise InputError(f"{key} is given by {first_flag} and again by {flag}. Keep one.")
+    for (key, value, flag), (again, other_value, other_flag) in combinations(fixed + varied, 2):
+        if key == again and (value != other_value or other_flag in ("--sweep", "--seeds")):
+            raise InputError(f"{key} is given by {flag} and again by {other_flag}. Keep one.")
     return {key: value for key, value, _ in fixed}, sweep
 
 

@@ -10,7 +10,7 @@ from sunport.agents.algorithms.ppo import OnPolicyConfig, ppo_learner, ppo_netwo
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenario import Scenario
 from sunport.model.site import Site
-from sunport.support.arrays import Arrays, Floats32
+from sunport.support.arrays import Arrays, Floats, Floats32
 
 if TYPE_CHECKING:
     from sunport.agents.models import Network
@@ -39,7 +39,7 @@ def _learner(config: GuidedConfig, scenario: Scenario) -> Learning:
     return ppo_learner(config, _network(config), GuidedVecEnv(config, scenario))
 
 
-def _decide(network: Any, site: Site, observations: Floats32) -> Floats32:
+def _decide(network: Any, site: Site, observations: Floats32) -> Floats:
     import torch
 
     features = torch.from_numpy(cheapest_slots.plan_features(site, observations))
