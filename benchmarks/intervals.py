@@ -104,7 +104,7 @@ def simulate(world: Weeks, weeks: int, seeds: int, trials: int) -> Rates:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=2000)
+    parser.add_argument("--trials", type=int, default=1000)
     parser.add_argument("--scenario")
     args = parser.parse_args()
     pairs = [("llf", "edf"), ("price-first+guard", "llf"), ("fcfs", "price-first")]

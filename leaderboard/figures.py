@@ -29,7 +29,7 @@ _COLOURS = (
     "#8c6d31",
     "#7f8c8d",
 )
-_MARKERS = "os^DvP"
+_MARKERS = "os^DvPX"
 _LONGEST_LABEL = 28
 _WINDOW_HOURS = 32
 

@@ -40,9 +40,11 @@ def report_page(
             overview[f"Regret against the time for one decision alone{bars}"] = (
                 figures.regret_against(rows, look, "decision_ms", "Time per decision, ms", unit)
             )
-        overview["Monthly costs. A policy that leaves cars short pays less here."] = (
-            figures.monthly_costs(costs, look, currency)
+        caption = (
+            "Monthly costs. Months differ in how many of their days are scored, "
+            "and a policy that leaves cars short pays less here."
         )
+        overview[caption] = figures.monthly_costs(costs, look, currency)
         overview["Weekly costs"] = figures.weekly_costs(costs, look, currency)
         if any(run.record.curve for seeds in runs.values() for run in seeds):
             overview["Learning curves, a line for each seed, on each run's own validation days"] = (

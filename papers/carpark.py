@@ -42,7 +42,7 @@ def _figures(naive: pd.DataFrame, best: pd.DataFrame) -> pd.DataFrame:
         *(100 * one["renewable_used_kwh"] / one["generation_kwh"] for one in (naive, best)),
         *(one["peak_to_valley_kw"] for one in (naive, best)),
     ]
-    return pd.DataFrame(dict(zip(_PAPER, columns, strict=True))).replace([np.inf, -np.inf], np.nan)
+    return pd.DataFrame(dict(zip(_PAPER, columns, strict=True)))
 
 
 def _table_three(board: Leaderboard) -> Section:

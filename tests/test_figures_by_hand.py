@@ -308,6 +308,10 @@ def test_a_day_from_noon_keeps_its_date_and_its_hours():
     look = figures.looks([])["optimal"]
     plot = figures.power_against_price(SITE, record, schedule.ledger, schedule.ledger, look, "")
     assert plot.axes[0].get_xlim() == (12, 12 + 32)
+    # Its first step is the last of a date, and its second day is one step long.
+    late, schedule = from_noon(datetime(2023, 12, 31, 22, 45, tzinfo=UTC), 98, 97)
+    by_month = daily_costs(SITE, [late], [[schedule]]).groupby("month")["cost"].sum()
+    assert by_month.to_dict() == {"2023-12": 96, "2024-01": 2}
     # The clock goes back half an hour after this start, at 02:30.
     day, schedule = from_noon(datetime(2023, 10, 29, 0, 30, tzinfo=UTC), 100, 100)
     assert list(daily_costs(SITE, [day], [[schedule]]).index) == [pd.Timestamp("2023-10-29")]

@@ -16,7 +16,7 @@ from sunport.data import load_scenario
 from sunport.envs import Policy
 from sunport.leaderboard import evaluate, evaluation
 from sunport.leaderboard.entrants import BUILT_IN
-from sunport.leaderboard.tables import Table, latex, markdown
+from sunport.leaderboard.tables import Table, latex, made_by, markdown
 from sunport.support.yaml_file import read_yaml
 
 
@@ -138,5 +138,7 @@ def test_a_station_with_a_battery_and_a_turbine_takes_every_policy(small_scenari
 
 def test_tables_escape_their_markup():
     table = Table(["a_b", "%"], [["x & y\nz", "[*]"]])
+    assert r"\begin{tabular}{lr}" in latex(table, "")
+    assert [made_by(command).split()[2] for command in ("a", "a ``` b")] == ["```", "````"]
     assert markdown(table) == "| a_b | % |\n|---|--:|\n| x \\& y z | \\[\\*\\] |\n"
     assert "a\\_b & \\% \\\\\n\\midrule\nx \\& y z & {[}{*}{]} \\\\" in latex(table, "")

@@ -60,6 +60,12 @@ def test_the_battery():
     # Of the 50 kWh that it holds, or has room for, one takes 40 and the other 25.
     assert batteries([-160, 0, 0], [0, -100, 0]) == {"battery_charge": (None, 15)}
     assert batteries([160, 0, 0], [0, 100, 0]) == {"battery_charge": (None, 15)}
+    # From 20 kWh there is room for those 65.
+    site = quarter_site(battery=site.battery.model_copy(update={"initial_soc": 0.2}))
+    assert batteries([160, 0, 0], [0, 100, 0]) == {}
+    # Charging the battery draws on the grid too: 600 + 400 + 200, less 400 of PV.
+    both = [([0, 600, 0], [0, 0, 0]), ([400, 0, 0], [200, 0, 0])]
+    assert overlaps(site, both, pv=400)["import"] == (200, 50)
 
 
 def test_the_warning_names_the_largest_excess_of_each_limit():

@@ -12,8 +12,9 @@ from pytest import approx
 from sites import episode_of
 
 from sunport.leaderboard import evaluate
+from sunport.leaderboard.tables import Table
 from sunport.papers import carpark, solve_times, station
-from sunport.papers.reproduction import Reproduction, saving_pct
+from sunport.papers.reproduction import Reproduction, Section, saving_pct
 
 SITE = quarter_site()
 # Monday 10 September 2018 and Tuesday 2 October 2018, months that the paper prints.
@@ -57,6 +58,22 @@ def test_the_station_papers_savings(pair):
         ["mpc-robust against pv-first, with PV", "17.5", "27.4", "34.2"],
     ]
     assert station._savings("own", pair, None).table.lines[0][1:] == ["n/a", "39.3", "n/a"]
+
+
+def test_a_month_without_a_saving_leaves_the_mean_unknown():
+    days = only_test(SITE, tuesday(1), tuesday(40, prices=(0, 0)))
+    board = evaluate(days, ["fcfs"], workers=1)
+    assert station._savings("own", station._Pair(board, board), None).table.lines[0][2] == "n/a"
+
+
+def test_the_station_papers_variants():
+    keys = {"solar": "file", "site": {"pv_kwp": 16, "port_kw": 86}, "sessions": {"clock": "utc"}}
+    assert station._by_wall_clock(station._no_pv(keys)) == {
+        "solar": None,
+        "site": {"pv_kwp": 0, "port_kw": 86},
+        "sessions": {"clock": "wall"},
+        "timezone": "Europe/Madrid",
+    }
 
 
 def test_the_station_papers_amounts(pair):
@@ -136,11 +153,15 @@ def test_the_car_park_papers_table():
     assert not work.warnings
 
 
-def test_the_optimums_peak_to_valley_and_a_day_without_generation():
+@pytest.mark.parametrize(("period_steps", "unit"), [(100, "day"), (192, "episode")])
+def test_the_optimums_peak_to_valley_and_a_day_without_generation(period_steps, unit):
     # The car is gone after one step, so the optimum has no choice.
-    day = episode_of([(0, 1, 100)], [1, 1], min_steps=2)
+    day = episode_of([(0, 1, 100)], [1, 1], min_steps=2, period_steps=period_steps)
     scenario = only_test(quarter_site(objective="exchange"), day, kind="carpark")
-    lines = carpark._table_three(work_on("carpark").score(scenario, ["uncoordinated"])).table.lines
+    header, lines = carpark._table_three(
+        work_on("carpark").score(scenario, ["uncoordinated"])
+    ).table
+    assert header[3] == f"Mean {unit}"
     assert [line[2] for line in lines] == ["0", "100", "100", "0.0", "n/a", "n/a", "400", "400"]
 
 
@@ -150,7 +171,9 @@ def test_a_reproduction_warns_of_overlap_once(tmp_path):
     work = work_on("station", tmp_path)
     for _ in range(2):
         work.score(only_test(SITE, first, second), [])
+    work.sections.append(Section("Title", "Text", Table(["a"], [["12.34"]])))
     folder = work.write("")
     for name in ("results.md", "results.json", "report.html"):
         text = (folder / name).read_text(encoding="utf-8")
         assert text.count("overlap") == text.count("600.00 kW and 150.00 kWh") == 1
+        assert "12.34" in text
