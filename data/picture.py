@@ -5,11 +5,12 @@ from datetime import UTC, tzinfo
 from io import BytesIO
 from itertools import count, cycle
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DayLocator, date2num
 from matplotlib.figure import Figure
 
 from sunport.data.readers import Audit, SessionLog
@@ -90,8 +91,8 @@ def _plugged_in(arrival_s: Ints, departure_s: Ints) -> DatedSeries:
     edges_s = np.unique(np.r_[arrival_s, departure_s])
     # Whole steps at both ends, so that the first and the last car show.
     edges_s = np.r_[edges_s[:1] - _STEP_S, edges_s, edges_s[-1:] + _STEP_S]
-    came, left = (np.searchsorted(np.sort(s), edges_s, "right") for s in (arrival_s, departure_s))
-    return _steps(edges_s, (came - left)[:-1].astype(np.float64))
+    came, left = (np.sort(s).searchsorted(edges_s[:-1], "right") for s in (arrival_s, departure_s))
+    return _steps(edges_s, np.asarray(came - left, dtype=np.float64))
 
 
 def _grid(start_s: int, end_s: int) -> Ints:
@@ -112,11 +113,8 @@ def _draw(title: str, tracks: Mapping[str, Floats], grid_s: Ints, zone: tzinfo, 
             record.plot(wall_s.astype("datetime64[s]"), values, lw=0.6, drawstyle="steps-post")
             record.set(title="Whole record")
             day.set(ylabel=label)
-            for axes in (days, record):
-                by_day = axes is days and grid_s[-1] - grid_s[0] < 5 * DAY_S
-                ticks = DayLocator() if by_day else AutoDateLocator(minticks=3, maxticks=7)
-                axes.xaxis.set_major_locator(ticks)
-                axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
+            _label_dates(days, by_day=grid_s[-1] - grid_s[0] < 5 * DAY_S)
+            _label_dates(record, by_day=False)
         figure.savefig(image := BytesIO(), format="png", dpi=110)
     path = _claim(path)
     write_atomically(path, image.getvalue())
@@ -154,7 +152,7 @@ def _every_day(
     day = wall_s // DAY_S - wall_s[0] // DAY_S
     table = np.full((DAY_S // _STEP_S, day.max() + 1), np.nan)
     table[wall_s % DAY_S // _STEP_S, day] = values
-    first = float(date2num(np.datetime64(int(wall_s[0] // DAY_S), "D")))
+    first = int(wall_s[0] // DAY_S)  # matplotlib counts days from 1970 too
     # A few spikes would leave all else in one colour.
     low, high = np.nanpercentile(values, [1, 99]) if np.isfinite(values).any() else (0, 1)
     image = axes.imshow(
@@ -172,6 +170,13 @@ def _every_day(
         axes.plot(first + day + wall_s % DAY_S / DAY_S, noon_h, "r--", lw=1)
     axes.set(title="Every day; white has no data", ylabel="Hour", yticks=range(0, 25, 3))
     axes.grid(False)
+
+
+def _label_dates(axes: Axes, by_day: bool) -> None:
+    untyped: Any = dates
+    ticks = untyped.DayLocator() if by_day else untyped.AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(ticks)
+    axes.xaxis.set_major_formatter(untyped.ConciseDateFormatter(ticks))
 
 
 def _claim(path: Path) -> Path:

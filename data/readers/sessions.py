@@ -108,7 +108,7 @@ def _read_file(
     stamps = dict(zip(cells, read, strict=True))
     cells |= {role: picked[column] for role, column in plain_columns.items()}
 
-    ends = [role for role in ("arrival", "departure") if role in stamps]
+    ends: list[str] = [role for role in ("arrival", "departure") if role in stamps]
     for role in ends:
         _drop_bad_stamps(role, stamps[role], cells[role], sieve)
     energy_kwh = read_energy_kwh(table, plain_columns, cells, source, sieve)
@@ -143,7 +143,7 @@ def _read_file(
     if source.clock == "wall":
         wall_s = _wall_clock(stamps["arrival"], logged_s, source, zones["arrival"], sieve)
         arrival_s = from_wall(wall_s, site or UTC).first_s
-    rows = {
+    rows: dict[str, object] = {
         "arrival_s": arrival_s,
         "logged_s": logged_s,
         "stay_s": stay_s,
