@@ -223,6 +223,25 @@ def test_seeds_are_averaged():
         board_of(board.scenario, naive, naive, agent=seeds)
 
 
+@pytest.mark.parametrize(
+    ("prices", "regret_pct"), [((1.6, 0.001), None), ((1.6, 0.002), 79_900), ((0.002, 0.001), 100)]
+)
+def test_an_optimum_under_a_thousandth_of_the_naive_objective_cannot_divide(prices, regret_pct):
+    day = tuesday(prices=prices)
+    naive, best = [played(SITE, day, [600, 0])], [played(SITE, day, [0, 600])]
+    board = board_of(only_test(SITE, day), naive, best, agent=[naive])
+    assert board["agent"].regret_pct == approx(regret_pct)
+
+
+def test_spilt_generation_is_not_used_and_a_solvers_rounding_is_no_regret():
+    # At a negative price the site spills all of its PV, and is paid for the car's 100 kWh.
+    day = episode_of([(0, 1, 100)], [-1], [2])
+    best = played(SITE, day, [400])
+    near = replace(best, slack=0.0005)
+    row = board_of(only_test(SITE, day), [best], [best], agent=[[near]])["agent"]
+    assert (row.cost, row.curtailed_kwh, row.renewable_use_pct, row.regret) == (-100, 0.5, 0, 0)
+
+
 def test_a_battery_a_ramp_and_an_unproven_optimum():
     battery = Battery(capacity_kwh=200, power_kw=200, efficiency=1)
     site = quarter_site(battery=battery, grid_ramp_kw=100, ramp_penalty_per_kw=0.01)
@@ -255,7 +274,8 @@ def test_agents_are_timed_alone_and_in_a_batch(clock):
             return np.zeros((len(observations), 1), np.float32)
 
     days = only_test(SITE, *(tuesday(day) for day in range(16)))
-    for row in evaluate(days, [Agent, Agent()], workers=1).rows[1:]:
+    _, of_class, of_object = evaluate(days, [Agent, Agent()], workers=1).rows
+    for row in (of_class, of_object):
         assert (row.decision_ms, row.batched_decision_ms) == approx((9, 8 / 16 + 1))
 
 

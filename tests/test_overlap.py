@@ -36,6 +36,16 @@ def test_the_import_limit():
     assert overlaps(site, [[[0, 600, 0]], [[0.4, 0, 0]]]) == {"import": approx((0.4, 0.1))}
 
 
+def test_a_days_last_step_meets_the_next_days_first():
+    site = quarter_site()
+    days = [
+        episode_of([(96, 97, 100)], [1] * 97, period_steps=96),
+        episode_of([(0, 1, 100)], [1], day=1),
+    ]
+    plays = [played(site, day, [400]) for day in days]
+    assert find_overlaps(site, days, {"row": [plays]}) == [Overlap("row", "import", 200, 50)]
+
+
 def test_generation_and_the_export_limit():
     closed, cars = quarter_site(export_limit_kw=0), [[[0, 300, 100]], [[200, 100, 0]]]
     assert overlaps(closed, cars, pv=400) == {"generation": (100, 25)}
