@@ -121,7 +121,8 @@ def _share(
             count += 1
     own = seen[at.GENERATION_NOW] * ports
     lowest, highest = min(own, most), min(own + ports, most)
-    level(cars, count, lowest + 0.5 * (1.0 + choice[0]) * (highest - lowest), most, at.POWER)
+    total = lowest + 0.5 * (1.0 + choice[0]) * (highest - lowest)
+    level(None, cars, count, total, most, at.LAXITY, at.TAKE, at.POWER)
     for index in range(count):
         action[int(cars[at.SLOT, index])] = 2.0 * cars[at.POWER, index] - 1.0
 

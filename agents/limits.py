@@ -19,7 +19,7 @@ def check_size(config: AgentConfig, scenario: Scenario) -> None:
             raise InputError(f"{key} is over the limit of {most:,}. Lower it.")
     if len(config.layers) > _MOST_LAYERS:
         raise InputError(f"layers has more entries than the limit of {_MOST_LAYERS}. Give fewer.")
-    parts = config.memory_bytes(scenario.slots, scenario.site.battery is not None)
+    parts = config.memory_bytes(scenario.slots, scenario.parts)
     train_steps = sum(episode.n_steps for episode in scenario.episodes("train"))
     copies = config.solved_copies if config.recombine else 1
     parts["solved_copies"] = _SOLVED_STEP_BYTES * copies * train_steps

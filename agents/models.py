@@ -45,7 +45,7 @@ class Network:
 
     def policy(self, config: AgentConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
         """The trained network, acting on the environment's own observations."""
-        shape = mode_number(config.action), scenario.slots, scenario.site.battery is not None
+        shape = mode_number(config.action), scenario.slots, scenario.parts
         network = self.load(observation_space(*shape), action_space(*shape), weights)
         return TrainedPolicy(config, scenario, partial(_most_likely, network))
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunport.model.episode import Cars, Episode
+from sunport.model.cars import CarLimits, Cars, deliverable_kwh
+from sunport.model.episode import SERIES, Episode
 from sunport.model.site import Site
 
-_SERIES = ("price_per_kwh", "pv_kw", "wind_kw", "price_forecast", "pv_forecast", "wind_forecast")
+_SERIES = (*SERIES, *SERIES.values())
 _DEMAND_SPREAD = 0.15
 
 
@@ -41,10 +42,18 @@ def _spliced(
     columns = {
         key: np.concatenate([getattr(early, key)[before], getattr(late, key)[after]])
         for key in Cars.__dataclass_fields__
-        if getattr(early, key) is not None
+        if key != "limits" and getattr(early, key) is not None
     }
     varied_kwh = columns["demand_kwh"] * random.normal(
         1.0, _DEMAND_SPREAD, len(columns["demand_kwh"])
     )
-    most_kwh = (columns["departure_step"] - columns["arrival_step"]) * site.port_step_kwh
-    return Cars(**columns | {"demand_kwh": np.clip(varied_kwh, 0.0, most_kwh)})
+    limits = None
+    if early.limits and late.limits:
+        theirs = late.limits.of(after).columns()
+        ours = early.limits.of(before).columns()
+        limits = CarLimits(**{key: np.append(one, theirs[key]) for key, one in ours.items()})  # type: ignore[arg-type]
+    cars = Cars(**columns, limits=limits)
+    most_kwh = deliverable_kwh(site, cars)
+    if limits and limits.to_full_kwh is not None:
+        most_kwh = np.minimum(most_kwh, np.maximum(limits.to_full_kwh - cars.spare_kwh, 0.0))
+    return replace(cars, demand_kwh=np.clip(varied_kwh, 0.0, most_kwh))

@@ -20,9 +20,10 @@ from sunport.agents.training_env import TrainingVecEnv
 from sunport.data.scenario import Scenario
 from sunport.envs.kernel import layout as at
 from sunport.model.episode import Episode
+from sunport.model.meter import bill, building_bill
 from sunport.model.site import Site
-from sunport.oracles.highs_model import solve_with_values
-from sunport.oracles.problem import Problem, Solution
+from sunport.oracles.highs_model import DirectModel
+from sunport.oracles.problem import Problem
 from sunport.support.arrays import Floats, Floats32
 
 
@@ -33,35 +34,44 @@ class CostToGo(NamedTuple):
     per_car_kwh: Floats
     """On a car's demand if positive; if negative, on its room, which takes a surplus."""
     per_stored_kwh: Floats
-
-
-def _bill(problem: Problem, solution: Solution) -> Floats:
-    """What each step's flows add to the objective. A surplus is exported if that pays."""
-    site, stays = problem.site, problem.stays
-    drawn_kw = np.bincount(stays.step, solution.car_kw, problem.steps) + solution.battery_kw
-    surplus_kw = solution.import_kw + problem.generation_kw - drawn_kw
-    import_price, export_price, spill_price = problem.flow_prices()
-    export_kw = np.minimum(surplus_kw, site.export_limit_kw) * (export_price < spill_price)
-    rate = import_price * solution.import_kw + export_price * export_kw
-    return np.asarray(site.step_hours * (rate + spill_price * (surplus_kw - export_kw)))
+    peaks_kw: Floats
+    """The optimum's peak, and the building's own. Their demand charges are still to come."""
 
 
 def cost_to_go(site: Site, episode: Episode) -> CostToGo:
     """Linear in the state, and equal to the LP's own along its optimum."""
     problem = Problem.of_episode(site, episode)
-    solution, values = solve_with_values(problem)
+    solution = (model := DirectModel(problem)).solve()
+    values = model.values()
     stays, steps = problem.stays, problem.steps
-    gained_kwh = site.step_hours * site.charge_efficiency * solution.car_kw
+    gained_kwh = site.car_gain_kwh(solution.car_kw)
+    whole = bill(
+        site, episode, np.bincount(stays.step, solution.car_kw, steps) + solution.battery_kw
+    )
+    building = building_bill(site, episode)
+    billed = whole.energy_objective(site) - building.energy_objective(site)
+    billed += (
+        site.step_hours
+        * site.car_wear_per_kwh
+        * np.bincount(stays.step, solution.car_discharge_kw, steps)
+    )
+    billed += (
+        site.step_hours
+        * solution.discharge_kw
+        * (site.battery.wear_per_kwh if site.battery else 0.0)
+    )
     delivered = np.bincount(stays.step, values.per_car_kwh[stays.car] * gained_kwh, steps)
     # A car is part of the constant until the step in which it is plugged in.
     lacking_kwh = np.where(values.per_car_kwh > 0, problem.demand_kwh, problem.room_kwh)
     first_step = episode.cars.arrival_step.astype(np.int64)
     arriving = np.bincount(first_step, values.per_car_kwh * lacking_kwh, steps + 1)
-    constant = np.cumsum((_bill(problem, solution) - delivered + arriving[1:])[::-1])[::-1]
+    constant = np.cumsum((billed - delivered + arriving[1:])[::-1])[::-1]
     # What is left is the price of ramps and of the battery's shortfall.
-    constant += solution.objective - constant[0] - arriving[0]
+    demand_charge = whole.demand_charge - building.demand_charge
+    constant += solution.objective - demand_charge - constant[0] - arriving[0]
     constant -= values.per_stored_kwh * values.stored_kwh
-    return CostToGo(constant, values.per_car_kwh, values.per_stored_kwh)
+    peaks_kw = np.array([whole.import_kw.max(), building.import_kw.max()])
+    return CostToGo(constant, values.per_car_kwh, values.per_stored_kwh, peaks_kw)
 
 
 class RegretVecEnv(TrainingVecEnv):
@@ -84,11 +94,22 @@ class RegretVecEnv(TrainingVecEnv):
         numbers = np.where(waiting, cars[:, at.NUMBER], -1).astype(np.int64)
         per_kwh = self._estimates.per_car_kwh[episode[:, None], numbers]
         lacking = np.where(per_kwh > 0, cars[:, at.NEED], cars[:, at.ROOM])
+        demand_charge = 0.0
+        if self._batch.is_real:
+            # A car that can discharge is worth as much beyond its due as below it.
+            lacking = cars[:, at.ROOM] - (per_kwh > 0) * cars[:, at.SPARE]
+            lacking = np.where(cars[:, at.DISCHARGE] > 0, lacking, np.maximum(lacking, 0.0))
+            paid_kw = (
+                self._batch.scratch[:, [at.SITE_METER, at.BUILDING_METER], at.PEAK] * site.port_kw
+            )
+            unpaid_kw = np.maximum(self._estimates.peaks_kw[episode, :2] - paid_kw, 0.0)
+            demand_charge = site.demand_charge_per_kw * (unpaid_kw[:, 0] - unpaid_kw[:, 1])
         stored_kwh = states["stored"] * site.port_kw * site.step_hours
         return np.asarray(
             self._estimates.constant[episode, step]
             + (per_kwh * lacking).sum(axis=1) * site.port_step_kwh
             + self._estimates.per_stored_kwh[episode, step] * stored_kwh
+            + demand_charge
         )
 
     def step_wait(self) -> VecEnvStepReturn:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunport.envs.policy import Briefing, Command, Policy, View
-from sunport.model.episode import presence
+from sunport.model.cars import presence
 from sunport.support.arrays import Floats
 
 
@@ -16,29 +16,70 @@ def _in_order(wanted_kw: Floats, priority: Floats, available_kw: float) -> Float
     return given_kw
 
 
-def _supply_kw(view: View) -> float:
-    return view.site.grid_limit_kw + float(view.generation_kw[0])
+def _room_kw(row: Floats, used: Floats) -> Floats:
+    """What the circuits leave for a car with this row of them, when `used` shares are taken."""
+    loads = row > 0
+    return np.asarray((np.maximum(1 - used[..., loads], 0.0) / row[loads]).min(-1, initial=np.inf))
+
+
+def serve(
+    view: View,
+    wanted_kw: Floats,
+    priority: Floats,
+    available_kw: float,
+    earlier_kw: Floats | None = None,
+) -> Floats:
+    """The same within the circuits, which `earlier_kw` loads already. A full one is passed over."""
+    rows = view.details.circuit_rows if view.details else np.zeros((0, 0))
+    if rows.size == 0:
+        return _in_order(wanted_kw, priority, available_kw)
+    given_kw = np.zeros(len(wanted_kw))
+    used = np.zeros(rows.shape[1]) if earlier_kw is None else earlier_kw @ rows
+    for car in np.argsort(priority, kind="stable"):
+        if wanted_kw[car] > 0:
+            room_kw = float(_room_kw(rows[car], used))
+            given_kw[car] = max(min(wanted_kw[car], available_kw - given_kw.sum(), room_kw), 0.0)
+            used += given_kw[car] * rows[car]
+    return given_kw
+
+
+def own_kw(view: View) -> float:
+    """This step's generation less the building's load, which is negative if that is more."""
+    return float(view.generation_kw[0] - view.base_load_kw[0])
+
+
+def _grid_kw(view: View) -> float:
+    """What the building leaves of the grid in this step."""
+    return max(view.site.grid_limit_kw + min(own_kw(view), 0.0), 0.0)
+
+
+def from_idle_cars(view: View, car_kw: Floats, wanted_kw: float) -> Floats:
+    """Discharge from the cars that are not charging and can afford it, the most laxity first."""
+    if view.details is None:
+        return np.zeros(len(car_kw))
+    spare_kw = np.maximum(-view.details.must_kw, 0.0) * (car_kw <= 0)
+    return _in_order(spare_kw, -view.laxity_steps, wanted_kw)
 
 
 class FirstComeFirstServed(Policy):
     """Full power in order of arrival."""
 
     def act(self, view: View) -> Floats:
-        return _in_order(view.due_kw, np.zeros(len(view.car)), _supply_kw(view))
+        return serve(view, view.due_kw, np.zeros(len(view.car)), view.supply_kw)
 
 
 class EarliestDeadlineFirst(Policy):
     """Full power in order of departure."""
 
     def act(self, view: View) -> Floats:
-        return _in_order(view.due_kw, view.steps_to_departure, _supply_kw(view))
+        return serve(view, view.due_kw, view.steps_to_departure, view.supply_kw)
 
 
 class LeastLaxityFirst(Policy):
     """Full power to the cars that can wait the least."""
 
     def act(self, view: View) -> Floats:
-        return _in_order(view.due_kw, view.laxity_steps, _supply_kw(view))
+        return serve(view, view.due_kw, view.laxity_steps, view.supply_kw)
 
 
 class Uncoordinated(Policy):
@@ -53,33 +94,60 @@ class PvFirst(Policy):
 
     def act(self, view: View) -> Floats:
         due_kw = view.due_kw
-        own_kw: Floats = np.minimum(
-            due_kw, view.generation_kw[0] / max(np.count_nonzero(due_kw), 1)
-        )
-        return own_kw + _in_order(due_kw - own_kw, np.zeros(len(due_kw)), view.site.grid_limit_kw)
+        share_kw = max(own_kw(view), 0.0) / max(np.count_nonzero(due_kw), 1)
+        first_kw: Floats = np.minimum(due_kw, share_kw)
+        by_arrival = np.zeros(len(due_kw))
+        return first_kw + serve(view, due_kw - first_kw, by_arrival, _grid_kw(view), first_kw)
 
 
 class PriceFirst(Policy):
     """The station paper's greedy rule: this step's own power, then each stay's cheapest steps.
 
-    Cars book the grid in order of departure, and book again at every step.
+    Cars book the grid in order of departure, and book again at every step. One that can discharge
+    covers the site's import while it could buy that back for less, with losses and wear.
     """
 
     def act(self, view: View) -> Floats:
-        site, steps = view.site, len(view.price_per_kwh)
-        power_kw = _in_order(view.due_kw, view.steps_to_departure, float(view.generation_kw[0]))
-        owed_kw = view.remaining_kwh / (site.step_hours * site.charge_efficiency) - power_kw
-        free_kw = np.full(steps, site.grid_limit_kw)
+        site, details, price = view.site, view.details, view.import_price_per_kwh
+        power_kw = serve(view, view.due_kw, view.steps_to_departure, max(own_kw(view), 0.0))
+        owed_kw = view.remaining_kwh / (site.step_hours * site.charge_efficiency)
+        if details is not None:
+            owed_kw = details.steps_needed * view.top_kw
+        owed_kw, top_kw = owed_kw - power_kw, view.top_kw
+        free_kw = np.maximum(site.grid_limit_kw - view.base_load_kw, 0.0)
+        free_kw[0] = _grid_kw(view)
+        rows = details.circuit_rows if details else np.zeros((len(power_kw), 0))
+        used = np.zeros((len(price), rows.shape[1]))
+        used[0] = power_kw @ rows
         for car in np.argsort(view.steps_to_departure, kind="stable"):
             if owed_kw[car] > 0:
-                stay = presence(np.zeros(1), np.minimum(view.steps_to_departure[[car]], steps))
-                port_kw = site.port_kw * stay.share
+                stay = presence(np.zeros(1), np.minimum(view.steps_to_departure[[car]], len(price)))
+                port_kw = top_kw[car] * stay.share
                 port_kw[0] = view.max_kw[car] - power_kw[car]
                 open_kw = np.minimum(port_kw, free_kw[stay.step])
-                booked_kw = _in_order(open_kw, view.price_per_kwh[stay.step], owed_kw[car])
+                if rows.size:
+                    open_kw = np.minimum(open_kw, _room_kw(rows[car], used[stay.step]))
+                booked_kw = _in_order(open_kw, price[stay.step], owed_kw[car])
                 free_kw[stay.step] -= booked_kw
+                if rows.size:
+                    used[stay.step] += np.outer(booked_kw, rows[car])
                 power_kw[car] += booked_kw[0]
-        return power_kw
+        if details is None or not details.min_kw.any():
+            return power_kw
+        # A car that would not gain by it counts as charging.
+        busy_kw = power_kw + (self._buying_back(view, details.steps_needed) >= price[0])
+        return power_kw - from_idle_cars(view, busy_kw, power_kw.sum() - own_kw(view))
+
+    @staticmethod
+    def _buying_back(view: View, steps_needed: Floats) -> Floats:
+        """What a kWh given now costs each car, in the cheapest step that it has no need of."""
+        site, price = view.site, view.import_price_per_kwh
+        later = [np.sort(price[1 : int(left)]) for left in view.steps_to_departure]
+        unneeded = [
+            own[int(np.ceil(steps)) :] for own, steps in zip(later, steps_needed, strict=True)
+        ]
+        cheapest = np.array([own.min(initial=np.inf) for own in unneeded])
+        return cheapest / site.charge_efficiency**2 + site.car_wear_per_kwh
 
 
 class Random(Policy):
@@ -89,69 +157,7 @@ class Random(Policy):
         self._random = briefing.random
 
     def act(self, view: View) -> Command:
-        car_kw = view.site.port_kw * self._random.random(len(view.car))
+        given_kw = view.details.limits.discharge_kw if view.details else None
+        lowest_kw = 0.0 if given_kw is None else -given_kw
+        car_kw = lowest_kw + (view.top_kw - lowest_kw) * self._random.random(len(view.car))
         return Command(car_kw, self._random.uniform(*view.site.battery_range_kw))
-
-
-class FollowRenewables(Policy):
-    """Keep the net load at zero where the cars' deadlines and the battery allow.
-
-    Own power goes to the cars by laxity, then to the battery, then to the cars' spare room. The
-    battery covers cars that cannot wait. Import starts when the cars and the battery's final
-    charge would otherwise need most of the grid for the time that is left.
-    """
-
-    # Cars start this long before they must, so that their load does not pile up.
-    MARGIN_HOURS = 1.0
-    # The share of the grid limit that the rule counts on for later.
-    GRID_SHARE = 0.6
-
-    def act(self, view: View) -> Command:
-        site, due_kw = view.site, view.due_kw
-        urgent = view.laxity_steps < 1 + self.MARGIN_HOURS * site.steps_per_hour
-        budget_kw = float(view.generation_kw[0]) + self._import_kw(view)
-        load_kw = min(max(due_kw[urgent].sum(), min(budget_kw, due_kw.sum())), _supply_kw(view))
-        battery_kw = self._battery_kw(view, budget_kw - load_kw)
-        car_kw = _in_order(due_kw, view.laxity_steps, load_kw)
-        if site.objective == "exchange":
-            room_kw = view.room_kwh / (site.step_hours * site.charge_efficiency)
-            spare_kw = np.minimum(view.max_kw, room_kw) - car_kw
-            surplus_kw = view.generation_kw[0] - load_kw - battery_kw
-            car_kw += _in_order(spare_kw, view.steps_to_departure, surplus_kw)
-        return Command(car_kw, battery_kw)
-
-    def _import_kw(self, view: View) -> float:
-        """What must be bought now so that the share of the grid suffices for every deadline."""
-        site, battery = view.site, view.site.battery
-        owed_kwh, steps = view.remaining_kwh / site.charge_efficiency, view.steps_to_departure
-        later_kw = self.GRID_SHARE * site.grid_limit_kw
-        if battery is not None:
-            lacking_kwh = (battery.final_kwh - view.stored_kwh) / battery.efficiency
-            owed_kwh, steps = (
-                np.append(owed_kwh, max(lacking_kwh, 0)),
-                np.append(steps, view.steps_left),
-            )
-        order = np.argsort(steps, kind="stable")
-        later_hours = np.maximum(steps[order] * site.step_hours - self.MARGIN_HOURS, 0.0)
-        behind_kwh = (np.cumsum(owed_kwh[order]) - later_kw * later_hours).max(initial=0.0)
-        # Catching up over the margin, not in one step, keeps the grid's ramps gentle.
-        return float(min(behind_kwh / self.MARGIN_HOURS, site.grid_limit_kw))
-
-    def _battery_kw(self, view: View, surplus_kw: float) -> float:
-        site, battery = view.site, view.site.battery
-        if battery is None:
-            return 0.0
-        refill_kw = self.GRID_SHARE * min(site.grid_limit_kw, battery.power_kw)
-        slack_steps = (
-            1 + refill_kw / battery.step_change_kw + self.MARGIN_HOURS * site.steps_per_hour
-        )
-        refill_hours = max(view.steps_left - slack_steps, 0) * site.step_hours
-        floor_kwh = max(battery.final_kwh - refill_kw * refill_hours, battery.min_kwh)
-        to_floor_kw, to_top_kw = (
-            (kwh - view.stored_kwh) / site.step_hours for kwh in (floor_kwh, battery.max_kwh)
-        )
-        efficiency = battery.efficiency
-        least_kw = min(max(to_floor_kw / efficiency, to_floor_kw * efficiency), refill_kw)
-        wanted_kw = min(max(surplus_kw, least_kw), to_top_kw / efficiency)
-        reach_kw = view.battery_kw + np.array([-1, 1]) * battery.step_change_kw
-        return float(np.clip(np.clip(wanted_kw, *site.battery_range_kw), *reach_kw))

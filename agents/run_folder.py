@@ -25,6 +25,7 @@ from sunport.data.scenario import Scenario, load_scenario
 from sunport.envs.options import ScenarioLike
 from sunport.envs.policy import ObservationPolicy
 from sunport.model.episode import Episode
+from sunport.model.parts import in_words
 from sunport.support.array_files import open_arrays
 from sunport.support.arrays import Arrays
 from sunport.support.errors import InputError
@@ -34,6 +35,7 @@ from sunport.support.shell import shell_line
 from sunport.support.yaml_file import read_yaml
 
 FORMAT_VERSION = 1
+_NO_PARTS = "none"
 CONFIG, RECORD, WEIGHTS, CURVE, CHECKPOINT = (
     "config.yaml",
     "run.json",
@@ -68,13 +70,17 @@ class RunRecord(BaseModel):
     curve: list[CurvePoint] = []
 
 
-def needs_of(scenario: Scenario) -> dict[str, str | int | bool]:
-    site = scenario.site
+def needs_of(scenario: Scenario, config: AgentConfig) -> dict[str, str | int | bool]:
+    site, parts = scenario.site, scenario.parts
+    if config.action in ("site", "levels"):
+        # These add entries to slots only.
+        parts = parts._replace(car_power=False, whole_amps=False)
     return {
         "kind": scenario.kind,
         "objective": site.objective,
         "step_minutes": site.step_minutes,
         "battery": site.battery is not None,
+        "parts": in_words(parts.beyond_battery) or _NO_PARTS,
     }
 
 
@@ -111,11 +117,12 @@ class Run:
         return f"Run({str(self.folder)!r}, {self.config.algorithm} on {self.record.scenario})"
 
     def check_fit(self, scenario: Scenario) -> None:
-        for key, value in needs_of(scenario).items():
-            if self.record.needs.get(key) != value:
+        needs = {"parts": _NO_PARTS, **self.record.needs}
+        for key, value in needs_of(scenario, self.config).items():
+            if needs.get(key) != value:
                 raise InputError(
                     f"{self.folder} does not fit scenario '{scenario.name}': it was trained with "
-                    f"{key} = {self.record.needs.get(key)}, and the scenario has {value}. "
+                    f"{key} = {needs.get(key)}, and the scenario has {value}. "
                     "Train an agent on this scenario."
                 )
 

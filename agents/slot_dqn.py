@@ -19,6 +19,7 @@ from torch import Tensor, nn
 
 from sunport.agents.slot_networks import CarLayers, waiting_cars
 from sunport.envs.kernel import layout as at
+from sunport.model.parts import Parts
 
 # The paper's state: price and solar power now, and each car's demand, power and time left.
 _SITE_STATE = [at.PRICE_NOW, at.GENERATION_NOW]
@@ -35,7 +36,7 @@ class _SlotQ(BaseModel):
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
         """The site's value, and each slot's for off and on; zeros for an empty slot."""
-        seen = waiting_cars(observations, at.STATION_FEATURES)
+        seen = waiting_cars(observations, Parts())
         site = seen.site[:, _SITE_STATE]
         pairs = self.pair(self.cars(site, seen.cars[:, _CAR_STATE], seen.env))
         by_slot = torch.zeros(len(observations), self._slots, 2)

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
-from gymnasium import spaces
 from stable_baselines3.common.torch_layers import create_mlp
 from torch import Tensor, nn
 
+from sunport.envs.actions import site_features, slot_features
 from sunport.envs.kernel import layout as at
+from sunport.model.parts import Parts
 
 
 class Waiting(NamedTuple):
@@ -20,15 +21,10 @@ class Waiting(NamedTuple):
     slot: Tensor
 
 
-def site_features(observation_space: spaces.Space[object]) -> int:
-    assert observation_space.shape is not None
-    slots_only = (observation_space.shape[0] - at.STATION_FEATURES) % at.SLOT_FEATURES == 0
-    return at.STATION_FEATURES if slots_only else at.BATTERY_SITE_FEATURES
-
-
-def waiting_cars(observations: Tensor, site_size: int) -> Waiting:
+def waiting_cars(observations: Tensor, parts: Parts) -> Waiting:
     """Most slots are empty most of the time, so the networks skip them."""
-    slots = observations[:, site_size:].unflatten(1, (-1, at.SLOT_FEATURES))
+    site_size = site_features(parts)
+    slots = observations[:, site_size:].unflatten(1, (-1, slot_features(parts)))
     env, slot = torch.nonzero(slots[:, :, at.MASK], as_tuple=True)
     return Waiting(observations[:, :site_size], slots[env, slot], env, slot)
 

@@ -22,7 +22,7 @@ class TrainedPolicy(ObservationPolicy):
         self, config: "AgentConfig", scenario: Scenario, decide: Callable[[Floats32], Any]
     ) -> None:
         self.action, self.deadline_guard = config.action, config.deadline_guard
-        shape = mode_number(config.action), scenario.slots, scenario.site.battery is not None
+        shape = mode_number(config.action), scenario.slots, scenario.parts
         (self._size,) = observation_space(*shape).shape
         self._decide = decide
         # The first call loads compiled code, which is not time spent deciding.

@@ -82,7 +82,7 @@ def create_run(name: str, config: AgentConfig, scenario: Scenario, out: Path | N
         scenario=scenario.name,
         data_hash=scenario.data_hash,
         generated_data=scenario.generated,
-        needs=files.needs_of(scenario),
+        needs=files.needs_of(scenario, config),
         train_days=days("train"),
         validation_days=days("validation"),
         versions={"sunport": __version__, "python": platform.python_version()}

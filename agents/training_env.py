@@ -27,7 +27,8 @@ class TrainingVecEnv(SB3VecEnv):
         site = self.scenario.site
         # Elsewhere an idle step has a reward, and skipping it would favour finishing early.
         earns = site.export_limit_kw > 0 or site.objective == "exchange"
-        return not (earns or site.battery or site.grid_ramp_kw is not None)
+        metered = site.grid_ramp_kw is not None or self.scenario.parts.building
+        return not (earns or site.battery or metered)
 
     def _rewards(self, outcomes: Floats) -> Floats32:
         """Without the penalty, SAC keeps asking a full battery to charge and never learns more."""
@@ -42,4 +43,4 @@ class TrainingVecEnv(SB3VecEnv):
             "cars": self._batch.cars,
             "work": self._batch.work,
             "returns": self._return_and_length,
-        }
+        } | ({"scratch": self._batch.scratch} if self._batch.is_real else {})

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
@@ -10,10 +10,11 @@ import pandas as pd
 
 from sunport.data.overlap import overlap_notes
 from sunport.data.scenario_settings import MAX_EPISODE_STEPS, ScenarioSettings
-from sunport.model.episode import LOOKAHEAD_HOURS, Cars, Episode
+from sunport.model.cars import CarLimits, Cars, deliverable_kwh
+from sunport.model.episode import LOOKAHEAD_HOURS, Episode
 from sunport.model.forecast import PAST_DAYS, Forecast
 from sunport.model.site import Site
-from sunport.support.arrays import Floats, Ints
+from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
 
 Sampler = Callable[[Ints], Floats]
@@ -42,6 +43,8 @@ class Sessions:
     stated_departure_s: Floats
     energy_kwh: Floats
     spare_kwh: Floats
+    fills_up: Bools
+    limits: CarLimits | None
 
 
 def periods(settings: ScenarioSettings, first_day: date, last_day: date) -> list[Period]:
@@ -86,8 +89,8 @@ class EpisodeBuilder:
         # A day on which the clock goes back can be an hour longer than its horizon.
         fixed_steps = max(period_steps, (settings.horizon_hours or 0) * self.site.steps_per_hour)
         cars, capped_kwh = self._cars(period, fixed_steps if settings.horizon_hours else np.inf)
-        # With a battery or a car park's objective, the hours after the last car count too.
-        runs_on = settings.kind == "carpark" or self.site.battery is not None
+        # With a battery, a building or a car park's objective, the hours after the last car count.
+        runs_on = settings.kind == "carpark" or self.site.battery or "load" in self.samplers
         min_steps = fixed_steps if runs_on else 1
         n_steps = int(np.ceil(cars.departure_step.max(initial=min_steps)))
         if n_steps > MAX_EPISODE_STEPS:
@@ -103,7 +106,7 @@ class EpisodeBuilder:
         edges_s = period.start_s + step_s * np.arange(-lead, length + 1)
         series: dict[str, Floats] = {}
         forecasts: dict[str, Forecast] = {}
-        for key in ("prices", "solar", "wind"):
+        for key in dict.fromkeys(["prices", "solar", "wind", *self.samplers]):
             sampled = (
                 self.samplers[key](edges_s) if key in self.samplers else np.zeros(lead + length)
             )
@@ -131,6 +134,10 @@ class EpisodeBuilder:
             price_forecast=forecasts.get("prices"),
             pv_forecast=forecasts.get("solar"),
             wind_forecast=forecasts.get("wind"),
+            building_kw=series.get("load"),
+            carbon_kg_per_kwh=series.get("carbon"),
+            building_forecast=forecasts.get("load"),
+            carbon_forecast=forecasts.get("carbon"),
         )
 
     def account(self, episodes: list[Episode]) -> Iterator[str]:
@@ -150,8 +157,13 @@ class EpisodeBuilder:
         if not episodes:
             return
         yield from overlap_notes(site, episodes)
+        yield from _overload_notes(site, episodes)
         price = np.concatenate([episode.price_per_kwh[: episode.n_steps] for episode in episodes])
-        dearest = (price.max() if site.objective == "cost" else 1.0) / site.charge_efficiency
+        top_price = max(
+            site.import_price(one.price_per_kwh, one.carbon_kg_per_kwh)[: one.n_steps].max()
+            for one in episodes
+        )
+        dearest = (top_price if site.objective == "cost" else 1.0) / site.charge_efficiency
         if site.unmet_penalty_per_kwh < dearest:
             yield (
                 f"Warning: unmet_penalty_per_kwh ({site.unmet_penalty_per_kwh:g}) is below "
@@ -174,19 +186,36 @@ class EpisodeBuilder:
         departure, stated = np.minimum(departure, horizon_steps), np.minimum(stated, horizon_steps)
         if self.settings.whole_steps:
             arrival, departure, stated = np.ceil(arrival), np.floor(departure), np.floor(stated)
-        deliverable_kwh = np.maximum(departure - arrival, 0.0) * self.site.port_step_kwh
-        demand_kwh = np.minimum(log.energy_kwh[rows], deliverable_kwh)
         kept = departure > arrival
         self.cars_without_a_step += int((~kept).sum())
-        stated = np.clip(stated, arrival, MAX_EPISODE_STEPS)
+        stated, there = (
+            np.clip(stated, arrival, MAX_EPISODE_STEPS),
+            rows.start + np.flatnonzero(kept),
+        )
         cars = Cars(
             arrival[kept],
             departure[kept],
-            demand_kwh[kept],
-            log.spare_kwh[rows][kept],
+            log.energy_kwh[there],
+            log.spare_kwh[there],
             stated[kept] if self.settings.departures == "stated" else None,
+            log.limits.of(there) if log.limits else None,
         )
-        return cars, float((log.energy_kwh[rows] - demand_kwh).sum())
+        if cars.departure_step.max(initial=0) > MAX_EPISODE_STEPS:
+            return cars, 0.0
+        capped_kwh = log.energy_kwh[rows].copy()
+        demand_kwh = np.minimum(cars.demand_kwh, deliverable_kwh(self.site, cars))
+        capped_kwh[kept] -= demand_kwh
+        spare_kwh = cars.spare_kwh + capped_kwh[kept] * log.fills_up[there]
+        return replace(cars, demand_kwh=demand_kwh, spare_kwh=spare_kwh), float(capped_kwh.sum())
+
+
+def _overload_notes(site: Site, episodes: list[Episode]) -> Iterator[str]:
+    alone_kw = np.concatenate([(e.base_load_kw - e.generation_kw)[: e.n_steps] for e in episodes])
+    if steps := int((alone_kw > site.grid_limit_kw).sum()):
+        yield (
+            f"Warning: in {steps:,} steps the building's load alone exceeds the grid limit, at up "
+            f"to {alone_kw.max():,.1f} kW. The cars then get nothing from the grid."
+        )
 
 
 def _extend(values: Floats, steps_per_day: int) -> Floats:

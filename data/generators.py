@@ -1,11 +1,12 @@
-"""Made-up cars and prices, for scenarios that need no download.
+"""Made-up cars, prices and loads, for scenarios that need no download.
 
 They draw from `RandomState`, whose streams NumPy has frozen, so a seed gives the same scenario in
 every release.
 """
 
+from collections.abc import Mapping
 from datetime import date, timedelta
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -46,14 +47,42 @@ _CARPARK_GROUPS = np.array(
     [[0.35, 5.0, 1.75, 10.0, 1.5], [0.35, 12.0, 2.5, 8.0, 2.0], [0.30, 19.0, 2.0, 11.0, 1.5]]
 )
 _CARPARK_LEAST_STAY_HOURS = 4.5
+_FAST_PERCENTILES = np.array([0, 10, 50, 90, 100]) / 100
+# Stay in minutes, energy in kWh, charge at arrival, capacity in kWh and a car's own top kW. The
+# middle three columns follow EPFL DESL's fast charges; the top power is before the taper.
+_FAST = np.array(
+    [
+        [5, 13, 30, 54, 80],
+        [2, 11, 29, 56, 75],
+        [0.02, 0.11, 0.31, 0.60, 0.80],
+        [25, 37, 73, 88, 105],
+        [45, 65, 115, 170, 200],
+    ]
+)
+# Assumed: how a road's arrivals, and a flat's load in kW, go with the local hour.
+_ROAD_HOURS = np.ravel(
+    [[2, 1, 0.5, 0.3, 0.5, 2, 5, 9, 12, 14, 17, 19], [20, 20, 20, 21, 22, 21, 18, 14, 10, 7, 5, 3]]
+)
+_FLAT_KW = 0.01 * np.ravel(
+    [
+        [22, 19, 17, 17, 17, 20, 30, 42, 40, 35, 33, 35],
+        [40, 38, 34, 34, 42, 58, 72, 74, 66, 56, 44, 30],
+    ]
+)
+_HOME_CAPACITIES_KWH = (40.0, 52.0, 64.0, 77.0)
+_PLUGS_IN_SHARE = 0.7
+_SMALL_KW, _SINGLE_PHASE_KW, _THREE_PHASE_KW = 3.7, 7.4, 11.0
+
+Columns = dict[str, Any]
+"""A day's cars: `hour`, `stay_hours`, and the columns that a log would have."""
 
 
 class GeneratedSessions(Settings):
-    """`workplace` follows an office's statistics; `carpark` has three groups around the clock."""
+    """An office's cars, three shifts around the clock, residents' overnight, or fast charges."""
 
-    generate: Literal["workplace", "carpark"]
+    generate: Literal["workplace", "carpark", "homes", "highway"]
     seed: int = Field(0, ge=0, lt=2**32)
-    cars_per_day: int | None = Field(None, ge=1, le=10_000, description="68 on weekdays, or 200")
+    cars_per_day: int | None = Field(None, ge=1, le=10_000, description="68, 200, 18 or 60")
     arrival_soc: tuple[float, float] = (0.35, 0.45)
     capacity_spread: float = Field(0.0, ge=0, lt=1, description="share either side of the mean")
 
@@ -61,7 +90,7 @@ class GeneratedSessions(Settings):
     def _check_charges(self) -> Self:
         if not 0 <= self.arrival_soc[0] <= self.arrival_soc[1] <= 1:
             raise ValueError("arrival_soc is a range inside 0 to 1, such as [0.35, 0.45].")
-        if self.generate == "workplace" and self.model_fields_set & {
+        if self.generate != "carpark" and self.model_fields_set & {
             "arrival_soc",
             "capacity_spread",
         }:
@@ -74,30 +103,37 @@ class GeneratedPrices(Settings):
     seed: int = Field(0, ge=0, lt=2**32)
 
 
+class GeneratedLoad(Settings):
+    generate: Literal["flats"]
+    seed: int = Field(0, ge=0, lt=2**32)
+    flats: int = Field(30, ge=1, le=100_000)
+
+
 def generate_sessions(
     settings: GeneratedSessions,
     days: pd.DatetimeIndex,
     timezone: str,
     capacity_kwh: float,
     due_soc: float,
+    port_kw: Mapping[str, float],
 ) -> pd.DataFrame:
-    """Return sessions for each of the days, with each car's capacity."""
-    random = np.random.RandomState(settings.seed)
-    tables = []
+    """Return sessions for each of the days. `port_kw` has the site's named ports, if any."""
+    random, daily = np.random.RandomState(settings.seed), list[Columns]()
     for day in days:
+        weekend = day.day_of_week >= 5
         if settings.generate == "workplace":
-            hour, stay_hours, energy_kwh = _workplace_day(random, day.day_of_week >= 5, settings)
-            capacities_kwh = np.full(len(hour), capacity_kwh)
+            keys = ("hour", "stay_hours", "energy_kwh")
+            cars = dict(zip(keys, _workplace_day(random, weekend, settings), strict=True))
+        elif settings.generate == "carpark":
+            cars = _carpark_day(random, settings, capacity_kwh, due_soc)
+        elif settings.generate == "homes":
+            cars = _homes_day(random, weekend, _residents(settings.cars_per_day, port_kw))
         else:
-            hour, stay_hours = _carpark_day(random, settings.cars_per_day or 200)
-            spread = settings.capacity_spread * random.uniform(-1, 1, len(hour))
-            capacities_kwh = capacity_kwh * (1 + spread)
-            soc = random.uniform(*settings.arrival_soc, len(hour))
-            energy_kwh = capacities_kwh * np.maximum(due_soc - soc, 0.0)
-        tables.append(
-            np.array([day.value // 10**9 + hour * 3600, stay_hours, energy_kwh, capacities_kwh])
-        )
-    clock_s, stay_hours, energy_kwh, capacities_kwh = np.hstack(tables)
+            cars = _highway_day(random, weekend, settings.cars_per_day or 60)
+        daily.append(cars | {"hour": day.value // 10**9 + cars["hour"] * 3600})
+    columns = {key: np.concatenate([cars[key] for cars in daily]) for key in daily[0]}
+    clock_s, stay_hours = columns.pop("hour"), columns.pop("stay_hours")
+    columns.setdefault("capacity_kwh", np.full(len(clock_s), capacity_kwh))
     arrival = (
         pd.to_datetime(clock_s.astype(np.int64), unit="s")
         .tz_localize(timezone, ambiguous=np.ones(len(clock_s), bool), nonexistent="shift_forward")
@@ -108,8 +144,7 @@ def generate_sessions(
             "arrival": arrival,
             "departure": arrival + pd.to_timedelta(np.round(stay_hours * 3600), unit="s"),
             "stated_departure": pd.DatetimeIndex([pd.NaT] * len(arrival), tz="UTC"),
-            "energy_kwh": np.round(energy_kwh, 3),
-            "capacity_kwh": np.round(capacities_kwh, 3),
+            **{key: np.round(one, 3) if key != "port" else one for key, one in columns.items()},
         }
     )
     return table.sort_values("arrival", kind="stable", ignore_index=True)
@@ -131,10 +166,88 @@ def _workplace_day(
     return [hour, stay_hours, np.minimum(energy_kwh, _MOST_MEAN_KW * stay_hours)]
 
 
-def _carpark_day(random: np.random.RandomState, count: int) -> tuple[Floats, Floats]:
+def _carpark_day(
+    random: np.random.RandomState, settings: GeneratedSessions, capacity_kwh: float, due_soc: float
+) -> Columns:
+    count = settings.cars_per_day or 200
     group = _CARPARK_GROUPS[random.choice(3, count, p=_CARPARK_GROUPS[:, 0])]
     hour = np.clip(random.normal(group[:, 1], group[:, 2]), 0.0, 23.75)
-    return hour, np.maximum(random.normal(group[:, 3], group[:, 4]), _CARPARK_LEAST_STAY_HOURS)
+    stay_hours = np.maximum(random.normal(group[:, 3], group[:, 4]), _CARPARK_LEAST_STAY_HOURS)
+    capacities_kwh = capacity_kwh * (1 + settings.capacity_spread * random.uniform(-1, 1, count))
+    soc = random.uniform(*settings.arrival_soc, count)
+    return {
+        "hour": hour,
+        "stay_hours": stay_hours,
+        "energy_kwh": capacities_kwh * np.maximum(due_soc - soc, 0.0),
+        "capacity_kwh": capacities_kwh,
+    }
+
+
+def _residents(count: int | None, port_kw: Mapping[str, float]) -> Columns:
+    """One for each named port, with a car that suits it. Every second car can discharge."""
+    number = np.arange(count or len(port_kw) or 18)
+    three_phase, columns = number % 3 == 2, {}
+    if len(number) <= len(port_kw):
+        columns["port"] = np.array(list(port_kw), object)[number]
+        three_phase = np.array(list(port_kw.values()))[number] >= _THREE_PHASE_KW
+    single_phase_kw = np.where(number // 2 % 2, _SINGLE_PHASE_KW, _SMALL_KW)
+    max_kw = np.where(three_phase, _THREE_PHASE_KW, single_phase_kw)
+    return columns | {
+        "max_kw": max_kw,
+        "capacity_kwh": np.take(_HOME_CAPACITIES_KWH, number + number // 4, mode="wrap"),
+        "discharge_kw": max_kw * (number % 2),
+    }
+
+
+def _homes_day(random: np.random.RandomState, weekend: bool, residents: Columns) -> Columns:
+    """Cars come home after noon, and leave before the next."""
+    count = len(residents["max_kw"])
+    hour = np.clip(
+        random.normal(17.5 if weekend else 18.3, 3 if weekend else 1.7, count), 12.2, 23.8
+    )
+    leaving = np.clip(random.normal(9.5 if weekend else 7.6, 1.0, count), 5.0, 11.8)
+    energy_kwh = np.minimum(
+        random.lognormal(np.log(15), 0.5, count), 0.6 * residents["capacity_kwh"]
+    )
+    cars = residents | {"hour": hour, "stay_hours": 24 + leaving - hour, "energy_kwh": energy_kwh}
+    at_home = random.random_sample(count) < _PLUGS_IN_SHARE
+    return {key: column[at_home] for key, column in cars.items()}
+
+
+def _highway_day(random: np.random.RandomState, weekend: bool, mean_count: int) -> Columns:
+    count = random.poisson(mean_count * (1.25 if weekend else 0.9))
+    hour = random.choice(24, count, p=_ROAD_HOURS / _ROAD_HOURS.sum()) + random.random_sample(count)
+    stay, energy, soc, capacity, power = random.standard_normal((5, count))
+    # Large and empty batteries take more, and for longer; large ones also charge faster.
+    energy = 0.5 * capacity - 0.6 * soc + np.sqrt(1 - 0.5**2 - 0.6**2) * energy
+    stay = 0.8 * energy + 0.6 * stay
+    power = 0.6 * capacity + 0.8 * power
+    minutes, energy_kwh, soc, capacity_kwh, max_kw = (
+        np.interp(ndtr(draw), _FAST_PERCENTILES, row)
+        for draw, row in zip((stay, energy, soc, capacity, power), _FAST, strict=True)
+    )
+    soc, capacity_kwh = soc.round(3), capacity_kwh.round(3)
+    return {
+        "hour": hour,
+        "stay_hours": minutes / 60,
+        "energy_kwh": np.minimum(energy_kwh, (0.98 - soc) * capacity_kwh),
+        "arrival_soc": soc,
+        "capacity_kwh": capacity_kwh,
+        "max_kw": max_kw,
+    }
+
+
+def generate_load(
+    settings: GeneratedLoad, first_day: date, last_day: date, timezone: str
+) -> pd.DataFrame:
+    """Return an hourly load: flats' mean day, higher in winter, and wandering."""
+    random = np.random.RandomState(settings.seed)
+    time = pd.date_range(first_day, last_day + timedelta(days=1), freq="h", tz="UTC")
+    local = time.tz_convert(timezone)
+    season = 1 + 0.2 * np.cos(2 * np.pi * (local.day_of_year.to_numpy() - 15) / 365)
+    noise = np.exp(0.12 * _wander(random, len(time), 0.8))
+    load_kw = settings.flats * _FLAT_KW[local.hour.to_numpy()] * season * noise
+    return pd.DataFrame({"time": time, "load_kw": np.round(load_kw, 3)})
 
 
 def generate_prices(

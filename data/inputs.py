@@ -6,24 +6,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunport.data.cars import batteries
 from sunport.data.episodes import Period, Sampler, Sessions
 from sunport.data.generators import (
+    GeneratedLoad,
     GeneratedPrices,
     GeneratedSessions,
+    generate_load,
     generate_prices,
     generate_sessions,
 )
 from sunport.data.plausibility import other_dates
+from sunport.data.ports import take_ports, turned_away_notes
 from sunport.data.readers import (
+    LoadSource,
     PriceSource,
     Series,
+    read_carbon,
+    read_load,
     read_prices,
     read_sessions,
     read_solar,
     read_wind_speed,
 )
 from sunport.data.scenario_settings import CarSettings, ScenarioSettings
-from sunport.support.arrays import Floats
+from sunport.model.site import Site
+from sunport.model.wiring import wiring_of
+from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
 
 
@@ -36,22 +45,26 @@ def session_table(
         # A day that starts after midnight ends on the next date.
         last_date = settings.last_day + timedelta(days=bool(settings.day_start))
         days = pd.date_range(settings.first_day, last_date)
+        wiring = wiring_of(settings.build_site())
+        port_kw = dict(zip(wiring.port_names, wiring.top_kw[wiring.port_groups], strict=True))
         table = generate_sessions(
-            settings.sessions, days, settings.timezone, cars.capacity_kwh, cars.due_soc
+            settings.sessions, days, settings.timezone, cars.capacity_kwh, cars.due_soc, port_kw
         )
         return table, frozenset()
     log = read_sessions(settings.sessions, settings.timezone)
     notes.extend(log.audit.notes())
-    return log.table.assign(capacity_kwh=cars.capacity_kwh), log.missing_days
+    return log.table, log.missing_days
 
 
 def timed_sessions(
     settings: ScenarioSettings,
+    site: Site,
     table: pd.DataFrame,
     calendar: list[Period],
     labels: list[str],
     notes: list[str],
 ) -> Sessions:
+    table, port = _at_ports(settings, site, table, calendar, notes)
     arrival_s, departure_s, stated_s = (
         _epoch_seconds(table[key]) for key in ("arrival", "departure", "stated_departure")
     )
@@ -74,15 +87,34 @@ def timed_sessions(
                 f"{count:,} drivers stated no departure; "
                 f"they get the median stated stay of the train days, {usual_s / 3600:.1f} h."
             )
-    cars = settings.cars or CarSettings()
-    spare_share = cars.top_soc - cars.due_soc if settings.kind == "carpark" else 0.0
-    return Sessions(
-        arrival_s,
-        departure_s,
-        stated_s,
-        table["energy_kwh"].to_numpy(np.float64),
-        table["capacity_kwh"].to_numpy(np.float64) * spare_share,
-    )
+    cars = batteries(settings, site, table, port)
+    within = (arrival_s >= calendar[0].start_s) & (arrival_s < calendar[-1].end_s)
+    if (lost_kwh := (table["energy_kwh"] - cars.energy_kwh)[within].sum()) > 0.05:
+        notes.append(
+            f"{lost_kwh:,.1f} kWh of demand does not fit into the cars' batteries and is capped. "
+            "Check capacity_kwh, arrival_soc and top_soc."
+        )
+    return Sessions(arrival_s, departure_s, stated_s, *cars)
+
+
+def _at_ports(
+    settings: ScenarioSettings,
+    site: Site,
+    table: pd.DataFrame,
+    calendar: list[Period],
+    notes: list[str],
+) -> tuple[pd.DataFrame, Ints | None]:
+    """The cars that find a port, and its number. Without groups every car finds one."""
+    if not site.groups:
+        if "port" in table:
+            notes.append("The site has no groups, so the log's ports are not used.")
+        return table, None
+    names, asked = wiring_of(site).port_names, table.get("port", pd.Series([None] * len(table)))
+    arrival_s, departure_s = (_epoch_seconds(table[key]) for key in ("arrival", "departure"))
+    within = (arrival_s >= calendar[0].start_s) & (arrival_s < calendar[-1].end_s)
+    port = take_ports(names, settings.site.ports, asked, arrival_s, departure_s)
+    notes.extend(turned_away_notes(table[within], port[within], names))
+    return table[port >= 0], port[port >= 0]
 
 
 def _epoch_seconds(instants: "pd.Series[Any]") -> Floats:
@@ -93,8 +125,8 @@ def series_samplers(
     settings: ScenarioSettings, first_day: date, last_day: date, notes: list[str]
 ) -> dict[str, Sampler]:
     zone, site, source = settings.timezone, settings.site, settings.prices
+    margin = timedelta(days=10)
     if isinstance(source, GeneratedPrices):
-        margin = timedelta(days=10)
         frame = generate_prices(source, first_day - margin, last_day + margin, zone)
         source = PriceSource(frame=frame)
 
@@ -120,4 +152,12 @@ def series_samplers(
         wind = read_wind_speed(settings.wind, zone)
         account("wind", wind)
         samplers["wind"] = lambda edges_s: turbine.output_kw(wind.mean_over(edges_s))
+    if isinstance(load := settings.load, GeneratedLoad):
+        load = LoadSource(frame=generate_load(load, first_day - margin, last_day + margin, zone))
+    if load:
+        account("load", building := read_load(load, zone))
+        samplers["load"] = building.mean_over
+    if settings.carbon:
+        account("carbon", carbon := read_carbon(settings.carbon, zone))
+        samplers["carbon"] = carbon.mean_over
     return samplers

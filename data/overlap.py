@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from sunport.model.cars import limits_of
 from sunport.model.episode import Episode
 from sunport.model.site import Site
 
@@ -18,16 +19,19 @@ def overlap_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
     step_s = 60 * site.step_minutes
     firsts = [round((one.start - episodes[0].start).total_seconds() / step_s) for one in episodes]
     steps = max(first + one.n_steps for first, one in zip(firsts, episodes, strict=True))
-    running, generation_kw, drawn_kw, used_kw = np.zeros((4, steps))
+    running, generation_kw, supply_kw, drawn_kw, used_kw = np.zeros((5, steps))
     for first, episode in zip(firsts, episodes, strict=True):
         own, stays = slice(first, first + episode.n_steps), episode.cars.presence
-        cars_kw = np.bincount(stays.step, site.port_kw * stays.share, episode.n_steps)
+        top_kw = limits_of(site, episode.cars).top_kw[stays.car]
+        cars_kw = np.bincount(stays.step, top_kw * stays.share, episode.n_steps)
         wanted_kw = cars_kw + site.battery_range_kw[1]
         running[own] += 1
-        generation_kw[own] = episode.generation_kw[: episode.n_steps]
-        drawn_kw[own] += np.minimum(wanted_kw, site.grid_limit_kw + generation_kw[own])
+        own_kw = (episode.generation_kw - episode.base_load_kw)[: episode.n_steps]
+        generation_kw[own] = np.maximum(own_kw, 0.0)
+        supply_kw[own] = np.maximum(site.grid_limit_kw + own_kw, 0.0)
+        drawn_kw[own] += np.minimum(wanted_kw, supply_kw[own])
         used_kw[own] += np.minimum(wanted_kw + site.export_limit_kw, generation_kw[own])
-    over_kw = (drawn_kw - generation_kw).max() - site.grid_limit_kw
+    over_kw = (drawn_kw - supply_kw).max()
     twice_kwh = np.maximum(used_kw - generation_kw, 0.0).sum() * site.step_hours
     risks = [f"draw up to {over_kw:,.1f} kW over the grid limit"] * bool(over_kw > _NOTICEABLE)
     risks += [f"use up to {twice_kwh:,.1f} kWh of generation twice"] * bool(twice_kwh > _NOTICEABLE)

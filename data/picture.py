@@ -66,7 +66,7 @@ def draw_scenario(scenario: Scenario, path: Path) -> Path:
     for key, label in _EPISODE_LABELS.items():
         values = np.full(len(grid_s) - 1, np.nan)
         for start_s, episode in pairs:
-            if (own := getattr(episode, key, None)) is not None:
+            if (own := getattr(episode, key)) is not None:
                 own = own[: episode.period_steps]
                 edges_s = start_s + step_s * np.arange(len(own) + 1)
                 first, last = np.searchsorted(grid_s, edges_s[[0, -1]])

@@ -13,15 +13,19 @@ import pandas as pd
 from sunport.data.download import require_download
 from sunport.data.episodes import EpisodeBuilder, Period, periods
 from sunport.data.generators import (
+    GeneratedLoad,
     GeneratedPrices,
     GeneratedSessions,
 )
 from sunport.data.inputs import series_samplers, session_table, timed_sessions
 from sunport.data.plausibility import more_cars_than_ports
 from sunport.data.readers import SessionSource
-from sunport.data.scenario_settings import MAX_DAYS, MAX_PORTS, Kind, ScenarioSettings
+from sunport.data.scenario_settings import MAX_DAYS, Kind, ScenarioSettings
 from sunport.model.episode import Episode
+from sunport.model.parts import Parts, parts_of
+from sunport.model.ports import MAX_PORTS
 from sunport.model.site import Site
+from sunport.model.wiring import wiring_of
 from sunport.support.digest import digest
 from sunport.support.errors import InputError, MissingFileError, suggest
 from sunport.support.settings import find_yaml, validate
@@ -73,6 +77,17 @@ class Scenario:
         return max(self.ports, *(episode.cars.most_at_once() for episode in self.episodes()))
 
     @cached_property
+    def parts(self) -> Parts:
+        """Which optional parts the site has. They must be the same in every episode."""
+        found = {parts_of(self.site, episode) for episode in self.episodes()}
+        if len(found) > 1:
+            raise InputError(
+                f"The episodes of '{self.name}' differ in their cars' limits, building or carbon. "
+                "Give each of them the same kinds of arrays."
+            )
+        return found.pop()
+
+    @cached_property
     def price_scale(self) -> float:
         """The history's mean absolute price, by which observations are divided."""
         prices = [np.abs(episode.price_per_kwh[: episode.period_steps]) for episode in self.history]
@@ -106,7 +121,9 @@ def load_variant(
 def _load(name: str, values: dict[str, Any], source: str | Path) -> Scenario:
     try:
         settings = validate(ScenarioSettings, values, source)
-        require_download(name, [settings.sessions, settings.prices, settings.solar])
+        require_download(
+            name, [settings.sessions, settings.prices, settings.solar, settings.carbon]
+        )
         return _build(name, settings, source)
     except MissingFileError as error:
         if not values.get("get_data"):
@@ -119,7 +136,8 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
     site = settings.build_site()
     table, missing_days = session_table(settings, notes)
     first_day, last_day = _dates(settings, table, source)
-    if "ports" in settings.site.model_fields_set and isinstance(settings.sessions, SessionSource):
+    counted = "ports" in settings.site.model_fields_set and not site.groups
+    if counted and isinstance(settings.sessions, SessionSource):
         ports = settings.site.ports
         notes.extend(more_cars_than_ports(table, ports, first_day, last_day, settings.timezone))
     calendar = periods(settings, first_day, last_day)
@@ -127,7 +145,7 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
     builder = EpisodeBuilder(
         settings,
         site,
-        timed_sessions(settings, table, calendar, labels, notes),
+        timed_sessions(settings, site, table, calendar, labels, notes),
         missing_days,
         series_samplers(settings, first_day, last_day, notes),
     )
@@ -150,11 +168,12 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
         splits=splits,
         history=_history(settings, source) if settings.history else splits["train"],
         history_name=Path(settings.history).stem if settings.history else None,
-        ports=settings.site.ports,
+        ports=max(settings.site.ports, len(wiring_of(site).port_names)),
         currency=settings.currency,
         generated=settings.generated
         or isinstance(settings.sessions, GeneratedSessions)
-        or isinstance(settings.prices, GeneratedPrices),
+        or isinstance(settings.prices, GeneratedPrices)
+        or isinstance(settings.load, GeneratedLoad),
         notes=tuple(notes),
     )
     busiest = max(episode.cars.most_at_once() for episode in episodes)
@@ -176,6 +195,8 @@ def _history(settings: ScenarioSettings, source: str | Path) -> tuple[Episode, .
     other = _load(path.stem, values, path)
     if other.site.step_minutes != settings.step_minutes:
         raise InputError(f"{source}: history: '{name}' has another step_minutes. Make them equal.")
+    if wiring_of(other.site).port_names != wiring_of(settings.build_site()).port_names:
+        raise InputError(f"{source}: history: '{name}' has other ports. Give both the same groups.")
     return other.history
 
 

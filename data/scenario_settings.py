@@ -8,15 +8,15 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from sunport.data.generators import GeneratedPrices, GeneratedSessions
-from sunport.data.readers import PriceSource, SessionSource, WeatherSource
+from sunport.data.generators import GeneratedLoad, GeneratedPrices, GeneratedSessions
+from sunport.data.readers import CarbonSource, LoadSource, PriceSource, SessionSource, WeatherSource
 from sunport.data.readers.zones import find_zone
 from sunport.data.wind import Turbine
+from sunport.model.ports import MAX_PORTS
 from sunport.model.site import Equipment, Site, Terms
 from sunport.support.errors import InputError, suggest
 from sunport.support.settings import Settings
 
-MAX_PORTS = 10_000
 MAX_EPISODE_STEPS = 100_000
 MAX_DAYS = 36_525
 
@@ -30,16 +30,28 @@ class SiteSettings(Equipment):
 
 
 class CarSettings(Settings):
-    """A car park's cars: a log's energy brings one to `due_soc`, and it may go on to `top_soc`."""
+    """What holds for every car, unless a column of the log says otherwise.
+
+    Without `arrival_soc`, a car came with as much as its energy brings to `due_soc`. At a car park,
+    and where it can discharge, it may go on to `top_soc`.
+    """
 
     capacity_kwh: float = Field(80.0, gt=0)
     due_soc: float = Field(0.8, gt=0, le=1)
-    top_soc: float = Field(0.99, gt=0, le=1)
+    top_soc: float = Field(0.99, gt=0, le=1, description="1 at a station")
+    arrival_soc: float | None = Field(None, ge=0, le=1)
+    max_kw: float | None = Field(None, gt=0)
+    taper_soc: float | None = Field(None, ge=0, lt=1)
+    discharge_kw: float = Field(0.0, ge=0)
+    min_soc: float = Field(0.0, ge=0, le=1)
+    wear_per_kwh: float = Field(0.0, ge=0, description="on each kWh discharged")
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
-        if self.top_soc < self.due_soc:
-            raise ValueError("top_soc is below due_soc. Raise it.")
+        below = ["min_soc"] + ["due_soc"] * (self.arrival_soc is None)
+        for key in below + ["arrival_soc"] * ("top_soc" in self.model_fields_set):
+            if self.top_soc < (getattr(self, key) or 0.0):
+                raise ValueError(f"top_soc is below {key}. Raise it.")
         return self
 
 
@@ -68,17 +80,21 @@ class ScenarioSettings(Terms):
     prices: PriceSource | GeneratedPrices
     solar: WeatherSource | None = None
     wind: WeatherSource | None = None
+    load: LoadSource | GeneratedLoad | None = None
+    carbon: CarbonSource | None = None
 
-    @field_validator("sessions", "prices", mode="before")
+    @field_validator("sessions", "prices", "load", mode="before")
     @classmethod
     def _pick_source(cls, values: Any, info: ValidationInfo) -> Any:
         """Pick the model here, so that an error speaks of one of them, not both."""
-        if isinstance(values, Settings):
+        if isinstance(values, Settings) or (values is None and info.field_name == "load"):
             return values
         generate = isinstance(values, dict) and "generate" in values
         model: type[Settings]
         if info.field_name == "sessions":
             model = GeneratedSessions if generate else SessionSource
+        elif info.field_name == "load":
+            model = GeneratedLoad if generate else LoadSource
         else:
             model = GeneratedPrices if generate else PriceSource
         return model.model_validate(values, context=info.context)
@@ -120,8 +136,10 @@ class ScenarioSettings(Terms):
             raise ValueError("'wind' (the weather) and site.turbine go together. Give both.")
         if (site.grid_ramp_kw is None) != (self.ramp_penalty_per_kw == 0):
             raise ValueError("site.grid_ramp_kw and ramp_penalty_per_kw go together. Give both.")
-        if self.cars is not None and self.kind == "station":
-            raise ValueError("'cars' belongs to a car park. Remove it, or set 'kind: carpark'.")
+        if self.carbon_price_per_kg and self.carbon is None:
+            raise ValueError("carbon_price_per_kg needs the grid's carbon. Add 'carbon'.")
+        if self.guard_counts == "known" and self.forecasts == "past":
+            raise ValueError("With 'forecasts: past' no generation is known. Remove guard_counts.")
         return self
 
     @model_validator(mode="after")
@@ -152,4 +170,5 @@ class ScenarioSettings(Terms):
 
     def build_site(self) -> Site:
         terms = {key: getattr(self, key) for key in Terms.model_fields}
+        terms["car_wear_per_kwh"] = self.cars.wear_per_kwh if self.cars else 0.0
         return Site(**terms, **{key: getattr(self.site, key) for key in Equipment.model_fields})

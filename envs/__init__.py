@@ -2,12 +2,13 @@
 
 import gymnasium
 
-from sunport.envs.policy import Briefing, Command, ObservationPolicy, Policy, View
+from sunport.envs.policy import Briefing, CarDetails, Command, ObservationPolicy, Policy, View
 from sunport.envs.single import CarParkEnv, StationEnv
 from sunport.envs.vector import CarParkVectorEnv, StationVectorEnv
 
 __all__ = [
     "Briefing",
+    "CarDetails",
     "CarParkEnv",
     "CarParkVectorEnv",
     "Command",

@@ -12,12 +12,10 @@ from sunport.data.scenario import Scenario
 from sunport.envs.actions import action_space, mode_number, observation_space
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.calls import ALL_VALID, KEEP, RANDOM, entry_points
-from sunport.envs.tables import pack, site_record
+from sunport.envs.tables import is_real, pack, real_arrays, site_record
 from sunport.model.episode import Episode
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
 from sunport.support.errors import InputError, suggest
-
-_reset, _step, _step_threaded = entry_points()
 
 
 class Batch:
@@ -41,11 +39,12 @@ class Batch:
             raise InputError("num_envs and threads must be at least 1.")
         site, slots, mode = scenario.site, scenario.slots, mode_number(action)
         self.scenario, self.episodes, self.size, self.threads = scenario, episodes, size, threads
-        self.action_space = action_space(mode, slots, site.battery is not None)
-        self.observation_space: Any = observation_space(mode, slots, site.battery is not None)
+        self.action_space = action_space(mode, slots, scenario.parts)
+        self.observation_space: Any = observation_space(mode, slots, scenario.parts)
         self.tables = pack(site, episodes, scenario.price_scale)
         sites = site_record(
             site,
+            episodes[0],
             mode=mode,
             autoreset=autoreset,
             guard=bool(deadline_guard),
@@ -56,8 +55,18 @@ class Batch:
         arrivals = self.tables.arrivals
         longest_stay = int(np.max(arrivals[:, at.STATED] - arrivals[:, at.ARRIVAL], initial=1.0))
         self.states = np.zeros(size, at.STATE)
-        self.cars = np.zeros((size, at.CAR_ROWS, slots))
+        self.is_real = is_real(site, scenario.parts)
+        self.cars = np.zeros((size, at.REAL_CAR_ROWS if self.is_real else at.CAR_ROWS, slots))
         self.work = np.zeros((size, longest_stay + 6))
+        rows, self.scratch = np.zeros((0, 0)), np.zeros((0, 0, 0))
+        if self.is_real:
+            rows, self.scratch = real_arrays(
+                site, scenario.parts, self.tables, size, self.work.shape[1]
+            )
+        # Each array that a call is given costs time, and only the threaded one needs them all.
+        self._real = (rows, self.scratch) if self.is_real or threads > 1 else ()
+        self.info_keys = at.OUTCOME._fields[2 : None if self.is_real else at.PLAIN_OUTCOMES]
+        self._outcomes_shape = (size, 2 + len(self.info_keys))
         self._fixed = (sites, *self.tables, self.states, self.cars, self.work)
         self._action_shape = self.action_space.shape or ()
         self._actions = np.zeros((size, int(np.prod(self._action_shape))))
@@ -114,7 +123,8 @@ class Batch:
     def reset(self, chosen: Ints) -> Floats32:
         """Start, in each environment, an episode by index, a `RANDOM` one, or `KEEP` its own."""
         observations = np.empty(self._observations_shape, np.float32)
-        _reset(*self._fixed, np.ascontiguousarray(chosen, np.int64), observations)
+        real, chosen = self._real if self.is_real else (), np.ascontiguousarray(chosen, np.int64)
+        entry_points(self.is_real)[0](*self._fixed, chosen, observations, *real)
         self._started = True
         return observations
 
@@ -136,7 +146,7 @@ class Batch:
             )
         self._actions[...] = actions.reshape(self._actions.shape)
         observations = np.empty(self._observations_shape, np.float32)
-        outcomes, ended = np.empty((self.size, len(at.OUTCOME))), np.empty(self.size, np.bool_)
+        outcomes, ended = np.empty(self._outcomes_shape), np.empty(self.size, np.bool_)
         arrays = (
             *self._fixed,
             self._actions,
@@ -145,8 +155,10 @@ class Batch:
             self.port_kw,
             outcomes,
             ended,
+            *self._real,
         )
-        invalid = _step(*arrays) if self.threads == 1 else _step_threaded(self.threads, *arrays)
+        _, step, step_threaded = entry_points(self.is_real)
+        invalid = step(*arrays) if self.threads == 1 else step_threaded(self.threads, *arrays)
         if invalid != ALL_VALID:
             where = f" of environment {invalid}" if leading else ""
             finite = np.isfinite(self._actions[invalid]).all()
@@ -165,4 +177,6 @@ class Batch:
             raise ResetNeeded("Call reset() before render().")
         state = self.states[env]
         signals = self.tables.signals[state["signal_row"] :][: state["n_steps"] + 1]
-        return draw(self.scenario.site, self.episode(env), state, self.cars[env], signals)
+        site = self.scenario.site
+        peak_kw = self.scratch[env, at.SITE_METER, at.PEAK] * site.port_kw if self.is_real else 0.0
+        return draw(site, self.episode(env), state, self.cars[env], signals, peak_kw)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sunport.envs.actions import ActionMode
+from sunport.model.cars import CarLimits
 from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.support.arrays import Floats, Floats32, Ints
@@ -26,7 +27,8 @@ class View:
     """The site at the start of a step.
 
     The car arrays have one entry for each car plugged in during the step, in order of arrival.
-    The series start with this step's measured value and go on, as forecast, for at least 24 hours.
+    The series start with this step's measured value and go on, as forecast, for at least 24 hours,
+    and under a demand charge until the period ends.
     """
 
     site: Site
@@ -46,13 +48,19 @@ class View:
     room_kwh: Floats
     """The remaining demand plus what the car can take beyond it."""
     max_kw: Floats
-    """The port's power times the share of this step for which the car is there."""
+    """The most power that the car and its port allow, times its share of this step."""
     price_per_kwh: Floats
     generation_kw: Floats
     stored_kwh: float
     battery_kw: float
-    """In the last step, as is `net_kw`: load plus battery minus generation."""
+    """In the last step, as is `net_kw`: cars, building and battery minus generation."""
     net_kw: float
+    details: "CarDetails | None" = None
+    """None where every car has the site's port power and no more is asked of the site."""
+    building_kw: Floats | None = None
+    carbon_kg_per_kwh: Floats | None = None
+    peak_kw: float = 0.0
+    """Under a demand charge, the highest import so far."""
 
     @property
     def due_kw(self) -> Floats:
@@ -63,7 +71,55 @@ class View:
     @property
     def laxity_steps(self) -> Floats:
         """How long each car could wait and still be served at full power."""
+        if self.details is not None:
+            return self.steps_to_departure - self.details.steps_needed
         return self.steps_to_departure - self.remaining_kwh / self.site.port_step_kwh
+
+    @property
+    def top_kw(self) -> Floats:
+        """The smaller of each car's power and its port's."""
+        if self.details is not None:
+            return self.details.limits.top_kw
+        return np.full(len(self.car), self.site.port_kw)
+
+    @property
+    def import_price_per_kwh(self) -> Floats:
+        """The price with that of the carbon."""
+        return self.site.import_price(self.price_per_kwh, self.carbon_kg_per_kwh)
+
+    @property
+    def base_load_kw(self) -> Floats:
+        """The building's load, or zeros without one."""
+        return np.zeros(len(self.generation_kw)) if self.building_kw is None else self.building_kw
+
+    @property
+    def supply_kw(self) -> float:
+        """What the grid and own generation leave for the cars and the battery in this step."""
+        own_kw = float(self.generation_kw[0] - self.base_load_kw[0])
+        return max(self.site.grid_limit_kw + own_kw, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class CarDetails:
+    """More on the cars of a `View`, at a site with groups, mixed cars, a building and so on."""
+
+    limits: CarLimits
+    """As they stand now: `reserve_kwh` and `to_full_kwh` follow the car's charge."""
+    share: Floats
+    """Of this step, for which the car is there."""
+    steps_needed: Floats
+    """At full power, with the taper."""
+    surplus_kwh: Floats
+    """What the car holds beyond its due."""
+    min_kw: Floats
+    """The most that it can give in this step, as a negative power."""
+    must_kw: Floats
+    """The least with which it can still be served. Below zero it can afford to give."""
+    least_kw: Floats
+    """Its port is off, or at this plus whole `step_kw`. Both are means over the step."""
+    step_kw: Floats
+    circuit_rows: Floats
+    """Cars by rows. Powers are within every circuit if `car_kw @ circuit_rows <= 1`."""
 
 
 class Command(NamedTuple):

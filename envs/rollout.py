@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from sunport.data.scenario import Scenario
-from sunport.envs.actions import ports_action
 from sunport.envs.batch import Batch
 from sunport.envs.kernel import layout as at
-from sunport.envs.policy import Briefing, Command, ObservationPolicy, Policy, View
-from sunport.model.episode import LOOKAHEAD_HOURS, Episode
+from sunport.envs.policy import Briefing, Command, ObservationPolicy, Policy
+from sunport.envs.viewing import Viewer
+from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule
 from sunport.support.arrays import Floats32
 from sunport.support.errors import InputError
@@ -41,26 +41,30 @@ def roll_out(
     size = max(1, _MOST_RECORDED_VALUES // (longest * scenario.slots))
     rollouts = []
     for first in range(0, len(episodes), size):
-        batch = _batch(
+        batch = recording_batch(
             scenario, episodes[first : first + size], policy.action, policy.deadline_guard
         )
-        rollouts += _record(batch, lambda _, observations: _timed(policy.act, observations))
+        rollouts += record(batch, lambda _, observations: _timed(policy.act, observations))
     return rollouts
 
 
 def replay(schedule: Schedule, scenario: Scenario, episode: Episode) -> Rollout:
     """Ask for a schedule's powers through `ports` actions, with the deadline guard off."""
-    planned = schedule.car_kw.tocoo()
-    slot_kw = np.zeros((episode.n_steps, scenario.slots))
-    np.add.at(slot_kw, (planned.col, episode.cars.slots[planned.row]), planned.data)
+    batch = recording_batch(scenario, [episode], "ports", False)
+    viewer, by_step = Viewer(batch), schedule.car_kw.tocsc()
+    by_step.eliminate_zeros()
 
     def decide(step: int, _: Floats32) -> tuple[Any, float]:
-        return ports_action(scenario.site, slot_kw[step], schedule.battery_kw[step])[None], 0.0
+        own = slice(*by_step.indptr[step : step + 2])
+        command = Command(by_step.data[own], schedule.battery_kw[step])
+        return viewer.action(by_step.indices[own], command), 0.0
 
-    return _record(_batch(scenario, [episode], "ports", False), decide)[0]
+    return record(batch, decide)[0]
 
 
-def _batch(scenario: Scenario, episodes: Sequence[Episode], action: str, guard: bool) -> Batch:
+def recording_batch(
+    scenario: Scenario, episodes: Sequence[Episode], action: str, guard: bool
+) -> Batch:
     return Batch(
         scenario,
         episodes,
@@ -78,11 +82,12 @@ def _timed(act: Callable[[Any], Any], seen: Any) -> tuple[Any, float]:
     return answer, time.process_time() - started
 
 
-def _record(batch: Batch, decide: Callable[[int, Floats32], tuple[Any, float]]) -> list[Rollout]:
+def record(batch: Batch, decide: Callable[[int, Floats32], tuple[Any, float]]) -> list[Rollout]:
+    """Step a recording batch through its episodes. `decide` gives actions and their time."""
     episodes = batch.episodes
     longest = max(episode.n_steps for episode in episodes)
     port_kw = np.zeros((longest, *batch.port_kw.shape))
-    outcomes = np.zeros((longest, batch.size, len(at.OUTCOME)))
+    outcomes = np.zeros((longest, batch.size, 2 + len(batch.info_keys)))
     observations, spent_s = batch.reset(np.arange(batch.size)), 0.0
     for step in range(longest):
         actions, seconds = decide(step, observations)
@@ -107,62 +112,21 @@ def _record(batch: Batch, decide: Callable[[int, Floats32], tuple[Any, float]]) 
 
 def _roll_out_by_view(policy: Policy, scenario: Scenario, episode: Episode) -> Rollout:
     site = scenario.site
-    batch = _batch(scenario, [episode], "ports", policy.deadline_guard)
+    batch = recording_batch(scenario, [episode], "ports", policy.deadline_guard)
     history = tuple(past for past in scenario.history if past.start != episode.start)
     policy.start(Briefing(site, history, np.random.default_rng(zlib.crc32(episode.name.encode()))))
-    times = episode.local_times(site.step_minutes)
-    clock = list(zip(times.hour + times.minute / 60, times.day_of_week, strict=True))
+    viewer = Viewer(batch)
 
     def decide(step: int, _: Floats32) -> tuple[Any, float]:
-        view = _view(batch, *clock[step])
-        slots = episode.cars.slots[view.car]
+        view = viewer.view()
+        car = view.car.copy()
         answer, seconds = _timed(policy.act, view)
         command = answer if isinstance(answer, Command) else Command(answer)
-        if np.shape(command.car_kw) != slots.shape:
+        if np.shape(command.car_kw) != car.shape:
             raise InputError(
                 f"{type(policy).__name__}.act returned powers of shape {np.shape(command.car_kw)} "
-                f"for {len(slots)} cars. Return one power in kW for each car of the view."
+                f"for {len(car)} cars. Return one power in kW for each car of the view."
             )
-        slot_kw = np.zeros(scenario.slots)
-        slot_kw[slots] = command.car_kw
-        return ports_action(site, slot_kw, command.battery_kw)[None], seconds
+        return viewer.action(car, command), seconds
 
-    return _record(batch, decide)[0]
-
-
-def _view(batch: Batch, local_hour: float, weekday: int) -> View:
-    site, episode, state = batch.scenario.site, batch.episodes[0], batch.states[0]
-    cars, step = episode.cars, int(state["step"])
-    car = np.flatnonzero((cars.arrival_step < step + 1) & (cars.departure_step > step))
-    waiting = batch.cars[0, :, : state["count"]]
-    by_slot_kwh = np.zeros((2, batch.scenario.slots))
-    by_slot_kwh[:, waiting[at.SLOT].astype(int)] = waiting[[at.NEED, at.ROOM]] * site.port_step_kwh
-    remaining_kwh, room_kwh = by_slot_kwh[:, cars.slots[car]]
-    if cars.stated_departure_step is None:
-        left = cars.departure_step[car] - step
-    else:
-        left = np.maximum(cars.stated_departure_step[car] - step, 1.0)
-    parked = step - cars.arrival_step[car]
-    steps_left = max(int(state["known_end"]) - step, 1)
-    ahead = np.arange(max(steps_left, LOOKAHEAD_HOURS * site.steps_per_hour))
-    now = np.full_like(ahead, step)
-    return View(
-        site=site,
-        step=step,
-        local_hour=float(local_hour),
-        weekday=int(weekday),
-        arrival_steps_left=max(episode.period_steps - step, 0),
-        steps_left=steps_left,
-        car=car,
-        steps_parked=np.maximum(parked, 0.0),
-        steps_to_departure=left,
-        departures_are_stated=cars.stated_departure_step is not None,
-        remaining_kwh=remaining_kwh,
-        room_kwh=room_kwh,
-        max_kw=site.port_kw * (np.minimum(left, 1.0) + np.minimum(parked, 0.0)),
-        price_per_kwh=episode.expected_price(now, ahead),
-        generation_kw=episode.expected_generation_kw(now, ahead),
-        stored_kwh=float(state["stored"]) * site.port_kw * site.step_hours,
-        battery_kw=float(state["battery"]) * site.port_kw,
-        net_kw=float(state["net"]) * site.port_kw,
-    )
+    return record(batch, decide)[0]

@@ -81,7 +81,9 @@ class SB3VecEnv(VecEnv):
         observations, outcomes, ended = self._batch.step(self._actions, (self.num_envs,))
         self._return_and_length[:, 0] += outcomes[:, at.OUTCOME.reward]
         self._return_and_length[:, 1] += 1
-        infos = [dict(zip(at.INFO_KEYS, row[2:], strict=True)) for row in outcomes.tolist()]
+        infos = [
+            dict(zip(self._batch.info_keys, row[2:], strict=True)) for row in outcomes.tolist()
+        ]
         if self._batch.port_kw.size:
             for info, port_kw in zip(infos, self._batch.port_kw.copy(), strict=True):
                 info["port_kw"] = port_kw

@@ -108,7 +108,7 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
             raise ResetNeeded("The episode has ended. Call reset().")
         observations, outcomes, ended = self._batch.step(action, ())
         reward, _, *figures = outcomes[0].tolist()
-        info = dict(zip(at.INFO_KEYS, figures, strict=True))
+        info = dict(zip(self._batch.info_keys, figures, strict=True))
         if self._by_slot:
             info["port_kw"] = self._batch.port_kw[0].copy()
         self._ended = ended.item()

@@ -27,7 +27,6 @@ _AUTORESET = {
     AutoresetMode.SAME_STEP: at.SAME_STEP,
     AutoresetMode.DISABLED: at.NO_AUTORESET,
 }
-_MASK_KEYS = tuple(f"_{key}" for key in at.INFO_KEYS)
 
 
 class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
@@ -84,6 +83,7 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self._days = np.array([episode.name for episode in self._batch.episodes], object)
+        self._mask_keys = tuple(f"_{key}" for key in self._batch.info_keys)
         self._ended = np.zeros(num_envs, np.bool_)
         self._steps_taken = np.zeros(num_envs, np.int64)
 
@@ -152,8 +152,8 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         return truncated
 
     def _step_info(self, figures: list[Floats], stepped: Bools) -> dict[str, Any]:
-        info: dict[str, Any] = dict.fromkeys(_MASK_KEYS, stepped)
-        info.update(zip(at.INFO_KEYS, figures, strict=True))
+        info: dict[str, Any] = dict.fromkeys(self._mask_keys, stepped)
+        info.update(zip(self._batch.info_keys, figures, strict=True))
         if self._by_slot:
             info["port_kw"], info["_port_kw"] = self._batch.port_kw.copy(), stepped
         return info

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
 
-from sunport.agents import rules
+from sunport.agents import rules, storage_rules
 from sunport.agents.run_folder import Run, day_marks, find_runs, load_run, read_description
 from sunport.agents.training import folder_name
 from sunport.data.scenario import Scenario
@@ -34,7 +34,8 @@ BUILT_IN: dict[str, type[Policy]] = {
     "price-first": rules.PriceFirst,
     "random": rules.Random,
     "uncoordinated": rules.Uncoordinated,
-    "follow-renewables": rules.FollowRenewables,
+    "follow-renewables": storage_rules.FollowRenewables,
+    "shave-peaks": storage_rules.ShavePeaks,
     "mpc": MPC,
     "mpc-robust": RobustMPC,
     "mpc-forecast": ForecastMPC,

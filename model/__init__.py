@@ -1,7 +1,8 @@
 """The problem that environments and oracles share, and the ledger that prices a schedule."""
 
-from sunport.model.episode import Cars, Episode
+from sunport.model.cars import CarLimits, Cars
+from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger, Schedule, settle
 from sunport.model.site import Battery, Site
 
-__all__ = ["Battery", "Cars", "Episode", "Ledger", "Schedule", "Site", "settle"]
+__all__ = ["Battery", "CarLimits", "Cars", "Episode", "Ledger", "Schedule", "Site", "settle"]

@@ -1,12 +1,15 @@
 """The ledger: it audits a schedule and prices it. Every published figure comes from here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from sunport.model.cars import CarLimits, Cars, limits_of
 from sunport.model.episode import Episode
+from sunport.model.meter import bill, building_bill
 from sunport.model.site import Site
+from sunport.model.wiring import whole_amps, wiring_of
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError
 
@@ -16,7 +19,7 @@ _TOLERANCE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Mean power in each step: `car_kw` is sparse, cars by steps; `battery_kw` > 0 charges."""
+    """Mean power in each step: `car_kw` is sparse, cars by steps. Above zero charges."""
 
     car_kw: csr_array
     battery_kw: Floats
@@ -31,7 +34,12 @@ class Schedule:
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """What a schedule comes to. The arrays have one value per step."""
+    """What a schedule comes to. The arrays have one value per step.
+
+    With a building, the objective, costs, exchange and carbon are what comes on top of its own,
+    and the flows are the whole meter's. `load_kw` is the cars' total, less what they give back.
+    `circuit_fullness` is each circuit's load as a share of its limit.
+    """
 
     objective: float
     cost: float
@@ -45,6 +53,12 @@ class Ledger:
     import_kw: Floats
     export_kw: Floats
     curtailed_kw: Floats
+    step_cost: Floats = field(default_factory=lambda: np.zeros(0))
+    demand_charge: float = 0.0
+    wear: float = 0.0
+    carbon_kg: float = 0.0
+    discharged_kwh: float = 0.0
+    circuit_fullness: dict[str, Floats] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return (
@@ -58,63 +72,143 @@ def settle(site: Site, episode: Episode, schedule: Schedule) -> Ledger:
     steps, hours = episode.n_steps, site.step_hours
     if schedule.car_kw.shape != (len(episode.cars), steps) or len(schedule.battery_kw) != steps:
         raise InputError(f"The schedule must be {len(episode.cars)} cars by {steps} steps.")
-    price, generation_kw = episode.price_per_kwh[:steps], episode.generation_kw[:steps]
+    cars, limits = episode.cars, limits_of(site, episode.cars)
+    car_kw = _within_stays(site, episode, schedule)
     load_kw = schedule.car_kw.sum(axis=0)
     drawn_kw = load_kw + schedule.battery_kw
-    net_kw = drawn_kw - generation_kw
-    _require(net_kw - site.grid_limit_kw, site.grid_limit_kw, "the grid limit")
-    _require(-drawn_kw - site.export_limit_kw, site.grid_limit_kw, "the export limit")
-    unmet_kwh = _unmet_kwh(site, episode, schedule)
-    stored_kwh = _stored_kwh(site, schedule.battery_kw)
+    _grid(site, episode, drawn_kw)
+    unmet_kwh = _cars(site, cars, limits, car_kw)
+    fullness = _circuits(site, episode, limits, car_kw)
+    stored_kwh = _battery(site, episode, schedule.battery_kw)
 
-    grid_kw = _grid_flow_kw(site, price, drawn_kw, net_kw)
-    import_kw, export_kw = np.maximum(grid_kw, 0.0), np.maximum(-grid_kw, 0.0)
-    cost = float(price @ import_kw - site.export_price(price) @ export_kw) * hours
-    exchange_kwh = float(np.abs(net_kw).sum()) * hours
+    whole, building = bill(site, episode, drawn_kw), building_bill(site, episode)
     shortfall_kwh = max(0.0, site.battery.final_kwh - stored_kwh[-1]) if site.battery else 0.0
-    free_ramp_kw = np.inf if site.grid_ramp_kw is None else site.grid_ramp_kw
-    ramp_excess_kw = float(np.maximum(np.abs(np.diff(net_kw)) - free_ramp_kw, 0.0).sum())
+    discharged_kwh = float(np.maximum(-car_kw, 0.0).sum()) * hours
+    wear = _wear(site, discharged_kwh, schedule.battery_kw)
     return Ledger(
-        objective=(cost if site.objective == "cost" else exchange_kwh)
-        + site.unmet_penalty_per_kwh * (unmet_kwh + float(shortfall_kwh))
-        + site.ramp_penalty_per_kw * ramp_excess_kw,
-        cost=cost,
-        exchange_kwh=exchange_kwh,
+        objective=whole.objective(site)
+        - building.objective(site)
+        + wear
+        + site.unmet_penalty_per_kwh * (unmet_kwh + float(shortfall_kwh)),
+        cost=float((whole.cost - building.cost).sum()),
+        exchange_kwh=float((whole.exchange_kwh - building.exchange_kwh).sum()),
         unmet_kwh=unmet_kwh,
         battery_shortfall_kwh=float(shortfall_kwh),
-        ramp_excess_kw=ramp_excess_kw,
+        ramp_excess_kw=whole.ramp_excess_kw - building.ramp_excess_kw,
         load_kw=load_kw,
         battery_kw=schedule.battery_kw,
         stored_kwh=stored_kwh,
-        import_kw=import_kw,
-        export_kw=export_kw,
-        curtailed_kw=np.maximum(grid_kw - net_kw, 0.0),
+        import_kw=whole.import_kw,
+        export_kw=whole.export_kw,
+        curtailed_kw=whole.curtailed_kw,
+        step_cost=whole.cost - building.cost,
+        demand_charge=whole.demand_charge - building.demand_charge,
+        wear=wear,
+        carbon_kg=float((whole.carbon_kg - building.carbon_kg).sum()),
+        discharged_kwh=discharged_kwh,
+        circuit_fullness=fullness,
     )
 
 
-def _grid_flow_kw(site: Site, price: Floats, drawn_kw: Floats, net_kw: Floats) -> Floats:
-    """Import (positive) or export, of the flows that curtailing more or less allows."""
-    none_spilt_kw = np.maximum(net_kw, -site.export_limit_kw)
-    if site.objective == "exchange":
-        return none_spilt_kw
-    all_spilt_kw = np.minimum(drawn_kw, site.grid_limit_kw)
-    wanted_kw = np.where(price < 0, np.inf, np.where(site.export_price(price) < 0, 0.0, -np.inf))
-    return np.clip(wanted_kw, none_spilt_kw, all_spilt_kw)
+def _within_stays(site: Site, episode: Episode, schedule: Schedule) -> Floats:
+    """The power of each pair in `episode.cars.presence`. There must be none outside them."""
+    stays = episode.cars.presence
+    car_kw = schedule.car_kw[stays.car, stays.step] if len(stays.car) else np.zeros(0)
+    outside = schedule.car_kw - Schedule.from_stays(episode, car_kw, schedule.battery_kw).car_kw
+    _require(np.abs(outside.data), site.port_kw, "a port's power or a car's stay")
+    return np.asarray(car_kw, np.float64)
 
 
-def _unmet_kwh(site: Site, episode: Episode, schedule: Schedule) -> float:
-    cars = episode.cars
-    limits = Schedule.from_stays(episode, site.port_kw * cars.presence.share, schedule.battery_kw)
-    _require(-schedule.car_kw.data, site.port_kw, "the ban on discharging cars")
-    _require((schedule.car_kw - limits.car_kw).data, site.port_kw, "a port's power or a car's stay")
-    gained_kwh = schedule.car_kw.sum(axis=1) * site.step_hours * site.charge_efficiency
-    _require(gained_kwh - cars.demand_kwh - cars.spare_kwh, site.port_kw, "a car's top charge")
+def _grid(site: Site, episode: Episode, drawn_kw: Floats) -> None:
+    steps = slice(episode.n_steps)
+    building_kw, generation_kw = episode.base_load_kw[steps], episode.generation_kw[steps]
+    supply_kw = site.import_limit_kw(building_kw, generation_kw) + generation_kw
+    _require(drawn_kw + building_kw - supply_kw, site.grid_limit_kw, "the grid limit")
+    _require(-drawn_kw - building_kw - site.export_limit_kw, site.grid_limit_kw, "the export limit")
+
+
+def _cars(site: Site, cars: Cars, limits: CarLimits, car_kw: Floats) -> float:
+    """Audit each car's powers and charge, and return what they lack when they leave."""
+    stays, efficiency = cars.presence, site.charge_efficiency
+    scale_kw = limits.top_kw.max(initial=site.port_kw)
+    gain_kwh = site.car_gain_kwh(car_kw)
+    before_kwh = np.cumsum(gain_kwh) - gain_kwh
+    before_kwh -= before_kwh[stays.first][stays.car]
+    room_kwh = (cars.demand_kwh + cars.spare_kwh)[stays.car] - before_kwh
+    top_kw = limits.top_kw[stays.car] * stays.share
+    _require(car_kw - top_kw, scale_kw, "a port's power or a car's stay")
+    ends_kw = [
+        _taper(cars, limits, car_kw, before_kwh, scale_kw),
+        *_discharge(site, cars, limits, car_kw, before_kwh, scale_kw),
+        room_kwh / (site.step_hours * efficiency),
+        (room_kwh - cars.spare_kwh[stays.car]) / (site.step_hours * efficiency),
+    ]
+    _require(gain_kwh - room_kwh, scale_kw, "a car's top charge")
+    _whole_amps(site, cars, limits, car_kw, ends_kw, scale_kw)
+    gained_kwh = np.bincount(stays.car, gain_kwh, len(cars))
     return float(np.maximum(cars.demand_kwh - gained_kwh, 0.0).sum())
 
 
-def _stored_kwh(site: Site, battery_kw: Floats) -> Floats:
-    """The battery's charge at the end of each step."""
-    lowest_kw, highest_kw = site.battery_range_kw
+def _taper(
+    cars: Cars, limits: CarLimits, car_kw: Floats, before_kwh: Floats, scale_kw: float
+) -> Floats:
+    """Return the most that each car takes in each step."""
+    most_kw = limits.tapered_kw(cars.presence.car, before_kwh) * cars.presence.share
+    _require(car_kw - most_kw, scale_kw, "a car's taper")
+    return most_kw
+
+
+def _discharge(
+    site: Site, cars: Cars, limits: CarLimits, car_kw: Floats, before_kwh: Floats, scale_kw: float
+) -> list[Floats]:
+    """Return the lowest powers that each car's charger and charge allow."""
+    if limits.discharge_kw is None or limits.reserve_kwh is None:
+        _require(-car_kw, scale_kw, "the ban on discharging cars")
+        return []
+    stays = cars.presence
+    fastest_kw = -limits.discharge_kw[stays.car] * stays.share
+    deepest_kw = -(limits.reserve_kwh[stays.car] + before_kwh) * site.charge_efficiency
+    _require(fastest_kw - car_kw, scale_kw, "a car's discharge power")
+    _require(deepest_kw - car_kw * site.step_hours, scale_kw, "a car's lowest charge")
+    return [fastest_kw, deepest_kw / site.step_hours]
+
+
+def _whole_amps(
+    site: Site, cars: Cars, limits: CarLimits, car_kw: Floats, ends_kw: list[Floats], scale: float
+) -> None:
+    """A port is set to a whole current, unless the car stops it at one of its own `ends_kw`."""
+    wiring, stays = wiring_of(site), cars.presence
+    group = limits.groups(site)[stays.car]
+    least_kw, step_kw = (kw[group] * stays.share for kw in (wiring.least_kw, wiring.step_kw))
+    settable_kw = [
+        np.sign(car_kw) * whole_amps(np.abs(car_kw), least_kw, step_kw, up=up)
+        for up in (False, True)
+    ]
+    off_kw = np.abs(np.array([*settable_kw, *ends_kw]) - car_kw).min(axis=0)
+    _require(off_kw, scale, "a port's least current or whole amps")
+
+
+def _circuits(site: Site, episode: Episode, limits: CarLimits, car_kw: Floats) -> dict[str, Floats]:
+    """Return how full each circuit is in each step."""
+    if not site.circuits:
+        return {}
+    wiring, stays = wiring_of(site), episode.cars.presence
+    group_kw = np.zeros((len(wiring.top_kw), episode.n_steps))
+    np.add.at(group_kw, (limits.groups(site)[stays.car], stays.step), car_kw)
+    for name in site.circuits:
+        _require(wiring.polygon_fullness(name, group_kw) - 1, 1.0, f"circuit '{name}', as a share,")
+    return wiring.fullness(group_kw)
+
+
+def _wear(site: Site, cars_discharged_kwh: float, battery_kw: Floats) -> float:
+    per_battery_kwh = site.battery.wear_per_kwh if site.battery else 0.0
+    battery_kwh = float(np.maximum(-battery_kw, 0.0).sum()) * site.step_hours
+    return site.car_wear_per_kwh * cars_discharged_kwh + per_battery_kwh * battery_kwh
+
+
+def _battery(site: Site, episode: Episode, battery_kw: Floats) -> Floats:
+    """Return the battery's charge at the end of each step."""
+    lowest_kw, highest_kw = site.battery_range_beside(episode.building_kw is not None)
     beyond_kw = np.maximum(battery_kw - highest_kw, lowest_kw - battery_kw)
     _require(beyond_kw, highest_kw, "the battery's power")
     battery = site.battery

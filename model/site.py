@@ -1,11 +1,13 @@
 """What is fixed at a site: its limits, its battery and what counts as a good day."""
 
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
+from sunport.model.ports import Circuit, PortGroup, check_wiring
 from sunport.support.arrays import Floats
+from sunport.support.digest import ADDED
 from sunport.support.settings import Settings
 
 
@@ -20,6 +22,7 @@ class Battery(Settings):
     initial_soc: float = 0.5
     final_soc: float | None = Field(None, description="due at the end; the initial one if unset")
     ramp_kw: float | None = Field(None, gt=0, description="most change from one step to the next")
+    wear_per_kwh: Annotated[float, ADDED] = Field(0.0, ge=0, description="on each kWh discharged")
 
     @model_validator(mode="after")
     def _check_charges(self) -> Self:
@@ -55,7 +58,9 @@ class Battery(Settings):
 
 
 class Equipment(Settings):
-    """The limits of a site's hardware."""
+    """The limits of a site's hardware. `port_kw` is that of ports in no group."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     grid_limit_kw: float = Field(gt=0)
     port_kw: float = Field(gt=0)
@@ -63,6 +68,25 @@ class Equipment(Settings):
     export_limit_kw: float = Field(0.0, ge=0)
     grid_ramp_kw: float | None = Field(None, ge=0, description="change per step that is free")
     battery: Battery | None = None
+    groups: Annotated[dict[str, PortGroup], ADDED] = Field({}, max_length=1000)
+    circuits: Annotated[dict[str, Circuit], ADDED] = Field({}, max_length=1000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_port_kw(cls, values: Any) -> Any:
+        """Where every group has its own power, the site's may be left out."""
+        if not isinstance(values, dict) or not isinstance(groups := values.get("groups"), dict):
+            return values
+        keys = [vars(group) if isinstance(group, PortGroup) else group for group in groups.values()]
+        powers: list[Any] = [one.get("port_kw") if isinstance(one, dict) else None for one in keys]
+        if powers and all(isinstance(power, int | float) for power in powers):
+            return {"port_kw": max(powers)} | values
+        return values
+
+    @model_validator(mode="after")
+    def _check_wiring(self) -> Self:
+        check_wiring(self.groups, self.circuits, self.port_kw)
+        return self
 
 
 class Terms(Settings):
@@ -74,6 +98,9 @@ class Terms(Settings):
     ramp_penalty_per_kw: float = Field(0.0, ge=0)
     export_price_per_kwh: float = 0.0
     export_price_share: float = Field(0.0, ge=0, le=1, description="of the import price")
+    demand_charge_per_kw: Annotated[float, ADDED] = Field(0.0, ge=0, description="an episode")
+    carbon_price_per_kg: Annotated[float, ADDED] = Field(0.0, ge=0)
+    guard_counts: Annotated[Literal["grid", "known"], ADDED] = "grid"
 
     @model_validator(mode="after")
     def _check_step(self) -> Self:
@@ -86,6 +113,11 @@ class Terms(Settings):
 
 class Site(Equipment, Terms):
     """Everything about the problem that stays the same from one episode to the next."""
+
+    car_wear_per_kwh: Annotated[float, ADDED] = Field(0.0, ge=0, description="on a kWh discharged")
+
+    def __hash__(self) -> int:
+        return hash((self.grid_limit_kw, self.port_kw, self.step_minutes, *sorted(self.groups)))
 
     @property
     def step_hours(self) -> float:
@@ -102,18 +134,37 @@ class Site(Equipment, Terms):
 
     @property
     def battery_range_kw(self) -> tuple[float, float]:
-        """The battery's usable power, from full discharge to full charge.
+        """The battery's usable power, from full discharge to full charge."""
+        return self.battery_range_beside(building=False)
+
+    def battery_range_beside(self, building: bool) -> tuple[float, float]:
+        """The same, at a site with or without a building's load.
 
         Cars can leave and the wind can drop at any step, so the battery must always be one ramp
-        from a power that the grid alone can carry.
+        from a power that the grid alone can carry. A building can take all of the grid.
         """
         if self.battery is None:
             return 0.0, 0.0
         power_kw, ramp_kw = self.battery.power_kw, self.battery.step_change_kw
         return (
             -min(power_kw, self.export_limit_kw + ramp_kw),
-            min(power_kw, self.grid_limit_kw + ramp_kw),
+            min(power_kw, (0.0 if building else self.grid_limit_kw) + ramp_kw),
         )
+
+    def car_gain_kwh(self, car_kw: Floats) -> Floats:
+        """What a car gains in a step at this mean power. The charger loses both ways."""
+        efficiency = self.charge_efficiency
+        return np.where(car_kw > 0, car_kw * efficiency, car_kw / efficiency) * self.step_hours
+
+    def import_limit_kw(self, building_kw: Floats, generation_kw: Floats) -> Floats:
+        """The grid limit, or what the building alone imports if that is more."""
+        return np.maximum(building_kw - generation_kw, self.grid_limit_kw)
+
+    def import_price(self, price_per_kwh: Floats, carbon_kg_per_kwh: Floats | None) -> Floats:
+        """What a kWh of import costs, with the price of its carbon."""
+        if carbon_kg_per_kwh is None:
+            return price_per_kwh
+        return price_per_kwh + self.carbon_price_per_kg * carbon_kg_per_kwh
 
     def export_price(self, price_per_kwh: Floats) -> Floats:
         """Export never earns more than import costs, or buying to sell would make money."""

@@ -36,14 +36,25 @@ _SEARCH_OPTIONS = {
 class _Model:
     def __init__(self, problem: Problem, hard: Collection[str]) -> None:
         self.problem, self.hard = problem, hard
-        self.costs: list[Any] = []
+        self.costs: list[Any] = [-problem.building_objective]
         self.constraints: list[Any] = []
-        self.car_kw, self.load_kw = _cars(self)
+        self.car_charge_kw, self.car_discharge_kw = _cars(self)
+        self.load_kw = self.by_step(self.car_charge_kw - self.car_discharge_kw)
         self.charge_kw, self.discharge_kw = _battery(self)
-        net_kw = self.load_kw + self.charge_kw - self.discharge_kw - problem.generation_kw
+        drawn_kw = self.load_kw + self.charge_kw - self.discharge_kw + problem.base_load_kw
+        net_kw = drawn_kw - problem.generation_kw
         self.import_kw = _grid(self, net_kw)
         _grid_ramp(self, net_kw)
+        _wear(self)
+        _demand_charge(self, self.import_kw)
         _price_protection(self, self.import_kw)
+
+    def by_step(self, car_kw: Any) -> Any:
+        """The sum over cars of a power for each pair of the stays."""
+        stays, steps = self.problem.stays, self.problem.steps
+        return (
+            _sum_by(stays.step, steps) @ car_kw if len(stays.car) else cp.Constant(np.zeros(steps))
+        )
 
     def price(self, limit: str, excess: Any, penalty: float) -> None:
         """Charge for going past a limit, or forbid it if the limit is hard."""
@@ -56,8 +67,9 @@ class _Model:
         return cp.Problem(cp.Minimize(sum(self.costs)), self.constraints)
 
     def solution(self, solved: cp.Problem) -> Solution:
-        flows = (self.car_kw, self.charge_kw, self.discharge_kw, self.import_kw)
-        return Solution(float(solved.value), *(_value(flow) for flow in flows))
+        flows = (self.charge_kw, self.discharge_kw, self.import_kw, self.car_discharge_kw)
+        car_kw = _value(self.car_charge_kw) - _value(self.car_discharge_kw)
+        return Solution(float(solved.value), car_kw, *(_value(flow) for flow in flows))
 
     def optimum(self) -> Solution:
         solve(whole := self.whole())
@@ -94,15 +106,65 @@ def _cars(model: _Model) -> tuple[Any, Any]:
     """A power for each car in each step of its stay; what it lacks at departure is priced."""
     problem, site, stays = model.problem, model.problem.site, model.problem.stays
     if len(stays.car) == 0:
-        return np.zeros(0), cp.Constant(np.zeros(problem.steps))
-    car_kw = cp.Variable(len(stays.car), bounds=[0, site.port_kw * stays.share])
-    kwh_per_kw = site.charge_efficiency * site.step_hours
-    gained_kwh = kwh_per_kw * (_sum_by(stays.car, len(problem.demand_kwh)) @ car_kw)
+        return np.zeros(0), np.zeros(0)
+    charge_kw = cp.Variable(len(stays.car), bounds=[0, problem.car_limits_kw[0]])
+    discharge_kw = _discharge(problem)
+    efficiency = site.charge_efficiency
+    gain_kwh = site.step_hours * (efficiency * charge_kw - discharge_kw / efficiency)
+    gained_kwh = _sum_by(stays.car, len(problem.demand_kwh)) @ gain_kwh
     model.constraints.append(gained_kwh <= problem.room_kwh)
     model.price(CAR_CHARGE, problem.demand_kwh - gained_kwh, site.unmet_penalty_per_kwh)
     if problem.surcharge_per_kwh is not None:
-        model.costs.append(site.step_hours * problem.surcharge_per_kwh @ car_kw)
-    return car_kw, _sum_by(stays.step, problem.steps) @ car_kw
+        model.costs.append(site.step_hours * problem.surcharge_per_kwh @ charge_kw)
+    if len(problem.tracked):
+        _taper(model, charge_kw, _gained_before(model, gain_kwh))
+    _circuits(model, charge_kw - discharge_kw)
+    return charge_kw, discharge_kw
+
+
+def _discharge(problem: Problem) -> Any:
+    pairs, giving = len(problem.stays.car), problem.giving
+    if len(giving) == 0:
+        return np.zeros(pairs)
+    most_kw = problem.car_limits_kw[1][giving]
+    return _sum_by(giving, pairs) @ cp.Variable(len(giving), bounds=[0, most_kw])
+
+
+def _gained_before(model: _Model, gain_kwh: Any) -> Any:
+    """What each tracked pair's car has gained by the start of the step, within its bounds."""
+    tracked, first = model.problem.tracked, model.problem.stays.first
+    after_kwh = cp.Variable(len(tracked), bounds=list(model.problem.charge_bounds_kwh()))
+    before_kwh = cp.multiply(~first[tracked], after_kwh - _change(after_kwh, 0.0))
+    model.constraints.append(after_kwh == before_kwh + gain_kwh[tracked])
+    return _sum_by(tracked, len(first)) @ before_kwh
+
+
+def _taper(model: _Model, charge_kw: Any, before_kwh: Any) -> None:
+    if len(pairs := model.problem.tapering):
+        per_kwh, to_full_kwh = model.problem.taper_terms()
+        most_kw = cp.multiply(per_kwh, to_full_kwh - before_kwh[pairs])
+        model.constraints.append(charge_kw[pairs] <= most_kw)
+
+
+def _circuits(model: _Model, car_kw: Any) -> None:
+    """Each row of the wiring, in each step."""
+    problem = model.problem
+    for row in () if problem.circuit_rows is None else problem.circuit_rows.T:
+        model.constraints.append(model.by_step(cp.multiply(row[problem.stays.car], car_kw)) <= 1)
+
+
+def _wear(model: _Model) -> None:
+    site = model.problem.site
+    if site.car_wear_per_kwh and len(model.problem.giving):
+        model.costs.append(site.step_hours * site.car_wear_per_kwh * cp.sum(model.car_discharge_kw))
+    if site.battery and site.battery.wear_per_kwh:
+        model.costs.append(site.step_hours * site.battery.wear_per_kwh * cp.sum(model.discharge_kw))
+
+
+def _demand_charge(model: _Model, import_kw: Any) -> None:
+    if (prices := model.problem.peak_prices) is not None:
+        above_kw = cp.pos(cp.max(import_kw) - prices.edges_kw)
+        model.costs.append(np.diff(prices.per_kw, prepend=0.0) @ above_kw)
 
 
 def _battery(model: _Model) -> tuple[Any, Any]:
@@ -135,15 +197,15 @@ def _one_direction(model: _Model, charging: Any) -> None:
     charge_kw, discharge_kw, load_kw = model.charge_kw, model.discharge_kw, model.load_kw
     problem, site = model.problem, model.problem.site
     assert site.battery is not None
-    lowest_kw, highest_kw = site.battery_range_kw
+    lowest_kw, highest_kw = problem.battery_range_kw
     model.constraints += [
         charge_kw <= highest_kw * charging,
         discharge_kw <= -lowest_kw * (1 - charging),
     ]
-    ports_kw = site.port_kw * np.bincount(problem.stays.step, problem.stays.share, problem.steps)
+    ports_kw = np.bincount(problem.stays.step, problem.car_limits_kw[0], problem.steps)
     supply_kw = cp.multiply(problem.generation_kw, charging) + model.import_kw
     model.constraints += [
-        charge_kw <= supply_kw,
+        charge_kw <= supply_kw + model.by_step(model.car_discharge_kw),
         charge_kw + load_kw <= supply_kw + cp.multiply(ports_kw, 1 - charging),
     ]
     for power_kw, active in ((charge_kw, charging), (discharge_kw, 1 - charging)):
@@ -158,7 +220,7 @@ def _grid(model: _Model, net_kw: Any) -> Any:
     """The power balance: the net load is imported, exported or spilt."""
     problem, site = model.problem, model.problem.site
     spillable_kw = problem.generation_kw * (NO_SPILL not in model.hard)
-    import_kw = cp.Variable(problem.steps, bounds=[0, site.grid_limit_kw])
+    import_kw = cp.Variable(problem.steps, bounds=[0, problem.import_limit_kw])
     export_kw = cp.Variable(problem.steps, bounds=[0, site.export_limit_kw])
     spilt_kw = cp.Variable(problem.steps, bounds=[0, spillable_kw])
     model.constraints.append(import_kw - export_kw - spilt_kw == net_kw)

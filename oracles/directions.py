@@ -7,6 +7,7 @@ can do that only by turns, so each step is given one direction and the LP is sol
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from sunport.support.arrays import Bools
 from sunport.support.solver import InfeasibleError
 
 _AT_REST_KW = 1e-6
+# After this many solves, every car gets a direction in every step.
+_MOST_CAR_TURNS = 6
 
 
 def burning_steps(problem: Problem, solution: Solution) -> Bools:
@@ -57,3 +60,23 @@ def best_of(
         with suppress(InfeasibleError):
             plans.append((charging, solve(replace(problem, charging=charging))))
     return min(plans, key=lambda plan: plan[1].objective, default=None)
+
+
+def cars_one_way(
+    problem: Problem, solution: Solution, solve: Callable[[Problem], Solution]
+) -> tuple[Problem, Solution]:
+    """The same for cars: each that does both in a step keeps to the greater, until none does."""
+    site, directions = problem.site, np.zeros(len(solution.car_kw))
+    loss = 1 / site.charge_efficiency - site.charge_efficiency + site.car_wear_per_kwh
+    if site.battery:
+        problem = replace(problem, charging=solution.battery_kw > 0)
+    for turn in count():
+        both_kw = np.minimum(solution.car_kw + solution.car_discharge_kw, solution.car_discharge_kw)
+        burning = both_kw * loss > _AT_REST_KW
+        if not burning.any():
+            break
+        chosen = burning if turn < _MOST_CAR_TURNS else directions == 0
+        directions = np.where(chosen, np.where(solution.car_kw < 0, -1.0, 1.0), directions)
+        problem = replace(problem, directions=directions)
+        solution = solve(problem)
+    return problem, solution

@@ -1,16 +1,17 @@
-"""The same LP, handed straight to HiGHS, for MPC's thousands of small solves."""
+"""The same LP, handed straight to HiGHS, for MPC's thousands of solves and for large sites."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import highspy
 import numpy as np
+from scipy.sparse import csr_array
 
 from sunport.oracles.problem import Problem, Solution
-from sunport.support.arrays import Floats, Ints
-from sunport.support.errors import SolverError
-from sunport.support.highs import own_threads
+from sunport.oracles.programme import Programme
+from sunport.support.arrays import Bools, Floats, Ints
 
-_INF = highspy.kHighsInf
+_INF = np.inf
+# A circuit is over its limit if it is by more than this share.
+_OVER = 1e-9
 
 
 class Values(NamedTuple):
@@ -28,108 +29,179 @@ class _Battery(NamedTuple):
     storing_rows: Ints
 
 
-class _Programme:
-    """Columns, rows and their coefficients, gathered block by block."""
+class _Cars(NamedTuple):
+    charge: Ints
+    discharge: Ints
+    """For the problem's `giving` pairs."""
+    owed_rows: Ints
 
-    def __init__(self) -> None:
-        self._columns: list[Floats] = []
-        self._rows: list[Floats] = []
-        self._entries: list[Floats] = []
 
-    def columns(self, count: int, cost: Any, lower: Any, upper: Any) -> Ints:
-        return self._add(self._columns, count, cost, lower, upper)
+class DirectModel:
+    """A problem in HiGHS. After a change it is solved again from the last solution."""
 
-    def rows(self, count: int, lower: Any, upper: Any) -> Ints:
-        return self._add(self._rows, count, lower, upper)
+    def __init__(self, problem: Problem) -> None:
+        site, steps = problem.site, problem.steps
+        self._problem, self._lp = problem, (lp := Programme())
+        own_kw = problem.generation_kw - problem.base_load_kw
+        balance = lp.rows(steps, own_kw, own_kw)
+        self._cars = _cars(lp, problem, balance)
+        limits_kw = (problem.import_limit_kw, site.export_limit_kw, problem.generation_kw)
+        flows = [
+            lp.columns(steps, site.step_hours * price, 0.0, limit_kw)
+            for price, limit_kw in zip(problem.flow_prices(), limits_kw, strict=True)
+        ]
+        net = list(zip(flows, (1.0, -1.0, -1.0), strict=True))
+        for flow, sign in net:
+            lp.put(balance, flow, -sign)
+        self._imports, self._battery = flows[0], _battery(lp, problem, balance)
+        _grid_ramp(lp, problem, net)
+        _price_protection(lp, problem, self._imports)
+        self._paid_peak = _demand_charge(lp, problem, self._imports)
+        rows = 0 if problem.circuit_rows is None else problem.circuit_rows.shape[1]
+        self._circuits_added = np.zeros((steps, rows), np.bool_)
 
-    def put(self, rows: Ints, columns: Any, values: Any) -> None:
-        self._entries.append(self._block(len(rows), rows, columns, values))
+    def solve(self) -> Solution:
+        problem = self._problem
+        while True:
+            objective, self._values = self._lp.solve()
+            returned_kw = np.zeros(len(self._cars.charge))
+            returned_kw[problem.giving] = np.maximum(self._values[self._cars.discharge], 0.0)
+            car_kw = np.maximum(self._values[self._cars.charge], 0.0) - returned_kw
+            if not _circuits(self._lp, problem, self._cars, car_kw, self._circuits_added):
+                break
+        charge_kw, discharge_kw = np.zeros((2, problem.steps))
+        if battery := self._battery:
+            charge_kw, discharge_kw = self._values[battery.charge], self._values[battery.discharge]
+        flows = (charge_kw, discharge_kw, self._values[self._imports], returned_kw)
+        return Solution(objective - problem.building_objective, car_kw, *flows)
 
-    @staticmethod
-    def _block(count: int, *fields: Any) -> Floats:
-        block = np.empty((len(fields), count))
-        for index, values in enumerate(fields):
-            block[index] = values
-        return block
+    def values(self) -> Values:
+        """Those of the last solution."""
+        problem, duals = self._problem, self._lp.duals()
+        stored_kwh, per_stored_kwh = np.zeros((2, problem.steps))
+        if battery := self._battery:
+            stored_kwh = np.append(problem.stored_kwh, self._values[battery.stored[:-1]])
+            per_stored_kwh = duals[battery.storing_rows]
+        kwh_per_kw = problem.site.charge_efficiency * problem.site.step_hours
+        return Values(duals[self._cars.owed_rows] / kwh_per_kw, per_stored_kwh, stored_kwh)
 
-    def _add(self, blocks: list[Floats], count: int, *fields: Any) -> Ints:
-        first = sum(block.shape[1] for block in blocks)
-        blocks.append(self._block(count, *fields))
-        return np.arange(first, first + count)
+    def hold(self, steps: range, car_kw: Floats, battery_kw: Floats) -> None:
+        """Fix these steps at the powers that a whole schedule has in them."""
+        step, giving = self._problem.stays.step, self._problem.giving
+        held = (step >= steps.start) & (step < steps.stop)
+        self._lp.fix(self._cars.charge[held], car_kw[held].clip(0))
+        self._lp.fix(self._cars.discharge[held[giving]], (-car_kw[giving][held[giving]]).clip(0))
+        if battery := self._battery:
+            self._lp.fix(battery.charge[steps], battery_kw[steps].clip(0))
+            self._lp.fix(battery.discharge[steps], (-battery_kw[steps]).clip(0))
 
-    def solve(self) -> tuple[float, Floats, Floats]:
-        """Return the objective, the columns' values and the rows' duals."""
-        cost, lower, upper = np.hstack(self._columns)
-        row_lower, row_upper = np.hstack(self._rows)
-        row, column, value = np.hstack(self._entries)
-        order = np.argsort(column, kind="stable")
-        starts = np.searchsorted(column[order], np.arange(len(cost))).astype(np.int32)
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("threads", 1)
-        # These LPs are small and well scaled; preparing them takes longer than solving them.
-        highs.setOptionValue("presolve", "off")
-        highs.setOptionValue("simplex_scale_strategy", 0)
-        highs.passModel(
-            len(cost), len(row_lower), len(value), 1, 1, 0.0,
-            cost, lower, upper, row_lower, row_upper,
-            starts, row[order].astype(np.int32), value[order], np.zeros(len(cost), np.int32),
-        )  # fmt: skip
-        with own_threads():
-            highs.run()
-        status = highs.getModelStatus()
-        if status != highspy.HighsModelStatus.kOptimal:
-            raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")
-        solution = highs.getSolution()
-        return highs.getObjectiveValue(), np.array(solution.col_value), np.array(solution.row_dual)
+    def pay_peak(self, paid_kw: float) -> None:
+        """Move the peak up to which there is no more demand charge."""
+        self._lp.fix(self._paid_peak, np.array([paid_kw]))
 
 
 def solve_directly(problem: Problem) -> Solution:
-    return solve_with_values(problem)[0]
+    return DirectModel(problem).solve()
 
 
-def solve_with_values(problem: Problem) -> tuple[Solution, Values]:
-    site, steps, lp = problem.site, problem.steps, _Programme()
-    balance = lp.rows(steps, problem.generation_kw, problem.generation_kw)
-    cars, owed = _cars(lp, problem, balance)
-    limits_kw = (site.grid_limit_kw, site.export_limit_kw, problem.generation_kw)
-    flows = [
-        lp.columns(steps, site.step_hours * price, 0.0, limit_kw)
-        for price, limit_kw in zip(problem.flow_prices(), limits_kw, strict=True)
-    ]
-    net = list(zip(flows, (1.0, -1.0, -1.0), strict=True))
-    for flow, sign in net:
-        lp.put(balance, flow, -sign)
-    battery = _battery(lp, problem, balance)
-    _grid_ramp(lp, problem, net)
-    _price_protection(lp, problem, flows[0])
-    objective, values, duals = lp.solve()
-    charge_kw, discharge_kw, stored_kwh, per_stored_kwh = np.zeros((4, steps))
-    if battery:
-        charge_kw, discharge_kw = values[battery.charge], values[battery.discharge]
-        stored_kwh = np.append(problem.stored_kwh, values[battery.stored[:-1]])
-        per_stored_kwh = duals[battery.storing_rows]
-    car_kw = np.maximum(values[cars], 0.0)
-    per_car_kwh = duals[owed] / (site.charge_efficiency * site.step_hours)
-    solution = Solution(objective, car_kw, charge_kw, discharge_kw, values[flows[0]])
-    return solution, Values(per_car_kwh, per_stored_kwh, stored_kwh)
-
-
-def _cars(lp: _Programme, problem: Problem, balance: Ints) -> tuple[Ints, Ints]:
+def _cars(lp: Programme, problem: Problem, balance: Ints) -> _Cars:
+    """Energies are counted in kW-steps before the charger's losses."""
     site, stays, count = problem.site, problem.stays, len(problem.demand_kwh)
     kwh_per_kw = site.charge_efficiency * site.step_hours
     surcharge = 0.0 if problem.surcharge_per_kwh is None else problem.surcharge_per_kwh
-    power = lp.columns(len(stays.car), site.step_hours * surcharge, 0.0, site.port_kw * stays.share)
+    charge = lp.columns(len(stays.car), site.step_hours * surcharge, 0.0, problem.car_limits_kw[0])
     unmet = lp.columns(count, site.unmet_penalty_per_kwh * kwh_per_kw, 0.0, _INF)
     owed = lp.rows(count, problem.demand_kwh / kwh_per_kw, problem.room_kwh / kwh_per_kw)
-    lp.put(owed[stays.car], power, 1.0)
+    lp.put(owed[stays.car], charge, 1.0)
     lp.put(owed, unmet, 1.0)
-    lp.put(balance[stays.step], power, 1.0)
-    return power, owed
+    lp.put(balance[stays.step], charge, 1.0)
+    cars = _Cars(charge, _discharge(lp, problem, owed, balance), owed)
+    if len(problem.tracked):
+        _taper(lp, problem, charge, _gained_after(lp, problem, cars))
+    return cars
+
+
+def _discharge(lp: Programme, problem: Problem, owed: Ints, balance: Ints) -> Ints:
+    site, stays, giving = problem.site, problem.stays, problem.giving
+    if len(giving) == 0:
+        return giving
+    wear = site.step_hours * site.car_wear_per_kwh
+    discharge = lp.columns(len(giving), wear, 0.0, problem.car_limits_kw[1][giving])
+    lp.put(owed[stays.car[giving]], discharge, -(site.charge_efficiency**-2))
+    lp.put(balance[stays.step[giving]], discharge, -1.0)
+    return discharge
+
+
+def _gained_after(lp: Programme, problem: Problem, cars: _Cars) -> Ints:
+    """A column for what each tracked pair's car has gained by the end of the step."""
+    site, tracked = problem.site, problem.tracked
+    kwh_per_kw = site.charge_efficiency * site.step_hours
+    lowest_kwh, highest_kwh = problem.charge_bounds_kwh()
+    gained = lp.columns(len(tracked), 0.0, lowest_kwh / kwh_per_kw, highest_kwh / kwh_per_kw)
+    rows, later = lp.rows(len(tracked), 0.0, 0.0), np.flatnonzero(~problem.stays.first[tracked])
+    lp.put(rows, gained, 1.0)
+    lp.put(rows[later], gained[later - 1], -1.0)
+    lp.put(rows, cars.charge[tracked], -1.0)
+    giving = np.searchsorted(tracked, problem.giving)
+    lp.put(rows[giving], cars.discharge, site.charge_efficiency**-2)
+    return gained
+
+
+def _taper(lp: Programme, problem: Problem, charge: Ints, gained: Ints) -> None:
+    if len(pairs := problem.tapering) == 0:
+        return
+    kwh_per_kw = problem.site.charge_efficiency * problem.site.step_hours
+    per_kwh, to_full_kwh = problem.taper_terms()
+    rows, later = lp.rows(len(pairs), -_INF, per_kwh * to_full_kwh), ~problem.stays.first[pairs]
+    lp.put(rows, charge[pairs], 1.0)
+    before = gained[np.searchsorted(problem.tracked, pairs[later]) - 1]
+    lp.put(rows[later], before, per_kwh[later] * kwh_per_kw)
+
+
+def _circuits(lp: Programme, problem: Problem, cars: _Cars, car_kw: Floats, added: Bools) -> bool:
+    """Add the rows that these powers break, and say if there were any. Few of them ever bind."""
+    rows, stays = problem.circuit_rows, problem.stays
+    if rows is None or rows.size == 0:
+        return False
+    by_step = csr_array((car_kw, (stays.step, stays.car)), (problem.steps, len(rows)))
+    step, row = np.nonzero((by_step @ rows > 1 + _OVER) & ~added)
+    if len(step) == 0:
+        return False
+    added[step, row] = True
+    pairs = len(stays.car)
+    of_steps = csr_array((np.ones(pairs), (stays.step, np.arange(pairs))), (problem.steps, pairs))
+    limit, pair = of_steps[step].nonzero()
+    # In kW, so that HiGHS's tolerance is one of power.
+    limit_kw = 1 / np.abs(rows).max(axis=0)[row]
+    weight = rows[stays.car[pair], row[limit]] * limit_kw[limit]
+    discharge = np.full(pairs, -1)
+    discharge[problem.giving] = cars.discharge
+    column, weight = np.append(cars.charge[pair], discharge[pair]), np.append(weight, -weight)
+    kept = (column >= 0) & (weight != 0)
+    lp.add_limits(limit_kw, np.tile(limit, 2)[kept], column[kept], weight[kept])
+    return True
+
+
+def _demand_charge(lp: Programme, problem: Problem, imports: Ints) -> Ints:
+    """Return the column of the peak that is paid for already."""
+    if (prices := problem.peak_prices) is None:
+        return np.zeros(0, np.int64)
+    paid = lp.columns(1, 0.0, prices.edges_kw[0], prices.edges_kw[0])
+    bands = lp.columns(
+        len(prices.per_kw), prices.per_kw, 0.0, np.diff(prices.edges_kw, append=_INF)
+    )
+    peak = lp.columns(1, 0.0, 0.0, _INF)
+    total = lp.rows(1, 0.0, 0.0)
+    lp.put(total, peak, -1.0)
+    lp.put(np.repeat(total, len(bands) + 1), np.append(paid, bands), 1.0)
+    rows = lp.rows(problem.steps, -_INF, 0.0)
+    lp.put(rows, imports, 1.0)
+    lp.put(rows, peak[0], -1.0)
+    return paid
 
 
 def _change_rows(
-    lp: _Programme, terms: list[tuple[Ints, float]], before: float, most: float
+    lp: Programme, terms: list[tuple[Ints, float]], before: float, most: float
 ) -> Ints:
     """Rows that hold a sum of columns within `most` of its value one step earlier."""
     centre = np.zeros(len(terms[0][0]))
@@ -141,12 +213,14 @@ def _change_rows(
     return rows
 
 
-def _battery(lp: _Programme, problem: Problem, balance: Ints) -> _Battery | None:
+def _battery(lp: Programme, problem: Problem, balance: Ints) -> _Battery | None:
     site, battery, steps = problem.site, problem.site.battery, problem.steps
     if battery is None:
         return None
     gain, loss = site.step_hours * battery.efficiency, site.step_hours / battery.efficiency
-    charge, discharge = (lp.columns(steps, 0, 0, kw) for kw in problem.battery_limits_kw())
+    most_charge_kw, most_discharge_kw = problem.battery_limits_kw()
+    charge = lp.columns(steps, 0.0, 0.0, most_charge_kw)
+    discharge = lp.columns(steps, site.step_hours * battery.wear_per_kwh, 0.0, most_discharge_kw)
     stored = lp.columns(steps, 0.0, battery.min_kwh, battery.max_kwh)
     power = [(charge, 1.0), (discharge, -1.0)]
     storing = _change_rows(lp, [(stored, 1.0)], problem.stored_kwh, 0.0)
@@ -169,7 +243,7 @@ def _battery(lp: _Programme, problem: Problem, balance: Ints) -> _Battery | None
     return _Battery(charge, discharge, stored, storing)
 
 
-def _grid_ramp(lp: _Programme, problem: Problem, net: list[tuple[Ints, float]]) -> None:
+def _grid_ramp(lp: Programme, problem: Problem, net: list[tuple[Ints, float]]) -> None:
     site = problem.site
     if site.grid_ramp_kw is None:
         return
@@ -181,7 +255,7 @@ def _grid_ramp(lp: _Programme, problem: Problem, net: list[tuple[Ints, float]]) 
         lp.put(rows, lp.columns(problem.steps, penalty, 0.0, _INF), sign)
 
 
-def _price_protection(lp: _Programme, problem: Problem, imports: Ints) -> None:
+def _price_protection(lp: Programme, problem: Problem, imports: Ints) -> None:
     if problem.deviation_per_kwh is None:
         return
     rows = lp.rows(problem.steps, -_INF, 0.0)

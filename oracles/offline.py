@@ -7,10 +7,13 @@ import numpy as np
 
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger, Schedule, settle
+from sunport.model.parts import parts_of
 from sunport.model.site import Site
 from sunport.oracles.cvxpy_model import NO_SPILL, PRICED_LIMITS
+from sunport.oracles.directions import cars_one_way
 from sunport.oracles.problem import Problem, worst_case_extra
-from sunport.oracles.search import PROVEN_GAP, best_and_bound
+from sunport.oracles.rounding import rounded_schedule
+from sunport.oracles.search import PROVEN_GAP, best_and_bound, lp_solver
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError, SolverError
 from sunport.support.solver import InfeasibleError
@@ -28,7 +31,8 @@ class HardConstraintError(SolverError):
 class Plan:
     """A schedule with its objective, a proven lower bound on any schedule's, and its ledger.
 
-    The two are equal, and the plan `optimal`, unless a battery's MILP stopped short of a proof.
+    The two are equal, and the plan `optimal`, unless a battery's MILP stopped short of a proof,
+    or the plan had to be rounded to whole amps or to one direction for each car.
     For a robust plan, `objective` includes the protection against prices and the ledger does not.
     """
 
@@ -62,6 +66,8 @@ def optimum(
     With `hard`, the car park paper's constraints must hold instead of being priced, and a
     `HardConstraintError` names those that cannot. `max_nodes` limits a battery's MILP.
     """
+    if hard and parts_of(site, episode).whole_amps:
+        raise InputError("hard=True needs continuous currents. Remove min_a and step_a.")
     problem = Problem.of_episode(site, episode)
     # A site that may not export can only spill; the paper has no such site.
     limits = [limit for limit in PRICED_LIMITS if limit != NO_SPILL or site.export_limit_kw > 0]
@@ -105,17 +111,20 @@ def robust_optimum(
 
 def _plan(problem: Problem, episode: Episode, hard: Collection[str], max_nodes: int | None) -> Plan:
     solution, bound = best_and_bound(problem, hard, max_nodes)
-    bound = min(bound, solution.objective)
-    schedule = Schedule.from_stays(episode, solution.car_kw, solution.battery_kw)
-    ledger = settle(problem.site, episode, schedule)
-    return Plan(
-        solution.objective,
-        bound,
-        ledger,
-        schedule,
-        problem.site,
-        solution.import_kw,
-    )
+    site = problem.site
+    problem, solution = cars_one_way(problem, solution, lp_solver(problem, hard))
+    rounds = parts_of(site, episode).whole_amps
+    if rounds:
+        schedule = rounded_schedule(problem, episode)
+    else:
+        schedule = Schedule.from_stays(episode, solution.car_kw, solution.battery_kw)
+    ledger = settle(site, episode, schedule)
+    objective, import_kw = solution.objective, solution.import_kw
+    if rounds:
+        objective, import_kw = ledger.objective, ledger.import_kw
+        if (deviation := problem.deviation_per_kwh) is not None:
+            objective += worst_case_extra(site, import_kw, deviation, problem.budget_hours)
+    return Plan(objective, min(bound, objective), ledger, schedule, site, import_kw)
 
 
 def _least_conflict(problem: Problem, limits: list[str], max_nodes: int | None) -> tuple[str, ...]:

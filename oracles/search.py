@@ -1,6 +1,6 @@
 """The offline solve: the LP, and where its battery cheats, the way to the MILP's optimum."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import partial
 
 import numpy as np
@@ -20,11 +20,16 @@ _MOST_BURNING_STEPS = 24
 _NODES_TIMES_SIZE = 1_500_000
 
 
+def lp_solver(problem: Problem, hard: Collection[str]) -> Callable[[Problem], Solution]:
+    """The reference, but for a real site's many rows, which HiGHS gets only as they bind."""
+    return partial(solve_lp, hard=hard) if hard or problem.limits is None else solve_directly
+
+
 def best_and_bound(
     problem: Problem, hard: Collection[str], max_nodes: int | None
 ) -> tuple[Solution, float]:
     """The best plan found, and a proven lower bound on any plan's objective."""
-    relaxed = solve_lp(problem, hard)
+    relaxed = lp_solver(problem, hard)(problem)
     if not burning_steps(problem, relaxed).any():
         return relaxed, relaxed.objective
     relaxed = solve_tight_lp(problem, hard)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunport.leaderboard.timing import clock_s
-from sunport.model.episode import presence
+from sunport.model.cars import presence
 from sunport.model.site import Site
 from sunport.oracles.cvxpy_model import solve_lp
 from sunport.oracles.highs_model import solve_directly

@@ -4,11 +4,15 @@ import hashlib
 from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
 
 _PACKAGE = Path(__file__).resolve().parent.parent
+
+ADDED = "added"
+"""Marks a field that is newer than stored hashes. While it has its default, it changes none."""
 
 
 def digest(value: object) -> str:
@@ -16,14 +20,32 @@ def digest(value: object) -> str:
     if isinstance(value, np.ndarray):
         content = f"{value.dtype}{value.shape}".encode() + value.tobytes()
     elif isinstance(value, BaseModel):
-        content = value.model_dump_json().encode()
+        content = value.model_dump_json(exclude=_unused(value)).encode()
     elif is_dataclass(value):
-        content = digest([getattr(value, field.name) for field in fields(value)]).encode()
+        parts = [(field, getattr(value, field.name)) for field in fields(value)]
+        kept = [
+            (field.name, part) if ADDED in field.metadata else part
+            for field, part in parts
+            if not (ADDED in field.metadata and part is None)
+        ]
+        content = digest(kept).encode()
     elif isinstance(value, list | tuple):
         content = ",".join(digest(part) for part in value).encode()
     else:
         content = repr(value).encode()
     return hashlib.sha256(content).hexdigest()
+
+
+def _unused(settings: BaseModel) -> dict[str, Any]:
+    """The added fields that have their defaults, in the form of pydantic's `exclude`."""
+    unused: dict[str, Any] = {}
+    for name, field in type(settings).model_fields.items():
+        value = getattr(settings, name)
+        if ADDED in field.metadata and value == field.default:
+            unused[name] = True
+        elif isinstance(value, BaseModel):
+            unused[name] = _unused(value)
+    return unused
 
 
 @cache

@@ -1,11 +1,13 @@
 """Small sites and episodes for tests: written by hand, or generated from a seed."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from sunport.data import Scenario
-from sunport.model import Battery, Cars, Episode, Site
+from sunport.model import Battery, CarLimits, Cars, Episode, Site
+from sunport.model.cars import deliverable_kwh
 from sunport.model.forecast import Forecast
 
 
@@ -14,14 +16,14 @@ def hourly_site(**changes):
     return Site(**values | changes)
 
 
-def episode_of(cars, price, pv=None, *, min_steps=1, stated=None, day=0, **more):
+def episode_of(cars, price, pv=None, *, min_steps=1, stated=None, day=0, limits=None, **more):
     """`cars` are rows of arrival, departure, demand and optionally spare room."""
     rows = np.array([[*car, 0.0][:4] for car in cars], float).reshape(-1, 4)
     price = np.array(price, float)
     start = datetime(2024, 1, 1, tzinfo=UTC) + timedelta(days=day)
     return Episode(
         start.date().isoformat(),
-        Cars(*rows.T.copy(), None if stated is None else np.array(stated, float)),
+        Cars(*rows.T.copy(), None if stated is None else np.array(stated, float), limits),
         price,
         np.zeros(len(price)) if pv is None else np.array(pv, float),
         more.pop("wind", np.zeros(len(price))),
@@ -104,3 +106,78 @@ def random_case(seed, battery=None, uncertain=None):
     episode, *history = (random_episode(random, site, 10, day, uncertain) for day in range(3))
     scenario = Scenario("test", "station", site, {"train": (episode,)}, tuple(history), ports=12)
     return site, episode, scenario
+
+
+def car_limits(top_kw, **more):
+    columns = {key: np.array(one, int if key == "port" else float) for key, one in more.items()}
+    return CarLimits(np.array(top_kw, float), **columns)
+
+
+def random_wiring(random, whole_amps):
+    """Twelve ports on every kind of phase, with nested and overlapping circuits."""
+    phases = random.choice(["L1", "L2", "L3", "L1-L2", "L2-L3", "L3-L1", "all"], 4)
+    groups = {
+        name: {"ports": 3, "port_kw": random.choice([7.36, 11.04]), "phases": one, "volts": 230}
+        for name, one in zip("abcd", phases.tolist(), strict=True)
+    }
+    for group in groups.values() if whole_amps else ():
+        group["min_a"], group["step_a"] = random.choice([[6, 1], [8, 8], [6, 0], [0, 2]]).tolist()
+    primary = {"limit_a": random.uniform(8, 25), "turns_ratio": 4}
+    circuits = {
+        "pair": {"groups": ["a", "b"], "limit_kw": random.uniform(5, 20)},
+        "panel": {"groups": ["b", "c"], "limit_a": random.uniform(12, 50)},
+        "transformer": {"groups": list(groups), "limit_a": 63, "primary": primary},
+    }
+    return {
+        "groups": groups,
+        "circuits": {k: v for k, v in circuits.items() if random.random() < 0.7},
+    }
+
+
+def _real_episode(random, site, episode, has):
+    cars, length = episode.cars, len(episode.pv_kw)
+    count = len(cars)
+    columns = {"port": random.permutation(13)[:count] - 1} if site.groups else {}
+    top_kw = random.choice([3.7, 7.4, 22.0], count)
+    if has["discharge"]:
+        columns["discharge_kw"] = random.choice([0, 3.0, 11.0, 11.0], count)
+        columns["reserve_kwh"] = random.uniform(-3, 15, count).clip(0)
+    if has["taper"]:
+        columns["taper_kw_per_kwh"] = top_kw / random.uniform(3, 30, count) * (top_kw > 4)
+        columns["to_full_kwh"] = cars.demand_kwh + cars.spare_kwh + random.uniform(0, 4, count)
+    cars = replace(cars, limits=car_limits(top_kw, **columns))
+    cars = replace(cars, demand_kwh=np.minimum(cars.demand_kwh, deliverable_kwh(site, cars)))
+    changes = {}
+    if has["building"]:
+        changes["building_kw"] = random.uniform(0, 1.2 * site.grid_limit_kw, length)
+    if has["carbon"]:
+        changes["carbon_kg_per_kwh"] = random.uniform(0, 0.6, length)
+    for key, forecast in (("building_kw", "building"), ("carbon_kg_per_kwh", "carbon")):
+        if key in changes and episode.price_forecast:
+            typical = random.permutation(changes[key])
+            changes[f"{forecast}_forecast"] = Forecast(typical, 24 * site.steps_per_hour)
+    return replace(episode, cars=cars, **changes)
+
+
+def real_case(seed, uncertain=None, battery=None, **fixed):
+    """A random case in which each part of a real site is there about half of the time."""
+    site, episode, scenario = random_case(seed, battery, uncertain)
+    random = np.random.default_rng([seed, 1])
+    parts = "groups whole_amps discharge taper building carbon demand_charge wear known".split()  # noqa: SIM905
+    has = {part: random.random() < 0.6 for part in parts} | fixed
+    keys = site.model_dump() | (random_wiring(random, has["whole_amps"]) if has["groups"] else {})
+    keys |= {
+        "demand_charge_per_kw": random.choice([0.03, 0.5]) * has["demand_charge"],
+        "carbon_price_per_kg": random.choice([0.0, 0.2]),
+        "car_wear_per_kwh": 0.02 * has["wear"],
+        "guard_counts": "known" if has["known"] else "grid",
+    }
+    if site.battery:
+        keys["battery"]["wear_per_kwh"] = 0.01 * has["wear"]
+    site = Site(**keys)
+    episode, *history = (_real_episode(random, site, e, has) for e in (episode, *scenario.history))
+    return (
+        site,
+        episode,
+        replace(scenario, site=site, splits={"train": (episode,)}, history=tuple(history)),
+    )

@@ -30,12 +30,13 @@ PUBLIC = {
     "sunport.cli": "main",
     "sunport.data": "Scenario load_scenario",
     "sunport.data.readers": "Audit PriceSource Series SessionLog SessionSource WeatherSource "
-    "CarbonSource LoadSource read_carbon read_load read_prices read_sessions read_solar read_wind_speed",
-    "sunport.envs": "Briefing CarParkEnv CarParkVectorEnv Command ObservationPolicy Policy "
-    "StationEnv StationVectorEnv View",
+    "CarbonSource LoadSource read_carbon read_load read_prices "
+    "read_sessions read_solar read_wind_speed",
+    "sunport.envs": "Briefing CarDetails CarParkEnv CarParkVectorEnv Command ObservationPolicy "
+    "Policy StationEnv StationVectorEnv View",
     "sunport.envs.sb3": "SB3VecEnv",
     "sunport.leaderboard": "Leaderboard Row evaluate",
-    "sunport.model": "Battery Cars Episode Ledger Schedule Site settle",
+    "sunport.model": "Battery CarLimits Cars Episode Ledger Schedule Site settle",
     "sunport.oracles": "ForecastMPC HardConstraintError MPC Plan RobustMPC optimum robust_optimum",
     "sunport.planning": "Appraisal Plan Study appraise plan_siting plan_sizing",
 }

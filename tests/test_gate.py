@@ -8,7 +8,7 @@ from sites import episode_of, hourly_site, random_site, scenario_of
 from sunport.envs import StationEnv
 from sunport.envs.kernel import layout as at
 from sunport.model import Battery
-from sunport.model.episode import presence
+from sunport.model.cars import presence
 
 
 def least_now_by_lp(need, left, grid):

@@ -8,7 +8,7 @@ import cvxpy as cp
 import highspy
 import numpy as np
 import pytest
-from sites import episode_of, hourly_site, random_case, scenario_of
+from sites import episode_of, hourly_site, random_case, real_case, scenario_of
 
 from sunport import InputError, SolverError
 from sunport.envs.rollout import roll_out
@@ -26,7 +26,7 @@ from sunport.oracles.cvxpy_model import CAR_CHARGE, FINAL_CHARGE, GRID_RAMP, NO_
 from sunport.oracles.directions import burning_steps
 from sunport.oracles.highs_model import solve_directly
 from sunport.oracles.mpc import plugged_in
-from sunport.oracles.problem import Problem
+from sunport.oracles.problem import PeakPrices, Problem
 from sunport.support.solver import solve
 
 
@@ -206,9 +206,10 @@ def test_the_dual_form_equals_the_sorted_worst_case(seed):
     assert np.all(np.diff(objectives) >= -1e-6)
 
 
-@pytest.mark.parametrize("seed", range(50))
-def test_the_direct_path_equals_cvxpy(seed):
-    site, episode, _ = random_case(200 + seed)
+@pytest.mark.parametrize("case", [random_case, real_case])
+@pytest.mark.parametrize("seed", range(35))
+def test_the_direct_path_equals_cvxpy(case, seed):
+    site, episode, _ = case(200 + seed)
     random, problem = np.random.default_rng(seed), Problem.of_episode(site, episode)
     options = {
         "deviation_per_kwh": random.uniform(0, 0.1, problem.steps),
@@ -216,6 +217,8 @@ def test_the_direct_path_equals_cvxpy(seed):
         "net_kw": random.uniform(-5, 5),
         "battery_kw": random.uniform(-2, 2),
         "charging": random.random(problem.steps) < 0.5,
+        "directions": random.integers(-1, 2, len(problem.stays.car)),
+        "peak_prices": PeakPrices(np.array([2.0, 5.0]), np.array([0.01, 0.3])),
         "final_step": random.integers(problem.steps),
     }
     chosen = {key: value for key, value in options.items() if random.random() < 0.6}
@@ -293,5 +296,5 @@ def test_expected_cars_count_once_on_days_that_start_at_noon():
             return super().act(view)
 
     roll_out(Spy(), scenario_of(site, today, history=tuple(history)), [today])
-    np.testing.assert_allclose(expected[0][:4], [[8, 14], [12, 16], [1, 1], [6, 4]])
-    np.testing.assert_allclose(expected[13][:4], [[1], [3], [1], [4]])
+    np.testing.assert_allclose(np.array(expected[0][:4]), [[8, 14], [12, 16], [1, 1], [6, 4]])
+    np.testing.assert_allclose(np.array(expected[13][:4]), [[1], [3], [1], [4]])

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sites import random_case
+from sites import random_case, real_case
 
 from sunport.envs import ObservationPolicy
 from sunport.envs.actions import ACTION_MODES, action_space, mode_number
 from sunport.envs.rollout import replay, roll_out
 from sunport.leaderboard.entrants import BUILT_IN
-from sunport.model import Cars, settle
+from sunport.model import CarLimits, Cars, settle
+from sunport.model.episode import SERIES
 from sunport.oracles import optimum
 
 
@@ -19,7 +20,7 @@ class Sampler(ObservationPolicy):
 
     def __init__(self, scenario, action, guard, seed):
         self.action, self.deadline_guard, self.seen = action, guard, []
-        self.space = action_space(mode_number(action), scenario.slots, bool(scenario.site.battery))
+        self.space = action_space(mode_number(action), scenario.slots, scenario.parts)
         self.space.seed(seed)
 
     def act(self, observations):
@@ -30,11 +31,13 @@ class Sampler(ObservationPolicy):
         return action[None]
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_no_policy_beats_the_optimum_and_the_optimum_replays(seed):
-    site, episode, scenario = random_case(seed)
+@pytest.mark.parametrize(
+    ("case", "seed"), [(case, seed) for case in (random_case, real_case) for seed in range(45)]
+)
+def test_no_policy_beats_the_optimum_and_the_optimum_replays(case, seed):
+    site, episode, scenario = case(seed)
     plan = optimum(site, episode)
-    assert plan.optimal
+    assert plan.optimal or scenario.parts.whole_amps or scenario.parts.discharge
     assert plan.ledger.objective == pytest.approx(plan.objective, rel=1e-6, abs=1e-6)
     replayed = replay(plan.schedule, scenario, episode)
     assert -replayed.total_reward == pytest.approx(plan.objective, rel=1e-6, abs=1e-6)
@@ -47,11 +50,13 @@ def test_no_policy_beats_the_optimum_and_the_optimum_replays(seed):
         # The ledger raises if any limit is exceeded, and prices the schedule on its own.
         ledger = settle(site, episode, rollout.schedule)
         assert -rollout.total_reward == pytest.approx(ledger.objective, abs=1e-6)
-        assert ledger.objective >= plan.objective - 1e-6
+        assert ledger.objective >= plan.bound - 1e-6
         supplied_kw = ledger.import_kw + episode.generation_kw[: episode.n_steps]
         used_kw = ledger.load_kw + ledger.battery_kw + ledger.export_kw + ledger.curtailed_kw
-        np.testing.assert_allclose(supplied_kw, used_kw, atol=1e-6)
-        assert ledger.import_kw.max() <= site.grid_limit_kw + 1e-6
+        building_kw = episode.base_load_kw[: episode.n_steps]
+        np.testing.assert_allclose(supplied_kw, used_kw + building_kw, atol=1e-6)
+        assert np.all(ledger.import_kw <= np.maximum(site.grid_limit_kw, building_kw) + 1e-6)
+        assert all(share.max() <= 1 + 1e-6 for share in ledger.circuit_fullness.values())
         assert ledger.export_kw.max() <= site.export_limit_kw + 1e-6
         assert np.all(ledger.curtailed_kw <= episode.generation_kw[: episode.n_steps] + 1e-6)
 
@@ -66,21 +71,28 @@ def with_another_future(episode, step, random):
     if cars.stated_departure_step is not None:
         stated = np.append(cars.stated_departure_step[kept], arrival + 2)
         departure = np.where(departure > step + 1, step + random.uniform(1.1, 4), departure)
-        for key in ("price_per_kwh", "pv_kw", "wind_kw"):
+        for key in (key for key in SERIES if getattr(episode, key) is not None):
             changes[key] = getattr(episode, key) + later * random.uniform(0, 3, len(later))
+    limits = None
+    if cars.limits:
+        columns = cars.limits.of(kept).columns().items()
+        newcomers = {key: [-1 if key == "port" else 4.0] * 3 for key, _ in columns}
+        limits = CarLimits(**{key: np.append(one, newcomers[key]) for key, one in columns})
     other = Cars(
         np.append(cars.arrival_step[kept], arrival),
         np.append(departure, arrival + random.uniform(1, 9, 3)),
         np.append(cars.demand_kwh[kept], random.uniform(0, 1.5, 3)),
         np.append(cars.spare_kwh[kept], np.zeros(3)),
         stated,
+        limits,
     )
     return replace(episode, cars=other, **changes)
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_the_future_changes_no_action_and_no_observation(seed):
-    _, episode, scenario = random_case(100 + seed, uncertain=seed % 2)
+@pytest.mark.parametrize("case", [random_case, real_case])
+@pytest.mark.parametrize("seed", range(18))
+def test_the_future_changes_no_action_and_no_observation(case, seed):
+    _, episode, scenario = case(100 + seed, uncertain=seed % 2)
     random = np.random.default_rng(seed)
     step = int(random.integers(min(episode.n_steps, 7)))
     other = with_another_future(episode, step, random)

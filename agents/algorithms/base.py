@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sunport.agents.algorithms.keys import AgentConfig
 from sunport.data.scenario import Scenario
 from sunport.envs.policy import ObservationPolicy
+from sunport.model.parts import in_words
 from sunport.support.arrays import Arrays
 from sunport.support.errors import InputError
 
@@ -50,8 +51,13 @@ class Algorithm(Generic[Config]):
     """Each raises `InputError` for what the algorithm cannot train on, before a folder is made."""
 
 
-def refuse_battery(config: AgentConfig, scenario: Scenario) -> None:
+def refuse_all_but_plain_stations(config: AgentConfig, scenario: Scenario) -> None:
     if scenario.site.battery:
         raise InputError(
             f"'{config.algorithm}' cannot run a battery. Use sac-carpark.yaml or dqn-carpark.yaml."
+        )
+    if parts := scenario.parts.beyond_battery:
+        raise InputError(
+            f"'{config.algorithm}' cannot run a site with {in_words(parts)}. "
+            "Use a config with the algorithm dqn, sac or ppo."
         )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from pydantic import Field
 
-from sunport.agents.algorithms.base import Algorithm, Learning, refuse_battery
+from sunport.agents.algorithms.base import Algorithm, Learning, refuse_all_but_plain_stations
 from sunport.agents.algorithms.dqn import ExploringConfig, exploring_arguments
 from sunport.agents.algorithms.keys import Count, Positive
 from sunport.agents.trained_policy import TrainedPolicy
@@ -55,4 +55,4 @@ def _policy(config: SlotDQNConfig, scenario: Scenario, weights: Arrays) -> Train
     return _network(config).policy(config, scenario, weights)
 
 
-ALGORITHM = Algorithm(SlotDQNConfig, _learner, _policy, (refuse_battery,))
+ALGORITHM = Algorithm(SlotDQNConfig, _learner, _policy, (refuse_all_but_plain_stations,))

@@ -4,11 +4,12 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 from sunport.agents import cheapest_slots
-from sunport.agents.algorithms.base import Algorithm, Learning, refuse_battery
+from sunport.agents.algorithms.base import Algorithm, Learning, refuse_all_but_plain_stations
 from sunport.agents.algorithms.keys import Count
 from sunport.agents.algorithms.ppo import OnPolicyConfig, ppo_learner, ppo_network
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenario import Scenario
+from sunport.model.parts import Parts
 from sunport.model.site import Site
 from sunport.support.arrays import Arrays, Floats, Floats32
 
@@ -21,10 +22,10 @@ class GuidedConfig(OnPolicyConfig):
     action: Literal["ports"] = "ports"
     solved_copies: Count = 20
 
-    def memory_bytes(self, slots: int, has_battery: bool) -> dict[str, int]:
+    def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
         # A rollout holds the plan's features, which do not grow with the slots.
         rollout = 8 * self.rollout_steps * self.num_envs * cheapest_slots.OBSERVATION_SPACE.shape[0]
-        return super().memory_bytes(slots, has_battery) | {"rollout_steps or num_envs": rollout}
+        return super().memory_bytes(slots, parts) | {"rollout_steps or num_envs": rollout}
 
 
 def _network(config: GuidedConfig) -> "Network":
@@ -54,4 +55,4 @@ def _policy(config: GuidedConfig, scenario: Scenario, weights: Arrays) -> Traine
     return TrainedPolicy(config, scenario, partial(_decide, network, scenario.site))
 
 
-ALGORITHM = Algorithm(GuidedConfig, _learner, _policy, (refuse_battery,))
+ALGORITHM = Algorithm(GuidedConfig, _learner, _policy, (refuse_all_but_plain_stations,))

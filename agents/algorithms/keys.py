@@ -7,6 +7,7 @@ from pydantic import Field
 
 from sunport.envs.actions import ActionMode, action_space, mode_number, observation_space
 from sunport.envs.kernel import layout as at
+from sunport.model.parts import Parts
 from sunport.support.settings import Settings
 
 Count = Annotated[int, Field(ge=1)]
@@ -35,20 +36,20 @@ class AgentConfig(Settings):
     refusal_penalty_per_kw: float = Field(0, ge=0, description="on battery power not applied")
     reward_scale: Positive = 1.0
 
-    def memory_bytes(self, slots: int, has_battery: bool) -> dict[str, int]:
+    def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
         """Roughly what training holds, by the keys that make each part large."""
-        step_bytes = self._step_bytes(slots, has_battery)
+        step_bytes = self._step_bytes(slots, parts)
         weights = sum(a * b for a, b in pairwise((at.BATTERY_SITE_FEATURES, *self.layers)))
         # A weight has twins, targets, a gradient, Adam's two moments and the checkpoint's copies.
         return {
             "layers": 100 * weights,
-            "num_envs": self.num_envs * (4 * step_bytes + 8 * at.CAR_ROWS * slots),
+            "num_envs": self.num_envs * (4 * step_bytes + 8 * at.REAL_CAR_ROWS * slots),
             "batch_size or layers": self.batch_size * (2 * step_bytes + 32 * sum(self.layers)),
         }
 
-    def _step_bytes(self, slots: int, has_battery: bool) -> int:
+    def _step_bytes(self, slots: int, parts: Parts) -> int:
         """The size of one observation and one action."""
-        shape = mode_number(self.action), slots, has_battery
+        shape = mode_number(self.action), slots, parts
         (actions,) = action_space(*shape).shape or (1,)
         return 4 * (observation_space(*shape).shape[0] + actions)
 
@@ -58,8 +59,8 @@ class ReplayConfig(AgentConfig):
     learning_starts: int = Field(10_000, ge=0)
     return_steps: Count = Field(3, description="the n of n-step returns")
 
-    def memory_bytes(self, slots: int, has_battery: bool) -> dict[str, int]:
-        return super().memory_bytes(slots, has_battery) | {
-            "buffer_size": 2 * self.buffer_size * self._step_bytes(slots, has_battery),
+    def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
+        return super().memory_bytes(slots, parts) | {
+            "buffer_size": 2 * self.buffer_size * self._step_bytes(slots, parts),
             "return_steps or batch_size": 40 * self.return_steps * self.batch_size,
         }

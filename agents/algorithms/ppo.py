@@ -9,6 +9,7 @@ from sunport.agents.algorithms.base import Algorithm, Learning
 from sunport.agents.algorithms.keys import AgentConfig, Count, Positive, Share
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenario import Scenario
+from sunport.model.parts import Parts
 from sunport.support.arrays import Arrays
 
 if TYPE_CHECKING:
@@ -22,9 +23,9 @@ class OnPolicyConfig(AgentConfig):
     gae_lambda: Share = 0.9
     action_noise: Positive = Field(0.6, description="the policy's standard deviation at the start")
 
-    def memory_bytes(self, slots: int, has_battery: bool) -> dict[str, int]:
-        rollout = 2 * self.rollout_steps * self.num_envs * self._step_bytes(slots, has_battery)
-        return super().memory_bytes(slots, has_battery) | {"rollout_steps or num_envs": rollout}
+    def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
+        rollout = 2 * self.rollout_steps * self.num_envs * self._step_bytes(slots, parts)
+        return super().memory_bytes(slots, parts) | {"rollout_steps or num_envs": rollout}
 
 
 class PPOConfig(OnPolicyConfig):

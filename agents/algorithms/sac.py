@@ -21,13 +21,15 @@ class SACConfig(ReplayConfig):
     entropy_weight: float = Field(0.01, ge=0)
 
 
-def _network(config: SACConfig) -> "Network":
+def _network(config: SACConfig, scenario: Scenario) -> "Network":
     from stable_baselines3.sac.policies import SACPolicy
 
     from sunport.agents.models import network_of
     from sunport.agents.slot_sac import SlotSACPolicy
 
-    return network_of(SlotSACPolicy if config.action == "ports" else SACPolicy, config)
+    if config.action == "ports":
+        return network_of(SlotSACPolicy, config, parts=scenario.parts)
+    return network_of(SACPolicy, config)
 
 
 def _learner(config: SACConfig, scenario: Scenario) -> Learning:
@@ -36,13 +38,13 @@ def _learner(config: SACConfig, scenario: Scenario) -> Learning:
     from sunport.agents.learner import Learner, training_env
     from sunport.agents.models import replay_arguments
 
-    arguments = replay_arguments(config, _network(config))
+    arguments = replay_arguments(config, _network(config, scenario))
     arguments |= {"tau": config.tau, "ent_coef": config.entropy_weight}
     return Learner(SAC, arguments, training_env(config, scenario), config.total_steps)
 
 
 def _policy(config: SACConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
-    return _network(config).policy(config, scenario, weights)
+    return _network(config, scenario).policy(config, scenario, weights)
 
 
 ALGORITHM = Algorithm(SACConfig, _learner, _policy)

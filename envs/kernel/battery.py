@@ -4,7 +4,7 @@ import math
 
 from sunport.envs.kernel.guard import least_power
 from sunport.envs.kernel.jit import compiled
-from sunport.envs.kernel.layout import TINY, Struct
+from sunport.envs.kernel.layout import TINY, Real, Struct
 from sunport.support.arrays import Floats
 
 _RESERVE_HALVINGS = 8
@@ -64,14 +64,22 @@ def reserve_for(site: Struct, stored: float, power: float, later: int) -> float:
 
 @compiled
 def _cars_fit(
-    site: Struct, state: Struct, work: Floats, supply: float, power: float, reserve: float
+    site: Struct,
+    real: Real | None,
+    state: Struct,
+    work: Floats,
+    supply: float,
+    power: float,
+    reserve: float,
 ) -> bool:
-    least = least_power(site, work, state.work_steps, power, reserve)
+    least = least_power(site, real, work, state.work_steps, power, reserve)
     return bool(least <= min(supply - power, state.due_power) + TINY)
 
 
 @compiled
-def gate_battery(site: Struct, state: Struct, work: Floats, supply: float, asked: float) -> float:
+def gate_battery(
+    site: Struct, real: Real | None, state: Struct, work: Floats, supply: float, asked: float
+) -> float:
     """Return the power nearest to `asked` that the limits and the guard allow."""
     ramp, efficiency = site.battery_ramp, site.battery_efficiency
     emptying = _fastest_that_can_stop((state.stored - site.stored_min) * efficiency, ramp)
@@ -84,30 +92,34 @@ def gate_battery(site: Struct, state: Struct, work: Floats, supply: float, asked
 
     later = max(state.known_end - state.step - 1, 0)
     reserve = reserve_for(site, state.stored, power, later)
-    if reserve >= 0.0 and _cars_fit(site, state, work, supply, power, reserve):
+    if reserve >= 0.0 and _cars_fit(site, real, state, work, supply, power, reserve):
         state.reserve = reserve
         return power
 
     # Keeping to the last step's reserve is safe, unless cars have arrived since.
     safe = min(max(_next_power(site, state.battery, state.reserve, later + 1), lowest), highest)
-    if _cars_fit(site, state, work, supply, safe, state.reserve):
+    if _cars_fit(site, real, state, work, supply, safe, state.reserve):
         for _ in range(_POWER_HALVINGS):
             middle = 0.5 * (safe + power)
             reserve = reserve_for(site, state.stored, middle, later)
-            if reserve >= 0.0 and _cars_fit(site, state, work, supply, middle, reserve):
+            if reserve >= 0.0 and _cars_fit(site, real, state, work, supply, middle, reserve):
                 safe, state.reserve = middle, reserve
             else:
                 power = middle
         return safe
 
     # The grid cannot serve both, so the cars come first and the battery gets what they leave.
+    if real is not None:  # noqa: SIM102 (numba prunes only a test that stands alone)
+        if power < 0.0 and state.due_power > supply:
+            state.reserve = min(site.battery_highest, site.grid)
+            return max(power, min(supply - state.due_power, highest))
     power = max(power, safe)
     safe = max(lowest, min(power, 0.0))
-    if _cars_fit(site, state, work, supply, power, 0.0):
+    if _cars_fit(site, real, state, work, supply, power, 0.0):
         safe = power
     for _ in range(_POWER_HALVINGS):
         middle = 0.5 * (safe + power)
-        if _cars_fit(site, state, work, supply, middle, 0.0):
+        if _cars_fit(site, real, state, work, supply, middle, 0.0):
             safe = middle
         else:
             power = middle

@@ -16,17 +16,28 @@ changes to the entry point's own file only, and run stale code after an update."
 
 # The kernel allocates nothing, and counting references to its views would cost more than a step.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "nogil": True}
+# Python never calls a part, and its wrappers would take as long to compile as it does.
+_PART = {
+    **_OPTIONS,
+    "fastmath": {"reassoc", "nsz"},
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def compiled(function: FunctionT) -> FunctionT:
     """Compile a part of the kernel. Its sums may be reordered, so that they use vector units."""
-    options = {**_OPTIONS, "fastmath": {"reassoc", "nsz"}, "forceinline": True}
-    return cast(FunctionT, njit(**options)(function))
+    return cast(FunctionT, njit(**_PART, forceinline=True)(function))
+
+
+def compiled_apart(function: FunctionT) -> FunctionT:
+    """The same for a large part, which is called instead of being copied into its caller."""
+    return cast(FunctionT, njit(**_PART)(function))
 
 
 def entry_point(function: FunctionT, *, parallel: bool = False) -> FunctionT:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    options = {**_OPTIONS, "parallel": parallel}
+    options = {**_OPTIONS, "parallel": parallel, "no_cfunc_wrapper": True}
     try:
         return cast(FunctionT, njit(cache=True, **options)(function))
     except RuntimeError:

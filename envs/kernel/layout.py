@@ -1,19 +1,27 @@
 """How the kernel's arrays are laid out.
 
 Inside the kernel power is counted in ports and energy in port-steps, both before the charger's
-losses, so a car's need is also the number of steps it takes at full power.
+losses, so a car's need is also the number of steps it takes at the site's port power.
+
+Most functions take `real`. It is None at a site whose ports are all alike behind one limit, and
+numba then compiles none of the branches that ask for it. Elsewhere it is a `Real`.
 """
 
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from sunport.support.arrays import Floats
+
 Struct: TypeAlias = Any
 """One element of a structured array."""
+Real: TypeAlias = tuple[Floats, Floats]
+"""The rows that limit the groups' powers, groups by rows; and one environment's scratch."""
 
 SITE_MODE, LEVELS_MODE, PORTS_MODE, ONOFF_MODE = range(4)
 NEXT_STEP, SAME_STEP, NO_AUTORESET = range(3)
 SITE_LEVELS = 7
+DISCHARGE_LEVELS = 3
 BATTERY_LEVELS = 9
 # Energy or power below this, in ports, is rounding.
 TINY = 1e-9
@@ -47,9 +55,26 @@ SITE = np.dtype(
         ("stored_max", "f8"),
         ("stored_initial", "f8"),
         ("stored_final", "f8"),
+        ("site_levels", "i8"),
+        ("site_features", "i8"),
+        ("slot_features", "i8"),
+        ("table_extras", "i8"),
+        ("car_power", "i8"),
+        ("whole_amps", "i8"),
+        ("circuits", "i8"),
+        ("discharge", "i8"),
+        ("building", "i8"),
+        ("capacity_varies", "i8"),
+        ("capacity_is_forecast", "i8"),
+        ("exact_guard", "i8"),
+        ("round_trip", "f8"),
+        ("demand_charge", "f8"),
+        ("car_wear", "f8"),
+        ("battery_wear", "f8"),
     ]
 )
 
+# Checkpoints hold this, and the first `CAR_ROWS` rows of the cars, as they are.
 STATE = np.dtype(
     [
         ("random", "u8"),
@@ -84,11 +109,28 @@ ARRIVAL_COLUMNS = 7
 # Rows that are worked out anew at each step.
 LEFT, SHARE, LAXITY, TAKE, POWER, FLOOR = range(7, 13)
 CAR_ROWS = 13
-# Columns of the signal table.
-PRICE, EXPORT_PRICE, GENERATION, USUAL_PRICE = range(4)
+# A real site's cars bring more. RATE is the power that a car can count on when it is alone. With
+# SPARE room it has what it is owed, with DEPTH it is at its lowest, and with -BEYOND it is full.
+TOP, RATE, GROUP, LEAST, STEP, DISCHARGE, SPARE, DEPTH, TAPER, BEYOND, DELAY = range(13, 24)
+REAL_ARRIVAL_COLUMNS = 24
+# And more is worked out. SHARE is then the most that a car takes, and THERE its share of the step.
+THERE, STEPS, PACE, GIVE, MUST, SAFE, ASKED, WANTED, KEY, PART, REST = range(24, 35)
+REAL_CAR_ROWS = 35
+# Columns of the signal table. CAPACITY is what the guard may count on in a step.
+PRICE, EXPORT_PRICE, GENERATION, USUAL_PRICE, BUILDING, CARBON, CAPACITY = range(7)
+# The first two rows that limit the groups are the site's own.
+IMPORT_ROW, EXPORT_ROW, FIRST_CIRCUIT_ROW = range(3)
+# Rows of the scratch. A meter, the site's or the building's alone, has five: its
+# totals, then the flow, price, import and carbon of each step that was held to the peak.
+USED, LIMIT, BY_GROUP, LATER_CAPACITY, SITE_METER = range(5)
+BUILDING_METER = SITE_METER + 5
+SCRATCH_ROWS = BUILDING_METER + 5
+# Entries of a meter's first row.
+PEAK, NET, NEGATIVE_STEPS, LAST_ROW = range(4)
 
 # The observation. docs/environments.md gives each entry's meaning and unit.
 HOURS_AHEAD = 12
+CARBON_BLOCKS = 3
 HOUR_SINE, HOUR_COSINE, WEEKEND, ELAPSED, HOUR_LEFT = range(5)
 PRICE_NOW = 5
 GENERATION_NOW = PRICE_NOW + 1 + HOURS_AHEAD
@@ -123,7 +165,11 @@ class Outcome(NamedTuple):
     cost: int = 7
     unmet_kwh: int = 8
     gated: int = 9
+    demand_charge: int = 10
+    wear: int = 11
+    carbon_kg: int = 12
 
 
 OUTCOME = Outcome()
-INFO_KEYS = Outcome._fields[2:]
+PLAIN_OUTCOMES = OUTCOME.demand_charge
+"""Only a real site reports the rest."""

@@ -3,9 +3,11 @@
 import numpy as np
 
 from sunport.envs.kernel import layout as at
-from sunport.envs.kernel.guard import least_power, tabulate_work
+from sunport.envs.kernel.cars import assess_car, gain, pace
+from sunport.envs.kernel.circuits import fullest, measure
+from sunport.envs.kernel.guard import later_capacity, least_exactly, least_power, tabulate_work
 from sunport.envs.kernel.jit import compiled
-from sunport.envs.kernel.layout import Struct
+from sunport.envs.kernel.layout import Real, Struct
 from sunport.support.arrays import Floats, Floats32
 
 # The bin of each half hour, up to the last edge.
@@ -14,7 +16,9 @@ _TIME_LEFT_BIN = np.digitize(np.arange(19) / 2, [1, 2, 4, 6, 9]) + at.BY_TIME_LE
 
 
 @compiled
-def assess(site: Struct, state: Struct, cars: Floats, work: Floats) -> None:
+def assess(
+    site: Struct, real: Real | None, state: Struct, cars: Floats, work: Floats, signals: Floats
+) -> None:
     """Work out each car's limits and laxity for this step, and the guard's floor."""
     now, count = float(state.step), state.count
     # A driver who outstays the stated time may leave at any step.
@@ -23,20 +27,35 @@ def assess(site: Struct, state: Struct, cars: Floats, work: Floats) -> None:
     for car in range(count):
         left = max(cars[at.STATED, car] - now, least_left)
         share = min(left, 1.0) - max(cars[at.ARRIVAL, car] - now, 0.0)
-        reachable = min(cars[at.NEED, car], share + max(left - 1.0, 0.0))
         cars[at.LEFT, car] = left
-        cars[at.SHARE, car] = share
-        cars[at.LAXITY, car] = max(left - reachable, 0.0)
-        cars[at.TAKE, car] = min(share, reachable)
-        due_power += min(share, reachable)
-        top_power += min(share, cars[at.ROOM, car])
-        owed += reachable
+        if real is None:
+            reachable = min(cars[at.NEED, car], share + max(left - 1.0, 0.0))
+            cars[at.SHARE, car] = share
+            cars[at.LAXITY, car] = max(left - reachable, 0.0)
+            cars[at.TAKE, car] = min(share, reachable)
+            owed += reachable
+        else:
+            until = min(cars[at.DEPARTURE, car] - now, 1.0)
+            cars[at.THERE, car] = until - max(cars[at.ARRIVAL, car] - now, 0.0)
+            owed += assess_car(site, cars, car, left, share)
+            owed -= gain(site, -cars[at.GIVE, car])
+        due_power += cars[at.TAKE, car]
+        top_power += min(cars[at.SHARE, car], cars[at.ROOM, car])
         longest = max(longest, left)
     state.due_power, state.top_power = due_power, top_power
     # Once the grid could have delivered all that is owed, later deadlines cannot bind.
-    state.work_steps = int(longest if site.has_battery else min(longest, owed / site.grid)) + 1
-    tabulate_work(cars, count, work, state.work_steps, False)
-    state.least = least_power(site, work, state.work_steps, 0.0, 0.0)
+    steady = not (site.has_battery or site.capacity_varies)
+    state.work_steps = int(min(longest, owed / site.grid) if steady else longest) + 1
+    if real is not None:
+        if site.capacity_varies:
+            later_capacity(site, real, state, signals, longest)
+        if site.exact_guard:
+            state.least = least_exactly(site, real, state, cars, False)
+            for car in range(count):
+                cars[at.SAFE, car] = min(cars[at.REST, car], cars[at.TAKE, car])
+            return
+    tabulate_work(site, real, state, cars, work, False)
+    state.least = least_power(site, real, work, state.work_steps, 0.0, 0.0)
 
 
 @compiled
@@ -49,7 +68,12 @@ def _cheaper_steps(row: Floats32, hours: float) -> float:
 
 @compiled
 def observe(
-    site: Struct, state: Struct, cars: Floats, features: Floats32, observation: Floats32
+    site: Struct,
+    real: Real | None,
+    state: Struct,
+    cars: Floats,
+    features: Floats32,
+    observation: Floats32,
 ) -> None:
     calendar = features[state.calendar_row + state.step]
     row = features[state.signal_row + state.step]
@@ -62,25 +86,28 @@ def observe(
 
     hours, per_grid = site.step_hours, 1.0 / site.grid
     scaled_hours = hours / at.HOURS_SCALE
-    site_features = at.BATTERY_SITE_FEATURES if site.has_battery else at.STATION_FEATURES
+    site_features = site.site_features
     planned = spare = 0.0
     for car in range(state.count):
         need, left, laxity = cars[at.NEED, car], cars[at.LEFT, car], cars[at.LAXITY, car]
+        rate, top, steps = pace(real, cars, car), 1.0, need
+        if real is not None:
+            top, steps = cars[at.TOP, car], cars[at.STEPS, car]
         cheaper = _cheaper_steps(row, (left - 1.0) * hours)
-        planned += min(max(need - cheaper, 0.0), cars[at.TAKE, car])
+        planned += min(max(steps - cheaper, 0.0) * rate, cars[at.TAKE, car])
         spare += cars[at.ROOM, car] - need
-        observation[_LAXITY_BIN[min(int(2.0 * hours * laxity), 18)]] += min(need, 1.0) * per_grid
+        observation[_LAXITY_BIN[min(int(2.0 * hours * laxity), 18)]] += min(need, rate) * per_grid
         observation[_TIME_LEFT_BIN[min(int(2.0 * hours * left), 18)]] += need * hours * per_grid
         if site.mode >= at.PORTS_MODE:
-            first = site_features + at.SLOT_FEATURES * int(cars[at.SLOT, car])
+            first = site_features + site.slot_features * int(cars[at.SLOT, car])
             slot = observation[first : first + at.SLOT_FEATURES]
             slot[at.MASK] = 1.0
-            slot[at.CAR_NEED] = need * scaled_hours
+            slot[at.CAR_NEED] = steps * scaled_hours
             slot[at.CAR_LEFT] = left * scaled_hours
             slot[at.CAR_LAXITY] = laxity * scaled_hours
-            slot[at.CAR_TAKE] = cars[at.TAKE, car]
+            slot[at.CAR_TAKE] = cars[at.TAKE, car] / top
             slot[at.CAR_CHEAPER] = cheaper * scaled_hours
-            slot[at.CAR_SPARE] = (cars[at.ROOM, car] - need) * scaled_hours
+            slot[at.CAR_SPARE] = (cars[at.ROOM, car] - need) / top * scaled_hours
             slot[at.CAR_PARKED] = max(state.step - cars[at.ARRIVAL, car], 0.0) * scaled_hours
             for index in range(at.SLOT_FEATURES):
                 slot[index] = min(slot[index], at.FEATURE_LIMIT)
@@ -95,5 +122,61 @@ def observe(
         observation[at.BATTERY_SOC] = state.stored / site.stored_capacity
         observation[at.BATTERY_RATE] = state.battery / site.battery_power
         observation[at.TIME_LEFT] = max(state.known_end - state.step, 0) * scaled_hours
+    if real is not None:
+        _observe_real_site(site, real, state, cars, row, observation)
+        if site.mode >= at.PORTS_MODE:
+            _observe_real_slots(site, real, state, cars, observation)
     for index in range(at.TABLE_FEATURES, site_features):
         observation[index] = min(observation[index], np.float32(at.FEATURE_LIMIT))
+
+
+@compiled
+def _observe_real_site(
+    site: Struct, real: Real, state: Struct, cars: Floats, row: Floats32, observation: Floats32
+) -> None:
+    """The site's further entries, in the order of `sunport.envs.actions.site_features`."""
+    index = at.BATTERY_SITE_FEATURES if site.has_battery else at.STATION_FEATURES
+    for extra in range(site.table_extras):
+        observation[index + extra] = row[at.TABLE_FEATURES + at.CHEAPER_HOURS + extra]
+    index += site.table_extras
+    if site.demand_charge > 0.0:
+        observation[index] = real[1][at.SITE_METER, at.PEAK] / site.grid
+        index += 1
+    if site.discharge:
+        power = energy = 0.0
+        for car in range(state.count):
+            power += max(-cars[at.MUST, car], 0.0)
+            if cars[at.DISCHARGE, car] > 0.0:
+                energy += max(cars[at.DEPTH, car] - cars[at.ROOM, car], 0.0)
+        observation[index] = power / site.grid
+        observation[index + 1] = energy * site.step_hours / at.HOURS_SCALE / site.grid
+        index += 2
+    if site.circuits and state.count:
+        measure(real, cars, state.count, at.NEED)
+        observation[index] = fullest(real, -1) * site.step_hours / at.HOURS_SCALE
+
+
+@compiled
+def _observe_real_slots(
+    site: Struct, real: Real, state: Struct, cars: Floats, observation: Floats32
+) -> None:
+    """Each slot's further entries. The circuits must have been measured for the cars' need."""
+    scaled_hours = site.step_hours / at.HOURS_SCALE
+    for car in range(state.count):
+        index = site.site_features + site.slot_features * int(cars[at.SLOT, car]) + at.SLOT_FEATURES
+        top = cars[at.TOP, car]
+        if site.car_power:
+            observation[index] = min(top, at.FEATURE_LIMIT)
+            index += 1
+        if site.whole_amps:
+            observation[index] = min(cars[at.LEAST, car] / top, 1.0)
+            index += 1
+        if site.discharge:
+            if cars[at.DISCHARGE, car] > 0.0:
+                reserve = max(cars[at.DEPTH, car] - cars[at.ROOM, car], 0.0) / top * scaled_hours
+                observation[index] = min(cars[at.GIVE, car] / top, at.FEATURE_LIMIT)
+                observation[index + 1] = min(reserve, at.FEATURE_LIMIT)
+            index += 2
+        if site.circuits:
+            hours = fullest(real, int(cars[at.GROUP, car])) * scaled_hours
+            observation[index] = min(hours, at.FEATURE_LIMIT)

@@ -6,9 +6,11 @@ import numpy as np
 
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.battery import reserve_for, stored_gain
-from sunport.envs.kernel.gate import gate
+from sunport.envs.kernel.cars import gain, taper_delay
+from sunport.envs.kernel.gate import NOTICEABLE, building, gate, supply
 from sunport.envs.kernel.jit import compiled
-from sunport.envs.kernel.layout import OUTCOME, Struct
+from sunport.envs.kernel.layout import OUTCOME, Real, Struct
+from sunport.envs.kernel.meter import bill
 from sunport.support.arrays import Floats, Ints
 
 _RECOMBINE_TRIES = 8
@@ -24,7 +26,7 @@ def _draw(state: Struct, choices: int) -> int:
 
 
 @compiled
-def begin(site: Struct, state: Struct, episodes: Ints, chosen: int) -> None:
+def begin(site: Struct, real: Real | None, state: Struct, episodes: Ints, chosen: int) -> None:
     """Start the chosen episode, or a random one if `chosen` is negative."""
     episode = signals = chosen if chosen >= 0 else _draw(state, len(episodes))
     if site.recombine and chosen < 0:
@@ -43,13 +45,35 @@ def begin(site: Struct, state: Struct, episodes: Ints, chosen: int) -> None:
     state.step = state.count = state.finished = 0
     state.next_arrival = state.recent_arrivals = state.net = state.battery = state.reserve = 0.0
     state.stored = site.stored_initial
+    if real is not None:
+        for meter in (at.SITE_METER, at.BUILDING_METER):
+            for total in (at.PEAK, at.NET, at.NEGATIVE_STEPS):
+                real[1][meter, total] = 0.0
+        real[1][at.SITE_METER, at.LAST_ROW] = state.signal_row + episodes[signals, at.ROW_COUNT] - 1
     if site.has_battery:
         reserve = reserve_for(site, state.stored, 0.0, state.known_end)
         state.reserve = reserve if reserve >= 0.0 else min(site.battery_highest, site.grid)
 
 
 @compiled
-def admit(site: Struct, state: Struct, cars: Floats, arrivals: Floats) -> None:
+def _can_act(real: Real | None, car: Floats) -> bool:
+    """Whether a car can still take energy, or give some."""
+    if real is None:
+        return bool(car[at.ROOM] > at.TINY)
+    return bool(car[at.ROOM] > at.TINY or car[at.DISCHARGE] > 0.0)
+
+
+@compiled
+def _copy(real: Real | None, car: Floats, place: Floats) -> None:
+    for column in range(at.ARRIVAL_COLUMNS):
+        place[column] = car[column]
+    if real is not None:
+        for column in range(at.CAR_ROWS, at.REAL_ARRIVAL_COLUMNS):
+            place[column] = car[column]
+
+
+@compiled
+def admit(site: Struct, real: Real | None, state: Struct, cars: Floats, arrivals: Floats) -> None:
     """Plug in the cars that arrive during this step."""
     state.recent_arrivals *= site.arrival_memory
     while state.next_arrival < state.step + 1:
@@ -64,29 +88,35 @@ def admit(site: Struct, state: Struct, cars: Floats, arrivals: Floats) -> None:
         state.recent_arrivals += car[at.NEED]
         if not site.stated:
             state.known_end = max(state.known_end, math.ceil(car[at.DEPARTURE]))
-        if car[at.ROOM] > at.TINY:
-            for column in range(at.ARRIVAL_COLUMNS):
-                cars[column, state.count] = car[column]
+        if _can_act(real, car):
+            _copy(real, car, cars[:, state.count])
+            if real is not None:
+                cars[at.DELAY, state.count] = taper_delay(cars, state.count, math.inf)
             state.count += 1
 
 
 @compiled
-def skip_to_next_car(site: Struct, state: Struct, cars: Floats, arrivals: Floats) -> bool:
+def skip_to_next_car(
+    site: Struct, real: Real | None, state: Struct, cars: Floats, arrivals: Floats
+) -> bool:
     """Pass over steps in which no action matters. Return whether that ends the episode."""
     while state.count == 0 and not state.finished:
         state.step += 1
         state.finished = state.step == state.n_steps
-        admit(site, state, cars, arrivals)
+        admit(site, real, state, cars, arrivals)
     return bool(state.finished)
 
 
 @compiled
 def _charge(
-    site: Struct, state: Struct, cars: Floats, port_kw: Floats
-) -> tuple[float, float, float]:
-    """Deliver the power and unplug cars. Return the load, its owed part, and the unmet energy."""
+    site: Struct, real: Real | None, state: Struct, cars: Floats, port_kw: Floats
+) -> tuple[float, float, float, float]:
+    """Deliver the power and unplug cars.
+
+    Return the load, the fall in what is owed, the unmet energy and the discharge.
+    """
     now, count = float(state.step), state.count
-    if site.stated:
+    if real is None and site.stated:
         for car in range(count):
             there = cars[at.DEPARTURE, car] - max(cars[at.ARRIVAL, car], now)
             cars[at.POWER, car] = min(cars[at.POWER, car], there)
@@ -95,35 +125,36 @@ def _charge(
             port_kw[slot] = 0.0
         for car in range(count):
             port_kw[int(cars[at.SLOT, car])] = cars[at.POWER, car] * site.port_kw
-    load = owed = unmet = 0.0
+    load = owed = unmet = discharged = 0.0
     for car in range(count - 1, -1, -1):
         power, need = cars[at.POWER, car], cars[at.NEED, car]
         load += power
-        owed += min(power, need)
-        cars[at.NEED, car] = max(need - power, 0.0)
-        cars[at.ROOM, car] -= power
-        if cars[at.DEPARTURE, car] <= now + 1.0 or cars[at.ROOM, car] <= at.TINY:
+        if real is None:
+            owed += min(power, need)
+            cars[at.NEED, car] = max(need - power, 0.0)
+            cars[at.ROOM, car] -= power
+        else:
+            cars[at.ROOM, car] = max(cars[at.ROOM, car] - gain(site, power), 0.0)
+            cars[at.NEED, car] = max(cars[at.ROOM, car] - cars[at.SPARE, car], 0.0)
+            owed += need - cars[at.NEED, car]
+            discharged += max(-power, 0.0)
+        if cars[at.DEPARTURE, car] <= now + 1.0 or not _can_act(real, cars[:, car]):
             unmet += cars[at.NEED, car]
             count -= 1
-            for column in range(at.ARRIVAL_COLUMNS):
-                cars[column, car] = cars[column, count]
+            _copy(real, cars[:, count], cars[:, car])
     state.count = count
-    return load, owed, unmet
+    return load, owed, unmet, discharged
 
 
 @compiled
-def _grid_flow(site: Struct, signal: Floats, drawn: float) -> float:
-    """The cheapest mix of import, own generation and export."""
-    none_spilt: float = max(drawn - signal[at.GENERATION], -site.export)
-    if site.exchange or signal[at.EXPORT_PRICE] >= 0.0:
-        return none_spilt
-    all_spilt: float = min(drawn, site.grid)
-    return all_spilt if signal[at.PRICE] < 0.0 else min(max(0.0, none_spilt), all_spilt)
+def _wear(site: Struct, cars_discharged: float, battery: float) -> float:
+    return float(site.car_wear * cars_discharged + site.battery_wear * max(-battery, 0.0))
 
 
 @compiled
 def advance(
     site: Struct,
+    real: Real | None,
     state: Struct,
     cars: Floats,
     work: Floats,
@@ -133,22 +164,33 @@ def advance(
     outcome: Floats,
 ) -> None:
     """Pass the action through the gate, apply it and price it."""
-    generation = signal[at.GENERATION]
-    asked, battery_asked, battery, gated = gate(site, state, cars, work, action, generation)
-    load, owed, unmet = _charge(site, state, cars, port_kw)
-    if battery < -site.export - load:
-        gated = gated or battery < -site.export - load - 1e-5
-        battery = -site.export - load
+    asked, battery_asked, wanted, gated = gate(site, real, state, cars, work, action, signal)
+    load, owed, unmet, discharged = _charge(site, real, state, cars, port_kw)
+    # The battery may have counted on cars that then took, or gave, less.
+    base, step_kwh = building(real, signal), site.port_kw * site.step_hours
+    battery = max(wanted, min(-site.export - base - load, 0.0))
+    if real is not None:
+        battery = min(battery, max(supply(site, real, signal) - load, 0.0))
+    gated = gated or abs(battery - wanted) > NOTICEABLE
 
-    step_kwh = site.port_kw * site.step_hours
-    net, flow = load + battery - generation, _grid_flow(site, signal, load + battery)
-    cost = flow * step_kwh * signal[at.PRICE if flow > 0.0 else at.EXPORT_PRICE]
+    drawn = load + battery + base
+    flow, cost, demand_charge, carbon_kg, objective = bill(
+        site, real, at.SITE_METER, state, signal, drawn, state.net
+    )
+    if real is not None:
+        if site.building:
+            before = real[1][at.BUILDING_METER, at.NET]
+            alone = bill(site, real, at.BUILDING_METER, state, signal, base, before)
+            real[1][at.BUILDING_METER, at.NET] = base - signal[at.GENERATION]
+            cost, demand_charge = cost - alone[1], demand_charge - alone[2]
+            carbon_kg, objective = carbon_kg - alone[3], objective - alone[4]
+        outcome[OUTCOME.demand_charge] = demand_charge
+        outcome[OUTCOME.wear] = _wear(site, discharged, battery) * step_kwh
+        outcome[OUTCOME.carbon_kg] = carbon_kg
+        objective += outcome[OUTCOME.wear]
     unmet_kwh = unmet * site.port_step_kwh
-    objective = (abs(net) * step_kwh if site.exchange else cost) + site.unmet_penalty * unmet_kwh
-    if state.step > 0:
-        excess = max(abs(net - state.net) - site.grid_ramp, 0.0)
-        objective += site.ramp_penalty * excess * site.port_kw
-    state.net, state.battery = net, battery
+    objective += site.unmet_penalty * unmet_kwh
+    state.net, state.battery = drawn - signal[at.GENERATION], battery
     state.step += 1
     state.finished = state.step == state.n_steps
     if site.has_battery:

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from sunport.envs.policy import View
+from sunport.model.cars import CarLimits, limits_of
 from sunport.model.episode import Episode
 from sunport.model.site import Site
-from sunport.support.arrays import Floats
+from sunport.model.wiring import wiring_of
+from sunport.oracles.mpc.fleet import Fleet
+from sunport.support.arrays import Floats, Ints
 
 _STAY_GROUP_EDGES_HOURS = np.array([1.5, 3.0, 5.0, 7.5, 9.5])
 _STATED_STAY_GROUPS = 8
@@ -35,10 +38,19 @@ def _days_and_cars(
     return weekends, np.array([*columns, cars.demand_kwh, cars.spare_kwh])
 
 
+def _abilities(site: Site, episode: Episode) -> Floats:
+    """Each car's top power, discharge power, reserve and group."""
+    limits, none = limits_of(site, episode.cars), np.zeros(len(episode.cars))
+    given = limits.columns()
+    columns = [given.get(key, none) for key in ("top_kw", "discharge_kw", "reserve_kwh")]
+    return np.array([*columns, limits.groups(site)])
+
+
 class ExpectedArrivals:
     """The later cars of past days like today, merged into a few fractional ones.
 
-    Days and hours count from the time at which the history's episodes start.
+    Days and hours count from the time at which the history's episodes start. Expected cars have
+    the mean power and wiring of those that they stand for, and no taper.
     """
 
     def __init__(self, site: Site, history: Sequence[Episode]) -> None:
@@ -51,53 +63,99 @@ class ExpectedArrivals:
             own_weekends, cars = _days_and_cars(episode, site.step_minutes, self._start_hour)
             rows.append(np.vstack([cars[0] + len(weekends), cars[1:]]))
             weekends += own_weekends
-        self._weekend = np.array(weekends, np.bool_)
-        day, self._hour, stay_hours, demand_kwh, spare_kwh = np.hstack(rows)
+        self._history, self._weekend = history, np.array(weekends, np.bool_)
+        day, self._hour, self._stay_hours, demand_kwh, spare_kwh = np.hstack(rows)
         self._day = day.astype(np.int64)
-        self._group = self._hour.astype(np.int64) * (len(_STAY_GROUP_EDGES_HOURS) + 1)
-        self._group += np.digitize(stay_hours, _STAY_GROUP_EDGES_HOURS)
         self._columns = np.array(
             [
                 self._hour,
-                self._hour + stay_hours,
+                self._hour + self._stay_hours,
                 np.ones(len(day)),
                 demand_kwh,
                 demand_kwh + spare_kwh,
             ]
         )
+        self._merger = self._mergers(1)
 
-    def weekday(self, view: View) -> int:
-        """The weekday on which the site's current day began."""
-        return (view.weekday - (view.local_hour < self._start_hour)) % 7
+    def _mergers(self, per_hour: int) -> Ints:
+        """Which cars merge: those of one part of an hour, and of a like stay."""
+        stay = np.digitize(self._stay_hours * per_hour, _STAY_GROUP_EDGES_HOURS)
+        return (self._hour * per_hour).astype(np.int64) * (len(_STAY_GROUP_EDGES_HOURS) + 1) + stay
 
-    def after(self, view: View, arrived_today: int) -> Floats:
-        """Arrival and departure in steps from now, ports, demand and room of the cars to come."""
-        step_hours = self._site.step_hours
-        hour, weekday = (view.local_hour - self._start_hour) % 24, self.weekday(view)
+    @cached_property
+    def _abilities(self) -> Floats:
+        return np.hstack([np.zeros((4, 0)), *(_abilities(self._site, e) for e in self._history)])
+
+    @cached_property
+    def stays_are_brief(self) -> bool:
+        """Whether cars mostly come to fast chargers, and so cannot wait for one another."""
+        stays = self._stay_hours
+        return bool(len(stays) and np.median(stays) < _STAY_GROUP_EDGES_HOURS[0])
+
+    @cached_property
+    def _real_merger(self) -> Ints:
+        """Merged by the hour, a fast charger's cars would all seem to come at half past."""
+        return self._mergers(4) if self.stays_are_brief else self._merger
+
+    def clock(self, view: View) -> tuple[float, int]:
+        """The hours since the site's day began, and the weekday on which it did."""
+        days, hour = divmod(view.local_hour - self._start_hour, 24)
+        return hour, (view.weekday + int(days)) % 7
+
+    def after(self, view: View, arrived_today: int) -> Fleet:
+        """The cars to come in the next 24 hours."""
+        step_hours, (hour, weekday) = self._site.step_hours, self.clock(view)
         now = hour + step_hours
         until = hour + min(view.arrival_steps_left * step_hours, 24)
         so_far = np.bincount(self._day[self._hour < now], minlength=len(self._weekend))
         distance = 2 * (np.sqrt(so_far + 0.5) - np.sqrt(arrived_today + 0.5)) / _LIKENESS_WIDTH
-        today = self._merged(weekday, 1 / (1 + distance**2) ** 2, now, until)
-        tomorrow = self._merged(weekday + 1, np.ones(len(so_far)), 0, until - 24)
-        tomorrow[:2] += 24
-        cars = np.hstack([today, tomorrow])
-        cars[:2] = (cars[:2] - hour) / step_hours
-        return cars
+        today = self._like(view, weekday, 1 / (1 + distance**2) ** 2, now, until)
+        tomorrow = self._like(view, weekday + 1, np.ones(len(so_far)), 0, until - 24)
+        return _in_steps(today, 0, hour, step_hours).joined(
+            _in_steps(tomorrow, 24, hour, step_hours)
+        )
 
-    def _merged(
-        self, weekday: int, likeness: Floats, first_hour: float, last_hour: float
-    ) -> Floats:
+    def past_days(self, view: View, weekend: bool, most: int) -> list[Fleet]:
+        """Up to `most` days of one type, from all over the history, in steps from their start."""
+        days = np.flatnonzero(self._weekend == weekend)
+        picked = np.unique(np.linspace(0, len(days) - 1, min(most, len(days))).round().astype(int))
+        chosen = [np.flatnonzero(self._day == day) for day in days[picked]]
+        fleets = [
+            self._merged(view, cars, np.arange(len(cars)), np.ones(len(cars))) for cars in chosen
+        ]
+        return [_in_steps(fleet, 0, 0, self._site.step_hours) for fleet in fleets]
+
+    def _like(
+        self, view: View, weekday: int, likeness: Floats, first_hour: float, last_hour: float
+    ) -> Fleet:
         day_weight = likeness * (self._weekend == (weekday % 7 >= 5))
         weight = (day_weight / (day_weight.sum() or 1.0))[self._day]
-        chosen = (self._hour >= first_hour) & (self._hour < last_hour) & (weight > 0)
-        group, weight = self._group[chosen], weight[chosen]
-        sums = np.array(
-            [np.bincount(group, weight * column[chosen]) for column in self._columns], np.float64
-        )
-        sums = sums[:, sums[2] > 0]
+        cars = np.flatnonzero((self._hour >= first_hour) & (self._hour < last_hour) & (weight > 0))
+        merger = self._merger if view.details is None else self._real_merger
+        return self._merged(view, cars, merger[cars], weight[cars])
+
+    def _merged(self, view: View, cars: Ints, merger: Ints, weight: Floats) -> Fleet:
+        def summed(columns: Floats) -> Floats:
+            return np.array([np.bincount(merger, weight * one) for one in columns], np.float64)
+
+        sums = summed(self._columns[:, cars])
+        kept = sums[2] > 0
+        sums = sums[:, kept]
         sums[:2] /= sums[2]
-        return sums
+        if view.details is None:
+            return Fleet(*sums)
+        top_kw, discharge_kw, reserve_kwh = summed(self._abilities[:3, cars])[:, kept]
+        limits = CarLimits(top_kw / sums[2], None, discharge_kw / sums[2], reserve_kwh)
+        rows = wiring_of(self._site).rows(view.details.limits.discharge_kw is not None)
+        by_group = np.zeros((len(kept), len(rows)))
+        np.add.at(by_group, (merger, self._abilities[3, cars].astype(np.int64)), weight)
+        circuit_rows = by_group[kept] / sums[2, :, None] @ rows
+        return Fleet(*sums)._replace(limits=limits, circuit_rows=circuit_rows)
+
+
+def _in_steps(fleet: Fleet, later_hours: float, now_hour: float, step_hours: float) -> Fleet:
+    arrival, departure = ((hour + later_hours - now_hour) / step_hours for hour in fleet[:2])
+    return fleet._replace(arrival=arrival, departure=departure)
 
 
 class StayOdds:

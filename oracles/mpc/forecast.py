@@ -6,12 +6,22 @@ import numpy as np
 
 from sunport.envs.policy import Briefing, Command, View
 from sunport.oracles.mpc.expectations import ExpectedArrivals, StayOdds
-from sunport.oracles.mpc.plugged_in import MPC, arrival_steps, problem_of
+from sunport.oracles.mpc.fleet import plugged_in, problem_of
+from sunport.oracles.mpc.peaks import LaterDays
+from sunport.oracles.mpc.plugged_in import MPC
 from sunport.oracles.problem import Problem
 from sunport.support.arrays import Floats, Ints
 
 # A car with one hour less laxity than this pays `delay_share`; tighter cars pay more.
 _PIVOT_HOURS = 4.0
+# Where energy is free, waiting is priced as if a kWh cost this share of the unmet penalty.
+_FREE_ENERGY_SHARE = 0.05
+# Fast charges come in bursts that their mean hides. The plan is for this many times as many, and
+# waiting costs this many times as much. Both were chosen on the validation days of `highway`.
+_BUSIER, _HURRY = 1.3, 16.0
+# Where not all can be served, a car that is only expected is worth this share less than one that
+# is here. Sites with ports that are all alike keep the published policy, which has no such share.
+_DOUBT = 0.2
 
 
 class ForecastMPC(MPC):
@@ -20,6 +30,7 @@ class ForecastMPC(MPC):
     Plugged-in cars pay a small share of the mean import price for each hour that a kWh waits,
     more the less laxity they have, which keeps room for a busy day. Where departures are only
     stated, a kWh also pays the unmet penalty times the chance that its car has left by then.
+    Under a demand charge, a higher peak costs less by what it saves on the period's later days.
     """
 
     def __init__(self, delay_share: float = 0.02, replan_hours: float = 1.0) -> None:
@@ -30,28 +41,40 @@ class ForecastMPC(MPC):
         super().start(briefing)
         self._arrivals = ExpectedArrivals(briefing.site, briefing.history)
         self._odds = StayOdds(briefing.history)
+        self._later_days: LaterDays | None = None
         self._weekday, self._cars_seen, self._cars_before_today = -1, 0, 0
 
     def act(self, view: View) -> Command:
-        if (weekday := self._arrivals.weekday(view)) != self._weekday:
+        if (weekday := self._arrivals.clock(view)[1]) != self._weekday:
             self._weekday, self._cars_before_today = weekday, self._cars_seen
         self._cars_seen = int(view.car.max(initial=self._cars_seen - 1)) + 1
         return super().act(view)
 
     def _problem(self, view: View, waiting: Ints) -> Problem:
-        times = (arrival_steps(view), view.steps_to_departure)
-        here = np.array([*times, np.ones(len(view.car)), view.remaining_kwh, view.room_kwh])
         expected = self._arrivals.after(view, self._cars_seen - self._cars_before_today)
-        problem = problem_of(view, *np.hstack([here[:, waiting], expected]))
+        if self._is_hurried(view):
+            expected = expected.times(_BUSIER)
+        problem = problem_of(view, plugged_in(view, waiting).joined(expected))
+        if view.site.demand_charge_per_kw:
+            self._later_days = self._later_days or LaterDays(view, self._arrivals)
+            problem = replace(problem, peak_prices=self._later_days.peak_prices(view))
         return replace(problem, surcharge_per_kwh=self._surcharge(view, waiting, problem))
+
+    def _is_hurried(self, view: View) -> bool:
+        return view.details is not None and self._arrivals.stays_are_brief
 
     def _surcharge(self, view: View, waiting: Ints, problem: Problem) -> Floats:
         site, stays = view.site, problem.stays
         laxity_hours = np.maximum(view.laxity_steps[waiting], 0.0) * site.step_hours
         per_hour = np.zeros(len(problem.demand_kwh))
         per_hour[: len(waiting)] = self.delay_share * _PIVOT_HOURS / (1 + laxity_hours)
-        per_hour *= np.abs(problem.flow_prices()[0]).mean()
+        mean_price = np.abs(problem.flow_prices()[0]).mean()
+        per_hour *= _HURRY if self._is_hurried(view) else 1.0
+        per_hour *= mean_price or _FREE_ENERGY_SHARE * site.unmet_penalty_per_kwh
         surcharge = per_hour[stays.car] * stays.step * site.step_hours
+        if view.details is not None:
+            doubt = _DOUBT * site.unmet_penalty_per_kwh * site.charge_efficiency
+            surcharge += doubt * (stays.car >= len(waiting))
         if view.departures_are_stated and self._odds.known:
             for index, car in enumerate(waiting):
                 own, parked = stays.car == index, view.steps_parked[car]

@@ -5,49 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from sunport.envs.policy import Briefing, Command, Policy, View
-from sunport.model.episode import LOOKAHEAD_HOURS, Episode, presence
+from sunport.model.episode import LOOKAHEAD_HOURS, Episode
 from sunport.oracles.directions import best_of, burning_steps, by_turns, turned_at_rest
 from sunport.oracles.highs_model import solve_directly
+from sunport.oracles.mpc.fleet import plugged_in, problem_of
 from sunport.oracles.problem import Problem, Solution
+from sunport.oracles.rounding import catching_up
 from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
 
-# How far a site with a battery plans when its episode goes on for longer.
-_BATTERY_HORIZON_HOURS = 36
 _PATIENCE = 1.0
-
-
-def problem_of(
-    view: View,
-    arrival: Floats,
-    departure: Floats,
-    ports: Floats,
-    demand_kwh: Floats,
-    room_kwh: Floats,
-) -> Problem:
-    """The problem from now until these cars have left. Times are in steps from now."""
-    site, window = view.site, len(view.price_per_kwh)
-    stays = presence(arrival, np.minimum(departure, window))
-    steps = int(stays.step.max(initial=0)) + 1
-    if site.battery or site.objective == "exchange":
-        steps = max(steps, min(view.steps_left, _BATTERY_HORIZON_HOURS * site.steps_per_hour))
-    return Problem(
-        site,
-        stays._replace(share=stays.share * ports[stays.car]),
-        demand_kwh,
-        room_kwh,
-        view.price_per_kwh[:steps],
-        view.generation_kw[:steps],
-        stored_kwh=view.stored_kwh,
-        final_step=min(view.steps_left, steps) - 1,
-        battery_kw=view.battery_kw,
-        net_kw=view.net_kw if view.step else None,
-    )
-
-
-def arrival_steps(view: View) -> Floats:
-    """When, within this step, each plugged-in car can start."""
-    return np.maximum(np.minimum(view.steps_to_departure, 1.0) - view.max_kw / view.site.port_kw, 0)
 
 
 class MPC(Policy):
@@ -65,7 +32,8 @@ class MPC(Policy):
         self._planned_at = self._weighed_at = 0
 
     def act(self, view: View) -> Command:
-        waiting = np.flatnonzero(view.room_kwh > 0)
+        details = view.details
+        waiting = np.flatnonzero((view.room_kwh > 0) | (details is not None and details.min_kw < 0))
         if len(waiting) == 0 and view.site.battery is None:
             self._cars = None
             return Command(np.zeros(len(view.car)))
@@ -79,8 +47,13 @@ class MPC(Policy):
             self._car_kw[pairs] = solution.car_kw[real]
             self._battery_kw = solution.battery_kw
             self._cars, self._planned_at = view.car, view.step
+            self._planned_room_kwh = view.room_kwh
         age = view.step - self._planned_at
-        return Command(self._car_kw[age], float(self._battery_kw[age]))
+        planned = Command(self._car_kw[age], float(self._battery_kw[age]))
+        if details is None or not details.least_kw.any():
+            return planned
+        gained_kwh = view.site.car_gain_kwh(self._car_kw[:age]).sum(axis=0)
+        return catching_up(view, planned, view.room_kwh - self._planned_room_kwh + gained_kwh)
 
     def _solve(self, problem: Problem, step: int) -> Solution:
         """No plan charges and discharges at once. The battery's turns are weighed anew hourly."""
@@ -105,9 +78,7 @@ class MPC(Policy):
         return age >= min(self.replan_hours * view.site.steps_per_hour, len(self._car_kw))
 
     def _problem(self, view: View, waiting: Ints) -> Problem:
-        cars = (arrival_steps(view), view.steps_to_departure, np.ones(len(view.car)))
-        energies = (view.remaining_kwh, view.room_kwh)
-        return problem_of(view, *(column[waiting] for column in (*cars, *energies)))
+        return problem_of(view, plugged_in(view, waiting))
 
 
 class RobustMPC(MPC):

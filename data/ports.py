@@ -1,0 +1,56 @@
+"""Which port each car of a log takes, at a site with groups."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from sunport.support.arrays import Floats, Ints
+from sunport.support.errors import InputError
+
+UNKNOWN, TAKEN = -2, -3
+"""What a car that is turned away has in place of a port's number."""
+
+
+def take_ports(
+    names: tuple[str, ...],
+    ports: int,
+    asked: "pd.Series[str]",
+    arrival_s: Floats,
+    leaving_s: Floats,
+) -> Ints:
+    """The log's port, or else the first free one. Ports beyond `names` are in no group."""
+    numbers = {name: number for number, name in enumerate(names)}
+    free_from_s = np.full(max(ports, len(names)), -np.inf)
+    taken = np.empty(len(arrival_s), np.int64)
+    for car, (name, stated) in enumerate(zip(asked, asked.notna(), strict=True)):
+        port = numbers.get(name, UNKNOWN) if stated else np.argmax(free_from_s <= arrival_s[car])
+        if port != UNKNOWN and free_from_s[port] > arrival_s[car]:
+            port = TAKEN
+        if port >= 0:
+            free_from_s[port] = leaving_s[car]
+        taken[car] = port
+    return taken
+
+
+def turned_away_notes(table: pd.DataFrame, port: Ints, names: tuple[str, ...]) -> list[str]:
+    """Count the cars of a table that got no port."""
+    notes, energy_kwh = [], table["energy_kwh"].to_numpy()
+    if (unknown := port == UNKNOWN).any():
+        commonest = [name for name, _ in Counter(table["port"][unknown]).most_common(3)]
+        examples = ", ".join(f"{name!r:.40}" for name in commonest)
+        if unknown.all():
+            raise InputError(
+                f"No car's port is in a group: the log has {examples}, and the site '{names[0]}'. "
+                "List the log's ports under site.groups, or leave 'port' out of sessions.columns."
+            )
+        notes.append(
+            f"{unknown.sum():,} cars with {energy_kwh[unknown].sum():,.1f} kWh are turned away, "
+            f"because their port is in no group (such as {examples})."
+        )
+    if (taken := port == TAKEN).any():
+        notes.append(
+            f"{taken.sum():,} cars with {energy_kwh[taken].sum():,.1f} kWh are turned away, "
+            "because they found no free port."
+        )
+    return notes

@@ -1,0 +1,161 @@
+"""The cars of an episode: when each is there, what it is owed and what it can do."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sunport.model.site import Site
+from sunport.model.wiring import wiring_of
+from sunport.support.arrays import Bools, Floats, Ints
+from sunport.support.digest import ADDED
+from sunport.support.errors import InputError
+
+
+class Presence(NamedTuple):
+    """Every pair of a car and a step of its stay, by car and then by step."""
+
+    car: Ints
+    step: Ints
+    share: Floats
+
+    @property
+    def first(self) -> Bools:
+        """Which pairs are their car's first."""
+        return np.diff(self.car, prepend=-1) != 0
+
+
+def presence(arrival_step: Floats, departure_step: Floats) -> Presence:
+    """List the steps of each stay, with the share of each for which the car is there."""
+    first = np.floor(arrival_step).astype(np.int64)
+    count = np.maximum(np.ceil(departure_step).astype(np.int64) - first, 0)
+    car = np.repeat(np.arange(len(first)), count)
+    step = np.arange(len(car)) + np.repeat(first - (np.cumsum(count) - count), count)
+    share = np.minimum(departure_step[car], step + 1) - np.maximum(arrival_step[car], step)
+    return Presence(car, step, share)
+
+
+@dataclass(frozen=True, eq=False)
+class CarLimits:
+    """What cars can do where they differ, with one value for each car.
+
+    `port` numbers the groups' ports in their order, and is -1 for a port in no group.
+    A car with `discharge_kw` may give back until it has `reserve_kwh` less than it came with.
+    A car that tapers takes at most `taper_kw_per_kwh` for each kWh that it lacks of a full battery,
+    which is `to_full_kwh` at first. A taper of 0 is none.
+    """
+
+    top_kw: Floats
+    port: Ints | None = None
+    discharge_kw: Floats | None = None
+    reserve_kwh: Floats | None = None
+    taper_kw_per_kwh: Floats | None = None
+    to_full_kwh: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if (self.discharge_kw is None) != (self.reserve_kwh is None):
+            raise InputError("discharge_kw and reserve_kwh go together. Give both.")
+        if (self.taper_kw_per_kwh is None) != (self.to_full_kwh is None):
+            raise InputError("taper_kw_per_kwh and to_full_kwh go together. Give both.")
+
+    def columns(self) -> dict[str, Floats]:
+        """The arrays that are given, by name."""
+        return {key: column for key, column in vars(self).items() if column is not None}
+
+    def of(self, chosen: Ints | Bools) -> "CarLimits":
+        """Those of some of the cars."""
+        return replace(self, **{key: one[chosen] for key, one in self.columns().items()})  # type: ignore[arg-type]
+
+    def groups(self, site: Site) -> Ints:
+        """The index of each car's group in the site's wiring."""
+        port = np.full(len(self.top_kw), -1) if self.port is None else self.port
+        return wiring_of(site).group_of(port)
+
+    def tapered_kw(self, car: Ints, gained_kwh: Floats) -> Floats:
+        """The most that these cars take in a step that they start with this much gained."""
+        if self.taper_kw_per_kwh is None or self.to_full_kwh is None:
+            return self.top_kw[car]
+        taper = self.taper_kw_per_kwh[car]
+        falling_kw = taper * np.maximum(self.to_full_kwh[car] - gained_kwh, 0.0)
+        return np.minimum(self.top_kw[car], np.where(taper > 0, falling_kw, np.inf))
+
+
+@dataclass(frozen=True, eq=False)
+class Cars:
+    """Charging sessions in order of arrival. Times are in steps, and need not be whole.
+
+    A car is owed `demand_kwh` and can take `spare_kwh` more, both after the charger's losses.
+    With `stated_departure_step`, policies see that in place of the true departure. Without
+    `limits`, every car has the site's port power.
+    """
+
+    arrival_step: Floats
+    departure_step: Floats
+    demand_kwh: Floats
+    spare_kwh: Floats
+    stated_departure_step: Floats | None = None
+    limits: CarLimits | None = field(default=None, metadata={ADDED: True})
+
+    def __post_init__(self) -> None:
+        named = vars(self) | {"limits": None} | (self.limits.columns() if self.limits else {})
+        # A port's number starts at -1.
+        columns = [np.add(one, key == "port") for key, one in named.items() if one is not None]
+        if any(np.shape(column) != (len(self),) for column in columns):
+            raise InputError("The cars' arrays differ in shape. Give one value per car in each.")
+        if not all(np.all(np.isfinite(column) & (column >= 0)) for column in columns):
+            raise InputError("The cars' times and energies must be finite and not negative.")
+        if np.any(np.diff(self.arrival_step) < 0):
+            raise InputError("The cars are out of order. Sort them by arrival.")
+        if np.any(self.departure_step <= self.arrival_step):
+            raise InputError("A car leaves before it arrives. Give every car a stay.")
+        if self.limits and not np.all(self.limits.top_kw > 0):
+            raise InputError("A car's top_kw is 0. Give every car a power.")
+
+    def __len__(self) -> int:
+        return len(self.arrival_step)
+
+    def most_at_once(self) -> int:
+        """The most cars in any one step, which is also the number of slots that they take."""
+        gone = np.searchsorted(np.sort(np.ceil(self.departure_step)), self.arrival_step, "right")
+        return int((np.arange(1, len(self) + 1) - gone).max(initial=0))
+
+    @cached_property
+    def presence(self) -> Presence:
+        return presence(self.arrival_step, self.departure_step)
+
+    @cached_property
+    def slots(self) -> Ints:
+        """Each car's slot: the lowest that is free for the whole of its first step."""
+        free_from = np.zeros(len(self))
+        slots = np.zeros(len(self), dtype=np.int64)
+        in_use = 0
+        for car, first_step in enumerate(np.floor(self.arrival_step)):
+            slots[car] = slot = int(np.argmax(free_from[: in_use + 1] <= first_step))
+            free_from[slot] = np.ceil(self.departure_step[car])
+            in_use = max(in_use, slot + 1)
+        return slots
+
+
+def limits_of(site: Site, cars: Cars) -> CarLimits:
+    """The cars' limits at their ports. Cars that have none take the site's port power."""
+    limits = cars.limits or CarLimits(np.full(len(cars), site.port_kw))
+    port_kw = wiring_of(site).top_kw[limits.groups(site)]
+    discharge_kw = None if limits.discharge_kw is None else np.minimum(limits.discharge_kw, port_kw)
+    return replace(limits, top_kw=np.minimum(limits.top_kw, port_kw), discharge_kw=discharge_kw)
+
+
+def deliverable_kwh(site: Site, cars: Cars) -> Floats:
+    """The most that each car could gain in its stay, at its full power throughout."""
+    limits, kwh_per_kw = limits_of(site, cars), site.step_hours * site.charge_efficiency
+    if limits.taper_kw_per_kwh is None:
+        step_kwh = limits.top_kw * site.step_hours * site.charge_efficiency
+        return (cars.departure_step - cars.arrival_step) * step_kwh
+    stays, gained_kwh = cars.presence, np.zeros(len(cars))
+    nth = stays.step - cars.arrival_step.astype(np.int64)[stays.car]
+    order = np.argsort(nth, kind="stable")
+    for pairs in np.split(order, np.flatnonzero(np.diff(nth[order])) + 1):
+        car = stays.car[pairs]
+        power_kw = limits.tapered_kw(car, gained_kwh[car])
+        gained_kwh[car] += power_kw * stays.share[pairs] * kwh_per_kw
+    return gained_kwh

@@ -1,0 +1,79 @@
+"""The meter: from what a site draws in each step to its grid flows and its bill."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunport.model.episode import Episode
+from sunport.model.site import Site
+from sunport.support.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Bill:
+    """The arrays have one value per step."""
+
+    import_kw: Floats
+    export_kw: Floats
+    curtailed_kw: Floats
+    cost: Floats
+    exchange_kwh: Floats
+    carbon_kg: Floats
+    ramp_excess_kw: float
+    demand_charge: float
+
+    def energy_objective(self, site: Site) -> Floats:
+        return self.cost if site.objective == "cost" else self.exchange_kwh
+
+    def objective(self, site: Site) -> float:
+        ramps = site.ramp_penalty_per_kw * self.ramp_excess_kw
+        return float(self.energy_objective(site).sum()) + ramps + self.demand_charge
+
+
+def bill(site: Site, episode: Episode, drawn_kw: Floats) -> Bill:
+    """The bill for the building and for `drawn_kw`, which the cars and the battery take."""
+    steps, hours = slice(len(drawn_kw)), site.step_hours
+    price = site.import_price(episode.price_per_kwh, episode.carbon_kg_per_kwh)[steps]
+    export_price = site.export_price(episode.price_per_kwh[steps])
+    building_kw, generation_kw = episode.base_load_kw[steps], episode.generation_kw[steps]
+    net_kw = drawn_kw + building_kw - generation_kw
+    # Curtailing more or less lets the flow lie anywhere between these two.
+    none_spilt_kw = np.maximum(net_kw, -site.export_limit_kw)
+    grid_kw = none_spilt_kw
+    if site.objective == "cost":
+        limit_kw = site.import_limit_kw(building_kw, generation_kw)
+        all_spilt_kw = np.minimum(drawn_kw + building_kw, limit_kw)
+        wanted_kw = np.where(price < 0, np.inf, np.where(export_price < 0, 0.0, -np.inf))
+        grid_kw = np.clip(wanted_kw, none_spilt_kw, all_spilt_kw)
+        grid_kw = np.minimum(grid_kw, _demand_charge(site, price, grid_kw, net_kw))
+    import_kw, export_kw = np.maximum(grid_kw, 0.0), np.maximum(-grid_kw, 0.0)
+    free_ramp_kw = np.inf if site.grid_ramp_kw is None else site.grid_ramp_kw
+    carbon = episode.carbon_kg_per_kwh
+    return Bill(
+        import_kw,
+        export_kw,
+        curtailed_kw=np.maximum(grid_kw - net_kw, 0.0),
+        cost=(price * import_kw - export_price * export_kw) * hours,
+        exchange_kwh=np.abs(net_kw) * hours,
+        carbon_kg=import_kw * hours * (0.0 if carbon is None else carbon[steps]),
+        ramp_excess_kw=float(np.maximum(np.abs(np.diff(net_kw)) - free_ramp_kw, 0.0).sum()),
+        demand_charge=site.demand_charge_per_kw * float(import_kw.max()),
+    )
+
+
+def building_bill(site: Site, episode: Episode) -> Bill:
+    """The bill without cars or battery, which the objective leaves out. All zero without a load."""
+    idle_kw = np.zeros(episode.n_steps)
+    if episode.building_kw is None:
+        return Bill(idle_kw, idle_kw, idle_kw, idle_kw, idle_kw, idle_kw, 0.0, 0.0)
+    return bill(site, episode, idle_kw)
+
+
+def _demand_charge(site: Site, price: Floats, wanted_kw: Floats, net_kw: Floats) -> float:
+    """The cheapest peak. Import at a negative price raises it while that earns the charge."""
+    if site.demand_charge_per_kw == 0:
+        return np.inf
+    highest_first = np.argsort(-wanted_kw)
+    earned_per_kw = np.cumsum(np.maximum(-price[highest_first], 0.0)) * site.step_hours
+    worth_kw = wanted_kw[highest_first][earned_per_kw > site.demand_charge_per_kw]
+    return float(max(net_kw.max(), worth_kw.max(initial=0.0)))

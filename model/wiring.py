@@ -1,0 +1,152 @@
+"""A site's ports and circuits as arrays, which the gate, the ledger and the models all read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sunport.model.ports import Circuit, PortGroup
+from sunport.model.site import Site
+from sunport.support.arrays import Floats, Ints
+
+Phasors = NDArray[np.complex128]
+
+# A current's limit is a circle. The polygon inside it has a corner at every angle of a pure or a
+# balanced load, and gives up at most 0.86% between them.
+_SIDE_DEGREES = 15
+_NORMALS = np.exp(1j * np.radians(np.arange(_SIDE_DEGREES / 2, 360, _SIDE_DEGREES)))
+_SIDE_DISTANCE = np.cos(np.radians(_SIDE_DEGREES / 2))
+# How much of a port's current each line carries, and at which angle in degrees.
+_LINES = {
+    "L1": ((1, 0, 0), 0),
+    "L2": ((0, 1, 0), -120),
+    "L3": ((0, 0, 1), 120),
+    "L1-L2": ((1, -1, 0), 30),
+    "L2-L3": ((0, 1, -1), -90),
+    "L3-L1": ((-1, 0, 1), 150),
+    "all": ((1, 1, 1), (0, -120, 120)),
+}
+# A power within this many amps of a whole step is on it.
+_ROUNDING_A = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """Arrays by group, with one more entry at the end for the ports in no group."""
+
+    port_names: tuple[str, ...]
+    port_groups: Ints
+    top_kw: Floats
+    least_kw: Floats
+    step_kw: Floats
+    phasors: dict[str, Phasors]
+    """For each circuit, its limits by groups: the share of the limit that a kW takes."""
+
+    def group_of(self, port: Ints) -> Ints:
+        """Ports beyond the named ones, and -1, are in no group."""
+        return np.append(self.port_groups, len(self.top_kw) - 1)[
+            np.minimum(port, len(self.port_names))
+        ]
+
+    def fullness(self, group_kw: Floats) -> dict[str, Floats]:
+        """Each circuit's fullest limit in each step, from powers by group and step."""
+        return {
+            name: np.abs(limits @ group_kw).max(axis=0) for name, limits in self.phasors.items()
+        }
+
+    def polygon_fullness(self, circuit: str, group_kw: Floats) -> Floats:
+        """The same against the polygon, which is what must stay at or below 1."""
+        loads = self.phasors[circuit] @ group_kw
+        off_normal = np.radians(np.angle(loads, deg=True) % _SIDE_DEGREES - _SIDE_DEGREES / 2)
+        return np.asarray((np.abs(loads) * np.cos(off_normal)).max(axis=0) / _SIDE_DISTANCE)
+
+    def rows(self, discharge: bool) -> Floats:
+        """Groups by rows: powers are within every circuit if `group_kw @ rows <= 1`."""
+        return self._rows_with_discharge if discharge else self._rows
+
+    @cached_property
+    def _rows(self) -> Floats:
+        return self._rows_that_can_bind(discharge=False)
+
+    @cached_property
+    def _rows_with_discharge(self) -> Floats:
+        return self._rows_that_can_bind(discharge=True)
+
+    def _rows_that_can_bind(self, discharge: bool) -> Floats:
+        groups = len(self.top_kw)
+        limits = [limit for circuit in self.phasors.values() for limit in circuit]
+        sides = np.vstack([np.zeros((0, groups)), *(_sides(one, discharge) for one in limits)])
+        sides[np.abs(sides) < 1e-14] = 0.0
+        most_kw = self.top_kw * np.bincount(self.port_groups, minlength=groups)
+        sides = sides[(np.abs(sides) if discharge else sides.clip(0)) @ most_kw > 1]
+        _, first = np.unique(sides.round(12), axis=0, return_index=True)
+        return np.ascontiguousarray(sides[np.sort(first)].T)
+
+
+def _sides(limit: Phasors, discharge: bool) -> Floats:
+    """The sides of one limit's polygon that a load can reach."""
+    present = limit[np.abs(limit) > 1e-14]
+    if len(present) == 0:
+        return np.zeros((0, len(limit)))
+    middle = np.exp(1j * np.angle(present.sum()))
+    turns = np.angle(present / middle, deg=True)
+    if np.ptp(turns) < 1e-6:
+        along = (limit / middle).real
+        return np.array([along, -along] if discharge else [along])
+    facing = np.angle(_NORMALS / middle, deg=True)
+    normals = _NORMALS[discharge | ((facing > turns.min()) & (facing < turns.max()))]
+    return np.asarray((limit / normals[:, None]).real / _SIDE_DISTANCE)
+
+
+@lru_cache(maxsize=64)
+def wiring_of(site: Site) -> Wiring:
+    groups = site.groups
+    names = [group.names(name) for name, group in groups.items()]
+    powers = [_powers_kw(group, site.port_kw) for group in groups.values()]
+    top_kw, least_kw, step_kw = np.array([*powers, (site.port_kw, 0.0, 0.0)]).T.copy()
+    return Wiring(
+        tuple(port for ports in names for port in ports),
+        np.repeat(np.arange(len(names)), [len(ports) for ports in names]),
+        top_kw,
+        least_kw,
+        step_kw,
+        {name: np.vstack(list(_limits(site, one))) for name, one in site.circuits.items()},
+    )
+
+
+def _powers_kw(group: PortGroup, site_port_kw: float) -> tuple[float, float, float]:
+    """A port's top, least and step. Its top is the highest whole step within its power."""
+    top_kw, least_a = group.port_kw or site_port_kw, group.min_a or group.step_a
+    if group.step_a:
+        steps = (top_kw / group.kw_per_amp + _ROUNDING_A - least_a) // group.step_a
+        top_kw = (least_a + max(steps, 0) * group.step_a) * group.kw_per_amp
+    return top_kw, least_a * group.kw_per_amp, group.step_a * group.kw_per_amp
+
+
+def _limits(site: Site, circuit: Circuit) -> Iterator[Phasors]:
+    power = np.zeros((1, len(site.groups) + 1), np.complex128)
+    lines_a = np.zeros((3, len(site.groups) + 1), np.complex128)
+    for index, (name, group) in enumerate(site.groups.items()):
+        if name in circuit.groups:
+            power[0, index] = 1.0
+            if group.phases:
+                carried, degrees = _LINES[group.phases]
+                turned = np.exp(1j * np.radians(degrees))
+                lines_a[:, index] = np.array(carried) * turned / group.kw_per_amp
+    if circuit.limit_kw:
+        yield power / circuit.limit_kw
+    if circuit.limit_a:
+        yield lines_a / circuit.limit_a
+    if primary := circuit.primary:
+        yield (lines_a - np.roll(lines_a, 1, axis=0)) / (primary.turns_ratio * primary.limit_a)
+
+
+def whole_amps(power_kw: Floats, least_kw: Floats, step_kw: Floats, *, up: bool = False) -> Floats:
+    """The nearest power below, or above, that is off or at the least plus whole steps."""
+    above = power_kw - least_kw
+    steps = above / np.where(step_kw > 0, step_kw, 1.0)
+    whole = np.ceil(steps - 1e-7) if up else np.floor(steps + 1e-7)
+    settable_kw = least_kw + np.maximum(np.where(step_kw > 0, whole * step_kw, above), 0.0)
+    return np.where(power_kw > 1e-9 if up else above > -1e-7, settable_kw, 0.0)

@@ -1,0 +1,92 @@
+"""The cars that a controller plans for, and the problem that they make from now on."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sunport.envs.policy import View
+from sunport.model.cars import CarLimits, presence
+from sunport.oracles.problem import Problem, demand_charge_above
+from sunport.support.arrays import Floats, Ints
+
+# How far a site with a battery plans when its episode goes on for longer.
+_BATTERY_HORIZON_HOURS = 36
+
+
+class Fleet(NamedTuple):
+    """Times are in steps from now. An expected car stands for `size` real ones."""
+
+    arrival: Floats
+    departure: Floats
+    size: Floats
+    demand_kwh: Floats
+    room_kwh: Floats
+    limits: CarLimits | None = None
+    circuit_rows: Floats | None = None
+
+    def times(self, factor: float) -> "Fleet":
+        """As if there were this many of each car."""
+        limits = self.limits
+        if limits and limits.reserve_kwh is not None:
+            limits = replace(limits, reserve_kwh=factor * limits.reserve_kwh)
+        more = (factor * column for column in (self.size, self.demand_kwh, self.room_kwh))
+        return Fleet(self.arrival, self.departure, *more)._replace(
+            limits=limits, circuit_rows=self.circuit_rows
+        )
+
+    def joined(self, other: "Fleet") -> "Fleet":
+        """With other cars, which have zeros for the limits that they lack."""
+        plain = np.hstack([self[:5], other[:5]])
+        if not (self.limits and other.limits):
+            return Fleet(*plain)
+        assert self.circuit_rows is not None and other.circuit_rows is not None
+        theirs, none = other.limits.columns(), np.zeros(len(other.size))
+        columns = {
+            key: np.append(ours, theirs.get(key, none))
+            for key, ours in self.limits.columns().items()
+            if key != "port"
+        }
+        rows = np.vstack([self.circuit_rows, other.circuit_rows])
+        return Fleet(*plain, CarLimits(**columns), rows)  # type: ignore[arg-type, misc]
+
+
+def plugged_in(view: View, chosen: Ints) -> Fleet:
+    details, left = view.details, view.steps_to_departure
+    share = view.max_kw / view.site.port_kw if details is None else details.share
+    demand_kwh = view.remaining_kwh - (0.0 if details is None else details.surplus_kwh)
+    arrival = np.maximum(np.minimum(left, 1.0) - share, 0)
+    columns = (arrival, left, np.ones(len(left)), demand_kwh, view.room_kwh)
+    fleet = Fleet(*np.array(columns)[:, chosen])
+    if details is None:
+        return fleet
+    return fleet._replace(
+        limits=details.limits.of(chosen), circuit_rows=details.circuit_rows[chosen]
+    )
+
+
+def problem_of(view: View, fleet: Fleet) -> Problem:
+    """The problem from now until these cars have left."""
+    site, window = view.site, len(view.price_per_kwh)
+    stays = presence(fleet.arrival, np.minimum(fleet.departure, window))
+    steps = int(stays.step.max(initial=0)) + 1
+    if site.battery or site.objective == "exchange":
+        steps = max(steps, min(view.steps_left, _BATTERY_HORIZON_HOURS * site.steps_per_hour))
+    building_kw, carbon = view.building_kw, view.carbon_kg_per_kwh
+    return Problem(
+        site,
+        stays._replace(share=stays.share * fleet.size[stays.car]),
+        fleet.demand_kwh,
+        fleet.room_kwh,
+        view.price_per_kwh[:steps],
+        view.generation_kw[:steps],
+        stored_kwh=view.stored_kwh,
+        final_step=min(view.steps_left, steps) - 1,
+        battery_kw=view.battery_kw,
+        net_kw=view.net_kw if view.step else None,
+        limits=fleet.limits,
+        circuit_rows=fleet.circuit_rows,
+        building_kw=None if building_kw is None else building_kw[:steps],
+        carbon_kg_per_kwh=None if carbon is None else carbon[:steps],
+        peak_prices=demand_charge_above(site, view.peak_kw),
+    )

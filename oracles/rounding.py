@@ -1,0 +1,98 @@
+"""Following an LP's plan at ports that have a least current or whole amps."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sunport.data.scenario import Scenario
+from sunport.envs.policy import Command, View
+from sunport.envs.rollout import record, recording_batch
+from sunport.envs.viewing import Viewer
+from sunport.model.episode import Episode
+from sunport.model.ledger import Schedule
+from sunport.model.wiring import whole_amps
+from sunport.oracles.highs_model import DirectModel
+from sunport.oracles.problem import Problem
+from sunport.support.arrays import Floats, Floats32
+from sunport.support.errors import SolverError
+
+# Solving again takes time in proportion to the pairs of cars and steps, so an episode gets this
+# many divided by them. A count, unlike a time, gives the same plan on every machine.
+_SOLVES_TIMES_PAIRS = 2_500_000
+_ON_PLAN_KWH = 1e-6
+
+
+def catching_up(view: View, planned: Command, behind_kwh: Floats) -> Command:
+    """The plan's step plus what earlier rounding left out, for the gate to round.
+
+    The gate rounds down, so a car that cannot afford that is rounded up here, and the others make
+    room for it within the grid limit and the peak.
+    """
+    site, cars = view.site, view.details
+    assert cars is not None
+    kwh_per_kw = site.step_hours * site.charge_efficiency
+    most_kw = np.minimum(view.max_kw, view.room_kwh / kwh_per_kw)
+    wanted_kw = np.clip(planned.car_kw + behind_kwh / kwh_per_kw, cars.min_kw, most_kw)
+    wanted_kw = np.where(planned.car_kw < 0, np.minimum(wanted_kw, 0.0), np.maximum(wanted_kw, 0.0))
+    urgent_kw = np.minimum(cars.must_kw, wanted_kw)
+    floor_kw = np.minimum(whole_amps(urgent_kw, cars.least_kw, cars.step_kw, up=True), view.due_kw)
+    above_kw = np.maximum(wanted_kw - floor_kw, 0.0)
+    base_kw = floor_kw + np.minimum(wanted_kw, 0.0)
+    total_kw = view.supply_kw - planned.battery_kw
+    if site.demand_charge_per_kw:
+        to_peak_kw = view.peak_kw + view.generation_kw[0] - view.base_load_kw[0]
+        total_kw = min(total_kw, max(to_peak_kw - planned.battery_kw, planned.car_kw.sum()))
+    kept = np.clip((total_kw + 1e-9 - base_kw.sum()) / max(above_kw.sum(), 1e-12), 0.0, 1.0)
+    return Command(base_kw + kept * above_kw, planned.battery_kw)
+
+
+def rounded_schedule(problem: Problem, episode: Episode) -> Schedule:
+    """Pass the LP's plan through the gate step by step, and plan the rest again as it drifts.
+
+    What the gate applied is the schedule, so the gate leaves it alone.
+    """
+    known = replace(episode, cars=replace(episode.cars, stated_departure_step=None))
+    scenario = Scenario("plan", "station", problem.site, {"test": (known,)}, ())
+    follower = _Follower(problem, known, scenario)
+    return record(follower.batch, follower.decide)[0].schedule
+
+
+class _Follower:
+    def __init__(self, problem: Problem, episode: Episode, scenario: Scenario) -> None:
+        self.batch = recording_batch(scenario, [episode], "ports", False)
+        self._viewer, self._model = Viewer(self.batch), DirectModel(problem)
+        self._site, self._stays, self._slots = problem.site, problem.stays, episode.cars.slots
+        by_step = np.argsort(self._stays.step, kind="stable")
+        ends = np.searchsorted(self._stays.step[by_step], np.arange(1, problem.steps))
+        self._pairs = np.split(by_step, ends)
+        self._plan = self._model.solve()
+        self._car_kw, self._battery_kw = np.zeros(len(by_step)), np.zeros(problem.steps)
+        self._behind_kwh = np.zeros(len(episode.cars))
+        self._interval = problem.steps * len(by_step) // _SOLVES_TIMES_PAIRS + 1
+        self._held = 0
+
+    def decide(self, step: int, _: Floats32) -> tuple[Any, float]:
+        view = self._viewer.view()
+        if step:
+            self._note(step - 1, view.battery_kw)
+        drift_kwh = np.abs(self._behind_kwh[view.car]).max(initial=0.0)
+        if drift_kwh > _ON_PLAN_KWH and step - self._held >= self._interval:
+            self._model.hold(range(self._held, step), self._car_kw, self._battery_kw)
+            self._held = step
+            # A battery that the gate moved may be unable to keep to its directions.
+            with suppress(SolverError):
+                self._plan = self._model.solve()
+                self._behind_kwh[:] = 0.0
+        planned = Command(self._plan.car_kw[self._pairs[step]], self._plan.battery_kw[step])
+        command = catching_up(view, planned, self._behind_kwh[view.car])
+        return self._viewer.action(view.car, command), 0.0
+
+    def _note(self, step: int, battery_kw: float) -> None:
+        pairs = self._pairs[step]
+        car = self._stays.car[pairs]
+        self._car_kw[pairs] = self.batch.port_kw[0, self._slots[car]]
+        self._battery_kw[step] = battery_kw
+        self._behind_kwh[car] += self._site.car_gain_kwh(self._plan.car_kw[pairs])
+        self._behind_kwh[car] -= self._site.car_gain_kwh(self._car_kw[pairs])
