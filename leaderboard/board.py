@@ -1,5 +1,6 @@
 """A finished leaderboard, which prints and writes itself."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 from sunport import __version__
 from sunport.data.scenario import Scenario
-from sunport.leaderboard import tables
+from sunport.leaderboard import tables, terms
 from sunport.leaderboard.entrants import NAIVE, OPTIMAL, Entrant
 from sunport.leaderboard.overlap import find_overlaps, overlap_warnings
 from sunport.leaderboard.periods import blocks
@@ -77,7 +78,11 @@ class Leaderboard:
         write_json(folder / "leaderboard.json", self._as_json(command))
         write_atomically(folder / "episodes.csv", tables.csv(self.episodes))
         write_atomically(folder / "leaderboard.md", self._markdown(command))
-        write_atomically(folder / "leaderboard.tex", tables.latex(ranking, caption))
+        latex = [tables.latex(ranking, caption)] + [
+            tables.latex(table, f"{self._title()}. {about}.")
+            for about, table in tables.of_parts(self.scenario, self.rows).items()
+        ]
+        write_atomically(folder / "leaderboard.tex", "\n".join(latex))
         words = {
             "title": self._title(),
             "summary": self._summary(),
@@ -97,11 +102,10 @@ class Leaderboard:
 
     def _summary(self) -> str:
         total = self._optimal[["cars", "demand_kwh"]].sum()
-        aim = "energy cost" if self.scenario.site.objective == "cost" else "absolute grid exchange"
         return (
             f"{_counted(len(self._optimal), 'episode')}, {_counted(int(total['cars']), 'car')}, "
             f"{total['demand_kwh']:,.0f} kWh of demand. "
-            f"The objective is {aim} plus priced shortfalls."
+            + terms.objective_in_words(self.scenario)
             + " Some or all of this scenario's data is generated, not measured."
             * self.scenario.generated
         )
@@ -144,11 +148,14 @@ class Leaderboard:
         warnings = overlap_warnings(self._overlaps, len(self.rows))
         gaps = self._optimal["unproven_gap"]
         if gaps.any():
+            # Rounded up, so that "at most" stays true.
+            above = math.ceil(round(100 * gaps.sum(), 6)) / 100
             warnings.append(
-                f"On {(gaps > 0).sum()} of {len(gaps)} episodes the battery's MILP stopped "
-                "short of a proof. There the row 'optimal' has the proven lower bound as its "
+                f"On {(gaps > 0).sum()} of {len(gaps)} episodes the best plan found is not proven "
+                f"to be the optimum{terms.unproven_in_words(self.scenario)}. "
+                "There the row 'optimal' has the proven lower bound as its "
                 "objective, and the best plan found in its other columns. Those plans are "
-                f"{gaps.sum():,.1f} {tables.objective_unit(self.scenario)} above the bound in all, "
+                f"{above:,.2f} {tables.objective_unit(self.scenario)} above the bound in all, "
                 "so each regret is overstated by at most that."
             )
         return warnings
@@ -162,6 +169,8 @@ class Leaderboard:
             *(tables.markdown_text(warning) + "\n" for warning in self.warnings),
             tables.markdown(tables.energy(self.scenario, self.rows)),
         ]
+        for caption, table in tables.of_parts(self.scenario, self.rows).items():
+            parts += [f"{caption}:\n", tables.markdown(table)]
         if command:
             parts.append(tables.made_by(command))
         return "\n".join(parts)
@@ -177,6 +186,7 @@ class Leaderboard:
             "data_hash": self.scenario.data_hash,
             "generated_data": self.scenario.generated,
             "objective": self.scenario.site.objective,
+            "objective_in_words": terms.objective_in_words(self.scenario),
             "unit": tables.objective_unit(self.scenario),
             "episodes": len(gaps),
             "blocks": self._blocks,

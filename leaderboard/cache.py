@@ -25,13 +25,9 @@ _ORACLE_CODE = (
     "leaderboard/cache.py",
     "leaderboard/playing.py",
 )
-_POLICY_CODE = (
-    *_ORACLE_CODE,
-    "agents/**/*.py",
-    "data/scenario.py",
-    "envs/**/*.py",
-    "leaderboard/entrants.py",
-)
+# A plan is rounded to whole amps by playing it through the gate.
+_ROUNDED_ORACLE_CODE = (*_ORACLE_CODE, "data/scenario.py", "envs/**/*.py")
+_POLICY_CODE = (*_ROUNDED_ORACLE_CODE, "agents/**/*.py", "leaderboard/entrants.py")
 _LIBRARIES = ("cvxpy", "highspy", "numba", "numpy", "pandas", "scipy")
 
 
@@ -45,11 +41,12 @@ class Cache:
 
     def __init__(self, scenario: Scenario) -> None:
         self._site = scenario.site
+        self._oracle_code = _ROUNDED_ORACLE_CODE if scenario.parts.whole_amps else _ORACLE_CODE
         self._briefing = digest([scenario.kind, scenario.history])
 
     def _path(self, policy: str, episode: Episode) -> Path:
         context = (
-            [_code_digest(_ORACLE_CODE)]
+            [_code_digest(self._oracle_code)]
             if policy == OPTIMAL
             else [_code_digest(_POLICY_CODE), self._briefing]
         )
@@ -70,8 +67,10 @@ class Cache:
 
     def put(self, policy: str, episode: Episode, played: Played) -> None:
         figures = [played.gated_steps, played.decision_s, played.slack, played.deadline_guard]
+        stays, car_kw = episode.cars.presence, played.schedule.car_kw
         arrays = {
-            "car_kw": played.schedule.car_kw.data,
+            # By position, since a sparse array need not store its zeros.
+            "car_kw": car_kw[stays.car, stays.step] if len(stays.car) else np.zeros(0),
             "battery_kw": played.schedule.battery_kw,
             "figures": np.array(figures, float),
         }

@@ -192,12 +192,23 @@ def _built_ins(choices: list[Choice], scenario: Scenario) -> list[Entrant]:
     wanted: list[tuple[str, bool]] = []
     for choice in choices:
         if choice.source == BASELINES:
-            for_battery = ["follow-renewables"] if scenario.site.battery else []
-            wanted += [(name, choice.guard) for name in _BASELINES[scenario.kind] + for_battery]
-            wanted += [(name, True) for name in _GUARDED_BASELINES[scenario.kind] + for_battery]
+            for_parts = _rules_for_parts(scenario)
+            guarded = _GUARDED_BASELINES[scenario.kind] + for_parts
+            guarded += ["llf"] if scenario.parts.beyond_battery else []
+            wanted += [(name, choice.guard) for name in _BASELINES[scenario.kind] + for_parts]
+            wanted += [(name, True) for name in guarded]
         elif isinstance(choice.source, str):
             wanted.append((choice.source, choice.guard))
     return [built_in(name, guard) for name, guard in dict.fromkeys(wanted)]
+
+
+def _rules_for_parts(scenario: Scenario) -> list[str]:
+    parts = scenario.parts
+    # A car park's battery is there to follow the wind and the sun, not to shave peaks.
+    shaves = (
+        parts.demand_charge or parts.discharge or (parts.battery and scenario.kind == "station")
+    )
+    return ["follow-renewables"] * parts.battery + ["shave-peaks"] * shaves
 
 
 def _users_own(choices: list[Choice]) -> Iterator[Entrant]:
@@ -277,7 +288,10 @@ def _of_runs(runs: list[Run], scenario: Scenario, marks: list[set[str]]) -> Entr
         seen = set(days)
         if count := sum(not seen.isdisjoint(episode_marks) for episode_marks in marks):
             flags.append(f"{use} {count} of the {len(marks)} episodes scored")
-    if not record.finished:
+    for seed, run in sorted(by_seed.items()):
+        if failure := run.record.failure:
+            flags.append(f"seed {seed} plays its best weights from before it failed ({failure})")
+    if any(not (run.record.finished or run.record.failure) for run in by_seed.values()):
         flags.append("training is unfinished")
     for run in runs:
         if run is not (kept := by_seed[run.config.seed]):

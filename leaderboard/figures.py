@@ -10,11 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter
 
 from sunport.agents.run_folder import Run
+from sunport.leaderboard.circuits import NEARLY_FULL_PCT
 from sunport.leaderboard.entrants import OPTIMAL
 from sunport.leaderboard.rows import Row
 from sunport.leaderboard.tables import intervals_in_percent
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger
+from sunport.model.parts import parts_of
 from sunport.model.site import Site
 from sunport.support.arrays import Floats
 
@@ -151,6 +153,29 @@ def learning_curves(runs: Mapping[str, list[Run]], look: Mapping[str, Look], uni
     return _legend(figure)
 
 
+def circuit_loads(full_pct: Mapping[str, Floats], look: Mapping[str, Look]) -> Figure:
+    """One circuit's steps from the fullest to the emptiest, for each policy."""
+    figure, axes = _axes()
+    for index, (policy, by_seed) in enumerate(full_pct.items()):
+        falling_pct, style = np.sort(by_seed, axis=None)[::-1], look[policy]
+        axes.plot(
+            np.linspace(0, 100, len(falling_pct) + 1),
+            np.append(falling_pct, falling_pct[-1]),
+            drawstyle="steps-post",
+            linewidth=1,
+            # Colours repeat, so markers tell the lines apart.
+            marker=style.marker,
+            markersize=4,
+            markevery=(0.15 * index / len(full_pct), 0.15),
+            color=style.colour,
+            label=style.label,
+        )
+    axes.axhline(NEARLY_FULL_PCT, color="grey", linestyle=":", linewidth=1)
+    axes.set(xlabel="Steps with at least this load, %", ylabel="Load, % of the circuit's limit")
+    axes.set(xlim=(0, 100), ylim=(0, 103))
+    return _legend(figure)
+
+
 def busy_episode(episodes: Sequence[Episode]) -> int:
     """The one at the upper quartile of demand, a choice that favours no policy."""
     by_demand = np.argsort([episode.cars.demand_kwh.sum() for episode in episodes])
@@ -178,34 +203,40 @@ def power_against_price(
     figure, axes = _axes(3.1)
     window = busy_window(site, episode)
     edges, generation_kw = _edges(site, episode, window), episode.generation_kw[window]
-    axes.stairs(generation_kw, edges, color="#b8860b", hatch="///", zorder=2, label="generation")
+    if episode.generation_kw.any():
+        axes.stairs(
+            generation_kw, edges, color="#b8860b", hatch="///", zorder=2, label="generation"
+        )
+    building_kw = episode.base_load_kw[window]
+    if episode.building_kw is not None:
+        axes.stairs(building_kw, edges, baseline=None, color="#555555", ls=":", label="building")
     axes.stairs(
         ledger.load_kw[window], edges, fill=True, color=style.colour, alpha=0.6, label=style.label
     )
     axes.stairs(best.load_kw[window], edges, color="black", linewidth=1.1, label=OPTIMAL)
     axes.set(xlabel="Hours from local midnight", ylabel="Charging, kW", xlim=edges[[0, -1]])
-    axes.set_ylim(
-        0,
-        1.05
-        * max(ledger.load_kw[window].max(), best.load_kw[window].max(), generation_kw.max(), 1.0),
-    )
+    shown_kw = np.array([ledger.load_kw[window], best.load_kw[window], generation_kw, building_kw])
+    axes.set_ylim(1.05 * shown_kw.min(initial=0.0), 1.05 * shown_kw.max(initial=1.0))
+    with_carbon = episode.carbon_kg_per_kwh is not None and site.carbon_price_per_kg > 0
     price = axes.twinx()
     price.stairs(
-        episode.price_per_kwh[window],
+        site.import_price(episode.price_per_kwh, episode.carbon_kg_per_kwh)[window],
         edges,
         baseline=None,
         color="#b03030",
         linestyle="--",
-        label="price",
+        label="price with carbon" if with_carbon else "price",
     )
     price.set_ylabel(f"{currency} per kWh")
     price.grid(visible=False)
-    figure.legend(loc="outside upper center", ncols=4, fontsize=9)
+    figure.legend(
+        loc="outside upper center", ncols=4 if episode.building_kw is None else 3, fontsize=9
+    )
     return figure
 
 
 def power_flows(site: Site, episode: Episode, ledger: Ledger, title: str) -> Figure:
-    """Sources above zero and uses below, which balance in every step."""
+    """Sources above zero and uses below, which balance in every step. Cars count as one."""
     figure, axes = _axes(3.9)
     window = busy_window(site, episode)
     edges = _edges(site, episode, window)
@@ -213,17 +244,30 @@ def power_flows(site: Site, episode: Episode, ledger: Ledger, title: str) -> Fig
         "PV": (episode.pv_kw, "#f0c04a"),
         "wind": (episode.wind_kw, "#56b4e9"),
         "discharge": (np.maximum(-ledger.battery_kw, 0), "#009e73"),
+        "from cars": (np.maximum(-ledger.load_kw, 0), "#7b5ea7"),
         "import": (ledger.import_kw, "#d55e00"),
     }
     uses = {
-        "cars": (ledger.load_kw, "#0072b2"),
+        "building": (episode.base_load_kw, "#8c6d31"),
+        "cars": (np.maximum(ledger.load_kw, 0), "#0072b2"),
         "charge": (np.maximum(ledger.battery_kw, 0), "#8fd3b6"),
         "export": (ledger.export_kw, "#cc79a7"),
         "curtailed": (ledger.curtailed_kw, "#9aa5b1"),
     }
+    parts = parts_of(site, episode)
+    has = {
+        "PV": episode.pv_kw.any(),
+        "wind": episode.wind_kw.any(),
+        "discharge": parts.battery,
+        "charge": parts.battery,
+        "from cars": parts.discharge,
+        "building": parts.building,
+    }
     for sign, flows in ((1, sources), (-1, uses)):
         stacked = np.zeros(len(edges) - 1)
         for label, (power_kw, colour) in flows.items():
+            if not has.get(label, True):
+                continue
             top = stacked + sign * power_kw[window]
             axes.stairs(top, edges, baseline=stacked, fill=True, color=colour, label=label)
             stacked = top

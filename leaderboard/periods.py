@@ -28,10 +28,7 @@ def daily_costs(
     """The energy `cost` of each day, as a mean over seeds, with its `month` and `week`."""
     parts = []
     for index, episode in enumerate(episodes):
-        price = episode.price_per_kwh[: episode.n_steps]
-        ledgers = [played[index].ledger for played in seeds]
-        rate = [price * one.import_kw - site.export_price(price) * one.export_kw for one in ledgers]
-        cost = np.mean(rate, axis=0) * site.step_hours
+        cost = np.mean([played[index].ledger.step_cost for played in seeds], axis=0)
         parts.append(pd.Series(cost, _days(site, episode)))
     daily = pd.concat(parts).groupby(level=0).sum()
     days = pd.DatetimeIndex(daily.index)

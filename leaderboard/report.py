@@ -4,12 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from sunport.data.scenario import Scenario
-from sunport.leaderboard import figures, tables
+from sunport.leaderboard import figures, tables, terms
+from sunport.leaderboard.circuits import fullness_pct
 from sunport.leaderboard.entrants import OPTIMAL, Entrant
 from sunport.leaderboard.periods import daily_costs
 from sunport.leaderboard.playing import Results
 from sunport.leaderboard.rows import Row
 from sunport.support.page import embed, plot_style, render_page
+
+_MOST_CIRCUIT_PLOTS = 8
 
 
 def report_page(
@@ -28,7 +31,9 @@ def report_page(
     shown = figures.busy_episode(episodes)
     episode, ledgers = episodes[shown], {name: results[name][0][shown].ledger for name in policies}
     day = episode.local_times(site.step_minutes)[figures.busy_window(site, episode).start].date()
-    has_flows = site.battery or site.export_limit_kw > 0 or episode.wind_kw.any()
+    parts, without = scenario.parts, terms.plotted_cost_in_words(scenario)
+    has_flows = parts.battery or parts.discharge or parts.building
+    has_flows = has_flows or site.export_limit_kw > 0 or bool(episode.wind_kw.any())
 
     with plot_style():
         overview = {}
@@ -41,17 +46,25 @@ def report_page(
                 figures.regret_against(rows, look, "decision_ms", "Time per decision, ms", unit)
             )
         caption = (
-            "Monthly costs. Months differ in how many of their days are scored, "
+            f"Monthly costs{without}. Months differ in how many of their days are scored, "
             "and a policy that leaves cars short pays less here."
         )
         overview[caption] = figures.monthly_costs(costs, look, currency)
-        overview["Weekly costs"] = figures.weekly_costs(costs, look, currency)
+        overview[f"Weekly costs{without}"] = figures.weekly_costs(costs, look, currency)
         if any(run.record.curve for seeds in runs.values() for run in seeds):
             overview["Learning curves, a line for each seed, on each run's own validation days"] = (
                 figures.learning_curves(runs, look, unit)
             )
         images = {
             "overview": {caption: embed(figure) for caption, figure in overview.items()},
+            "circuits": {
+                circuit: embed(
+                    figures.circuit_loads(
+                        {name: fullness_pct(circuit, results[name]) for name in policies}, look
+                    )
+                )
+                for circuit in _fullest_circuits(rows)
+            },
             "days": {
                 policy: embed(
                     figures.power_against_price(
@@ -70,7 +83,20 @@ def report_page(
     values = {
         "ranking": tables.ranking(scenario, rows),
         "energy": tables.energy(scenario, rows),
+        "part_tables": tables.of_parts(scenario, rows),
         "day": day,
         "scenario": scenario,
     }
     return render_page("sunport.leaderboard", "report.html", words | images | values)
+
+
+def _fullest_circuits(rows: Sequence[Row]) -> list[str]:
+    """Those that are nearly full most often, and then those with the highest loads."""
+    by_circuit = sorted(
+        zip(*(row.circuits for row in rows), strict=True),
+        key=lambda uses: (
+            -sum(use.nearly_full_pct for use in uses),
+            -sum(use.peak_pct for use in uses),
+        ),
+    )
+    return [uses[0].circuit for uses in by_circuit[:_MOST_CIRCUIT_PLOTS]]

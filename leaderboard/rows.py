@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.scenario import Scenario
+from sunport.leaderboard.circuits import CircuitUse, circuit_use
 from sunport.leaderboard.entrants import OPTIMAL, Entrant
 from sunport.leaderboard.playing import Played, Results
+from sunport.leaderboard.renewables import generation_used_kw
 from sunport.leaderboard.statistics import EQUAL, clear_of, regret_interval, tied, worst_mean
+from sunport.leaderboard.terms import part_figures
 from sunport.leaderboard.timing import Timing
 from sunport.model.episode import Episode
 from sunport.support.arrays import Floats, Ints
@@ -53,6 +56,11 @@ class Row:
     runs: tuple[str, ...]
     flags: tuple[str, ...]
     batched_decision_ms: float | None = None
+    demand_charge: float = 0.0
+    wear: float = 0.0
+    carbon_kg: float | None = None
+    discharged_kwh: float = 0.0
+    circuits: tuple[CircuitUse, ...] = ()
 
 
 def episode_table(
@@ -66,7 +74,8 @@ def episode_table(
             for episode, one, best in zip(episodes, played, results[OPTIMAL][0], strict=True):
                 line = {"policy": entrant.name, "seed": seed, "episode": episode.name}
                 regret = _regret(entrant.name, episode, one, best)
-                lines.append(line | {"regret": regret} | _figures(scenario, episode, one))
+                figures = _figures(scenario, episode, one) | _part_figures(scenario, one)
+                lines.append(line | {"regret": regret} | figures)
     return pd.DataFrame(lines).astype({"seed": "Int64"})
 
 
@@ -83,7 +92,7 @@ def _regret(policy: str, episode: Episode, played: Played, best: Played) -> floa
 def _figures(scenario: Scenario, episode: Episode, played: Played) -> dict[str, Any]:
     ledger, hours = played.ledger, scenario.site.step_hours
     generation_kw = episode.generation_kw[: episode.n_steps]
-    used_kw = np.clip(ledger.load_kw + ledger.battery_kw, 0.0, generation_kw - ledger.curtailed_kw)
+    used_kw = generation_used_kw(episode, ledger.load_kw + ledger.battery_kw, ledger.curtailed_kw)
     return {
         "objective": played.objective,
         "cost": ledger.cost,
@@ -97,7 +106,7 @@ def _figures(scenario: Scenario, episode: Episode, played: Played) -> dict[str, 
         "export_kwh": ledger.export_kw.sum() * hours,
         "curtailed_kwh": ledger.curtailed_kw.sum() * hours,
         "generation_kwh": generation_kw.sum() * hours,
-        "renewable_used_kwh": np.maximum(used_kw, 0.0).sum() * hours,
+        "renewable_used_kwh": used_kw.sum() * hours,
         "battery_shortfall_kwh": ledger.battery_shortfall_kwh,
         "ramp_excess_kw": ledger.ramp_excess_kw,
         "unproven_gap": played.slack,
@@ -105,6 +114,16 @@ def _figures(scenario: Scenario, episode: Episode, played: Played) -> dict[str, 
         "gated_steps": played.gated_steps,
         "decision_s": played.decision_s,
     }
+
+
+def _part_figures(scenario: Scenario, played: Played) -> dict[str, float]:
+    figures = {figure: getattr(played.ledger, figure) for figure in part_figures(scenario)}
+    for circuit in scenario.site.circuits:
+        use = circuit_use(circuit, [[played]])
+        # The user's name comes last, so that a spreadsheet cannot take it for a formula.
+        figures[f"peak_pct:{circuit}"] = use.peak_pct
+        figures[f"nearly_full_pct:{circuit}"] = use.nearly_full_pct
+    return figures
 
 
 def by_block(table: pd.DataFrame, policy: str, column: str, blocks: Ints) -> Floats:
@@ -125,7 +144,7 @@ def ranked_rows(
     naive = np.array([one.objective for one in results[GAP_START][0]])
     least, gap = max(_ABOUT_ZERO * np.abs(naive).sum(), 1e-9), float(naive.sum() - best.sum())
     regrets = {one.name: by_block(table, one.name, "regret", blocks) for one in entrants}
-    rows = []
+    circuits, rows = results[OPTIMAL][0][0].ledger.circuit_fullness, []
     for entrant in entrants:
         name, seeds = entrant.name, len(entrant.sources)
         own = table[table["policy"] == name]
@@ -162,6 +181,11 @@ def ranked_rows(
             runs=tuple(str(run.folder) for run in entrant.runs),
             flags=tuple(entrant.flags),
             batched_decision_ms=timing.batched_decision_ms,
+            demand_charge=total.get("demand_charge", 0.0),
+            wear=total.get("wear", 0.0),
+            carbon_kg=total.get("carbon_kg"),
+            discharged_kwh=total.get("discharged_kwh", 0.0),
+            circuits=tuple(circuit_use(circuit, results[name]) for circuit in circuits),
         )
         rows.append(row)
     rows.sort(key=lambda row: (not row.bound, round(row.regret, 6), row.policy))

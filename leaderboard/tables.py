@@ -8,7 +8,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from sunport.data.scenario import Scenario
+from sunport.leaderboard.circuits import NEARLY_FULL_PCT
 from sunport.leaderboard.rows import Row
+from sunport.leaderboard.terms import part_figures
 
 _LATEX = (
     {
@@ -108,6 +110,36 @@ def energy(scenario: Scenario, rows: Sequence[Row]) -> Table:
     if scenario.site.battery:
         columns["Battery short, kWh"] = lambda row: number(row.battery_shortfall_kwh, 1)
     return _table(rows, columns)
+
+
+def of_parts(scenario: Scenario, rows: Sequence[Row]) -> dict[str, Table]:
+    """The tables that only some scenarios have, by caption."""
+    found = {"What the site's parts add": _parts(scenario, rows)} if part_figures(scenario) else {}
+    if scenario.site.circuits:
+        found["Each circuit's highest load, % of its limit"] = _circuits(rows, "peak_pct")
+        caption = f"Steps in which each circuit ran above {NEARLY_FULL_PCT}% of its limit, %"
+        found[caption] = _circuits(rows, "nearly_full_pct")
+    return found
+
+
+def _parts(scenario: Scenario, rows: Sequence[Row]) -> Table:
+    unit = objective_unit(scenario)
+    columns: dict[str, tuple[str, Callable[[Row], str]]] = {
+        "policy": ("Policy", lambda row: row.policy),
+        "cost": (f"Energy cost, {scenario.currency}", lambda row: number(row.cost, 2)),
+        "demand_charge": (f"Demand charge, {unit}", lambda row: number(row.demand_charge, 2)),
+        "wear": (f"Wear, {unit}", lambda row: number(row.wear, 2)),
+        "carbon_kg": ("Carbon, kg", lambda row: number(row.carbon_kg, 1)),
+        "discharged_kwh": ("Discharged by cars, kWh", lambda row: number(row.discharged_kwh, 1)),
+    }
+    return _table(rows, dict(columns[key] for key in ["policy", "cost", *part_figures(scenario)]))
+
+
+def _circuits(rows: Sequence[Row], figure: str) -> Table:
+    lines = [
+        [row.policy, *(number(getattr(use, figure), 1) for use in row.circuits)] for row in rows
+    ]
+    return Table(["Policy", *(use.circuit for use in rows[0].circuits)], lines)
 
 
 def markdown_text(text: str) -> str:

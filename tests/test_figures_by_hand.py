@@ -69,6 +69,11 @@ def test_a_row(board):
         "runs": (),
         "flags": (),
         "batched_decision_ms": approx(13 / 6),
+        "demand_charge": 0,
+        "wear": 0,
+        "carbon_kg": None,
+        "discharged_kwh": 0,
+        "circuits": (),
     }
     best, naive, _ = board.rows
     assert (best.objective, best.bound, best.gap_closed_pct) == approx((160, True, 100))
@@ -259,7 +264,7 @@ def test_a_battery_a_ramp_and_an_unproven_optimum():
     assert list(board.episodes["ramp_excess_kw"]) == approx([0, 0, 400])
     assert list(board.episodes["unproven_gap"]) == [1.5, 0, 0]
     assert cells(tables.energy(board.scenario, board.rows), 2)["Battery short, kWh"] == "40.0"
-    assert "On 1 of 1 episodes" in repr(board) and "1.5 EUR above the bound" in repr(board)
+    assert "On 1 of 1 episodes" in repr(board) and "1.50 EUR above the bound" in repr(board)
     flows = figures.power_flows(site, day, drained.ledger, "")
     tops = {patch.get_label(): list(patch.get_data().values) for patch in flows.axes[0].patches}
     assert (tops["PV"], tops["import"], tops["cars"]) == ([300, 0], [300, 200], [-100, -100])
