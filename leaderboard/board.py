@@ -79,7 +79,7 @@ class Leaderboard:
         write_atomically(folder / "episodes.csv", tables.csv(self.episodes))
         write_atomically(folder / "leaderboard.md", self._markdown(command))
         latex = [tables.latex(ranking, caption)] + [
-            tables.latex(table, f"{self._title()}. {about}.")
+            tables.latex(table, f"{self._title()}. {about}. {self._summary()}")
             for about, table in tables.of_parts(self.scenario, self.rows).items()
         ]
         write_atomically(folder / "leaderboard.tex", "\n".join(latex))

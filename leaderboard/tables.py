@@ -171,7 +171,8 @@ def latex(table: Table, caption: str) -> str:
         r"% Needs \usepackage{booktabs} and \usepackage{graphicx}.",
         r"\begin{table*}",
         rf"\caption{{{text(caption)}}}",
-        r"\resizebox{\textwidth}{!}{%",
+        # A wide table shrinks to the page, and a narrow one keeps its size.
+        r"\resizebox{\ifdim\width>\textwidth\textwidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
         r"\toprule",
         line(table.header),

@@ -31,8 +31,9 @@ def objective_in_words(scenario: Scenario) -> str:
     elif scenario.parts.carbon:
         words += " Carbon is counted, and not priced."
     if scenario.parts.building:
+        added_figures = ", costs and carbon" if scenario.parts.carbon else " and costs"
         words += (
-            f" The objective, costs{' and carbon' * scenario.parts.carbon} are what comes on top "
+            f" The objective{added_figures} are what comes on top "
             "of the building's own bill, without cars or battery. Import, export, curtailment, "
             "renewable use and peaks are the whole meter's, with the building."
         )
