@@ -45,7 +45,8 @@ def site_record(site: Site, episode: Episode, **switches: int) -> Struct:
         "table_extras": actions.table_extras(parts),
         "car_power": parts.car_power,
         "whole_amps": parts.whole_amps,
-        "circuits": parts.circuits,
+        "circuits": len(site.circuits),
+        "limits": at.SITE_LIMITS + wiring_of(site).rows(parts.discharge).shape[1],
         "discharge": parts.discharge,
         "building": parts.building,
         "capacity_varies": parts.building or known,
@@ -87,18 +88,19 @@ def site_record(site: Site, episode: Episode, **switches: int) -> Struct:
 
 
 def real_arrays(site: Site, parts: Parts, tables: Tables, size: int, steps: int) -> at.Real:
-    """The rows that limit the groups' powers, and the scratch of `size` environments."""
-    circuits = wiring_of(site).rows(parts.discharge) * site.port_kw
-    # Scaled so that a row's load is about a power, to which the kernel's tolerances apply.
-    scale = np.abs(circuits).max(axis=0)
-    whole_site = np.ones((len(circuits), 1))
-    rows = np.hstack([whole_site, -whole_site, circuits / scale])
+    """The kernel's wiring, and the scratch of `size` environments."""
+    wiring = wiring_of(site)
+    sides = wiring.rows(parts.discharge) * site.port_kw
+    # Scaled so that a limit's load is about a power, to which the kernel's tolerances apply.
+    limits = np.vstack([sides, np.ones(sides.shape[1])]) / np.abs(sides).max(axis=0)
+    whole_site = np.ones((len(limits), 1))
+    evenly = np.vstack([wiring.even_shares() * site.port_kw, np.ones(len(site.circuits))])
+    table = np.hstack([whole_site, -whole_site, limits, evenly])
     negative = np.add.reduceat(tables.signals[:, at.PRICE] < 0, tables.episodes[:, at.FIRST_ROW])
-    width = max(*rows.shape, steps, int(negative.max()) * parts.demand_charge)
+    width = max(*table.shape, steps, int(negative.max()) * parts.demand_charge)
     scratch = np.zeros((size, at.SCRATCH_ROWS, width))
-    scratch[:, at.LIMIT, at.FIRST_CIRCUIT_ROW : rows.shape[1]] = 1 / scale
     scratch[:, at.LATER_CAPACITY] = site.grid_limit_kw / site.port_kw
-    return np.ascontiguousarray(rows), scratch
+    return np.ascontiguousarray(table), scratch
 
 
 def pack(site: Site, episodes: Sequence[Episode], price_scale: float) -> Tables:

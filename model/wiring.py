@@ -62,6 +62,16 @@ class Wiring:
         off_normal = np.radians(np.angle(loads, deg=True) % _SIDE_DEGREES - _SIDE_DEGREES / 2)
         return np.asarray((np.abs(loads) * np.cos(off_normal)).max(axis=0) / _SIDE_DISTANCE)
 
+    def even_shares(self) -> Floats:
+        """Groups by circuits: the share of a circuit that a kW takes under an even load."""
+        ports = np.bincount(self.port_groups, minlength=len(self.top_kw))
+        shares = np.zeros((len(ports), len(self.phasors)))
+        for index, limits in enumerate(self.phasors.values()):
+            behind = np.abs(limits).any(axis=0)
+            full_kw = self.top_kw * ports * behind
+            shares[:, index] = behind * np.abs(limits @ full_kw).max() / full_kw.sum()
+        return shares
+
     def rows(self, discharge: bool) -> Floats:
         """Groups by rows: powers are within every circuit if `group_kw @ rows <= 1`."""
         return self._rows_with_discharge if discharge else self._rows

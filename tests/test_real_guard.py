@@ -1,7 +1,6 @@
 """What the deadline guard still guarantees at a real site, against the LP."""
 
 from dataclasses import replace
-from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -137,8 +136,9 @@ def test_cars_that_are_all_alike_get_what_a_plain_site_gives_them(seed, mode):
     ]
     envs[0].action_space.seed(seed)
     seen, _ = (env.reset()[0] for env in envs)
-    # Under overload the two guards differ in whom they leave short.
-    for _ in takewhile(lambda _: seen[34] <= 1 or not seed % 2, range(episode.n_steps)):
+    for _ in range(episode.n_steps):
+        if seed % 2 and seen[34] > 1:
+            break  # under overload the two guards differ in whom they leave short
         action = envs[0].action_space.sample()
         (seen, reward, *_), (real_seen, real_reward, *_) = (env.step(action) for env in envs)
         assert real_reward == pytest.approx(reward, abs=1e-6)

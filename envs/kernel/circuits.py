@@ -17,48 +17,75 @@ _EXTRA_CUTS = 24
 
 
 @compiled
-def measure(real: Real, cars: Floats, count: int, row: int) -> None:
-    """Set `USED` to what each limit would carry if the cars took their entries of `row`."""
-    rows, scratch = real
-    for group in range(rows.shape[0]):
-        scratch[at.BY_GROUP, group] = 0.0
+def _by_group(real: Real, cars: Floats, count: int, row: int) -> None:
+    totals = real[1][at.BY_GROUP]
+    for group in range(len(real[0]) - 1):
+        totals[group] = 0.0
     for car in range(count):
-        scratch[at.BY_GROUP, int(cars[at.GROUP, car])] += cars[row, car]
-    for limit in range(rows.shape[1]):
-        scratch[at.USED, limit] = 0.0
-    for group in range(rows.shape[0]):
-        if scratch[at.BY_GROUP, group] != 0.0:
-            _add(real, group, scratch[at.BY_GROUP, group])
+        totals[int(cars[at.GROUP, car])] += cars[row, car]
 
 
 @compiled
-def _add(real: Real, group: int, power: float) -> None:
-    weights, used = real[0][group], real[1][at.USED]
-    for limit in range(len(weights)):
-        used[limit] += weights[limit] * power
+def _take(site: Struct, real: Real, group: int, power: float) -> None:
+    weights, slack = real[0][group], real[1][at.SLACK]
+    for limit in range(site.limits):
+        slack[limit] -= weights[limit] * power
 
 
 @compiled
-def fullest(real: Real, group: int) -> float:
-    """After `measure`, the share used of a group's fullest circuit, or with -1 of any."""
-    rows, scratch = real
-    most = 0.0
-    for limit in range(at.FIRST_CIRCUIT_ROW, rows.shape[1]):
-        used, allowed = scratch[at.USED, limit], scratch[at.LIMIT, limit]
-        if used > most * allowed and (group < 0 or rows[group, limit] > 0.0):
-            most = used / allowed
+def _measure(site: Struct, real: Real, cars: Floats, count: int) -> bool:
+    """Set `SLACK` to what the cars' `POWER` leaves of each limit. Return whether all hold."""
+    limits, slack = real[0][-1], real[1][at.SLACK]
+    for limit in range(site.limits):
+        slack[limit] = limits[limit]
+    for limit in range(at.SITE_LIMITS):
+        slack[limit] = real[1][at.LIMIT, limit]
+    _by_group(real, cars, count, at.POWER)
+    totals = real[1][at.BY_GROUP]
+    for group in range(len(real[0]) - 1):
+        if totals[group] != 0.0:
+            _take(site, real, group, totals[group])
+    broken = 0
+    for limit in range(site.limits):
+        broken += slack[limit] < -_OVER
+    return broken == 0
+
+
+@compiled
+def _worst(site: Struct, real: Real) -> int:
+    """The limit that is exceeded by the greatest share."""
+    worst, most = 0, 0.0
+    for limit in range(site.limits):
+        over = -real[1][at.SLACK, limit]
+        if over > _OVER:
+            allowed = real[1][at.LIMIT, limit] if limit < at.SITE_LIMITS else real[0][-1, limit]
+            if over > most * (allowed + over):
+                worst, most = limit, over / (allowed + over)
+    return worst
+
+
+@compiled
+def steps_owed(site: Struct, real: Real, cars: Floats, count: int) -> float:
+    """How long the busiest circuit needs for what its cars are owed. `SLACK` gets each one's."""
+    wiring, steps = real[0], real[1][at.SLACK]
+    _by_group(real, cars, count, at.NEED)
+    totals, most = real[1][at.BY_GROUP], 0.0
+    for circuit in range(site.circuits):
+        needed = 0.0
+        for group in range(len(real[0]) - 1):
+            needed += totals[group] * wiring[group, site.limits + circuit]
+        steps[circuit], most = needed, max(most, needed)
     return most
 
 
 @compiled
-def _worst(real: Real) -> int:
-    rows, scratch = real
-    worst, most = -1, 0.0
-    for limit in range(rows.shape[1]):
-        over = scratch[at.USED, limit] - scratch[at.LIMIT, limit]
-        if over > _OVER and over > most * scratch[at.USED, limit]:
-            worst, most = limit, over / scratch[at.USED, limit]
-    return worst
+def steps_owed_behind(site: Struct, real: Real, group: int) -> float:
+    """After `steps_owed`, the same among the circuits of one group."""
+    most = 0.0
+    for circuit in range(site.circuits):
+        if real[0][group, site.limits + circuit] > 0.0:
+            most = max(most, real[1][at.SLACK, circuit])
+    return most
 
 
 @compiled
@@ -93,46 +120,57 @@ def circuits(site: Struct, real: Real, cars: Floats, count: int) -> None:
                 own = whole_amps_above(cars, car, cars[at.MUST, car])
                 power, floor = max(power, own), max(floor, own)
             cars[at.POWER, car], cars[at.FLOOR, car] = power, floor
-    limits, firmness = real[0].shape[1], 1.0
+    limits, firmness = site.limits, 1.0
     for cut in range(limits + _EXTRA_CUTS + 1):
         if cut == limits + _EXTRA_CUTS:
             for car in range(count):
                 cars[at.POWER, car] = 0.0
-        measure(real, cars, count, at.POWER)
-        worst = _worst(real)
-        if worst < 0:
+        if _measure(site, real, cars, count):
             return
         # Between phases, or against a discharge, one cut can overload another row.
         firmness *= 1.0 if cut < limits else 4.0
-        over = real[1][at.USED, worst] - real[1][at.LIMIT, worst]
-        _cut(site, real, cars, count, worst, firmness * over)
+        worst = _worst(site, real)
+        _cut(site, real, cars, count, worst, -firmness * real[1][at.SLACK, worst])
 
 
 @compiled
-def _raise(real: Real, cars: Floats, car: int, sign: float, more: float) -> float:
-    """Move a car up to `more` further from zero, as far as the limits allow. Return how far."""
-    rows, scratch = real
+def _raise(site: Struct, real: Real, cars: Floats, car: int, sign: float, more: float) -> float:
+    """Move a car up to `more` further from zero, as far as the limits allow. Return how far.
+
+    `BY_GROUP` remembers how little room a group was found to have.
+    """
     group, power = int(cars[at.GROUP, car]), cars[at.POWER, car]
+    weights, slack = real[0][group], real[1][at.SLACK]
     more = sign * (whole_amps(cars, car, power + sign * more, TINY) - power)
     if more <= TINY:
         return 0.0
-    allowed = more
-    for limit in range(rows.shape[1]):
-        weight = sign * rows[group, limit]
-        room = max(scratch[at.LIMIT, limit] - scratch[at.USED, limit], 0.0)
-        if weight * allowed > room:
-            allowed = room / weight
-    if allowed < more:
-        more = sign * (whole_amps(cars, car, power + sign * allowed, TINY) - power)
+    broken = 0
+    for limit in range(site.limits):
+        broken += sign * more * weights[limit] > slack[limit] + TINY
+    if broken:
+        for limit in range(site.limits):
+            if sign * more * weights[limit] > max(slack[limit], 0.0):
+                more = max(slack[limit], 0.0) / (sign * weights[limit])
+        real[1][at.BY_GROUP, group] = more
+        more = sign * (whole_amps(cars, car, power + sign * more, TINY) - power)
         if more <= TINY:
             return 0.0
     cars[at.POWER, car] += sign * more
-    _add(real, group, sign * more)
+    _take(site, real, group, sign * more)
     return float(more)
 
 
 @compiled
-def give_back(real: Real, cars: Floats, count: int, sign: float, to_any: bool) -> None:
+def _can_gain(cars: Floats, car: int, lacking: float, room: float) -> bool:
+    """Whether this much room could move a car: by a whole step, or to what it wants."""
+    least = cars[at.LEAST if cars[at.POWER, car] == 0.0 else at.STEP, car] * cars[at.THERE, car]
+    return bool(room > TINY and room + TINY >= min(least, lacking))
+
+
+@compiled
+def give_back(
+    site: Struct, real: Real, cars: Floats, count: int, sign: float, to_any: bool
+) -> None:
     """After `circuits`, hand out what was cut or rounded off, to the least laxity first.
 
     The total stays within the sum of `WANTED`, of the charging cars or with `sign` -1 of the
@@ -148,7 +186,8 @@ def give_back(real: Real, cars: Floats, count: int, sign: float, to_any: bool) -
         wanted, power = cars[at.WANTED, car], cars[at.POWER, car]
         if to_any and wanted >= 0.0:
             wanted = max(wanted, cars[at.TAKE, car])
-        if sign * wanted > max(sign * power, 0.0) + TINY:
+        lacking = sign * wanted - max(sign * power, 0.0)
+        if lacking > TINY and _can_gain(cars, car, lacking, spare):
             cars[at.PART, car] = wanted
             place = waiting
             while place and cars[at.KEY, place - 1] > sign * cars[at.LAXITY, car]:
@@ -157,9 +196,12 @@ def give_back(real: Real, cars: Floats, count: int, sign: float, to_any: bool) -
                 place -= 1
             cars[at.KEY, place], cars[at.REST, place] = sign * cars[at.LAXITY, car], car
             waiting += 1
+    for group in range(len(real[0]) - 1):
+        real[1][at.BY_GROUP, group] = spare
     for place in range(waiting):
         car = int(cars[at.REST, place])
-        lacking = sign * (whole_amps_above(cars, car, cars[at.PART, car]) - cars[at.POWER, car])
-        spare -= _raise(real, cars, car, sign, min(lacking, spare))
-        if spare <= _OVER:
-            return
+        wanted, power = cars[at.PART, car], cars[at.POWER, car]
+        room = min(spare, real[1][at.BY_GROUP, int(cars[at.GROUP, car])])
+        if _can_gain(cars, car, sign * (wanted - power), room):
+            lacking = sign * (whole_amps_above(cars, car, wanted) - power)
+            spare -= _raise(site, real, cars, car, sign, min(lacking, room))

@@ -78,8 +78,8 @@ def gate(
         asked = asking.ask_by_slot(site, real, cars, count, action, own)
 
     if real is not None:
-        real[1][at.LIMIT, at.IMPORT_ROW] = capacity
-        real[1][at.LIMIT, at.EXPORT_ROW] = max(site.export + signal[at.BUILDING] + battery, 0.0)
+        real[1][at.LIMIT, at.IMPORT_LIMIT] = capacity
+        real[1][at.LIMIT, at.EXPORT_LIMIT] = max(site.export + signal[at.BUILDING] + battery, 0.0)
         changed = _gate_real_cars(site, real, state, cars, work, battery, least) or changed
     elif site.mode >= at.PORTS_MODE:
         fit(cars, count, capacity)
@@ -148,7 +148,7 @@ def _gate_real_cars(
         _raise_to_floors(site, real, state, cars, least)
     for sign in (1.0, -1.0):
         if sign > 0.0 or discharges:
-            give_back(real, cars, count, sign, by_site and sign > 0.0)
+            give_back(site, real, cars, count, sign, by_site and sign > 0.0)
     moved = 0.0
     for car in range(count):
         change = cars[at.POWER, car] - cars[at.ASKED, car]

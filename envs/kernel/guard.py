@@ -144,8 +144,9 @@ def level(
     for car in range(count):
         low = min(low, cars[laxity, car])
         high = max(high, cars[laxity, car])
-        if real is not None:
-            longest = max(longest, cars[take, car] / cars[at.PACE, car])
+        if real is not None:  # noqa: SIM102 (numba prunes only a test that stands alone)
+            if cars[take, car] > longest * cars[at.PACE, car]:
+                longest = cars[take, car] / cars[at.PACE, car]
     high += longest
     # The sum is piecewise linear in the level, so Newton's method ends exactly; the bracket
     # carries it over flat pieces.

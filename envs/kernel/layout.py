@@ -16,7 +16,12 @@ from sunport.support.arrays import Floats
 Struct: TypeAlias = Any
 """One element of a structured array."""
 Real: TypeAlias = tuple[Floats, Floats]
-"""The rows that limit the groups' powers, groups by rows; and one environment's scratch."""
+"""The wiring, and one environment's scratch.
+
+The wiring has a line for each group and a column for each limit: what a unit of the group's power
+adds to it. Its last line holds the limits. After `site.limits` columns comes one for each circuit
+as a whole, as a share of its limit under an even load.
+"""
 
 SITE_MODE, LEVELS_MODE, PORTS_MODE, ONOFF_MODE = range(4)
 NEXT_STEP, SAME_STEP, NO_AUTORESET = range(3)
@@ -62,6 +67,7 @@ SITE = np.dtype(
         ("car_power", "i8"),
         ("whole_amps", "i8"),
         ("circuits", "i8"),
+        ("limits", "i8"),
         ("discharge", "i8"),
         ("building", "i8"),
         ("capacity_varies", "i8"),
@@ -118,11 +124,11 @@ THERE, STEPS, PACE, GIVE, MUST, SAFE, ASKED, WANTED, KEY, PART, REST = range(24,
 REAL_CAR_ROWS = 35
 # Columns of the signal table. CAPACITY is what the guard may count on in a step.
 PRICE, EXPORT_PRICE, GENERATION, USUAL_PRICE, BUILDING, CARBON, CAPACITY = range(7)
-# The first two rows that limit the groups are the site's own.
-IMPORT_ROW, EXPORT_ROW, FIRST_CIRCUIT_ROW = range(3)
+# The first two limits are the site's own, and change with each step.
+IMPORT_LIMIT, EXPORT_LIMIT, SITE_LIMITS = range(3)
 # Rows of the scratch. A meter, the site's or the building's alone, has five: its
 # totals, then the flow, price, import and carbon of each step that was held to the peak.
-USED, LIMIT, BY_GROUP, LATER_CAPACITY, SITE_METER = range(5)
+SLACK, LIMIT, BY_GROUP, LATER_CAPACITY, SITE_METER = range(5)
 BUILDING_METER = SITE_METER + 5
 SCRATCH_ROWS = BUILDING_METER + 5
 # Entries of a meter's first row.

@@ -4,7 +4,7 @@ import numpy as np
 
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.cars import assess_car, gain, pace
-from sunport.envs.kernel.circuits import fullest, measure
+from sunport.envs.kernel.circuits import steps_owed, steps_owed_behind
 from sunport.envs.kernel.guard import later_capacity, least_exactly, least_power, tabulate_work
 from sunport.envs.kernel.jit import compiled
 from sunport.envs.kernel.layout import Real, Struct
@@ -152,15 +152,16 @@ def _observe_real_site(
         observation[index + 1] = energy * site.step_hours / at.HOURS_SCALE / site.grid
         index += 2
     if site.circuits and state.count:
-        measure(real, cars, state.count, at.NEED)
-        observation[index] = fullest(real, -1) * site.step_hours / at.HOURS_SCALE
+        observation[index] = (
+            steps_owed(site, real, cars, state.count) * site.step_hours / at.HOURS_SCALE
+        )
 
 
 @compiled
 def _observe_real_slots(
     site: Struct, real: Real, state: Struct, cars: Floats, observation: Floats32
 ) -> None:
-    """Each slot's further entries. The circuits must have been measured for the cars' need."""
+    """Each slot's further entries. They come after the site's, which measure the circuits."""
     scaled_hours = site.step_hours / at.HOURS_SCALE
     for car in range(state.count):
         index = site.site_features + site.slot_features * int(cars[at.SLOT, car]) + at.SLOT_FEATURES
@@ -178,5 +179,5 @@ def _observe_real_slots(
                 observation[index + 1] = min(reserve, at.FEATURE_LIMIT)
             index += 2
         if site.circuits:
-            hours = fullest(real, int(cars[at.GROUP, car])) * scaled_hours
+            hours = steps_owed_behind(site, real, int(cars[at.GROUP, car])) * scaled_hours
             observation[index] = min(hours, at.FEATURE_LIMIT)
