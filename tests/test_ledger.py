@@ -175,6 +175,37 @@ def test_a_port_is_at_whole_amps_unless_the_car_stops_it(allowed_kw, refused_kw)
         quarter(episode, refused_kw, **keys)
 
 
+def test_a_solvers_rounding_passes_on_either_side_of_a_whole_amp():
+    groups = {"a": {"ports": 1, "phases": "L1", "volts": 250, "step_a": 2}}
+    episode = episode_of([(0, 2, 9)], [1, 1], limits=car_limits([9], port=[0]))
+    ledger = quarter(episode, [2 - 1e-5, 2 + 1e-5], groups=groups)
+    assert (ledger.cost, ledger.carbon_kg, ledger.ramp_excess_kw) == pytest.approx((1, 0, 0))
+
+
+@pytest.mark.parametrize(("price", "charge"), [(-0.4, 0.2), (-2, 1)])
+def test_a_negative_price_that_earns_less_than_the_charge_brings_no_import(price, charge):
+    episode = episode_of([(0, 1, 2)], [price], [20])
+    assert quarter(episode, [8], demand_charge_per_kw=charge).objective == 0
+
+
+def test_a_battery_alone_at_quarter_hours():
+    episode, powers_kw = episode_of([], np.zeros(4), min_steps=4), [0, -2, 0.5, 3.5]
+    keys = {"capacity_kwh": 10, "power_kw": 8, "efficiency": 0.8, "ramp_kw": 3}
+    battery = Battery(**keys, final_soc=0.6, wear_per_kwh=0.3)
+    ledger = quarter(episode, [], powers_kw, battery=battery, export_limit_kw=9)
+    assert ledger.stored_kwh == pytest.approx([5, 4.375, 4.475, 5.175])
+    assert (ledger.battery_shortfall_kwh, ledger.wear) == pytest.approx((0.825, 0.15))
+    # Slowing to rest takes a step at 0.5 kW, which stores 0.1 kWh more.
+    with pytest.raises(InputError, match=r"charge bounds by 0\.075"):
+        quarter(episode, [], powers_kw, battery=Battery(**keys, max_soc=0.52), export_limit_kw=9)
+
+
+@pytest.mark.parametrize(("car_kw", "battery_kw"), [([0] * 4, [0, 0]), ([0, 0], [0])])
+def test_a_schedule_of_another_shape_is_refused(car_kw, battery_kw):
+    with pytest.raises(InputError, match="1 cars by 2 steps"):
+        settle(hourly_site(), episode_of([(0, 2, 1)], [1, 1]), schedule(car_kw, battery_kw))
+
+
 def test_a_circuit_carries_its_own_groups_in_either_direction():
     limits = car_limits([40] * 3, port=[0, 1, 2], discharge_kw=[40] * 3, reserve_kwh=[9] * 3)
     episode = episode_of([(0, 2, 20)] * 3, [1, 1], limits=limits)
