@@ -24,9 +24,8 @@ class CircuitUse:
 
 def fullness_pct(circuit: str, seeds: Sequence[Sequence[Played]]) -> Floats:
     """By seed, and by step of all the episodes."""
-    return 100 * np.array(
-        [np.concatenate([one.ledger.circuit_fullness[circuit] for one in seed]) for seed in seeds]
-    )
+    full = [np.concatenate([one.ledger.circuit_fullness[circuit] for one in own]) for own in seeds]
+    return np.asarray(100 * np.array(full), float)
 
 
 def circuit_use(circuit: str, seeds: Sequence[Sequence[Played]]) -> CircuitUse:
