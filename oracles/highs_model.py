@@ -164,7 +164,12 @@ def _circuits(lp: Programme, problem: Problem, cars: _Cars, car_kw: Floats, adde
     if rows is None or rows.size == 0:
         return False
     by_step = csr_array((car_kw, (stays.step, stays.car)), (problem.steps, len(rows)))
-    step, row = np.nonzero((by_step @ rows > 1 + _OVER) & ~added)
+    fullness = np.where(added, 0.0, by_step @ rows)
+    broken = fullness > 1 + _OVER
+    if broken.sum() > problem.steps:
+        # Far over a limit, most sides of its polygon are broken, and few of them bind in the end.
+        broken &= fullness == fullness.max(axis=1, keepdims=True)
+    step, row = np.nonzero(broken)
     if len(step) == 0:
         return False
     added[step, row] = True
