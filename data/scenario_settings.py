@@ -1,20 +1,17 @@
 """The keys of a scenario file."""
 
 import re
-from contextlib import suppress
-from datetime import UTC, date, timedelta
+from datetime import date, timedelta
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from sunport.data.generators import GeneratedLoad, GeneratedPrices, GeneratedSessions
 from sunport.data.readers import CarbonSource, LoadSource, PriceSource, SessionSource, WeatherSource
-from sunport.data.readers.zones import find_zone
+from sunport.data.readers.zones import site_zone_name
 from sunport.data.wind import Turbine
 from sunport.model.ports import MAX_PORTS
 from sunport.model.site import Equipment, Site, Terms
-from sunport.support.errors import InputError, suggest
 from sunport.support.settings import Settings
 
 MAX_EPISODE_STEPS = 100_000
@@ -102,17 +99,7 @@ class ScenarioSettings(Terms):
     @field_validator("timezone")
     @classmethod
     def _check_zone(cls, zone: str) -> str:
-        found = None
-        with suppress(InputError):
-            found = find_zone(zone)
-        if found is UTC:
-            return "UTC"
-        if isinstance(found, ZoneInfo):
-            return found.key
-        # A fixed offset will do for a file's stamps, but a site's clock has a place.
-        hint = suggest(zone, available_timezones())
-        advice = hint if hint.startswith("Did") else "Use a name such as Europe/Amsterdam."
-        raise ValueError(f"'{zone}' is not a time zone. {advice}")
+        return site_zone_name(zone)
 
     @field_validator("day_starts_at", mode="before")
     @classmethod

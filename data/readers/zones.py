@@ -1,6 +1,7 @@
 """Time zones, and the conversion between a wall clock and UTC in epoch seconds."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sunport.support.arrays import Bools, Ints
-from sunport.support.errors import InputError
+from sunport.support.errors import InputError, suggest
 
 HOUR_S = 3600
 DAY_S = 86400
@@ -50,6 +51,20 @@ def find_zone(name: str, abbreviations: bool = False) -> tzinfo:
     raise InputError(
         f"{name!r:.60} is not a time zone. Write one like Europe/Amsterdam, UTC or UTC+1."
     )
+
+
+def site_zone_name(name: str) -> str:
+    """The proper name of a site's zone: a place or UTC. A fixed offset will do only for a file."""
+    with suppress(InputError):
+        if (zone := find_zone(name)) is UTC or isinstance(zone, ZoneInfo):
+            return str(zone)
+    if _OFFSET.fullmatch(name):
+        raise InputError(
+            f"{name!r} is not a time zone but an offset. Name the site's, such as Europe/Amsterdam."
+        )
+    hint = suggest(name, available_timezones())
+    advice = hint if hint.startswith("Did") else "Use a name such as Europe/Amsterdam."
+    raise InputError(f"{name!r:.60} is not a time zone. {advice}")
 
 
 def to_wall(utc_s: Ints, zone: tzinfo) -> Ints:

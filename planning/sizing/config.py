@@ -3,11 +3,12 @@
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from sunport.data.generators import GeneratedPrices
 from sunport.data.readers import PriceSource, SessionSource, WeatherSource
-from sunport.planning.plan import Money, TimeZone
+from sunport.data.readers.zones import site_zone_name
+from sunport.planning.plan import Money
 from sunport.planning.sizing.demand import GeneratedDemand
 from sunport.planning.sizing.station import Station
 from sunport.planning.solving import Solver
@@ -17,7 +18,7 @@ from sunport.support.settings import Settings
 class SizingConfig(Station):
     format_version: Literal[1] = 1
     kind: Literal["sizing"] = "sizing"
-    timezone: TimeZone
+    timezone: Annotated[str, AfterValidator(site_zone_name)]
     currency: str = "USD"
     first_day: date | None = None
     last_day: date | None = None
