@@ -15,10 +15,12 @@ from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
 
 _WH_PER_UNIT = {"wh": 1.0, "kwh": 1e3, "mwh": 1e6}
+_USUAL_STAY_S = (600, 3 * 86400)
 _WITH_UNIT = re.compile(r"(.{1,40}?)([km]?wh) *", re.IGNORECASE | re.ASCII)
 _DAYS = r"(?:(\d{1,4}) ?(?:days?|d),? ?)?"
+_FORM = re.compile(r"\b([dhm])(?:\1|ays?|rs?|ins?)?([:.,]|(?=mm\b))(?:hh?|mm?|mins?|ss?|secs?)\b")
 _DURATIONS = (
-    re.compile(_DAYS + r"(\d{1,5}):([0-5]\d)(?::([0-5]\d)(?:[.,]\d+)?)?", re.ASCII),
+    re.compile(_DAYS + r"(\d{1,5})[:h]([0-5]\d)(?::([0-5]\d)(?:[.,]\d+)?)?", re.ASCII),
     re.compile(
         rf"p?{_DAYS}t?(?:(\d{{1,5}}) ?(?:h|hrs?|hours?|std),? ?)?"
         r"(?:(\d{1,6}) ?(?:m|mn|mins?|minutes?),? ?)?(?:(\d{1,8}) ?(?:s|secs?|seconds?|sek))?",
@@ -73,12 +75,19 @@ def read_duration_s(
 ) -> Ints:
     """Read `3:10:00`, `1 day, 2:00:00`, `3h 10m` and `PT3H10M`, or numbers in a stated unit."""
     name = table.names[column]
-    # Two fields are hours and minutes, unless the name says otherwise.
-    short = bool(re.search(r"(?<![h:])mm:ss", name.lower()))
-    written = {cell: _written_seconds(str(cell).strip().lower(), short) for cell in set(cells)}
+    form = _FORM.search(name.lower())
+    # Fields start with hours, unless the name says otherwise.
+    first = form[1] if form else "m" if duration_unit_in(name) == "minutes" else "h"
+    written = {cell: _written_seconds(str(cell).strip().lower(), first) for cell in set(cells)}
     seconds = np.array([written[cell] for cell in cells])
     numbers, missing = read_numbers(cells, table, source.decimal, sieve)
     if (plain := ~np.isnan(numbers) & (numbers != 0) & sieve.kept).any():
+        if form and form[2] != ":":
+            raise sieve.error(
+                int(plain.argmax()),
+                f"by its name, {quote(name)} holds two fields and no plain number. Write them "
+                "with a colon between, as in 3:10.",
+            )
         if not (unit := source.duration_unit or duration_unit_in(name)):
             raise sieve.error(
                 int(plain.argmax()),
@@ -89,16 +98,24 @@ def read_duration_s(
     seconds = np.where(np.isnan(numbers), seconds, numbers)
     valid = np.abs(seconds) < 1e9
     drop_unread(sieve, "duration", cells, valid, missing, "a duration such as 3:10:00")
+    median_s = np.median(seconds[sieve.kept]) if sieve.kept.any() else np.nan
+    if median_s < _USUAL_STAY_S[0] or median_s > _USUAL_STAY_S[1]:
+        sieve.warn(
+            f"the median stay is {median_s / 60:,.4g} minutes, which looks like the wrong unit. "
+            "Check 'duration_unit', or end the column's name with its form, such as (hh:mm)"
+        )
     if "duration" not in source.columns:
         sieve.warn(f"has no departure, so {quote(name)} is taken as the time plugged in")
     return np.where(valid, seconds, 0).round().astype(np.int64)
 
 
-def _written_seconds(text: str, short: bool) -> float:
+def _written_seconds(text: str, first: str) -> float:
     match = next(filter(None, (form.fullmatch(text) for form in _DURATIONS)), None)
     if is_missing(text) or not match or not any(match.groups()):
         return np.nan
     days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
-    if short and text.count(":") == 1:
+    if first == "m" and text.count(":") == 1:
         hours, minutes, seconds = 0, hours, minutes
+    if first == "d" and text.count(":") == 2 and match[1] is None:
+        days, hours, minutes, seconds = hours, minutes, seconds, 0
     return ((days * 24 + hours) * 60 + minutes) * 60 + seconds

@@ -10,7 +10,7 @@ from sunport.data.readers.audit import Sieve, count, quote
 from sunport.data.readers.cells import Cell, is_missing, plain_text
 from sunport.data.readers.numbers import read_numbers
 from sunport.data.readers.table import Table
-from sunport.data.readers.units import PER_KILO, power_or_energy_unit_in
+from sunport.data.readers.units import PER_KILO, other_unit_in, power_or_energy_unit_in
 from sunport.support.arrays import Bools, Floats
 from sunport.support.errors import InputError
 
@@ -21,6 +21,7 @@ _RANGES = {
     "capacity_kwh": (0.1, 4000, "kWh"),
     "arrival_soc": (0, 1, "of a full battery"),
 }
+_MOST_USUAL = 1000
 _PERCENT = re.compile("%|percent|pct|prozent|pourcent", re.IGNORECASE)
 
 
@@ -60,15 +61,20 @@ def _amounts(
     role: str, name: str, table: Table, cells: list[Cell], decimal: str | None, sieve: Sieve
 ) -> tuple[Floats, Bools]:
     wanted = _RANGES[role][2]
-    other = re.search(r"[(\[_] ?(Ah?|V|(?i:amps?))(?![A-Za-z])", name)
-    unit = power_or_energy_unit_in(name) or (other[1] if other else wanted)
+    unit = power_or_energy_unit_in(name) or other_unit_in(name) or wanted
     if unit not in PER_KILO or unit.endswith("h") != wanted.endswith("h"):
         raise InputError(
             f"{table.label}: columns.{role} is {quote(name)}, which is in {unit}. Name a column "
             f"in {wanted}."
         )
     values, missing = read_numbers(cells, table, decimal, sieve, large=PER_KILO[unit] > 1)
-    return values / PER_KILO[unit], missing
+    values = values / PER_KILO[unit]
+    if 2 * (values[sieve.kept] > _MOST_USUAL).sum() > np.isfinite(values[sieve.kept]).sum():
+        sieve.warn(
+            f"most cars' {role} is over {_MOST_USUAL:,} {wanted}. If {quote(name)} is in "
+            f"{wanted[1:]}, end its name with ({wanted[1:]})"
+        )
+    return values, missing
 
 
 def _shares(

@@ -4,17 +4,19 @@ import re
 from collections.abc import Sequence
 from datetime import UTC
 
-from sunport.data.readers.audit import Sieve, quote, some
+from sunport.data.readers.audit import Audit, Sieve, quote, some
 from sunport.data.readers.cells import Cell, is_missing, plain_text
 from sunport.data.readers.names import fits, roles_of, squash, whole_prices
 from sunport.data.readers.sources import Source
 from sunport.data.readers.stamps import date_text, is_clock_time, is_stamp
 from sunport.data.readers.stated_zones import zone_in
 from sunport.data.readers.table import Table
+from sunport.data.readers.units import power_or_energy_unit_in
 from sunport.support.arrays import Bools
 from sunport.support.errors import InputError
 
 STAMP_EXAMPLE = "a date and time such as 2024-03-31 14:30"
+_UNIT_COLUMNS = ("unit", "units", "uom", "unitofmeasure", "einheit", "unite")
 
 
 def usual_columns(table: Table, role: str) -> list[int]:
@@ -88,6 +90,24 @@ def value_column(table: Table, source: Source, role: str, *also: str) -> int:
     if len(others) != 1 or roles_of(table.names[others[0]]) - set(also):
         raise missing_column(table, role)
     return others[0]
+
+
+def unit_of(table: Table, column: int, chosen: str | None, audit: Audit) -> str | None:
+    """The unit of power or energy: the key's, or the one in the name, under it or in `unit`."""
+    beside = [c for c, name in enumerate(table.names) if squash(name) in _UNIT_COLUMNS]
+    cells = [*table.examples(column)[:1], *(cell for c in beside for cell in table.examples(c))]
+    name = table.names[column]
+    named = power_or_energy_unit_in(name)
+    words = {str(cell) for cell in cells if not re.search(r"\d", str(cell))}  # 3W is a flat
+    units = {named} if named else set(map(power_or_energy_unit_in, words))
+    stated = sorted(filter(None, units))
+    if chosen and stated and stated != [chosen]:
+        audit.warn(f"{quote(name)} says {some(stated)}, but 'unit' makes it {chosen}.", table.label)
+    if not chosen and len(stated) > 1:
+        raise InputError(
+            f"{table.label}: its rows are in several units, {some(stated)}. Keep one with 'where'."
+        )
+    return chosen or next(iter(stated), None)
 
 
 def holds_hour_numbers(table: Table, column: int) -> bool:

@@ -22,6 +22,7 @@ from sunport.data.readers.sources import SessionSource, Source, WeatherSource
 from sunport.data.readers.weather import Quantity, weather_in
 from sunport.data.readers.weather_layouts import weather_format
 from sunport.data.readers.zones import find_zone
+from sunport.model.parts import in_words
 from sunport.support.errors import InputError, MissingFileError
 from sunport.support.settings import validate
 from sunport.support.yaml_file import parse_yaml
@@ -97,6 +98,8 @@ def as_text(summary: dict[str, Any]) -> str:
 def _show(value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {number:,}" for key, number in value.items())
+    if isinstance(value, list):
+        return in_words(value) or "none"
     if isinstance(value, int | float):
         return f"{round(value, 6):,}"
     return "any year" if value is None else str(value)
@@ -117,6 +120,7 @@ def _scenario_summary(name: str, picture: Path | None) -> dict[str, Any]:
         "kind": "scenario",
         "episodes": {split: len(part) for split, part in scenario.splits.items()},
         "cars": sum(len(episode.cars) for episode in scenario.episodes()),
+        "parts": [name for name, present in scenario.parts._asdict().items() if present],
         "notes": list(scenario.notes),
     }
     if picture:

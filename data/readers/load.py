@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import tzinfo
 
 from sunport.data.readers.audit import Audit, quote
-from sunport.data.readers.columns import value_column
+from sunport.data.readers.columns import unit_of, value_column
 from sunport.data.readers.files import Document, documents
 from sunport.data.readers.joining import weekly_series
 from sunport.data.readers.series import FileSeries, Series
@@ -12,7 +12,7 @@ from sunport.data.readers.sources import LoadSource
 from sunport.data.readers.table import Table
 from sunport.data.readers.timed_rows import TimedRows
 from sunport.data.readers.timeline import Pieces
-from sunport.data.readers.units import PER_KILO, power_or_energy_unit_in
+from sunport.data.readers.units import PER_KILO, other_unit_in
 from sunport.data.readers.zones import find_zone
 from sunport.support.errors import InputError
 
@@ -29,12 +29,12 @@ def load_in(opened: Iterable[Document], source: LoadSource, site: tzinfo | None)
 def _read_file(table: Table, source: LoadSource, site: tzinfo | None, audit: Audit) -> Pieces:
     column = value_column(table, source, "load_kw", "energy_kwh", "output_kw")
     name = table.names[column]
-    mapped = "kW" if "load_kw" in source.columns else None
-    unit = source.unit or power_or_energy_unit_in(name) or mapped
+    mapped = "kW" if "load_kw" in source.columns and not other_unit_in(name) else None
+    unit = unit_of(table, column, source.unit, audit) or mapped
     if unit is None:
         raise InputError(
-            f"{table.label}: the column {quote(name)} does not state its unit. Set 'unit' to kW, "
-            "W or MW, or to kWh, Wh or MWh for the energy of each interval."
+            f"{table.label}: the column {quote(name)} states no known unit. Set 'unit' to kW, W or "
+            "MW, or to kWh, Wh or MWh for the energy of each interval. Convert any other first."
         )
     rows = TimedRows.pick(table, source, [column], audit)
     pieces = rows.pieces(column, "load", site, large=PER_KILO[unit] > 1)

@@ -38,9 +38,9 @@ _PATTERNS = {
     "meter_stop": f"({_METER}(stopp?|ende?|fin)|(stop|end){_METER})([km]?wh)?",
     "stated_departure": f"(stated|requested|estimated)departure{_WHEN}",
     "claimed": "claimed",
-    "timezone": "timezone|tz",
+    "timezone": "timezone|tz|zeitzone(von)?|fuseauhoraire",
     "arrival_zone": "(start|arrival)(timezone|tz)",
-    "departure_zone": "(end|stop|departure)(timezone|tz)",
+    "departure_zone": "(end|stop|departure)(timezone|tz)|zeitzonebis",
     "session_id": "(session|transaction)id|chargingevent",
     "time": "(utc|gmt|local)?(time|date|datum|datetime|dateandtime|timestamp|zeit|uhrzeit|mtu"
     "|hour|from|validfrom|datumvon|von|zeitstempel|horodate|horodatage|(date(et)?)?heure|stunde"
@@ -69,6 +69,7 @@ _PATTERNS = {
 _PART_OF_A_PRICE = re.compile("congestion|loss|energy")
 _TIME_OF_DAY = re.compile(
     r"(?:he?|hour|hr|stunde|heure)?[ _]?(\d\d?)(?:\.0|h|:(\d\d)(?::00)?)?( ?[-\u2013] ?[\d:]+h?)?"
+    r"(?: ?([ap])m)?"
 )
 _FEWEST_TIMES_OF_DAY = 23
 _COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
@@ -79,6 +80,11 @@ _LONGEST_NAME = 120
 def squash(name: str) -> str:
     """Reduce a name to its letters and digits, in lower case and without accents."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+def words_of(name: str) -> str:
+    """Set apart the words of `EndTime`, `UTCTime` or `end_time`, in lower case."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|_", " ", name).lower()
 
 
 def fits(name: str, role: str) -> bool:
@@ -109,21 +115,37 @@ def whole_prices(names: Mapping[int, str]) -> list[int]:
 
 def names_an_end(name: str) -> bool:
     """Whether a column of times is named for the end of its intervals, as AEMO's are in effect."""
-    marks = "(?<![cp])ending|(interval|period|hour|time)end|endof|settlementdate|intervaldatetime"
-    return fits(name, "end") or bool(re.search(marks, squash(name)))
+    word = r"\b(end|ending|ended|ende|endzeit\w*|fin|he)\b"
+    run_together = "(intervall?|period|hour|time)end|^end(of|date)|settlementdate|intervaldatetime"
+    if re.search("start|begin|debut", squash(name)):
+        return False
+    return fits(name, "end") or bool(
+        re.search(word, words_of(name)) or re.search(run_together, squash(name))
+    )
+
+
+def says_that_stamps_end(line: str) -> bool:
+    """As `Values are hour-ending` does, but not `Report for the period ending 30 June`."""
+    span = "(hour|intervall?|period)"
+    ending = rf"{span}[ -]ending(?![ :]*(on |\w+ )?\d)"
+    end_of = rf"(stamp|stempel|times?\b|horodat).*\b(end of|ende des|fin de) .{{0,20}}{span}"
+    text = line.lower()
+    denied = re.search(r"\bnot (the )?(\w+[ -])?end", text)
+    return bool(re.search(f"{ending}|{end_of}", text)) and not denied
 
 
 def times_of_day(names: Sequence[str]) -> dict[int, str]:
     """The columns of a table with one row a day, each with its hour's number or its clock time."""
     found = {c: m for c, name in enumerate(names) if (m := _TIME_OF_DAY.fullmatch(name.lower()))}
-    minutes = [int(match[1]) * 60 + int(match[2] or 0) for match in found.values()]
+    hours = [int(m[1]) % 12 + 12 * (m[4] == "p") if m[4] else int(m[1]) for m in found.values()]
+    minutes = [hour * 60 + int(m[2] or 0) for hour, m in zip(hours, found.values(), strict=True)]
     if len(minutes) < _FEWEST_TIMES_OF_DAY:
         return {}
     minutes[-1] = minutes[-1] or 24 * 60  # a last column 0:00 ends the day
     steps = [later - earlier for earlier, later in pairwise(minutes)]
     if minutes[0] > 60 or min(steps) < 0 or steps.count(steps[0]) < len(steps) - 2 or not steps[0]:
         return {}
-    is_clock = any(match[2] or match[3] for match in found.values())
+    is_clock = any(match[2] or match[3] or match[4] for match in found.values())
     return {
         column: f"{minute // 60:02}:{minute % 60:02}" if is_clock else str(minute // 60)
         for column, minute in zip(found, minutes, strict=True)

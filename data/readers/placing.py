@@ -14,11 +14,15 @@ from sunport.data.readers.cells import MISSING, Cell
 from sunport.data.readers.sources import SeriesSource, Source
 from sunport.data.readers.stamps import Stamps
 from sunport.data.readers.stated_zones import (
+    goes_by,
+    has_summer_time,
+    hints_at_summer_time,
     is_a_season_of,
     leaves_summer_time_open,
     names_standard_time,
     standard_time,
     statements_about,
+    unclear_statement,
     zone_in,
 )
 from sunport.data.readers.table import Table
@@ -31,10 +35,14 @@ RowZones: TypeAlias = list[tuple[tzinfo, Bools]]
 
 @dataclass(frozen=True)
 class Clock:
-    """The zone of a column, from the file's `statement` or else the key `timezone`, if either."""
+    """The zone of a column, from the file's `statement` or else the key `timezone`, if either.
+
+    `unclear` is what the file seems to say of its zone, where that could not be used.
+    """
 
     zone: tzinfo | None
     statement: str | None = None
+    unclear: str | None = None
 
     @property
     def is_certain(self) -> bool:
@@ -42,38 +50,55 @@ class Clock:
 
 
 def clock_of(
-    table: Table, columns: Sequence[int], source: Source, partner: Sequence[int] = ()
+    table: Table,
+    columns: Sequence[int],
+    source: Source,
+    site: tzinfo | None,
+    partner: Sequence[int] = (),
 ) -> Clock:
     """What the file states wins. An end that states nothing shares the zone of its `partner`."""
     setting = find_zone(source.timezone) if source.timezone else None
+    own, name = setting or site, " ".join(table.names[column] for column in columns)
     statement = _statement(table, columns)
-    if not statement and not any("local" in table.names[column].lower() for column in columns):
+    if not statement and "local" not in name.lower():
         statement = _statement(table, partner)
     if not statement or not (stated := zone_in(statement)):
+        unclear = None if setting else unclear_statement(name, table.preamble)
+        return Clock(setting, unclear=None if site and goes_by(site, unclear or "") else unclear)
+    if own and stated == standard_time(own) and hints_at_summer_time(statement):
         return Clock(setting)
-    settled = setting and setting is not UTC and is_a_season_of(setting, stated)
-    return (
-        Clock(setting)
-        if settled and leaves_summer_time_open(statement)
-        else Clock(stated, statement)
-    )
+    if setting and setting is not UTC and leaves_summer_time_open(statement):
+        is_own_mark = not has_summer_time(setting) and goes_by(setting, statement)
+        if is_own_mark or is_a_season_of(setting, stated):
+            return Clock(setting)
+    return Clock(stated, statement)
 
 
-def warn_of_zone(clock: Clock, stamps: Stamps, source: Source, sieve: Sieve) -> None:
+def warn_of_zone(
+    table: Table, clock: Clock, stamps: Stamps, source: Source, site: tzinfo | None, sieve: Sieve
+) -> None:
     wall_s = stamps.wall_s[stamps.bare & sieve.kept]
+    if clock.unclear and site and len(wall_s):
+        sieve.warn(
+            f"cannot tell whether {quote(clock.unclear)} gives the zone of its times, so they are "
+            f"read in {site}. Set 'timezone' to the file's"
+        )
     if not (clock.statement and clock.zone and len(wall_s)):
         return
     sample_s = wall_s[:: len(wall_s) // 1000 + 1]
     stated_s, standard = from_wall(sample_s, clock.zone).first_s, standard_time(clock.zone)
     said = f"it says {quote(clock.statement)}, so its times are read in {clock.zone}"
-    if (
-        source.timezone
-        and (stated_s != from_wall(sample_s, find_zone(source.timezone)).first_s).any()
-    ):
+    other = find_zone(source.timezone) if source.timezone else site
+    differs = other is not None and (stated_s != from_wall(sample_s, other).first_s).any()
+    # A column's name is sure to mean that column. A line above the header is not.
+    from_above = not any(zone_in(name) and name in clock.statement for name in table.names)
+    if differs and source.timezone:
         sieve.warn(
             f"{said} and not in {source.timezone}, as 'timezone' has it. If the file is wrong, "
             "mend its header"
         )
+    elif differs and from_above and clock.is_certain:
+        sieve.warn(f"{said} and not in the site's {site}. If the file is wrong, mend its header")
     elif not source.timezone and not clock.is_certain:
         summer = stated_s != from_wall(sample_s, standard).first_s
         # A series that runs over a clock change shows there whether its clock follows.
@@ -126,6 +151,13 @@ def place(stamps: Stamps, zones: RowZones, otherwise: tzinfo | None, sieve: Siev
     instants = _in_zone(stamps.only(~has_zone), otherwise, sieve)
     for zone, rows in zones:
         own = _in_zone(stamps.only(rows), zone, sieve)
+        if otherwise and zone is not UTC and zone == standard_time(otherwise):
+            wall_s = stamps.wall_s[rows & stamps.bare & sieve.kept]
+            if (from_wall(wall_s, otherwise).last_s != from_wall(wall_s, zone).last_s).any():
+                sieve.warn(
+                    f"its column of zones says {zone} while {otherwise} has summer time, and is "
+                    "taken at its word. If the clock did change, remove that column"
+                )
         instants.first_s[rows], instants.last_s[rows] = own.first_s[rows], own.last_s[rows]
         instants.skipped[rows] = own.skipped[rows]
     return instants

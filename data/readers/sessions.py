@@ -1,7 +1,7 @@
 """Charging logs: one row for each car's arrival, departure and energy."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, date, tzinfo
 from itertools import chain
 
@@ -116,11 +116,10 @@ def _read_file(
         stamps["departure"] = _overnight(stamps["arrival"], stamps["departure"], sieve)
     instants, zones = {}, {}
     for role, columns in stamp_columns.items():
-        clock = clock_of(
-            table, columns, source, stamp_columns[ends[-1 if role == "arrival" else 0]]
-        )
+        partner = stamp_columns[ends[-1 if role == "arrival" else 0]]
+        clock = clock_of(table, columns, source, site, partner)
         if role == "arrival" and source.clock == "utc":  # else 'timezone' says where the cars were
-            warn_of_zone(clock, stamps[role], source, sieve)
+            warn_of_zone(table, clock, stamps[role], source, site, sieve)
         own_zones = cells.get(f"{role}_zone")
         zones[role] = row_zones(own_zones or cells.get("timezone", []), source, sieve)
         # A log's `timezone` column may only say where the cars were, so a stated zone goes first.
@@ -197,7 +196,7 @@ def _overnight(arrival: Stamps, departure: Stamps, sieve: Sieve) -> Stamps:
     """With one date for both times, an earlier departure belongs to the next day."""
     earlier = departure.wall_s < arrival.wall_s
     sieve.warn("the departure has no date of its own, and was put on the next day", earlier)
-    return replace(departure, wall_s=departure.wall_s + earlier * DAY_S)
+    return departure.a_day_later(earlier)
 
 
 def _drop_bad_stamps(role: str, stamps: Stamps, cells: list[Cell], sieve: Sieve) -> None:

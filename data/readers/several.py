@@ -14,7 +14,7 @@ from sunport.support.errors import InputError
 
 _SAMPLE_ROWS = 20_000
 _CORRECTION = re.compile("version|revision", re.IGNORECASE)
-_PART_OF_AN_HOUR = re.compile("interval|period(?!.?type)|quarter|hour|minute", re.IGNORECASE)
+_PART_OF_AN_HOUR = re.compile("interval|period|quarter|hour|minute", re.IGNORECASE)
 
 
 def refuse_several_series(
@@ -40,12 +40,12 @@ def refuse_several_series(
         separates = pairs >= 1.5 * len(np.unique(time_s)) and 2 * len(kinds) <= pairs
         if separates and not is_stamp(kinds[0]):
             is_number = not any(letter.isalpha() for letter in kinds[0])
-            is_part = bool(_PART_OF_AN_HOUR.search(table.names[column]))
+            is_part = is_number and bool(_PART_OF_AN_HOUR.search(table.names[column]))
             offers.append((is_part, is_number, -pairs, column, kinds))
     if offers:
-        *_, column, kinds = min(offers)
+        is_part, *_, column, kinds = min(offers)
         name = quote(table.names[column])
-        if _PART_OF_AN_HOUR.search(table.names[column]):
+        if is_part:
             raise InputError(
                 f"{table.label}: rows with one time differ in {name}, which seems to number the "
                 "parts of that time. Write the start of each interval as a date and HH:MM."

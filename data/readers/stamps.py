@@ -28,7 +28,7 @@ _SHAPE = str.maketrans("123456789\u00a0\u202f\t\u2212", "000000000   -")
 
 _CLOCK = (
     r"(?P<hour>00?)(?:[:.h](?P<minute>00)(?:[:.](?P<second>00)(?:[.,]0+)?)?|(?= *[ap]\.?m))"
-    r" *(?:(?P<half>[ap])\.?m\.?)?"
+    r" *(?:(?P<half>[ap])\.?m\.?|uhr)?"
 )
 _OFFSET = r"(?:utc|gmt)? ?(?P<sign>[-+])(?P<hours>00?)(?::?(?P<minutes>00))?"
 _ZONE = rf" *\(?(?:{_OFFSET}|(?P<mark>[a-z]+))?\)?"
@@ -82,6 +82,9 @@ class Stamps:
         """These dates with an hour each. One below 0 could not be read."""
         valid = self.valid & (hours >= 0)
         return replace(self, wall_s=self.wall_s + hours * HOUR_S, valid=valid, has_clock=valid)
+
+    def a_day_later(self, rows: Bools) -> "Stamps":
+        return replace(self, wall_s=self.wall_s + rows * DAY_S)
 
     def only(self, rows: Bools) -> "Stamps":
         return replace(self, valid=self.valid & rows)

@@ -5,35 +5,47 @@ from collections.abc import Sequence
 from datetime import UTC, datetime, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
+from sunport.data.readers.names import words_of
 from sunport.data.readers.zones import find_zone, offset_of
 from sunport.support.errors import InputError
 
+_SEASON = "( STANDARD| DAYLIGHT( SAVINGS?)?| PREVAILING)? TIME"
+_NOT_AUSTRALIAN = "(?<!AUSTRALIAN )(?<!AUS )"
 # ENTSO-E heads a column "CET" although its clock changes in summer.
 _NAMED_ZONES = {
     r"CES?T|MES?Z|CENTRAL EUROPEAN": "Europe/Brussels",
-    r"EES?T": "Europe/Helsinki",
-    r"WES?T": "Europe/Lisbon",
+    r"EES?T|EASTERN EUROPEAN": "Europe/Helsinki",
+    r"WES?T|WESTERN EUROPEAN": "Europe/Lisbon",
     r"BST": "Europe/London",
-    r"P[SDP]T|PACIFIC( \w+)? TIME": "America/Los_Angeles",
-    r"M[SDP]T|MOUNTAIN( \w+)? TIME": "America/Denver",
-    r"C[DP]T|CENTRAL( \w+)? TIME": "America/Chicago",
-    r"AEDT": "Australia/Sydney",
+    rf"P[SDP]T|PACIFIC{_SEASON}": "America/Los_Angeles",
+    rf"M[SDP]T|MOUNTAIN{_SEASON}": "America/Denver",
+    rf"C[DP]T|{_NOT_AUSTRALIAN}CENTRAL{_SEASON}": "America/Chicago",
+    r"AEDT|AUS\w* EASTERN( DAYLIGHT)? TIME": "Australia/Sydney",
     r"AEST|NEM TIME|AUS\w* EASTERN STANDARD": "UTC+10",
     # "Est. departure" is an estimate.
-    r"E[DP]T|EST(?![. ]+(DEP|END|ARR|START|TIME\b.))|EASTERN( \w+)? TIME": "America/New_York",
+    rf"E[DP]T|EST(?![. ]+(DEP|END|ARR|START|TIME\b.))|EASTERN{_SEASON}": "America/New_York",
+    r"ZULU|UNIVERSAL TIME(?!.*[-+] ?\d)|(?<=[(\[])(Z|TU)(?=[)\]])": "UTC",
 }
 _REGION = re.compile(
-    r"\b(Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/-]+", re.IGNORECASE
+    r"\b(Africa|America|Asia|Atlantic|Australia|Etc|Europe|Indian|Pacific|US)/[\w/+-]+",
+    re.IGNORECASE,
 )
 _OFFSET = r"(?:UTC|GMT) ?[-+] ?\d[\d:]*"
+_WINDOWS = rf"\W*\({_OFFSET}\) (\w+)"  # as in "(UTC+01:00) Amsterdam, Berlin", with summer time
+_MADE = re.compile(
+    r"(?i)\b(exported|generated|created|updated|printed|downloaded|erstellt|exportiert)\b.*\d"
+)
+_ZONE_KEY = (
+    r"(?:time[ _-]?(?:zone|standard|reference|basis)|zeitzone|fuseau horaire|tz)\b[\s\"':=,]*"
+)
 _ANY_COLUMN = (
-    r"(?:time[ _-]?zone|zeitzone|fuseau horaire|tz)\b[\s\"':=,]*"
+    rf"{_ZONE_KEY}"
     r"|(?:times|time ?stamps|dates|hours|zeiten|zeitangaben|heures)\b(?: \w+){0,2}?[ :(]+"
 )
 # A title such as "Prices (UTC)" or "Prices in CET", or a cell of its own; but not after a time.
 _ASIDE = (
     r"(?:^|, |(?<!:\d\d )(?<![AP]M )\(|\bin )"
-    r"((?!WEST)[A-Z]{3,4}(?:/[A-Z]{3,4}|[-+][\d:]+)?)(?:[),.]|$)"
+    r"((?!WEST)[A-Z]{3,4}(?:/[A-Z]{3,4}|[-+][\d:]+)?)(?:[),.]|$| time)"
 )
 
 
@@ -48,8 +60,7 @@ def zone_in(text: str) -> tzinfo | None:
     for marks, zone in _NAMED_ZONES.items():
         if re.search(rf"\b({marks})\b", words):
             return find_zone(zone)
-    # Windows writes a zone with summer time as "(UTC+01:00) Amsterdam, Berlin".
-    if match := re.match(rf"\W*\({_OFFSET}\) (\w+)", words):
+    if match := re.match(_WINDOWS, words):
         for name in sorted(available_timezones()):
             if _REGION.match(name) and name.upper().endswith("/" + match[1]):
                 return ZoneInfo(name)
@@ -65,8 +76,37 @@ def leaves_summer_time_open(statement: str) -> bool:
     return "STANDARD" in words or (len(marks) == 1 and "/" not in statement)
 
 
+def hints_at_summer_time(statement: str) -> bool:
+    """Whether an offset stands for a clock that changes, as in `UTC+1 (UTC+2 in summer)`."""
+    words = _words(statement)
+    if re.search(r"\b(NOT?|WITHOUT|IGNOR\w+|OHNE|KEINE|SANS|FIXED)\b", words):
+        return False
+    several = len(set(re.findall(_OFFSET, words))) > 1
+    return several or bool(re.search(rf"^{_WINDOWS}|DAYLIGHT|DST|S[UO]MMER|IN WINTER", words))
+
+
+def goes_by(zone: tzinfo, text: str) -> bool:
+    """Whether a text calls a place by its own abbreviation, as `MST` or `MT` does Phoenix."""
+    marks = {zone.tzname(datetime(2024, month, 15)) or "" for month in (1, 7)}
+    marks |= {re.sub("[SD]T$", "T", mark) for mark in marks}
+    return isinstance(zone, ZoneInfo) and bool(marks & set(re.findall("[A-Z]+", _words(text))))
+
+
+def unclear_statement(name: str, lines: Sequence[str]) -> str | None:
+    """What looks like a zone, for a column of which no statement was understood."""
+    if mark := re.search(r"[(\[][A-Z]{1,3}T[)\]]", name):
+        return mark[0]
+    sign = rf"\b(UTC|GMT)\b|\b(?i:{_ZONE_KEY})\w"
+    said = (line for line in lines if re.search(sign, line) and not _MADE.search(line))
+    return next((line for line in said if not re.search("lo[ck]al", name + line, re.I)), None)
+
+
 def standard_time(zone: tzinfo) -> timezone:
     return min(_seasons(zone), key=lambda fixed: fixed.utcoffset(None))
+
+
+def has_summer_time(zone: tzinfo) -> bool:
+    return len(set(_seasons(zone))) > 1
 
 
 def is_a_season_of(fixed: tzinfo, zone: tzinfo) -> bool:
@@ -87,7 +127,11 @@ def statements_about(name: str, lines: Sequence[str]) -> list[str]:
     if "local" not in name.lower():
         patterns += [rf"(?i)(?<!\w)(?:{_ANY_COLUMN})([^,;]{{1,60}})", _ASIDE]
     for pattern in patterns:
-        said = [match[1].strip(" \"'") for line in lines for match in re.finditer(pattern, line)]
+        # The zone beside the date of an export is that date's.
+        open_lines = [line for line in lines if pattern != _ASIDE or not _MADE.search(line)]
+        said = [
+            match[1].strip(" \"'") for line in open_lines for match in re.finditer(pattern, line)
+        ]
         said = [re.sub(r"^([-+]\d[\d:]*)$", r"UTC\1", text) for text in said]
         # "Time: 10:15 UTC" tells when the file was made.
         said = [t for t in said if not re.search(r"\d|\bNOT\b", re.sub(_OFFSET, "", t.upper()))]
@@ -102,4 +146,8 @@ def _seasons(zone: tzinfo) -> list[timezone]:
 
 
 def _words(text: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_", " ", text).upper()
+    """In capitals, with offsets such as `(+01:00)`, `utc_plus_1` and `UTC+5.5` spelled one way."""
+    words = words_of(text).upper()
+    words = re.sub(r"(?:[\u2212\u2013]|MINUS ?)(?=\d)", "-", re.sub(r"PLUS ?(?=\d)", "+", words))
+    words = re.sub(r"(?<=[(\[])(?=[-+]\d\d:?\d\d[)\]])", "UTC", words)
+    return re.sub(r"(?<=\d)[.,](5|30)\b", ":30", words)

@@ -28,7 +28,11 @@ def noon_name(zone: tzinfo) -> str:
 
 def hours_after_noon(instants_s: Ints, energy: Floats, zone: tzinfo) -> float:
     """How long after that noon the energy centres, from -12 to 12."""
-    turns = (instants_s - noon_utc_s(zone)) % DAY_S / DAY_S
+    return hours_after(noon_utc_s(zone), instants_s, energy)
+
+
+def hours_after(noon_s: float, instants_s: Ints, energy: Floats) -> float:
+    turns = (instants_s - noon_s) % DAY_S / DAY_S
     return float(np.angle(energy @ np.exp(2j * np.pi * turns)) / (2 * np.pi) * DAY_S / HOUR_S)
 
 

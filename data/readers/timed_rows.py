@@ -26,7 +26,7 @@ from sunport.data.readers.intervals import (
     stated_ends_s,
     warn_of_summer_time,
 )
-from sunport.data.readers.names import names_an_end, squash
+from sunport.data.readers.names import names_an_end, says_that_stamps_end, squash
 from sunport.data.readers.numbers import read_numbers
 from sunport.data.readers.placing import Clock, clock_of, place, row_zones, warn_of_zone
 from sunport.data.readers.several import refuse_several_series
@@ -35,12 +35,11 @@ from sunport.data.readers.stamps import Stamps, date_text, is_stamp, read_stamps
 from sunport.data.readers.stated_zones import standard_time
 from sunport.data.readers.table import Table
 from sunport.data.readers.timeline import Pieces, pieces_of
-from sunport.data.readers.zones import DAY_S, NEW_TYPICAL_YEAR_S
+from sunport.data.readers.zones import DAY_S, HOUR_S, NEW_TYPICAL_YEAR_S
 from sunport.support.arrays import Ints
 
 _RANGE = re.compile(" [-\u2013] ")
 _CLOCK_RANGE = re.compile(r" *(\d\d?:\d\d(?::00)?) ?[-\u2013] ?(\d\d?:\d\d(?::\d\d)?) *")
-_ENDING = re.compile(r"(hour|interval|period)[ -]ending|end of (the |each )?(hour|interval|period)")
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,8 @@ class TimedRows:
         cls, table: Table, source: SeriesSource, wanted: Iterable[int], audit: Audit
     ) -> "TimedRows":
         time, end = find_time_columns(table, source)
-        columns = [*time, *end, *usual_columns(table, "timezone"), *wanted]
+        zones = usual_columns(table, "timezone") + usual_columns(table, "departure_zone")
+        columns = [*time, *end, *zones, *wanted]
         return cls(table, source, time, end, *table.pick(columns, audit))
 
     def pieces(
@@ -83,6 +83,13 @@ class TimedRows:
         values, missing = read_numbers(self.cells[column], table, source.decimal, sieve, large)
         refuse_several_series(table, {column, *self.time_columns}, start, values, sieve)
         _check_times_of_day(start, texts[0], sieve)
+        if end and len(self.end_columns) == 2 and self.end_columns[0] in self.time_columns:
+            # One date for both, so an earlier end is the next day's. Autumn goes back only an hour.
+            end = [end[0].a_day_later(end[0].wall_s < start.wall_s - HOUR_S)]
+        closing = not end and _midnights_close_their_date(start)
+        if closing:
+            start = start.a_day_later(start.wall_s % DAY_S == 0)
+            sieve.warn("00:00 comes last under each date, so it is read as 24:00")
 
         clock = self._clock(start, site)
         zone = clock.zone or site
@@ -90,14 +97,18 @@ class TimedRows:
         zones = row_zones(self.cells[zone_columns[0]], source, sieve) if zone_columns else []
         copies = False
         if end:
-            end_zone = clock_of(table, self.end_columns, source, self.time_columns).zone or zone
-            ends = place(end[0], zones, end_zone, sieve)
+            end_zone = (
+                clock_of(table, self.end_columns, source, site, self.time_columns).zone or zone
+            )
+            own = usual_columns(table, "departure_zone") if zones else []
+            end_zones = row_zones(self.cells[own[0]], source, sieve) if own else zones
+            ends = place(end[0], end_zones, end_zone, sieve)
             same = ends.first_s == place(start, zones, zone, sieve).first_s
             copies = bool(2 * (same & sieve.kept).sum() > sieve.kept.sum())
         has_ends = bool(end) and not copies
         if has_ends and source.stamps:
             sieve.warn("'stamps' has no effect, as each row states its start and its end")
-        ending = not has_ends and self._stamps_end(start, texts[0], hours, copies)
+        ending = not has_ends and self._stamps_end(start, texts[0], hours, copies, closing)
         if hours is not None and zone:
             start = counted_from_midnight(start, hours, int(ending), zone, sieve)
         placed = (place_ends if ending else place_starts)(start, zones, zone, sieve)
@@ -111,8 +122,6 @@ class TimedRows:
         if has_ends:
             drop_unread(sieve, "end time", texts[1], end[0].valid, end[0].missing, STAMP_EXAMPLE)
             end_s = stated_ends_s(start, placed, end[0], ends)
-            if len(self.end_columns) == 2 and self.end_columns[0] in self.time_columns:
-                end_s[end_s <= placed.at_s] += DAY_S  # one date for both, so 00:00 ends the day
         pieces = pieces_of(sieve, placed.at_s, values, stamps_s, end_s, ending)
         if start.yearless and isinstance(zone, timezone):
             return replace(pieces, typical_offset_s=int(zone.utcoffset(None).total_seconds()))
@@ -145,7 +154,7 @@ class TimedRows:
         return [[pair[0] for pair in pairs], [pair[1] for pair in pairs]], None
 
     def _stamps_end(
-        self, stamps: Stamps, cells: list[Cell], hours: Ints | None, equal_ends: bool
+        self, stamps: Stamps, cells: list[Cell], hours: Ints | None, equal_ends: bool, closing: bool
     ) -> bool:
         """Whether stamps end their interval: by the key, or else by what the file shows."""
         sieve, chosen, name = (
@@ -161,10 +170,10 @@ class TimedRows:
         signs = {
             f"the column is named {quote(name)}": names_an_end(name),
             "they equal the column of ends": equal_ends,
-            "the lines above the header say so": _ENDING.search(
-                " ".join(self.table.preamble).lower()
+            "the lines above the header say so": any(
+                map(says_that_stamps_end, self.table.preamble)
             ),
-            "they run to 24:00 and never from 00:00": late and all(late),
+            "they run to 24:00 and never from 00:00": closing or (late and all(late)),
         }
         sign = next((text for text, holds in signs.items() if holds), None)
         if not stamps.has_clock.any():
@@ -192,8 +201,8 @@ class TimedRows:
         return sign is not None
 
     def _clock(self, stamps: Stamps, site: tzinfo | None) -> Clock:
-        clock = clock_of(self.table, self.time_columns, self.source)
-        warn_of_zone(clock, stamps, self.source, self.sieve)
+        clock = clock_of(self.table, self.time_columns, self.source, site)
+        warn_of_zone(self.table, clock, stamps, self.source, site, self.sieve)
         if not clock.statement:
             warn_of_summer_time(stamps, clock.zone or site, self.sieve)
         if not stamps.yearless or not self.sieve.kept.any() or not (zone := clock.zone or site):
@@ -209,6 +218,15 @@ class TimedRows:
             f"its dates have no year, so it stands for every year, in {fixed} without summer time"
         )
         return replace(clock, zone=fixed)
+
+
+def _midnights_close_their_date(stamps: Stamps) -> bool:
+    """Whether each 00:00 follows the last hour of its own date, in rows that go forward."""
+    wall_s = stamps.wall_s[stamps.valid]
+    steps_s, at_midnight = np.diff(wall_s, prepend=wall_s[:1]), wall_s % DAY_S == 0
+    closing = steps_s[at_midnight] + DAY_S
+    forward = 2 * (steps_s > 0).sum() > len(steps_s)
+    return bool(forward and len(closing) and ((closing > 0) & (closing <= HOUR_S)).all())
 
 
 def _check_times_of_day(start: Stamps, cells: list[Cell], sieve: Sieve) -> None:

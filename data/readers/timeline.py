@@ -15,6 +15,7 @@ from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
 
 _MOST_PIECES_PER_GAP = 24
+_FEWEST_READINGS = 12
 _SAME = "repeated time with the same value"
 
 
@@ -38,15 +39,20 @@ class Pieces:
     def in_kw(self, unit: str, audit: Audit) -> "Pieces":
         """Convert from a unit of power, or from the energy of each interval."""
         values = self.values / PER_KILO[unit]
-        if not unit.endswith("h"):
-            return self.with_values(values)
+        is_energy = unit.endswith("h")
         changes = np.diff(values[np.argsort(self.start_s)])
         rises, falls, days = (changes > 0).sum(), (changes < 0).sum(), np.ptp(self.start_s) / DAY_S
-        if days >= 1 and rises > max(len(changes) / 4, 50 * falls) and 2 * falls < days:
-            raise InputError(
-                f"{self.label}: the {unit} keep rising, like a meter's readings. Give the energy "
-                "of each interval: the next reading minus this one."
-            )
+        rising = rises > max(len(changes) / 4, 50 * falls) and 2 * falls < days
+        meter = (
+            f"the {unit} keep rising, like a meter's readings. Give the energy of each interval: "
+            "the next reading minus this one."
+        )
+        if rising and is_energy and days >= 1:
+            raise InputError(f"{self.label}: {meter}")
+        if rising and rises >= _FEWEST_READINGS and values.min() > np.ptp(values):
+            audit.warn(meter, self.label)
+        if not is_energy:
+            return self.with_values(values)
         if days >= 1 and 0 < falls <= days + 1 and rises > 5 * falls:
             audit.warn(
                 f"the {unit} fall only once a day, like a total since midnight. If so, give the "

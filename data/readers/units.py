@@ -2,7 +2,7 @@
 
 import re
 
-from sunport.data.readers.names import squash
+from sunport.data.readers.names import squash, words_of
 
 PER_KILO = {"W": 1000.0, "kW": 1.0, "MW": 0.001, "Wh": 1000.0, "kWh": 1.0, "MWh": 0.001}
 """How many of each unit make a kW or a kWh."""
@@ -21,30 +21,39 @@ _UNIT_AT_END = re.compile(r"(?i:[km]wh?)$|(?<=[a-z])Wh?$")
 
 
 def power_or_energy_unit_in(name: str) -> str | None:
-    """One of `PER_KILO`. A unit comes last, so the last that a name holds counts."""
-    words = _UNIT_WORD.findall(name.lower()) or _UNIT_AT_END.findall(name)
+    """One of `PER_KILO`. A unit in brackets counts first, and else the last that a name holds."""
+    text = re.sub(r"wh ?/ ?h\b", "w", name.lower())
+    bracketed = _UNIT_WORD.findall(" ".join(re.findall(r"[(\[][^)\]]*", text)))
+    words = bracketed or _UNIT_WORD.findall(text) or _UNIT_AT_END.findall(name)
+    words = words or re.findall(r"(?<=[a-z])[kKM]Wh?(?=[A-Z])", name)
     if not words:
         return energy_unit_in(name)
     return _SPELLINGS[re.sub(r"ilo|ega|atts?|ours?|[ -]", "", words[-1].lower())]
+
+
+def other_unit_in(name: str) -> str | None:
+    """A unit that a column of power or energy may be in, but that is not converted."""
+    unit = re.search(r"[(\[_] ?(Ah?|V|[kMG]?J|(?i:amps?|[gt]wh?|[km]var?h?))(?![A-Za-z])", name)
+    return unit[1] if unit else "A" if re.search(r"\bcurrent$", words_of(name)) else None
 
 
 def energy_unit_in(name: str) -> str | None:
     letters = squash(name)
     if "kwh" in letters:
         return "kWh"
-    if re.search(r"\bmwh", _words(name)):
+    if re.search(r"\bmwh", words_of(name)):
         return "MWh"
-    return "Wh" if re.search(r"\bwh\b", _words(name)) or letters.endswith("energywh") else None
+    return "Wh" if re.search(r"\bwh\b", words_of(name)) or letters.endswith("energywh") else None
 
 
 def duration_unit_in(name: str) -> str | None:
-    words = _words(name)
+    words = words_of(name)
     found = [u for u, forms in _DURATION_UNITS.items() if re.search(rf"\b({forms})\b", words)]
     return found[0] if len(found) == 1 and ":" not in name else None
 
 
 def price_unit_in(name: str) -> str | None:
-    words = _words(name)
+    words = words_of(name)
     if "mwh" in squash(name):
         return "per_mwh"
     if "kwh" not in squash(name):
@@ -60,7 +69,3 @@ def carbon_unit_in(name: str) -> str | None:
     words = re.sub(r"co[2₂][ _-]?(eq?(?![a-z]))?|_", " ", name.lower())
     unit = re.search(r"\b(kg|g|t|lb)(?:s|rams?|onnes?)? *(?:/|per)? *([km]wh)", words)
     return f"{unit[1]}_per_{unit[2]}" if unit else None
-
-
-def _words(name: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name).lower()

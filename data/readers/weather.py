@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from sunport.data.readers.audit import Audit, Sieve, name_rows, quote, some
-from sunport.data.readers.columns import find_column, value_column
+from sunport.data.readers.columns import find_column, unit_of, value_column
 from sunport.data.readers.doubts import warn_of_sun_at_odd_hours
 from sunport.data.readers.files import Document, documents, label_of
 from sunport.data.readers.joining import series_of
@@ -20,7 +20,7 @@ from sunport.data.readers.sources import WeatherSource
 from sunport.data.readers.table import Table
 from sunport.data.readers.timed_rows import TimedRows
 from sunport.data.readers.timeline import Pieces, pieces_of
-from sunport.data.readers.units import PER_KILO, power_or_energy_unit_in
+from sunport.data.readers.units import PER_KILO
 from sunport.data.readers.weather_files import Weather, read_weather_file
 from sunport.data.readers.weather_layouts import weather_format
 from sunport.data.readers.zones import DAY_S, find_zone
@@ -86,7 +86,7 @@ def _weather_pieces(
 
 
 def _solar_table(table: Table, source: WeatherSource, site: tzinfo | None, audit: Audit) -> Pieces:
-    column, unit, kwp = _output_column(table, source)
+    column, unit, kwp = _output_column(table, source, audit)
     if source.model != "pvlib" or source.tilt_deg is not None or source.azimuth_deg is not None:
         audit.warn(
             "holds output already, so 'model', 'tilt_deg' and 'azimuth_deg' have no effect.",
@@ -117,15 +117,22 @@ def _solar_table(table: Table, source: WeatherSource, site: tzinfo | None, audit
     return pieces.with_values(np.maximum(output, 0))
 
 
-def _output_column(table: Table, source: WeatherSource) -> tuple[int, str, float]:
+def _output_column(table: Table, source: WeatherSource, audit: Audit) -> tuple[int, str, float]:
     """Return the column of output, its unit, and the kWp that it is the output of."""
     per_kwp = None if "output_kw" in source.columns else find_column(table, source, "kw_per_kwp")
     column = value_column(table, source, "output_kw", "energy_kwh") if per_kwp is None else per_kwp
     name = table.names[column]
-    unit = source.unit or power_or_energy_unit_in(name)
+    unit = unit_of(table, column, source.unit, audit)
     if per_kwp is not None:
-        # W per Wp is kW per kWp, so a name's unit counts only if it is one of energy.
-        unit = unit if unit and (source.unit or unit.endswith("h")) else "kW"
+        # W per Wp is kW per kWp, so a name's unit of power counts only beside kWp.
+        says_kwp = "kwp" in squash(name)
+        unit = unit if unit and (source.unit or unit.endswith("h") or says_kwp) else "kW"
+        if says_kwp and source.measured_kwp not in (None, 1):
+            audit.warn(
+                f"{quote(name)} is divided by 'measured_kwp'. If it is per kWp already, as its "
+                "name says, remove that key.",
+                table.label,
+            )
         return column, unit, (source.measured_kwp or 1) * (100 if "%" in name else 1)
     if unit is None and "output_kw" not in source.columns:
         raise InputError(

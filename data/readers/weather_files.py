@@ -11,6 +11,7 @@ import pandas as pd
 
 from sunport.data.readers.audit import Audit
 from sunport.data.readers.files import Document, is_json
+from sunport.data.readers.sun import hours_after
 from sunport.data.readers.weather_layouts import as_published
 from sunport.data.readers.zones import DAY_S, HOUR_S, TYPICAL_YEAR
 from sunport.support.arrays import Floats, Ints
@@ -60,8 +61,7 @@ class Weather:
     def hours_off_noon(self) -> float:
         """How far after solar noon the horizontal irradiance centres. A wrong clock shows here."""
         light = np.nan_to_num(self.column("ghi"))
-        turns = self.sun_s % DAY_S / DAY_S + self.longitude / 360 - 0.5
-        return float(np.angle(light @ np.exp(2j * np.pi * turns)) * 12 / np.pi)
+        return hours_after(DAY_S * (0.5 - self.longitude / 360), self.sun_s, light)
 
 
 def read_weather_file(document: Document, format_name: str, audit: Audit) -> Weather:
