@@ -3,7 +3,7 @@ BIN := .venv/bin
 OLDEST := .venv-oldest
 PACKAGES := agents cli configs data envs leaderboard model oracles papers planning support
 
-.PHONY: setup demo test test-oldest lint
+.PHONY: setup demo test test-slow test-oldest lint
 
 setup: .venv/installed
 
@@ -23,7 +23,10 @@ demo: setup
 	$(BIN)/python evaluate.py
 
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest -m "not slow"
+
+test-slow: setup
+	$(BIN)/pytest -m slow
 
 # The tests with every dependency at its lower bound, read from pyproject.toml. torch's bound is
 # the one not exercised: it stays at the version in constraints.txt, as each costs gigabytes.

@@ -94,7 +94,7 @@ class PvFirst(Policy):
 
     def act(self, view: View) -> Floats:
         due_kw = view.due_kw
-        share_kw = max(own_kw(view), 0.0) / max(np.count_nonzero(due_kw), 1)
+        share_kw = max(own_kw(view), 0.0) / max(int(np.count_nonzero(due_kw)), 1)
         first_kw: Floats = np.minimum(due_kw, share_kw)
         by_arrival = np.zeros(len(due_kw))
         return first_kw + serve(view, due_kw - first_kw, by_arrival, _grid_kw(view), first_kw)
@@ -147,7 +147,7 @@ class PriceFirst(Policy):
             own[int(np.ceil(steps)) :] for own, steps in zip(later, steps_needed, strict=True)
         ]
         cheapest = np.array([own.min(initial=np.inf) for own in unneeded])
-        return cheapest / site.charge_efficiency**2 + site.car_wear_per_kwh
+        return np.asarray(cheapest / site.charge_efficiency**2 + site.car_wear_per_kwh)
 
 
 class Random(Policy):

@@ -38,9 +38,12 @@ class TrainingVecEnv(SB3VecEnv):
 
     def live_arrays(self) -> Arrays:
         """All that changes as the batch steps, for a checkpoint to save or fill in place."""
-        return {
+        arrays: Arrays = {
             "states": self._batch.states.view(np.uint8),
             "cars": self._batch.cars,
             "work": self._batch.work,
             "returns": self._return_and_length,
-        } | ({"scratch": self._batch.scratch} if self._batch.is_real else {})
+        }
+        if self._batch.is_real:
+            arrays["scratch"] = self._batch.scratch
+        return arrays

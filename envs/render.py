@@ -76,7 +76,10 @@ def _describe_real_site(
     group_kw = np.bincount(
         waiting[at.GROUP].astype(int), waiting[at.TAKE] * site.port_kw, len(wiring.top_kw)
     )
-    shares = {name: share.item() for name, share in wiring.fullness(group_kw[:, None]).items()}
+    shares = {
+        name: share.item()
+        for name, share in wiring.fullness(group_kw[:, None].astype(float)).items()
+    }
     fullest = sorted(shares, key=shares.__getitem__, reverse=True)[:_CIRCUITS_SHOWN]
     lines = [f"{name[:24]}: asked for {shares[name]:.0%}" for name in fullest]
     lines += [f"carbon: {carbon:.2f} kg per kWh"] if carbon else []

@@ -60,6 +60,12 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
     after the gate), `battery_asked_kw`, `battery_kw`, `grid_kw` (import, or export if negative),
     `cost`, `unmet_kwh` and `gated` (1 if the gate changed the action). `ports` and `onoff` add
     `port_kw`, the power applied in each slot.
+
+    ## Real sites
+
+    Mixed cars, circuits, discharge, a building, a demand charge and carbon add to the actions, the
+    observation, the reward and the info, each only where the scenario has it. docs/real-sites.md
+    lists them.
     """
 
     metadata = RENDER_METADATA

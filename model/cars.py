@@ -23,7 +23,7 @@ class Presence(NamedTuple):
     @property
     def first(self) -> Bools:
         """Which pairs are their car's first."""
-        return np.diff(self.car, prepend=-1) != 0
+        return np.diff(self.car, prepend=-1).astype(np.bool_)
 
 
 def presence(arrival_step: Floats, departure_step: Floats) -> Presence:

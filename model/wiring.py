@@ -19,7 +19,7 @@ _SIDE_DEGREES = 15
 _NORMALS = np.exp(1j * np.radians(np.arange(_SIDE_DEGREES / 2, 360, _SIDE_DEGREES)))
 _SIDE_DISTANCE = np.cos(np.radians(_SIDE_DEGREES / 2))
 # How much of a port's current each line carries, and at which angle in degrees.
-_LINES = {
+_LINES: dict[str, tuple[tuple[int, ...], int | tuple[int, ...]]] = {
     "L1": ((1, 0, 0), 0),
     "L2": ((0, 1, 0), -120),
     "L3": ((0, 0, 1), 120),

@@ -80,7 +80,8 @@ class ExpectedArrivals:
     def _mergers(self, per_hour: int) -> Ints:
         """Which cars merge: those of one part of an hour, and of a like stay."""
         stay = np.digitize(self._stay_hours * per_hour, _STAY_GROUP_EDGES_HOURS)
-        return (self._hour * per_hour).astype(np.int64) * (len(_STAY_GROUP_EDGES_HOURS) + 1) + stay
+        part = (self._hour * per_hour).astype(np.int64)
+        return np.asarray(part * (len(_STAY_GROUP_EDGES_HOURS) + 1) + stay)
 
     @cached_property
     def _abilities(self) -> Floats:

@@ -1,7 +1,7 @@
 """The cars that a controller plans for, and the problem that they make from now on."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,9 +30,11 @@ class Fleet(NamedTuple):
         limits = self.limits
         if limits and limits.reserve_kwh is not None:
             limits = replace(limits, reserve_kwh=factor * limits.reserve_kwh)
-        more = (factor * column for column in (self.size, self.demand_kwh, self.room_kwh))
-        return Fleet(self.arrival, self.departure, *more)._replace(
-            limits=limits, circuit_rows=self.circuit_rows
+        return self._replace(
+            size=factor * self.size,
+            demand_kwh=factor * self.demand_kwh,
+            room_kwh=factor * self.room_kwh,
+            limits=limits,
         )
 
     def joined(self, other: "Fleet") -> "Fleet":
@@ -42,13 +44,13 @@ class Fleet(NamedTuple):
             return Fleet(*plain)
         assert self.circuit_rows is not None and other.circuit_rows is not None
         theirs, none = other.limits.columns(), np.zeros(len(other.size))
-        columns = {
+        columns: dict[str, Any] = {
             key: np.append(ours, theirs.get(key, none))
             for key, ours in self.limits.columns().items()
             if key != "port"
         }
         rows = np.vstack([self.circuit_rows, other.circuit_rows])
-        return Fleet(*plain, CarLimits(**columns), rows)  # type: ignore[arg-type, misc]
+        return Fleet(*plain)._replace(limits=CarLimits(**columns), circuit_rows=rows)
 
 
 def plugged_in(view: View, chosen: Ints) -> Fleet:

@@ -167,7 +167,8 @@ def test_the_example_is_table_4_with_table_7s_demand():
     assert (full["car_charges_per_day"], full["truck_charges_per_day"]) == pytest.approx(
         (1985 * 12, 218 * 12)
     )
-    assert full["coverage"] == pytest.approx(1)
+    # The search stops at a gap of 5%, and older solvers use it.
+    assert full["coverage"] == pytest.approx(1, rel=0.05)
     assert (full["car_chargers"], full["truck_chargers"]) == pytest.approx((683, 111), rel=0.04)
     own, papers = results["investment"], results["investment"]["paper_method"]
     assert [round(row["lcoe_per_kwh"], 2) for row in papers["lifetimes"]] == [0.11, 0.08, 0.07]

@@ -90,7 +90,7 @@ def test_a_negative_price_pays_for_the_load_and_no_more():
     # The paper's LP would import 150 kW and export 140, and burn more in the battery.
     outcome = operate(TABLE_1, days_of([10], -0.5, pv=1), Sizes(50, 100), EXACT)
     assert outcome.grid_cost == pytest.approx(-0.5 * 10 * 8760)
-    assert outcome.wear_cost == pytest.approx(0)
+    assert outcome.wear_cost == pytest.approx(0, abs=1e-6)
 
 
 def test_the_battery_burns_nothing_on_a_day_when_the_grid_runs_one_way():

@@ -59,9 +59,10 @@ def test_cars_past_midnight_are_noted_with_the_hour_that_avoids_the_overlap(own_
     assert "02:00, with 0." in note
 
 
-def test_a_time_zone_is_whatever_the_readers_take(own_files):
+def test_a_time_zone_is_a_place_as_in_a_scenario(own_files):
     assert record_of(own_files | {"timezone": "europe/madrid"}).midnights_s[0] == 1717192800
-    assert record_of(own_files | {"timezone": "UTC+2"}).midnights_s[0] == 1717192800
+    with pytest.raises(InputError, match="UTC"):
+        record_of(own_files | {"timezone": "UTC+2"})
 
 
 def test_scenario_leaves_out_the_days_that_the_plan_did(own_files, tmp_path, monkeypatch):
