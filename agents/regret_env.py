@@ -24,7 +24,7 @@ from sunport.model.meter import bill, building_bill
 from sunport.model.site import Site
 from sunport.oracles.highs_model import DirectModel
 from sunport.oracles.problem import Problem
-from sunport.support.arrays import Floats, Floats32
+from sunport.support.arrays import Floats, Floats32, Ints
 
 
 class CostToGo(NamedTuple):
@@ -36,6 +36,11 @@ class CostToGo(NamedTuple):
     per_stored_kwh: Floats
     peaks_kw: Floats
     """The optimum's peak, and the building's own. Their demand charges are still to come."""
+    first_pair: Floats
+    """For each car, the index of its stay's first pair in the next two."""
+    per_tracked_kwh: Floats
+    """On what a car lacks, after a step, of the optimum's `room_kwh` then."""
+    room_kwh: Floats
 
 
 def cost_to_go(site: Site, episode: Episode) -> CostToGo:
@@ -71,7 +76,17 @@ def cost_to_go(site: Site, episode: Episode) -> CostToGo:
     constant += solution.objective - demand_charge - constant[0] - arriving[0]
     constant -= values.per_stored_kwh * values.stored_kwh
     peaks_kw = np.array([whole.import_kw.max(), building.import_kw.max()])
-    return CostToGo(constant, values.per_car_kwh, values.per_stored_kwh, peaks_kw)
+    so_far_kwh = np.cumsum(gained_kwh)
+    so_far_kwh -= (so_far_kwh - gained_kwh)[stays.first][stays.car]
+    return CostToGo(
+        constant,
+        values.per_car_kwh,
+        values.per_stored_kwh,
+        peaks_kw,
+        np.flatnonzero(stays.first).astype(np.float64),
+        values.per_tracked_kwh,
+        problem.room_kwh[stays.car] - so_far_kwh,
+    )
 
 
 class RegretVecEnv(TrainingVecEnv):
@@ -94,23 +109,36 @@ class RegretVecEnv(TrainingVecEnv):
         numbers = np.where(waiting, cars[:, at.NUMBER], -1).astype(np.int64)
         per_kwh = self._estimates.per_car_kwh[episode[:, None], numbers]
         lacking = np.where(per_kwh > 0, cars[:, at.NEED], cars[:, at.ROOM])
-        demand_charge = 0.0
+        real_parts: Floats | float = 0.0
         if self._batch.is_real:
             # A car that can discharge is worth as much beyond its due as below it.
             lacking = cars[:, at.ROOM] - (per_kwh > 0) * cars[:, at.SPARE]
             lacking = np.where(cars[:, at.DISCHARGE] > 0, lacking, np.maximum(lacking, 0.0))
-            paid_kw = (
-                self._batch.scratch[:, [at.SITE_METER, at.BUILDING_METER], at.PEAK] * site.port_kw
-            )
-            unpaid_kw = np.maximum(self._estimates.peaks_kw[episode, :2] - paid_kw, 0.0)
-            demand_charge = site.demand_charge_per_kw * (unpaid_kw[:, 0] - unpaid_kw[:, 1])
+            real_parts = self._demand_charge_to_come() + self._off_the_optimums_way(numbers)
         stored_kwh = states["stored"] * site.port_kw * site.step_hours
         return np.asarray(
             self._estimates.constant[episode, step]
             + (per_kwh * lacking).sum(axis=1) * site.port_step_kwh
             + self._estimates.per_stored_kwh[episode, step] * stored_kwh
-            + demand_charge
+            + real_parts
         )
+
+    def _demand_charge_to_come(self) -> Floats:
+        site, episode = self.scenario.site, self._batch.states["episode"]
+        paid_kw = self._batch.scratch[:, [at.SITE_METER, at.BUILDING_METER], at.PEAK] * site.port_kw
+        unpaid_kw = np.maximum(self._estimates.peaks_kw[episode, :2] - paid_kw, 0.0)
+        return np.asarray(site.demand_charge_per_kw * (unpaid_kw[:, 0] - unpaid_kw[:, 1]))
+
+    def _off_the_optimums_way(self, numbers: Ints) -> Floats:
+        """With a taper or discharge, a kWh is not worth the same all through a stay."""
+        states, cars, estimates = self._batch.states, self._batch.cars, self._estimates
+        episode = states["episode"][:, None]
+        steps_there = states["step"][:, None] - cars[:, at.ARRIVAL].astype(np.int64)
+        last_pair = estimates.first_pair[episode, numbers].astype(np.int64) + steps_there - 1
+        pair = np.where((numbers >= 0) & (steps_there > 0), last_pair, -1)
+        room_kwh = cars[:, at.ROOM] * self.scenario.site.port_step_kwh
+        behind_kwh = room_kwh - estimates.room_kwh[episode, pair]
+        return np.asarray((estimates.per_tracked_kwh[episode, pair] * behind_kwh).sum(axis=1))
 
     def step_wait(self) -> VecEnvStepReturn:
         before = self._cost_to_go()

@@ -1,7 +1,8 @@
 # SAC choosing the site's power. docs/agents.md explains every key.
 algorithm: sac
 scenario: jpl
-total_steps: 300000
-gamma: 0.98
-solved_copies: 3
-reward_scale: 0.5
+total_steps: 400000
+validations: 10
+gamma: 0.95
+solved_copies: 4
+reward_scale: 1

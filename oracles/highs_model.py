@@ -20,6 +20,8 @@ class Values(NamedTuple):
     per_car_kwh: Floats
     per_stored_kwh: Floats
     stored_kwh: Floats
+    per_tracked_kwh: Floats
+    """More on top, for each pair of the stays, where a taper or a bound on the way binds."""
 
 
 class _Battery(NamedTuple):
@@ -34,6 +36,8 @@ class _Cars(NamedTuple):
     discharge: Ints
     """For the problem's `giving` pairs."""
     owed_rows: Ints
+    gain_rows: Ints
+    """For its `tracked` pairs."""
 
 
 class DirectModel:
@@ -83,7 +87,10 @@ class DirectModel:
             stored_kwh = np.append(problem.stored_kwh, self._values[battery.stored[:-1]])
             per_stored_kwh = duals[battery.storing_rows]
         kwh_per_kw = problem.site.charge_efficiency * problem.site.step_hours
-        return Values(duals[self._cars.owed_rows] / kwh_per_kw, per_stored_kwh, stored_kwh)
+        per_car_kwh = duals[self._cars.owed_rows] / kwh_per_kw
+        per_tracked_kwh = np.zeros(len(problem.stays.car))
+        per_tracked_kwh[problem.tracked] = -duals[self._cars.gain_rows] / kwh_per_kw
+        return Values(per_car_kwh, per_stored_kwh, stored_kwh, per_tracked_kwh)
 
     def hold(self, steps: range, car_kw: Floats, battery_kw: Floats) -> None:
         """Fix these steps at the powers that a whole schedule has in them."""
@@ -115,7 +122,8 @@ def _cars(lp: Programme, problem: Problem, balance: Ints) -> _Cars:
     lp.put(owed[stays.car], charge, 1.0)
     lp.put(owed, unmet, 1.0)
     lp.put(balance[stays.step], charge, 1.0)
-    cars = _Cars(charge, _discharge(lp, problem, owed, balance), owed)
+    discharge = _discharge(lp, problem, owed, balance)
+    cars = _Cars(charge, discharge, owed, lp.rows(len(problem.tracked), 0.0, 0.0))
     if len(problem.tracked):
         _taper(lp, problem, charge, _gained_after(lp, problem, cars))
     return cars
@@ -138,7 +146,7 @@ def _gained_after(lp: Programme, problem: Problem, cars: _Cars) -> Ints:
     kwh_per_kw = site.charge_efficiency * site.step_hours
     lowest_kwh, highest_kwh = problem.charge_bounds_kwh()
     gained = lp.columns(len(tracked), 0.0, lowest_kwh / kwh_per_kw, highest_kwh / kwh_per_kw)
-    rows, later = lp.rows(len(tracked), 0.0, 0.0), np.flatnonzero(~problem.stays.first[tracked])
+    rows, later = cars.gain_rows, np.flatnonzero(~problem.stays.first[tracked])
     lp.put(rows, gained, 1.0)
     lp.put(rows[later], gained[later - 1], -1.0)
     lp.put(rows, cars.charge[tracked], -1.0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from short_runs import brief, trained
-from sites import episode_of, hourly_site, random_case, scenario_of
+from sites import episode_of, hourly_site, random_case, real_case, scenario_of
 from torch.optim.optimizer import register_optimizer_step_pre_hook
 
 from sunport import InputError
@@ -23,8 +23,10 @@ from sunport.model import Battery
 from sunport.oracles.cvxpy_model import solve_lp
 from sunport.oracles.problem import Problem
 from sunport.support.settings import SHIPPED
+from sunport.support.yaml_file import read_yaml
 
-CONFIGS = sorted(path.stem for path in SHIPPED.glob("*.yaml"))
+REAL_SITES = ("jpl", "caltech", "homes", "highway")
+CONFIGS = sorted(one.stem for one in SHIPPED.glob("*.yaml") if not one.stem.endswith(REAL_SITES))
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +59,35 @@ def test_a_stopped_run_resumes_to_the_very_same_end(name, scenarios, tmp_path):
     # The weights kept are those of the best validation.
     rollouts = roll_out(whole.policy(scenario), scenario, scenario.episodes("validation"))
     assert -sum(one.total_reward for one in rollouts) == pytest.approx(min(objectives[1]))
+
+
+@pytest.mark.parametrize(
+    ("name", "site"), [("dqn-homes", "homes"), ("sac-ports", "homes"), ("sac-highway", "highway")]
+)
+def test_a_run_at_a_real_site_resumes_and_fits_no_plain_one(name, site, scenarios, tmp_path):
+    keys = read_yaml(SHIPPED / "scenarios" / f"{site}.yaml")
+    scenario = load_scenario(keys | {"last_day": "2023-05-05", "demand_charge_per_kw": 0.1})
+    whole = trained(brief(name), scenario, tmp_path / "whole")
+
+    def interrupt(progress):
+        if progress.steps >= 190:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        trained(brief(name), scenario, tmp_path / "parts", interrupt)
+    continue_run(tmp_path / "parts", scenario)
+    np.testing.assert_equal(load_run(tmp_path / "parts").weights, whole.weights)
+    with pytest.raises(InputError, match="does not fit"):
+        whole.policy(scenarios["station"])
+    with pytest.raises(InputError, match="cannot run a"):
+        create_run("test", brief("best"), scenario, tmp_path / "refused")
+
+
+@pytest.mark.parametrize("site", REAL_SITES)
+def test_each_real_site_has_a_config_for_dqn_and_sac(site):
+    for algorithm in ("dqn", "sac"):
+        config = load_config(f"{algorithm}-{site}")
+        assert (config.algorithm, config.scenario) == (algorithm, site)
 
 
 def toy_scenario():
@@ -127,8 +158,9 @@ def test_the_per_port_sac_runs_a_battery(scenarios, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_regret_rewards_sum_to_minus_the_regret(seed):
-    site, episode, _ = random_case(300 + seed)
+@pytest.mark.parametrize("case", [random_case, real_case])
+def test_regret_rewards_sum_to_minus_the_regret(case, seed):
+    site, episode, _ = case(300 + seed)
     episode = episode if len(episode.cars) else episode_of([(0, 2, 3)], [0.1, 0.2])
     config = brief("sac", recombine=False, num_envs=1, solved_copies=1)
     env = RegretVecEnv(config, scenario_of(site, episode))

@@ -48,11 +48,13 @@ def gate(
     battery_asked = battery = 0.0
     if site.has_battery:
         battery_asked = asking.battery_rate(site, action) * site.battery_power
-        from_cars = 0.0
-        if real is not None:  # noqa: SIM102 (numba prunes only a test that stands alone)
+        from_cars, wanted = 0.0, battery_asked
+        if real is not None:
             if site.discharge and site.mode >= at.PORTS_MODE:
                 from_cars = max(-asking.ask_by_slot(site, real, cars, count, action, 0.0), 0.0)
-        battery = gate_battery(site, real, state, work, available + from_cars, battery_asked)
+            if site.guard:
+                wanted = _covering(cars, count, available, battery_asked)
+        battery = gate_battery(site, real, state, work, available + from_cars, wanted)
         if site.guard:
             least = least_power(site, real, work, state.work_steps, battery, state.reserve)
     changed = abs(battery - battery_asked) > NOTICEABLE
@@ -90,6 +92,14 @@ def gate(
                 changed = changed or cars[at.FLOOR, car] > cars[at.POWER, car] + NOTICEABLE
             fit(cars, count, capacity)
     return asked, battery_asked, battery, changed
+
+
+@compiled
+def _covering(cars: Floats, count: int, available: float, battery: float) -> float:
+    """The battery's power, lowered to cover what cars must have now beyond the grid."""
+    for car in range(count):
+        available -= max(cars[at.MUST, car], 0.0)
+    return min(battery, available) if available < 0.0 else battery
 
 
 @compiled
