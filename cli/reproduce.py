@@ -7,22 +7,22 @@ from sunport.support.files import require_unused
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("paper", choices=["station", "carpark"])
+    parser.add_argument("paper", choices=["station", "carpark", "acn"])
     parser.add_argument(
         "--scenario",
         action="append",
-        help="in place of the paper's own, such as demo; may be repeated",
+        help="in place of the paper's own, such as demo; may be repeated; not for acn",
     )
     add_out(parser, "reports")
     add_parallel(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from sunport.papers import carpark, station
+    from sunport.papers import acn, carpark, station
     from sunport.papers.reproduction import Reproduction
 
     require_unused(args.out)
-    paper = station if args.paper == "station" else carpark
+    paper = {"station": station, "carpark": carpark, "acn": acn}[args.paper]
     with progress_bar(f"Reproducing the {args.paper} paper") as update:
         work = Reproduction(args.paper, args.out, args.workers, args.scheduler, update)
         paper.reproduce(work, args.scenario or paper.SCENARIOS)

@@ -9,18 +9,25 @@ from pathlib import Path
 from sunport.data.scenario import Scenario
 from sunport.leaderboard import tables
 from sunport.leaderboard.board import Leaderboard
-from sunport.leaderboard.entrants import PolicyLike
-from sunport.leaderboard.evaluation import evaluate
+from sunport.leaderboard.entrants import PolicyLike, built_in
+from sunport.leaderboard.evaluation import _play_all, evaluate
+from sunport.leaderboard.playing import Played
 from sunport.support.errors import InputError, SunportError
 from sunport.support.files import new_folder, write_atomically, write_json
 from sunport.support.page import render_page
 
 FORMAT_VERSION = 1
+_TITLES = {"acn": "ACN"}
 
 
 def saving_pct(ours: float, other: float) -> float:
     """How much lower `ours` is, in percent of the size of `other`, which may be negative."""
     return 100 * (other - ours) / abs(other) if other else math.nan
+
+
+def _require_no_failure(scenario: Scenario, failures: dict[str, str]) -> None:
+    if failed := [f"{policy} failed: {why}" for policy, why in failures.items()]:
+        raise SunportError(f"On {scenario.name}: {'; '.join(failed)}")
 
 
 @dataclass(frozen=True)
@@ -64,14 +71,27 @@ class Reproduction:
             scheduler=self.scheduler,
             progress=lambda done, total: self.progress(done, total, scenario.name),
         )
-        if failed := [f"{policy} failed: {why}" for policy, why in board.failures.items()]:
-            raise SunportError(f"On {scenario.name}: {'; '.join(failed)}")
+        _require_no_failure(scenario, board.failures)
         caveats = (f"{scenario.name}: {text}" for text in board._caveats_on_totals())
         self.warnings += [text for text in caveats if text not in self.warnings]
         return board
 
+    def play(self, scenario: Scenario, names: Iterable[str]) -> dict[str, list[Played]]:
+        """Built-in policies' episodes, without the second play in which a board times them."""
+        results, failures = _play_all(
+            [built_in(name) for name in names],
+            scenario,
+            scenario.episodes(),
+            self.workers,
+            self.scheduler,
+            lambda done, total: self.progress(done, total, scenario.name),
+            self.warnings,
+        )
+        _require_no_failure(scenario, failures)
+        return {name: seeds[0] for name, seeds in results.items()}
+
     def write(self, command: str) -> Path:
-        title = f"The {self.paper} paper's results beside Sunport's"
+        title = f"The {_TITLES.get(self.paper, self.paper)} paper's results beside Sunport's"
         parts = [f"# {title}\n", *(tables.markdown_text(text) + "\n" for text in self.warnings)]
         for section in self.sections:
             parts += [f"## {tables.markdown_text(section.title)}\n"]
