@@ -231,7 +231,7 @@ def test_the_batterys_wear_is_paid_on_what_it_discharges():
 def test_the_guard_spends_the_battery_on_a_car_that_cannot_wait():
     site = site_of(grid_limit_kw=8, battery=Battery(capacity_kwh=20, power_kw=20, efficiency=1))
     episode = episode_of([(0, 1, 4)], np.ones(9), min_steps=9, limits=car_limits([20]))
-    for asked, battery_kw in ((1, -8), (-0.5, -8)):
+    for asked, battery_kw in ((1, -8), (-0.5, -10)):
         info = env_of(site, episode, guard=True).step([-1, asked])[4]
         assert (info["applied_kw"], info["battery_kw"]) == pytest.approx((16, battery_kw))
 
