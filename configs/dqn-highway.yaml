@@ -3,7 +3,8 @@ algorithm: dqn
 scenario: highway
 total_steps: 1000000
 validations: 10
-gamma: 0.95
-solved_copies: 4
-reward_scale: 1
+gamma: 0.985
+return_steps: 5
+solved_copies: 3
+reward_scale: 0.5
 refusal_penalty_per_kw: 0.0001

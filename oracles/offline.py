@@ -12,11 +12,14 @@ from sunport.model.site import Site
 from sunport.oracles.cvxpy_model import NO_SPILL, PRICED_LIMITS
 from sunport.oracles.directions import cars_one_way
 from sunport.oracles.problem import Problem, worst_case_extra
-from sunport.oracles.rounding import rounded_schedule
+from sunport.oracles.rounding import rounded_schedules
 from sunport.oracles.search import PROVEN_GAP, best_and_bound, lp_solver
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError, SolverError
 from sunport.support.solver import InfeasibleError
+
+# A rounded plan within this share of its bound is not tried again.
+_NEAR_ENOUGH = 0.004
 
 
 class HardConstraintError(SolverError):
@@ -113,18 +116,26 @@ def _plan(problem: Problem, episode: Episode, hard: Collection[str], max_nodes: 
     solution, bound = best_and_bound(problem, hard, max_nodes)
     site = problem.site
     problem, solution = cars_one_way(problem, solution, lp_solver(problem, hard))
-    rounds = parts_of(site, episode).whole_amps
-    if rounds:
-        schedule = rounded_schedule(problem, episode)
-    else:
-        schedule = Schedule.from_stays(episode, solution.car_kw, solution.battery_kw)
-    ledger = settle(site, episode, schedule)
-    objective, import_kw = solution.objective, solution.import_kw
-    if rounds:
-        objective, import_kw = ledger.objective, ledger.import_kw
+    if parts_of(site, episode).whole_amps:
+        return _rounded_plan(problem, episode, solution.import_kw.max(), bound)
+    schedule = Schedule.from_stays(episode, solution.car_kw, solution.battery_kw)
+    ledger, objective = settle(site, episode, schedule), solution.objective
+    return Plan(objective, min(bound, objective), ledger, schedule, site, solution.import_kw)
+
+
+def _rounded_plan(problem: Problem, episode: Episode, peak_kw: float, bound: float) -> Plan:
+    site, plans = problem.site, []
+    for schedule in rounded_schedules(problem, episode, peak_kw):
+        ledger = settle(site, episode, schedule)
+        objective = ledger.objective
         if (deviation := problem.deviation_per_kwh) is not None:
-            objective += worst_case_extra(site, import_kw, deviation, problem.budget_hours)
-    return Plan(objective, min(bound, objective), ledger, schedule, site, import_kw)
+            objective += worst_case_extra(site, ledger.import_kw, deviation, problem.budget_hours)
+        plans.append(
+            Plan(objective, min(bound, objective), ledger, schedule, site, ledger.import_kw)
+        )
+        if plans[-1].gap <= _NEAR_ENOUGH:
+            break
+    return min(plans, key=lambda plan: plan.objective)
 
 
 def _least_conflict(problem: Problem, limits: list[str], max_nodes: int | None) -> tuple[str, ...]:

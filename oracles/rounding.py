@@ -1,5 +1,6 @@
 """Following an LP's plan at ports that have a least current or whole amps."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -12,9 +13,9 @@ from sunport.envs.rollout import record, recording_batch
 from sunport.envs.viewing import Viewer
 from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule
-from sunport.model.wiring import whole_amps
+from sunport.model.wiring import whole_amps, wiring_of
 from sunport.oracles.highs_model import DirectModel
-from sunport.oracles.problem import Problem
+from sunport.oracles.problem import Problem, demand_charge_above
 from sunport.support.arrays import Floats, Floats32
 from sunport.support.errors import SolverError
 
@@ -22,6 +23,10 @@ from sunport.support.errors import SolverError
 # many divided by them. A count, unlike a time, gives the same plan on every machine.
 _SOLVES_TIMES_PAIRS = 2_500_000
 _ON_PLAN_KWH = 1e-6
+# As shares of a port's least power, in the order in which they are tried.
+_PEAK_ROOMS = (0.45, 0.2, 0.8)
+# A kWh that waits an hour pays this share of the unmet penalty, which only breaks ties.
+_EARLY_SHARE = 1e-5
 
 
 def catching_up(view: View, planned: Command, behind_kwh: Floats) -> Command:
@@ -48,15 +53,22 @@ def catching_up(view: View, planned: Command, behind_kwh: Floats) -> Command:
     return Command(base_kw + kept * above_kw, planned.battery_kw)
 
 
-def rounded_schedule(problem: Problem, episode: Episode) -> Schedule:
+def rounded_schedules(problem: Problem, episode: Episode, peak_kw: float) -> Iterator[Schedule]:
     """Pass the LP's plan through the gate step by step, and plan the rest again as it drifts.
 
-    What the gate applied is the schedule, so the gate leaves it alone.
+    What the gate applied is the schedule, so the gate leaves it alone. Rounding loses a little in
+    each step, and catching up at the last moment would raise the peak by much. So each try gets
+    some room above the LP's `peak_kw`, and uses its room early.
     """
+    site = problem.site
     known = replace(episode, cars=replace(episode.cars, stated_departure_step=None))
-    scenario = Scenario("plan", "station", problem.site, {"test": (known,)}, ())
-    follower = _Follower(problem, known, scenario)
-    return record(follower.batch, follower.decide)[0].schedule
+    scenario = Scenario("plan", "station", site, {"test": (known,)}, ())
+    early = _EARLY_SHARE * site.unmet_penalty_per_kwh * site.step_hours * problem.stays.step
+    for room in _PEAK_ROOMS if site.demand_charge_per_kw else (0.0,):
+        prices = demand_charge_above(site, peak_kw + room * wiring_of(site).least_kw.max())
+        eased = replace(problem, peak_prices=prices, surcharge_per_kwh=early)
+        follower = _Follower(eased, known, scenario)
+        yield record(follower.batch, follower.decide)[0].schedule
 
 
 class _Follower:

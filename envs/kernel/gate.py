@@ -53,7 +53,7 @@ def gate(
             if site.discharge and site.mode >= at.PORTS_MODE:
                 from_cars = max(-asking.ask_by_slot(site, real, cars, count, action, 0.0), 0.0)
             if site.guard:
-                wanted = _covering(cars, count, available, battery_asked)
+                wanted = _covering(state, cars, available, battery_asked)
         battery = gate_battery(site, real, state, work, available + from_cars, wanted)
         if site.guard:
             least = least_power(site, real, work, state.work_steps, battery, state.reserve)
@@ -95,10 +95,12 @@ def gate(
 
 
 @compiled
-def _covering(cars: Floats, count: int, available: float, battery: float) -> float:
-    """The battery's power, lowered to cover what cars must have now beyond the grid."""
-    for car in range(count):
-        available -= max(cars[at.MUST, car], 0.0)
+def _covering(state: Struct, cars: Floats, available: float, battery: float) -> float:
+    """The battery's power, lowered to cover what the guard's floor is beyond the grid."""
+    own_floors = 0.0
+    for car in range(state.count):
+        own_floors += max(cars[at.MUST, car], 0.0)
+    available -= max(own_floors, min(state.least, state.due_power))
     return min(battery, available) if available < 0.0 else battery
 
 
