@@ -80,7 +80,7 @@ def evaluate(
     # Timing plays a policy again, which must not touch the caller's object.
     originals = {one.name: _copy(one.sources[0]) for one in entrants[1:]}
     players = entrants + [unlisted] * (naive is unlisted)
-    results, failures = _play_all(players, loaded, episodes, workers, scheduler, progress, notes)
+    results, failures = play_all(players, loaded, episodes, workers, scheduler, progress, notes)
     for needed in (entrants[0], naive):
         if needed.name in failures:
             raise SunportError(
@@ -126,7 +126,7 @@ def _time(
         return time_policy(fresh, scenario, episodes)
 
 
-def _play_all(
+def play_all(
     entrants: list[Entrant],
     scenario: Scenario,
     episodes: Sequence[Episode],

@@ -10,7 +10,7 @@ from sunport.data.scenario import Scenario
 from sunport.leaderboard import tables
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.entrants import PolicyLike, built_in
-from sunport.leaderboard.evaluation import _play_all, evaluate
+from sunport.leaderboard.evaluation import evaluate, play_all
 from sunport.leaderboard.playing import Played
 from sunport.support.errors import InputError, SunportError
 from sunport.support.files import new_folder, write_atomically, write_json
@@ -78,7 +78,7 @@ class Reproduction:
 
     def play(self, scenario: Scenario, names: Iterable[str]) -> dict[str, list[Played]]:
         """Built-in policies' episodes, without the second play in which a board times them."""
-        results, failures = _play_all(
+        results, failures = play_all(
             [built_in(name) for name in names],
             scenario,
             scenario.episodes(),

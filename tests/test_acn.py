@@ -145,7 +145,6 @@ def test_jpls_optimum_with_continuous_currents_is_that_of_a_conic_model(jpl):
     assert sum(plan.ledger.unmet_kwh for plan in plans) == pytest.approx(0, abs=1e-4)
 
 
-@pytest.mark.xfail(strict=True, reason="rounding up for urgent cars raises the week's peak")
 def test_jpls_plan_with_whole_amps_is_near_its_bound(jpl):
     plan = optimum(jpl.site, jpl.episodes("test")[0])
     assert plan.bound <= plan.objective <= 1.005 * plan.bound
