@@ -50,12 +50,14 @@ def _oracles(_: argparse.Namespace) -> None:
         f"50-car robust LP: CVXPY {1000 * through_cvxpy:.1f} ms, HiGHS directly "
         f"{1000 * direct:.1f} ms, {through_cvxpy / direct:.1f} x as fast"
     )
-    scenario, seconds = load_scenario("carpark"), []
-    for episode in scenario.episodes("test"):
-        started = time.perf_counter()
-        optimum(scenario.site, episode)
-        seconds.append(time.perf_counter() - started)
-    print(f"200-car optimum: median {np.median(seconds):.2f} s, longest {max(seconds):.1f} s")
+    for name, label in (("carpark", "200-car optimum"), ("jpl", "A week of jpl, with whole amps")):
+        scenario, seconds = load_scenario(name), []
+        optimum(scenario.site, scenario.episodes("train")[0])  # loads the compiled kernel
+        for episode in scenario.episodes("test"):
+            started = time.perf_counter()
+            optimum(scenario.site, episode)
+            seconds.append(time.perf_counter() - started)
+        print(f"{label}: median {np.median(seconds):.2f} s, longest {max(seconds):.1f} s")
 
 
 def _figures(figures: dict[str, float]) -> None:

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 import sunport.envs  # noqa: F401
-from sunport.data import Scenario
+from sunport.data import Scenario, load_scenario
 
 ROUNDS = 7
 Runner = Callable[[int], None]
@@ -73,5 +73,8 @@ def measure(workplace: Scenario, carpark: Scenario) -> tuple[dict[str, float], d
         "car park, site": vector(gym.make_vec("sunport/CarPark-v0", 256, scenario=carpark)),
         "station, site, 2 threads": station(threads=2),
     }
+    for name in ("jpl", "homes", "highway"):
+        real = gym.make_vec("sunport/Station-v0", 256, scenario=load_scenario(name))
+        batches[f"{name}, site"] = vector(real)
     batched = calls_per_second(batches, 1000)
     return calls_per_second(singles, 10_000), {name: 256 * rate for name, rate in batched.items()}
