@@ -1,7 +1,7 @@
 # DQN choosing a level of site power and a battery rate. docs/agents.md explains every key.
 algorithm: dqn
 scenario: highway
-total_steps: 1000000
+total_steps: 800000
 validations: 10
 gamma: 0.985
 return_steps: 5

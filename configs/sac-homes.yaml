@@ -3,6 +3,7 @@ algorithm: sac
 scenario: homes
 total_steps: 400000
 validations: 10
-gamma: 0.9
-solved_copies: 12
-reward_scale: 10
+gamma: 0.85
+solved_copies: 4
+entropy_weight: 0.08
+reward_scale: 4

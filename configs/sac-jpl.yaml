@@ -1,8 +1,10 @@
-# SAC choosing the site's power. docs/agents.md explains every key.
+# SAC choosing a cap on the site's power. docs/agents.md explains every key.
 algorithm: sac
 scenario: jpl
-total_steps: 400000
+total_steps: 300000
 validations: 10
-gamma: 0.95
-solved_copies: 4
-reward_scale: 1
+gamma: 0.99
+return_steps: 5
+solved_copies: 2
+entropy_weight: 0.01
+reward_scale: 0.15

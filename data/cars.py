@@ -38,8 +38,7 @@ def batteries(
     # Where a car's charge matters, its energy must fit into its battery.
     tracked = (discharge_kw > 0) | ~np.isnan(soc) | (cars.taper_soc is not None)
     soc = np.where(np.isnan(soc), np.maximum(cars.due_soc - energy_kwh / capacity_kwh, 0.0), soc)
-    top_soc = cars.top_soc if is_carpark or "top_soc" in cars.model_fields_set else 1.0
-    room_kwh = np.maximum(top_soc - soc, 0.0) * capacity_kwh
+    room_kwh = np.maximum(cars.top_soc_at(settings.kind) - soc, 0.0) * capacity_kwh
     energy_kwh = np.where(tracked, np.minimum(energy_kwh, room_kwh), energy_kwh)
     fills_up = tracked & (is_carpark | (discharge_kw > 0))
     spare_kwh = np.where(fills_up, room_kwh - energy_kwh, spare_kwh)

@@ -50,7 +50,10 @@ def session_table(
         table = generate_sessions(
             settings.sessions, days, settings.timezone, cars.capacity_kwh, cars.due_soc, port_kw
         )
-        return table, frozenset()
+        # What the scenario says of all cars goes before what the generator makes up.
+        said = cars.model_fields_set & {"max_kw", "discharge_kw", "arrival_soc", "capacity_kwh"}
+        kept = {"capacity_kwh"} if settings.sessions.generate == "carpark" else set()
+        return table.drop(columns=list(said - kept), errors="ignore"), frozenset()
     log = read_sessions(settings.sessions, settings.timezone)
     notes.extend(log.audit.notes())
     return log.table, log.missing_days

@@ -7,6 +7,8 @@ import numpy as np
 from sunport.model.cars import limits_of
 from sunport.model.episode import Episode
 from sunport.model.site import Site
+from sunport.model.wiring import wiring_of
+from sunport.support.arrays import Bools
 
 _NOTICEABLE = 0.05
 
@@ -35,9 +37,25 @@ def overlap_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
     twice_kwh = np.maximum(used_kw - generation_kw, 0.0).sum() * site.step_hours
     risks = [f"draw up to {over_kw:,.1f} kW over the grid limit"] * bool(over_kw > _NOTICEABLE)
     risks += [f"use up to {twice_kwh:,.1f} kWh of generation twice"] * bool(twice_kwh > _NOTICEABLE)
+    if (fullest := _fullest_circuit(site, episodes, firsts, running > 1)) > 1:
+        risks.append(f"ask up to {fullest:.0%} of a circuit")
     if risks:
         yield (
             f"Warning: episodes overlap for {(running > 1).sum() * site.step_hours:,.1f} h, and "
             f"each has the whole site. Together they could {' and '.join(risks)}. "
             "Set day_starts_at to a time when the site is empty, or use 'episode: whole'."
         )
+
+
+def _fullest_circuit(
+    site: Site, episodes: Sequence[Episode], firsts: list[int], shared: Bools
+) -> float:
+    """In the steps that episodes share, with every car at its full power."""
+    wiring = wiring_of(site)
+    group_kw = np.zeros((len(wiring.top_kw), len(shared)))
+    for first, episode in zip(firsts, episodes, strict=True) if site.circuits else ():
+        limits, stays = limits_of(site, episode.cars), episode.cars.presence
+        places = limits.groups(site)[stays.car], first + stays.step
+        np.add.at(group_kw, places, limits.top_kw[stays.car] * stays.share)
+    shares = wiring.fullness(group_kw[:, shared]).values()
+    return max((float(share.max(initial=0.0)) for share in shares), default=0.0)

@@ -21,6 +21,9 @@ def take_ports(
 ) -> Ints:
     """The log's port, or else the first free one. Ports beyond `names` are in no group."""
     numbers = {name: number for number, name in enumerate(names)}
+    # YAML reads the name 08 as the number 8.
+    padded = {name for name in asked.dropna() if name.isdecimal() and name not in numbers}
+    numbers |= {name: numbers.get(name.lstrip("0") or "0", UNKNOWN) for name in padded}
     free_from_s = np.full(max(ports, len(names)), -np.inf)
     taken = np.empty(len(arrival_s), np.int64)
     for car, (name, stated) in enumerate(zip(asked, asked.notna(), strict=True)):

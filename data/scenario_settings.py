@@ -43,13 +43,13 @@ class CarSettings(Settings):
     min_soc: float = Field(0.0, ge=0, le=1)
     wear_per_kwh: float = Field(0.0, ge=0, description="on each kWh discharged")
 
-    @model_validator(mode="after")
-    def _check_order(self) -> Self:
-        below = ["min_soc"] + ["due_soc"] * (self.arrival_soc is None)
-        for key in below + ["arrival_soc"] * ("top_soc" in self.model_fields_set):
-            if self.top_soc < (getattr(self, key) or 0.0):
-                raise ValueError(f"top_soc is below {key}. Raise it.")
-        return self
+    def top_soc_at(self, kind: Kind) -> float:
+        return self.top_soc if kind == "carpark" or "top_soc" in self.model_fields_set else 1.0
+
+    def check_order(self, kind: Kind) -> None:
+        for key in ("min_soc", "due_soc" if self.arrival_soc is None else "arrival_soc"):
+            if self.top_soc_at(kind) < getattr(self, key):
+                raise ValueError(f"cars: top_soc is below {key}. Raise it.")
 
 
 class ScenarioSettings(Terms):
@@ -123,6 +123,8 @@ class ScenarioSettings(Terms):
             raise ValueError("'wind' (the weather) and site.turbine go together. Give both.")
         if (site.grid_ramp_kw is None) != (self.ramp_penalty_per_kw == 0):
             raise ValueError("site.grid_ramp_kw and ramp_penalty_per_kw go together. Give both.")
+        if self.cars is not None:
+            self.cars.check_order(self.kind)
         if self.carbon_price_per_kg and self.carbon is None:
             raise ValueError("carbon_price_per_kg needs the grid's carbon. Add 'carbon'.")
         if self.guard_counts == "known" and self.forecasts == "past":

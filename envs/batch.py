@@ -14,6 +14,7 @@ from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.calls import ALL_VALID, KEEP, RANDOM, entry_points
 from sunport.envs.tables import is_real, pack, real_arrays, site_record
 from sunport.model.episode import Episode
+from sunport.model.parts import parts_of
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
 from sunport.support.errors import InputError, suggest
 
@@ -38,6 +39,10 @@ class Batch:
         if size < 1 or threads < 1:
             raise InputError("num_envs and threads must be at least 1.")
         site, slots, mode = scenario.site, scenario.slots, mode_number(action)
+        for episode in episodes:
+            # The kernel checks no index, so it must get only what its arrays were sized for.
+            if parts_of(site, episode) != scenario.parts or episode.cars.most_at_once() > slots:
+                raise InputError(f"Episode {episode.name} does not fit scenario '{scenario.name}'.")
         self.scenario, self.episodes, self.size, self.threads = scenario, episodes, size, threads
         self.action_space = action_space(mode, slots, scenario.parts)
         self.observation_space: Any = observation_space(mode, slots, scenario.parts)

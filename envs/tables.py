@@ -156,11 +156,17 @@ def _real_arrivals(site: Site, episode: Episode, plain: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         alone_kw = 1 / wiring.rows(discharge=False).max(axis=1, initial=0.0)
     alone_kw = whole_amps(np.minimum(alone_kw, wiring.top_kw), wiring.least_kw, wiring.step_kw)
+    rate_kw = alone_kw[group]
+    if site.battery is None:
+        # The joint test takes the grid's power to be usable to the last watt, and at any charge.
+        grid_kw = whole_amps(np.array(site.grid_limit_kw), wiring.least_kw, wiring.step_kw)[group]
+        uneven = (wiring.least_kw[group] > 0) | (limits.taper_kw_per_kwh is not None)
+        rate_kw = np.where(uneven, np.minimum(rate_kw, grid_kw), rate_kw)
     table = np.zeros((len(cars), at.REAL_ARRIVAL_COLUMNS))
     table[:, : at.ARRIVAL_COLUMNS] = plain
     table[:, at.GROUP] = group
     table[:, at.TOP] = limits.top_kw / site.port_kw
-    table[:, at.RATE] = np.clip(alone_kw[group], 1e-6, limits.top_kw) / site.port_kw
+    table[:, at.RATE] = np.clip(rate_kw, 1e-6, limits.top_kw) / site.port_kw
     table[:, at.LEAST] = wiring.least_kw[group] / site.port_kw
     table[:, at.STEP] = wiring.step_kw[group] / site.port_kw
     table[:, at.SPARE] = cars.spare_kwh / site.port_step_kwh

@@ -25,7 +25,7 @@ class PortGroup(Settings):
     ports: int | tuple[str, ...]
     port_kw: float | None = Field(None, gt=0, description="the site's if unset")
     phases: Phases | None = None
-    volts: float | None = Field(None, gt=0)
+    volts: float | None = Field(None, ge=50)
     min_a: float = Field(0.0, ge=0)
     step_a: float = Field(0.0, ge=0)
 
@@ -38,12 +38,21 @@ class PortGroup(Settings):
             raise ValueError(
                 f"give a count from 1 to {MAX_PORTS:,}, or a list of names such as [A1, A2]."
             )
+        if listed and (odd := [name for name in ports if type(name) not in (str, int)]):
+            raise ValueError(
+                f"{odd[0]!r:.40} may not be the name as you wrote it. Put it in quotes."
+            )
         return tuple(str(name) for name in ports) if listed else ports
 
     @model_validator(mode="after")
     def _check_currents(self) -> Self:
         if (self.phases is None) != (self.volts is None):
             raise ValueError("phases and volts go together. Give both.")
+        if self.phases and self.volts and "-" not in self.phases and 375 <= self.volts <= 500:
+            raise ValueError(
+                f"{self.volts:g} V is a voltage between lines. With phases: {self.phases}, give "
+                f"that from line to neutral, {self.volts / 3**0.5:.0f}."
+            )
         if (self.min_a or self.step_a) and self.phases is None:
             raise ValueError("min_a and step_a are currents. Add the group's phases and volts.")
         return self
@@ -109,4 +118,11 @@ def check_wiring(
                 raise ValueError(
                     f"circuit '{name}' limits a current, but group '{member}' has no phases. "
                     "Add its phases and volts, or use limit_kw."
+                )
+            least_a = groups[member].min_a or groups[member].step_a
+            least_kw = least_a * groups[member].kw_per_amp
+            if least_a > (circuit.limit_a or least_a) or least_kw > (circuit.limit_kw or least_kw):
+                raise ValueError(
+                    f"circuit '{name}' cannot carry one port of group '{member}' at its least "
+                    f"current, {least_a:g} A or {least_kw:.3g} kW. Check the limit and min_a."
                 )

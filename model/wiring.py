@@ -110,8 +110,13 @@ def _sides(limit: Phasors, discharge: bool) -> Floats:
     return np.asarray((limit / normals[:, None]).real / _SIDE_DISTANCE)
 
 
-@lru_cache(maxsize=64)
 def wiring_of(site: Site) -> Wiring:
+    # Sites whose groups stand in another order are equal, but number their ports differently.
+    return _wiring(site, (*site.groups, *site.circuits))
+
+
+@lru_cache(maxsize=64)
+def _wiring(site: Site, _order: tuple[str, ...]) -> Wiring:
     groups = site.groups
     names = [group.names(name) for name, group in groups.items()]
     powers = [_powers_kw(group, site.port_kw) for group in groups.values()]

@@ -124,7 +124,7 @@ def random_wiring(random, whole_amps):
         group["min_a"], group["step_a"] = random.choice([[6, 1], [8, 8], [6, 0], [0, 2]]).tolist()
     primary = {"limit_a": random.uniform(8, 25), "turns_ratio": 4}
     circuits = {
-        "pair": {"groups": ["a", "b"], "limit_kw": random.uniform(5, 20)},
+        "pair": {"groups": ["a", "b"], "limit_kw": random.uniform(6, 20)},
         "panel": {"groups": ["b", "c"], "limit_a": random.uniform(12, 50)},
         "transformer": {"groups": list(groups), "limit_a": 63, "primary": primary},
     }

@@ -7,7 +7,7 @@ import pytest
 from sites import car_limits, episode_of, random_case, random_wiring, scenario_of
 
 from sunport.envs import StationEnv
-from sunport.model import Site
+from sunport.model import Battery, Site
 from sunport.model.cars import deliverable_kwh
 from sunport.oracles.highs_model import solve_directly
 from sunport.oracles.problem import Problem
@@ -143,3 +143,25 @@ def test_cars_that_are_all_alike_get_what_a_plain_site_gives_them(seed, mode):
         (seen, reward, *_), (real_seen, real_reward, *_) = (env.step(action) for env in envs)
         assert real_reward == pytest.approx(reward, abs=1e-6)
         np.testing.assert_allclose(real_seen[:51], seen[:51], atol=1e-5)
+
+
+def test_the_battery_does_not_count_on_a_discharge_that_the_guard_stops():
+    battery = Battery(capacity_kwh=100, power_kw=10, final_soc=0)
+    limits = car_limits([5, 5], discharge_kw=[10, 10], reserve_kwh=[10, 10])
+    episode = episode_of([(0, 3, 7.5)] * 2, np.ones(3), limits=limits)
+    env = StationEnv(
+        scenario_of(site_of(grid_limit_kw=10, battery=battery), episode), action="ports"
+    )
+    env.reset()
+    info = env.step([0, -1, 1])[4]
+    assert (info["applied_kw"], info["battery_kw"]) == pytest.approx((10, 0))
+
+
+@every_mode
+@pytest.mark.parametrize("taper", [0, 0.55])
+def test_a_lone_car_behind_a_tight_grid_is_served(mode, taper):
+    group = {"ports": 1, "phases": "all", "volts": 230, "min_a": 6, "step_a": 1}
+    site = site_of(grid_limit_kw=6, groups={"a": group})
+    limits = car_limits([11], port=[0], taper_kw_per_kwh=[taper], to_full_kwh=[24])
+    episode = episode_of([(0, STEPS, 20)], np.ones(STEPS), limits=limits)
+    assert unmet_under_the_guard(site, episode, mode, np.random.default_rng(0)) < 1e-6

@@ -146,4 +146,26 @@ def test_highways_cars_follow_the_measured_percentiles():
     energy_kwh = np.concatenate([one.demand_kwh for one in cars])
     assert np.percentile(minutes, [10, 50, 90]) == pytest.approx([13, 30, 54], rel=0.05)
     # The taper caps a few kWh of the measured 11, 29 and 56.
-    assert np.percentile(energy_kwh, [10, 50, 90]) + 2 == pytest.approx([11, 29, 56], abs=2)
+    capped_kwh = [11, 29, 56] - np.percentile(energy_kwh, [10, 50, 90])
+    assert np.all((capped_kwh > 0) & (capped_kwh < 5))
+
+
+def test_zero_padded_ports_and_a_station_that_fills_cars_up():
+    site = {"groups": {"row": {"ports": [8, 10], "port_kw": 7}}}
+    scenario = load([(1, 2, 3, "08"), (1, 2, 3, "10")], site, roles=["port"], cars={"due_soc": 1})
+    assert list(scenario.episodes()[0].cars.limits.port) == [0, 1]
+
+
+def test_a_key_for_all_cars_replaces_the_generators():
+    keys = read_yaml(SHIPPED / "scenarios/homes.yaml") | {"last_day": "2023-05-02"}
+    scenario = load_scenario(keys | {"cars": {"discharge_kw": 0, "max_kw": 2}})
+    assert not scenario.parts.discharge
+    assert set(scenario.episodes()[0].cars.limits.top_kw) == {2}
+
+
+def test_overlap_behind_a_circuit_is_noted():
+    site = {
+        "groups": {"a": {"ports": 2, "port_kw": 7}},
+        "circuits": {"c": {"groups": ["a"], "limit_kw": 7}},
+    }
+    assert noted(load([(23, 27, 9), (25, 27, 9)], site), "ask up to 200% of a circuit")

@@ -129,6 +129,12 @@ def test_nested_limits_cut_only_the_cars_behind_them():
     assert ledger.circuit_fullness["garage"] == pytest.approx([1])
 
 
+def test_the_order_of_groups_numbers_the_ports():
+    groups = {"slow": {"ports": 1, "port_kw": 4}, "fast": {"ports": 1, "port_kw": 16}}
+    sites = [site_of(groups=dict(order)) for order in (groups.items(), reversed(groups.items()))]
+    assert [optimum(site, one_car_a_port(1)).ledger.load_kw[0] for site in sites] == [4, 16]
+
+
 def phase_site(phases, volts, **circuit):
     groups = {str(n): {"ports": 1, "phases": one, "volts": volts} for n, one in enumerate(phases)}
     return site_of(groups=groups, circuits={"feeder": {"groups": list(groups), **circuit}})
@@ -259,11 +265,11 @@ def test_the_demand_charge_is_on_the_highest_step():
     steps = [env.step([rate]) for rate in (-0.6, 0.0, -0.6)]
     assert [step[4]["demand_charge"] for step in steps] == pytest.approx([2, 3, 0])
     assert steps[0][0][at.STATION_FEATURES] == pytest.approx(4 / 100)
-    # Half way, a site action keeps to the peak so far; from there it rises with the square.
-    env = env_of(site, episode, "site")
-    assert [env.step([a])[4]["applied_kw"] for a in (0.5, 0, -0.5)] == pytest.approx(
-        [4.5, 4.5, 2.25]
-    )
+    # The middle level keeps to the peak so far, and a continuous action is a cap.
+    for mode, actions in (("levels", [5, 3, 1]), ("site", [[-0.84], [-0.84], [-0.96]])):
+        env = env_of(site, episode, mode)
+        applied_kw = [env.step(action)[4]["applied_kw"] for action in actions]
+        assert applied_kw == pytest.approx([8, 8, 2 / 3 if mode == "levels" else 2])
 
 
 @pytest.mark.parametrize(("charge", "peak_kw"), [(0.3, 4), (0.2, 12)])
@@ -361,6 +367,9 @@ PORT = {"ports": 2, "phases": "L1", "volts": 230}
         ({"row": {"ports": 2, "min_a": 6}}, None, "Add the group's phases"),
         ({"row": PORT | {"phases": "AB"}}, None, "groups.row.phases.*'L1-L2'"),
         ({"row": PORT | {"port_kw": 1, "min_a": 6}}, None, "4.35 A, below its least current"),
+        ({"row": PORT | {"phases": "all", "volts": 400}}, None, "line to neutral, 231"),
+        ({"row": PORT | {"min_a": 6}}, {"groups": ["row"], "limit_a": 4}, "cannot carry one port"),
+        ({"row": {"ports": [1.9, 1.10]}}, None, "Put it in quotes"),
         ({"row": {"ports": 0}}, None, "give a count from 1"),
     ],
 )

@@ -42,9 +42,12 @@ def site_power(
 ) -> float:
     """The cars' total for a share from 0 to 1. `others` is the net load without them.
 
-    Under a demand charge, half way is the power that just keeps to the peak so far.
+    Under a demand charge, the middle level just keeps to the peak so far. A continuous action
+    sets a cap instead, since noise around that level would push the peak up step after step.
     """
-    if real is not None:  # noqa: SIM102 (numba prunes only a test that stands alone)
+    if real is not None:
+        if site.demand_charge > 0.0 and site.mode == at.SITE_MODE:
+            return min(max(share * max(site.grid - others, 0.0), lowest), most)
         if site.demand_charge > 0.0:
             held = min(max(real[1][at.SITE_METER, at.PEAK] - others, lowest), most)
             if share <= 0.5:

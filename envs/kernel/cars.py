@@ -68,8 +68,7 @@ def assess_car(site: Struct, cars: Floats, car: int, left: float, share: float) 
         delay = taper_delay(cars, car, to_full) if tapers else cars[at.DELAY, car]
     reachable, per_rate = min(need, rate * (share + later)), 1.0 / rate
     steps = min(reachable * per_rate + delay, share + later)
-    # Circuits limit a step's mean power, so in part of a step a car may go faster than its rate.
-    take = min(top * share, rate, need)
+    take = min(top * share, need)
     give = 0.0
     if site.discharge:
         lowest = max(cars[at.DEPTH, car] - room, 0.0) * site.round_trip

@@ -3,6 +3,7 @@
 from sunport.envs.kernel import asking
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.battery import gate_battery
+from sunport.envs.kernel.cars import whole_amps_above
 from sunport.envs.kernel.circuits import circuits, give_back
 from sunport.envs.kernel.guard import (
     fit,
@@ -50,10 +51,11 @@ def gate(
         battery_asked = asking.battery_rate(site, action) * site.battery_power
         from_cars, wanted = 0.0, battery_asked
         if real is not None:
-            if site.discharge and site.mode >= at.PORTS_MODE:
-                from_cars = max(-asking.ask_by_slot(site, real, cars, count, action, 0.0), 0.0)
             if site.guard:
+                # The guard may stop a discharge, so the battery must not count on one.
                 wanted = _covering(state, cars, available, battery_asked)
+            elif site.discharge and site.mode >= at.PORTS_MODE:
+                from_cars = max(-asking.ask_by_slot(site, real, cars, count, action, 0.0), 0.0)
         battery = gate_battery(site, real, state, work, available + from_cars, wanted)
         if site.guard:
             least = least_power(site, real, work, state.work_steps, battery, state.reserve)
@@ -96,12 +98,13 @@ def gate(
 
 @compiled
 def _covering(state: Struct, cars: Floats, available: float, battery: float) -> float:
-    """The battery's power, lowered to cover what the guard's floor is beyond the grid."""
+    """The battery's power, lowered to leave cars their own floors and cover the joint one."""
     own_floors = 0.0
     for car in range(state.count):
-        own_floors += max(cars[at.MUST, car], 0.0)
-    available -= max(own_floors, min(state.least, state.due_power))
-    return min(battery, available) if available < 0.0 else battery
+        if cars[at.MUST, car] > TINY:
+            own_floors += whole_amps_above(cars, car, cars[at.MUST, car])
+    left = available - max(own_floors, min(state.least, state.due_power))
+    return min(battery, left if left < 0.0 else available - own_floors)
 
 
 @compiled

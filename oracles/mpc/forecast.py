@@ -20,7 +20,7 @@ _FREE_ENERGY_SHARE = 0.05
 # waiting costs this many times as much. Both were chosen on the validation days of `highway`.
 _BUSIER, _HURRY = 1.3, 16.0
 # Where not all can be served, a car that is only expected is worth this share less than one that
-# is here. Sites with ports that are all alike keep the published policy, which has no such share.
+# is here. That matters behind circuits and at fast chargers. Other sites do without.
 _DOUBT = 0.2
 
 
@@ -72,7 +72,7 @@ class ForecastMPC(MPC):
         per_hour *= _HURRY if self._is_hurried(view) else 1.0
         per_hour *= mean_price or _FREE_ENERGY_SHARE * site.unmet_penalty_per_kwh
         surcharge = per_hour[stays.car] * stays.step * site.step_hours
-        if view.details is not None:
+        if view.site.circuits or self._is_hurried(view):
             doubt = _DOUBT * site.unmet_penalty_per_kwh * site.charge_efficiency
             surcharge += doubt * (stays.car >= len(waiting))
         if view.departures_are_stated and self._odds.known:
