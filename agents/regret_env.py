@@ -99,6 +99,7 @@ class RegretVecEnv(TrainingVecEnv):
             pool = tuple(recombined(site, pool, config.solved_copies * len(pool), random))
         plain = config.model_copy(update={"recombine": False, "shaping": False})
         super().__init__(plain, replace(scenario, splits={"train": pool}))
+        self._over_peak_penalty: float = getattr(config, "over_peak_penalty_per_kw", 0.0)
         parts = zip(*(cost_to_go(site, episode) for episode in pool), strict=True)
         self._estimates = CostToGo(*(_padded(part) for part in parts))
 
@@ -142,8 +143,12 @@ class RegretVecEnv(TrainingVecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         before = self._cost_to_go()
+        best_peak_kw = self._estimates.peaks_kw[self._batch.states["episode"], 0]
         observations, outcomes, ended = self._batch.step(self._actions, (self.num_envs,))
         outcomes[:, at.OUTCOME.reward] += before - self._cost_to_go() * ~ended
+        # A noisy policy pays for a high peak on the first day, and then learns nothing of peaks.
+        over_kw = np.maximum(outcomes[:, at.OUTCOME.grid_kw] - best_peak_kw, 0.0)
+        outcomes[:, at.OUTCOME.reward] -= self._over_peak_penalty * over_kw
         # Every end is a true one, so nothing reads the last observation.
         return observations, self._rewards(outcomes), ended, [{}] * self.num_envs
 

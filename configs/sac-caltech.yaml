@@ -3,8 +3,9 @@ algorithm: sac
 scenario: caltech
 total_steps: 300000
 validations: 10
-gamma: 0.99
+gamma: 0.98
 return_steps: 5
 solved_copies: 2
 entropy_weight: 0.01
 reward_scale: 0.3
+over_peak_penalty_per_kw: 0.2

@@ -194,6 +194,19 @@ def test_regret_is_charged_in_the_step_that_causes_it():
     assert env.step(np.array([[1.0, 0.0]]))[1] == pytest.approx(-8 - 5)
 
 
+def test_import_above_the_optimums_peak_is_penalised_in_every_step():
+    site = hourly_site(step_minutes=15, demand_charge_per_kw=1.0)
+    scenario = scenario_of(site, episode_of([(0, 4, 5)], [1, 1, 1, 1]))
+    rewards = []
+    for penalty in (0, 0.2):
+        keys = {"recombine": False, "num_envs": 1, "solved_copies": 1}
+        env = RegretVecEnv(brief("sac", over_peak_penalty_per_kw=penalty, **keys), scenario)
+        env.reset()
+        rewards.append([env.step(np.ones((1, 1)))[1][0] for _ in range(2)])
+    # The optimum takes a steady 5 kW, and full power is 10.
+    assert np.diff(rewards, axis=0)[0] == pytest.approx([-1, -1])
+
+
 def test_training_skips_idle_steps_and_shapes_the_reward():
     episode = episode_of([(3, 4, 10), (8, 12, 10)], np.arange(13.0))
     env = TrainingVecEnv(

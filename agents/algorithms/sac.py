@@ -1,8 +1,8 @@
 """SAC choosing the site's power, or a rate for each slot with the networks of slot_sac.py."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from sunport.agents.algorithms.base import Algorithm, Learning
 from sunport.agents.algorithms.keys import ReplayConfig, Share
@@ -19,6 +19,13 @@ class SACConfig(ReplayConfig):
     action: Literal["site", "ports"] = Field("site", description="`ports` shares slots' weights")
     tau: Share = 0.01
     entropy_weight: float = Field(0.01, ge=0)
+    over_peak_penalty_per_kw: float = Field(0, ge=0, description="above the optimum's peak")
+
+    @model_validator(mode="after")
+    def _check_peak_is_known(self) -> Self:
+        if self.over_peak_penalty_per_kw and not self.solved_copies:
+            raise ValueError("over_peak_penalty_per_kw needs the optimum. Set solved_copies.")
+        return self
 
 
 def _network(config: SACConfig, scenario: Scenario) -> "Network":
