@@ -9,7 +9,8 @@ from typing import Any
 from sunport import __version__
 from sunport.data.scenario import Scenario
 from sunport.leaderboard import tables, terms
-from sunport.leaderboard.entrants import NAIVE, OPTIMAL, Entrant
+from sunport.leaderboard.baselines import NAIVE
+from sunport.leaderboard.entrants import OPTIMAL, Entrant
 from sunport.leaderboard.overlap import find_overlaps, overlap_warnings
 from sunport.leaderboard.periods import blocks
 from sunport.leaderboard.playing import Results
@@ -151,10 +152,10 @@ class Leaderboard:
             # Rounded up, so that "at most" stays true.
             above = math.ceil(round(100 * gaps.sum(), 6)) / 100
             warnings.append(
-                f"On {(gaps > 0).sum()} of {len(gaps)} episodes the best plan found is not proven "
+                f"On {(gaps > 0).sum()} of {len(gaps)} episodes the plan found is not proven "
                 f"to be the optimum{terms.unproven_in_words(self.scenario)}. "
                 "There the row 'optimal' has the proven lower bound as its "
-                "objective, and the best plan found in its other columns. Those plans are "
+                "objective, and the plan found in its other columns. Those plans are "
                 f"{above:,.2f} {tables.objective_unit(self.scenario)} above the bound in all, "
                 "so each regret is overstated by at most that."
             )

@@ -27,7 +27,12 @@ _ORACLE_CODE = (
 )
 # A plan is rounded to whole amps by playing it through the gate.
 _ROUNDED_ORACLE_CODE = (*_ORACLE_CODE, "data/scenario.py", "envs/**/*.py")
-_POLICY_CODE = (*_ROUNDED_ORACLE_CODE, "agents/**/*.py", "leaderboard/entrants.py")
+_POLICY_CODE = (
+    *_ROUNDED_ORACLE_CODE,
+    "agents/**/*.py",
+    "agents/**/*.npz",
+    "leaderboard/baselines.py",
+)
 _LIBRARIES = ("cvxpy", "highspy", "numba", "numpy", "pandas", "scipy")
 
 

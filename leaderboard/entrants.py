@@ -7,15 +7,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
 
-from sunport.agents import rules, storage_rules
 from sunport.agents.run_folder import Run, day_marks, find_runs, load_run, read_description
 from sunport.agents.training import folder_name
 from sunport.data.scenario import Scenario
 from sunport.envs.policy import ObservationPolicy, Policy
+from sunport.leaderboard.baselines import BUILT_IN, usual_baselines
 from sunport.leaderboard.user_code import UserClass
 from sunport.model.episode import Episode
-from sunport.oracles.mpc.forecast import ForecastMPC
-from sunport.oracles.mpc.plugged_in import MPC, RobustMPC
 from sunport.support.digest import digest
 from sunport.support.errors import InputError, suggest
 
@@ -26,31 +24,6 @@ Source: TypeAlias = Run | AnyPolicy | type[AnyPolicy] | UserClass
 OPTIMAL = "optimal"
 BASELINES = "baselines"
 GUARD = "+guard"
-BUILT_IN: dict[str, type[Policy]] = {
-    "fcfs": rules.FirstComeFirstServed,
-    "edf": rules.EarliestDeadlineFirst,
-    "llf": rules.LeastLaxityFirst,
-    "pv-first": rules.PvFirst,
-    "price-first": rules.PriceFirst,
-    "random": rules.Random,
-    "uncoordinated": rules.Uncoordinated,
-    "follow-renewables": storage_rules.FollowRenewables,
-    "shave-peaks": storage_rules.ShavePeaks,
-    "mpc": MPC,
-    "mpc-robust": RobustMPC,
-    "mpc-forecast": ForecastMPC,
-}
-NAIVE = {"station": "fcfs", "carpark": "uncoordinated"}
-_PLANNERS = ["mpc", "mpc-robust", "mpc-forecast"]
-_BASELINES = {
-    "station": ["fcfs", "edf", "llf", "pv-first", "price-first", "random", *_PLANNERS],
-    "carpark": ["uncoordinated", "llf", "follow-renewables", "random", *_PLANNERS],
-}
-# Agents have the guard's help, so these get it too. docs/leaderboard.md says why these.
-_GUARDED_BASELINES = {
-    "station": ["edf", "price-first", "mpc"],
-    "carpark": ["follow-renewables", "mpc"],
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,23 +165,12 @@ def _built_ins(choices: list[Choice], scenario: Scenario) -> list[Entrant]:
     wanted: list[tuple[str, bool]] = []
     for choice in choices:
         if choice.source == BASELINES:
-            for_parts = _rules_for_parts(scenario)
-            guarded = _GUARDED_BASELINES[scenario.kind] + for_parts
-            guarded += ["llf"] if scenario.parts.beyond_battery else []
-            wanted += [(name, choice.guard) for name in _BASELINES[scenario.kind] + for_parts]
+            plain, guarded = usual_baselines(scenario)
+            wanted += [(name, choice.guard) for name in plain]
             wanted += [(name, True) for name in guarded]
         elif isinstance(choice.source, str):
             wanted.append((choice.source, choice.guard))
     return [built_in(name, guard) for name, guard in dict.fromkeys(wanted)]
-
-
-def _rules_for_parts(scenario: Scenario) -> list[str]:
-    parts = scenario.parts
-    # A car park's battery is there to follow the wind and the sun, not to shave peaks.
-    shaves = (
-        parts.demand_charge or parts.discharge or (parts.battery and scenario.kind == "station")
-    )
-    return ["follow-renewables"] * parts.battery + ["shave-peaks"] * shaves
 
 
 def _users_own(choices: list[Choice]) -> Iterator[Entrant]:

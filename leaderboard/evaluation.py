@@ -10,11 +10,11 @@ from sunport.agents.run_folder import Run
 from sunport.data.scenario import Scenario, load_scenario
 from sunport.envs.options import ScenarioLike
 from sunport.envs.policy import ObservationPolicy, Policy
+from sunport.leaderboard.baselines import NAIVE
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.cache import Cache
 from sunport.leaderboard.entrants import (
     BASELINES,
-    NAIVE,
     Choice,
     Entrant,
     PolicyLike,

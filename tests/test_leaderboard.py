@@ -15,7 +15,7 @@ from sunport.agents import rules
 from sunport.data import load_scenario
 from sunport.envs import Policy
 from sunport.leaderboard import evaluate, evaluation
-from sunport.leaderboard.entrants import BUILT_IN
+from sunport.leaderboard.baselines import BUILT_IN
 from sunport.leaderboard.tables import Table, latex, made_by, markdown
 from sunport.support.yaml_file import read_yaml
 

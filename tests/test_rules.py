@@ -5,7 +5,7 @@ import pytest
 from sites import episode_of, hourly_site, scenario_of
 
 from sunport.envs.rollout import roll_out
-from sunport.leaderboard.entrants import BUILT_IN
+from sunport.leaderboard.baselines import BUILT_IN
 from sunport.model import Battery
 
 

@@ -9,7 +9,7 @@ from sites import random_case, real_case
 from sunport.envs import ObservationPolicy
 from sunport.envs.actions import ACTION_MODES, action_space, mode_number
 from sunport.envs.rollout import replay, roll_out
-from sunport.leaderboard.entrants import BUILT_IN
+from sunport.leaderboard.baselines import BUILT_IN
 from sunport.model import CarLimits, Cars, settle
 from sunport.model.episode import SERIES
 from sunport.oracles import optimum

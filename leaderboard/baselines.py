@@ -1,0 +1,50 @@
+"""The built-in policies, and which of them a scenario's usual baselines are."""
+
+from sunport.agents import rules, storage_rules
+from sunport.data.scenario import Scenario
+from sunport.envs.policy import Policy
+from sunport.oracles.mpc.forecast import ForecastMPC
+from sunport.oracles.mpc.plugged_in import MPC, RobustMPC
+
+BUILT_IN: dict[str, type[Policy]] = {
+    "fcfs": rules.FirstComeFirstServed,
+    "edf": rules.EarliestDeadlineFirst,
+    "llf": rules.LeastLaxityFirst,
+    "pv-first": rules.PvFirst,
+    "price-first": rules.PriceFirst,
+    "random": rules.Random,
+    "uncoordinated": rules.Uncoordinated,
+    "follow-renewables": storage_rules.FollowRenewables,
+    "shave-peaks": storage_rules.ShavePeaks,
+    "mpc": MPC,
+    "mpc-robust": RobustMPC,
+    "mpc-forecast": ForecastMPC,
+}
+NAIVE = {"station": "fcfs", "carpark": "uncoordinated"}
+_PLANNERS = ["mpc", "mpc-robust", "mpc-forecast"]
+_BASELINES = {
+    "station": ["fcfs", "edf", "llf", "pv-first", "price-first", "random", *_PLANNERS],
+    "carpark": ["uncoordinated", "llf", "follow-renewables", "random", *_PLANNERS],
+}
+# Agents have the guard's help, so these get it too. docs/leaderboard.md says why these.
+_GUARDED_BASELINES = {
+    "station": ["edf", "price-first", "mpc"],
+    "carpark": ["follow-renewables", "mpc"],
+}
+
+
+def usual_baselines(scenario: Scenario) -> tuple[list[str], list[str]]:
+    """Those that play as they are, and those that also play with the guard."""
+    for_parts = _rules_for_parts(scenario)
+    guarded = _GUARDED_BASELINES[scenario.kind] + for_parts
+    guarded += ["llf"] if scenario.parts.beyond_battery else []
+    return _BASELINES[scenario.kind] + for_parts, guarded
+
+
+def _rules_for_parts(scenario: Scenario) -> list[str]:
+    parts = scenario.parts
+    # A car park's battery is there to follow the wind and the sun, not to shave peaks.
+    shaves = (
+        parts.demand_charge or parts.discharge or (parts.battery and scenario.kind == "station")
+    )
+    return ["follow-renewables"] * parts.battery + ["shave-peaks"] * shaves
