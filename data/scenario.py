@@ -1,15 +1,16 @@
 """Loading a scenario: its site, its episodes and their splits."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
+from sunport.data import changes
 from sunport.data.download import require_download
 from sunport.data.episodes import EpisodeBuilder, Period, periods
 from sunport.data.generators import (
@@ -22,24 +23,53 @@ from sunport.data.plausibility import more_cars_than_ports
 from sunport.data.readers import SessionSource
 from sunport.data.scenario_settings import MAX_DAYS, Kind, ScenarioSettings
 from sunport.model.episode import Episode
-from sunport.model.parts import Parts, parts_of
+from sunport.model.parts import Parts, in_words, parts_of
 from sunport.model.ports import MAX_PORTS
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.digest import digest
-from sunport.support.errors import InputError, MissingFileError, suggest
-from sunport.support.settings import find_yaml, validate
+from sunport.support.errors import DownloadNeededError, InputError, MissingFileError, suggest
+from sunport.support.settings import SHIPPED, find_yaml, validate
+from sunport.support.text import html_facts
 from sunport.support.yaml_file import read_yaml
 
 Split = Literal["train", "validation", "test", "all"]
 _SPLIT_CYCLE = ("train", "train", "train", "validation", "test")
 
 
+class Recipe(NamedTuple):
+    """How to load a scenario again. `source` is its file, or None for a mapping."""
+
+    name: str
+    source: Path | None
+    values: dict[str, Any]
+    overrides: dict[str, Any]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
-    """A site with its episodes. `notes` tells all that was dropped, filled or cut on the way.
+    """A site with its episodes. `load_scenario` makes one.
 
-    `history` is what a policy may learn from: the train split, or another scenario's.
+    Args:
+        name: What runs and reports call it. It lists any overrides.
+        kind: `station` or `carpark`.
+        site: The limits, the battery and the objective.
+        splits: The episodes of `train`, `validation` and `test`.
+        history: What a policy may learn from: the train split, or another scenario's.
+        history_name: That other scenario's name.
+        ports: The fewest slots that an environment offers.
+        currency: A label for costs.
+        generated: Whether some of the data is made up, not measured.
+        notes: All that was dropped, filled or cut on the way.
+        overrides: The keys that were changed in loading it.
+
+    Example:
+        ```python
+        from sunport.data import load_scenario
+
+        scenario = load_scenario("demo")
+        print(scenario.site.grid_limit_kw, scenario.episodes("test")[0])
+        ```
     """
 
     name: str
@@ -52,13 +82,39 @@ class Scenario:
     currency: str = "EUR"
     generated: bool = False
     notes: tuple[str, ...] = ()
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    # Not an argument, so that a copy made with `replace` does not claim to come from the file.
+    _recipe: Recipe | None = field(default=None, init=False)
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{len(episodes)} {split}" for split, episodes in self.splits.items())
-        return f"Scenario({self.name!r}, {self.kind}, episodes: {sizes})"
+        return f"Scenario({self.name!r}, {self.kind}, episodes: {self._sizes()})"
+
+    def _sizes(self) -> str:
+        return ", ".join(f"{len(episodes)} {split}" for split, episodes in self.splits.items())
+
+    def _repr_html_(self) -> str:
+        episodes = self.episodes()
+        facts = {
+            "Kind": self.kind,
+            "Episodes": self._sizes(),
+            "First and last": f"{episodes[0].name}, {episodes[-1].name}",
+            "Cars": f"{sum(len(episode.cars) for episode in episodes):,}",
+            "Slots": str(self.slots),
+            "Step, minutes": str(self.site.step_minutes),
+            "Grid limit, kW": f"{self.site.grid_limit_kw:,g}",
+            "Objective": self.site.objective,
+            "Parts": in_words([part for part, has in self.parts._asdict().items() if has])
+            or "none",
+            "Data": "some or all generated" if self.generated else "measured",
+        }
+        return html_facts(f"Scenario {self.name}", facts, self.notes)
 
     def episodes(self, split: str = "all") -> tuple[Episode, ...]:
-        """The episodes of `train`, `validation`, `test` or `all`, by date."""
+        """The episodes of a split, by date.
+
+        Args:
+            split: `train`, `validation`, `test` or `all`.
+        """
         if split not in get_args(Split):
             raise InputError(f"There is no split '{split}'. {suggest(split, get_args(Split))}")
         if split == "all":
@@ -95,19 +151,48 @@ class Scenario:
 
     @cached_property
     def data_hash(self) -> str:
+        """A fingerprint of the site and every episode."""
         return digest([self.site, list(self.splits.items())])
 
 
-def load_scenario(scenario: str | Path | Mapping[str, Any] | Scenario) -> Scenario:
-    """Load a shipped scenario by name, a scenario file, or the same keys as a mapping.
+def load_scenario(
+    scenario: str | Path | Mapping[str, Any] | Scenario, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Load a scenario, with some of its keys changed if you like. Nothing is downloaded here.
 
-    In a mapping, `frame` may take the place of `file`. Nothing is downloaded here.
+    Args:
+        scenario: A shipped name, a YAML file, the same keys as a mapping, or a loaded scenario.
+            In a mapping, `frame` may take the place of `file`.
+        overrides: New values by dotted key. `None` removes a key, and paths are relative to the
+            working folder. The scenario's name then lists them.
+
+    Raises:
+        InputError: A key is unknown, a value is impossible, or a file cannot be read.
+
+    Example:
+        ```python
+        from sunport.data import load_scenario
+
+        scenario = load_scenario("demo", {"site.grid_limit_kw": 80})
+        print(scenario.name)  # demo with site.grid_limit_kw=80
+        ```
     """
+    overrides = changes.checked_overrides(overrides)
     if isinstance(scenario, Scenario):
-        return scenario
-    if isinstance(scenario, Mapping):
-        return _load("custom", dict(scenario), "scenario")
-    return load_variant(scenario, "", lambda values: values)
+        if not overrides:
+            return scenario
+        if scenario._recipe is None:
+            raise InputError(
+                f"Scenario '{scenario.name}' was built or changed in Python, so it has no keys to "
+                "override. Give a name, a file or a mapping."
+            )
+        recipe = scenario._recipe
+    elif isinstance(scenario, Mapping):
+        values = changes.extended(dict(scenario), "scenario")
+        recipe = Recipe("custom", None, changes.anchored(values, Path()), {})
+    else:
+        recipe = _read(find_yaml(scenario, "scenarios", "scenario"))
+    return _follow(recipe._replace(overrides=changes.combined(recipe.overrides, overrides)))
 
 
 def load_variant(
@@ -115,7 +200,32 @@ def load_variant(
 ) -> Scenario:
     """Load a scenario with its file's keys changed, under its name plus `suffix`."""
     path = find_yaml(scenario, "scenarios", "scenario")
-    return _load(path.stem + suffix, change(read_yaml(path)), path)
+    return _load(path.stem + suffix, change(_read(path).values), path)
+
+
+def _read(path: Path) -> Recipe:
+    values, shipped = read_yaml(path), SHIPPED / "scenarios" / f"{path.stem}.yaml"
+    poses = "extends" in values and shipped.is_file() and not shipped.samefile(path)
+    return Recipe(path.stem + " (own file)" * poses, path, changes.extended(values, path), {})
+
+
+def _follow(recipe: Recipe) -> Scenario:
+    overrides, source = changes.recorded(recipe.overrides), recipe.source or "scenario"
+    values = changes.changed(recipe.values, recipe.overrides, source)
+    try:
+        loaded = _load(recipe.name, values, source)
+    except InputError as error:
+        if not overrides or isinstance(error, DownloadNeededError):
+            raise
+        raise type(error)(f"With {changes.in_words(overrides)}: {error}") from None
+    notes = loaded.notes
+    if overrides and loaded.history_name and "history" not in overrides:
+        notes += (f"The overrides do not apply to the history, '{loaded.history_name}'.",)
+    name = changes.changed_name(recipe.name, overrides)
+    loaded = replace(loaded, name=name, overrides=overrides, notes=notes)
+    file = recipe.source and recipe.source.absolute()
+    object.__setattr__(loaded, "_recipe", recipe._replace(source=file))
+    return loaded
 
 
 def _load(name: str, values: dict[str, Any], source: str | Path) -> Scenario:
@@ -187,9 +297,8 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
 
 def _history(settings: ScenarioSettings, source: str | Path) -> tuple[Episode, ...]:
     name = str(settings.history)
-    beside = source.parent / name if isinstance(source, Path) else Path(name)
-    path = find_yaml(beside if beside.is_file() else name, "scenarios", "scenario")
-    values = read_yaml(path)
+    path = changes.find_scenario(name, source.parent if isinstance(source, Path) else Path())
+    values = _read(path).values
     if values.get("history"):
         raise InputError(f"{source}: history: '{name}' has no train split. Name one that has.")
     other = _load(path.stem, values, path)

@@ -1,7 +1,10 @@
-"""Reading users' files, and turning their bytes into text."""
+"""Users' text: reading it from their files, and showing it in tables and file names."""
 
 import codecs
 import re
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
 from pathlib import Path
 
 from sunport.support.errors import InputError, MissingFileError
@@ -15,6 +18,8 @@ _MARKS = (
 )
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _CONTROL = re.compile("[\0-\x08\x0e-\x1f]")
+# Windows ends a whole path at 260 characters.
+_LONGEST_FILE_NAME = 120
 
 
 def read_bytes(path: Path, limit_bytes: int, mend: str) -> bytes:
@@ -65,3 +70,54 @@ def _unicode_encoding(content: bytes) -> str:
     if head[::2].count(0) > len(head) / 4:
         return "utf-16-be"
     return "utf-8"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def printable(text: str) -> str:
+    """A control character in a user's name must not reach the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def file_name(text: str) -> str:
+    """The text as a name that every system allows for a file. Long ones stay distinct."""
+    name = "".join(c if c.isalnum() or c in "-_.=" else "_" for c in text)
+    if len(name) <= _LONGEST_FILE_NAME:
+        return name
+    half = _LONGEST_FILE_NAME // 2 - 5
+    return f"{name[:half]}-{zlib.crc32(name.encode()):08x}-{name[-half:]}"
+
+
+def text_table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> str:
+    """Columns lined up for a terminal: the first to the left, and the others to the right."""
+    rows = [[printable(cell) for cell in row] for row in (header, *lines)]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return "\n".join(
+        "  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip() for row in rows
+    )
+
+
+def html_table(
+    caption: str, header: Sequence[str], lines: Iterable[Sequence[str]], notes: Iterable[str] = ()
+) -> str:
+    """A table for a notebook, in which all text stays text."""
+
+    def row(tag: str, cells: Sequence[str]) -> str:
+        starts = [f'<{tag} style="text-align: left">', *[f"<{tag}>"] * len(cells)]
+        parts = (f"{start}{escape(one)}</{tag}>" for start, one in zip(starts, cells, strict=False))
+        return f"<tr>{''.join(parts)}</tr>"
+
+    head = f"<thead>{row('th', header)}</thead>" if header else ""
+    # The classes keep a notebook from reading two dollar signs as a formula.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{escape(caption)}</strong></p>'
+        f"<table>{head}<tbody>{''.join(row('td', line) for line in lines)}</tbody></table>"
+        f"{''.join(f'<p><small>{escape(note)}</small></p>' for note in notes)}</div>"
+    )
+
+
+def html_facts(caption: str, facts: Mapping[str, str], notes: Iterable[str] = ()) -> str:
+    """The same, with a line for each name and its value."""
+    return html_table(caption, (), facts.items(), notes)

@@ -1,0 +1,200 @@
+"""Changing a scenario's keys: `extends` in a file, and overrides by dotted key."""
+
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path, PurePath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from sunport.support.errors import InputError
+from sunport.support.settings import find_yaml
+from sunport.support.yaml_file import read_yaml
+
+FRAME = "<a pandas frame>"
+"""What stands for a frame wherever keys are recorded."""
+
+_DATA_SECTIONS = ("sessions", "prices", "solar", "wind", "load", "carbon")
+_ORIGINS = {"file", "frame", "generate", "tariff"}
+_LONGEST_VALUE = 60
+
+
+def find_scenario(name: str | Path, folder: Path) -> Path:
+    """The file of this name in the folder, or else the shipped scenario."""
+    return find_yaml(folder / name if (folder / name).is_file() else name, "scenarios", "scenario")
+
+
+def extended(
+    values: dict[str, Any], source: str | Path, seen: tuple[Path, ...] = ()
+) -> dict[str, Any]:
+    """A scenario's keys, with those of the scenario that it `extends` filled in."""
+    if "extends" not in values:
+        return values
+    own = dict(values)
+    name = own.pop("extends")
+    if not isinstance(name, str | Path):
+        raise InputError(f"{source}: extends: name one scenario or file, not {name!r:.60}.")
+    try:
+        path = find_scenario(name, source.parent if isinstance(source, Path) else Path())
+    except InputError as error:
+        raise InputError(f"{source}: extends: {error}") from None
+    if path.resolve() in seen:
+        raise InputError(f"{source}: extends: '{name}' leads back to this file. Name another.")
+    base = extended(read_yaml(path), path, (*seen, path.resolve()))
+    return changed(anchored(base, path.parent), own, source)
+
+
+def changed(
+    values: dict[str, Any], changes: Mapping[str, Any], source: str | Path
+) -> dict[str, Any]:
+    """A copy with these dotted keys set. A section is set before the keys inside it."""
+    for key in sorted(changes, key=str):
+        parts = str(key).split(".")
+        if not all(parts):
+            raise InputError(f"{source}: '{key}' is no key. Write it as in site.grid_limit_kw.")
+        value, section = changes[key], values.get(parts[0])
+        if parts[0] in _DATA_SECTIONS and isinstance(section, Mapping):
+            if len(parts) == 1 and isinstance(value, Mapping) and _ORIGINS & set(value):
+                # The old file's columns, units and shift would misread the new one.
+                values = values | {parts[0]: {}}
+            elif len(parts) == 2 and parts[1] in _ORIGINS - set(section):
+                raise InputError(
+                    f"{source}: '{parts[0]}' has no '{parts[1]}' to change. Replace the whole "
+                    f"section: set {parts[0]} to {{{parts[1]}: ...}}."
+                )
+        values = _set(values, parts, value, f"{source}: {key}")
+    return values
+
+
+def _set(section: Any, parts: list[str], value: Any, where: str) -> Any:
+    first, *rest = parts
+    if isinstance(section, list | tuple):
+        if not (first.isdecimal() and int(first) < len(section)):
+            raise InputError(
+                f"{where}: '{first}' is no place in a list of {len(section)}. Count from 0."
+            )
+        items = list(section)
+        items[int(first)] = _new_value(items[int(first)], rest, value, where)
+        return items
+    if isinstance(section, BaseModel):
+        section = _given_keys(section)
+    if not isinstance(section, Mapping | None):
+        raise InputError(f"{where}: {section!r:.60} is one value, with no '{first}'. Set it whole.")
+    keys = dict(section or {})
+    # YAML reads a group called 1 as a number.
+    key = next((known for known in keys if str(known) == first), first)
+    if value is None and not rest and key in keys:
+        del keys[key]
+    else:
+        keys[key] = _new_value(keys.get(key), rest, value, where)
+    return keys
+
+
+def _new_value(old: Any, rest: list[str], value: Any, where: str) -> Any:
+    if rest:
+        return _set(old, rest, value, where)
+    if not (isinstance(value, Mapping) and isinstance(old, Mapping | BaseModel)):
+        return value
+    for key, inner in value.items():
+        old = _set(old, [str(key)], inner, where)
+    return old
+
+
+def _given_keys(settings: BaseModel) -> dict[str, Any]:
+    return {key: value for key, value in settings if key in settings.model_fields_set}
+
+
+def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The same keys, dotted or not, with paths that no longer depend on this folder."""
+
+    def anchor(parts: list[str], value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: anchor([*parts, str(key)], inner) for key, inner in value.items()}
+        is_file = parts[0] in _DATA_SECTIONS and parts[1:2] == ["file"]
+        if is_file and isinstance(value, list | tuple):
+            return [anchor(parts, one) for one in value]
+        if not isinstance(value, str | Path) or str(value).startswith(("${", "~")):
+            return value
+        if is_file or (parts in (["history"], ["extends"]) and (folder / value).is_file()):
+            return str((folder / value).absolute())
+        return value
+
+    return {key: anchor(str(key).split("."), value) for key, value in values.items()}
+
+
+def checked_overrides(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Overrides as they are applied: their paths are relative to the working folder."""
+    if overrides is None:
+        return {}
+    if not isinstance(overrides, Mapping) or not all(isinstance(key, str) for key in overrides):
+        raise InputError(
+            f"Give overrides as in {{'site.grid_limit_kw': 80}}, not {overrides!r:.60}."
+        )
+    if "extends" in overrides:
+        raise InputError("'extends' cannot be overridden. Give that scenario in this one's place.")
+    return anchored(_plain(overrides, keep_frames=True), Path())
+
+
+def combined(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
+    """One set of overrides that does what these two do in turn."""
+    result = dict(earlier)
+    for key, value in sorted(later.items()):
+        inside = {old: result.pop(old) for old in list(result) if old.startswith(f"{key}.")}
+        replaces = not isinstance(value, Mapping) or (
+            key in _DATA_SECTIONS and _ORIGINS & set(value)
+        )
+        if replaces or not (inside or isinstance(result.get(key), Mapping)):
+            result[key] = value
+        else:
+            parts = {f"{key}.{part}": inner for part, inner in value.items()}
+            result = combined(result | inside, parts)
+    return dict(sorted(result.items()))
+
+
+def recorded(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys as JSON and YAML can hold them."""
+    return dict(_plain(values, keep_frames=False))
+
+
+def _plain(value: Any, keep_frames: bool) -> Any:
+    if isinstance(value, BaseModel):
+        value = _given_keys(value)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(inner, keep_frames) for key, inner in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(inner, keep_frames) for inner in value]
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return value if keep_frames else FRAME
+    if isinstance(value, np.generic):
+        return value.item()
+    return str(value) if isinstance(value, date | PurePath) else value
+
+
+def in_words(overrides: Mapping[str, Any]) -> str:
+    """Recorded overrides, briefly, as in `site.grid_limit_kw=80, site.pv_kwp=30`."""
+    return ", ".join(f"{key}={value_in_words(value)}" for key, value in overrides.items())
+
+
+def value_in_words(value: Any) -> str:
+    if isinstance(value, Mapping):
+        text = "{" + ", ".join(f"{key}: {value_in_words(one)}" for key, one in value.items()) + "}"
+    elif isinstance(value, list):
+        text = "[" + ", ".join(map(value_in_words, value)) + "]"
+    elif isinstance(value, str):
+        text = Path(value).name if Path(value).is_absolute() else value
+    elif isinstance(value, bool | None):
+        text = "null" if value is None else str(value).lower()
+    else:
+        text = str(value).removesuffix(".0")
+    return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 1] + "…"
+
+
+def changed_name(name: str, overrides: Mapping[str, Any]) -> str:
+    return f"{name} with {in_words(overrides)}" if overrides else name
+
+
+def base_name(name: str, overrides: Mapping[str, Any]) -> str:
+    """The name of the scenario that was changed."""
+    return name.removesuffix(changed_name("", overrides))
