@@ -1,6 +1,7 @@
 """A batch of environments on one kernel. A single environment is a batch of one."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sunport.data.scenario import Scenario
 from sunport.envs.actions import action_space, mode_number, observation_space
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.calls import ALL_VALID, KEEP, RANDOM, entry_points
+from sunport.envs.names import observation_names
 from sunport.envs.tables import is_real, pack, real_arrays, site_record
 from sunport.model.episode import Episode
 from sunport.model.parts import parts_of
@@ -78,8 +80,12 @@ class Batch:
         self._observations_shape = (size, *self.observation_space.shape)
         self.final_observations = np.zeros(self._observations_shape, np.float32)
         self.port_kw = np.zeros((size, slots if record_ports else 0))
-        self._started = False
+        self._started, self._by_slot = False, mode >= at.PORTS_MODE
         self.seed_all(np.random.default_rng())
+
+    @cached_property
+    def observation_names(self) -> tuple[str, ...]:
+        return observation_names(self._by_slot, self.scenario.slots, self.scenario.parts)
 
     def seed(self, env: int, seed: int) -> None:
         generator, _ = seeding.np_random(seed)
@@ -110,6 +116,15 @@ class Batch:
 
     def episode(self, env: int) -> Episode:
         return self.episodes[int(self.states["episode"][env])]
+
+    def signal_episode(self, env: int) -> Episode:
+        """The episode whose prices and weather are in use: another one, if it is recombined."""
+        first_rows = self.tables.episodes[:, at.FIRST_ROW]
+        return self.episodes[int(np.searchsorted(first_rows, self.states["signal_row"][env]))]
+
+    def require_started(self, call: str) -> None:
+        if not self._started:
+            raise ResetNeeded(f"Call reset() before {call}().")
 
     def _find(self, day: object) -> int:
         """The index of the episode that starts on this date."""
@@ -178,8 +193,7 @@ class Batch:
     def render(self, env: int) -> NDArray[np.uint8]:
         from sunport.envs.render import draw  # matplotlib is slow to import
 
-        if not self._started:
-            raise ResetNeeded("Call reset() before render().")
+        self.require_started("render")
         state = self.states[env]
         signals = self.tables.signals[state["signal_row"] :][: state["n_steps"] + 1]
         site = self.scenario.site

@@ -11,15 +11,20 @@ from sunport.envs.batch import Batch
 from sunport.support.errors import InputError
 
 ScenarioLike: TypeAlias = str | Path | Mapping[str, Any] | Scenario
+Overrides: TypeAlias = Mapping[str, Any]
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 8}
 _DEFAULT_SCENARIOS = {"station": "demo", "carpark": "carpark"}
-_IDS = {"station": "sunport/Station-v0", "carpark": "sunport/CarPark-v0"}
+ENV_IDS = {"station": "sunport/Station-v0", "carpark": "sunport/CarPark-v0"}
 
 
-def scenario_of_kind(scenario: ScenarioLike | None, kind: str) -> Scenario:
-    loaded = load_scenario(_DEFAULT_SCENARIOS[kind] if scenario is None else scenario)
+def scenario_of_kind(
+    scenario: ScenarioLike | None, kind: str, overrides: Overrides | None
+) -> Scenario:
+    loaded = load_scenario(_DEFAULT_SCENARIOS[kind] if scenario is None else scenario, overrides)
     if loaded.kind != kind:
-        raise InputError(f"Scenario '{loaded.name}' is a {loaded.kind}. Use {_IDS[loaded.kind]}.")
+        raise InputError(
+            f"Scenario '{loaded.name}' is a {loaded.kind}. Use {ENV_IDS[loaded.kind]}."
+        )
     return loaded
 
 

@@ -14,7 +14,7 @@ from sunport.data.scenario import load_scenario
 from sunport.envs.actions import ActionMode, mode_number
 from sunport.envs.batch import Batch
 from sunport.envs.kernel import layout as at
-from sunport.envs.options import ScenarioLike, checked_render_mode
+from sunport.envs.options import Overrides, ScenarioLike, checked_render_mode
 from sunport.support.arrays import Floats, Floats32
 
 __all__ = ["SB3VecEnv"]
@@ -23,9 +23,29 @@ __all__ = ["SB3VecEnv"]
 class SB3VecEnv(VecEnv):
     """`num_envs` environments of any scenario, reset in the step in which they end.
 
-    For training, `shaping` adds back what the energy delivered usually costs, a bill that no
-    action can avoid, and `reward_scale` multiplies the result. The `episode` entry of the last
-    info holds the plain return, as with a `Monitor`.
+    The `episode` entry of the last info holds the plain return, as with a `Monitor`.
+
+    Args:
+        num_envs: How many environments step together.
+        scenario: A shipped name, a file, a mapping of its keys, or a loaded scenario.
+        action: `site`, `levels`, `ports` or `onoff`.
+        split: The episodes to draw from: `train`, `validation`, `test` or `all`.
+        deadline_guard: Whether the gate charges cars that can wait no longer.
+        recombine: Whether to draw an episode's cars and its prices and weather from different days.
+        shaping: Whether to add back what the energy delivered usually costs. No action can avoid
+            that bill, so it only hides what an action changes.
+        reward_scale: Multiplies the reward, after any shaping.
+        render_mode: `rgb_array`, or none.
+        overrides: New values for the scenario's keys, such as `{"site.grid_limit_kw": 80}`.
+
+    Example:
+        ```python
+        from stable_baselines3 import A2C
+        from sunport.envs.sb3 import SB3VecEnv
+
+        envs = SB3VecEnv(16, "demo", shaping=True)
+        model = A2C("MlpPolicy", envs, device="cpu").learn(800)
+        ```
     """
 
     def __init__(
@@ -40,9 +60,10 @@ class SB3VecEnv(VecEnv):
         shaping: bool = False,
         reward_scale: float = 1.0,
         render_mode: str | None = None,
+        overrides: Overrides | None = None,
     ) -> None:
         self.render_mode = checked_render_mode(render_mode)
-        self.scenario = load_scenario(scenario)
+        self.scenario = load_scenario(scenario, overrides)
         self._batch = Batch(
             self.scenario,
             self.scenario.episodes(split),
@@ -58,6 +79,11 @@ class SB3VecEnv(VecEnv):
         self._shaping, self._reward_scale = shaping, reward_scale
         self._return_and_length = np.zeros((num_envs, 2))
         super().__init__(num_envs, self._batch.observation_space, self._batch.action_space)
+
+    @property
+    def observation_names(self) -> tuple[str, ...]:
+        """A name for each column of the observations."""
+        return self._batch.observation_names
 
     def _skips_idle_steps(self) -> bool:
         return False

@@ -13,11 +13,15 @@ from sunport.envs.kernel import layout as at
 from sunport.envs.options import (
     RENDER_METADATA,
     DrawsFromNpRandom,
+    Overrides,
     ScenarioLike,
     checked_render_mode,
     scenario_of_kind,
 )
-from sunport.support.arrays import Floats32
+from sunport.envs.policy import View
+from sunport.envs.reward_parts import reward_parts
+from sunport.envs.viewing import Viewer
+from sunport.support.arrays import Floats, Floats32
 
 
 class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
@@ -66,6 +70,26 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
     Mixed cars, circuits, discharge, a building, a demand charge and carbon add to the actions, the
     observation, the reward and the info, each only where the scenario has it. docs/real-sites.md
     lists them.
+
+    Args:
+        scenario: A shipped name, a file, a mapping of its keys, or a loaded scenario. `demo` if
+            left out.
+        action: `site`, `levels`, `ports` or `onoff`.
+        split: The episodes to draw from: `train`, `validation`, `test` or `all`.
+        deadline_guard: Whether the gate charges cars that can wait no longer.
+        recombine: Whether to draw an episode's cars and its prices and weather from different days.
+        render_mode: `rgb_array`, or none.
+        overrides: New values for the scenario's keys, such as `{"site.grid_limit_kw": 80}`.
+
+    Example:
+        ```python
+        import gymnasium as gym
+        import sunport.envs
+
+        env = gym.make("sunport/Station-v0", scenario="demo", overrides={"site.pv_kwp": 90})
+        observation, info = env.reset(seed=0)
+        observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
+        ```
     """
 
     metadata = RENDER_METADATA
@@ -80,10 +104,11 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
         deadline_guard: bool = True,
         recombine: bool = False,
         render_mode: str | None = None,
+        overrides: Overrides | None = None,
     ) -> None:
         self.render_mode = checked_render_mode(render_mode)
         self._by_slot = mode_number(action) >= at.PORTS_MODE
-        self.scenario = scenario_of_kind(scenario, self._kind)
+        self.scenario = scenario_of_kind(scenario, self._kind, overrides)
         self._batch = Batch(
             self.scenario,
             self.scenario.episodes(split),
@@ -98,18 +123,63 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
         self.action_space = self._batch.action_space
         self.observation_space = self._batch.observation_space
         self._ended = False
+        self._viewer: Viewer | None = None
+        self._outcomes: Floats | None = None
+
+    @property
+    def observation_names(self) -> tuple[str, ...]:
+        """A name for each entry of the observation, such as `price` or `slot_3.laxity`."""
+        return self._batch.observation_names
+
+    def view(self) -> View:
+        """The site now, in kW and kWh: all that a `Policy` sees before the next step.
+
+        Example:
+            ```python
+            from sunport.envs import StationEnv
+
+            env = StationEnv("demo")
+            env.reset(seed=0)
+            print(env.view().price_per_kwh[:4])
+            ```
+        """
+        self._batch.require_started("view")
+        self._viewer = self._viewer or Viewer(self._batch)
+        return self._viewer.view()
+
+    def reward_parts(self) -> dict[str, float]:
+        """The last step's reward in parts that sum to it.
+
+        The keys are always `energy`, `carbon`, `demand_charge`, `wear`, `ramp`, `unmet` and
+        `battery_shortfall`. A cost is negative, and a part that the site lacks is zero.
+
+        Example:
+            ```python
+            from sunport.envs import StationEnv
+
+            env = StationEnv("demo")
+            env.reset(seed=0)
+            env.step(env.action_space.sample())
+            print(env.reward_parts()["energy"])
+            ```
+        """
+        if self._outcomes is None:
+            raise ResetNeeded("There is no reward yet. Call step() before reward_parts().")
+        return reward_parts(self._batch, self._outcomes[0])
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
+        """Start a random episode of the split, or the one that `options={"day": DATE}` names."""
         chosen = self._batch.choose(options)
         super().reset(seed=seed)
         if seed is not None:
             self._batch.seed(0, seed)
-        self._ended = False
+        self._ended, self._viewer, self._outcomes = False, None, None
         return self._batch.reset(chosen)[0], {"day": self._batch.episode(0).name}
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        """Pass an action through the gate, apply it and price it."""
         if self._ended:
             raise ResetNeeded("The episode has ended. Call reset().")
         observations, outcomes, ended = self._batch.step(action, ())
@@ -117,10 +187,11 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
         info = dict(zip(self._batch.info_keys, figures, strict=True))
         if self._by_slot:
             info["port_kw"] = self._batch.port_kw[0].copy()
-        self._ended = ended.item()
+        self._ended, self._outcomes = ended.item(), outcomes
         return observations[0], reward, self._ended, False, info
 
     def render(self) -> NDArray[np.uint8] | None:
+        """A picture of the site now, if the environment has a `render_mode`."""
         return self._batch.render(0) if self.render_mode else None
 
 
@@ -147,6 +218,20 @@ class CarParkEnv(StationEnv):
     ## End
 
     The episode runs to the scenario's horizon.
+
+    Args:
+        scenario: A scenario of the kind `carpark`; the shipped `carpark` if left out. The other
+            arguments are those of `StationEnv`.
+
+    Example:
+        ```python
+        import gymnasium as gym
+        import sunport.envs
+
+        env = gym.make("sunport/CarPark-v0", overrides={"last_day": "2023-01-15"})
+        observation, info = env.reset(seed=0)
+        observation, reward, terminated, truncated, info = env.step([0.5, -0.2])  # cars, battery
+        ```
     """
 
     _kind = "carpark"

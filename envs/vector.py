@@ -15,6 +15,7 @@ from sunport.envs.kernel.calls import KEEP, RANDOM
 from sunport.envs.options import (
     RENDER_METADATA,
     DrawsFromNpRandom,
+    Overrides,
     ScenarioLike,
     checked_render_mode,
     scenario_of_kind,
@@ -33,8 +34,31 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
     """`num_envs` of `StationEnv`, equal step for step to Gymnasium's `SyncVectorEnv` of them.
 
     `reset(seed=s)` seeds environment `i` with `s + i`. The option `day` takes one date or one for
-    each environment. `threads` splits the batch over cores and changes no result.
-    `max_episode_steps` truncates episodes, as Gymnasium's `TimeLimit` does.
+    each environment.
+
+    Args:
+        num_envs: How many environments step together.
+        scenario: A shipped name, a file, a mapping of its keys, or a loaded scenario. `demo` if
+            left out.
+        action: `site`, `levels`, `ports` or `onoff`.
+        split: The episodes to draw from: `train`, `validation`, `test` or `all`.
+        deadline_guard: Whether the gate charges cars that can wait no longer.
+        recombine: Whether to draw an episode's cars and its prices and weather from different days.
+        render_mode: `rgb_array`, or none.
+        autoreset_mode: Any of Gymnasium's three.
+        threads: Over how many cores to split the batch. It changes no result.
+        max_episode_steps: Truncates episodes, as Gymnasium's `TimeLimit` does.
+        overrides: New values for the scenario's keys, such as `{"site.grid_limit_kw": 80}`.
+
+    Example:
+        ```python
+        import gymnasium as gym
+        import sunport.envs
+
+        envs = gym.make_vec("sunport/Station-v0", num_envs=64, scenario="demo")
+        observations, info = envs.reset(seed=0)
+        observations, rewards, terminated, truncated, info = envs.step(envs.action_space.sample())
+        ```
     """
 
     metadata: dict[str, Any] = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -53,6 +77,7 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int = 1,
         max_episode_steps: int | None = None,
+        overrides: Overrides | None = None,
     ) -> None:
         # Gymnasium's own way to say "no limit" is -1.
         self._most_steps = None if max_episode_steps == -1 else max_episode_steps
@@ -64,7 +89,7 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         self.metadata = {**self.metadata, "autoreset_mode": AutoresetMode(autoreset_mode)}
         self._autoreset = _AUTORESET[AutoresetMode(autoreset_mode)]
         self._by_slot = mode_number(action) >= at.PORTS_MODE
-        self.scenario = scenario_of_kind(scenario, self._kind)
+        self.scenario = scenario_of_kind(scenario, self._kind, overrides)
         self._batch = Batch(
             self.scenario,
             self.scenario.episodes(split),
@@ -86,6 +111,11 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         self._mask_keys = tuple(f"_{key}" for key in self._batch.info_keys)
         self._ended = np.zeros(num_envs, np.bool_)
         self._steps_taken = np.zeros(num_envs, np.int64)
+
+    @property
+    def observation_names(self) -> tuple[str, ...]:
+        """A name for each column of the observations."""
+        return self._batch.observation_names
 
     def reset(
         self,
@@ -179,6 +209,21 @@ def _only(info: dict[str, Any], mask: Bools) -> dict[str, Any]:
 
 
 class CarParkVectorEnv(StationVectorEnv):
-    """`num_envs` of `CarParkEnv`. See `StationVectorEnv`."""
+    """`num_envs` of `CarParkEnv`.
+
+    Args:
+        num_envs: How many environments step together.
+        scenario: A scenario of the kind `carpark`; the shipped `carpark` if left out. The other
+            arguments are those of `StationVectorEnv`.
+
+    Example:
+        ```python
+        import gymnasium as gym
+        import sunport.envs
+
+        envs = gym.make_vec("sunport/CarPark-v0", num_envs=8, overrides={"last_day": "2023-01-15"})
+        observations, info = envs.reset(seed=0)
+        ```
+    """
 
     _kind = "carpark"

@@ -15,24 +15,25 @@ from sunport.support.arrays import Floats, Ints
 
 
 class Viewer:
-    """Looks into a batch of one environment with `ports` actions."""
+    """Looks into the episode that a batch of one environment is in, or starts with."""
 
     def __init__(self, batch: Batch) -> None:
-        self._batch, self._site, self._episode = batch, batch.scenario.site, batch.episodes[0]
+        self._batch, self._site = batch, batch.scenario.site
+        self._episode, self._signals = batch.episode(0), batch.signal_episode(0)
         self._limits = limits_of(self._site, self._episode.cars)
         self._wiring, self._groups = wiring_of(self._site), self._limits.groups(self._site)
         times = self._episode.local_times(self._site.step_minutes)
         self._clock = list(zip(times.hour + times.minute / 60, times.day_of_week, strict=True))
 
     def action(self, car: Ints, command: Command) -> Floats:
-        """The batch's action for a command to these cars of the episode."""
+        """The `ports` action for a command to these cars of the episode."""
         slot, slots = self._episode.cars.slots[car], self._batch.scenario.slots
         car_kw = np.asarray(command.car_kw, np.float64)
         limits = self._limits.of(car)
         return ports_action(self._site, limits, slot, slots, car_kw, command.battery_kw)[None]
 
     def view(self) -> View:
-        site, episode, batch = self._site, self._episode, self._batch
+        site, episode, signals, batch = self._site, self._episode, self._signals, self._batch
         cars, state = episode.cars, batch.states[0]
         step = int(state["step"])
         car = np.flatnonzero((cars.arrival_step < step + 1) & (cars.departure_step > step))
@@ -50,12 +51,14 @@ class Viewer:
         arrival_steps_left = max(episode.period_steps - step, 0)
         billed_steps = arrival_steps_left if site.demand_charge_per_kw else 0
         ahead = np.arange(max(steps_left, LOOKAHEAD_HOURS * site.steps_per_hour, billed_steps))
-        now = np.full_like(ahead, step)
+        # The series may stop with the episode's last step.
+        now = np.full_like(ahead, min(step, len(signals.pv_kw) - 1))
+        local_hour, weekday = self._clock[min(step, len(self._clock) - 1)]
         view = View(
             site=site,
             step=step,
-            local_hour=float(self._clock[step][0]),
-            weekday=int(self._clock[step][1]),
+            local_hour=float(local_hour),
+            weekday=int(weekday),
             arrival_steps_left=arrival_steps_left,
             steps_left=steps_left,
             car=car,
@@ -65,8 +68,8 @@ class Viewer:
             remaining_kwh=rows[at.NEED] * site.port_step_kwh,
             room_kwh=rows[at.ROOM] * site.port_step_kwh,
             max_kw=site.port_kw * share,
-            price_per_kwh=episode.expected_price(now, ahead),
-            generation_kw=episode.expected_generation_kw(now, ahead),
+            price_per_kwh=signals.expected_price(now, ahead),
+            generation_kw=signals.expected_generation_kw(now, ahead),
             stored_kwh=float(state["stored"]) * site.port_kw * site.step_hours,
             battery_kw=float(state["battery"]) * site.port_kw,
             net_kw=float(state["net"]) * site.port_kw,
@@ -78,8 +81,8 @@ class Viewer:
             view,
             max_kw=details.limits.tapered_kw(np.arange(len(car)), np.zeros(len(car))) * share,
             details=details,
-            building_kw=episode.expected_building_kw(now, ahead),
-            carbon_kg_per_kwh=episode.expected_carbon(now, ahead),
+            building_kw=signals.expected_building_kw(now, ahead),
+            carbon_kg_per_kwh=signals.expected_carbon(now, ahead),
             peak_kw=float(batch.scratch[0, at.SITE_METER, at.PEAK]) * site.port_kw,
         )
 
