@@ -5,6 +5,7 @@ import gymnasium
 from sunport.envs.policy import Briefing, CarDetails, Command, ObservationPolicy, Policy, View
 from sunport.envs.single import CarParkEnv, StationEnv
 from sunport.envs.vector import CarParkVectorEnv, StationVectorEnv
+from sunport.envs.wrapped import WrappedAgent
 
 __all__ = [
     "Briefing",
@@ -17,6 +18,7 @@ __all__ = [
     "StationEnv",
     "StationVectorEnv",
     "View",
+    "WrappedAgent",
 ]
 
 for _name in ("Station", "CarPark"):

@@ -80,12 +80,12 @@ class Batch:
         self._observations_shape = (size, *self.observation_space.shape)
         self.final_observations = np.zeros(self._observations_shape, np.float32)
         self.port_kw = np.zeros((size, slots if record_ports else 0))
-        self._started, self._by_slot = False, mode >= at.PORTS_MODE
+        self._started, self.by_slot = False, mode >= at.PORTS_MODE
         self.seed_all(np.random.default_rng())
 
     @cached_property
     def observation_names(self) -> tuple[str, ...]:
-        return observation_names(self._by_slot, self.scenario.slots, self.scenario.parts)
+        return observation_names(self.by_slot, self.scenario.slots, self.scenario.parts)
 
     def seed(self, env: int, seed: int) -> None:
         generator, _ = seeding.np_random(seed)

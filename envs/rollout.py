@@ -12,10 +12,11 @@ from sunport.data.scenario import Scenario
 from sunport.envs.batch import Batch
 from sunport.envs.kernel import layout as at
 from sunport.envs.policy import Briefing, Command, ObservationPolicy, Policy
+from sunport.envs.scored import ScoredEnv, SteppingPolicy
 from sunport.envs.viewing import Viewer
 from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule
-from sunport.support.arrays import Floats32
+from sunport.support.arrays import Floats, Floats32
 from sunport.support.errors import InputError
 
 # Bounds the memory of a batch of month-long episodes at a large site.
@@ -37,6 +38,8 @@ def roll_out(
 ) -> list[Rollout]:
     if isinstance(policy, Policy):
         return [_roll_out_by_view(policy, scenario, episode) for episode in episodes]
+    if isinstance(policy, SteppingPolicy):
+        return [_roll_out_by_env(policy, scenario, episode) for episode in episodes]
     longest = max(episode.n_steps for episode in episodes)
     size = max(1, _MOST_RECORDED_VALUES // (longest * scenario.slots))
     rollouts = []
@@ -51,15 +54,19 @@ def roll_out(
 def replay(schedule: Schedule, scenario: Scenario, episode: Episode) -> Rollout:
     """Ask for a schedule's powers through `ports` actions, with the deadline guard off."""
     batch = recording_batch(scenario, [episode], "ports", False)
+    actions = actions_of(schedule, batch)
+    return record(batch, lambda step, _: (actions[step][None], 0.0))[0]
+
+
+def actions_of(schedule: Schedule, batch: Batch) -> Floats:
+    """The `ports` action of each step that asks for a schedule, in a batch of one episode."""
     viewer, by_step = Viewer(batch), schedule.car_kw.tocsc()
     by_step.eliminate_zeros()
-
-    def decide(step: int, _: Floats32) -> tuple[Any, float]:
+    actions = []
+    for step, battery_kw in enumerate(schedule.battery_kw):
         own = slice(*by_step.indptr[step : step + 2])
-        command = Command(by_step.data[own], schedule.battery_kw[step])
-        return viewer.action(by_step.indices[own], command), 0.0
-
-    return record(batch, decide)[0]
+        actions.append(viewer.action(by_step.indices[own], Command(by_step.data[own], battery_kw)))
+    return np.concatenate(actions)
 
 
 def recording_batch(
@@ -94,20 +101,28 @@ def record(batch: Batch, decide: Callable[[int, Floats32], tuple[Any, float]]) -
         observations, outcomes[step], _ = batch.step(actions, (batch.size,))
         port_kw[step] = batch.port_kw
         spent_s += seconds
-    all_steps = sum(episode.n_steps for episode in episodes)
-    rollouts = []
-    for env, episode in enumerate(episodes):
-        pairs, own = episode.cars.presence, outcomes[: episode.n_steps, env]
-        car_kw = port_kw[pairs.step, env, episode.cars.slots[pairs.car]]
-        rollouts.append(
-            Rollout(
-                Schedule.from_stays(episode, car_kw, own[:, at.OUTCOME.battery_kw].copy()),
-                total_reward=float(own[:, at.OUTCOME.reward].sum()),
-                gated_steps=int(own[:, at.OUTCOME.gated].sum()),
-                decision_s=spent_s * episode.n_steps / all_steps,
-            )
-        )
-    return rollouts
+    step_s = spent_s / sum(episode.n_steps for episode in episodes)
+    return [
+        _rollout(episode, port_kw[:, env], outcomes[:, env], step_s * episode.n_steps)
+        for env, episode in enumerate(episodes)
+    ]
+
+
+def _rollout(episode: Episode, port_kw: Floats, outcomes: Floats, decision_s: float) -> Rollout:
+    pairs, own = episode.cars.presence, outcomes[: episode.n_steps]
+    car_kw = port_kw[pairs.step, episode.cars.slots[pairs.car]]
+    return Rollout(
+        Schedule.from_stays(episode, car_kw, own[:, at.OUTCOME.battery_kw].copy()),
+        total_reward=float(own[:, at.OUTCOME.reward].sum()),
+        gated_steps=int(own[:, at.OUTCOME.gated].sum()),
+        decision_s=decision_s,
+    )
+
+
+def _roll_out_by_env(policy: SteppingPolicy, scenario: Scenario, episode: Episode) -> Rollout:
+    env = ScoredEnv(recording_batch(scenario, [episode], policy.action, policy.deadline_guard))
+    env.host(policy)
+    return _rollout(episode, env.recorded_port_kw, env.recorded_outcomes, env.decision_s)
 
 
 def _roll_out_by_view(policy: Policy, scenario: Scenario, episode: Episode) -> Rollout:

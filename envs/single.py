@@ -107,9 +107,8 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
         overrides: Overrides | None = None,
     ) -> None:
         self.render_mode = checked_render_mode(render_mode)
-        self._by_slot = mode_number(action) >= at.PORTS_MODE
         self.scenario = scenario_of_kind(scenario, self._kind, overrides)
-        self._batch = Batch(
+        batch = Batch(
             self.scenario,
             self.scenario.episodes(split),
             1,
@@ -117,8 +116,12 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
             deadline_guard=deadline_guard,
             autoreset=at.NO_AUTORESET,
             recombine=recombine,
-            record_ports=self._by_slot,
+            record_ports=mode_number(action) >= at.PORTS_MODE,
         )
+        self._use(batch)
+
+    def _use(self, batch: Batch) -> None:
+        self._batch, self._by_slot = batch, batch.by_slot
         self._batch.seed_all(self.np_random)
         self.action_space = self._batch.action_space
         self.observation_space = self._batch.observation_space

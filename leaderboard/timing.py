@@ -14,7 +14,8 @@ import numpy as np
 
 from sunport.data.scenario import Scenario
 from sunport.envs.policy import Briefing, Command, ObservationPolicy, Policy, View
-from sunport.envs.rollout import roll_out
+from sunport.envs.rollout import recording_batch, roll_out
+from sunport.envs.scored import ScoredEnv, SteppingPolicy
 from sunport.leaderboard.entrants import AnyPolicy
 from sunport.model.episode import Episode
 from sunport.support.arrays import Floats, Floats32
@@ -47,7 +48,7 @@ def time_policy(
     _mean_ms(make(), scenario, [[sample[len(sample) // 2]]], steps_per_day)
     policy = make()
     alone_ms = _mean_ms(policy, scenario, [[episode] for episode in sample], most_steps)
-    if isinstance(policy, Policy):
+    if isinstance(policy, Policy | SteppingPolicy):
         return Timing(alone_ms, alone_ms)
     return Timing(alone_ms, _mean_ms(make(), scenario, [episodes], most_steps))
 
@@ -55,6 +56,8 @@ def time_policy(
 def _mean_ms(
     policy: AnyPolicy, scenario: Scenario, batches: Sequence[Sequence[Episode]], most_steps: int
 ) -> float:
+    if isinstance(policy, SteppingPolicy):
+        return _stepping_ms(policy, scenario, [one for (one,) in batches], most_steps)
     watch = _Stopwatch()
     timed = _ByView(policy, watch) if isinstance(policy, Policy) else _ByObservation(policy, watch)
     for batch in batches:
@@ -62,6 +65,19 @@ def _mean_ms(
         with suppress(_EnoughError):
             roll_out(timed, scenario, batch)
     return 1000 * watch.spent_s / watch.decisions
+
+
+def _stepping_ms(
+    policy: SteppingPolicy, scenario: Scenario, episodes: Sequence[Episode], most_steps: int
+) -> float:
+    """For each step of the site, however often the wrappers ask the model."""
+    spent_s, steps = 0.0, 0
+    for episode in episodes:
+        batch = recording_batch(scenario, [episode], policy.action, policy.deadline_guard)
+        env = ScoredEnv(batch, clock_s, most_steps)
+        env.host(policy)
+        spent_s, steps = spent_s + env.decision_s, steps + env.steps_taken
+    return 1000 * spent_s / steps
 
 
 class _EnoughError(Exception):
