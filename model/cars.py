@@ -1,8 +1,8 @@
 """The cars of an episode: when each is there, what it is owed and what it can do."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -114,6 +114,10 @@ class Cars:
 
     def __len__(self) -> int:
         return len(self.arrival_step)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached: scipy cannot index with arrays from pickle's protocols 2 to 4."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     def most_at_once(self) -> int:
         """The most cars in any one step, which is also the number of slots that they take."""
