@@ -23,6 +23,7 @@ _RANGES = {
 }
 _MOST_USUAL = 1000
 _PERCENT = re.compile("%|percent|pct|prozent|pourcent", re.IGNORECASE)
+_TWO_CAPITALS = re.compile("[A-Z]{2}")
 
 
 def read_car_column(
@@ -30,10 +31,7 @@ def read_car_column(
 ) -> NDArray[Any]:
     """Return each row's value, with NaN, or None for a port, where the default is to apply."""
     if role == "port":
-        names = {cell: None if is_missing(cell) else plain_text(cell) for cell in set(cells)}
-        ports = np.array([names[cell] for cell in cells], dtype=object)
-        _count(sieve, np.array([port is None for port in ports]), "no port")
-        return ports
+        return _ports(cells, sieve)
     name = table.names[column]
     read = _shares if role == "arrival_soc" else _amounts
     values, missing = read(role, name, table, cells, decimal, sieve)
@@ -51,6 +49,17 @@ def read_car_column(
     _count(sieve, missing, f"no {role}, so the scenario's default applies")
     _count(sieve, wrong, f"an impossible {role}, so the scenario's default applies")
     return np.where(usable, values, np.nan)
+
+
+def _ports(cells: list[Cell], sieve: Sieve) -> NDArray[Any]:
+    names = {cell: None if is_missing(cell) else plain_text(cell) for cell in set(cells)}
+    # R writes NA for no value, but beside NB or SA it is a name like theirs.
+    if any(name and _TWO_CAPITALS.fullmatch(name) for name in names.values()):
+        names |= {cell: "NA" for cell in names if plain_text(cell) == "NA"}
+    ports = np.array([names[cell] for cell in cells], dtype=object)
+    _count(sieve, np.array([port is None for port in ports]), "no port")
+    sieve.warn("took 'NA' for a port's name, not for a missing one", ports == "NA")
+    return ports
 
 
 def _count(sieve: Sieve, where: Bools, what: str) -> None:

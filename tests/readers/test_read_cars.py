@@ -32,6 +32,15 @@ def test_ports_are_text(read):
     assert notes == "file.csv: 1 session with no port (row 7)."
 
 
+def test_na_is_a_port_only_among_names_like_it(read):
+    ports, notes = read("port", "Station", "NA", "NB", "n/a", "SA")
+    assert ports == ["NA", "NB", None, "SA"]
+    assert "took 'NA' for a port's name, not for a missing one (row 2)" in notes
+    ports, notes = read("port", "Station", "NA", "CA-1", "2")
+    assert ports == [None, "CA-1", "2"]
+    assert notes == "file.csv: 1 session with no port (row 2)."
+
+
 def test_ports_from_a_frame_follow_their_rows():
     arrivals = pd.to_datetime(["2024-01-16 08:00Z", "2024-01-15 08:00Z"])
     stays = {"arrival": arrivals, "departure": arrivals + pd.Timedelta(hours=1), "energy_kwh": 5}
