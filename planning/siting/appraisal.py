@@ -17,20 +17,27 @@ def appraise_farm(
 ) -> Results:
     """The plan's own appraisal, with the paper's (its Table 9) under `paper_method`."""
     network = layout.network
-    charger_cost = settings.charger_cost
-    if charger_cost is None:
-        charger_cost = float(network.pv_fed @ layout.chargers @ network.charger_cost)
-    equipment_cost = settings.farm_cost + charger_cost
-    site_cost = float(network.site_cost[network.pv_fed & layout.chargers.any(axis=1)].sum())
+    built_cost = float(network.pv_fed @ network.cost_by_site(layout.chargers))
+    charger_cost = float(network.pv_fed @ layout.chargers @ network.charger_cost)
+    if settings.charger_cost is not None:
+        notes.append(
+            f"investment.charger_cost ({settings.charger_cost:,.0f}) enters the paper's method "
+            f"only. The plan's PV-fed chargers cost {charger_cost:,.0f}."
+        )
+        charger_cost = settings.charger_cost
     if settings.energy_kwh_per_year:
         notes.append(
             f"investment.energy_kwh_per_year ({settings.energy_kwh_per_year:,.0f}) enters the "
             f"paper's method only. The farm in pv_farm makes {farm.energy_kwh_per_year:,.0f} kWh."
         )
     return {
-        **_appraise(settings, equipment_cost + site_cost, _delivered_kwh(layout, farm, solver)),
+        **_appraise(
+            settings, settings.farm_cost + built_cost, _delivered_kwh(layout, farm, solver)
+        ),
         "paper_method": _appraise(
-            settings, equipment_cost, settings.energy_kwh_per_year or farm.energy_kwh_per_year
+            settings,
+            settings.farm_cost + charger_cost,
+            settings.energy_kwh_per_year or farm.energy_kwh_per_year,
         ),
     }
 

@@ -130,11 +130,19 @@ def test_the_farm_is_appraised_on_what_its_chargers_deliver(study):
     assert papers["lifetimes"][1]["roi"] == near(4_392_000 / 970_000 - 1)
 
 
+def test_a_stated_charger_cost_enters_the_papers_method_only():
+    study = plan(investment=TERMS | {"charger_cost": 50_000})
+    own = study.results["investment"]
+    # The farm costs 850,000, its site 30,000 and its 10 chargers 120,000.
+    assert (own["investment"], own["paper_method"]["investment"]) == (1_000_000, 900_000)
+    assert "PV-fed chargers cost 120,000" in str(study)
+
+
 def test_a_farm_that_feeds_no_charger_earns_nothing(read_report):
     stated = TERMS | {"energy_kwh_per_year": 9e6, "charger_cost": 50_000, "lifetimes_years": [10]}
     study = plan(budget=28_000, investment=stated)
     own = study.results["investment"]
-    assert (own["investment"], own["energy_kwh_per_year"]) == (900_000, 0)
+    assert (own["investment"], own["energy_kwh_per_year"]) == (850_000, 0)
     nothing = dict.fromkeys(["lcoe_per_kwh", "payback_years", "cash_payback_years"])
     assert own["lifetimes"] == [nothing | {"lifetime_years": 10, "roi": -1}]
     assert own["paper_method"]["lifetimes"][0]["roi"] == near(19)
