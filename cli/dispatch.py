@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from sunport import __version__
-from sunport.cli import download, evaluate, inspect, plan, reproduce, train
+from sunport.cli import download, evaluate, export, inspect, plan, reproduce, train
 from sunport.cli.streams import allow_any_character
 from sunport.support.errors import InputError, SunportError
 
@@ -44,6 +44,9 @@ def _parser() -> argparse.ArgumentParser:
     data_commands = data.add_subparsers(required=True, metavar="COMMAND")
     add(data_commands, "download", download, "fetch the real data of the workplace scenarios")
     add(data_commands, "inspect", inspect, "show what is read from a file or scenario")
+    formats = commands.add_parser("export", help="write a policy's episodes as a data set")
+    format_commands = formats.add_subparsers(required=True, metavar="FORMAT")
+    add(format_commands, "minari", export, "write a local Minari data set, for offline RL")
     add(commands, "plan", plan, "size PV and a battery, or site fast chargers")
     add(commands, "reproduce", reproduce, "set a paper's results beside ours")
     return parser
