@@ -4,14 +4,13 @@ import itertools
 import math
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from sunport.agents import run_folder as files
-from sunport.agents.config import AgentConfig, load_config
+from sunport.agents.config import AgentConfig, is_scenario_key, load_setup
 from sunport.agents.training import (
     Progress,
     check_trainable,
@@ -19,7 +18,9 @@ from sunport.agents.training import (
     create_run,
     folder_name,
     remove_leftovers,
+    warn_of_shared_keys,
 )
+from sunport.data.changes import SCENARIO_PREFIX, in_words, recorded
 from sunport.data.scenario import Scenario, load_scenario
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically
@@ -47,28 +48,54 @@ def create_runs(
     for key, values in sweep.items():
         if not values:
             raise InputError(f"The sweep of {key} has no value. Write it as {key}=A,B.")
-    planned: dict[AgentConfig, str] = {}
-    load = cache(load_scenario)
+    planned: dict[tuple[AgentConfig, Scenario], tuple[str, str]] = {}
+    load = _loader()
     for values in itertools.product(*sweep.values()):
         varied = dict(zip(sweep, values, strict=True))
-        name = " ".join([Path(config).stem, *(f"{key}={value}" for key, value in varied.items())])
         for seed in [{}] if seeds is None else [{"seed": seed} for seed in seeds]:
-            settings = load_config(config, {**overrides, **varied, **seed})
-            check_trainable(settings, load(settings.scenario))
-            if settings in planned:
+            settings, changed = load_setup(config, {**overrides, **varied, **seed})
+            scenario = load(settings.scenario, changed)
+            check_trainable(settings, scenario)
+            name, label = _names(Path(config).stem, settings, varied)
+            if (settings, scenario) in planned:
                 raise InputError(
-                    f"'{planned[settings]}' and '{name}' are the same run. Give each value once."
+                    f"'{planned[settings, scenario][1]}' and '{label}' are the same run. "
+                    "Give each value once."
                 )
-            planned[settings] = name
+            planned[settings, scenario] = name, label
+    warn_of_shared_keys(settings, [*overrides, *sweep])
     many = seeds is not None or bool(sweep)
     if many and out:
         new_folder(out, out)
     jobs = {}
-    for settings, name in planned.items():
-        scenario = load(settings.scenario)
-        folder = out / folder_name(name, settings.seed) if many and out else out
+    for (settings, scenario), (name, label) in planned.items():
+        folder = out
+        if many and out:
+            # Two values, such as paths, may be spelled alike in a folder's name.
+            folder = new_folder(None, out / folder_name(label, settings.seed))
         jobs[create_run(name, settings, scenario, folder)] = scenario
     return jobs
+
+
+def _names(stem: str, config: AgentConfig, varied: Mapping[str, Any]) -> tuple[str, str]:
+    """The agent's name, which is the same at every site of a sweep, and a label with the site."""
+    keys = type(config).model_fields
+    of_scenario = {key: value for key, value in varied.items() if is_scenario_key(key, keys)}
+    own = (f"{key}={value}" for key, value in varied.items() if key not in of_scenario)
+    name = " ".join([stem, *own])
+    return name, f"{in_words(recorded(of_scenario))}-{name}" if of_scenario else name
+
+
+def _loader() -> Callable[[str, Mapping[str, Any]], Scenario]:
+    """Loads each scenario once, however many runs share it."""
+    loaded: dict[tuple[str, str], Scenario] = {}
+
+    def load(source: str, overrides: Mapping[str, Any]) -> Scenario:
+        if (key := (source, repr(overrides))) not in loaded:
+            loaded[key] = load_scenario(source, overrides)
+        return loaded[key]
+
+    return load
 
 
 def unfinished_runs(folder: Path, config: str | None, overrides: Mapping[str, Any]) -> Jobs:
@@ -76,11 +103,16 @@ def unfinished_runs(folder: Path, config: str | None, overrides: Mapping[str, An
     found = files.find_runs(folder)
     if not found:
         raise InputError(f"{folder} holds no run. Give a folder made by train.py.")
-    jobs, load = {}, cache(load_scenario)
+    jobs, load = {}, _loader()
     for run in found:
         stored, record = files.read_description(run)
-        asked = load_config(config or run / files.CONFIG, overrides).model_dump()
-        for key, value in stored.model_dump(exclude={"scenario"}).items():
+        settings, changed = load_setup(config or run / files.CONFIG, overrides)
+        asked = settings.model_dump()
+        began = stored.model_dump(exclude={"scenario"})
+        for key, value in recorded(changed).items():
+            asked[SCENARIO_PREFIX + key] = value
+            began[SCENARIO_PREFIX + key] = record.overrides.get(key, "its scenario's own value")
+        for key, value in began.items():
             if asked.get(key) != value and (key != "seed" or key in overrides):
                 raise InputError(
                     f"{run} has {key} = {value}, not {asked.get(key)}. A run resumes as it began: "
@@ -88,7 +120,8 @@ def unfinished_runs(folder: Path, config: str | None, overrides: Mapping[str, An
                 )
         if not record.finished:
             # A scenario may have moved; its data hash is checked before training goes on.
-            jobs[run] = load(overrides.get("scenario", stored.scenario))
+            source = overrides.get("scenario") or files.scenario_source(run, stored)
+            jobs[run] = load(source, record.overrides)
         elif files.curve_is_short(run, record):
             files.write_curve(run, record)
     return jobs

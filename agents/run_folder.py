@@ -1,6 +1,7 @@
 """A run folder. Every file is text or plain arrays, so opening a stranger's run executes nothing.
 
-config.yaml       the resolved config
+config.yaml       the resolved config, with any overrides of its scenario
+custom.yaml       the scenario, if it was given as a mapping
 run.json          format version, name, data, versions, progress and the learning curve
 weights.npz       the weights that did best on validation
 curve.csv         the learning curve again, for spreadsheets
@@ -11,7 +12,7 @@ import json
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,10 +21,10 @@ from pydantic import BaseModel, FiniteFloat
 
 from sunport.agents.algorithms import ALGORITHMS
 from sunport.agents.algorithms.base import NotFiniteError
-from sunport.agents.config import AgentConfig, parse_config
+from sunport.agents.config import OVERRIDES, AgentConfig, parse_config
 from sunport.data.scenario import Scenario, load_scenario
 from sunport.envs.options import ScenarioLike
-from sunport.envs.policy import ObservationPolicy
+from sunport.envs.policy import ObservationPolicy, Policy
 from sunport.model.episode import Episode
 from sunport.model.parts import in_words
 from sunport.support.array_files import open_arrays
@@ -32,10 +33,14 @@ from sunport.support.errors import InputError
 from sunport.support.files import FileInUseError, write_atomically, write_json
 from sunport.support.settings import validate
 from sunport.support.shell import shell_line
+from sunport.support.text import html_facts
 from sunport.support.yaml_file import read_yaml
 
 FORMAT_VERSION = 1
 _NO_PARTS = "none"
+OWN_SCENARIO = "custom.yaml"
+IN_PYTHON = "<made in Python>"
+"""A config's `scenario` where no file could hold it."""
 CONFIG, RECORD, WEIGHTS, CURVE, CHECKPOINT = (
     "config.yaml",
     "run.json",
@@ -68,6 +73,8 @@ class RunRecord(BaseModel):
     failure: str | None = None
     """Why an unfinished run cannot go on."""
     curve: list[CurvePoint] = []
+    overrides: dict[str, Any] = {}
+    """The keys of the scenario that were changed."""
 
 
 def needs_of(scenario: Scenario, config: AgentConfig) -> dict[str, str | int | bool]:
@@ -93,7 +100,22 @@ def day_marks(episode: Episode, step_minutes: int) -> set[str]:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A trained agent, read from its folder."""
+    """A trained agent, read from its folder. `train` and `load_run` give one.
+
+    Args:
+        folder: Where it is stored.
+        config: Every key of its config.
+        record: The content of `run.json`: its scenario with any `overrides`, and its `curve`.
+        weights: The arrays of the network that did best on validation.
+
+    Example:
+        ```python
+        from sunport.agents import train
+
+        run = train("dqn", {"total_steps": 640, "validations": 2, "last_day": "2023-05-10"})
+        print(run.folder, run.record.overrides, run.record.curve[-1].validation_objective)
+        ```
+    """
 
     folder: Path
     config: AgentConfig
@@ -116,7 +138,23 @@ class Run:
     def __repr__(self) -> str:
         return f"Run({str(self.folder)!r}, {self.config.algorithm} on {self.record.scenario})"
 
+    def _repr_html_(self) -> str:
+        record = self.record
+        facts = {
+            "Algorithm": self.config.algorithm,
+            "Scenario": record.scenario + " (generated data)" * record.generated_data,
+            "Seed": str(self.config.seed),
+            "Action": self.config.action,
+            "State": record.failure or ("finished" if record.finished else "unfinished"),
+        }
+        if record.curve:
+            best = min(record.curve, key=lambda point: point.validation_objective)
+            facts["Steps"] = f"{record.curve[-1].steps:,}"
+            facts["Best validation"] = f"{best.validation_objective:,.2f} at step {best.steps:,}"
+        return html_facts(f"Run {self.folder}", facts)
+
     def check_fit(self, scenario: Scenario) -> None:
+        """Raise `InputError` if the agent's network cannot be used on this scenario."""
         needs = {"parts": _NO_PARTS, **self.record.needs}
         for key, value in needs_of(scenario, self.config).items():
             if needs.get(key) != value:
@@ -126,14 +164,30 @@ class Run:
                     "Train an agent on this scenario."
                 )
 
-    def policy(self, scenario: ScenarioLike) -> ObservationPolicy:
-        """The agent, for this scenario's site. Raises `InputError` if it does not fit."""
+    def policy(self, scenario: ScenarioLike) -> ObservationPolicy | Policy:
+        """The agent, for this scenario's site. Raises `InputError` if it does not fit.
+
+        Args:
+            scenario: A shipped name, a file, a mapping or a loaded scenario.
+        """
         self.check_fit(loaded := load_scenario(scenario))
         return ALGORITHMS[self.config.algorithm].policy(self.config, loaded, self.weights)
 
 
 def load_run(folder: str | Path) -> Run:
-    """Read a run folder."""
+    """Read a run folder. Nothing in it is executed, so it may be a stranger's.
+
+    Args:
+        folder: A folder that `train` or `sunport train` made.
+
+    Example:
+        ```python
+        from sunport.agents import load_run, train
+
+        train("dqn", {"total_steps": 640, "validations": 2, "last_day": "2023-05-10"}, out="mine")
+        print(load_run("mine"))
+        ```
+    """
     folder = Path(folder)
     config, record = read_description(folder)
     if not (folder / WEIGHTS).is_file():
@@ -145,6 +199,16 @@ def load_run(folder: str | Path) -> Run:
     with open_arrays(folder / WEIGHTS) as arrays:
         weights = dict(arrays)
     return Run(folder, config, record, weights)
+
+
+def scenario_source(folder: Path, config: AgentConfig) -> str:
+    """The name or file of the scenario that a run's overrides apply to."""
+    if config.scenario == IN_PYTHON:
+        raise InputError(
+            f"{folder} was trained on a scenario that was made in Python, which no file holds. "
+            "Give that scenario again."
+        )
+    return str(folder / OWN_SCENARIO) if config.scenario == OWN_SCENARIO else config.scenario
 
 
 def resume_command(folder: Path) -> str:
@@ -161,14 +225,15 @@ def read_description(folder: Path) -> tuple[AgentConfig, RunRecord]:
     version = values.get("format_version") if isinstance(values, dict) else None
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"{folder} has format version {version}. Upgrade Sunport to open it.")
-    config = parse_config(read_yaml(folder / CONFIG), folder / CONFIG)
-    return config, validate(RunRecord, values, folder / RECORD)
+    keys = {key: value for key, value in read_yaml(folder / CONFIG).items() if key != OVERRIDES}
+    return parse_config(keys, folder / CONFIG), validate(RunRecord, values, folder / RECORD)
 
 
 def write_description(folder: Path, config: AgentConfig, record: RunRecord) -> None:
-    write_atomically(
-        folder / CONFIG, yaml.safe_dump(config.model_dump(mode="json"), sort_keys=False)
-    )
+    # With the overrides, training from this file repeats the run.
+    overrides = {OVERRIDES: record.overrides} if record.overrides else {}
+    keys = config.model_dump(mode="json") | overrides
+    write_atomically(folder / CONFIG, yaml.safe_dump(keys, sort_keys=False))
     write_record(folder, record)
 
 

@@ -1,8 +1,9 @@
 """Training one run: validate as it goes, keep the best weights, and save all it needs to resume."""
 
+import logging
 import platform
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -10,20 +11,24 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import yaml
 
 from sunport import __version__
 from sunport.agents import run_folder as files
 from sunport.agents.algorithms import ALGORITHMS
 from sunport.agents.algorithms.base import NotFiniteError
-from sunport.agents.config import AgentConfig, load_config
+from sunport.agents.config import AgentConfig, load_setup
 from sunport.agents.limits import check_size
 from sunport.agents.run_folder import CurvePoint, Run, RunRecord, load_run
-from sunport.data.scenario import Scenario, load_scenario
+from sunport.data.scenario import Scenario, load_scenario, origin_of
+from sunport.data.scenario_settings import ScenarioSettings
+from sunport.envs.options import ScenarioLike
 from sunport.envs.rollout import roll_out
 from sunport.model.ledger import settle
 from sunport.support.array_files import open_arrays, write_arrays
 from sunport.support.errors import InputError, SunportError
-from sunport.support.files import new_folder
+from sunport.support.files import new_folder, write_atomically
+from sunport.support.text import file_name
 
 _LIBRARIES = ("gymnasium", "numba", "numpy", "pandas", "pvlib", "stable-baselines3", "torch")
 # torch's distributions and the environment each refuse a NaN with a plain ValueError.
@@ -41,14 +46,49 @@ def train(
     config: str | Path,
     overrides: Mapping[str, Any] | None = None,
     *,
+    scenario: ScenarioLike | None = None,
     out: str | Path | None = None,
 ) -> Run:
-    """Train the agent of a config file or shipped config, with some of its keys replaced."""
-    settings = load_config(config, overrides)
-    scenario = load_scenario(settings.scenario)
-    folder = create_run(Path(config).stem, settings, scenario, Path(out) if out else None)
-    continue_run(folder, scenario)
+    """Train one of Sunport's agents, and keep the weights that do best on validation.
+
+    Args:
+        config: A YAML file, or a shipped config such as `dqn`.
+        overrides: New values for keys of the config, or for dotted keys of the scenario. A key that
+            both have is the config's; write `scenario.KEY` for the scenario's.
+        scenario: A shipped name, a file, a mapping or a loaded scenario, in place of the config's.
+        out: A new or empty folder. By default, a new one under `runs/`.
+
+    Example:
+        ```python
+        from sunport.agents import train
+
+        short = {"total_steps": 640, "validations": 2, "last_day": "2023-05-10"}
+        print(train("dqn", short | {"site.grid_limit_kw": 80}, scenario="demo"))
+        ```
+    """
+    given = dict(overrides or {})
+    if scenario is not None and "scenario" in given:
+        raise InputError("The scenario is given as an argument and in overrides. Keep one.")
+    scenario = given.pop("scenario", scenario)
+    settings, changed = load_setup(config, given)
+    loaded = load_scenario(settings.scenario if scenario is None else scenario, changed)
+    warn_of_shared_keys(settings, given)
+    origin = origin_of(loaded) or files.IN_PYTHON
+    keys = None if isinstance(origin, str) else origin
+    if keys is None:
+        settings = settings.model_copy(update={"scenario": origin})
+    folder = create_run(Path(config).stem, settings, loaded, Path(out) if out else None, keys)
+    continue_run(folder, loaded)
     return load_run(folder)
+
+
+def warn_of_shared_keys(config: AgentConfig, given: Iterable[str]) -> None:
+    shared = set(type(config).model_fields) & set(ScenarioSettings.model_fields)
+    for key in sorted(shared.intersection(given) - {"format_version"}):
+        logging.getLogger("sunport").warning(
+            f"{key} is set in the config of {config.algorithm}, for training only. "
+            f"To change the scenario's, write scenario.{key}."
+        )
 
 
 def check_trainable(config: AgentConfig, scenario: Scenario) -> None:
@@ -66,10 +106,21 @@ def _check_tensorboard(config: AgentConfig) -> None:
         raise InputError("TensorBoard logs need its package. Run: pip install tensorboard")
 
 
-def create_run(name: str, config: AgentConfig, scenario: Scenario, out: Path | None) -> Path:
-    """Make the folder of a run that has not started. No earlier run is touched."""
+def create_run(
+    name: str,
+    config: AgentConfig,
+    scenario: Scenario,
+    out: Path | None,
+    keys: dict[str, Any] | None = None,
+) -> Path:
+    """Make the folder of a run that has not started. No earlier run is touched.
+
+    `keys` are those of a scenario that has no file, which the run then keeps.
+    """
     check_trainable(config, scenario)
-    if Path(config.scenario).is_file():
+    if keys is not None:
+        config = config.model_copy(update={"scenario": files.OWN_SCENARIO})
+    elif Path(config.scenario).is_file():
         config = config.model_copy(update={"scenario": str(Path(config.scenario).absolute())})
 
     def days(split: str) -> list[str]:
@@ -80,6 +131,7 @@ def create_run(name: str, config: AgentConfig, scenario: Scenario, out: Path | N
     record = RunRecord(
         name=name,
         scenario=scenario.name,
+        overrides=dict(scenario.overrides),
         data_hash=scenario.data_hash,
         generated_data=scenario.generated,
         needs=files.needs_of(scenario, config),
@@ -89,12 +141,14 @@ def create_run(name: str, config: AgentConfig, scenario: Scenario, out: Path | N
         | {library: version(library) for library in _LIBRARIES},
     )
     folder = new_folder(out, Path("runs", folder_name(f"{scenario.name}-{name}", config.seed)))
+    if keys is not None:
+        write_atomically(folder / files.OWN_SCENARIO, yaml.safe_dump(keys, sort_keys=False))
     files.write_description(folder, config, record)
     return folder
 
 
 def folder_name(name: str, seed: int) -> str:
-    return "".join(c if c.isalnum() or c in "-_.=" else "_" for c in name) + f"-seed{seed}"
+    return f"{file_name(name)}-seed{seed}"
 
 
 def continue_run(
@@ -111,7 +165,7 @@ def continue_run(
         raise InputError(f"{folder} cannot go on. {record.failure}")
     if record.data_hash != scenario.data_hash:
         raise InputError(
-            f"The data of scenario '{config.scenario}' has changed since {folder} began. "
+            f"The data of scenario '{record.scenario}' has changed since {folder} began. "
             "Restore it, or start a new run."
         )
     _check_tensorboard(config)

@@ -3,15 +3,12 @@
 import argparse
 import re
 import sys
-from collections.abc import Iterator
-from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from sunport.cli.common import add_out, add_parallel, progress_bar
+from sunport.cli.common import add_keys, add_out, add_parallel, given_keys, progress_bar
 from sunport.support.errors import InputError, SunportError
 from sunport.support.shell import shell_line
-from sunport.support.yaml_file import parse_yaml
 
 if TYPE_CHECKING:
     from sunport.agents.experiments import Jobs
@@ -25,11 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     seed = parser.add_mutually_exclusive_group()
     seed.add_argument("--seed", type=int)
     seed.add_argument("--seeds", type=_seeds, help="one run for each, as in 0-4 or 1,3,7")
-    for flag, form, summary in (
-        ("--set", "KEY=VALUE", "replace a key of the config"),
-        ("--sweep", "KEY=A,B", "one run for each value, and each combination of keys"),
-    ):
-        parser.add_argument(flag, action="append", default=[], metavar=form, help=summary)
+    add_keys(
+        parser,
+        "replace a key of the config or the scenario, as in gamma=0.99 or site.pv_kwp=30",
+        "one run for each value, and each combination of keys",
+    )
     add_out(parser, "runs")
     add_parallel(parser)
 
@@ -45,34 +42,8 @@ def _seeds(text: str) -> list[int]:
     return list(dict.fromkeys(seeds))
 
 
-def _pairs(flag: str, texts: list[str], form: str) -> Iterator[tuple[str, Any]]:
-    for text in texts:
-        key, equals, value = text.partition("=")
-        if not (equals and value.strip()):
-            raise InputError(f"{flag} {text}: write it as KEY=VALUE.")
-        yield key.strip(), parse_yaml(form.format(value), f"{flag} {text}")
-
-
-def _settings(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, list[Any]]]:
-    """The keys that are replaced, and those that are swept. No value given may be lost."""
-    sweep: dict[str, list[Any]] = {}
-    for key, values in _pairs("--sweep", args.sweep, "[{}]"):
-        if not isinstance(values, list):
-            raise InputError(f"--sweep {key}: write its values as A,B.")
-        sweep.setdefault(key, []).extend(values)
-    flags = {"seed": args.seed, "scenario": args.scenario}
-    fixed = [(key, value, "--set") for key, value in _pairs("--set", args.set, "{}")]
-    fixed += [(key, value, f"--{key}") for key, value in flags.items() if value is not None]
-    varied = [(key, values, "--sweep") for key, values in sweep.items()]
-    varied += [("seed", args.seeds, "--seeds")] if args.seeds else []
-    for (key, value, flag), (again, other_value, other_flag) in combinations(fixed + varied, 2):
-        if key == again and (value != other_value or other_flag in ("--sweep", "--seeds")):
-            raise InputError(f"{key} is given by {flag} and again by {other_flag}. Keep one.")
-    return {key: value for key, value, _ in fixed}, sweep
-
-
 def run(args: argparse.Namespace) -> None:
-    overrides, sweep = _settings(args)
+    overrides, sweep = given_keys(args, {"seed": args.seed, "scenario": args.scenario}, args.seeds)
     from sunport.agents.experiments import can_go_on, create_runs, unfinished_runs
 
     if args.resume:
@@ -88,9 +59,8 @@ def run(args: argparse.Namespace) -> None:
         jobs = create_runs(args.config, overrides, sweep, args.seeds, args.out)
     else:
         raise InputError("Give --config, such as dqn.yaml, or --resume with a run's folder.")
-    for scenario in dict.fromkeys(jobs.values()):
-        for note in scenario.notes:
-            print(note, file=sys.stderr)
+    for note in dict.fromkeys(note for scenario in jobs.values() for note in scenario.notes):
+        print(note, file=sys.stderr)
     try:
         if len(jobs) == 1 and args.scheduler is None:
             _train_here(jobs)

@@ -13,8 +13,8 @@ from sunport.support.errors import InputError
 from sunport.support.settings import find_yaml
 from sunport.support.yaml_file import read_yaml
 
-FRAME = "<a pandas frame>"
-"""What stands for a frame wherever keys are recorded."""
+SCENARIO_PREFIX = "scenario."
+"""Marks a key as the scenario's where an agent's config has keys too."""
 
 _DATA_SECTIONS = ("sessions", "prices", "solar", "wind", "load", "carbon")
 _ORIGINS = {"file", "frame", "generate", "tariff"}
@@ -158,6 +158,16 @@ def recorded(values: Mapping[str, Any]) -> dict[str, Any]:
     return dict(_plain(values, keep_frames=False))
 
 
+def holds_frame(value: Any) -> bool:
+    if isinstance(value, BaseModel):
+        value = _given_keys(value)
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return any(map(holds_frame, value))
+    return isinstance(value, pd.DataFrame | pd.Series)
+
+
 def _plain(value: Any, keep_frames: bool) -> Any:
     if isinstance(value, BaseModel):
         value = _given_keys(value)
@@ -166,7 +176,7 @@ def _plain(value: Any, keep_frames: bool) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
         return [_plain(inner, keep_frames) for inner in value]
     if isinstance(value, pd.DataFrame | pd.Series):
-        return value if keep_frames else FRAME
+        return value if keep_frames else "<a pandas frame>"
     if isinstance(value, np.generic):
         return value.item()
     return str(value) if isinstance(value, date | PurePath) else value

@@ -21,7 +21,7 @@ from sunport.data.generators import (
 from sunport.data.inputs import series_samplers, session_table, timed_sessions
 from sunport.data.plausibility import more_cars_than_ports
 from sunport.data.readers import SessionSource
-from sunport.data.scenario_settings import MAX_DAYS, Kind, ScenarioSettings
+from sunport.data.scenario_settings import MAX_DAYS, Kind, ScenarioSettings, scenario_keys
 from sunport.model.episode import Episode
 from sunport.model.parts import Parts, in_words, parts_of
 from sunport.model.ports import MAX_PORTS
@@ -195,6 +195,19 @@ def load_scenario(
     return _follow(recipe._replace(overrides=changes.combined(recipe.overrides, overrides)))
 
 
+def origin_of(scenario: Scenario) -> str | dict[str, Any] | None:
+    """The shipped name, file or keys that give this scenario again, once its overrides are added.
+
+    None for one that was built in Python or holds a frame.
+    """
+    recipe = scenario._recipe
+    if recipe is None or changes.holds_frame([recipe.values, recipe.overrides]):
+        return None
+    if recipe.source is None:
+        return changes.recorded(recipe.values)
+    return recipe.name if recipe.source.parent == SHIPPED / "scenarios" else str(recipe.source)
+
+
 def load_variant(
     scenario: str | Path, suffix: str, change: Callable[[dict[str, Any]], dict[str, Any]]
 ) -> Scenario:
@@ -211,6 +224,9 @@ def _read(path: Path) -> Recipe:
 
 def _follow(recipe: Recipe) -> Scenario:
     overrides, source = changes.recorded(recipe.overrides), recipe.source or "scenario"
+    for key in overrides:
+        if key.partition(".")[0] not in ScenarioSettings.model_fields:
+            raise InputError(f"A scenario has no key '{key}'. {suggest(key, scenario_keys())}")
     values = changes.changed(recipe.values, recipe.overrides, source)
     try:
         loaded = _load(recipe.name, values, source)

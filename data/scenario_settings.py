@@ -161,3 +161,8 @@ class ScenarioSettings(Terms):
         terms = {key: getattr(self, key) for key in Terms.model_fields}
         terms["car_wear_per_kwh"] = self.cars.wear_per_kwh if self.cars else 0.0
         return Site(**terms, **{key: getattr(self.site, key) for key in Equipment.model_fields})
+
+
+def scenario_keys() -> list[str]:
+    """The keys at the top and under `site`, in their dotted form."""
+    return [*ScenarioSettings.model_fields, *(f"site.{key}" for key in SiteSettings.model_fields)]
