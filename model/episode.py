@@ -12,6 +12,7 @@ from sunport.model.forecast import Forecast
 from sunport.support.arrays import Floats, Ints
 from sunport.support.digest import ADDED
 from sunport.support.errors import InputError
+from sunport.support.text import counted, html_facts
 
 LOOKAHEAD_HOURS = 24
 SERIES = {
@@ -24,14 +25,40 @@ SERIES = {
 """The fields of an episode that hold a series, and those that hold their forecasts."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Episode:
     """The cars that arrive in one period, with a price and generation for each step.
 
     The episode lasts until the last car has left, and at least `min_steps`. The series may run on
     past that, for policies to look ahead; only the episode's own steps are billed. Without a
-    forecast, a series is known in advance. `period_steps` is how long cars may still arrive.
-    `building_kw` is a load that shares the meter, and `carbon_kg_per_kwh` what import emits.
+    forecast, a series is known in advance.
+
+    Args:
+        name: Its first local date, in a loaded scenario.
+        cars: The charging sessions, with their times in steps.
+        price_per_kwh: The import price in each step.
+        pv_kw: Solar power in each step.
+        wind_kw: Wind power in each step.
+        period_steps: For how long cars may still arrive.
+        min_steps: The fewest steps that it lasts.
+        start: When its first step begins.
+        timezone: The site's.
+        capped_kwh: Demand that was left out, as no port could have delivered it in the stay.
+        price_forecast: What policies see of later prices.
+        pv_forecast: The same for solar power.
+        wind_forecast: The same for wind power.
+        building_kw: A load that shares the meter.
+        carbon_kg_per_kwh: What import emits.
+        building_forecast: What policies see of the building's later load.
+        carbon_forecast: The same for carbon.
+
+    Example:
+        ```python
+        from sunport.data import load_scenario
+
+        episode = load_scenario("demo").episodes("test")[0]
+        print(episode, episode.price_per_kwh[: episode.n_steps].mean())
+        ```
     """
 
     name: str
@@ -66,12 +93,33 @@ class Episode:
             if not np.isfinite(series).all() or (key != "price_per_kwh" and series.min() < 0):
                 raise InputError(f"Episode {self.name}: {key} has a missing or impossible value.")
 
+    def __repr__(self) -> str:
+        return (
+            f"Episode({self.name!r}, {counted(len(self.cars), 'car')}, "
+            f"{self.cars.demand_kwh.sum():,.0f} kWh, {counted(self.n_steps, 'step')})"
+        )
+
+    def _repr_html_(self) -> str:
+        start = pd.Timestamp(self.start).tz_convert(self.timezone)
+        facts = {
+            "Start": f"{start:%Y-%m-%d %H:%M}, {self.timezone}",
+            "Steps": f"{self.n_steps:,}",
+            "Cars": f"{len(self.cars):,}, at most {self.cars.most_at_once():,} at once",
+            "Demand, kWh": f"{self.cars.demand_kwh.sum():,.1f}",
+        }
+        for key in SERIES:
+            if (series := getattr(self, key)) is not None and (own := series[: self.n_steps]).any():
+                facts[key] = f"{own.min():,.4g} to {own.max():,.4g}, mean {own.mean():,.4g}"
+        return html_facts(f"Episode {self.name}", facts)
+
     @cached_property
     def n_steps(self) -> int:
+        """How many steps it lasts."""
         return int(np.ceil(self.cars.departure_step.max(initial=self.min_steps)))
 
     @cached_property
     def generation_kw(self) -> Floats:
+        """Solar and wind power together."""
         return self.pv_kw + self.wind_kw
 
     @cached_property
@@ -101,11 +149,13 @@ class Episode:
         return np.maximum(pv_kw, 0.0) + np.maximum(wind_kw, 0.0)
 
     def expected_building_kw(self, step: Ints, ahead: Ints) -> Floats | None:
+        """The same for the building's load, or None without one."""
         if self.building_kw is None:
             return None
         return np.maximum(_expect(self.building_kw, self.building_forecast, step, ahead), 0.0)
 
     def expected_carbon(self, step: Ints, ahead: Ints) -> Floats | None:
+        """The same for carbon, or None without its data."""
         if self.carbon_kg_per_kwh is None:
             return None
         return np.maximum(_expect(self.carbon_kg_per_kwh, self.carbon_forecast, step, ahead), 0.0)

@@ -12,21 +12,48 @@ from sunport.model.site import Site
 from sunport.model.wiring import whole_amps, wiring_of
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError
+from sunport.support.text import counted, html_facts
 
 # Solvers meet constraints to about 1e-7 of their scale.
 _TOLERANCE = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Schedule:
-    """Mean power in each step: `car_kw` is sparse, cars by steps. Above zero charges."""
+    """Mean power in each step of an episode. Above zero charges.
+
+    Args:
+        car_kw: A sparse array of cars by steps.
+        battery_kw: The site battery's power in each step.
+
+    Example:
+        ```python
+        import numpy as np
+        from sunport.data import load_scenario
+        from sunport.model import Schedule
+
+        episode = load_scenario("demo").episodes("test")[0]
+        nothing_kw = np.zeros(len(episode.cars.presence.car))
+        print(Schedule.from_stays(episode, nothing_kw, np.zeros(episode.n_steps)))
+        ```
+    """
 
     car_kw: csr_array
     battery_kw: Floats
 
+    def __repr__(self) -> str:
+        cars, steps = self.car_kw.shape
+        return f"Schedule({counted(cars, 'car')}, {counted(steps, 'step')})"
+
     @classmethod
     def from_stays(cls, episode: Episode, car_kw: Floats, battery_kw: Floats) -> "Schedule":
-        """Build one from a power for each pair in `episode.cars.presence`."""
+        """Build one from a power for each pair in `episode.cars.presence`.
+
+        Args:
+            episode: Whose cars they are.
+            car_kw: A power for each step of each car's stay, by car and then by step.
+            battery_kw: The site battery's power in each step.
+        """
         pairs = episode.cars.presence
         shape = (len(episode.cars), episode.n_steps)
         return cls(csr_array((car_kw, (pairs.car, pairs.step)), shape=shape), battery_kw)
@@ -37,8 +64,37 @@ class Ledger:
     """What a schedule comes to. The arrays have one value per step.
 
     With a building, the objective, costs, exchange and carbon are what comes on top of its own,
-    and the flows are the whole meter's. `load_kw` is the cars' total, less what they give back.
-    `circuit_fullness` is each circuit's load as a share of its limit.
+    and the flows are the whole meter's. `settle` makes one.
+
+    Attributes:
+        objective: Energy cost or grid exchange, plus all else that is priced.
+        cost: Of energy alone.
+        exchange_kwh: Import plus export.
+        unmet_kwh: What cars lacked when they left.
+        battery_shortfall_kwh: What the battery lacks of its due charge at the end.
+        ramp_excess_kw: The sum of the grid's changes beyond the free ramp.
+        load_kw: The cars' total, less what they give back.
+        battery_kw: The battery's power. Above zero charges.
+        stored_kwh: Its charge at the end of each step.
+        import_kw: Power bought.
+        export_kw: Power sold.
+        curtailed_kw: Power generated but not used.
+        step_cost: The energy cost of each step.
+        demand_charge: Paid on the highest import.
+        wear: Paid on what cars and the battery discharged.
+        carbon_kg: Emitted for the import.
+        discharged_kwh: What cars gave back.
+        circuit_fullness: Each circuit's load as a share of its limit.
+
+    Example:
+        ```python
+        from sunport.data import load_scenario
+        from sunport.oracles import optimum
+
+        scenario = load_scenario("demo")
+        ledger = optimum(scenario.site, scenario.episodes("test")[0]).ledger
+        print(ledger.cost, ledger.import_kw.max())
+        ```
     """
 
     objective: float
@@ -66,9 +122,42 @@ class Ledger:
             f"unmet_kwh={self.unmet_kwh:.2f}, peak_import_kw={self.import_kw.max():.1f})"
         )
 
+    def _facts(self) -> dict[str, str]:
+        totals = {key: value for key, value in vars(self).items() if isinstance(value, float)}
+        totals["peak_import_kw"] = self.import_kw.max()
+        always = ("objective", "cost", "unmet_kwh")
+        return {
+            key: f"{round(value, 2) + 0.0:,.2f}"
+            for key, value in totals.items()
+            if round(value, 2) or key in always
+        }
+
+    def _repr_html_(self) -> str:
+        return html_facts("Ledger", self._facts())
+
 
 def settle(site: Site, episode: Episode, schedule: Schedule) -> Ledger:
-    """Price a schedule. Raises `InputError`, naming the limit, if it breaks one."""
+    """Check a schedule against every limit, and price it.
+
+    Args:
+        site: The limits and the objective.
+        episode: The cars, prices and generation.
+        schedule: The powers to check.
+
+    Raises:
+        InputError: The schedule breaks a limit, which the message names.
+
+    Example:
+        ```python
+        from sunport.data import load_scenario
+        from sunport.model import settle
+        from sunport.oracles import optimum
+
+        scenario = load_scenario("demo")
+        episode = scenario.episodes("test")[0]
+        print(settle(scenario.site, episode, optimum(scenario.site, episode).schedule))
+        ```
+    """
     steps, hours = episode.n_steps, site.step_hours
     if schedule.car_kw.shape != (len(episode.cars), steps) or len(schedule.battery_kw) != steps:
         raise InputError(f"The schedule must be {len(episode.cars)} cars by {steps} steps.")

@@ -1,5 +1,6 @@
 """What is fixed at a site: its limits, its battery and what counts as a good day."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -12,7 +13,26 @@ from sunport.support.settings import Settings
 
 
 class Battery(Settings):
-    """A site battery. Power is positive when it charges, and measured outside its losses."""
+    """A site battery. Power is positive when it charges, and measured outside its losses.
+
+    Args:
+        capacity_kwh: What it holds when full.
+        power_kw: The most in either direction.
+        efficiency: One way.
+        min_soc: The lowest charge, as a share of the capacity.
+        max_soc: The highest.
+        initial_soc: The charge at an episode's start.
+        final_soc: The charge that is due at its end. By default, the initial one.
+        ramp_kw: The most that its power changes from one step to the next.
+        wear_per_kwh: Paid on each kWh discharged.
+
+    Example:
+        ```python
+        from sunport.model import Battery
+
+        print(Battery(capacity_kwh=100, power_kw=50).initial_kwh)  # 50.0
+        ```
+    """
 
     capacity_kwh: float = Field(gt=0)
     power_kw: float = Field(gt=0)
@@ -112,9 +132,43 @@ class Terms(Settings):
 
 
 class Site(Equipment, Terms):
-    """Everything about the problem that stays the same from one episode to the next."""
+    """Everything about the problem that stays the same from one episode to the next.
+
+    Args:
+        grid_limit_kw: The most import.
+        port_kw: The power of ports in no group.
+        charge_efficiency: The share of a port's energy that reaches the car.
+        export_limit_kw: The most export. A surplus beyond it is curtailed.
+        grid_ramp_kw: The change of the grid's flow in a step that is free.
+        battery: The site's own `Battery`.
+        groups: Ports with their own power, phases and currents, by name.
+        circuits: Limits that groups share, by name.
+        step_minutes: A divisor of 60.
+        objective: `cost`, or `exchange` with the grid in kWh.
+        unmet_penalty_per_kwh: The price of what a car, or the battery at the end, lacks.
+        ramp_penalty_per_kw: The price of change beyond `grid_ramp_kw`.
+        export_price_per_kwh: The constant part of what export earns.
+        export_price_share: The share of the import price that it earns on top.
+        demand_charge_per_kw: Paid on an episode's highest import.
+        carbon_price_per_kg: Paid on what import emits.
+        guard_counts: What the deadline guard relies on: the `grid`, or `known` generation too.
+        car_wear_per_kwh: Paid on each kWh that cars give back.
+
+    Example:
+        ```python
+        from sunport.model import Site
+
+        print(Site(grid_limit_kw=100, port_kw=8, step_minutes=15).port_step_kwh)  # 2.0
+        ```
+    """
 
     car_wear_per_kwh: Annotated[float, ADDED] = Field(0.0, ge=0, description="on a kWh discharged")
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
+        """Only what is not the default, and a real site's wiring by its names."""
+        for key, value in self:
+            if value != type(self).model_fields[key].default:
+                yield key, list(value) if isinstance(value, dict) else value
 
     def __hash__(self) -> int:
         return hash((self.grid_limit_kw, self.port_kw, self.step_minutes, *sorted(self.groups)))

@@ -1,7 +1,7 @@
 """Plans made with the whole episode known."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,34 +17,79 @@ from sunport.oracles.search import PROVEN_GAP, best_and_bound, lp_solver
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError, SolverError
 from sunport.support.solver import InfeasibleError
+from sunport.support.text import html_facts
 
 # A rounded plan within this share of its bound is not tried again.
 _NEAR_ENOUGH = 0.004
 
 
 class HardConstraintError(SolverError):
-    """No plan meets `constraints` together, and leaving out any one of them would allow one."""
+    """No plan meets `constraints` together, and leaving out any one of them would allow one.
+
+    Args:
+        message: What to tell the user.
+        constraints: The names of the limits in conflict.
+
+    Example:
+        ```python
+        from sunport.data import load_scenario
+        from sunport.oracles import HardConstraintError, optimum
+
+        scenario = load_scenario("demo", {"site.grid_limit_kw": 1, "site.pv_kwp": 0})
+        try:
+            optimum(scenario.site, scenario.episodes("test")[0], hard=True)
+        except HardConstraintError as error:
+            print(error.constraints)
+        ```
+    """
 
     def __init__(self, message: str, constraints: tuple[str, ...] = ()) -> None:
         super().__init__(message)
         self.constraints = constraints
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """A schedule with its objective, a proven lower bound on any schedule's, and its ledger.
 
     The two are equal, and the plan `optimal`, unless a battery's MILP stopped short of a proof,
     or the plan had to be rounded to whole amps or to one direction for each car.
-    For a robust plan, `objective` includes the protection against prices and the ledger does not.
+
+    Attributes:
+        objective: For a robust plan, with the protection against prices, which the ledger lacks.
+        bound: No schedule has a lower objective.
+        ledger: The plan's costs and flows.
+        schedule: Its powers.
+
+    Example:
+        ```python
+        from sunport.data import load_scenario
+        from sunport.oracles import optimum
+
+        scenario = load_scenario("demo")
+        plan = optimum(scenario.site, scenario.episodes("test")[0])
+        print(plan.optimal, plan.schedule.car_kw.toarray().shape)
+        ```
     """
 
     objective: float
     bound: float
     ledger: Ledger
-    schedule: Schedule = field(repr=False)
-    _site: Site = field(repr=False)
-    _import_kw: Floats = field(repr=False)
+    schedule: Schedule
+    _site: Site
+    _import_kw: Floats
+
+    def __repr__(self) -> str:
+        proof = "optimal" if self.optimal else f"bound={self.bound:.2f}"
+        return (
+            f"Plan(objective={self.objective:.2f}, {proof}, cost={self.ledger.cost:.2f}, "
+            f"unmet_kwh={self.ledger.unmet_kwh:.2f})"
+        )
+
+    def _repr_html_(self) -> str:
+        own = {"objective": f"{self.objective:,.2f}", "bound": f"{self.bound:,.2f}"}
+        caption = "Plan, proven optimal" if self.optimal else f"Plan, {self.gap:.2%} from its bound"
+        return html_facts(caption, own | self.ledger._facts() | own)
 
     @property
     def gap(self) -> float:
@@ -53,10 +98,16 @@ class Plan:
 
     @property
     def optimal(self) -> bool:
+        """Whether the plan is proven to be the best."""
         return self.gap <= PROVEN_GAP
 
     def worst_case_extra(self, deviation_per_kwh: Floats, budget_hours: float) -> float:
-        """What this plan pays on top if prices rise to these bounds for `budget_hours` in all."""
+        """What this plan pays on top if prices rise to these bounds for `budget_hours` in all.
+
+        Args:
+            deviation_per_kwh: How far each step's price may rise.
+            budget_hours: For how long in all it may do so.
+        """
         deviation = deviation_per_kwh[: len(self._import_kw)]
         return worst_case_extra(self._site, self._import_kw, deviation, budget_hours)
 
@@ -66,8 +117,23 @@ def optimum(
 ) -> Plan:
     """The best possible schedule. Under overload it leaves energy unmet, at the penalty.
 
-    With `hard`, the car park paper's constraints must hold instead of being priced, and a
-    `HardConstraintError` names those that cannot. `max_nodes` limits a battery's MILP.
+    Args:
+        site: The limits and the objective.
+        episode: The cars, prices and generation, all known in advance.
+        hard: Make the limits that are usually priced hold exactly, such as each car's demand.
+        max_nodes: The most nodes of the search that keeps a battery to one direction a step.
+
+    Raises:
+        HardConstraintError: With `hard`, some limits cannot hold together.
+
+    Example:
+        ```python
+        from sunport.data import load_scenario
+        from sunport.oracles import optimum
+
+        scenario = load_scenario("demo")
+        print(optimum(scenario.site, scenario.episodes("test")[0]))
+        ```
     """
     if hard and parts_of(site, episode).whole_amps:
         raise InputError("hard=True needs continuous currents. Remove min_a and step_a.")
@@ -97,7 +163,22 @@ def robust_optimum(
 ) -> Plan:
     """The best schedule if import prices may rise by up to a bound for `budget_hours` in all.
 
-    `deviation_per_kwh` has a bound for each step, such as `0.2 * abs(episode.price_per_kwh)`.
+    Args:
+        site: The limits and the objective.
+        episode: The cars, expected prices and generation.
+        deviation_per_kwh: How far each step's price may rise.
+        budget_hours: For how long in all it may do so.
+        max_nodes: As for `optimum`.
+
+    Example:
+        ```python
+        from sunport.data import load_scenario
+        from sunport.oracles import robust_optimum
+
+        scenario = load_scenario("demo")
+        episode = scenario.episodes("test")[0]
+        print(robust_optimum(scenario.site, episode, 0.2 * abs(episode.price_per_kwh), 4))
+        ```
     """
     deviation = np.asarray(deviation_per_kwh, np.float64).ravel()[: episode.n_steps]
     valid = np.isfinite(deviation) & (deviation >= 0)

@@ -1,6 +1,5 @@
 """What both oracles take and give: a config in, and a study that writes itself out."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ from sunport.data.readers.zones import find_zone
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically, write_json
 from sunport.support.settings import SHIPPED, SettingsT, find_yaml, validate
+from sunport.support.text import html_table, printable
 from sunport.support.yaml_file import read_yaml
 
 FORMAT_VERSION = 1
@@ -26,19 +26,40 @@ Money = Annotated[float, Field(ge=0, le=1e13)]
 
 @dataclass(frozen=True, repr=False)
 class Study:
-    """`results` is the content of plan.json. Printing a study gives its main findings."""
+    """What `plan_sizing` or `plan_siting` found. Printing it gives its main findings.
+
+    Attributes:
+        results: The content of `plan.json`.
+
+    Example:
+        ```python
+        from sunport.planning import plan_siting
+
+        study = plan_siting()
+        print(study, list(study.results))
+        ```
+    """
 
     results: Results
     _summary: list[str]
     _other_files: Callable[[], dict[str, str]]
 
     def __repr__(self) -> str:
-        lines = [*self._summary, *(f"Note: {note}" for note in self.results["notes"])]
-        # A control character in a user's name must not reach the terminal.
-        return "\n".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line) for line in lines)
+        return "\n".join(map(printable, [*self._summary, *self._notes()]))
+
+    def _repr_html_(self) -> str:
+        lines = ([line] for line in self._summary)
+        return html_table(f"A {self.results['kind']} study", (), lines, self._notes())
+
+    def _notes(self) -> list[str]:
+        return [f"Note: {note}" for note in self.results["notes"]]
 
     def write(self, folder: str | Path | None = None) -> Path:
-        """Write plan.json, report.html and any scenario to a new or empty folder, and return it."""
+        """Write `plan.json`, `report.html` and any scenario, and return their folder.
+
+        Args:
+            folder: A new or empty one. By default, a new one under `plans/`.
+        """
         files = self._other_files()
         chosen = None if folder is None else Path(folder)
         made = new_folder(chosen, Path("plans") / self.results["kind"])
