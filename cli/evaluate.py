@@ -9,15 +9,19 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from sunport.cli.common import add_out, add_parallel, command_line, progress_bar
+from sunport.cli.common import (
+    add_keys,
+    add_out,
+    add_parallel,
+    command_line,
+    given_keys,
+    progress_bar,
+)
 from sunport.support.errors import SunportError
 from sunport.support.files import require_unused
 
 if TYPE_CHECKING:
     from sunport.leaderboard import Leaderboard
-
-# Policy, objective, regret in percent, gap closed, unmet energy and guard fit 80 characters.
-_SHOWN_COLUMNS = (0, 1, 3, 5, 7, 8)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,51 +36,60 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: the baselines and the scenario's runs under runs/)",
     )
     parser.add_argument("--split", default="test", choices=["train", "validation", "test", "all"])
+    add_keys(
+        parser,
+        "replace a key of the scenario, as in site.grid_limit_kw=80",
+        "score at each value, and write one report against the key",
+    )
     add_out(parser, "reports")
     add_parallel(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from sunport.leaderboard import evaluate
+    from sunport.data.changes import SCENARIO_PREFIX
+    from sunport.leaderboard import Leaderboard, evaluate, sweep
 
+    overrides, values = given_keys(args, optional_prefix=SCENARIO_PREFIX)
     require_unused(args.out)
     names = args.policies and [name.strip() for name in args.policies.split(",") if name.strip()]
+    options = {"split": args.split, "workers": args.workers, "scheduler": args.scheduler}
     with progress_bar("Evaluating") as update:
-        board = evaluate(
-            args.scenario,
-            names or None,
-            split=args.split,
-            workers=args.workers,
-            scheduler=args.scheduler,
-            progress=update,
+        options |= {"policies": names or None, "overrides": overrides, "progress": update}
+        result = (
+            sweep(args.scenario, values, **options)
+            if values
+            else evaluate(args.scenario, **options)
         )
-    folder = board.write(args.out, command_line(args))
-    _show(board)
+    folder = result.write(args.out, command_line(args))
+    boards = [result] if isinstance(result, Leaderboard) else result.boards
+    for note in dict.fromkeys(note for board in boards for note in board.scenario.notes):
+        print(note, file=sys.stderr)
+    if isinstance(result, Leaderboard):
+        _show(result)
+    else:
+        print(result)
     print(f"Wrote {folder / 'report.html'}")
-    if board.failures:
-        raise SunportError(f"{', '.join(board.failures)} failed. The other policies are scored.")
+    if failed := dict.fromkeys(policy for board in boards for policy in board.failures):
+        raise SunportError(f"{', '.join(failed)} failed. The other policies are scored.")
 
 
 def _show(board: "Leaderboard") -> None:
-    from sunport.leaderboard.tables import ranking
+    from sunport.leaderboard.tables import brief_ranking
 
-    for note in board.scenario.notes:
-        print(note, file=sys.stderr)
-    header, lines = ranking(board.scenario, board.rows)
+    header, lines = brief_ranking(board.scenario, board.rows)
     title = (
         f"{board.scenario.name}, {board.split} split"
         + ", generated data" * board.scenario.generated
     )
     columns = [Column(Text(header[0]), overflow="fold")]
     columns += [
-        Column(Text(header[index].replace(", ", "\n")), justify="right", no_wrap=True)
-        for index in _SHOWN_COLUMNS[1:]
+        Column(Text(name.replace(", ", "\n")), justify="right", no_wrap=True) for name in header[1:]
     ]
     table = Table(
         *columns, title=Text(title), caption="≈ cannot be told from the next row", box=SIMPLE_HEAD
     )
     for cells in lines:
-        table.add_row(*(Text(cells[index]) for index in _SHOWN_COLUMNS))
+        table.add_row(*map(Text, cells))
     Console().print(table)
     for warning in board.warnings:
         print(warning)

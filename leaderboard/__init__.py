@@ -3,5 +3,6 @@
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.evaluation import evaluate
 from sunport.leaderboard.rows import Row
+from sunport.leaderboard.sweeps import Sweep, sweep
 
-__all__ = ["Leaderboard", "Row", "evaluate"]
+__all__ = ["Leaderboard", "Row", "Sweep", "evaluate", "sweep"]

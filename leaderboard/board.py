@@ -3,22 +3,30 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
+from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from sunport import __version__
 from sunport.data.scenario import Scenario
-from sunport.leaderboard import tables, terms
+from sunport.leaderboard import days, tables, terms
 from sunport.leaderboard.baselines import NAIVE
 from sunport.leaderboard.entrants import OPTIMAL, Entrant
 from sunport.leaderboard.overlap import find_overlaps, overlap_warnings
 from sunport.leaderboard.periods import blocks
-from sunport.leaderboard.playing import Results
+from sunport.leaderboard.playing import Played, Results
 from sunport.leaderboard.rows import Row, episode_table, ranked_rows
 from sunport.leaderboard.statistics import FEWEST_BLOCKS
 from sunport.leaderboard.timing import Timing
+from sunport.model.episode import Episode
 from sunport.support.errors import InputError, suggest
 from sunport.support.files import new_folder, write_atomically, write_json
+from sunport.support.text import counted, file_name, html_table, printable, text_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 2
 # Below this, Student's t is over 4, and the seeds widen an interval more than they inform it.
@@ -26,9 +34,25 @@ _ENOUGH_SEEDS = 4
 
 
 class Leaderboard:
-    """`rows` from best to worst, `episodes` as a frame, and the `failures` by policy.
+    """Policies ranked against the optimum. `evaluate` makes one, and `board["llf"]` is a `Row`.
 
-    `board["llf"]` is a policy's row.
+    Attributes:
+        rows: From the optimum to the worst.
+        episodes: A frame with a line for each policy, seed and episode.
+        scenario: The `Scenario`, with its `overrides`.
+        split: Which of its episodes were scored.
+        failures: Why a policy has no row, by its name.
+        warnings: What anyone who quotes the figures must pass on.
+
+    Example:
+        ```python
+        from sunport.leaderboard import evaluate
+
+        board = evaluate("demo", ["llf"], overrides={"last_day": "2023-05-10"}, workers=1)
+        print(board["llf"].regret_pct)
+        print(board.trajectory("llf", "2023-05-05")["import_kw"].max())
+        board.plot("llf", "2023-05-05").savefig("day.png")
+        ```
     """
 
     def __init__(
@@ -61,18 +85,94 @@ class Leaderboard:
 
     def __getitem__(self, policy: str) -> Row:
         by_name = {row.policy: row for row in self.rows}
+        if policy in self.failures:
+            raise InputError(f"There is no row '{policy}', as it failed: {self.failures[policy]}")
         if policy not in by_name:
             raise InputError(f"There is no row '{policy}'. {suggest(policy, by_name)}")
         return by_name[policy]
 
     def __repr__(self) -> str:
-        return self._markdown(None)
+        title = self._title() + ", generated data" * self.scenario.generated
+        table = text_table(*tables.brief_ranking(self.scenario, self.rows))
+        ties = ["≈ cannot be told from the next row."] * any(
+            row.tied_with_next for row in self.rows
+        )
+        return "\n".join([printable(title), table, *ties, *map(printable, self.warnings)])
+
+    def _repr_html_(self) -> str:
+        notes = [self._summary(), self._legend(), *self.warnings]
+        return html_table(self._title(), *tables.ranking(self.scenario, self.rows), notes)
+
+    def trajectory(
+        self, policy: str, day: str | date | None = None, *, seed: int | None = None
+    ) -> pd.DataFrame:
+        """The price and the site's power flows in each step of a day, on local time.
+
+        Args:
+            policy: A row's name, or `optimal`.
+            day: A date such as `2023-05-29`. By default, the busy day that the report shows.
+            seed: Which of the row's seeds. By default, the first.
+        """
+        episode, played, steps = self._day(policy, day, seed)
+        return days.trajectory(self.scenario, episode, played, steps)
+
+    def schedule(
+        self, policy: str, day: str | date | None = None, *, seed: int | None = None
+    ) -> pd.DataFrame:
+        """Each car's mean power in kW in each step of a day, and NaN where it is not plugged in.
+
+        The columns are the cars' numbers in their episode, in order of arrival.
+
+        Args:
+            policy: A row's name, or `optimal`.
+            day: A date such as `2023-05-29`. By default, the busy day that the report shows.
+            seed: Which of the row's seeds. By default, the first.
+        """
+        return days.car_schedule(self.scenario.site, *self._day(policy, day, seed))
+
+    def plot(
+        self, policy: str, day: str | date | None = None, *, seed: int | None = None
+    ) -> "Figure":
+        """A day's price, power flows and cars beside the optimum's, as a matplotlib figure.
+
+        Args:
+            policy: A row's name, or `optimal`.
+            day: A date such as `2023-05-29`. By default, the busy day that the report shows.
+            seed: Which of the row's seeds. By default, the first.
+        """
+        from sunport.leaderboard.day_figures import whole_day  # matplotlib is slow to import
+        from sunport.leaderboard.figures import looks
+        from sunport.support.page import plot_style
+
+        episode, played, steps = self._day(policy, day, seed)
+        title = looks([policy])[policy].label + ("" if seed is None else f", seed {seed}")
+        panels = {title: played, OPTIMAL: self._day(OPTIMAL, day, None)[1]}
+        with plot_style():
+            return whole_day(self.scenario.site, episode, steps, panels, self.scenario.currency)
+
+    def _day(
+        self, policy: str, day: str | date | None, seed: int | None
+    ) -> tuple[Episode, Played, slice]:
+        name = self[policy].policy
+        seeds = next(entrant.seeds for entrant in self._entrants if entrant.name == name)
+        if seed is not None and seed not in seeds:
+            mend = f"Choose from: {', '.join(map(str, seeds))}." if seeds else "Leave it out."
+            raise InputError(f"The row '{name}' has no seed {seed!r}. {mend}")
+        episodes = self.scenario.episodes(self.split)
+        index, steps = days.find_day(self.scenario.site, episodes, day)
+        played = self._results[name][0 if seed is None else seeds.index(seed)][index]
+        return episodes[index], played, steps
 
     def write(self, out: str | Path | None = None, command: str | None = None) -> Path:
-        """Write the report and tables to a new folder, and return it. `command` is shown there."""
+        """Write `report.html` and the tables, and return their folder.
+
+        Args:
+            out: A new or empty folder. By default, a new one under `reports/`.
+            command: The command to show in the report.
+        """
         from sunport.leaderboard.report import report_page  # matplotlib is slow to import
 
-        default = Path("reports", f"{self.scenario.name}-{self.split}")
+        default = Path("reports", file_name(f"{self.scenario.name}-{self.split}"))
         folder = new_folder(Path(out) if out else None, default)
         ranking = tables.ranking(self.scenario, self.rows)
         caption = " ".join([f"{self._title()}.", self._summary(), self._legend(), *self.warnings])
@@ -104,7 +204,7 @@ class Leaderboard:
     def _summary(self) -> str:
         total = self._optimal[["cars", "demand_kwh"]].sum()
         return (
-            f"{_counted(len(self._optimal), 'episode')}, {_counted(int(total['cars']), 'car')}, "
+            f"{counted(len(self._optimal), 'episode')}, {counted(int(total['cars']), 'car')}, "
             f"{total['demand_kwh']:,.0f} kWh of demand. "
             + terms.objective_in_words(self.scenario)
             + " Some or all of this scenario's data is generated, not measured."
@@ -125,13 +225,14 @@ class Leaderboard:
         if self._blocks < FEWEST_BLOCKS:
             warnings = [
                 f"Too few {self._block_name}s to tell: these figures cover "
-                f"{_counted(self._blocks, self._block_name)}, and an interval needs "
+                f"{counted(self._blocks, self._block_name)}, and an interval needs "
                 f"{FEWEST_BLOCKS}. They are exact for these episodes, but say little of others, so "
                 "there are no intervals and no two policies are told apart."
             ]
         else:
             warnings = []
-        trained = [row for row in self.rows if row.runs]
+        learnt = {entrant.name for entrant in self._entrants if entrant.seeds}
+        trained = [row for row in self.rows if row.policy in learnt]
         if single := [row.policy for row in trained if row.seeds == 1]:
             warnings.append(
                 f"Too few seeds to tell for {', '.join(single)}: with one seed, a row describes "
@@ -183,6 +284,7 @@ class Leaderboard:
             "sunport_version": __version__,
             "command": command,
             "scenario": self.scenario.name,
+            "overrides": dict(self.scenario.overrides),
             "split": self.split,
             "data_hash": self.scenario.data_hash,
             "generated_data": self.scenario.generated,
@@ -201,7 +303,3 @@ class Leaderboard:
             "warnings": self.warnings,
             "data_notes": self.scenario.notes,
         }
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

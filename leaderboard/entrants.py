@@ -5,20 +5,24 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from sunport.agents.run_folder import Run, day_marks, find_runs, load_run, read_description
-from sunport.agents.training import folder_name
+from sunport.data.changes import in_words
 from sunport.data.scenario import Scenario
 from sunport.envs.policy import ObservationPolicy, Policy
-from sunport.leaderboard.baselines import BUILT_IN, usual_baselines
+from sunport.leaderboard.baselines import BUILT_IN, flags_of, usual_baselines
+from sunport.leaderboard.predictors import Predictor, as_policy
+from sunport.leaderboard.run_rows import agent_of, one_for_each_seed, row_flags, row_name
 from sunport.leaderboard.user_code import UserClass
 from sunport.model.episode import Episode
-from sunport.support.digest import digest
 from sunport.support.errors import InputError, suggest
 
 AnyPolicy: TypeAlias = Policy | ObservationPolicy
-PolicyLike: TypeAlias = str | Path | Run | AnyPolicy | type[AnyPolicy]
+PolicyLike: TypeAlias = str | Path | Run | AnyPolicy | type[AnyPolicy] | Predictor
+Policies: TypeAlias = (
+    PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike | Sequence[PolicyLike]]
+)
 Source: TypeAlias = Run | AnyPolicy | type[AnyPolicy] | UserClass
 
 OPTIMAL = "optimal"
@@ -28,11 +32,12 @@ GUARD = "+guard"
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A policy as it was asked for. `label` is its key in a mapping."""
+    """A policy as it was asked for. `label` is its key in a mapping, where it may be `listed`."""
 
-    source: str | Source
+    source: str | Source | Predictor
     guard: bool = False
     label: str | None = None
+    listed: bool = False
 
 
 @dataclass(eq=False)
@@ -40,7 +45,7 @@ class Entrant:
     """One row: a policy, or the seeds of one config. The optimum has no source.
 
     `guard` turns the deadline guard on, whatever the policy says. `built_in` is what the cache
-    knows a built-in policy by, whatever its row is called.
+    knows a built-in policy by, whatever its row is called. `learnt` marks a user's trained agents.
     """
 
     name: str
@@ -48,10 +53,18 @@ class Entrant:
     flags: list[str] = field(default_factory=list)
     guard: bool = False
     built_in: str | None = None
+    learnt: bool = False
 
     @property
     def runs(self) -> list[Run]:
         return [source for source in self.sources if isinstance(source, Run)]
+
+    @property
+    def seeds(self) -> list[int]:
+        """Those of its runs, or the places in the user's list. Empty if nothing was trained."""
+        if self.runs:
+            return [run.config.seed for run in self.runs]
+        return list(range(len(self.sources))) if self.learnt else []
 
 
 def built_in(name: str, guard: bool = False) -> Entrant:
@@ -79,11 +92,12 @@ def runs_found_for(scenario: Scenario, folder: Path, notes: list[str]) -> list[R
     return runs
 
 
-def resolve(policies: Iterable[PolicyLike] | Mapping[str, PolicyLike]) -> Iterator[Choice]:
+def resolve(policies: Policies) -> Iterator[Choice]:
     """Open each run and import each class. Built-in names stay as they are."""
     if not isinstance(policies, Mapping):
-        for policy in policies:
-            yield from _choices(policy)
+        alone = isinstance(policies, str | Predictor) or not isinstance(policies, Iterable)
+        for unnamed in cast(Iterable[PolicyLike], [policies] if alone else policies):
+            yield from _choices(unnamed)
         return
     for label, policy in policies.items():
         if not isinstance(label, str) or not label.strip():
@@ -93,12 +107,37 @@ def resolve(policies: Iterable[PolicyLike] | Mapping[str, PolicyLike]) -> Iterat
                 f"The row '{OPTIMAL}' is always the optimum, and it has no other name. "
                 f"Rename or remove the key '{label}'."
             )
-        yield from (replace(choice, label=label) for choice in _choices(policy))
+        if isinstance(policy, list | tuple):
+            yield from (replace(one, label=label, listed=True) for one in _seeds(label, policy))
+        else:
+            yield from (replace(one, label=label) for one in _choices(cast(PolicyLike, policy)))
+
+
+def _seeds(label: str, policies: Sequence[PolicyLike]) -> list[Choice]:
+    choices = [choice for policy in policies for choice in _choices(policy)]
+    sources = [choice.source for choice in choices]
+    if not sources:
+        fault = "is empty. Give it a trained agent for each seed"
+    elif any(isinstance(source, str) for source in sources):
+        fault = "holds a built-in policy, which has no seeds. Give that a key of its own"
+    elif len({isinstance(source, Run) for source in sources}) > 1:
+        fault = "mixes Sunport's runs with other policies. Give each kind a key of its own"
+    elif len({id(source) for source in sources}) < len(sources):
+        fault = "holds one policy twice, which would pass for two seeds. Give each once"
+    elif len({choice.guard for choice in choices}) > 1:
+        fault = f"has {GUARD} on some only. Give it to all or to none"
+    else:
+        return choices
+    raise InputError(f"The list of '{label}' {fault}.")
 
 
 def _choices(policy: PolicyLike) -> list[Choice]:
+    if isinstance(policy, list | tuple):
+        raise InputError("A list of seeds needs a name. Give it as in {'ppo': [first, second]}.")
+    if isinstance(policy, Run) or _is_model(policy):
+        return [Choice(cast(Run | Predictor, policy))]
     if not isinstance(policy, str | Path):
-        return [Choice(policy if isinstance(policy, Run) else _checked(policy, repr(policy)))]
+        return [Choice(_checked(cast(AnyPolicy, policy), f"{policy!r:.80}"))]
     name, guard = _split_suffix(str(policy))
     if isinstance(policy, str) and name in (OPTIMAL, BASELINES, *BUILT_IN):
         if guard and name == OPTIMAL:
@@ -115,6 +154,13 @@ def _choices(policy: PolicyLike) -> list[Choice]:
     raise InputError(
         f"'{name}' is not a built-in policy, a run folder or module:Class. "
         + suggest(name, BUILT_IN)
+    )
+
+
+def _is_model(policy: object) -> bool:
+    """Sunport's own kinds of policy play by `act`, even if they have a `predict` too."""
+    return isinstance(policy, Predictor) and not isinstance(
+        policy, type | Policy | ObservationPolicy
     )
 
 
@@ -137,7 +183,8 @@ def _checked(policy: AnyPolicy | type[AnyPolicy], name: str) -> AnyPolicy | type
     if not issubclass(kind, Policy | ObservationPolicy) or inspect.isabstract(kind):
         raise InputError(
             f"{name} is not a policy. Subclass sunport.envs.Policy and define act(self, view), "
-            "or sunport.envs.ObservationPolicy and act(self, observations)."
+            "or sunport.envs.ObservationPolicy and act(self, observations), "
+            "or give a trained model that has Stable-Baselines3's predict()."
         )
     return policy
 
@@ -153,15 +200,20 @@ def line_up(
     entrants = [built_in(OPTIMAL)]
     for label, choices in by_label.items():
         found = [
-            *_built_ins(choices, scenario),
-            *_users_own(choices),
+            *_built_ins(choices, scenario, episodes),
+            *_users_own(choices, scenario),
             *_trained(choices, scenario, episodes),
         ]
+        if choices[0].listed and not found[0].runs:
+            seeds = [source for entrant in found for source in entrant.sources]
+            found = [replace(found[0], sources=seeds, learnt=True)]
         entrants += _told_apart(found) if label is None else [_labelled(found, label)]
     return entrants
 
 
-def _built_ins(choices: list[Choice], scenario: Scenario) -> list[Entrant]:
+def _built_ins(
+    choices: list[Choice], scenario: Scenario, episodes: Sequence[Episode]
+) -> list[Entrant]:
     wanted: list[tuple[str, bool]] = []
     for choice in choices:
         if choice.source == BASELINES:
@@ -170,10 +222,13 @@ def _built_ins(choices: list[Choice], scenario: Scenario) -> list[Entrant]:
             wanted += [(name, True) for name in guarded]
         elif isinstance(choice.source, str):
             wanted.append((choice.source, choice.guard))
-    return [built_in(name, guard) for name, guard in dict.fromkeys(wanted)]
+    return [
+        replace(built_in(name, guard), flags=list(flags_of(name, scenario, episodes)))
+        for name, guard in dict.fromkeys(wanted)
+    ]
 
 
-def _users_own(choices: list[Choice]) -> Iterator[Entrant]:
+def _users_own(choices: list[Choice], scenario: Scenario) -> Iterator[Entrant]:
     classes = [choice.source for choice in choices if isinstance(choice.source, UserClass)]
     places = Counter(name for name, _ in {(one.name, one.typed) for one in classes})
     for choice in choices:
@@ -182,26 +237,39 @@ def _users_own(choices: list[Choice]) -> Iterator[Entrant]:
             continue
         if isinstance(source, UserClass):
             name = source.typed if places[source.name] > 1 else source.name
+        elif _is_model(source):
+            name = type(source).__name__
+            source = as_policy(cast(Predictor, source), scenario, choice.label or name)
         else:
             kind = source if isinstance(source, type) else type(source)
             name = f"{kind.__module__}:{kind.__name__}".removeprefix("__main__:")
-        yield Entrant(name + GUARD * choice.guard, [source], guard=choice.guard)
+        yield Entrant(
+            name + GUARD * choice.guard,
+            [cast(Source, source)],
+            guard=choice.guard,
+            learnt=isinstance(getattr(source, "model", None), Predictor),
+        )
 
 
 def _trained(
     choices: list[Choice], scenario: Scenario, episodes: Sequence[Episode]
 ) -> Iterator[Entrant]:
-    groups: dict[tuple[str, bool], list[Run]] = {}
+    groups: dict[tuple[str, str, bool, bool], list[Run]] = {}
     for choice in choices:
         if isinstance(run := choice.source, Run):
             run.check_fit(scenario)
-            settings = run.config.model_dump(exclude={"seed", "scenario", "tensorboard"})
-            key = digest([settings, run.record.data_hash, run.record.finished])
-            groups.setdefault((key, choice.guard), []).append(run)
+            key = agent_of(run), run.record.data_hash, run.record.finished, choice.guard
+            groups.setdefault(key, []).append(run)
     marks = [day_marks(one, scenario.site.step_minutes) for one in episodes] if groups else []
-    for (_, guard), runs in groups.items():
-        entrant = _of_runs(runs, scenario, marks)
-        yield replace(entrant, name=entrant.name + GUARD * guard, guard=guard)
+    names = {key: row_name(runs, scenario) for key, runs in groups.items()}
+    sites = {(names[key], repr(runs[0].record.overrides)) for key, runs in groups.items()}
+    shared = Counter(name for name, _ in sites)
+    for key, runs in groups.items():
+        name, guard, overrides = names[key], key[-1], runs[0].record.overrides
+        if overrides and shared[name] > 1:
+            name += f" ({in_words(overrides)})"
+        seeds: list[Source | None] = [*one_for_each_seed(runs).values()]
+        yield Entrant(name + GUARD * guard, seeds, row_flags(runs, scenario, marks), guard)
 
 
 def _poses_as_built_in(entrant: Entrant) -> bool:
@@ -230,34 +298,3 @@ def _labelled(entrants: list[Entrant], label: str) -> Entrant:
     if _poses_as_built_in(entrant):
         entrant.flags.append("not the built-in policy of this name")
     return entrant
-
-
-def _of_runs(runs: list[Run], scenario: Scenario, marks: list[set[str]]) -> Entrant:
-    by_seed = {run.config.seed: run for run in reversed(runs)}
-    first, flags = runs[0], []
-    name, record = first.record.name, first.record
-    if len(runs) == 1 and folder_name(name, first.config.seed) not in first.folder.resolve().name:
-        name = first.folder.resolve().name
-    if record.data_hash != scenario.data_hash:
-        other = "other data of" if record.scenario == scenario.name else "scenario"
-        flags.append(f"trained on {other} '{record.scenario}'")
-        name += (
-            ""
-            if record.scenario in (scenario.name, scenario.history_name)
-            else f" ({record.scenario})"
-        )
-    for days, use in ((record.train_days, "trained on"), (record.validation_days, "chosen on")):
-        seen = set(days)
-        if count := sum(not seen.isdisjoint(episode_marks) for episode_marks in marks):
-            flags.append(f"{use} {count} of the {len(marks)} episodes scored")
-    for seed, run in sorted(by_seed.items()):
-        if failure := run.record.failure:
-            flags.append(f"seed {seed} plays its best weights from before it failed ({failure})")
-    if any(not (run.record.finished or run.record.failure) for run in by_seed.values()):
-        flags.append("training is unfinished")
-    for run in runs:
-        if run is not (kept := by_seed[run.config.seed]):
-            flags.append(
-                f"{run.folder} repeats the config and seed of {kept.folder} and is left out"
-            )
-    return Entrant(name, [by_seed[seed] for seed in sorted(by_seed)], flags)

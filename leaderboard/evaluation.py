@@ -1,12 +1,14 @@
 """Every policy on the same episodes."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+import filecmp
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sunport.agents.run_folder import Run
+from sunport.agents.run_folder import OWN_SCENARIO, Run, scenario_source
+from sunport.data.changes import checked_overrides, combined
 from sunport.data.scenario import Scenario, load_scenario
 from sunport.envs.options import ScenarioLike
 from sunport.envs.policy import ObservationPolicy, Policy
@@ -17,7 +19,7 @@ from sunport.leaderboard.entrants import (
     BASELINES,
     Choice,
     Entrant,
-    PolicyLike,
+    Policies,
     Source,
     built_in,
     line_up,
@@ -45,35 +47,93 @@ class _Task:
 
 def evaluate(
     scenario: ScenarioLike | None = None,
-    policies: Iterable[PolicyLike] | Mapping[str, PolicyLike] | None = None,
+    policies: Policies | None = None,
     *,
+    overrides: Mapping[str, Any] | None = None,
     split: str = "test",
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Leaderboard:
-    """Score policies against the optimum.
+    """Score policies against the optimum, all on the same episodes.
 
-    A policy is a built-in name, `baselines` for the usual ones, a run or a folder of runs,
-    `module:Class`, or a policy class or object. `+guard` after any name turns the deadline guard
-    on. A mapping's keys name its rows. Without any policies, the baselines and the scenario's runs
-    under `runs/` are taken. Without a scenario, that of the runs given is, or else `demo`.
-    A policy that fails is listed in `failures`, and the others are scored.
+    A policy that fails is listed in the board's `failures`, and the others are scored.
+
+    Args:
+        scenario: A shipped name, a file, a mapping or a loaded scenario. By default, that of the
+            runs given, with their overrides, or else `demo`.
+        policies: A list of policies, or a mapping from a row's name to a policy or to a list of
+            its seeds. A policy is a built-in name, `baselines` for the usual ones, a run or a
+            folder of runs, `module:Class`, a policy class or object, or a model with
+            Stable-Baselines3's `predict`. `+guard` after any name turns the deadline guard on.
+            By default, the baselines and the scenario's runs under `runs/`.
+        overrides: New values for the scenario's keys, as for `load_scenario`.
+        split: `train`, `validation`, `test` or `all`.
+        workers: How many local processes to use. By default one for each core, up to 4.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: Called with the tasks done and their total.
+
+    Example:
+        ```python
+        from sunport.leaderboard import evaluate
+
+        short = {"last_day": "2023-05-10"}
+        print(evaluate("demo", ["llf", "price-first"], overrides=short, workers=1))
+        ```
     """
-    if isinstance(policies, str | Path):
-        policies = [policies]
-    chosen = list(resolve(policies or []))
+    changed = checked_overrides(overrides)
+    chosen = [] if policies is None else list(resolve(policies))
     if scenario is None:
-        trained_on = {one.source.config.scenario for one in chosen if isinstance(one.source, Run)}
-        if len(trained_on) > 1:
-            raise InputError("The runs come from several scenarios. Choose one with --scenario.")
-        scenario = trained_on.pop() if trained_on else "demo"
-    loaded = load_scenario(scenario)
+        scenario, own = scenario_of_runs(chosen, changed)
+        changed = combined(own, changed)
+    loaded = load_scenario(scenario, changed)
     episodes, notes = loaded.episodes(split), list[str]()
     if policies is None:
-        found = runs_found_for(loaded, Path("runs"), notes)
-        chosen = [Choice(BASELINES), *(Choice(run) for run in found)]
+        chosen = usual_choices(loaded, notes)
     entrants = line_up(chosen, loaded, episodes)
+    return score(loaded, split, entrants, notes, workers, scheduler, progress)
+
+
+def usual_choices(scenario: Scenario, notes: list[str]) -> list[Choice]:
+    found = runs_found_for(scenario, Path("runs"), notes)
+    return [Choice(BASELINES), *(Choice(run) for run in found)]
+
+
+def scenario_of_runs(
+    chosen: Sequence[Choice], given_keys: Collection[str]
+) -> tuple[str, dict[str, Any]]:
+    """The scenario that the runs share, with their overrides of the keys that are not given."""
+    found: list[tuple[str, dict[str, Any]]] = []
+    for run in (one.source for one in chosen if isinstance(one.source, Run)):
+        own = {key: one for key, one in run.record.overrides.items() if key not in given_keys}
+        source = scenario_source(run.folder, run.config)
+        # Each run of a scenario that has no file keeps its own copy of it.
+        if not found or (found[0][1] != own or not _same_scenario(found[0][0], source)):
+            found.append((source, own))
+    if len(found) > 1:
+        raise InputError(
+            "The runs come from several scenarios, or differ in their overrides. "
+            "Choose one with --scenario and --set, or score each at its own value with --sweep."
+        )
+    return found[0] if found else ("demo", {})
+
+
+def _same_scenario(first: str, second: str) -> bool:
+    copies = all(Path(one).name == OWN_SCENARIO and Path(one).is_file() for one in (first, second))
+    return first == second or (copies and filecmp.cmp(first, second, shallow=False))
+
+
+def score(
+    loaded: Scenario,
+    split: str,
+    entrants: list[Entrant],
+    notes: list[str],
+    workers: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], None],
+) -> Leaderboard:
+    """Play and time the entrants, of which the first is the optimum."""
+    episodes = loaded.episodes(split)
     # The share of the gap closed needs the naive baseline, on the board or not.
     unlisted = replace(built_in(NAIVE[loaded.kind]), name=GAP_START)
     naive = next((one for one in entrants if one.built_in == unlisted.built_in), unlisted)

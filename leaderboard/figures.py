@@ -11,6 +11,8 @@ from matplotlib.ticker import EngFormatter, FuncFormatter
 
 from sunport.agents.run_folder import Run
 from sunport.leaderboard.circuits import NEARLY_FULL_PCT
+from sunport.leaderboard.days import busy_episode as busy_episode
+from sunport.leaderboard.days import busy_step
 from sunport.leaderboard.entrants import OPTIMAL
 from sunport.leaderboard.rows import Row
 from sunport.leaderboard.tables import intervals_in_percent
@@ -176,21 +178,13 @@ def circuit_loads(full_pct: Mapping[str, Floats], look: Mapping[str, Look]) -> F
     return _legend(figure)
 
 
-def busy_episode(episodes: Sequence[Episode]) -> int:
-    """The one at the upper quartile of demand, a choice that favours no policy."""
-    by_demand = np.argsort([episode.cars.demand_kwh.sum() for episode in episodes])
-    return int(by_demand[len(episodes) * 3 // 4])
-
-
 def busy_window(site: Site, episode: Episode) -> slice:
     """A day's episode whole; of a longer one, the day on which most cars arrive."""
-    per_day = 24 * site.steps_per_hour
-    by_day = np.bincount((episode.cars.arrival_step // per_day).astype(int), minlength=1)
-    first = int(by_day.argmax()) * per_day
+    first = busy_step(site, episode)
     return slice(first, min(first + _WINDOW_HOURS * site.steps_per_hour, episode.n_steps))
 
 
-def _edges(site: Site, episode: Episode, window: slice) -> Floats:
+def edge_hours(site: Site, episode: Episode, window: slice) -> Floats:
     """In hours from the local midnight before the window, which need not start at one."""
     start = episode.local_times(site.step_minutes)[window.start]
     hours: Floats = np.arange(window.stop - window.start + 1) * site.step_hours
@@ -202,7 +196,7 @@ def power_against_price(
 ) -> Figure:
     figure, axes = _axes(3.1)
     window = busy_window(site, episode)
-    edges, generation_kw = _edges(site, episode, window), episode.generation_kw[window]
+    edges, generation_kw = edge_hours(site, episode, window), episode.generation_kw[window]
     if episode.generation_kw.any():
         axes.stairs(
             generation_kw, edges, color="#b8860b", hatch="///", zorder=2, label="generation"
@@ -236,10 +230,21 @@ def power_against_price(
 
 
 def power_flows(site: Site, episode: Episode, ledger: Ledger, title: str) -> Figure:
-    """Sources above zero and uses below, which balance in every step. Cars count as one."""
     figure, axes = _axes(3.9)
-    window = busy_window(site, episode)
-    edges = _edges(site, episode, window)
+    stack_flows(axes, site, episode, ledger, busy_window(site, episode))
+    axes.set(xlabel="Hours from local midnight", ylabel="Uses, sources, kW", title=title)
+    figure.legend(loc="outside lower center", ncols=5, fontsize=8.5)
+    return figure
+
+
+def stack_flows(
+    axes: Axes, site: Site, episode: Episode, ledger: Ledger, window: slice
+) -> Axes | None:
+    """Sources above zero and uses below, which balance in every step. Cars count as one.
+
+    Returns the axes of the battery's charge, if there is one.
+    """
+    edges = edge_hours(site, episode, window)
     sources = {
         "PV": (episode.pv_kw, "#f0c04a"),
         "wind": (episode.wind_kw, "#56b4e9"),
@@ -271,14 +276,13 @@ def power_flows(site: Site, episode: Episode, ledger: Ledger, title: str) -> Fig
             top = stacked + sign * power_kw[window]
             axes.stairs(top, edges, baseline=stacked, fill=True, color=colour, label=label)
             stacked = top
-    axes.set(xlabel="Hours from local midnight", ylabel="Uses, sources, kW", title=title)
     axes.use_sticky_edges = False
     axes.set_xlim(edges[0], edges[-1])
-    if site.battery:
-        charge = axes.twinx()
-        soc = 100 * ledger.stored_kwh[window] / site.battery.capacity_kwh
-        charge.plot(edges[1:], soc, color="black", linewidth=1.3, label="battery, %")
-        charge.set(ylim=(0, 100), ylabel="Battery charge, %")
-        charge.grid(visible=False)
-    figure.legend(loc="outside lower center", ncols=5, fontsize=8.5)
-    return figure
+    if site.battery is None:
+        return None
+    charge = axes.twinx()
+    soc = 100 * ledger.stored_kwh[window] / site.battery.capacity_kwh
+    charge.plot(edges[1:], soc, color="black", linewidth=1.3, label="battery, %")
+    charge.set(ylim=(0, 100), ylabel="Battery charge, %")
+    charge.grid(visible=False)
+    return charge

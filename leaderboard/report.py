@@ -1,15 +1,19 @@
 """report.html: one page, with nothing to fetch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+from matplotlib.figure import Figure
 
 from sunport.data.scenario import Scenario
 from sunport.leaderboard import figures, tables, terms
+from sunport.leaderboard.calendar_figures import extra_cost_by, regret_by, shaded_table
 from sunport.leaderboard.circuits import fullness_pct
+from sunport.leaderboard.day_figures import cars_side_by_side
 from sunport.leaderboard.entrants import OPTIMAL, Entrant
-from sunport.leaderboard.periods import daily_costs
 from sunport.leaderboard.playing import Results
 from sunport.leaderboard.rows import Row
+from sunport.model.episode import Episode
 from sunport.support.page import embed, plot_style, render_page
 
 _MOST_CIRCUIT_PLOTS = 8
@@ -26,12 +30,11 @@ def report_page(
     site, episodes = scenario.site, scenario.episodes(split)
     policies, unit = [row.policy for row in rows], tables.objective_unit(scenario)
     look, currency = figures.looks(policies), scenario.currency
-    costs = {policy: daily_costs(site, episodes, results[policy]) for policy in policies}
     runs = {entrant.name: entrant.runs for entrant in entrants if entrant.runs}
     shown = figures.busy_episode(episodes)
     episode, ledgers = episodes[shown], {name: results[name][0][shown].ledger for name in policies}
-    day = episode.local_times(site.step_minutes)[figures.busy_window(site, episode).start].date()
-    parts, without = scenario.parts, terms.plotted_cost_in_words(scenario)
+    window, parts = figures.busy_window(site, episode), scenario.parts
+    day = episode.local_times(site.step_minutes)[window.start].date()
     has_flows = parts.battery or parts.discharge or parts.building
     has_flows = has_flows or site.export_limit_kw > 0 or bool(episode.wind_kw.any())
 
@@ -45,18 +48,27 @@ def report_page(
             overview[f"Regret against the time for one decision alone{bars}"] = (
                 figures.regret_against(rows, look, "decision_ms", "Time per decision, ms", unit)
             )
-        caption = (
-            f"Monthly costs{without}. Months differ in how many of their days are scored, "
-            "and a policy that leaves cars short pays less here."
-        )
-        overview[caption] = figures.monthly_costs(costs, look, currency)
-        overview[f"Weekly costs{without}"] = figures.weekly_costs(costs, look, currency)
         if any(run.record.curve for seeds in runs.values() for run in seeds):
             overview["Learning curves, a line for each seed, on each run's own validation days"] = (
                 figures.learning_curves(runs, look, unit)
             )
         images = {
             "overview": {caption: embed(figure) for caption, figure in overview.items()},
+            "calendar": {
+                caption: embed(figure)
+                for caption, figure in _calendar(scenario, episodes, results, look).items()
+            },
+            "cars": {
+                policy: embed(
+                    cars_side_by_side(
+                        site,
+                        episode,
+                        window,
+                        {look[name].label: results[name][0][shown] for name in (policy, OPTIMAL)},
+                    )
+                )
+                for policy in policies[1:] or policies
+            },
             "circuits": {
                 circuit: embed(
                     figures.circuit_loads(
@@ -88,6 +100,33 @@ def report_page(
         "scenario": scenario,
     }
     return render_page("sunport.leaderboard", "report.html", words | images | values)
+
+
+def _calendar(
+    scenario: Scenario,
+    episodes: Sequence[Episode],
+    results: Results,
+    look: Mapping[str, figures.Look],
+) -> dict[str, Figure]:
+    """Regret by month and by week, by caption."""
+    found = {}
+    for period in ("month", "week") if len(results) > 1 else ():
+        table = regret_by(period, scenario.site, episodes, results)
+        label = f"Regret, {tables.objective_unit(scenario)}"
+        caption = (
+            f"Regret by {period}. An episode counts to the {period} in which it starts, "
+            "and the brackets say how many are scored."
+        )
+        if table is None:
+            table = extra_cost_by(period, scenario.site, episodes, results)
+            label = f"Extra cost, {scenario.currency}"
+            caption = (
+                f"Energy cost above the optimum's by {period}"
+                f"{terms.plotted_cost_in_words(scenario)}. An episode is longer than a {period}, "
+                "so its regret cannot be shared out. A policy that leaves cars short pays less."
+            )
+        found[caption] = shaded_table(table, look, label)
+    return found
 
 
 def _fullest_circuits(rows: Sequence[Row]) -> list[str]:

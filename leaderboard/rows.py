@@ -1,7 +1,7 @@
 """From played episodes to the leaderboard's figures."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from itertools import pairwise
 from typing import Any
 
@@ -19,6 +19,7 @@ from sunport.leaderboard.timing import Timing
 from sunport.model.episode import Episode
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import SunportError
+from sunport.support.text import counted, html_facts
 
 # The naive baseline's key among the results. No row can have this name.
 GAP_START = ""
@@ -26,9 +27,51 @@ GAP_START = ""
 _ABOUT_ZERO = 1e-3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Row:
-    """Totals over the episodes, as a mean over seeds. docs/leaderboard.md defines each figure."""
+    """One policy's figures: totals over the episodes, as a mean over seeds.
+
+    Attributes:
+        policy: The row's name.
+        bound: Whether this is the optimum.
+        deadline_guard: Whether the guard was on.
+        seeds: How many trained agents the row stands for, or 1.
+        objective: What is minimised: energy cost or grid exchange, plus all that is priced.
+        cost: Of energy alone.
+        unmet_kwh: What cars lacked when they left.
+        regret: The objective minus the optimum's.
+        regret_interval: Its 95% interval, or None with too few weeks.
+        regret_pct: The regret as a percentage of the optimum, or None if that is about zero.
+        regret_pct_interval: Its 95% interval, or None.
+        gap_closed_pct: The share of the way from the naive baseline to the optimum.
+        worst_5pct_regret: The mean regret of the worst twentieth of the episodes.
+        tied_with_next: Whether the data cannot tell this row from the next.
+        peak_import_kw: The highest of any step.
+        peak_to_valley_kw: The range of the grid's flow, as a mean over episodes.
+        import_kwh: Energy bought.
+        export_kwh: Energy sold.
+        curtailed_kwh: Energy generated but not used.
+        renewable_use_pct: The share of generation that the site took.
+        battery_shortfall_kwh: What the battery lacked at the episodes' ends.
+        gated_pct: The share of steps in which the gate changed the action.
+        decision_ms: The time for one decision, made alone.
+        runs: The folders of its trained runs.
+        flags: What a reader must know of it, such as that it was trained on the days scored.
+        batched_decision_ms: The time for each decision when all episodes are decided at once.
+        demand_charge: Paid on the episodes' peaks.
+        wear: Paid on what cars and the battery discharged.
+        carbon_kg: Emitted for the import, or None without carbon data.
+        discharged_kwh: What cars gave back.
+        circuits: How full each circuit ran.
+
+    Example:
+        ```python
+        from sunport.leaderboard import evaluate
+
+        row = evaluate("demo", ["llf"], overrides={"last_day": "2023-05-10"}, workers=1)["llf"]
+        print(row.regret, row.unmet_kwh)
+        ```
+    """
 
     policy: str
     bound: bool
@@ -62,6 +105,30 @@ class Row:
     discharged_kwh: float = 0.0
     circuits: tuple[CircuitUse, ...] = ()
 
+    def __repr__(self) -> str:
+        return (
+            f"Row({self.policy!r}, {counted(self.seeds, 'seed')}, objective={self.objective:.2f}, "
+            f"regret={self.regret:.2f}, unmet_kwh={self.unmet_kwh:.1f}{', †' * bool(self.flags)})"
+        )
+
+    def _repr_html_(self) -> str:
+        named = {one.name: getattr(self, one.name) for one in fields(self)[1:]}
+        facts = {
+            name: _in_words(value)
+            for name, value in named.items()
+            if value not in (None, ()) and name not in ("flags", "circuits")
+        }
+        facts |= {f"peak_pct:{use.circuit}": _in_words(use.peak_pct) for use in self.circuits}
+        return html_facts(self.policy, facts, (f"† {flag}" for flag in self.flags))
+
+
+def _in_words(value: object) -> str:
+    if isinstance(value, tuple):
+        return (" to " if isinstance(value[0], float) else ", ").join(map(_in_words, value))
+    if isinstance(value, float):
+        return f"{value:.2g}" if 1e-6 < abs(value) < 0.1 else f"{round(value, 2) + 0.0:,.2f}"
+    return str(value)
+
 
 def episode_table(
     scenario: Scenario, episodes: Sequence[Episode], entrants: list[Entrant], results: Results
@@ -69,7 +136,7 @@ def episode_table(
     """One line for each policy, seed and episode."""
     lines = []
     for entrant in entrants:
-        seeds: Sequence[int | None] = [run.config.seed for run in entrant.runs]
+        seeds: Sequence[int | None] = entrant.seeds
         for seed, played in zip(seeds or [None], results[entrant.name], strict=True):
             for episode, one, best in zip(episodes, played, results[OPTIMAL][0], strict=True):
                 line = {"policy": entrant.name, "seed": seed, "episode": episode.name}

@@ -95,6 +95,14 @@ def ranking(scenario: Scenario, rows: Sequence[Row]) -> Table:
     )
 
 
+def brief_ranking(scenario: Scenario, rows: Sequence[Row]) -> Table:
+    """Policy, objective, regret in percent, gap closed, unmet energy and guard."""
+    header, lines = ranking(scenario, rows)
+    # A percentage of an optimum that is about zero says nothing.
+    shown = (0, 1, 2 if rows[0].regret_pct is None else 3, 5, 7, 8)
+    return Table([header[at] for at in shown], [[line[at] for at in shown] for line in lines])
+
+
 def energy(scenario: Scenario, rows: Sequence[Row]) -> Table:
     columns: dict[str, Callable[[Row], str]] = {
         "Policy": lambda row: row.policy,
@@ -185,9 +193,11 @@ def latex(table: Table, caption: str) -> str:
     return "\n".join(parts) + "\n"
 
 
-def csv(episodes: pd.DataFrame) -> str:
+def csv(table: pd.DataFrame, text_columns: Sequence[str] = ("policy",)) -> str:
     """A spreadsheet would run a name that starts like a formula, so it gets a leading quote."""
-    names = episodes["policy"].str.replace(r"^(?=\s*[=+\-@]|[\t\r])", "'", regex=True)
-    return episodes.assign(policy=names).to_csv(
-        index=False, float_format="%.10g", lineterminator="\n"
-    )
+
+    def as_text(cell: object) -> object:
+        return re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", cell) if isinstance(cell, str) else cell
+
+    safe = {column: table[column].map(as_text) for column in text_columns}
+    return table.assign(**safe).to_csv(index=False, float_format="%.10g", lineterminator="\n")

@@ -30,6 +30,15 @@ def plot_style() -> Iterator[None]:
         yield
 
 
+class Picture(Figure):
+    """A figure that shows itself in a notebook, whether or not pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        image = BytesIO()
+        self.savefig(image, format="png", dpi=100)
+        return image.getvalue()
+
+
 def embed(figure: Figure) -> str:
     """Return the figure as a data URI for an `img` element."""
     image = BytesIO()

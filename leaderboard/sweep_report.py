@@ -1,0 +1,130 @@
+"""A sweep's picture and its report.html."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
+
+from sunport.data.changes import in_words, value_in_words
+from sunport.leaderboard import tables, terms
+from sunport.leaderboard.board import Leaderboard
+from sunport.leaderboard.entrants import OPTIMAL
+from sunport.leaderboard.figures import looks
+from sunport.leaderboard.rows import Row
+from sunport.support.page import Picture, embed, plot_style, render_page
+
+Points = Sequence[Mapping[str, Any]]
+
+
+def _labels(boards: Sequence[Leaderboard]) -> dict[str, str]:
+    scenario = boards[0].scenario
+    return {
+        "cost": f"Energy cost, {scenario.currency}",
+        "regret": f"Regret, {tables.objective_unit(scenario)}",
+        "unmet_kwh": "Unmet energy, kWh",
+    }
+
+
+def _rows(boards: Sequence[Leaderboard]) -> dict[str, list[Row | None]]:
+    """Each policy's row on each board, from the best on the first board to the worst."""
+    by_name = [{row.policy: row for row in board.rows} for board in boards]
+    policies = dict.fromkeys(policy for rows in by_name for policy in rows)
+    return {policy: [rows.get(policy) for rows in by_name] for policy in policies}
+
+
+def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
+    """Three panels against the first key, for each combination of any other keys."""
+    key, *others = points[0]
+    lines: dict[str, list[int]] = {}
+    for index, point in enumerate(points):
+        lines.setdefault(repr([point[other] for other in others]), []).append(index)
+    rows, labels = _rows(boards), _labels(boards)
+    look = looks(list(rows))
+    with plot_style():
+        legend_lines = -(-len(rows) // 5)
+        figure = Picture(figsize=(10.5, 3.4 * len(lines) + 0.25 * legend_lines))
+        grid = figure.subplots(len(lines), len(labels), sharey="col", squeeze=False)
+        for panels, indices in zip(grid, lines.values(), strict=True):
+            values = [points[index][key] for index in indices]
+            numeric = all(type(value) in (int, float) for value in values)
+            across = np.array(values if numeric else range(len(values)), float)
+            order = np.argsort(across)
+            for axes, (field, label) in zip(panels, labels.items(), strict=True):
+                for policy, own in rows.items():
+                    heights = np.array([getattr(own[i], field, np.nan) for i in indices])
+                    axes.plot(
+                        across[order],
+                        heights[order],
+                        marker=look[policy].marker,
+                        markersize=8 if policy == OPTIMAL else 4.5,
+                        linewidth=1.1,
+                        # Nothing lies between values that are not numbers.
+                        linestyle="-" if numeric else ":",
+                        color=look[policy].colour,
+                        clip_on=False,
+                    )
+                if not numeric:
+                    axes.set_xticks(across, [value_in_words(one) for one in values])
+                    axes.tick_params("x", rotation=20)
+                elif len(values) <= 6:
+                    axes.set_xticks(across)
+                axes.set(xlabel=key, ylabel=label)
+            panels[1].set_title(in_words({other: points[indices[0]][other] for other in others}))
+        for axes, field in zip(grid[0], labels, strict=True):
+            sizes = [getattr(row, field) for board in boards for row in board.rows]
+            if field != "cost":
+                _from_zero(axes, sizes)
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+        styles = [look[policy] for policy in rows]
+        handles = [Line2D([], [], color=style.colour, marker=style.marker) for style in styles]
+        names = [style.label for style in styles]
+        figure.legend(handles, names, loc="outside lower center", ncols=5, fontsize=9)
+    return figure
+
+
+def _from_zero(axes: Any, sizes: Sequence[float]) -> None:
+    """Logarithmic where one policy would flatten the others."""
+    most = max(*sizes, 1.0)
+    least = min((size for size in sizes if size >= 1), default=most)
+    if most > 30 * least:
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)), linscale=0.4)
+    axes.set_ylim(0, most * (1.4 if most > 30 * least else 1.05))
+
+
+def sweep_page(points: Points, boards: Sequence[Leaderboard], words: dict[str, Any]) -> str:
+    rows, scenario = _rows(boards), boards[0].scenario
+    header = ["Policy", *(", ".join(map(value_in_words, point.values())) for point in points)]
+
+    def cell(row: Row | None, field: str) -> str:
+        if row is None:
+            return "n/a"
+        return tables.number(getattr(row, field), 1 if field == "unmet_kwh" else 2)
+
+    by_figure = {
+        label: tables.Table(
+            header, [[policy, *(cell(row, field) for row in own)] for policy, own in rows.items()]
+        )
+        for field, label in _labels(boards).items()
+    }
+    with plot_style():
+        picture = embed(against_key(points, boards))
+    values = {
+        "keys": " and ".join(points[0]),
+        "picture": picture,
+        "cost_leaves_out": terms.plotted_cost_in_words(scenario),
+        "by_figure": by_figure,
+        "boards": [
+            {
+                "label": in_words(point),
+                "summary": board._summary(),
+                "ranking": tables.ranking(board.scenario, board.rows),
+                "data_hash": board.scenario.data_hash,
+            }
+            for point, board in zip(points, boards, strict=True)
+        ],
+        "legend": boards[0]._legend(),
+    }
+    return render_page("sunport.leaderboard", "sweep.html", words | values)
