@@ -117,7 +117,8 @@ class Team(SteppingPolicy):
         """Play one episode. `evaluate` calls this."""
         plain = SiteParallelEnv(env, "shared")
         # Splitting the observation among the agents is the simulator's work, as making it is.
-        vars(plain).update(reset=env.untimed(plain.reset), step=env.untimed(plain.step))
+        for call in ("reset", "step"):
+            setattr(plain, call, env.untimed(getattr(plain, call)))
         wrapped = self.wrap(plain)
         if getattr(wrapped, "unwrapped", None) is not plain:
             raise InputError(

@@ -5,13 +5,14 @@ Stable-Baselines3 is imported only where one of its objects has turned up, as it
 
 import inspect
 from collections.abc import Iterator
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 from gymnasium import Wrapper
 from gymnasium.wrappers import NormalizeObservation
-from gymnasium.wrappers.utils import RunningMeanStd
 
+from sunport.envs.kernel import layout as at
 from sunport.support.errors import InputError
 
 _GIVE_VEC_NORMALIZE = (
@@ -100,10 +101,10 @@ def freeze_wrappers(env: Any, model: Any) -> None:
             )
 
 
-def _pooled(statistics: list[Any]) -> RunningMeanStd:
+def _pooled(statistics: list[Any]) -> Any:
     """Each environment of a training has gathered its own."""
-    pooled = RunningMeanStd(0.0, statistics[0].mean.shape)
-    for one in statistics:
+    pooled = deepcopy(statistics[0])
+    for one in statistics[1:]:
         pooled.update_from_moments(one.mean, one.var, one.count)
     return pooled
 
@@ -131,12 +132,27 @@ def _own_normaliser(model: Any) -> Any:
 
 
 def _require_statistics(model: Any) -> None:
-    # An on-policy model keeps this only under VecNormalize, and its file holds no statistics.
-    kept_original = getattr(model, "_last_original_obs", None) is not None
-    if kept_original and hasattr(model, "rollout_buffer") and _own_normaliser(model) is None:
+    if _own_normaliser(model) is None and _was_normalised(model):
         raise InputError(
             f"The model was trained under VecNormalize, and has lost it. {_GIVE_VEC_NORMALIZE}"
         )
+
+
+def _was_normalised(model: Any) -> bool:
+    """A model's file holds no statistics, but it does hold the last observation of its training."""
+    original = getattr(model, "_last_original_obs", None)
+    # An on-policy model keeps an original only under VecNormalize, and an off-policy one always.
+    if original is None or hasattr(model, "rollout_buffer"):
+        return original is not None
+    shape: tuple[int, ...] = getattr(original, "shape", ())
+    if len(shape) != 2 or shape[1] < at.STATION_FEATURES:
+        return False
+    # Our clock lies on the unit circle, or is zero in a padded frame, until it is normalised.
+    before, after = (
+        np.isin(np.hypot(rows[:, at.HOUR_SINE], rows[:, at.HOUR_COSINE]).round(4), (0, 1)).all()
+        for rows in (original, model._last_obs)
+    )
+    return bool(before and not after)
 
 
 def freeze_vec_wrappers(envs: Any, model: Any) -> None:

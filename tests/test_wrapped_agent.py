@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gymnasium import wrappers
 from sites import episode_of, real_case, scenario_of
-from stable_baselines3 import A2C
+from stable_baselines3 import A2C, DQN
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 from sunport import InputError
@@ -287,6 +287,17 @@ def test_vec_normalize_is_found_and_frozen(station, tmp_path):
         return VecNormalize.load(tmp_path / "statistics", DummyVecEnv([lambda: env]))
 
     assert objectives(WrappedAgent(loaded, wrap), station) == expected
+
+
+def test_a_loaded_off_policy_model_misses_its_statistics_only_if_it_had_some(station, tmp_path):
+    def loaded(wrap):
+        envs = wrap(DummyVecEnv([lambda: StationEnv(station, action="levels")]))
+        DQN("MlpPolicy", envs, buffer_size=50, seed=0, device="cpu").learn(20).save(tmp_path / "m")
+        return WrappedAgent(DQN.load(tmp_path / "m", device="cpu"), action="levels")
+
+    assert len(objectives(loaded(lambda envs: envs), station)) == 2
+    with pytest.raises(InputError, match="has lost it"):
+        objectives(loaded(VecNormalize), station)
 
 
 def test_vec_frame_stack(station):
