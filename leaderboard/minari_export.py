@@ -87,7 +87,7 @@ def export_minari(
         raise SunportError(f"'{name}' failed, so nothing was written: {message}")
 
     seeds, (best,) = results[entrant.name], results[OPTIMAL]
-    settings = {"action": "ports", "deadline_guard": False, "split": split}
+    settings: dict[str, Any] = {"action": "ports", "deadline_guard": False, "split": split}
     env = gymnasium.make(ENV_IDS[loaded.kind], scenario=loaded, **settings)
     spec = _spec(loaded, settings)
     metadata = {
@@ -113,7 +113,8 @@ def export_minari(
 
     # Minari's own writers leave a broken data set behind if they fail.
     with _drafted(dataset_id, folder) as draft:
-        storage = MinariStorage.new(draft / "data", env.observation_space, env.action_space, spec)
+        actions = gymnasium.spaces.Box(-1.0, 1.0, env.action_space.shape, _action_type(loaded))
+        storage = MinariStorage.new(draft / "data", env.observation_space, actions, spec)
         storage.update_metadata(metadata | {"minari_version": minari.__version__})
         storage.update_episodes(buffers)
         storage.update_episode_metadata(bounds)
@@ -196,14 +197,19 @@ def _spec(scenario: Scenario, settings: dict[str, Any]) -> EnvSpec | None:
     return replace(gymnasium.spec(ENV_IDS[scenario.kind]), kwargs=kwargs)
 
 
+def _action_type(scenario: Scenario) -> type[np.float32] | type[np.float64]:
+    """At a full circuit, float32's rounding can make the gate take a whole step from a port."""
+    return np.float64 if scenario.parts.whole_amps else np.float32
+
+
 def _replayed(
     env: gymnasium.Env[Any, Any], scenario: Scenario, episode: Episode, played: Played
 ) -> Any:
-    """The actions are rounded to their space's float32 first, so that the stored ones replay."""
+    """The actions are rounded to their stored type first, so that the stored ones replay."""
     from minari.data_collector import EpisodeBuffer
 
     batch = recording_batch(scenario, [episode], "ports", False)
-    actions = np.clip(actions_of(played.schedule, batch), -1.0, 1.0).astype(np.float32)
+    actions = np.clip(actions_of(played.schedule, batch), -1.0, 1.0).astype(_action_type(scenario))
     first, _ = env.reset(options={"day": episode.name})
     later, rewards, terminations, truncations, infos = zip(*map(env.step, actions), strict=True)
     if not np.isclose(-sum(rewards), played.ledger.objective, rtol=1e-5, atol=1e-3):

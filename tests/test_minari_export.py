@@ -72,8 +72,12 @@ class Wobbly(ObservationPolicy):
         return np.sin(observations.sum(axis=1, keepdims=True) * (99 + np.arange(self.size)))
 
 
-@pytest.mark.parametrize("make", [random_case, real_case])
-@pytest.mark.parametrize("seed", range(6))
+# In the last two, whole amps fill a circuit, where float32 actions would not replay.
+@pytest.mark.parametrize(
+    ("make", "seed"),
+    [(make, seed) for make in (random_case, real_case) for seed in range(4)]
+    + [(real_case, 101), (real_case, 136)],
+)
 def test_rewards_sum_to_the_leaderboards_at_any_site(make, seed):
     site, _, scenario = make(seed)
     policies = {"optimal": "optimal", "dice": "random+guard", "own": Wobbly(1 + bool(site.battery))}
