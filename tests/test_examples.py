@@ -24,11 +24,36 @@ def run_example(small_scenarios, monkeypatch, capsys):
 
 
 def test_own_policy(run_example):
-    assert re.search(r"\| WaitForCheapHours.*\| 0\.0 \| on \|", run_example("own_policy.py"))
+    assert re.search(r"WaitForCheapHours.* 0\.0 +on\n", run_example("own_policy.py"))
 
 
 def test_stock_sb3_agent(run_example):
-    assert re.search(r"\| Trained.*\| on \|", run_example("stock_sb3_agent.py", "640"))
+    assert re.search(r"Trained.* on\n", run_example("stock_sb3_agent.py", "640"))
+
+
+def regret_of(name, printed):
+    return float(re.search(rf"^{name}\b\D+[\d.,]+\D+([\d.]+)", printed, re.M)[1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["own_observation.py", "own_reward.py"])
+def test_wrapped_agents_are_scored(run_example, name):
+    assert regret_of("mine", run_example(name, "1")) > 0
+
+
+@pytest.mark.slow
+def test_the_shared_policy_learns(run_example):
+    pytest.importorskip("pettingzoo")
+    before, after = (regret_of("shared", run_example("shared_policy.py", n)) for n in ("0", "100"))
+    assert after < before
+
+
+@pytest.mark.slow
+def test_the_clone_learns_from_a_data_set_that_is_written_once(run_example, tmp_path, monkeypatch):
+    pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    first, again = (run_example("clone_the_optimum.py") for _ in range(2))
+    assert regret_of("clone", first) == regret_of("clone", again) < regret_of("llf", first)
 
 
 def test_oracle_alone(run_example):
