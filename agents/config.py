@@ -26,7 +26,8 @@ class Setup(NamedTuple):
 def parse_config(values: Mapping[str, Any], source: str | Path) -> AgentConfig:
     algorithm = values.get("algorithm")
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
-        misspelt = [key for key in values if str(key).lower().startswith("alg")]
+        others = (key for key in values if key != "algorithm")
+        misspelt = [key for key in others if str(key).lower().startswith("alg")]
         if algorithm is None and misspelt:
             raise InputError(f"{source}: unknown key '{misspelt[0]}'. Did you mean 'algorithm'?")
         cause = (

@@ -65,7 +65,8 @@ def shaded_table(table: pd.DataFrame, look: Mapping[str, Look], label: str) -> F
     axes = figure.add_subplot()
     most = max(float(np.abs(values).max()), 0.01)
     signed = values.min() < -1e-3 * most
-    norm = SymLogNorm(10 ** np.floor(np.log10(most) - 1.5), 0.5, -most * signed, most)
+    small = max(float(np.quantile(np.abs(values), 0.1)), most / 300)
+    norm = SymLogNorm(10 ** np.floor(np.log10(small)), 0.5, -most * signed, most)
     cells = axes.pcolormesh(
         values, cmap="RdBu_r" if signed else "Oranges", norm=norm, edgecolor="white", linewidth=0.5
     )

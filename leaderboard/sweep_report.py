@@ -1,9 +1,11 @@
 """A sweep's picture and its report.html."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
@@ -67,8 +69,10 @@ def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
                         clip_on=False,
                     )
                 if not numeric:
-                    axes.set_xticks(across, [value_in_words(one) for one in values])
-                    axes.tick_params("x", rotation=20)
+                    width = max(40 // len(values), 8)
+                    names = [textwrap.fill(value_in_words(one), width) for one in values]
+                    axes.set_xticks(across, names, fontsize=8.5)
+                    axes.set_xlim(-0.5, len(values) - 0.5)
                 elif len(values) <= 6:
                     axes.set_xticks(across)
                 axes.set(xlabel=key, ylabel=label)
@@ -85,7 +89,7 @@ def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
     return figure
 
 
-def _from_zero(axes: Any, sizes: Sequence[float]) -> None:
+def _from_zero(axes: Axes, sizes: Sequence[float]) -> None:
     """Logarithmic where one policy would flatten the others."""
     most = max(*sizes, 1.0)
     least = min((size for size in sizes if size >= 1), default=most)

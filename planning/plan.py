@@ -33,10 +33,19 @@ class Study:
 
     Example:
         ```python
-        from sunport.planning import plan_siting
+        from sunport.planning import plan_sizing
 
-        study = plan_siting()
-        print(study, list(study.results))
+        one_week = {
+            "kind": "sizing",
+            "timezone": "America/New_York",
+            "first_day": "2023-05-01",
+            "last_day": "2023-05-07",
+            "step_minutes": 60,
+            "sessions": {"generate": "multi-mode", "fast_per_day": 50, "semi_fast_per_day": 20},
+            "prices": {"generate": "day-ahead"},
+            "solar": {"file": "${PVLIB_DATA}/723170TYA.CSV"},
+        }
+        print(plan_sizing(one_week).results["chosen"])
         ```
     """
 
