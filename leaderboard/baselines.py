@@ -1,8 +1,11 @@
 """The built-in policies, and which of them a scenario's usual baselines are."""
 
+from collections.abc import Sequence
+
 from sunport.agents import rules, storage_rules
 from sunport.data.scenario import Scenario
 from sunport.envs.policy import Policy
+from sunport.model.episode import Episode
 from sunport.oracles.mpc.forecast import ForecastMPC
 from sunport.oracles.mpc.plugged_in import MPC, RobustMPC
 
@@ -48,3 +51,8 @@ def _rules_for_parts(scenario: Scenario) -> list[str]:
         parts.demand_charge or parts.discharge or (parts.battery and scenario.kind == "station")
     )
     return ["follow-renewables"] * parts.battery + ["shave-peaks"] * shaves
+
+
+def flags_of(name: str, scenario: Scenario, episodes: Sequence[Episode]) -> list[str]:
+    """What a reader must know of a built-in policy's row."""
+    return []
