@@ -11,7 +11,7 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from sunport.agents.config import AgentConfig
+from sunport.agents.algorithms.keys import RewardConfig
 from sunport.agents.regret_env import RegretVecEnv
 from sunport.agents.training_env import TrainingVecEnv
 from sunport.data.scenario import Scenario
@@ -33,7 +33,7 @@ class _BetweenUpdates(BaseCallback):
         return True
 
 
-def training_env(config: AgentConfig, scenario: Scenario) -> TrainingVecEnv:
+def training_env(config: RewardConfig, scenario: Scenario) -> TrainingVecEnv:
     return (RegretVecEnv if config.solved_copies else TrainingVecEnv)(config, scenario)
 
 

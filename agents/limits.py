@@ -1,6 +1,6 @@
 """The largest run that may start. Opening a stored run does not look at these."""
 
-from sunport.agents.config import AgentConfig
+from sunport.agents.algorithms.keys import AgentConfig, RewardConfig
 from sunport.data.scenario import Scenario
 from sunport.support.array_files import MOST_ARRAY_BYTES
 from sunport.support.errors import InputError
@@ -17,12 +17,15 @@ def check_size(config: AgentConfig, scenario: Scenario) -> None:
         most = _MOST.get(key, _MOST_OF_ANY_COUNT)
         if isinstance(count := max(value) if key == "layers" else value, int) and count > most:
             raise InputError(f"{key} is over the limit of {most:,}. Lower it.")
-    if len(config.layers) > _MOST_LAYERS:
-        raise InputError(f"layers has more entries than the limit of {_MOST_LAYERS}. Give fewer.")
     parts = config.memory_bytes(scenario.slots, scenario.parts)
-    train_steps = sum(episode.n_steps for episode in scenario.episodes("train"))
-    copies = config.solved_copies if config.recombine else 1
-    parts["solved_copies"] = _SOLVED_STEP_BYTES * copies * train_steps
+    if isinstance(config, RewardConfig):
+        if len(config.layers) > _MOST_LAYERS:
+            raise InputError(
+                f"layers has more entries than the limit of {_MOST_LAYERS}. Give fewer."
+            )
+        train_steps = sum(episode.n_steps for episode in scenario.episodes("train"))
+        copies = config.solved_copies if config.recombine else 1
+        parts["solved_copies"] = _SOLVED_STEP_BYTES * copies * train_steps
     # A larger checkpoint could not be opened again.
     if (total := sum(parts.values())) > MOST_ARRAY_BYTES:
         raise InputError(

@@ -11,7 +11,7 @@ from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.utils import LinearSchedule
 
 from sunport.agents.algorithms.base import NotFiniteError
-from sunport.agents.algorithms.keys import AgentConfig, ReplayConfig
+from sunport.agents.algorithms.keys import ReplayConfig, RewardConfig
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenario import Scenario
 from sunport.envs.actions import action_space, mode_number, observation_space
@@ -43,14 +43,14 @@ class Network:
         _refuse_overflow(network)
         return network
 
-    def policy(self, config: AgentConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
+    def policy(self, config: RewardConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
         """The trained network, acting on the environment's own observations."""
         shape = mode_number(config.action), scenario.slots, scenario.parts
         network = self.load(observation_space(*shape), action_space(*shape), weights)
         return TrainedPolicy(config, scenario, partial(_most_likely, network))
 
 
-def network_of(kind: type[BasePolicy], config: AgentConfig, **options: Any) -> Network:
+def network_of(kind: type[BasePolicy], config: RewardConfig, **options: Any) -> Network:
     shared = {"net_arch": list(config.layers), "optimizer_kwargs": {"fused": True}}
     return Network(kind, shared | options)
 
@@ -73,7 +73,7 @@ def _refuse_overflow(network: BasePolicy) -> None:
         hook.remove()
 
 
-def model_arguments(config: AgentConfig, network: Network) -> dict[str, Any]:
+def model_arguments(config: RewardConfig, network: Network) -> dict[str, Any]:
     return {
         "policy": network.kind,
         "policy_kwargs": network.options,

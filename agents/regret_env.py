@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from sunport.agents import cheapest_slots
-from sunport.agents.config import AgentConfig
+from sunport.agents.algorithms.keys import RewardConfig
 from sunport.agents.recombining import recombined
 from sunport.agents.training_env import TrainingVecEnv
 from sunport.data.scenario import Scenario
@@ -92,7 +92,7 @@ def cost_to_go(site: Site, episode: Episode) -> CostToGo:
 class RegretVecEnv(TrainingVecEnv):
     """A pool of solved train episodes. An episode's rewards sum to minus its regret."""
 
-    def __init__(self, config: AgentConfig, scenario: Scenario) -> None:
+    def __init__(self, config: RewardConfig, scenario: Scenario) -> None:
         site, pool = scenario.site, scenario.episodes("train")
         if config.recombine:
             random = np.random.default_rng(config.seed)
@@ -164,7 +164,7 @@ def _padded(rows: tuple[Floats, ...]) -> Floats:
 class GuidedVecEnv(RegretVecEnv):
     """The same, seen and steered through the planner."""
 
-    def __init__(self, config: AgentConfig, scenario: Scenario) -> None:
+    def __init__(self, config: RewardConfig, scenario: Scenario) -> None:
         super().__init__(config, scenario)
         self.observation_space, self.action_space = (
             cheapest_slots.OBSERVATION_SPACE,

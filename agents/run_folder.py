@@ -82,10 +82,12 @@ def needs_of(scenario: Scenario, config: AgentConfig) -> dict[str, str | int | b
     if config.action in ("site", "levels"):
         # These add entries to slots only.
         parts = parts._replace(car_power=False, whole_amps=False)
+    if fits_any := ALGORITHMS[config.algorithm].fits_any_step_and_cars:
+        parts = parts._replace(car_power=False, carbon=False)
     return {
         "kind": scenario.kind,
         "objective": site.objective,
-        "step_minutes": site.step_minutes,
+        "step_minutes": "any" if fits_any else site.step_minutes,
         "battery": site.battery is not None,
         "parts": in_words(parts.beyond_battery) or _NO_PARTS,
     }

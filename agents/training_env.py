@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunport.agents.config import AgentConfig
+from sunport.agents.algorithms.keys import RewardConfig
 from sunport.data.scenario import Scenario
 from sunport.envs.kernel import layout as at
 from sunport.envs.sb3 import SB3VecEnv
@@ -10,7 +10,7 @@ from sunport.support.arrays import Arrays, Floats, Floats32
 
 
 class TrainingVecEnv(SB3VecEnv):
-    def __init__(self, config: AgentConfig, scenario: Scenario) -> None:
+    def __init__(self, config: RewardConfig, scenario: Scenario) -> None:
         super().__init__(
             config.num_envs,
             scenario,

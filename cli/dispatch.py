@@ -1,7 +1,9 @@
 """Choosing the command, and turning errors into messages and exit statuses."""
 
+import _thread
 import argparse
 import sys
+import threading
 from collections.abc import Sequence
 from types import ModuleType
 from typing import Any
@@ -52,12 +54,21 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _interrupt_again(ignored: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in a callback of the garbage collector, as JAX has one."""
+    if ignored.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(ignored)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for bad input, 1 for other failures and 130 for Ctrl-C."""
     allow_any_character()
     typed = list(sys.argv[1:] if arguments is None else arguments)
     args = _parser().parse_args(typed)
     args.typed = typed
+    hook, sys.unraisablehook = sys.unraisablehook, _interrupt_again
     try:
         download.run_with_data(lambda: args.run(args))
     except SunportError as error:
@@ -66,4 +77,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("sunport: stopped.", file=sys.stderr)
         return 130
+    finally:
+        sys.unraisablehook = hook
     return 0

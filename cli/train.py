@@ -106,7 +106,8 @@ def _train_many(jobs: "Jobs", workers: int | None, scheduler: str | None) -> Non
             else:
                 _announce(folder)
     if failed:
-        raise SunportError(f"{failed} of {len(jobs)} runs failed. The others are complete.")
+        others = " The others are complete." * (failed < len(jobs))
+        raise SunportError(f"{failed} of {len(jobs)} runs failed.{others}")
 
 
 def _announce(folder: Path) -> None:

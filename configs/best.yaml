@@ -1,5 +1,4 @@
-# Our best agent: PPO that corrects a cheapest-slots plan, trained on its regret at each step.
-# It decides without a solver, and runs at a station of any size.
+# The first name of guided-ppo.yaml, kept for the commands that use it.
 algorithm: guided-ppo
 scenario: demo
 total_steps: 3000000

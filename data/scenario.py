@@ -22,6 +22,7 @@ from sunport.data.inputs import series_samplers, session_table, timed_sessions
 from sunport.data.plausibility import more_cars_than_ports
 from sunport.data.readers import SessionSource
 from sunport.data.scenario_settings import MAX_DAYS, Kind, ScenarioSettings, scenario_keys
+from sunport.model.demand import Demand
 from sunport.model.episode import Episode
 from sunport.model.parts import Parts, in_words, parts_of
 from sunport.model.ports import MAX_PORTS
@@ -83,6 +84,8 @@ class Scenario:
     generated: bool = False
     notes: tuple[str, ...] = ()
     overrides: Mapping[str, Any] = field(default_factory=dict)
+    # A part of a scenario, as a worker gets, keeps those of the whole.
+    _demands: tuple[Demand, ...] | None = None
     # Not an argument, so that a copy made with `replace` does not claim to come from the file.
     _recipe: Recipe | None = field(default=None, init=False)
 
@@ -142,6 +145,11 @@ class Scenario:
                 "Give each of them the same kinds of arrays."
             )
         return found.pop()
+
+    @cached_property
+    def demands(self) -> tuple[Demand, ...]:
+        """Each episode's start and demand, by date."""
+        return self._demands or tuple(map(Demand.of, self.episodes()))
 
     @cached_property
     def price_scale(self) -> float:

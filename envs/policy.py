@@ -8,6 +8,7 @@ import numpy as np
 
 from sunport.envs.actions import ActionMode
 from sunport.model.cars import CarLimits
+from sunport.model.demand import Demand
 from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.support.arrays import Floats, Floats32, Ints
@@ -21,6 +22,7 @@ class Briefing:
         site: The limits, the battery and the objective.
         history: Past episodes to learn from. It never holds the episode itself.
         random: A generator seeded by the episode's date, so that scores repeat.
+        recent: The `start` and `demand_kwh` of each episode of the two weeks before, in any split.
 
     Example:
         ```python
@@ -38,6 +40,7 @@ class Briefing:
     site: Site
     history: tuple[Episode, ...]
     random: np.random.Generator
+    recent: tuple[Demand, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

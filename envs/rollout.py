@@ -14,6 +14,7 @@ from sunport.envs.kernel import layout as at
 from sunport.envs.policy import Briefing, Command, ObservationPolicy, Policy
 from sunport.envs.scored import ScoredEnv, SteppingPolicy
 from sunport.envs.viewing import Viewer
+from sunport.model.demand import recent
 from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule
 from sunport.support.arrays import Floats, Floats32
@@ -129,7 +130,8 @@ def _roll_out_by_view(policy: Policy, scenario: Scenario, episode: Episode) -> R
     site = scenario.site
     batch = recording_batch(scenario, [episode], "ports", policy.deadline_guard)
     history = tuple(past for past in scenario.history if past.start != episode.start)
-    policy.start(Briefing(site, history, np.random.default_rng(zlib.crc32(episode.name.encode()))))
+    random = np.random.default_rng(zlib.crc32(episode.name.encode()))
+    policy.start(Briefing(site, history, random, recent(scenario.demands, episode)))
     viewer = Viewer(batch)
 
     def decide(step: int, _: Floats32) -> tuple[Any, float]:

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 
 from sunport.agents import rules, storage_rules
+from sunport.agents.backprop import pretrained
+from sunport.agents.run_folder import day_marks
 from sunport.data.scenario import Scenario
 from sunport.envs.policy import Policy
 from sunport.model.episode import Episode
 from sunport.oracles.mpc.forecast import ForecastMPC
 from sunport.oracles.mpc.plugged_in import MPC, RobustMPC
+from sunport.oracles.mpc.stochastic import StochasticMPC
 
 BUILT_IN: dict[str, type[Policy]] = {
     "fcfs": rules.FirstComeFirstServed,
@@ -22,6 +25,8 @@ BUILT_IN: dict[str, type[Policy]] = {
     "mpc": MPC,
     "mpc-robust": RobustMPC,
     "mpc-forecast": ForecastMPC,
+    "mpc-stochastic": StochasticMPC,
+    "pretrained": pretrained.Pretrained,
 }
 NAIVE = {"station": "fcfs", "carpark": "uncoordinated"}
 _PLANNERS = ["mpc", "mpc-robust", "mpc-forecast"]
@@ -41,7 +46,11 @@ def usual_baselines(scenario: Scenario) -> tuple[list[str], list[str]]:
     for_parts = _rules_for_parts(scenario)
     guarded = _GUARDED_BASELINES[scenario.kind] + for_parts
     guarded += ["llf"] if scenario.parts.beyond_battery else []
-    return _BASELINES[scenario.kind] + for_parts, guarded
+    parts = scenario.parts
+    # Elsewhere mpc-stochastic was not tuned, and would take most of a leaderboard's time.
+    plain = not pretrained.misfits(scenario.site, parts.building, parts.discharge)
+    strongest = ["mpc-stochastic", "pretrained"] * plain
+    return _BASELINES[scenario.kind] + for_parts + strongest, guarded
 
 
 def _rules_for_parts(scenario: Scenario) -> list[str]:
@@ -55,4 +64,11 @@ def _rules_for_parts(scenario: Scenario) -> list[str]:
 
 def flags_of(name: str, scenario: Scenario, episodes: Sequence[Episode]) -> list[str]:
     """What a reader must know of a built-in policy's row."""
-    return []
+    if name != "pretrained":
+        return []
+    stated = episodes[0].cars.stated_departure_step is not None
+    marks = [day_marks(episode, scenario.site.step_minutes) for episode in episodes]
+    counts = {
+        use: sum(pretrained.has_seen(use, stated, one) for one in marks) for use in pretrained.USES
+    }
+    return [f"{use} {n} of the {len(marks)} episodes scored" for use, n in counts.items() if n]

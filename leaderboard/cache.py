@@ -47,7 +47,8 @@ class Cache:
     def __init__(self, scenario: Scenario) -> None:
         self._site = scenario.site
         self._oracle_code = _ROUNDED_ORACLE_CODE if scenario.parts.whole_amps else _ORACLE_CODE
-        self._briefing = digest([scenario.kind, scenario.history])
+        demands = [f"{one.start} {one.demand_kwh}" for one in scenario.demands]
+        self._briefing = digest([scenario.kind, scenario.history, demands])
 
     def _path(self, policy: str, episode: Episode) -> Path:
         context = (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.scenario import Scenario
-from sunport.leaderboard.periods import _days as days_of_steps
+from sunport.leaderboard.periods import days_of_steps
 from sunport.leaderboard.playing import Played
 from sunport.model.episode import Episode
 from sunport.model.site import Site

@@ -250,7 +250,9 @@ def _run(
         source = task.entrant.sources[task.seed]
         own = {"test": tuple(task.episodes)}
         history = () if source is None else scenario.history
-        part = replace(scenario, splits=own, ports=scenario.slots, history=history)
+        part = replace(
+            scenario, splits=own, ports=scenario.slots, history=history, _demands=scenario.demands
+        )
         return source, part, task.entrant.guard
 
     def travels(task: _Task) -> bool:

@@ -29,7 +29,7 @@ def daily_costs(
     parts = []
     for index, episode in enumerate(episodes):
         cost = np.mean([played[index].ledger.step_cost for played in seeds], axis=0)
-        parts.append(pd.Series(cost, _days(site, episode)))
+        parts.append(pd.Series(cost, days_of_steps(site, episode)))
     daily = pd.concat(parts).groupby(level=0).sum()
     days = pd.DatetimeIndex(daily.index)
     return pd.DataFrame(
@@ -37,7 +37,7 @@ def daily_costs(
     )
 
 
-def _days(site: Site, episode: Episode) -> pd.DatetimeIndex:
+def days_of_steps(site: Site, episode: Episode) -> pd.DatetimeIndex:
     """Each step's day. A day runs from the episode's time of start, and has that start's date."""
     # Steps after the period belong to it, as its cars do.
     steps = np.minimum(np.arange(episode.n_steps), episode.period_steps - 1)

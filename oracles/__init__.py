@@ -2,6 +2,7 @@
 
 from sunport.oracles.mpc.forecast import ForecastMPC
 from sunport.oracles.mpc.plugged_in import MPC, RobustMPC
+from sunport.oracles.mpc.stochastic import StochasticMPC
 from sunport.oracles.offline import HardConstraintError, Plan, optimum, robust_optimum
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "HardConstraintError",
     "Plan",
     "RobustMPC",
+    "StochasticMPC",
     "optimum",
     "robust_optimum",
 ]

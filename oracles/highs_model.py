@@ -1,5 +1,7 @@
 """The same LP, handed straight to HiGHS, for MPC's thousands of solves and for large sites."""
 
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -43,9 +45,9 @@ class _Cars(NamedTuple):
 class DirectModel:
     """A problem in HiGHS. After a change it is solved again from the last solution."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, lp: Programme | None = None) -> None:
         site, steps = problem.site, problem.steps
-        self._problem, self._lp = problem, (lp := Programme())
+        self._problem, self._lp = problem, (lp := lp or Programme())
         own_kw = problem.generation_kw - problem.base_load_kw
         balance = lp.rows(steps, own_kw, own_kw)
         self._cars = _cars(lp, problem, balance)
@@ -65,14 +67,18 @@ class DirectModel:
         self._circuits_added = np.zeros((steps, rows), np.bool_)
 
     def solve(self) -> Solution:
-        problem = self._problem
-        while True:
-            objective, self._values = self._lp.solve()
-            returned_kw = np.zeros(len(self._cars.charge))
-            returned_kw[problem.giving] = np.maximum(self._values[self._cars.discharge], 0.0)
-            car_kw = np.maximum(self._values[self._cars.charge], 0.0) - returned_kw
-            if not _circuits(self._lp, problem, self._cars, car_kw, self._circuits_added):
-                break
+        while (solution := self._read(*self._lp.solve())) is None:
+            pass
+        return solution
+
+    def _read(self, objective: float, values: Floats) -> Solution | None:
+        """None if the values overload a circuit, whose limit is then added to the LP."""
+        problem, self._values = self._problem, values
+        returned_kw = np.zeros(len(self._cars.charge))
+        returned_kw[problem.giving] = np.maximum(values[self._cars.discharge], 0.0)
+        car_kw = np.maximum(values[self._cars.charge], 0.0) - returned_kw
+        if _circuits(self._lp, problem, self._cars, car_kw, self._circuits_added):
+            return None
         charge_kw, discharge_kw = np.zeros((2, problem.steps))
         if battery := self._battery:
             charge_kw, discharge_kw = self._values[battery.charge], self._values[battery.discharge]
@@ -109,6 +115,21 @@ class DirectModel:
 
 def solve_directly(problem: Problem) -> Solution:
     return DirectModel(problem).solve()
+
+
+def solve_together(problems: Sequence[Problem], shared: Ints) -> list[Solution]:
+    """Minimise the problems' sum, with one charging power for each of the `shared` stays."""
+    lp = Programme()
+    models = [DirectModel(problem, lp) for problem in problems]
+    for one, other in pairwise(models):
+        equal = lp.rows(len(shared), 0.0, 0.0)
+        lp.put(equal, one._cars.charge[shared], 1.0)
+        lp.put(equal, other._cars.charge[shared], -1.0)
+    while True:
+        found = lp.solve()
+        solutions = [solution for model in models if (solution := model._read(*found))]
+        if len(solutions) == len(models):
+            return solutions
 
 
 def _cars(lp: Programme, problem: Problem, balance: Ints) -> _Cars:

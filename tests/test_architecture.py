@@ -33,11 +33,15 @@ PUBLIC = {
     "CarbonSource LoadSource read_carbon read_load read_prices "
     "read_sessions read_solar read_wind_speed",
     "sunport.envs": "Briefing CarDetails CarParkEnv CarParkVectorEnv Command ObservationPolicy "
-    "Policy StationEnv StationVectorEnv View",
+    "Policy StationEnv StationVectorEnv View WrappedAgent",
+    "sunport.envs.differentiable": "SlotView objectives pack",
+    "sunport.envs.multi_agent": "Team parallel_env",
     "sunport.envs.sb3": "SB3VecEnv",
-    "sunport.leaderboard": "Leaderboard Row evaluate",
+    "sunport.leaderboard": "Leaderboard Row Sweep evaluate sweep",
+    "sunport.leaderboard.minari_export": "export_minari",
     "sunport.model": "Battery CarLimits Cars Episode Ledger Schedule Site settle",
-    "sunport.oracles": "ForecastMPC HardConstraintError MPC Plan RobustMPC optimum robust_optimum",
+    "sunport.oracles": "ForecastMPC HardConstraintError MPC Plan RobustMPC StochasticMPC "
+    "optimum robust_optimum",
     "sunport.planning": "Appraisal Plan Study appraise plan_siting plan_sizing",
 }
 
@@ -75,6 +79,8 @@ def test_every_package_is_installed():
 
 @pytest.mark.parametrize("module", PUBLIC)
 def test_the_public_names(module):
+    if module.endswith("multi_agent"):
+        pytest.importorskip("pettingzoo")
     imported = importlib.import_module(module)
     assert sorted(imported.__all__) == sorted(PUBLIC[module].split())
     assert all(hasattr(imported, name) for name in imported.__all__)

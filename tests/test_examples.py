@@ -28,7 +28,7 @@ def test_own_policy(run_example):
 
 
 def test_stock_sb3_agent(run_example):
-    assert re.search(r"Trained.* on\n", run_example("stock_sb3_agent.py", "640"))
+    assert re.search(r"a2c.* on\b", run_example("stock_sb3_agent.py", "640"))
 
 
 def regret_of(name, printed):

@@ -292,7 +292,7 @@ def test_expected_cars_count_once_on_days_that_start_at_noon():
 
     class Spy(ForecastMPC):
         def act(self, view):
-            expected.append(self._arrivals.after(view, 0))
+            expected.append(self._arrivals.futures(view, 0)[0])
             return super().act(view)
 
     roll_out(Spy(), scenario_of(site, today, history=tuple(history)), [today])

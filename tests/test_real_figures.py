@@ -119,7 +119,7 @@ def test_every_file_has_the_parts_and_keeps_names_as_text(board, tmp_path, monke
     assert r"| Policy | Policy | =a\|&lt;b&gt;\&$ |" in markdown
     assert r"Policy & Policy & =a\textbar{}\textless{}b\textgreater{}\&\$" in latex
     assert "<b>" not in page and "<figcaption>=a|&lt;b&gt;&amp;$" in page
-    assert "Weekly costs, without the building&#39;s own bill, the demand charge or wear" in page
+    assert "Regret by week" in page
     for text in (markdown, latex, page):
         assert "energy cost plus the demand charge, wear and priced shortfalls." in text
         assert "includes the price of carbon" in text and "are the whole meter" in text

@@ -1,12 +1,12 @@
 """The algorithms, by the name that a config gives. Each is one file and one entry here.
 
-A file imports torch inside its functions only: it takes seconds to load, and reading a config or
-a run's description needs none of it.
+A file imports torch or JAX inside functions only: each takes seconds to load, and reading a
+config or a run's description needs neither.
 """
 
 from typing import Any
 
-from sunport.agents.algorithms import dqn, dqn_slots, guided_ppo, ppo, sac
+from sunport.agents.algorithms import backprop, dqn, dqn_slots, guided_ppo, ppo, sac
 from sunport.agents.algorithms.base import Algorithm
 
 ALGORITHMS: dict[str, Algorithm[Any]] = {
@@ -15,4 +15,5 @@ ALGORITHMS: dict[str, Algorithm[Any]] = {
     "sac": sac.ALGORITHM,
     "ppo": ppo.ALGORITHM,
     "guided-ppo": guided_ppo.ALGORITHM,
+    "backprop": backprop.ALGORITHM,
 }

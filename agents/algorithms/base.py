@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sunport.agents.algorithms.keys import AgentConfig
 from sunport.data.scenario import Scenario
-from sunport.envs.policy import ObservationPolicy
+from sunport.envs.policy import ObservationPolicy, Policy
 from sunport.model.parts import in_words
 from sunport.support.arrays import Arrays
 from sunport.support.errors import InputError
@@ -46,9 +46,10 @@ class Learning(Protocol):
 class Algorithm(Generic[Config]):
     config: type[Config]
     learner: Callable[[Config, Scenario], Learning]
-    policy: Callable[[Config, Scenario, Arrays], ObservationPolicy]
+    policy: Callable[[Config, Scenario, Arrays], ObservationPolicy | Policy]
     refusals: tuple[Callable[[Config, Scenario], None], ...] = ()
     """Each raises `InputError` for what the algorithm cannot train on, before a folder is made."""
+    fits_any_step_and_cars: bool = False
 
 
 def refuse_all_but_plain_stations(config: AgentConfig, scenario: Scenario) -> None:

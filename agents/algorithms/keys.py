@@ -25,9 +25,18 @@ class AgentConfig(Settings):
     action: ActionMode = "site"
     deadline_guard: bool = True
     recombine: bool = Field(True, description="draw cars and prices from different train days")
-    learning_rate: Positive = Field(1e-3, description="at the start; it falls linearly to zero")
+    learning_rate: Positive = Field(1e-3, description="at the start; it then falls")
     tensorboard: bool = False
     num_envs: Count = 32
+
+    def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
+        """Roughly what training holds, by the keys that make each part large."""
+        raise NotImplementedError
+
+
+class RewardConfig(AgentConfig):
+    """For reinforcement learning."""
+
     layers: tuple[Count, ...] = Field((128, 128), min_length=1)
     batch_size: int = Field(256, ge=2)
     gamma: Share = 0.995
@@ -37,7 +46,6 @@ class AgentConfig(Settings):
     reward_scale: Positive = 1.0
 
     def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
-        """Roughly what training holds, by the keys that make each part large."""
         step_bytes = self._step_bytes(slots, parts)
         weights = sum(a * b for a, b in pairwise((at.BATTERY_SITE_FEATURES, *self.layers)))
         # A weight has twins, targets, a gradient, Adam's two moments and the checkpoint's copies.
@@ -54,7 +62,7 @@ class AgentConfig(Settings):
         return 4 * (observation_space(*shape).shape[0] + actions)
 
 
-class ReplayConfig(AgentConfig):
+class ReplayConfig(RewardConfig):
     buffer_size: Count = 300_000
     learning_starts: int = Field(10_000, ge=0)
     return_steps: Count = Field(3, description="the n of n-step returns")

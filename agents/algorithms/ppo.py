@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import Field
 
 from sunport.agents.algorithms.base import Algorithm, Learning
-from sunport.agents.algorithms.keys import AgentConfig, Count, Positive, Share
+from sunport.agents.algorithms.keys import Count, Positive, RewardConfig, Share
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenario import Scenario
 from sunport.model.parts import Parts
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sunport.agents.training_env import TrainingVecEnv
 
 
-class OnPolicyConfig(AgentConfig):
+class OnPolicyConfig(RewardConfig):
     rollout_steps: int = Field(128, ge=2)
     epochs: Count = 4
     gae_lambda: Share = 0.9

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import timedelta
 from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -103,18 +104,31 @@ class ExpectedArrivals:
         days, hour = divmod(view.local_hour - self._start_hour, 24)
         return hour, (view.weekday + int(days)) % 7
 
-    def after(self, view: View, arrived_today: int) -> Fleet:
-        """The cars to come in the next 24 hours."""
+    def futures(
+        self, view: View, arrived_today: int, count: int = 1, level: float = 1.0
+    ) -> list[Fleet]:
+        """The cars to come in the next 24 hours, in `count` equally likely ways from calm to busy.
+
+        Each past day counts as if it had had `level` times its cars.
+        """
         step_hours, (hour, weekday) = self._site.step_hours, self.clock(view)
         now = hour + step_hours
         until = hour + min(view.arrival_steps_left * step_hours, 24)
-        so_far = np.bincount(self._day[self._hour < now], minlength=len(self._weekend))
+        so_far = level * np.bincount(self._day[self._hour < now], minlength=len(self._weekend))
         distance = 2 * (np.sqrt(so_far + 0.5) - np.sqrt(arrived_today + 0.5)) / _LIKENESS_WIDTH
-        today = self._like(view, weekday, 1 / (1 + distance**2) ** 2, now, until)
+        likenesses = [1 / (1 + distance**2) ** 2]
+        if count > 1:
+            likeness = likenesses[0] * (self._weekend == (weekday % 7 >= 5))
+            to_come = (self._hour >= now) & (self._hour < until)
+            later_kwh = np.bincount(self._day, self._columns[3] * to_come, len(so_far))
+            likenesses = _equal_parts(likeness, later_kwh, count if later_kwh.any() else 1)
         tomorrow = self._like(view, weekday + 1, np.ones(len(so_far)), 0, until - 24)
-        return _in_steps(today, 0, hour, step_hours).joined(
-            _in_steps(tomorrow, 24, hour, step_hours)
-        )
+        todays = (self._like(view, weekday, likeness, now, until) for likeness in likenesses)
+        fleets = [
+            _in_steps(today, 0, hour, step_hours).joined(_in_steps(tomorrow, 24, hour, step_hours))
+            for today in todays
+        ]
+        return [fleet.times(level) for fleet in fleets]
 
     def past_days(self, view: View, weekend: bool, most: int) -> list[Fleet]:
         """Up to `most` days of one type, from all over the history, in steps from their start."""
@@ -152,6 +166,14 @@ class ExpectedArrivals:
         np.add.at(by_group, (merger, self._abilities[3, cars].astype(np.int64)), weight)
         circuit_rows = by_group[kept] / sums[2, :, None] @ rows
         return Fleet(*sums)._replace(limits=limits, circuit_rows=circuit_rows)
+
+
+def _equal_parts(weight: Floats, key: Floats, count: int) -> list[Floats]:
+    """Cut weights into parts of equal sum, in the order of `key`. One may lie in two parts."""
+    order, upto = np.argsort(key, kind="stable"), np.empty(len(weight))
+    upto[order] = np.cumsum(weight[order])
+    edges = np.linspace(0, weight.sum(), count + 1)
+    return [upto.clip(low, high) - (upto - weight).clip(low, high) for low, high in pairwise(edges)]
 
 
 def _in_steps(fleet: Fleet, later_hours: float, now_hour: float, step_hours: float) -> Fleet:

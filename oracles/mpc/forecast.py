@@ -6,7 +6,7 @@ import numpy as np
 
 from sunport.envs.policy import Briefing, Command, View
 from sunport.oracles.mpc.expectations import ExpectedArrivals, StayOdds
-from sunport.oracles.mpc.fleet import plugged_in, problem_of
+from sunport.oracles.mpc.fleet import Fleet, plugged_in, problem_of
 from sunport.oracles.mpc.peaks import LaterDays
 from sunport.oracles.mpc.plugged_in import MPC
 from sunport.oracles.problem import Problem
@@ -51,7 +51,10 @@ class ForecastMPC(MPC):
         return super().act(view)
 
     def _problem(self, view: View, waiting: Ints) -> Problem:
-        expected = self._arrivals.after(view, self._cars_seen - self._cars_before_today)
+        (expected,) = self._arrivals.futures(view, self._cars_seen - self._cars_before_today)
+        return self._with(view, waiting, expected)
+
+    def _with(self, view: View, waiting: Ints, expected: Fleet) -> Problem:
         if self._is_hurried(view):
             expected = expected.times(_BUSIER)
         problem = problem_of(view, plugged_in(view, waiting).joined(expected))

@@ -1,0 +1,1 @@
+"""An agent that is trained by backpropagation through the episode."""

@@ -1,0 +1,81 @@
+"""The built-in policy `pretrained`: shipped weights of `backprop`, which need numpy alone."""
+
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from sunport.agents.backprop.policy import BackpropPolicy
+from sunport.envs.policy import Briefing, Command, Policy, View
+from sunport.model.site import Site
+from sunport.support.array_files import open_arrays, write_arrays
+from sunport.support.arrays import Arrays
+from sunport.support.digest import digest
+from sunport.support.errors import InputError
+
+USES = ("trained on", "chosen on")
+
+
+def _path(stated: bool) -> Path:
+    return Path(__file__).parent / ("stated.npz" if stated else "known.npz")
+
+
+@cache
+def _shipped(stated: bool) -> Arrays:
+    with open_arrays(_path(stated)) as arrays:
+        return dict(arrays)
+
+
+def _hashed(day_marks: Iterable[str]) -> list[int]:
+    """The marks are times from a charging log, which is not ours to ship."""
+    return [int(digest(mark)[:15], 16) for mark in day_marks]
+
+
+def ship(weights: Arrays, stated: bool, train_days: list[str], validation_days: list[str]) -> Path:
+    seen = zip(USES, (train_days, validation_days), strict=True)
+    write_arrays(_path(stated), weights | {use: np.array(_hashed(days)) for use, days in seen})
+    return _path(stated)
+
+
+def has_seen(use: str, stated: bool, day_marks: Iterable[str]) -> bool:
+    return bool(np.isin(_hashed(day_marks), _shipped(stated)[use]).any())
+
+
+def misfits(site: Site, building: bool, discharge: bool) -> list[str]:
+    """What a site has that the shipped weights never met."""
+    found = {
+        "a battery": site.battery,
+        "a building": building,
+        "a demand charge": site.demand_charge_per_kw,
+        "a priced ramp": site.grid_ramp_kw is not None and site.ramp_penalty_per_kw,
+        "cars that discharge": discharge,
+        "circuits": site.circuits,
+        "whole amps": any(group.min_a or group.step_a for group in site.groups.values()),
+        "the objective 'exchange'": site.objective == "exchange",
+    }
+    return [words for words in found if found[words]]
+
+
+class Pretrained(Policy):
+    """It takes the weights for known or for stated departures, as the site has them."""
+
+    def start(self, briefing: Briefing) -> None:
+        self._briefing = briefing
+        self._policy: BackpropPolicy | None = None
+
+    def act(self, view: View) -> Command:
+        details = view.details
+        if self._policy is None:
+            discharge = details is not None and details.limits.discharge_kw is not None
+            if found := misfits(view.site, view.building_kw is not None, discharge):
+                raise InputError(
+                    f"'pretrained' is for a plain station, and this site has {', '.join(found)}. "
+                    "Train an agent on it."
+                )
+            arrays = _shipped(view.departures_are_stated)
+            self._policy = BackpropPolicy({key: arrays[key] for key in arrays if key not in USES})
+            self._policy.start(self._briefing)
+        command = self._policy.act(view)
+        # It was trained on cars that do not taper, and would start those that do too late.
+        return command if details is None else Command(np.maximum(command.car_kw, details.must_kw))

@@ -1,0 +1,15 @@
+"""Put a `backprop` run's weights into the package, as those of the policy `pretrained`."""
+
+import sys
+
+from sunport.agents import load_run
+from sunport.agents.backprop.pretrained import ship
+from sunport.data import load_scenario
+
+if __name__ == "__main__":
+    for run in map(load_run, sys.argv[1:]):
+        if run.config.algorithm != "backprop" or not run.record.finished:
+            raise SystemExit(f"{run.folder} is not a finished run of backprop.")
+        cars = load_scenario(run.config.scenario).episodes()[0].cars
+        stated = cars.stated_departure_step is not None
+        print(ship(run.weights, stated, run.record.train_days, run.record.validation_days))

@@ -1,0 +1,4 @@
+# A power for each car, trained on the exact gradient of the bill. It needs the extra `backprop`.
+algorithm: backprop
+scenario: demo
+total_steps: 8000000

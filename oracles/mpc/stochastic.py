@@ -1,0 +1,80 @@
+"""MPC against a few possible futures, at a level that follows the last days'."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sunport.envs.policy import Briefing, View
+from sunport.model.demand import Demand
+from sunport.model.episode import Episode
+from sunport.oracles.highs_model import solve_together
+from sunport.oracles.mpc.forecast import ForecastMPC
+from sunport.oracles.problem import Problem, Solution
+from sunport.support.arrays import Ints
+from sunport.support.errors import InputError
+
+_FEWEST_RECENT = 2
+
+
+class StochasticMPC(ForecastMPC):
+    """`ForecastMPC` with a few futures in place of their mean, which also follows recent days.
+
+    Past days like today are sorted by the demand that was still to come, and cut into `futures`
+    equally likely groups. One LP plans for each, and all share this step's powers. Where a battery
+    or cars can discharge, it plans for the mean.
+
+    Args:
+        futures: How many. Each adds about a plain MPC's time.
+        follow_share: From 0, which expects the history's demand, to 1, the last two weeks'.
+        delay_share: Of the mean price, for each hour that a kWh waits.
+        replan_hours: The longest that a plan is followed.
+
+    Example:
+        >>> cautious = StochasticMPC(futures=5)
+    """
+
+    def __init__(
+        self,
+        futures: int = 3,
+        follow_share: float = 1.0,
+        delay_share: float = 0.01,
+        replan_hours: float = 0.25,
+    ) -> None:
+        if futures < 1 or futures != int(futures) or not 0 <= follow_share <= 1:
+            raise InputError("Give a whole number of futures from 1, and follow_share from 0 to 1.")
+        super().__init__(delay_share, replan_hours)
+        self.futures, self.follow_share = int(futures), follow_share
+
+    def start(self, briefing: Briefing) -> None:
+        super().start(briefing)
+        self._level = demand_level(briefing.history, briefing.recent) ** self.follow_share
+
+    def _problem(self, view: View, waiting: Ints) -> Problem:
+        stores = view.site.battery or (
+            view.details and view.details.limits.discharge_kw is not None
+        )
+        arrived = self._cars_seen - self._cars_before_today
+        fleets = self._arrivals.futures(view, arrived, 1 if stores else self.futures, self._level)
+        self._problems = [self._with(view, waiting, fleet) for fleet in fleets]
+        self._plugged_in = int((self._problems[0].stays.car < len(waiting)).sum())
+        return self._problems[0]
+
+    def _solve(self, problem: Problem, step: int) -> Solution:
+        if len(self._problems) == 1:
+            return super()._solve(problem, step)
+        own = slice(self._plugged_in)
+        solutions = solve_together(self._problems, np.flatnonzero(problem.stays.step[own] == 0))
+        # Until the next plan, the cars follow the mean of the futures' plans.
+        solutions[0].car_kw[own] = np.mean([one.car_kw[own] for one in solutions], axis=0)
+        return solutions[0]
+
+
+def demand_level(history: Sequence[Episode], recent: Sequence[Demand]) -> float:
+    """The recent episodes' median demand over the history's. Weekends say little, and are out."""
+    usual_kwh, recent_kwh = (
+        [one.demand_kwh for one in episodes if one.start.weekday() < 5]
+        for episodes in (map(Demand.of, history), recent)
+    )
+    if len(recent_kwh) < _FEWEST_RECENT or not usual_kwh or not np.median(usual_kwh):
+        return 1.0
+    return float(np.median(recent_kwh) / np.median(usual_kwh))
