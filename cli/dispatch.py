@@ -63,7 +63,21 @@ def _interrupt_again(ignored: "sys.UnraisableHookArgs") -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 2 for bad input, 1 for other failures and 130 for Ctrl-C."""
+    """Run a `sunport` command, and return its exit status.
+
+    The status is 0 for success, 2 for bad input, 1 for other failures and 130 for Ctrl-C. `--help`,
+    `--version` and a wrong flag raise `SystemExit`, as they do in argparse.
+
+    Args:
+        arguments: The words after `sunport`. By default, those of the command line.
+
+    Example:
+        ```python
+        from sunport.cli import main
+
+        status = main(["data", "inspect", "demo"])
+        ```
+    """
     allow_any_character()
     typed = list(sys.argv[1:] if arguments is None else arguments)
     args = _parser().parse_args(typed)

@@ -223,8 +223,9 @@ class CarParkEnv(StationEnv):
     The episode runs to the scenario's horizon.
 
     Args:
-        scenario: A scenario of the kind `carpark`; the shipped `carpark` if left out. The other
-            arguments are those of `StationEnv`.
+        scenario: A scenario of the kind `carpark`; the shipped `carpark` if left out. `action`,
+            `split`, `deadline_guard`, `recombine`, `render_mode` and `overrides` are as in
+            `StationEnv`.
 
     Example:
         ```python

@@ -213,8 +213,9 @@ class CarParkVectorEnv(StationVectorEnv):
 
     Args:
         num_envs: How many environments step together.
-        scenario: A scenario of the kind `carpark`; the shipped `carpark` if left out. The other
-            arguments are those of `StationVectorEnv`.
+        scenario: A scenario of the kind `carpark`; the shipped `carpark` if left out. `action`,
+            `split`, `deadline_guard`, `recombine`, `render_mode`, `autoreset_mode`, `threads`,
+            `max_episode_steps` and `overrides` are as in `StationVectorEnv`.
 
     Example:
         ```python

@@ -40,10 +40,26 @@ def presence(arrival_step: Floats, departure_step: Floats) -> Presence:
 class CarLimits:
     """What cars can do where they differ, with one value for each car.
 
-    `port` numbers the groups' ports in their order, and is -1 for a port in no group.
-    A car with `discharge_kw` may give back until it has `reserve_kwh` less than it came with.
-    A car that tapers takes at most `taper_kw_per_kwh` for each kWh that it lacks of a full battery,
-    which is `to_full_kwh` at first. A taper of 0 is none.
+    Args:
+        top_kw: The most that a car takes.
+        port: Numbers the groups' ports in their order, and is -1 for a port in no group.
+        discharge_kw: The most that a car gives back. It goes with `reserve_kwh`.
+        reserve_kwh: A car may give back until it has this much less than it came with.
+        taper_kw_per_kwh: A car takes at most this for each kWh that it lacks of a full battery. A
+            taper of 0 is none. It goes with `to_full_kwh`.
+        to_full_kwh: What a car lacks of a full battery when it arrives.
+
+    Example:
+        ```python
+        import numpy as np
+        from sunport.model import CarLimits
+
+        second_gives_back = CarLimits(
+            top_kw=np.array([3.7, 11.0]),
+            discharge_kw=np.array([0.0, 11.0]),
+            reserve_kwh=np.array([0.0, 15.0]),
+        )
+        ```
     """
 
     top_kw: Floats
@@ -85,9 +101,27 @@ class CarLimits:
 class Cars:
     """Charging sessions in order of arrival. Times are in steps, and need not be whole.
 
-    A car is owed `demand_kwh` and can take `spare_kwh` more, both after the charger's losses.
-    With `stated_departure_step`, policies see that in place of the true departure. Without
-    `limits`, every car has the site's port power.
+    Args:
+        arrival_step: When each car is plugged in.
+        departure_step: When it leaves.
+        demand_kwh: What it is owed, after the charger's losses.
+        spare_kwh: What it can take on top of that.
+        stated_departure_step: If given, policies see it in place of the true departure.
+        limits: Without them, every car has the site's port power.
+
+    Example:
+        ```python
+        import numpy as np
+        from sunport.model import Cars
+
+        cars = Cars(
+            arrival_step=np.array([32.0, 34.5]),  # 08:00 and about 08:37, at 15 minutes a step
+            departure_step=np.array([68.0, 50.0]),
+            demand_kwh=np.array([20.0, 8.0]),
+            spare_kwh=np.zeros(2),
+        )
+        print(len(cars), cars.most_at_once())
+        ```
     """
 
     arrival_step: Floats

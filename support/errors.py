@@ -5,11 +5,41 @@ from difflib import get_close_matches
 
 
 class SunportError(Exception):
-    """Base of every error whose message is written for the user."""
+    """Base of every error whose message is written for the user.
+
+    Args:
+        *args: The message.
+
+    Example:
+        ```python
+        from sunport import SunportError
+        from sunport.data import load_scenario
+
+        try:
+            load_scenario("no-such-site.yaml")
+        except SunportError as error:
+            print(error)
+        ```
+    """
 
 
 class InputError(SunportError, ValueError):
-    """A file, setting or action cannot be used. The message names the cause and the mend."""
+    """A file, setting or action cannot be used. The message names the cause and the mend.
+
+    Args:
+        *args: The message.
+
+    Example:
+        ```python
+        from sunport import InputError
+        from sunport.data import load_scenario
+
+        try:
+            load_scenario("demo", {"site.grid_limit": 80})
+        except InputError as error:
+            print(error)  # it suggests grid_limit_kw
+        ```
+    """
 
 
 class MissingFileError(InputError):
@@ -21,7 +51,24 @@ class DownloadNeededError(InputError):
 
 
 class SolverError(SunportError, RuntimeError):
-    """The solver ended without a proven optimum."""
+    """The solver ended without a proven optimum.
+
+    Args:
+        *args: The message.
+
+    Example:
+        ```python
+        from sunport import SolverError
+        from sunport.data import load_scenario
+        from sunport.oracles import optimum
+
+        scenario = load_scenario("demo", {"last_day": "2023-05-10"})
+        try:
+            print(optimum(scenario.site, scenario.episodes("test")[0]))
+        except SolverError as error:
+            print(f"This day has no plan: {error}")
+        ```
+    """
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

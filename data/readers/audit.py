@@ -15,8 +15,24 @@ _EXAMPLES = 3
 class Audit:
     """The record of reading one source. Rows are numbered as an editor or spreadsheet shows them.
 
-    `rows` counts those kept. `start_s` and `end_s` are their first and last arrival or stamp, in
-    UTC epoch seconds and before any shift; a typical year and a tariff have neither.
+    Every reader's result has one, as `audit`.
+
+    Attributes:
+        label: What messages call the source.
+        rows: How many rows were kept.
+        start_s: Their first arrival or stamp, in UTC epoch seconds and before any shift. A typical
+            year and a tariff have none.
+        end_s: Their last, in the same way.
+        dropped: How many rows were dropped, by reason.
+
+    Example:
+        ```python
+        from sunport.data.readers import SessionSource, read_sessions
+
+        source = SessionSource(file="examples/own_data/charging_log.csv")
+        audit = read_sessions(source, "Europe/Amsterdam").audit
+        print(audit.rows, audit.dropped, audit.notes())
+        ```
     """
 
     label: str

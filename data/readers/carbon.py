@@ -28,7 +28,23 @@ _MOST_PLAUSIBLE_KG_PER_KWH = 3
 
 
 def read_carbon(source: CarbonSource, timezone: str) -> Series:
-    """Read the grid's emissions in kg per kWh for a site in this time zone."""
+    """Read the grid's emissions in kg per kWh.
+
+    Args:
+        source: The file or frame, and how to read it.
+        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+
+    Example:
+        ```python
+        import pandas as pd
+        from sunport.data.readers import CarbonSource, read_carbon
+
+        hours = pd.date_range("2024-03-25 08:00", periods=3, freq="h")
+        frame = pd.DataFrame({"time": hours, "kg_per_kwh": [0.2, 0.3, 0.4]})
+        series = read_carbon(CarbonSource(frame=frame), "Europe/Amsterdam")
+        print(series.mean_over(series.span_s))  # about 0.3
+        ```
+    """
     return carbon_in(documents(source), source, find_zone(timezone))
 
 

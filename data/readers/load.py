@@ -18,7 +18,23 @@ from sunport.support.errors import InputError
 
 
 def read_load(source: LoadSource, timezone: str) -> Series:
-    """Read a building's load in kW for a site in this time zone."""
+    """Read a building's load in kW.
+
+    Args:
+        source: The file or frame, and how to read it.
+        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+
+    Example:
+        ```python
+        import pandas as pd
+        from sunport.data.readers import LoadSource, read_load
+
+        hours = pd.date_range("2024-03-25 08:00", periods=3, freq="h")
+        frame = pd.DataFrame({"time": hours, "load_kw": [20, 30, 40]})
+        series = read_load(LoadSource(frame=frame), "Europe/Amsterdam")
+        print(series.mean_over(series.span_s))  # about 30
+        ```
+    """
     return load_in(documents(source), source, find_zone(timezone))
 
 

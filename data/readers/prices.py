@@ -29,7 +29,21 @@ _DIVISORS = {"per_kwh": 1, "cents_per_kwh": 100, "per_mwh": 1000}
 
 
 def read_prices(source: PriceSource, timezone: str) -> Series:
-    """Read prices per kWh for a site in this time zone."""
+    """Read prices per kWh.
+
+    Args:
+        source: The file, frame or tariff, and how to read it.
+        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+
+    Example:
+        ```python
+        from sunport.data.readers import PriceSource, read_prices
+
+        source = PriceSource(file="examples/own_data/day_ahead_prices.csv")
+        prices = read_prices(source, "Europe/Amsterdam")
+        print(prices.mean_over(prices.span_s))  # the mean of the whole record
+        ```
+    """
     site = find_zone(timezone)
     if source.tariff is None:
         return prices_in(documents(source), source, site)

@@ -15,7 +15,24 @@ from sunport.support.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Series(ABC):
-    """A price, an output or a wind speed that is constant over each piece of time."""
+    """A price, an output or a wind speed that is constant over each piece of time.
+
+    Every reader but `read_sessions` returns one.
+
+    Attributes:
+        audit: What was dropped, filled or doubted in reading it.
+
+    Example:
+        ```python
+        import pandas as pd
+        from sunport.data.readers import PriceSource, read_prices
+
+        source = PriceSource(file="examples/own_data/day_ahead_prices.csv")
+        prices = read_prices(source, "Europe/Amsterdam")
+        edges = pd.date_range("2024-03-25", periods=5, freq="6h", tz="Europe/Amsterdam")
+        print(prices.mean_over(edges.as_unit("s").asi8))  # the day's four quarters
+        ```
+    """
 
     audit: Audit
     _shift_s: int

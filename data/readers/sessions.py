@@ -39,13 +39,24 @@ _LONGEST_PLAUSIBLE_IDLE_DAYS = 6
 
 @dataclass(frozen=True, eq=False)
 class SessionLog:
-    """The usable sessions of a log, in order of arrival.
+    """The usable sessions of a log, in order of arrival. `read_sessions` makes one.
 
-    `table` has `arrival`, `departure` and `stated_departure` in UTC, the last NaT where the driver
-    stated none, and the delivered `energy_kwh`. Where the source's `columns` names them it also has
-    `port`, `max_kw`, `capacity_kwh`, `arrival_soc` (0 to 1) and `discharge_kw`, with None or NaN
-    where the log does not say. `missing_days` are the site's local days that are to be left out,
-    not taken as idle.
+    Attributes:
+        table: `arrival`, `departure` and `stated_departure` in UTC, the last NaT where the driver
+            stated none, and the delivered `energy_kwh`. Where the source's `columns` names them it
+            also has `port`, `max_kw`, `capacity_kwh`, `arrival_soc` (0 to 1) and `discharge_kw`,
+            with None or NaN where the log does not say.
+        missing_days: The site's local days that are to be left out, not taken as idle.
+        audit: What was dropped or doubted in reading it.
+
+    Example:
+        ```python
+        from sunport.data.readers import SessionSource, read_sessions
+
+        source = SessionSource(file="examples/own_data/charging_log.csv")
+        table = read_sessions(source, "Europe/Amsterdam").table
+        print((table["departure"] - table["arrival"]).median())
+        ```
     """
 
     table: pd.DataFrame
@@ -54,7 +65,20 @@ class SessionLog:
 
 
 def read_sessions(source: SessionSource, timezone: str) -> SessionLog:
-    """Read a charging log for a site in this time zone."""
+    """Read a charging log.
+
+    Args:
+        source: The file or frame, and how to read it.
+        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+
+    Example:
+        ```python
+        from sunport.data.readers import SessionSource, read_sessions
+
+        source = SessionSource(file="examples/own_data/charging_log.csv")
+        print(read_sessions(source, "Europe/Amsterdam").table["energy_kwh"].sum())
+        ```
+    """
     return sessions_in(documents(source), source, find_zone(timezone))
 
 

@@ -79,7 +79,36 @@ class Source(Settings):
 
 
 class SessionSource(Source):
-    """A charging log."""
+    """Where a charging log is, and how to read it. These are the keys of a scenario's `sessions`.
+
+    Most logs need only `file`. A reader's error names the key that would settle its doubt.
+
+    Args:
+        file: A path, or a list of them.
+        frame: A pandas frame, in place of `file`.
+        timezone: The zone of times that state none, if it is not the site's.
+        columns: Column names by role, where they are not the usual ones. The roles are `arrival`,
+            `departure`, `duration`, `energy_kwh`, `meter_start`, `meter_stop`, `stated_departure`,
+            `port`, `max_kw`, `capacity_kwh`, `arrival_soc` and `discharge_kw`.
+        sheet: A workbook's sheet, if several could hold the data.
+        day_first: Whether 01/02 is the first of February, if no date tells.
+        swap_day_month: Whether to exchange day and month wherever the day is at most 12.
+        decimal: The decimal mark, if no number tells.
+        where: Keeps the rows with these values, as in `{"Site": ["A", "B"]}`.
+        energy_unit: If the column's name does not say.
+        duration_unit: The same for a duration.
+        clock: `utc` keeps each instant. `wall` moves the log's local times to the site's clock.
+        exclude_empty_days: Whether a day without a session is a gap in the record, and not idle.
+        exclude_days: The site's dates to leave out.
+
+    Example:
+        ```python
+        from sunport.data.readers import SessionSource
+
+        columns = {"arrival": "Plugged in", "departure": "Plugged out", "energy_kwh": "Delivered"}
+        source = SessionSource(file="log.csv", columns=columns, energy_unit="Wh")
+        ```
+    """
 
     roles = (
         *("arrival", "departure", "energy_kwh", "stated_departure"),
@@ -104,7 +133,32 @@ class SeriesSource(Source):
 
 
 class PriceSource(SeriesSource):
-    """A table of prices, or a time-of-use tariff."""
+    """A table of prices, or a time-of-use tariff. These are the keys of a scenario's `prices`.
+
+    It also takes `file`, `frame`, `timezone`, `sheet`, `day_first`, `swap_day_month`, `decimal` and
+    `where`, as `SessionSource` does.
+
+    Args:
+        columns: Column names by role: `time`, `end`, and `price` or `price_per_kwh`.
+        unit: If the column's name does not say. No currency is converted.
+        country: A name, code or bidding zone as the file has it, if it has several.
+        sequence: The auction, if an ENTSO-E file has several.
+        tariff: Periods in local time, in place of `file`. Each has a `price_per_kwh`, and may have
+            `start`, `end`, `days` and `months`. The first that fits a moment sets its price.
+        shift_days: Takes each value from this many times 24 hours later in the file.
+        max_gap_hours: The longest gap to fill.
+        fill: How: on a `line` between its neighbours, or `hold` the last value.
+        repeated: What to do with a time that comes again with another value.
+        stamps: Whether a row's time starts or ends its interval, if the file does not show it.
+
+    Example:
+        ```python
+        from sunport.data.readers import PriceSource
+
+        evening = {"price_per_kwh": 0.41, "start": "16:00", "end": "21:00", "days": "weekdays"}
+        source = PriceSource(tariff=[evening, {"price_per_kwh": 0.24}])
+        ```
+    """
 
     roles = ("time", "end", "price", "price_per_kwh")
 
@@ -128,7 +182,23 @@ class PriceSource(SeriesSource):
 
 
 class LoadSource(SeriesSource):
-    """A table of a building's power, or of its energy in each interval."""
+    """A table of a building's power, or of its energy in each interval: a scenario's `load`.
+
+    It also takes `file`, `frame`, `timezone`, `sheet`, `day_first`, `swap_day_month`, `decimal` and
+    `where`, as `SessionSource` does, and `shift_days`, `max_gap_hours`, `fill`, `repeated` and
+    `stamps`, as `PriceSource` does.
+
+    Args:
+        columns: Column names by role: `time`, `end` and `load_kw`.
+        unit: A power, or the energy of each interval, if the column's name does not say.
+
+    Example:
+        ```python
+        from sunport.data.readers import LoadSource
+
+        source = LoadSource(file="meter.csv", unit="kWh", stamps="end")
+        ```
+    """
 
     roles = ("time", "end", "load_kw")
 
@@ -136,7 +206,23 @@ class LoadSource(SeriesSource):
 
 
 class CarbonSource(SeriesSource):
-    """A table of the grid's emissions for each unit of energy."""
+    """A table of the grid's emissions for each unit of energy: a scenario's `carbon`.
+
+    It also takes `file`, `frame`, `timezone`, `sheet`, `day_first`, `swap_day_month`, `decimal` and
+    `where`, as `SessionSource` does, and `shift_days`, `max_gap_hours`, `fill`, `repeated` and
+    `stamps`, as `PriceSource` does.
+
+    Args:
+        columns: Column names by role: `time`, `end` and `kg_per_kwh`.
+        unit: If the column's name does not say.
+
+    Example:
+        ```python
+        from sunport.data.readers import CarbonSource
+
+        source = CarbonSource(file="grid.csv", columns={"kg_per_kwh": "CO2"}, unit="g_per_kwh")
+        ```
+    """
 
     roles = ("time", "end", "kg_per_kwh")
 
@@ -144,7 +230,29 @@ class CarbonSource(SeriesSource):
 
 
 class WeatherSource(SeriesSource):
-    """A weather file and the panel to turn it onto, or a table of output or wind speed."""
+    """A weather file and a panel, or a table of output or wind: a scenario's `solar` or `wind`.
+
+    It also takes `file`, `frame`, `timezone`, `sheet`, `day_first`, `swap_day_month`, `decimal` and
+    `where`, as `SessionSource` does, and `shift_days`, `max_gap_hours`, `fill`, `repeated` and
+    `stamps`, as `PriceSource` does.
+
+    Args:
+        columns: A table's column names by role: `time`, `end`, and `kw_per_kwp`, `output_kw` or
+            `wind_m_per_s`.
+        model: How sunlight becomes power. `pvlib` allows for heat and losses. The others are the
+            simpler formulas of two papers, for reproducing them.
+        tilt_deg: The panel's slope; 30 if left out.
+        azimuth_deg: Where it faces, clockwise from north; the equator if left out.
+        measured_kwp: The size of the plant whose output a table gives.
+        unit: Of that output, if the column's name does not say.
+
+    Example:
+        ```python
+        from sunport.data.readers import WeatherSource
+
+        east_roof = WeatherSource(file="weather.epw", tilt_deg=15, azimuth_deg=90)
+        ```
+    """
 
     roles = ("time", "end", "kw_per_kwp", "output_kw", "wind_m_per_s")
 

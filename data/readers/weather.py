@@ -37,12 +37,42 @@ _TABLE_KEYS = ("timezone", "stamps", "columns", "where", "unit", "swap_day_month
 
 
 def read_solar(source: WeatherSource, timezone: str) -> Series:
-    """Read solar output in kW per kWp for a site in this time zone."""
+    """Read solar output in kW per kWp.
+
+    Args:
+        source: The weather file and the panel, or a table of a plant's output.
+        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+
+    Example:
+        ```python
+        from sunport.data.readers import WeatherSource, read_solar
+
+        source = WeatherSource(file="examples/own_data/irradiance.csv")
+        solar = read_solar(source, "Europe/Amsterdam")
+        print(24 * solar.mean_over(solar.span_s))  # kWh a day from each kWp
+        ```
+    """
     return weather_in(documents(source), source, find_zone(timezone), "solar")
 
 
 def read_wind_speed(source: WeatherSource, timezone: str) -> Series:
-    """Read wind speed in m/s, 10 m above the ground, for a site in this time zone."""
+    """Read wind speed in m/s, 10 m above the ground.
+
+    Args:
+        source: The weather file or table.
+        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+
+    Example:
+        ```python
+        import pandas as pd
+        from sunport.data.readers import WeatherSource, read_wind_speed
+
+        hours = pd.date_range("2024-03-25 08:00", periods=3, freq="h")
+        frame = pd.DataFrame({"time": hours, "wind_m_per_s": [4, 5, 6]})
+        series = read_wind_speed(WeatherSource(frame=frame), "Europe/Amsterdam")
+        print(series.mean_over(series.span_s))  # about 5
+        ```
+    """
     return weather_in(documents(source), source, find_zone(timezone), "wind")
 
 

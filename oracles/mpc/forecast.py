@@ -31,6 +31,20 @@ class ForecastMPC(MPC):
     more the less laxity they have, which keeps room for a busy day. Where departures are only
     stated, a kWh also pays the unmet penalty times the chance that its car has left by then.
     Under a demand charge, a higher peak costs less by what it saves on the period's later days.
+    It is the policy `mpc-forecast`.
+
+    Args:
+        delay_share: That share, for a car with three hours of laxity.
+        replan_hours: The longest that a plan is followed.
+
+    Example:
+        ```python
+        from sunport.leaderboard import evaluate
+        from sunport.oracles import ForecastMPC
+
+        short = {"last_day": "2023-05-05", "step_minutes": 60}
+        print(evaluate("demo", {"mine": ForecastMPC(delay_share=0.05)}, overrides=short, workers=1))
+        ```
     """
 
     def __init__(self, delay_share: float = 0.02, replan_hours: float = 1.0) -> None:

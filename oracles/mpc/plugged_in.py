@@ -18,9 +18,21 @@ _PATIENCE = 1.0
 
 
 class MPC(Policy):
-    """Plan until the last plugged-in car leaves, and follow the plan.
+    """Model predictive control: plan until the last plugged-in car leaves, and follow the plan.
 
-    It plans again when a car arrives or leaves, and at least every `replan_hours`.
+    It plans again when a car arrives or leaves. It is the policy `mpc`.
+
+    Args:
+        replan_hours: The longest that a plan is followed.
+
+    Example:
+        ```python
+        from sunport.leaderboard import evaluate
+        from sunport.oracles import MPC
+
+        short = {"last_day": "2023-05-05", "step_minutes": 60}
+        print(evaluate("demo", {"mine": MPC(replan_hours=4)}, overrides=short, workers=1))
+        ```
     """
 
     def __init__(self, replan_hours: float = 1.0) -> None:
@@ -82,11 +94,24 @@ class MPC(Policy):
 
 
 class RobustMPC(MPC):
-    """MPC against import prices that may rise to a bound for `budget_hours` of each plan.
+    """MPC against import prices that may rise to a bound. It is the policy `mpc-robust`.
 
-    Where prices are forecast, the bound is the `error_quantile` of the history's forecast errors
-    at each lead time. Where they are known, or not in the objective, it is `deviation_share` of
-    what a kWh of import weighs.
+    Args:
+        budget_hours: For how many hours of each plan prices may be at the bound.
+        deviation_share: Where prices are known, or not in the objective, the bound is this share of
+            what a kWh of import weighs.
+        error_quantile: Where prices are forecast, the bound is this quantile of the history's
+            forecast errors at each lead time.
+        replan_hours: The longest that a plan is followed.
+
+    Example:
+        ```python
+        from sunport.leaderboard import evaluate
+        from sunport.oracles import RobustMPC
+
+        short = {"last_day": "2023-05-05", "step_minutes": 60}
+        print(evaluate("demo", {"mine": RobustMPC(budget_hours=2)}, overrides=short, workers=1))
+        ```
     """
 
     def __init__(
