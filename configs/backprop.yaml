@@ -1,4 +1,5 @@
 # A power for each car, trained on the exact gradient of the bill. It needs the extra `backprop`.
 algorithm: backprop
 scenario: demo
-total_steps: 8000000
+total_steps: 6000000
+validations: 10

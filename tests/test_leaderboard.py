@@ -128,7 +128,7 @@ def test_a_station_with_a_battery_and_a_turbine_takes_every_policy(small_scenari
     keys = read_yaml(small_scenarios["station"]) | {"horizon_hours": None}
     keys["site"] |= {"battery": {"capacity_kwh": 50, "power_kw": 20}, "turbine": {"rated_kw": 20}}
     board = evaluate(keys | {"wind": keys["solar"]}, BUILT_IN, workers=1)
-    assert len(board.rows) == len(BUILT_IN) + 1
+    assert (len(board.rows), list(board.failures)) == (len(BUILT_IN), ["pretrained"])
     assert (
         board["optimal"].objective
         < evaluate(small_scenarios["station"], [], workers=1).rows[0].objective

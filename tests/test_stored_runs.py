@@ -23,7 +23,7 @@ shipped = cache(load_scenario)
 
 def test_every_algorithm_has_a_stored_run():
     algorithms = {load_run(folder).config.algorithm for folder in STORED}
-    assert algorithms == {"dqn", "dqn-slots", "sac", "ppo", "guided-ppo"}
+    assert algorithms == {"dqn", "dqn-slots", "sac", "ppo", "guided-ppo", "backprop"}
 
 
 @pytest.mark.parametrize("folder", STORED, ids=lambda path: f"{path.parent.name}/{path.name}")

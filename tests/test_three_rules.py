@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from sites import random_case, real_case
 
+from sunport.agents.backprop.pretrained import misfits
 from sunport.envs import ObservationPolicy
 from sunport.envs.actions import ACTION_MODES, action_space, mode_number
 from sunport.envs.rollout import replay, roll_out
@@ -13,6 +14,11 @@ from sunport.leaderboard.baselines import BUILT_IN
 from sunport.model import CarLimits, Cars, settle
 from sunport.model.episode import SERIES
 from sunport.oracles import optimum
+
+
+def built_in_for(scenario):
+    unfit = misfits(scenario.site, scenario.parts.building, scenario.parts.discharge)
+    return [kind for name, kind in BUILT_IN.items() if not (name == "pretrained" and unfit)]
 
 
 class Sampler(ObservationPolicy):
@@ -43,7 +49,7 @@ def test_no_policy_beats_the_optimum_and_the_optimum_replays(case, seed):
     assert -replayed.total_reward == pytest.approx(plan.objective, rel=1e-6, abs=1e-6)
     assert replayed.gated_steps == 0
 
-    policies = [kind() for kind in BUILT_IN.values()]
+    policies = [kind() for kind in built_in_for(scenario)]
     policies += [Sampler(scenario, mode, guard, seed) for mode in ACTION_MODES for guard in (0, 1)]
     for policy in policies:
         (rollout,) = roll_out(policy, scenario, [episode])
@@ -102,7 +108,7 @@ def test_the_future_changes_no_action_and_no_observation(case, seed):
         schedule = roll_out(policy, scenario, [one])[0].schedule
         return schedule.car_kw.toarray()[:known, : step + 1], schedule.battery_kw[: step + 1]
 
-    for kind in BUILT_IN.values():
+    for kind in built_in_for(scenario):
         np.testing.assert_equal(until_now(kind(), episode), until_now(kind(), other))
     for mode in ACTION_MODES:
         first, second = (Sampler(scenario, mode, True, seed) for _ in range(2))

@@ -18,8 +18,8 @@ class BackpropConfig(AgentConfig):
     algorithm: Literal["backprop"]
     action: Literal["ports"] = "ports"
     deadline_guard: bool = False
-    learning_rate: Positive = 4e-3
-    num_envs: Count = 16
+    learning_rate: Positive = 8e-3
+    num_envs: Count = 8
     vary_prices: bool = True
     other_sites: Share = 0.3
 

@@ -132,7 +132,7 @@ class TrainingDays:
         added = np.full(len(episode.pv_kw), mean * (1 - spread))
         if random.random() < _SUNNY_PRICES and episode.pv_kw.any():
             sun = episode.pv_forecast.typical if episode.pv_forecast else episode.pv_kw
-            added -= random.uniform(0, abs(mean)) * _by_hour(self.site, sun / (sun.max() or 1.0))
+            added -= random.exponential(0.6 * abs(mean)) * _by_hour(self.site, sun / (sun.max() or 1.0))
         return _mixed("price_per_kwh", "price_forecast", [episode, other], shares, added)
 
     def arrays(self, episodes: Sequence[Episode], sizes: Floats) -> tuple[Packed, Outlook]:

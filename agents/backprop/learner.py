@@ -25,7 +25,8 @@ _WARM_UP_SHARE, _LAST_RATE_SHARE = 0.02, 0.02
 # The weights that play are a mean over about this share of all updates.
 _AVERAGED_SHARE = 0.03
 # One congested day's gradient can be a hundred times the usual, and would wreck a run.
-_MOST_GRADIENT = float(os.environ.get("CLIP", 3.0))
+# This many times the usual is kept.
+_MOST_GRADIENT = 5.0
 
 
 @cache
@@ -50,11 +51,8 @@ class BackpropLearner:
         schedule = optax.warmup_cosine_decay_schedule(
             rate / 10, rate, warm_up, updates, _LAST_RATE_SHARE * rate
         )
-        self._optimiser = optax.adam(schedule, b2=0.99)
-        if os.environ.get("MUON"):
-            self._optimiser = optax.contrib.muon(
-                schedule, beta=0.9, adam_b2=0.99, consistent_rms=0.3
-            )
+        # Muon reached a lower regret than Adam in the same time.
+        self._optimiser = optax.contrib.muon(schedule, beta=0.9, adam_b2=0.99, consistent_rms=0.3)
         weights = first_weights(np.random.default_rng(config.seed))
         self._state = weights, weights, np.float32(0.0), self._optimiser.init(weights)
         self._compiled = jax.jit(self._update, compiler_options=_compiler_options())
