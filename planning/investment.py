@@ -1,4 +1,4 @@
-"""Whether a PV farm pays: the siting paper's equations 21 to 23."""
+"""Whether a PV farm pays: its cost of energy, return and payback."""
 
 from dataclasses import dataclass
 
@@ -11,17 +11,32 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Appraisal:
-    """A payback is None where it does not come within the lifetime."""
+    """What an investment earns. A payback is None where it does not come within the lifetime.
+
+    Attributes:
+        lifetime_years: The years over which it is judged.
+        lcoe_per_kwh: The levelised cost of energy: discounted costs over discounted energy.
+        roi: Undiscounted income less all costs, as a share of those costs.
+        payback_years: Investment over the yearly margin of the price above `lcoe_per_kwh`, as in
+            Mourad et al. (2021). That margin is after the investment, which so counts twice.
+        cash_payback_years: Investment over yearly income less maintenance. It counts it once.
+
+    Example:
+        ```python
+        from sunport.planning import appraise
+
+        figures = appraise(
+            investment=100_000, energy_kwh_per_year=90_000, price_per_kwh=0.2, lifetime_years=20
+        )
+        print(figures.lcoe_per_kwh, figures.cash_payback_years)
+        ```
+    """
 
     lifetime_years: int
     lcoe_per_kwh: float
-    """The levelised cost of energy: discounted costs over discounted energy."""
     roi: float
-    """Undiscounted income less all costs, as a share of those costs."""
     payback_years: float | None
-    """The paper's: investment over the yearly margin of the price above the LCOE."""
     cash_payback_years: float | None
-    """Investment over yearly income less maintenance. It counts the investment only once."""
 
 
 def appraise(
@@ -34,9 +49,26 @@ def appraise(
     maintenance_share: float = 0.1,
     maintenance_every_years: int = 3,
 ) -> Appraisal:
-    """Return the LCOE, ROI and payback of an investment that is made in year 1.
+    """Return the cost of energy, the return and the payback of an investment made in year 1.
 
-    Each maintenance costs `maintenance_share` of a year's profit, (price - LCOE) x energy.
+    Args:
+        investment: What is paid to build.
+        energy_kwh_per_year: What is sold.
+        price_per_kwh: What it sells for.
+        lifetime_years: For how long.
+        discount_rate: By how much money a year later is worth less.
+        maintenance_share: Each maintenance costs this share of a year's margin, which is the price
+            less the levelised cost of energy, times the energy.
+        maintenance_every_years: How often that is paid.
+
+    Example:
+        ```python
+        from sunport.planning import appraise
+
+        terms = {"investment": 100_000, "energy_kwh_per_year": 90_000, "price_per_kwh": 0.2}
+        for years in (10, 20):
+            print(appraise(**terms, lifetime_years=years).roi)
+        ```
     """
     if not all(0 < amount < np.inf for amount in (investment, energy_kwh_per_year)):
         raise InputError("investment and energy_kwh_per_year must be finite and above 0.")

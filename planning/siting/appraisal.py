@@ -1,4 +1,4 @@
-"""Whether the farm pays: on what the plan's chargers deliver, and as the paper reckons it."""
+"""Whether the farm pays: on what the plan's chargers deliver, and if every kWh were sold."""
 
 from dataclasses import asdict, replace
 
@@ -15,20 +15,21 @@ _SHARED_TERMS = {"price_per_kwh", "discount_rate", "maintenance_share", "mainten
 def appraise_farm(
     settings: Investment, layout: Layout, farm: FarmOutput, solver: Solver, notes: list[str]
 ) -> Results:
-    """The plan's own appraisal, with the paper's (its Table 9) under `paper_method`."""
+    """The plan's own appraisal, and under `paper_method` one that takes every kWh as sold."""
     network = layout.network
     built_cost = float(network.pv_fed @ network.cost_by_site(layout.chargers))
     charger_cost = float(network.pv_fed @ layout.chargers @ network.charger_cost)
     if settings.charger_cost is not None:
         notes.append(
-            f"investment.charger_cost ({settings.charger_cost:,.0f}) enters the paper's method "
-            f"only. The plan's PV-fed chargers cost {charger_cost:,.0f}."
+            f"investment.charger_cost ({settings.charger_cost:,.0f}) enters only the comparison "
+            f"in which every kWh is sold. The plan's PV-fed chargers cost {charger_cost:,.0f}."
         )
         charger_cost = settings.charger_cost
     if settings.energy_kwh_per_year:
         notes.append(
-            f"investment.energy_kwh_per_year ({settings.energy_kwh_per_year:,.0f}) enters the "
-            f"paper's method only. The farm in pv_farm makes {farm.energy_kwh_per_year:,.0f} kWh."
+            f"investment.energy_kwh_per_year ({settings.energy_kwh_per_year:,.0f}) enters only the "
+            "comparison in which every kWh is sold. "
+            f"The farm in pv_farm makes {farm.energy_kwh_per_year:,.0f} kWh."
         )
     return {
         **_appraise(

@@ -62,7 +62,7 @@ class CloudSource(SeriesSource):
 
 
 class CarCharger(Settings):
-    """The defaults, here and for trucks, are Table 6."""
+    """The defaults, here and for trucks, are from Mourad et al. (2021)."""
 
     power_kw: float = Field(50, ge=1, le=1e5)
     cost: Money = Field(12_000, gt=0)

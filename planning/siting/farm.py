@@ -1,4 +1,4 @@
-"""A PV farm's power (equation 1) in 128 scenarios: 4 seasons, 8 periods, 4 cloud classes."""
+"""A PV farm's power in 128 scenarios: 4 seasons, 8 periods, 4 cloud classes."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ PERIOD_HOURS = 3
 PERIODS = 24 // PERIOD_HOURS
 _SHAPE = (len(SEASONS), PERIODS, len(CLOUD_CLASSES))
 _CLASS_CENTRES = np.array([0.125, 0.375, 0.625, 0.875])
-# Table 5: per cent of each season in each class at Paris-Orly, 2010 to 2020.
+# Per cent of each season in each class at Paris-Orly, 2010 to 2020, from Mourad et al. (2021).
 _TABLE_5 = np.array(
     [
         [16.9, 6.7, 11.4, 65.1],

@@ -1,4 +1,4 @@
-"""The siting paper's MILP (2 to 12) in CVXPY, and the layouts that solve it."""
+"""The choice of sites and chargers as a MILP in CVXPY, and the layouts that solve it."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class Service:
         self.pv_drawn_kw = chargers @ network.charger_kw @ network.pv_fed
 
     def demand(self) -> list[cp.Constraint]:
-        """Equations 5 and 6, with the coverage rate on their right side."""
+        """A path's covered vehicles are served at its sites, within what their chargers can do."""
         network = self.network
         by_path = _summing(self.link_path, len(network.path_names)) @ self.served_per_day
         by_site = _summing(self.link_site, len(network.site_names)) @ self.served_per_day
@@ -35,7 +35,7 @@ class Service:
         ]
 
     def farm(self) -> list[cp.Constraint]:
-        """Equation 10, on the PV-fed sites together, since they draw on one farm."""
+        """One limit on the PV-fed sites together, since they draw on one farm."""
         return [self.pv_drawn_kw <= self.network.pv_kw] if np.isfinite(self.network.pv_kw) else []
 
 
@@ -54,23 +54,23 @@ class Build(Service):
         return [*self.demand(), *self.parking(), *self.grid(), *self.no_idle_site()]
 
     def budget(self) -> list[cp.Constraint]:
-        """Equation 3."""
+        """Sites and chargers together cost no more than the budget."""
         return [self.cost <= self.network.budget] if np.isfinite(self.network.budget) else []
 
     def parking(self) -> list[cp.Constraint]:
-        """Equations 7 and 8 for open sites, which also says 12: a closed one has no chargers."""
+        """An open site has from its fewest to its most chargers, and a closed one has none."""
         return [
             self.chargers >= cp.multiply(self.network.min_chargers, self.is_open[:, None]),
             self.chargers <= cp.multiply(self.most, self.is_open[:, None]),
         ]
 
     def grid(self) -> list[cp.Constraint]:
-        """Equation 9."""
+        """A site's chargers fit its connection."""
         limit_kw = self.network.usable_kw()
         return [self.chargers @ self.network.charger_kw <= cp.multiply(limit_kw, self.is_open)]
 
     def no_idle_site(self) -> list[cp.Constraint]:
-        """Equation 11: an open site's paths have one vehicle a day covered, or all they have."""
+        """An open site's paths have one vehicle a day covered, or all they have."""
         vehicles, serves_outside = (
             self.network.vehicles_per_day,
             self.network.reserved_per_day.any(axis=1),

@@ -37,7 +37,7 @@ def optimise(network: Network, solver: Solver, min_coverage: float = 0.0) -> Opt
     """The cheapest of the layouts with the best coverage, even if that is under the minimum."""
     search = _Search(network, solver)
     widest, most_per_day = search.widest()
-    # Equation 4 can change the answer only if the minimum lies within the solver's gap.
+    # The minimum coverage can change the answer only if it lies within the solver's gap.
     least_per_day = min_coverage * float(network.vehicles_per_day.sum())
     if not widest.reaches(min_coverage) and least_per_day <= most_per_day:
         with suppress(InfeasibleError):

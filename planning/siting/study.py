@@ -1,4 +1,4 @@
-"""The siting study: the plan itself, then the paper's Tables 7 to 9 and Figure 8."""
+"""The siting study: the plan itself, then other EV shares, seasons and charger powers."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,8 +23,19 @@ _LARGE_NETWORK_GAP = 0.01
 def plan_siting(config: Config | None = None) -> Study:
     """Choose sites, and their car and truck chargers, along a road network.
 
-    `config` is a YAML file, a shipped config's name, or the keys as a mapping. None runs the
-    example. docs/planning.md lists the keys and the results.
+    Args:
+        config: A YAML file, a shipped config's name, or the keys as a mapping. None runs the
+            example. The manual's page on planning lists the keys and the results.
+
+    Example:
+        ```python
+        from sunport.planning import plan_siting
+
+        road = {"name": "A10", "cars_per_day": 20_000, "trucks_per_day": 2_000}
+        site = {"name": "Services", "paths": ["A10"], "cost": 50_000, "limit_kw": 2_000}
+        room = {"max_car_chargers": 20, "max_truck_chargers": 4}
+        print(plan_siting({"budget": 300_000, "paths": [road], "sites": [site | room]}))
+        ```
     """
     settings, source = load_config(SitingConfig, config, "siting")
     studies = settings.studies
@@ -141,7 +152,7 @@ def _describe_farm(farm: FarmOutput, layout: Layout, solver: Solver) -> Results:
 def _full_coverage(
     planned: Layout, ev_share: float, planned_share: float, solver: Solver
 ) -> Results:
-    """Table 7: what covering everyone takes, with no limit on money, space or power."""
+    """What covering everyone takes, with no limit on money, space or power."""
     demand_per_day = planned.network.demand_per_day * ev_share / planned_share
     unlimited = planned.network.without("budget", "parking", "grid", "pv")
     layout = optimise(replace(unlimited, demand_per_day=demand_per_day), solver).layout
@@ -156,7 +167,7 @@ def _full_coverage(
 
 
 def _seasons(network: Network, farm: FarmOutput, solver: Solver) -> Iterator[Results]:
-    """Table 8: a plan without the farm, then one for each season's mean power."""
+    """A plan without the farm, then one for each season's mean power."""
     for name, season in {"no PV": None, **{name: i for i, name in enumerate(SEASONS)}}.items():
         pv_kw = 0.0 if season is None else farm.mean_kw(season)
         layout = optimise(replace(network, pv_kw=pv_kw), solver).layout
@@ -170,7 +181,7 @@ def _seasons(network: Network, farm: FarmOutput, solver: Solver) -> Iterator[Res
 
 
 def _faster(network: Network, factor: float, solver: Solver) -> Results:
-    """Figure 8: chargers of `factor` times the power, which serve as many times the vehicles."""
+    """Chargers of `factor` times the power, which serve as many times the vehicles."""
     faster = replace(
         network,
         charger_kw=factor * network.charger_kw,

@@ -1,4 +1,4 @@
-"""The best-case day (7, 8), the master problem (11), and what a design does on that day."""
+"""The best day, the sizes that supply most of it, and what a design does on that day."""
 
 from dataclasses import dataclass, replace
 
@@ -24,7 +24,7 @@ class BestCase:
 
     @classmethod
     def find(cls, station: Station, record: Days, representatives: Days) -> "BestCase":
-        """Equations 7 and 8."""
+        """The day on which drivers would pay most."""
         prices = station.charging
         income = record.step_hours * (
             prices.fast_price_per_kwh * record.fast_kw
@@ -40,7 +40,7 @@ class BestCase:
         return float(self.days.demand_kw[0].sum() * self.days.step_hours)
 
     def master(self, budget: float, solver: Solver) -> Sizes:
-        """Problem 11, and of the sizes that reach its optimum the cheapest."""
+        """The cheapest of the sizes with the best `printed_cover` within the budget."""
         capacity = Capacity(self.station)
         lost = cp.Variable(len(self.days), nonneg=True)
         per_kwp, per_kwh = self._cover_per_unit()
@@ -57,7 +57,7 @@ class BestCase:
         return capacity.solved()
 
     def printed_cover(self, sizes: Sizes) -> float:
-        """Objective 11a: the share of the day's energy that equation 10 credits to these sizes."""
+        """The day's share that all the sun, and 24 hours of full battery power, would cover."""
         per_kwp, per_kwh = self._cover_per_unit()
         cover = np.minimum(1, per_kwp * sizes.pv_kwp + per_kwh * sizes.battery_kwh)
         return float(self.days.weight @ cover / DAYS_PER_YEAR)
@@ -75,7 +75,7 @@ class BestCase:
         return operate(self.station, self.days, sizes, solver)
 
     def _cover_per_unit(self) -> tuple[Floats, float]:
-        """Equation 10's share of the day's energy for each kWp, by day, and each battery kWh."""
+        """The day's share that is credited to each kWp, by day, and to each battery kWh."""
         pv_kwh = self.days.pv_kw_per_kwp.sum(axis=1) * self.days.step_hours
         battery_kwh = 24 / self.station.battery.energy_to_power_hours
         return pv_kwh / self.energy_kwh, battery_kwh / self.energy_kwh

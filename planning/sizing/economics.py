@@ -1,6 +1,6 @@
-"""The economic problem (6) and the slave problem (12), at negative prices too.
+"""The most profitable sizes, and the cheapest dispatch of given ones, at negative prices too.
 
-The paper needs no binaries because losing energy never pays. Below a price of zero it does: the
+No binaries are needed while losing energy never pays. Below a price of zero it does: the
 LP then imports and exports at once, or charges and discharges at once. So each problem is solved
 as an LP first, and binaries are added where that happened.
 """
@@ -97,12 +97,12 @@ class Outcome:
 
     @property
     def cost(self) -> float:
-        """Equation 2. A profit is a negative cost."""
+        """Repayment and running, for a year. A profit is a negative cost."""
         return self.capital_cost + self.running_cost
 
 
 def operate(station: Station, days: Days, sizes: Sizes, solver: Solver) -> Outcome:
-    """Problem 12: the cheapest dispatch of given sizes. Days are then independent."""
+    """The cheapest dispatch of given sizes. Days are then independent."""
     flows = Flows(*(np.zeros_like(days.fast_kw) for _ in fields(Flows)))
     for rows in np.array_split(np.arange(len(days)), -(-len(days) // _DAYS_PER_LP)):
         operation = Operation(station, days.take(rows), sizes)
@@ -112,7 +112,7 @@ def operate(station: Station, days: Days, sizes: Sizes, solver: Solver) -> Outco
 
 
 def cheapest(station: Station, days: Days, budget: float, solver: Solver) -> tuple[Outcome, float]:
-    """Problem 6: the sizes of least yearly cost, and a proven lower bound on that cost."""
+    """The sizes of least yearly cost, and a proven lower bound on that cost."""
     capacity = Capacity(station)
     operation = Operation(station, days, capacity)
     cost = capacity.investment * station.finance.yearly_share + operation.yearly_cost()

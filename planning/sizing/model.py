@@ -1,4 +1,4 @@
-"""The sizing paper's equations 2 to 5 in CVXPY. Every flow is a (days, steps) matrix."""
+"""A station's sizes and running, in CVXPY. Every flow is a (days, steps) matrix."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ class Capacity:
         )
 
     def limits(self, budget: float) -> list[cp.Constraint]:
-        """Equation 3."""
+        """The budget, and the most that there is room for."""
         return [
             self.investment <= budget,
             self.pv_kwp <= self.station.pv.max_kwp,
@@ -75,7 +75,7 @@ class Operation:
         self.drawn_kwh = cp.Variable((shape[0], shape[1] + 1), nonneg=True)
 
     def yearly_cost(self) -> cp.Expression:
-        """The operating terms of equation 2."""
+        """The grid bill and battery wear, less the income from charging."""
         battery, charging = self.station.battery, self.station.charging
         billed_kw = self.import_kw - self.station.grid.export_price_share * self.export_kw
         cycled_kw = battery.efficiency * self.charge_kw + self.discharge_kw / battery.efficiency
@@ -89,16 +89,16 @@ class Operation:
         return total
 
     def constraints(self) -> list[cp.Constraint]:
-        """Equations 4 and 5."""
+        """All that a day's dispatch must keep to."""
         return [*self.balance(), *self.storage(), *self.ends_full(), *self.power_limits()]
 
     def balance(self) -> list[cp.Constraint]:
-        """Equation 4a."""
+        """In each step, what comes in goes out."""
         supply_kw = self.import_kw + self.pv_kw + self.discharge_kw
         return [supply_kw == self.export_kw + self.charge_kw + self.fast_kw + self.semi_fast_kw]
 
     def storage(self) -> list[cp.Constraint]:
-        """Equations 4b and 5e, from a full battery at midnight."""
+        """The battery's charge and its lowest, from a full battery at midnight."""
         battery, drawn_kwh = self.station.battery, self.drawn_kwh
         outflow_kw = self.discharge_kw / battery.efficiency - battery.efficiency * self.charge_kw
         return [
@@ -108,11 +108,11 @@ class Operation:
         ]
 
     def ends_full(self) -> list[cp.Constraint]:
-        """Equation 4c."""
+        """The next day can start as this one did."""
         return [self.drawn_kwh[:, -1] == 0]
 
     def power_limits(self) -> list[cp.Constraint]:
-        """Equations 5a to 5d. Charge and discharge never run at once, so they share one limit."""
+        """Each flow's most. Charge and discharge never run at once, so they share one limit."""
         battery_kw = self.sizes.battery_kwh / self.station.battery.energy_to_power_hours
         return [
             self.import_kw <= self.station.grid.limit_kw,

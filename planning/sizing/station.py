@@ -1,4 +1,4 @@
-"""What equipment costs and can do. The defaults are Table 1 of the sizing paper."""
+"""What equipment costs and can do. The defaults are from Tostado-Véliz et al. (2024)."""
 
 from dataclasses import dataclass
 

@@ -18,8 +18,27 @@ from sunport.planning.sizing.station import Station
 def plan_sizing(config: Config | None = None) -> Study:
     """Size a charging station's PV and battery.
 
-    `config` is a YAML file, a shipped config's name, or the keys as a mapping. None runs the
-    example. docs/planning.md lists the keys and the results.
+    Args:
+        config: A YAML file, a shipped config's name, or the keys as a mapping. None runs the
+            example. The manual's page on planning lists the keys and the results.
+
+    Example:
+        ```python
+        from sunport.planning import plan_sizing
+
+        one_week = {
+            "timezone": "America/New_York",
+            "first_day": "2023-05-01",
+            "last_day": "2023-05-07",
+            "step_minutes": 60,
+            "sessions": {"generate": "multi-mode"},
+            "prices": {"generate": "day-ahead"},
+            "solar": {"file": "${PVLIB_DATA}/723170TYA.CSV"},
+            "budget": 100_000,
+            "sweep_budgets": [],
+        }
+        print(plan_sizing(one_week))
+        ```
     """
     settings, source = load_config(SizingConfig, config, "sizing")
     record = read_record(settings, source)

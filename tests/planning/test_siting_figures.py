@@ -146,7 +146,7 @@ def test_a_farm_that_feeds_no_charger_earns_nothing(read_report):
     nothing = dict.fromkeys(["lcoe_per_kwh", "payback_years", "cash_payback_years"])
     assert own["lifetimes"] == [nothing | {"lifetime_years": 10, "roi": -1}]
     assert own["paper_method"]["lifetimes"][0]["roi"] == near(19)
-    assert "(9,000,000) enters the paper's method only" in str(study)
+    assert "(9,000,000) enters only the comparison in which every kWh is sold" in str(study)
     assert "makes 2,196,000 kWh" in str(study)
     assert "-100.0% never never" in read_report(study.results)[0]
 
