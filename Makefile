@@ -3,7 +3,7 @@ BIN := .venv/bin
 OLDEST := .venv-oldest
 PACKAGES := agents cli configs data envs leaderboard model oracles papers planning support
 
-.PHONY: setup demo test test-slow test-oldest lint
+.PHONY: setup demo pretrained docs test test-slow test-oldest lint
 
 setup: .venv/installed
 
@@ -21,6 +21,17 @@ demo: setup
 	$(BIN)/python train.py --config dqn.yaml --set total_steps=300000
 	$(BIN)/python train.py --config sac.yaml --set total_steps=150000
 	$(BIN)/python evaluate.py
+
+# Makes the weights of the policy `pretrained` anew.
+pretrained: setup
+	$(BIN)/sunport train --config backprop.yaml --scenario workplace --out runs/pretrained-workplace
+	$(BIN)/sunport train --config backprop.yaml --scenario workplace-uncertain \
+		--out runs/pretrained-workplace-uncertain
+	$(BIN)/python benchmarks/pretrained.py runs/pretrained-workplace runs/pretrained-workplace-uncertain
+
+# The manual, as site/index.html. mkdocstrings looks for ruff on the PATH, to lay out signatures.
+docs: setup
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/mkdocs build --strict
 
 test: setup
 	$(BIN)/pytest -m "not slow"
