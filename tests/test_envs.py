@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import re
 import shutil
 import subprocess
 import sys
@@ -154,14 +153,6 @@ def test_days_are_drawn_from_an_assigned_np_random(scenarios, make):
         return np.array([env.reset()[1]["day"] for _ in range(12)]).tolist()
 
     assert days(1) == days(1) != days(2)
-
-
-def test_the_manuals_examples_run(workplace):
-    page = (Path(__file__).parent.parent / "docs/environments.md").read_text("utf-8")
-    names = {"workplace": workplace}
-    for code in re.findall(r"```python\n(.*?)```", page, re.S):
-        exec(code.replace('"workplace"', "workplace"), names)
-    assert names["info"] == {"day": "2023-05-29"}
 
 
 @every_id

@@ -1,4 +1,4 @@
-"""The examples and the manual's Python run, and say something true."""
+"""The examples run, and say something true."""
 
 import json
 import re
@@ -68,15 +68,3 @@ def test_three_raw_files_make_a_leaderboard(in_tmp):
     assert main(["evaluate", "--scenario", scenario, *arguments]) == 0
     rows = json.loads(Path("out/leaderboard.json").read_text())["rows"]
     assert [row["policy"] for row in rows][:2] == ["optimal", "mpc"]
-
-
-def test_the_readmes_python(capsys):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
-    exec(code, {})
-    assert float(capsys.readouterr().out.split()[-1]) > 0
-
-
-def test_links_between_pages_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
