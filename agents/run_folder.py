@@ -77,6 +77,13 @@ class RunRecord(BaseModel):
     """The keys of the scenario that were changed."""
 
 
+def kept_point(config: AgentConfig, record: RunRecord) -> CurvePoint:
+    """The validation of the weights that a run keeps."""
+    if config.keeps_last_weights:
+        return record.curve[-1]
+    return min(record.curve, key=lambda point: point.validation_objective)
+
+
 def needs_of(scenario: Scenario, config: AgentConfig) -> dict[str, str | int | bool]:
     site, parts = scenario.site, scenario.parts
     if config.action in ("site", "levels"):
@@ -150,9 +157,9 @@ class Run:
             "State": record.failure or ("finished" if record.finished else "unfinished"),
         }
         if record.curve:
-            best = min(record.curve, key=lambda point: point.validation_objective)
+            kept = kept_point(self.config, record)
             facts["Steps"] = f"{record.curve[-1].steps:,}"
-            facts["Best validation"] = f"{best.validation_objective:,.2f} at step {best.steps:,}"
+            facts["Validation"] = f"{kept.validation_objective:,.2f} at step {kept.steps:,}"
         return html_facts(f"Run {self.folder}", facts)
 
     def check_fit(self, scenario: Scenario) -> None:

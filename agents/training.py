@@ -275,7 +275,7 @@ class _Training:
             validation_unmet_kwh=sum(ledger.unmet_kwh for ledger in ledgers),
         )
         best = self._best_objective()
-        if best is None or point.validation_objective < best:
+        if self.config.keeps_last_weights or best is None or point.validation_objective < best:
             self.best = weights
         self.record.curve.append(point)
         if self.config.tensorboard:

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--resume", type=Path, metavar="DIR", help="a run, or a folder of runs")
     parser.add_argument("--scenario", help="a YAML file or a shipped name (default: the config's)")
     seed = parser.add_mutually_exclusive_group()
-    seed.add_argument("--seed", type=int)
+    seed.add_argument("--seed", type=int, help="in place of the config's")
     seed.add_argument("--seeds", type=_seeds, help="one run for each, as in 0-4 or 1,3,7")
     add_keys(
         parser,
@@ -111,11 +111,11 @@ def _train_many(jobs: "Jobs", workers: int | None, scheduler: str | None) -> Non
 
 
 def _announce(folder: Path) -> None:
-    from sunport.agents.run_folder import read_description
+    from sunport.agents.run_folder import kept_point, read_description
 
-    _, record = read_description(folder)
-    best = min(record.curve, key=lambda point: point.validation_objective)
+    config, record = read_description(folder)
+    kept, which = kept_point(config, record), "last" if config.keeps_last_weights else "best"
     print(
-        f"{folder}: best validation objective {best.validation_objective:,.2f} "
-        f"at step {best.steps:,}" + " (generated data)" * record.generated_data
+        f"{folder}: {which} validation objective {kept.validation_objective:,.2f} "
+        f"at step {kept.steps:,}" + " (generated data)" * record.generated_data
     )

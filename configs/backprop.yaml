@@ -2,4 +2,4 @@
 algorithm: backprop
 scenario: demo
 total_steps: 6000000
-validations: 10
+validations: 6

@@ -1,7 +1,7 @@
 # SAC choosing a cap on the site's power. docs/agents.md explains every key.
 algorithm: sac
 scenario: jpl
-total_steps: 300000
+total_steps: 600000
 validations: 10
 gamma: 0.98
 return_steps: 5

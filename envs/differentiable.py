@@ -65,7 +65,26 @@ class SlotView:
     """What a policy sees inside `objectives`. The names mean what they do in `View`.
 
     The car arrays have one entry for each slot, and an empty slot has a `max_kw` of 0. A function
-    that keeps to these names therefore runs on a `View` too. `episode` counts the packed episodes.
+    that keeps to these names therefore runs on a `View` too.
+
+    Attributes:
+        site: The limits, the battery and the objective.
+        episode: Which of the packed episodes this is. A `View` lacks it.
+        step: How many steps of the episode have passed.
+        local_hour: The site's clock: 13.5 is half past one.
+        steps_parked: How long each car has been there.
+        steps_to_departure: How long each car will stay, or says that it will.
+        remaining_kwh: What each car is still owed.
+        room_kwh: That, plus what the car can take beyond it.
+        top_kw: The smaller of each car's power and its port's.
+        max_kw: The most that each car can take in this step.
+        due_kw: The most that it can take of what it is owed.
+        import_price_per_kwh: A series from this step on, with the price of carbon.
+        generation_kw: A series of the site's own power.
+        base_load_kw: A series of the building's load, or zeros.
+        supply_kw: What the grid and own power leave for the cars and the battery now.
+        stored_kwh: The charge of the site's battery.
+        peak_kw: Under a demand charge, the highest import so far.
 
     Example:
         >>> def at_once(view):

@@ -21,7 +21,7 @@ try:
     from pettingzoo import ParallelEnv
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        'Many agents need PettingZoo. Run: pip install "sunport[pettingzoo]"', name=error.name
+        "Many agents need PettingZoo. Run: pip install pettingzoo", name=error.name
     ) from None
 
 SlotAction = Literal["ports", "onoff"]

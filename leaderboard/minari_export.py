@@ -127,7 +127,7 @@ def _unused_folder(dataset_id: str) -> Path:
             import_module(module)
     except ImportError as error:
         raise InputError(
-            f'A Minari data set needs {error.name}. Run: pip install "sunport[minari]"'
+            f'A Minari data set needs {error.name}. Run: pip install "minari[hdf5]" pillow'
         ) from None
     from minari.dataset.minari_dataset import DATASET_ID_RE
     from minari.storage import get_dataset_path

@@ -163,7 +163,7 @@ def test_a_folder_that_cannot_be_written(datasets):
 def test_a_missing_extra_is_named(monkeypatch, capsys, module):
     monkeypatch.setitem(sys.modules, module, None)
     assert main(["export", "minari", "--policy", "llf", "--id", "own-v0"]) == 2
-    assert f'needs {module}. Run: pip install "sunport[minari]"' in capsys.readouterr().err
+    assert f'needs {module}. Run: pip install "minari[hdf5]" pillow' in capsys.readouterr().err
 
 
 @pytest.mark.slow

@@ -249,4 +249,4 @@ def test_pettingzoo_is_loaded_only_on_demand_and_its_absence_is_explained():
     code += "sys.modules['pettingzoo'] = None\nimport sunport.envs.multi_agent"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stdout == "set()\n"
-    assert done.stderr.endswith('pip install "sunport[pettingzoo]"\n')
+    assert done.stderr.endswith("pip install pettingzoo\n")

@@ -8,8 +8,6 @@ from manual import DOCUMENTED, NAMES, PAGES, ROOT, docstring, public, read
 
 # Sunport makes these and a user only reads them, so they describe their attributes instead.
 RESULTS = {"sunport.leaderboard.Leaderboard", "sunport.leaderboard.Sweep"}
-# Its fields are those of `View`, to which its docstring points.
-LIKE_VIEW = "sunport.envs.differentiable.SlotView"
 # These have a heading of their own, as neither has a docstring of its own.
 BY_HAND = {"sunport.__version__", "sunport.planning.Plan"}
 
@@ -27,9 +25,6 @@ def test_a_public_name_has_its_arguments_and_an_example(name):
     text = docstring(thing)
     assert re.search(r"^Examples?:\n +(```python|>>>)", text, re.M)
     described = text.split("\nExample")[0]
-    if name == LIKE_VIEW:
-        assert "`View`" in described
-        return
     assert re.search(r"^(Args|Attributes):$", described, re.M)
     if name not in RESULTS:
         named = re.findall(r"^    ([*\w]+):", described, re.M) + re.findall(r"`(\w+)`", described)

@@ -15,6 +15,9 @@ _SLOT_BYTES = 1_000_000
 
 
 class BackpropConfig(AgentConfig):
+    # It improves to its end, and one congested validation day would choose among its checkpoints.
+    keeps_last_weights = True
+
     algorithm: Literal["backprop"]
     action: Literal["ports"] = "ports"
     deadline_guard: bool = False

@@ -1,7 +1,7 @@
 """The config keys that several algorithms share. docs/agents.md explains them."""
 
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -16,6 +16,8 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class AgentConfig(Settings):
+    keeps_last_weights: ClassVar[bool] = False
+
     format_version: Literal[1] = 1
     algorithm: str
     scenario: str = "demo"

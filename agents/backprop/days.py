@@ -23,7 +23,7 @@ from sunport.support.arrays import Bools, Floats, Ints
 # Days with under this share of the mean demand teach little, and are drawn that much less often.
 _QUIET = 0.25
 # The shares of days with fewer cars than usual, and with prices that fall under the sun.
-_THIN, _SUNNY_PRICES = 0.2, 0.25
+_THIN, _SUNNY_PRICES = 0.25, 0.3
 # Making a day takes about half as long as its gradient, so each is used this often.
 _USES = 3
 _OF_CARS = ("new_demand_kwh", "spare_kwh", "share", "true_share")
@@ -132,7 +132,9 @@ class TrainingDays:
         added = np.full(len(episode.pv_kw), mean * (1 - spread))
         if random.random() < _SUNNY_PRICES and episode.pv_kw.any():
             sun = episode.pv_forecast.typical if episode.pv_forecast else episode.pv_kw
-            added -= random.exponential(0.6 * abs(mean)) * _by_hour(self.site, sun / (sun.max() or 1.0))
+            added -= random.exponential(0.6 * abs(mean)) * _by_hour(
+                self.site, sun / (sun.max() or 1.0)
+            )
         return _mixed("price_per_kwh", "price_forecast", [episode, other], shares, added)
 
     def arrays(self, episodes: Sequence[Episode], sizes: Floats) -> tuple[Packed, Outlook]:

@@ -38,10 +38,10 @@ _LAYERS = [
     *((f"update{turn}", _WIDTH, _WIDTH, 0.5) for turn in range(_ROUNDS)),
     *((f"price{turn}", _WIDTH, 1, 0.0) for turn in range(_ROUNDS)),
     ("site", _SITE_FEATURES, 12, 0.0),
-    ("car", len(_MARGINS) + 9, _CAR_WIDTH, 1.0),
+    ("car", len(_MARGINS) + 10, _CAR_WIDTH, 1.0),
     ("car_site", _SITE_FEATURES, _CAR_WIDTH, 1.0),
     ("car2", _CAR_WIDTH, _CAR_WIDTH, 1.0),
-    ("car3", _CAR_WIDTH, 2, 0.0),
+    ("car3", _CAR_WIDTH, 3, 0.0),
 ]
 
 
@@ -73,6 +73,10 @@ class Network:
         self._weights, self._xp, self._fixed = weights, xp, fixed
         self._sharpness = xp.exp(weights["sharpness"])
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A module cannot be copied, and only a network in numpy ever is."""
+        return Network, (self._weights,)
+
     def _layer(self, name: str, inputs: Array) -> Array:
         return inputs @ self._weights[name] + self._weights[f"{name}_bias"]
 
@@ -100,7 +104,10 @@ class Network:
         if site.demand_charge_per_kw:
             limit = xp.maximum(peak, self._sigmoid(self._layer("limit", context)[0]))
         capacity = xp.maximum(limit + outlook.own, 0.0)
-        blocks, price = self._price_blocks(cars, outlook, capacity, context)
+        # Own power is the cheaper kind, but where import is paid for.
+        paid = outlook.price < 0
+        cheap = xp.where(paid, xp.minimum(limit, capacity), outlook.own)
+        blocks, price = self._price_blocks(cars, outlook, capacity, cheap, context)
 
         cheaper = self._sigmoid((price[0] + _MARGINS - price[1:, None]) * 20 * self._sharpness[-2])
         short_hours = cars.need_in_sight[:, None] - cars.there_hours[:, 1:] @ cheaper
@@ -110,12 +117,14 @@ class Network:
             [
                 blocks,
                 _squash(asks / (capacity[0] + 0.01) - 1),
-                _squash(4 * (asks[1:2] - outlook.own[0])),
+                _squash(4 * (asks[1:2] - cheap[0])),
                 xp.asarray([stored, limit - peak]),
             ]
         )
+        # Six mix the priority, three move the total, one the peak, and two set the battery.
         heads = self._layer("site", whole)
-        eagerness, priority = self._rank(view, cars, short_hours, whole, heads)
+        unpaid_hours = cars.need_in_sight - cars.there_hours[:, 1:] @ (1.0 * paid[1:])
+        eagerness, priority = self._rank(view, cars, short_hours, unpaid_hours, whole, heads)
 
         lowest, highest = (kw / grid_kw for kw in battery_range_kw(xp, site, view.stored_kwh))
         supply, allowed = view.supply_kw / grid_kw, capacity[0]
@@ -127,9 +136,10 @@ class Network:
         floor *= xp.minimum((supply - lowest) / xp.maximum(floor.sum(), _TINY), 1.0)
         span, floors = cars.due - floor, floor.sum()
         # Stretched a little, so that none and all can be reached.
-        total = span @ (1.04 * self._sigmoid(eagerness) - 0.02)
-        if not (site.battery or site.export_limit_kw):
-            total = xp.maximum(total, outlook.own[0] * (outlook.price[0] >= 0) - floors)
+        at_its_price, for_free = (1.04 * self._sigmoid(eagerness) - 0.02) @ span
+        of_cheap = xp.where(paid[0], at_its_price, for_free)
+        of_dear = xp.where(paid[0], for_free, at_its_price)
+        total = xp.maximum(xp.minimum(of_cheap, cheap[0] - floors), of_dear)
         total = self._positive(xp.minimum(total, xp.minimum(allowed - lowest - floors, span.sum())))
         power = xp.minimum(self._positive(floor + self._share(total, span, priority)), cars.due)
         if not site.battery:
@@ -156,7 +166,7 @@ class Network:
         )
 
     def _price_blocks(
-        self, cars: _Cars, outlook: Outlook, capacity: Array, context: Array
+        self, cars: _Cars, outlook: Outlook, capacity: Array, cheap: Array, context: Array
     ) -> tuple[Array, Array]:
         """Cars plan into their cheapest blocks, and each block's load corrects its price.
 
@@ -198,7 +208,7 @@ class Network:
             excess = load - supply
             features = [
                 excess * per_hour,
-                _squash(3 * (load * per_hour - own)),
+                _squash(3 * (load * per_hour - cheap)),
                 0.5 * excess @ cheaper,
                 0.5 * excess @ _UP_TO,
                 0.5 * (excess + coming) @ cheaper,
@@ -213,9 +223,15 @@ class Network:
         return xp.concatenate([blocks[0], weight @ blocks]), price
 
     def _rank(
-        self, view: View | SlotView, cars: _Cars, short_hours: Array, whole: Array, heads: Array
+        self,
+        view: View | SlotView,
+        cars: _Cars,
+        short_hours: Array,
+        unpaid_hours: Array,
+        whole: Array,
+        heads: Array,
     ) -> tuple[Array, Array]:
-        """How much each car adds to the site's total, and its place when that is shared."""
+        """How much each car wants import and own power, and its place when the total is shared."""
         xp, step_hours = self._xp, view.site.step_hours
         laxity_hours = cars.left_hours - step_hours - cars.need_hours
         parked_hours = view.steps_parked * step_hours
@@ -229,6 +245,7 @@ class Network:
             _squash(parked_hours),
             view.due_kw / xp.maximum(view.top_kw, _TINY),
             _squash(0.4 * short_hours[:, 2]),
+            _squash(unpaid_hours),
         ]
         short = _squash(2 * short_hours)
         hidden = self._layer("car", xp.concatenate([short, xp.asarray(features).T], axis=1))
@@ -237,8 +254,9 @@ class Network:
         mix = xp.exp(heads[:6] + _FIRST_MIX - heads[:6].max())
         urgency = (short_hours @ mix[:5] - laxity_hours * mix[5]) / mix.sum() + corrections[:, 0]
         priority = _MOST_PRIORITY * _squash(0.6 * self._sharpness[-1] * urgency)
-        eagerness = 4 * (short[:, 2] + corrections[:, 1] + heads[6]) + 0.3 * heads[7] * priority
-        return eagerness, priority
+        at_its_price = 4 * (short[:, 2] + corrections[:, 1] + heads[6]) + 0.3 * heads[7] * priority
+        for_free = 4 * (_squash(2 * unpaid_hours) + corrections[:, 2] + heads[11] + 0.3)
+        return xp.asarray([at_its_price, for_free]), priority
 
     def _share(self, total: Array, span: Array, priority: Array) -> Array:
         """Shift all priorities together until the total is met. A Newton step ends the search."""

@@ -8,7 +8,7 @@ from sunport.agents.backprop.network import Network, first_weights
 from sunport.agents.backprop.outlook import Clock, Outlook, Usual, fading, outlook
 from sunport.envs.policy import Briefing, Command, Policy, View
 from sunport.model.site import Site
-from sunport.support.arrays import Arrays
+from sunport.support.arrays import Arrays, Floats
 from sunport.support.errors import InputError
 
 _usual = lru_cache(maxsize=4)(Usual)
@@ -37,39 +37,38 @@ class BackpropPolicy(Policy):
 
     def start(self, briefing: Briefing) -> None:
         self._usual, self._fading = _usual(briefing.site, briefing.history), fading(briefing.site)
-        self._arrived, self._usually_arrived = np.zeros((2, 1, len(self._fading)))
-        self._cars_seen = 0
-        self._clocks: list[tuple[float, int, int, int]] = []
+        # Today's, and the usual.
+        self._arrived = np.zeros((2, 1, len(self._fading)))
+        self._network, self._cars_seen = Network(self._weights), 0
+        self._usual_by_clock: dict[tuple[int, int, int], tuple[float, Floats]] = {}
 
     def act(self, view: View) -> Command:
         site = view.site
         new_kwh = view.remaining_kwh[view.car >= self._cars_seen].sum()
         self._cars_seen = int(view.car.max(initial=self._cars_seen - 1)) + 1
+        arriving, later = self._usually(view)
         self._arrived *= self._fading
-        self._arrived += new_kwh / site.charge_efficiency / site.grid_limit_kw
-        clock = view.local_hour, view.weekday, view.arrival_steps_left, view.steps_left
-        self._clocks.append(clock)
+        self._arrived += [[[new_kwh / site.charge_efficiency / site.grid_limit_kw]], [[arriving]]]
         if not (site.battery or view.remaining_kwh.any()):
             return Command(np.zeros(len(view.car)))
-        return Network(self._weights).decide(view, self._outlook(view))
+        clock = view.local_hour, view.weekday, view.arrival_steps_left, view.steps_left
+        series = view.import_price_per_kwh[None], view.generation_kw[None], view.base_load_kw[None]
+        seen = outlook(self._usual, Clock(*np.array(clock)[:, None]), series, later, *self._arrived)
+        return self._network.decide(view, Outlook(*(one[0] for one in seen)))
 
-    def _outlook(self, view: View) -> Outlook:
-        """It catches up on the steps in which nothing was to be decided."""
-        hour, *counts = np.array(self._clocks).T
-        clocks, self._clocks = Clock(hour, counts[0].astype(np.int64), *counts[1:]), []
-        arriving, later = self._usual.ahead(clocks)
-        for energy in arriving:
-            self._usually_arrived = self._usually_arrived * self._fading + energy
-        series = view.import_price_per_kwh, view.generation_kw, view.base_load_kw
-        seen = outlook(
-            self._usual,
-            Clock(*(one[-1:] for one in clocks)),
-            [one[None] for one in series],
-            later[-1:],
-            self._arrived,
-            self._usually_arrived,
-        )
-        return Outlook(*(one[0] for one in seen))
+    def _usually(self, view: View) -> tuple[float, Floats]:
+        """Worked out for a day ahead at once, and again if the clock changes."""
+        per_hour = view.site.steps_per_hour
+        now = view.weekday, round(view.local_hour * per_hour), view.arrival_steps_left
+        if now not in self._usual_by_clock:
+            ahead = np.arange(24 * per_hour)
+            days, step = np.divmod(now[1] + ahead, len(ahead))
+            weekday, steps_left = (now[0] + days) % 7, np.maximum(now[2] - ahead, 0)
+            arriving, later = self._usual.ahead(Clock(step / per_hour, weekday, steps_left, None))
+            clocks = zip(weekday.tolist(), step.tolist(), steps_left.tolist(), strict=True)
+            values = zip(arriving, later[:, None], strict=True)
+            self._usual_by_clock = dict(zip(clocks, values, strict=True))
+        return self._usual_by_clock[now]
 
 
 def _shapes(weights: Arrays) -> dict[str, tuple[int, ...]]:

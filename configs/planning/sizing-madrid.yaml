@@ -1,5 +1,5 @@
 # A measured fast-charging log with Madrid's weather and Spain's prices. docs/planning.md says where
-# to get the files; put them in the folder $SUNPORT_DATA. Table 1's amounts are taken as euros.
+# to get the files; put them in the folder $SUNPORT_DATA. The paper's costs are taken as euros.
 kind: sizing
 timezone: Europe/Madrid
 currency: EUR

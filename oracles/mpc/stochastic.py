@@ -37,8 +37,8 @@ class StochasticMPC(ForecastMPC):
         self,
         futures: int = 3,
         follow_share: float = 1.0,
-        delay_share: float = 0.01,
-        replan_hours: float = 0.25,
+        delay_share: float = 0.02,
+        replan_hours: float = 1.0,
     ) -> None:
         if futures < 1 or futures != int(futures) or not 0 <= follow_share <= 1:
             raise InputError("Give a whole number of futures from 1, and follow_share from 0 to 1.")
