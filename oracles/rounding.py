@@ -63,7 +63,8 @@ def rounded_schedules(problem: Problem, episode: Episode, peak_kw: float) -> Ite
     site = problem.site
     known = replace(episode, cars=replace(episode.cars, stated_departure_step=None))
     scenario = Scenario("plan", "station", site, {"test": (known,)}, ())
-    early = _EARLY_SHARE * site.unmet_penalty_per_kwh * site.step_hours * problem.stays.step
+    per_step = _EARLY_SHARE * site.unmet_penalty_per_kwh * site.step_hours
+    early = per_step * problem.stays.step.astype(np.float64)
     for room in _PEAK_ROOMS if site.demand_charge_per_kw else (0.0,):
         prices = demand_charge_above(site, peak_kw + room * wiring_of(site).least_kw.max())
         eased = replace(problem, peak_prices=prices, surcharge_per_kwh=early)

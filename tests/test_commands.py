@@ -117,6 +117,7 @@ def test_a_sweep_has_every_value_given_and_keeps_the_runs_that_do_not_fail(tiny,
     assert "cannot go on. Training diverged" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_killed_run_and_a_cluster_that_loses_a_worker_give_the_local_numbers(tiny, monkeypatch):
     assert main([*tiny, "--seeds", "0-1", "--out", "local", "--workers", "1"]) == 0
 
@@ -178,6 +179,7 @@ def test_a_killed_run_and_a_cluster_that_loses_a_worker_give_the_local_numbers(t
     assert not list(elsewhere.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="it signals a process group")
 @pytest.mark.parametrize(
     ("arguments", "sign", "advice"),
@@ -220,6 +222,7 @@ def test_advice_is_quoted_for_the_users_shell(platform, line, monkeypatch):
     assert shell_line("go", "runs\\a", "my runs\\", "a,b", 'x="y"') == line
 
 
+@pytest.mark.slow
 def test_evaluate_py_outlives_a_fatal_policy_and_a_windows_code_page(tiny, small_scenarios):
     policies = "llf,users_policies:Slow,users_policies.py:Fatal"
     command = [
@@ -240,6 +243,7 @@ def test_evaluate_py_outlives_a_fatal_policy_and_a_windows_code_page(tiny, small
     assert "Fatal failed and has no row" in (folder / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("paper", "sections"), [("station", 6), ("carpark", 1)])
 def test_a_paper_is_reproduced_on_generated_data(paper, sections, small_scenarios, in_tmp):
     assert (

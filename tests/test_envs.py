@@ -106,6 +106,7 @@ def test_without_autoreset_a_mask_restarts_some(scenarios):
     assert after[ended, at.ELAPSED] == 0
 
 
+@pytest.mark.slow
 def test_threads_change_no_result(scenarios):
     options = {"scenario": scenarios["sunport/CarPark-v0"]}
     one, two = (gym.make_vec("sunport/CarPark-v0", 5, threads=n, **options) for n in (1, 2))

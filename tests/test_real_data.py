@@ -18,6 +18,7 @@ def test_the_workplace_test_split(workplace):
     assert board["price-first+guard"].regret_pct == pytest.approx(10.8, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("site", ["caltech", "jpl"])
 @pytest.mark.parametrize("pv", [False, True])
 def test_the_station_papers_monthly_costs(paper_data, site, pv):

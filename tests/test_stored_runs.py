@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from sunport.agents import load_run
+from sunport.agents.run_folder import kept_point
 from sunport.agents.training import continue_run
 from sunport.data import load_scenario
 from sunport.envs.rollout import roll_out
@@ -31,10 +32,11 @@ def test_a_stored_run_keeps_the_score_that_it_recorded(folder):
     run = load_run(folder)
     scenario = shipped(run.config.scenario)
     rollouts = roll_out(run.policy(scenario), scenario, scenario.episodes("validation"))
-    recorded = min(point.validation_objective for point in run.record.curve)
+    recorded = kept_point(run.config, run.record).validation_objective
     assert -sum(one.total_reward for one in rollouts) == pytest.approx(recorded, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:You have specified a mini-batch size")
 @pytest.mark.parametrize("stored", UNFINISHED, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_an_unfinished_run_of_a_release_resumes_to_its_end(stored, tmp_path):

@@ -61,6 +61,7 @@ def test_a_stopped_run_resumes_to_the_very_same_end(name, scenarios, tmp_path):
     assert -sum(one.total_reward for one in rollouts) == pytest.approx(min(objectives[1]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "site"), [("dqn-homes", "homes"), ("sac-ports", "homes"), ("sac-highway", "highway")]
 )
@@ -105,6 +106,7 @@ def toy_scenario():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["dqn", "sac", "ppo", "sac-ports", "best", "dqn-paper"])
 def test_each_algorithm_learns_to_take_the_cheap_hour(name, tmp_path):
     changes = {

@@ -65,7 +65,8 @@ def _arrivals_of(site: Site, episode: Episode) -> tuple[Floats, Floats]:
     need = np.minimum(cars.demand_kwh[:, None] / site.charge_efficiency / top_kw, stay)
 
     def by_hour(begin: Floats) -> Floats:
-        return np.diff(np.clip(np.arange(_TABLE_HOURS + 1), begin, arrival + stay)) * top_kw
+        edges: Floats = np.arange(_TABLE_HOURS + 1.0).clip(begin, arrival + stay)
+        return np.asarray(np.diff(edges) * top_kw)
 
     most = by_hour(arrival)
     kinds = np.stack([most * need / stay, by_hour(arrival + stay - need), most], axis=1)
@@ -130,7 +131,7 @@ def _blocks(steps_per_hour: int) -> tuple[Floats, Floats, Floats]:
 
 def fading(site: Site) -> Floats:
     """The share of each memory of arrivals that lasts a step."""
-    return np.exp(-site.step_hours / MEMORY_HOURS)
+    return np.asarray(np.exp(-site.step_hours / MEMORY_HOURS))
 
 
 def outlook(
@@ -159,4 +160,5 @@ def outlook(
     context[:, 5] = np.tanh(clock.steps_left * site.step_hours / 8)
     context[:, 6] = np.tanh(clock.arrival_steps_left * site.step_hours / 24)
     context[:, 7] = np.tanh(clock.arrival_steps_left * site.step_hours / 168)
-    return Outlook(starts, hours, price / scale, own, *later.swapaxes(0, 1), context)
+    even, late, most = later.swapaxes(0, 1)
+    return Outlook(starts, hours, price / scale, own, even, late, most, context)

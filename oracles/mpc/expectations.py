@@ -168,7 +168,7 @@ class ExpectedArrivals:
         return Fleet(*sums)._replace(limits=limits, circuit_rows=circuit_rows)
 
 
-def _equal_parts(weight: Floats, key: Floats, count: int) -> list[Floats]:
+def _equal_parts(weight: Floats, key: Floats | Ints, count: int) -> list[Floats]:
     """Cut weights into parts of equal sum, in the order of `key`. One may lie in two parts."""
     order, upto = np.argsort(key, kind="stable"), np.empty(len(weight))
     upto[order] = np.cumsum(weight[order])

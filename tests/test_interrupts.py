@@ -1,0 +1,20 @@
+"""Ctrl-C that lands where Python drops exceptions."""
+
+import time
+
+from sunport.cli import main, plan
+
+
+def test_ctrl_c_in_a_finaliser_still_stops_a_command(monkeypatch, capsys):
+    class Swallows:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def run(_):
+        Swallows()
+        for _ in range(300):
+            time.sleep(0.01)
+
+    monkeypatch.setattr(plan, "run", run)
+    assert main(["plan", "sizing"]) == 130
+    assert "stopped" in capsys.readouterr().err
