@@ -15,6 +15,11 @@ from sunport.support.errors import InputError
 
 __all__ = ["Team", "parallel_env"]
 
+_WRAP_IN_PARALLEL = (
+    "Of the wrappers of a VecEnv, a Team repeats only VecNormalize. Train under wrappers of the "
+    "parallel environment, and give those as wrap."
+)
+
 
 def parallel_env(
     scenario: ScenarioLike = "demo",
@@ -141,7 +146,7 @@ class Team(SteppingPolicy):
         agents = wrapped.possible_agents
         spaces = wrapped.observation_space(agents[0]), wrapped.action_space(agents[0])
         predicting.check_spaces(self.model, *spaces, self.action)
-        normaliser = predicting.training_normaliser(self.model)
+        normaliser = predicting.training_normaliser(self.model, _WRAP_IN_PARALLEL)
         predict = predicting.ModelInPlay(self.model, len(agents), normaliser)
 
         def act(observations: dict[str, Any]) -> dict[str, Any]:

@@ -19,6 +19,9 @@ _GIVE_VEC_NORMALIZE = (
     "Have wrap() return VecNormalize.load(path, DummyVecEnv([lambda: env])), or give the model "
     "its training environment, as in PPO.load(path, env=normalised_envs)."
 )
+_GIVE_VEC_ENV = (
+    "Give a WrappedAgent whose wrap() returns DummyVecEnv([lambda: env]) inside the same wrappers."
+)
 
 
 class ModelInPlay:
@@ -109,20 +112,25 @@ def _pooled(statistics: list[Any]) -> Any:
     return pooled
 
 
-def training_normaliser(model: Any) -> Any:
+def _is_adapter(envs: Any) -> bool:
+    """SuperSuit's, which only shows PettingZoo's agents to Stable-Baselines3 as a `VecEnv`."""
+    kind = type(envs)
+    return (kind.__module__.partition(".")[0], kind.__name__) == ("supersuit", "SB3VecEnvWrapper")
+
+
+def training_normaliser(model: Any, mend: str = _GIVE_VEC_ENV) -> Any:
     """The `VecNormalize` that the model was trained under, if any, for play outside a `VecEnv`."""
     trained_in = list(layers(_training_env(model), "venv"))[:-1]
     if trained_in:
         from stable_baselines3.common import vec_env as sb3
 
         harmless = (sb3.VecCheckNan, sb3.VecMonitor, sb3.VecVideoRecorder)
-        changing = [one for one in trained_in if not isinstance(one, harmless)]
+        changing = [
+            one for one in trained_in if not (isinstance(one, harmless) or _is_adapter(one))
+        ]
         if [isinstance(one, sb3.VecNormalize) for one in changing] not in ([], [True]):
             names = " and ".join(type(one).__name__ for one in changing)
-            raise InputError(
-                f"The model was trained under {names}. Give a WrappedAgent whose wrap() returns "
-                "DummyVecEnv([lambda: env]) inside the same wrappers."
-            )
+            raise InputError(f"The model was trained under {names}. {mend}")
     _require_statistics(model)
     return _own_normaliser(model)
 

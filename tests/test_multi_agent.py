@@ -209,6 +209,28 @@ def test_a_team_is_on_the_leaderboard():
     assert (rows["own"].objective, rows["own"].deadline_guard) == (5 * (1 + 3 + 4), True)
 
 
+@pytest.mark.slow
+def test_a_model_trained_through_supersuit_is_scored_and_a_frame_stack_is_not():
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecFrameStack
+
+    # SuperSuit is no dependency, so this stands in for its adapter.
+    parts = {"__module__": "supersuit.vector", "reset": None, "step_wait": None}
+    adapter = type("SB3VecEnvWrapper", (VecEnvWrapper,), parts)
+    envs = adapter(DummyVecEnv([lambda: StationEnv(TWO_CARS, split="test")]))
+
+    class FullPower:
+        def __init__(self, envs):
+            self.get_env = lambda: envs
+
+        def predict(self, rows):
+            return np.ones(len(rows)), None
+
+    teams = {"plain": Team(FullPower(envs)), "stacked": Team(FullPower(VecFrameStack(envs, 2)))}
+    board = evaluate(TWO_CARS, teams, workers=1)
+    assert board["plain"].objective == pytest.approx(5 * (1 + 2 + 3))
+    assert "under VecFrameStack. Of the wrappers of a VecEnv, a Team" in board.failures["stacked"]
+
+
 def test_a_teams_time_leaves_out_the_environment(monkeypatch):
     now_s, step = [0.0], SiteParallelEnv.step
 
