@@ -33,12 +33,15 @@ def _at_least_one(text: str) -> int:
     return int(text)
 
 
-def add_keys(parser: argparse.ArgumentParser, set_summary: str, sweep_summary: str) -> None:
+def add_keys(parser: argparse.ArgumentParser, set_summary: str, sweep_summary: str = "") -> None:
+    """`--set`, and `--sweep` if it has a summary."""
+    parser.set_defaults(sweep=[])
     for flag, form, summary in (
         ("--set", "KEY=VALUE", set_summary),
         ("--sweep", "KEY=A,B", sweep_summary),
     ):
-        parser.add_argument(flag, action="append", default=[], metavar=form, help=summary)
+        if summary:
+            parser.add_argument(flag, action="append", default=[], metavar=form, help=summary)
 
 
 def _pairs(flag: str, texts: list[str], form: str) -> Iterator[tuple[str, Any]]:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from sunport.cli.common import add_parallel, progress_bar
+from sunport.cli.common import add_keys, add_parallel, given_keys, progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,17 +25,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scenario", help="a YAML file or a shipped name (default: the run's, or demo)"
     )
+    add_keys(parser, "replace a key of the scenario, as in site.grid_limit_kw=80")
     add_parallel(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    from sunport.data.changes import SCENARIO_PREFIX
     from sunport.leaderboard.minari_export import export_minari
 
+    overrides, _ = given_keys(args, optional_prefix=SCENARIO_PREFIX)
     with progress_bar("Playing") as update:
         dataset = export_minari(
             args.policy,
             args.id,
             args.scenario,
+            overrides=overrides,
             split=args.split,
             workers=args.workers,
             scheduler=args.scheduler,

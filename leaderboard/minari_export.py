@@ -2,7 +2,7 @@
 
 import shutil
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
@@ -14,7 +14,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from sunport import __version__
-from sunport.data.changes import recorded
+from sunport.data.changes import checked_overrides, combined, recorded
 from sunport.data.scenario import Scenario, load_scenario, origin_of
 from sunport.envs.options import ENV_IDS, ScenarioLike
 from sunport.envs.rollout import actions_of, recording_batch
@@ -34,6 +34,7 @@ def export_minari(
     dataset_id: str,
     scenario: ScenarioLike | None = None,
     *,
+    overrides: Mapping[str, Any] | None = None,
     split: str = "train",
     workers: int | None = None,
     scheduler: str | None = None,
@@ -53,6 +54,7 @@ def export_minari(
         dataset_id: Minari's name for it, as in `sunport/demo/optimal-v0`.
         scenario: A shipped name, a file, a mapping or a loaded scenario. By default, that of the
             run given, or else `demo`.
+        overrides: New values for the scenario's keys, as for `load_scenario`.
         split: `train`, `validation`, `test` or `all`.
         workers: How many local processes to use. By default one for each core, up to 4.
         scheduler: The address of a Dask cluster to use instead.
@@ -75,7 +77,11 @@ def export_minari(
     """
     folder = _unused_folder(dataset_id)
     chosen = list(resolve([policy]))
-    loaded = load_scenario(*(scenario_of_runs(chosen, ()) if scenario is None else (scenario,)))
+    changed = checked_overrides(overrides)
+    if scenario is None:
+        scenario, own = scenario_of_runs(chosen, changed)
+        changed = combined(own, changed)
+    loaded = load_scenario(scenario, changed)
     episodes, notes = loaded.episodes(split), list[str]()
     entrants = line_up(chosen, loaded, episodes)
     if len(entrants) > 2:

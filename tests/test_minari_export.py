@@ -166,6 +166,19 @@ def test_a_missing_extra_is_named(monkeypatch, capsys, module):
     assert f'needs {module}. Run: pip install "minari[hdf5]" pillow' in capsys.readouterr().err
 
 
+def test_the_command_changes_a_scenarios_keys(in_tmp, capsys):
+    Path("log.csv").write_text("arrival,departure,energy_kwh\n2024-01-01 08:00,2024-01-01 10:00,10")
+    Path("lot.yaml").write_text(
+        "timezone: UTC\nsite: {grid_limit_kw: 10, port_kw: 10}\nsessions: {file: log.csv}\n"
+        "prices: {tariff: [{price_per_kwh: 0.1}]}\nunmet_penalty_per_kwh: 1"
+    )
+    command = ["export", "minari", "--policy", "optimal", "--id", "own/tight-v0", "--workers", "1"]
+    assert main([*command, "--scenario", "lot.yaml", "--set", "site.grid_limit_kw=4"]) == 0
+    # 8 kWh at 0.1, and 2 unmet at 1.
+    printed = capsys.readouterr().out
+    assert "lot with site.grid_limit_kw=4" in printed and "Mean return -2.80" in printed
+
+
 @pytest.mark.slow
 def test_the_command_and_a_reader_in_fresh_processes(small_scenarios, in_tmp, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", "relative")
