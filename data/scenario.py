@@ -216,6 +216,15 @@ def origin_of(scenario: Scenario) -> str | dict[str, Any] | None:
     return recipe.name if recipe.source.parent == SHIPPED / "scenarios" else str(recipe.source)
 
 
+def has_a_shipped_name_only(scenario: Scenario) -> bool:
+    """Whether its file is called as a shipped scenario is, but holds other keys."""
+    recipe = scenario._recipe
+    if recipe is None or recipe.source is None:
+        return False
+    shipped = SHIPPED / "scenarios" / f"{recipe.name}.yaml"
+    return shipped.is_file() and _read(shipped).values != recipe.values
+
+
 def load_variant(
     scenario: str | Path, suffix: str, change: Callable[[dict[str, Any]], dict[str, Any]]
 ) -> Scenario:
@@ -235,6 +244,10 @@ def _follow(recipe: Recipe) -> Scenario:
     for key in overrides:
         if key.partition(".")[0] not in ScenarioSettings.model_fields:
             raise InputError(f"A scenario has no key '{key}'. {suggest(key, scenario_keys())}")
+        if (bare := key.removeprefix("site.")) in ScenarioSettings.model_fields and (
+            key not in scenario_keys()
+        ):
+            raise InputError(f"A scenario has no key '{key}'. Did you mean '{bare}'?")
     values = changes.changed(recipe.values, recipe.overrides, source)
     try:
         loaded = _load(recipe.name, values, source)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sunport import __version__
-from sunport.data.scenario import Scenario
+from sunport.data.scenario import Scenario, has_a_shipped_name_only
 from sunport.leaderboard import days, tables, terms
 from sunport.leaderboard.baselines import NAIVE
 from sunport.leaderboard.entrants import OPTIMAL, Entrant
@@ -248,6 +248,11 @@ class Leaderboard:
     def _caveats_on_totals(self) -> list[str]:
         """What anyone who quotes the totals must pass on."""
         warnings = overlap_warnings(self._overlaps, len(self.rows))
+        if has_a_shipped_name_only(self.scenario):
+            warnings.append(
+                "This scenario's file differs from the shipped scenario of the same name, so these "
+                "figures cannot be set beside the published ones. Give the file a name of its own."
+            )
         gaps = self._optimal["unproven_gap"]
         if gaps.any():
             # Rounded up, so that "at most" stays true.

@@ -105,7 +105,8 @@ def sweep_page(points: Points, boards: Sequence[Leaderboard], words: dict[str, A
     def cell(row: Row | None, field: str) -> str:
         if row is None:
             return "n/a"
-        return tables.number(getattr(row, field), 1 if field == "unmet_kwh" else 2)
+        number = tables.number(getattr(row, field), 1 if field == "unmet_kwh" else 2)
+        return number + " †" * bool(row.flags)
 
     by_figure = {
         label: tables.Table(

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -54,7 +54,13 @@ class Sweep:
         self.keys, self.boards = tuple(points[0]), tuple(boards)
         self._labels = [changes.in_words(point) for point in self._points]
         first = boards[0].scenario
-        self._fixed = {key: one for key, one in first.overrides.items() if key not in self.keys}
+        # A section that is swept may be recorded as the keys inside it.
+        self._fixed = {
+            key: one
+            for key, one in first.overrides.items()
+            if key not in self.keys
+            and all((key, one) in board.scenario.overrides.items() for board in boards)
+        }
         self._name = changes.base_name(first.name, first.overrides)
         self.table = pd.DataFrame(
             {key: _cell(value) for key, value in point.items()}
@@ -192,11 +198,11 @@ def sweep(
     fixed = changes.checked_overrides(overrides)
     points = _points(values, fixed)
     chosen = None if policies is None else list(resolve(policies))
+    own: dict[str, Any] = {}
     if scenario is None:
         scenario, own = scenario_of_runs(chosen or [], [*fixed, *values])
-        fixed = changes.combined(own, fixed)
     # Every value and policy is checked before any is played.
-    scenarios = [load_scenario(scenario, changes.combined(fixed, point)) for point in points]
+    scenarios = [load_scenario(scenario, changes.combined(own, fixed | point)) for point in points]
     if len({(one.site.objective, one.currency) for one in scenarios}) > 1 or "objective" in values:
         raise InputError("A sweep has one objective and one currency. Evaluate each by itself.")
     line_ups = []
@@ -218,15 +224,18 @@ def _points(values: Mapping[str, Iterable[Any]], fixed: Mapping[str, Any]) -> li
     if not isinstance(values, Mapping) or not values:
         raise InputError("Give the key to sweep with its values, as in {'site.pv_kwp': [0, 60]}.")
     lists = {}
+    taken = dict.fromkeys([*fixed, *_keys_set(fixed)], "set in the overrides too")
     for key, given in values.items():
-        if key in fixed:
-            raise InputError(f"{key} is swept, and set in the overrides too. Keep one.")
         is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
         lists[key] = (
             [changes.checked_overrides({key: one})[key] for one in given] if is_list else []
         )
         if not lists[key]:
             raise InputError(f"The sweep of {key} has no values. Give a list, such as 0,30,60.")
+        swept = [key, *(inner for one in lists[key] for inner in _keys_set({key: one}))]
+        for twice in (one for one in swept if one in taken):
+            raise InputError(f"{twice} is swept, and {taken[twice]}. Keep one.")
+        taken |= dict.fromkeys(swept, f"set by the sweep of {key} too")
         plain = changes.recorded({key: lists[key]})[key]
         if again := [one for index, one in enumerate(plain) if one in plain[:index]]:
             raise InputError(
@@ -236,6 +245,15 @@ def _points(values: Mapping[str, Iterable[Any]], fixed: Mapping[str, Any]) -> li
     if math.prod(map(len, lists.values())) > _MOST_BOARDS:
         raise InputError(f"That would be over {_MOST_BOARDS} leaderboards. Give fewer values.")
     return [dict(zip(lists, point, strict=True)) for point in itertools.product(*lists.values())]
+
+
+def _keys_set(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """The dotted key of each single value, also of those inside a section."""
+    for key, value in overrides.items():
+        if isinstance(value, Mapping):
+            yield from _keys_set(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key
 
 
 def _for(

@@ -20,7 +20,9 @@ from sunport.agents.experiments import create_runs
 from sunport.cli import main
 from sunport.data import load_scenario
 from sunport.data.changes import changed, combined
+from sunport.data.scenario import has_a_shipped_name_only
 from sunport.leaderboard import evaluate, sweep
+from sunport.support.settings import SHIPPED
 from sunport.support.yaml_file import read_yaml
 
 # Each day a car wants 10 kWh from 08:00 to 10:00, at 0.4 in the first hour and 0.1 in the second.
@@ -103,11 +105,20 @@ def test_a_file_that_extends_a_shipped_scenario_cannot_take_its_name(in_tmp):
     assert load_scenario("demo.yaml").name == "demo (own file)"
 
 
+def test_the_board_of_an_edited_copy_says_that_it_is_not_the_shipped_scenario(site):
+    Path("site/demo.yaml").write_text(SITE)
+    assert "differs from the shipped" in evaluate("site/demo.yaml", [], workers=1).warnings[0]
+    Path("demo.yaml").write_bytes((SHIPPED / "scenarios/demo.yaml").read_bytes())
+    assert not has_a_shipped_name_only(load_scenario("demo.yaml", {"last_day": "2023-05-02"}))
+    assert not has_a_shipped_name_only(load_scenario(site))
+
+
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
         ({"grid_limit_kw": 8}, "Did you mean 'site.grid_limit_kw'"),
         ({"site.grid_limit": 8}, "Did you mean 'grid_limit_kw'"),
+        ({"site.demand_charge_per_kw": 1}, "Did you mean 'demand_charge_per_kw'"),
         ({"site.batery": None}, "Did you mean 'battery'"),
         ({"site.grid_limit_kw": -1}, "With site.grid_limit_kw=-1: .*greater than 0"),
         ({"site.port_kw.top": 1}, "is one value"),
@@ -152,6 +163,30 @@ def test_a_sweep_by_hand(site):
     assert len(result.warnings) == 1
 
 
+def test_an_override_inside_a_swept_section_holds_at_every_value(site):
+    # Only the second day is dear at eight, and the shift gives its prices to the first.
+    for name, first in (("a.csv", 0.5), ("b.csv", 0.7)):
+        frame = prices(first)
+        frame.loc[frame["time"].dt.day != 2, "price_per_kwh"] = 0.1
+        frame.to_csv(name, index=False)
+    files = {"prices": [{"file": "a.csv"}, {"file": "b.csv"}]}
+    fixed = {"prices.shift_days": 1, "last_day": "2024-01-01"}
+    result = sweep(site, files, ["fcfs"], overrides=fixed, split="all", workers=1)
+    assert [board["fcfs"].cost for board in result.boards] == approx([5, 7])
+    assert "lot with last_day=2024-01-01, prices.shift_days=1, all split" in repr(result)
+
+
+def test_a_sweeps_title_names_only_what_all_values_share(site):
+    sections = {"site": [{"grid_limit_kw": 4}, {"grid_limit_kw": 8}]}
+    result = sweep(load_scenario(site, {"site.port_kw": 9}), sections, ["fcfs"], workers=1)
+    assert repr(result).startswith("Sunport sweep of site: lot with site.port_kw=9, test split")
+
+
+def test_a_sweeps_tables_mark_a_flagged_row(site):
+    result = sweep(site, {"site.grid_limit_kw": [8]}, {"llf": "fcfs"}, workers=1)
+    assert "3.40 †" in (result.write() / "report.html").read_text("utf-8")
+
+
 def test_a_sweep_of_two_keys_keeps_text_as_text(site):
     values = {"get_data": ["=<b>", "$x^$"], "site.grid_limit_kw": [4, 8]}
     result = sweep(site, values, {"<i>": "fcfs"}, workers=1)
@@ -170,11 +205,14 @@ def test_a_sweep_of_two_keys_keeps_text_as_text(site):
         ({"site.port_kw": [5, -5]}, "greater than 0"),
         ({"objective": ["cost", "exchange"]}, "one objective"),
         ({"step_minutes": [15]}, "Keep one"),
+        ({"site.ports": [2]}, "site.ports is swept, and set in the overrides"),
+        ({"prices.unit": ["a"], "prices": [{"unit": "b"}]}, "set by the sweep of prices.unit"),
     ],
 )
 def test_a_bad_sweep_is_refused_before_any_play(site, values, message):
+    fixed = {"step_minutes": 30, "site": {"ports": 1}}
     with pytest.raises(InputError, match=message):
-        sweep(site, values, ["fcfs"], overrides={"step_minutes": 30}, progress=pytest.fail)
+        sweep(site, values, ["fcfs"], overrides=fixed, progress=pytest.fail)
 
 
 @pytest.mark.slow
