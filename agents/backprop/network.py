@@ -144,8 +144,11 @@ class Network:
         power = xp.minimum(self._positive(floor + self._share(total, span, priority)), cars.due)
         if not site.battery:
             return Command(power * grid_kw)
-        # A power of its own, and a share of the net load to cover.
-        wish = heads[9] + self._sigmoid(4 * heads[10]) * (outlook.own[0] - power.sum())
+        # It heads for a charge within its bounds, at which a wish for power would have no gradient.
+        usable_kwh = site.battery.max_kwh - site.battery.min_kwh
+        aim_kwh = site.battery.min_kwh + usable_kwh * self._sigmoid(2 * heads[9] + 1)
+        covering = self._sigmoid(4 * heads[10] - 2) * (outlook.own[0] - power.sum())
+        wish = (aim_kwh - view.stored_kwh) / grid_kw + covering
         battery = xp.maximum(xp.minimum(wish, xp.minimum(highest, allowed - power.sum())), lowest)
         return Command(power * grid_kw, battery * grid_kw)
 

@@ -1,0 +1,14 @@
+format_version: 1
+algorithm: backprop
+scenario: demo
+seed: 0
+total_steps: 8000
+validations: 1
+action: ports
+deadline_guard: false
+recombine: true
+learning_rate: 0.008
+tensorboard: false
+num_envs: 8
+vary_prices: true
+other_sites: 0.3
