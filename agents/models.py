@@ -47,12 +47,16 @@ class Network:
         """The trained network, acting on the environment's own observations."""
         shape = mode_number(config.action), scenario.slots, scenario.parts
         network = self.load(observation_space(*shape), action_space(*shape), weights)
-        return TrainedPolicy(config, scenario, partial(_most_likely, network))
+        return TrainedPolicy(config, scenario, partial(_decide, config, network))
 
 
 def network_of(kind: type[BasePolicy], config: RewardConfig, **options: Any) -> Network:
     shared = {"net_arch": list(config.layers), "optimizer_kwargs": {"fused": True}}
     return Network(kind, shared | options)
+
+
+def _decide(config: RewardConfig, network: BasePolicy, observations: Floats32) -> Any:
+    return config.for_environment(_most_likely(network, observations))
 
 
 def _most_likely(network: BasePolicy, observations: Floats32) -> Any:

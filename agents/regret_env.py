@@ -115,7 +115,9 @@ class RegretVecEnv(TrainingVecEnv):
             # A car that can discharge is worth as much beyond its due as below it.
             lacking = cars[:, at.ROOM] - (per_kwh > 0) * cars[:, at.SPARE]
             lacking = np.where(cars[:, at.DISCHARGE] > 0, lacking, np.maximum(lacking, 0.0))
-            real_parts = self._demand_charge_to_come() + self._off_the_optimums_way(numbers)
+            real_parts = self._off_the_optimums_way(numbers)
+            if not self._over_peak_penalty:
+                real_parts = real_parts + self._demand_charge_to_come()
         stored_kwh = states["stored"] * site.port_kw * site.step_hours
         return np.asarray(
             self._estimates.constant[episode, step]
@@ -146,9 +148,11 @@ class RegretVecEnv(TrainingVecEnv):
         best_peak_kw = self._estimates.peaks_kw[self._batch.states["episode"], 0]
         observations, outcomes, ended = self._batch.step(self._actions, (self.num_envs,))
         outcomes[:, at.OUTCOME.reward] += before - self._cost_to_go() * ~ended
-        # A noisy policy pays for a high peak on the first day, and then learns nothing of peaks.
-        over_kw = np.maximum(outcomes[:, at.OUTCOME.grid_kw] - best_peak_kw, 0.0)
-        outcomes[:, at.OUTCOME.reward] -= self._over_peak_penalty * over_kw
+        if self._over_peak_penalty and self._batch.is_real:
+            # In place of the demand charge, which is for longer than an agent looks ahead.
+            over_kw = np.maximum(outcomes[:, at.OUTCOME.grid_kw] - best_peak_kw, 0.0)
+            charged = outcomes[:, at.OUTCOME.demand_charge]
+            outcomes[:, at.OUTCOME.reward] += charged - self._over_peak_penalty * over_kw
         # Every end is a true one, so nothing reads the last observation.
         return observations, self._rewards(outcomes), ended, [{}] * self.num_envs
 

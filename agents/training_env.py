@@ -1,6 +1,9 @@
 """What Sunport's own agents train in."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from sunport.agents.algorithms.keys import RewardConfig
 from sunport.data.scenario import Scenario
@@ -21,6 +24,10 @@ class TrainingVecEnv(SB3VecEnv):
             reward_scale=config.reward_scale,
         )
         self._refusal_penalty = config.refusal_penalty_per_kw * config.reward_scale
+        self._for_environment = config.for_environment
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        super().step_async(self._for_environment(actions))
 
     def _skips_idle_steps(self) -> bool:
         """Half of a station's steps have no car, and teach nothing."""

@@ -1,11 +1,15 @@
 # SAC choosing a cap on the site's power. docs/agents.md explains every key.
+# The best cap is a small share of this site's limit. Without the exponent and this much entropy, SAC
+# settles on no power or on all of it, and with the guard every low cap looks the same to it.
 algorithm: sac
 scenario: caltech
-total_steps: 300000
+total_steps: 400000
 validations: 10
-gamma: 0.98
+deadline_guard: false
+gamma: 0.95
 return_steps: 5
-solved_copies: 2
-entropy_weight: 0.01
+solved_copies: 1
+entropy_weight: 0.3
 reward_scale: 0.3
-over_peak_penalty_per_kw: 0.2
+over_peak_penalty_per_kw: 0.35
+site_rate_exponent: 2

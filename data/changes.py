@@ -97,6 +97,8 @@ def _new_value(old: Any, rest: list[str], value: Any, where: str) -> Any:
         return _set(old, rest, value, where)
     if not (isinstance(value, Mapping) and isinstance(old, Mapping | BaseModel)):
         return value
+    if old and not value:
+        raise InputError(f"{where}: an empty section changes nothing. To remove it, give null.")
     for key, inner in value.items():
         old = _set(old, [str(key)], inner, where)
     return old

@@ -66,7 +66,7 @@ def flags_of(name: str, scenario: Scenario, episodes: Sequence[Episode]) -> list
     """What a reader must know of a built-in policy's row."""
     if name != "pretrained":
         return []
-    stated = episodes[0].cars.stated_departure_step is not None
+    stated = scenario.episodes()[0].cars.stated_departure_step is not None
     marks = [day_marks(episode, scenario.site.step_minutes) for episode in episodes]
     counts = {
         use: sum(pretrained.has_seen(use, stated, one) for one in marks) for use in pretrained.USES

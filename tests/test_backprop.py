@@ -56,7 +56,7 @@ def test_the_outlook_by_hand():
     ("name", "overrides"),
     [
         ("demo", {"forecasts": "past", "first_day": "2023-05-08", "last_day": "2023-05-17"}),
-        ("highway", {"site.circuits": {}, "demand_charge_per_kw": 0.3, "step_minutes": 20}),
+        ("highway", {"site.circuits": None, "demand_charge_per_kw": 0.3, "step_minutes": 20}),
     ],
 )
 def test_the_network_plays_in_training_as_it_does_in_the_environment(name, overrides):

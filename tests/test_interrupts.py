@@ -1,5 +1,6 @@
 """Ctrl-C that lands where Python drops exceptions."""
 
+import signal
 import time
 
 from sunport.cli import main, plan
@@ -16,5 +17,10 @@ def test_ctrl_c_in_a_finaliser_still_stops_a_command(monkeypatch, capsys):
             time.sleep(0.01)
 
     monkeypatch.setattr(plan, "run", run)
-    assert main(["plan", "sizing"]) == 130
+    # A shell's background jobs start with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert main(["plan", "sizing"]) == 130
+    finally:
+        signal.signal(signal.SIGINT, before)
     assert "stopped" in capsys.readouterr().err

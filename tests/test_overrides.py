@@ -278,3 +278,8 @@ def test_runs_of_a_sweep_each_play_at_their_own_value(site):
         "tiny (site.grid_limit_kw=4)",
         "tiny (site.grid_limit_kw=8)",
     }
+
+
+def test_an_empty_section_is_not_taken_for_a_removal():
+    with pytest.raises(InputError, match="To remove it, give null"):
+        load_scenario("highway", {"site.circuits": {}})

@@ -26,7 +26,9 @@ from sunport.support.settings import SHIPPED
 from sunport.support.yaml_file import read_yaml
 
 REAL_SITES = ("jpl", "caltech", "homes", "highway")
-CONFIGS = sorted(one.stem for one in SHIPPED.glob("*.yaml") if not one.stem.endswith(REAL_SITES))
+# `best` is `guided-ppo`, and test_backprop.py resumes `backprop`.
+LEFT_OUT = (*REAL_SITES, "best", "backprop")
+CONFIGS = sorted(one.stem for one in SHIPPED.glob("*.yaml") if not one.stem.endswith(LEFT_OUT))
 
 
 @pytest.fixture(scope="module")
@@ -196,7 +198,7 @@ def test_regret_is_charged_in_the_step_that_causes_it():
     assert env.step(np.array([[1.0, 0.0]]))[1] == pytest.approx(-8 - 5)
 
 
-def test_import_above_the_optimums_peak_is_penalised_in_every_step():
+def test_a_penalty_in_every_step_replaces_the_demand_charge():
     site = hourly_site(step_minutes=15, demand_charge_per_kw=1.0)
     scenario = scenario_of(site, episode_of([(0, 4, 5)], [1, 1, 1, 1]))
     rewards = []
@@ -205,8 +207,18 @@ def test_import_above_the_optimums_peak_is_penalised_in_every_step():
         env = RegretVecEnv(brief("sac", over_peak_penalty_per_kw=penalty, **keys), scenario)
         env.reset()
         rewards.append([env.step(np.ones((1, 1)))[1][0] for _ in range(2)])
-    # The optimum takes a steady 5 kW, and full power is 10.
-    assert np.diff(rewards, axis=0)[0] == pytest.approx([-1, -1])
+    # The optimum takes a steady 5 kW, and full power is 10. The 5 kW more are charged once.
+    assert np.diff(rewards, axis=0)[0] == pytest.approx([5 - 1, -1])
+
+
+def test_an_exponent_makes_the_sites_rate_finer_at_low_power():
+    site = hourly_site(step_minutes=15)
+    scenario = scenario_of(site, episode_of([(0, 8, 5)], np.ones(8)))
+    keys = {"recombine": False, "num_envs": 1, "shaping": False, "site_rate_exponent": 2}
+    env = TrainingVecEnv(brief("sac", **keys), scenario)
+    env.reset()
+    # The middle asks for a quarter of 10 kW, for a quarter of an hour.
+    assert env.step(np.zeros((1, 1)))[1] == pytest.approx([-0.625])
 
 
 def test_training_skips_idle_steps_and_shapes_the_reward():

@@ -1,8 +1,9 @@
 """The config keys that several algorithms share. docs/agents.md explains them."""
 
 from itertools import pairwise
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
+from numpy.typing import NDArray
 from pydantic import Field
 
 from sunport.envs.actions import ActionMode, action_space, mode_number, observation_space
@@ -46,6 +47,10 @@ class RewardConfig(AgentConfig):
     solved_copies: int = Field(0, ge=0, description="above 0, shape by regret instead")
     refusal_penalty_per_kw: float = Field(0, ge=0, description="on battery power not applied")
     reward_scale: Positive = 1.0
+
+    def for_environment(self, actions: NDArray[Any]) -> NDArray[Any]:
+        """The actions that rows of the network's outputs stand for."""
+        return actions
 
     def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
         step_bytes = self._step_bytes(slots, parts)

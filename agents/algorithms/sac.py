@@ -1,7 +1,8 @@
 """SAC choosing the site's power, or a rate for each slot with the networks of slot_sac.py."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from sunport.agents.algorithms.base import Algorithm, Learning
@@ -20,11 +21,21 @@ class SACConfig(ReplayConfig):
     tau: Share = 0.01
     entropy_weight: float = Field(0.01, ge=0)
     over_peak_penalty_per_kw: float = Field(0, ge=0, description="above the optimum's peak")
+    site_rate_exponent: float = Field(1, ge=1, le=10, description="above 1, finer at low power")
+
+    def for_environment(self, actions: NDArray[Any]) -> NDArray[Any]:
+        if self.site_rate_exponent == 1:
+            return actions
+        curved = actions.copy()
+        curved[..., 0] = 2 * ((actions[..., 0] + 1) / 2) ** self.site_rate_exponent - 1
+        return curved
 
     @model_validator(mode="after")
-    def _check_peak_is_known(self) -> Self:
+    def _check_keys(self) -> Self:
         if self.over_peak_penalty_per_kw and not self.solved_copies:
             raise ValueError("over_peak_penalty_per_kw needs the optimum. Set solved_copies.")
+        if self.site_rate_exponent != 1 and self.action != "site":
+            raise ValueError("site_rate_exponent is for 'action: site'. Leave it out.")
         return self
 
 
