@@ -19,10 +19,12 @@ def powers_kw(weights, view, xp):
     staying = xp.arange(48) < view.steps_to_departure[:, None]
     cheaper_hours = (staying & (price < price[0])).sum(axis=1) * site.step_hours
     need_hours = view.remaining_kwh / site.port_kw
-    busy_hours = view.remaining_kwh.sum() / site.grid_limit_kw
-    per_car = xp.stack([need_hours, cheaper_hours, view.steps_to_departure * site.step_hours])
-    shared = xp.asarray([busy_hours, view.generation_kw[0] / site.grid_limit_kw, 1.0])
-    return view.due_kw * (1 + xp.tanh(weights[:3] @ per_car + weights[3:] @ shared)) / 2
+    spare_steps = view.steps_to_departure - 1 - need_hours / site.step_hours
+    busy, saving = view.remaining_kwh.sum() / site.grid_limit_kw, 20 * (price[0] - price[:32].min())
+    shared = xp.asarray([busy, -saving, view.generation_kw[0] / 20, view.local_hour / 6 - 2, 1])
+    wish = weights[0] * (need_hours - cheaper_hours) - weights[1] * spare_steps * site.step_hours
+    wanted_kw = view.due_kw * (1 + xp.tanh(wish + weights[2:] @ shared)) / 2
+    return xp.maximum(wanted_kw, xp.minimum(-spare_steps * site.port_kw, view.due_kw))
 
 
 class Mine(Policy):
@@ -37,15 +39,20 @@ class Mine(Policy):
 
 if __name__ == "__main__":
     scenario = load_scenario(sys.argv[1] if len(sys.argv) > 1 else "demo")
-    updates = int(sys.argv[2]) if len(sys.argv) > 2 else 200
+    updates = int(sys.argv[2]) if len(sys.argv) > 2 else 100
     days = pack(scenario.site, scenario.episodes("train")[::3], hours_ahead=12)
 
     def bill(weights, days):
         return objectives(lambda view: powers_kw(weights, view, jnp), scenario.site, days).mean()
 
-    weights, adam, gradient = jnp.zeros(6), optax.adam(0.05), jax.jit(jax.grad(bill))
+    weights, adam, gradient = (
+        jnp.zeros(7),
+        optax.adam(0.05, b1=0.5, b2=0.9),
+        jax.jit(jax.grad(bill)),
+    )
     moments = adam.init(weights)
     for _ in range(updates):
         change, moments = adam.update(gradient(weights, days), moments)
         weights += change
-    print(evaluate(scenario, {"mine": Mine(weights), "edf+guard": "edf+guard"}, workers=1))
+    rules = {rule: rule for rule in ("edf+guard", "price-first+guard")}
+    print(evaluate(scenario, {"mine": Mine(weights)} | rules, workers=1))

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ from sunport.envs.differentiable import objectives
 from sunport.envs.rollout import roll_out
 from sunport.leaderboard import evaluate
 from sunport.leaderboard.baselines import flags_of, usual_baselines
+from sunport.model.demand import Demand
 
 TEN_DAYS = {"last_day": "2023-05-10"}
 
@@ -61,14 +63,21 @@ def test_the_outlook_by_hand():
 )
 def test_the_network_plays_in_training_as_it_does_in_the_environment(name, overrides):
     jax = pytest.importorskip("jax")
-    from sunport.agents.backprop.days import TrainingDays
+    from sunport.agents.backprop.days import Day, TrainingDays
 
     scenario, weights = load_scenario(name, TEN_DAYS | overrides), any_weights()
     # Under other dates, so that a day stays in the history from which its own outlook is made.
     week = np.timedelta64(7, "D").item()
     episodes = [replace(one, start=one.start + 4 * week) for one in scenario.episodes("train")[:3]]
     days = TrainingDays(scenario, load_config("backprop"))
-    packed, outlooks = jax.device_put(days.arrays(episodes, np.ones(3)))
+    # The weeks before had half the median demand.
+    weekdays_kwh = [
+        one.demand_kwh for one in map(Demand.of, scenario.history) if one.start.weekday() < 5
+    ]
+    monday = datetime(2023, 5, 22, tzinfo=UTC)
+    before = [Demand(monday + n * week / 7, np.median(weekdays_kwh) / 2) for n in range(4)]
+    scenario = replace(scenario, _demands=tuple(before))
+    packed, outlooks = jax.device_put(days.arrays([Day(one, 0.5) for one in episodes], np.ones(3)))
     network = Network(weights, jax.numpy)
 
     def policy(view):

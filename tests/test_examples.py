@@ -68,3 +68,11 @@ def test_three_raw_files_make_a_leaderboard(in_tmp):
     assert main(["evaluate", "--scenario", scenario, *arguments]) == 0
     rows = json.loads(Path("out/leaderboard.json").read_text())["rows"]
     assert [row["policy"] for row in rows][:2] == ["optimal", "mpc"]
+
+
+@pytest.mark.slow
+def test_the_gradient_policy_learns(run_example):
+    pytest.importorskip("jax")
+    printed = [run_example("own_gradient_policy.py", updates) for updates in ("0", "40")]
+    before, after = (regret_of("mine", one) for one in printed)
+    assert after < 0.7 * before

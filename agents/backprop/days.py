@@ -22,8 +22,11 @@ from sunport.support.arrays import Bools, Floats, Ints
 
 # Days with under this share of the mean demand teach little, and are drawn that much less often.
 _QUIET = 0.25
-# The shares of days with fewer cars than usual, and with prices that fall under the sun.
-_THIN, _SUNNY_PRICES = 0.25, 0.3
+# The shares of days with fewer cars than usual, with more demand late in the day, and with prices
+# that fall under the sun.
+_THIN, _SURGING, _SUNNY_PRICES = 0.25, 0.1, 0.3
+# The shares of thin days, and of the others, that follow two thin weeks.
+_THIN_AS_BEFORE, _BUSY_AGAIN = 0.7, 0.015
 # Making a day takes about half as long as its gradient, so each is used this often.
 _USES = 3
 _OF_CARS = ("new_demand_kwh", "spare_kwh", "share", "true_share")
@@ -34,6 +37,12 @@ def continuous(site: Site) -> Site:
     smooth = {"min_a": 0.0, "step_a": 0.0}
     groups = {name: group.model_copy(update=smooth) for name, group in site.groups.items()}
     return site.model_copy(update={"groups": groups})
+
+
+class Day(NamedTuple):
+    episode: Episode
+    level: float = 1.0
+    """The demand of the two weeks before it, over the usual."""
 
 
 class Batch(NamedTuple):
@@ -100,28 +109,36 @@ class TrainingDays:
         queue += days
         return days
 
-    def draw(self, count: int, random: np.random.Generator) -> list[Episode]:
-        drawn: list[Episode] = []
+    def draw(self, count: int, random: np.random.Generator) -> list[Day]:
+        drawn: list[Day] = []
         while len(drawn) < count:
             kept = np.flatnonzero(random.random(len(self._odds)) < self._odds)
-            days = [self._record[index] for index in random.permutation(kept)]
-            if self._config.recombine and days:
-                days = [
-                    self._varied(day, random)
-                    for day in recombined(self.site, days, len(days), random)
-                ]
-            drawn += [day for day in days if day.cars.most_at_once() <= self._slots]
+            episodes = [self._record[index] for index in random.permutation(kept)]
+            days = list(map(Day, episodes))
+            if self._config.recombine and episodes:
+                spliced = recombined(self.site, episodes, len(episodes), random)
+                days = [self._other_cars(self._other_series(e, random), random) for e in spliced]
+            drawn += [day for day in days if day.episode.cars.most_at_once() <= self._slots]
         return drawn[:count]
 
-    def _varied(self, episode: Episode, random: np.random.Generator) -> Episode:
-        cars = episode.cars
-        if random.random() < _THIN:
-            cars = _some(cars, random.random(len(cars)) < random.uniform(0.25, 0.9))
+    def _other_cars(self, episode: Episode, random: np.random.Generator) -> Day:
+        cars, thin, share = episode.cars, random.random() < _THIN, random.uniform(0.25, 0.9)
+        if thin:
+            cars = _some(cars, random.random(len(cars)) < share)
+        scale = random.uniform(0.92, 1.12)
+        demand_kwh, level = scale * cars.demand_kwh, np.sqrt(scale)
+        if random.random() < (_THIN_AS_BEFORE if thin else _BUSY_AGAIN):
+            level *= share * random.lognormal(0.0, 0.1)
+        if random.random() < _SURGING:
+            late = cars.arrival_step > random.uniform(0.25, 0.6) * episode.period_steps
+            demand_kwh[late] *= random.uniform(1.0, 1.5)
         most_kwh = deliverable_kwh(self.site, cars)
         if cars.limits and cars.limits.to_full_kwh is not None:
             most_kwh = np.minimum(most_kwh, np.maximum(cars.limits.to_full_kwh - cars.spare_kwh, 0))
-        demand_kwh = np.minimum(cars.demand_kwh * random.uniform(0.92, 1.12), most_kwh)
-        episode = replace(episode, cars=replace(cars, demand_kwh=demand_kwh))
+        cars = replace(cars, demand_kwh=np.minimum(demand_kwh, most_kwh))
+        return Day(replace(episode, cars=cars), level)
+
+    def _other_series(self, episode: Episode, random: np.random.Generator) -> Episode:
         episode = _mixed("pv_kw", "pv_forecast", [episode], [random.uniform(0.6, 1.1)])
         if not self._config.vary_prices:
             return episode
@@ -137,13 +154,14 @@ class TrainingDays:
             )
         return _mixed("price_per_kwh", "price_forecast", [episode, other], shares, added)
 
-    def arrays(self, episodes: Sequence[Episode], sizes: Floats) -> tuple[Packed, Outlook]:
+    def arrays(self, days: Sequence[Day], sizes: Floats) -> tuple[Packed, Outlook]:
         """`sizes` multiply an episode's powers, which is like dividing its grid limit."""
+        episodes = [day.episode for day in days]
         packed = pack_to_size(self.site, episodes, self.steps, self._slots, 1, np.float32)
         steps, factor = packed.steps, sizes[:, None, None].astype(np.float32)
         sized = ("generation_kw", "new_demand_kwh", "spare_kwh", "top_kw", "beyond_kwh")
         steps = steps._replace(**{key: getattr(steps, key) * factor for key in sized})
-        each = map(self._outlook, episodes, steps.new_demand_kwh.sum(axis=2), sizes)
+        each = map(self._outlook, days, steps.new_demand_kwh.sum(axis=2), sizes)
         outlooks = (np.array(one, np.float32) for one in zip(*each, strict=True))
         return packed._replace(steps=steps), Outlook(*outlooks)
 
@@ -151,7 +169,8 @@ class TrainingDays:
         other = np.exp(random.uniform(-0.6, 0.45, count))
         return np.where(random.random(count) < self._config.other_sites, other, 1.0)
 
-    def _outlook(self, episode: Episode, new_kwh: Floats, size: float) -> Outlook:
+    def _outlook(self, day: Day, new_kwh: Floats, size: float) -> Outlook:
+        episode = day.episode
         site, step = self.site, np.minimum(np.arange(self.steps), episode.n_steps - 1)
         times = episode.local_times(site.step_minutes)[step]
         clock = Clock(
@@ -160,16 +179,16 @@ class TrainingDays:
             np.maximum(episode.period_steps - step, 0),
             np.maximum(_known_end(episode, self.steps) - step, 1),
         )
-        arriving, later = self._usual.ahead(clock)
+        arriving, later = (day.level * size * one for one in self._usual.ahead(clock))
         arrived, usually = (
             np.column_stack([lfilter([1.0], [1.0, -kept], energy) for kept in fading(site)])
-            for energy in (new_kwh / site.charge_efficiency / site.grid_limit_kw, size * arriving)
+            for energy in (new_kwh / site.charge_efficiency / site.grid_limit_kw, arriving)
         )
         price, generation_kw, building_kw = expected(
             site, episode, step, HOURS_AHEAD * site.steps_per_hour
         )
         series = [price, size * generation_kw, building_kw]
-        return outlook(self._usual, clock, series, size * later, arrived, usually)
+        return outlook(self._usual, clock, series, later, arrived, usually)
 
 
 def _rows(by_day_and_step: Any, rows: Ints) -> Any:

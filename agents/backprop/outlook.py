@@ -20,6 +20,8 @@ HOURS_AHEAD = BLOCKS - 1
 CONTEXT_FEATURES = 8
 # Arrivals are remembered over about this long, once briefly and once for most of a day.
 MEMORY_HOURS = np.array([1.0, 8.0])
+# The usual arrivals follow the last two weeks' demand, within these multiples of the history's.
+LEVELS = (0.25, 1.5)
 _QUARTERS = 96
 _TABLE_HOURS = 24 + BLOCKS
 

@@ -5,8 +5,9 @@ from functools import lru_cache
 import numpy as np
 
 from sunport.agents.backprop.network import Network, first_weights
-from sunport.agents.backprop.outlook import Clock, Outlook, Usual, fading, outlook
+from sunport.agents.backprop.outlook import LEVELS, Clock, Outlook, Usual, fading, outlook
 from sunport.envs.policy import Briefing, Command, Policy, View
+from sunport.model.demand import demand_level
 from sunport.model.site import Site
 from sunport.support.arrays import Arrays, Floats
 from sunport.support.errors import InputError
@@ -37,6 +38,7 @@ class BackpropPolicy(Policy):
 
     def start(self, briefing: Briefing) -> None:
         self._usual, self._fading = _usual(briefing.site, briefing.history), fading(briefing.site)
+        self._level = np.clip(demand_level(briefing.history, briefing.recent), *LEVELS)
         # Today's, and the usual.
         self._arrived = np.zeros((2, 1, len(self._fading)))
         self._network, self._cars_seen = Network(self._weights), 0
@@ -66,7 +68,7 @@ class BackpropPolicy(Policy):
             weekday, steps_left = (now[0] + days) % 7, np.maximum(now[2] - ahead, 0)
             arriving, later = self._usual.ahead(Clock(step / per_hour, weekday, steps_left, None))
             clocks = zip(weekday.tolist(), step.tolist(), steps_left.tolist(), strict=True)
-            values = zip(arriving, later[:, None], strict=True)
+            values = zip(self._level * arriving, self._level * later[:, None], strict=True)
             self._usual_by_clock = dict(zip(clocks, values, strict=True))
         return self._usual_by_clock[now]
 
