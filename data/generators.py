@@ -11,7 +11,6 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
-from scipy.special import ndtr
 
 from sunport.support.arrays import Floats
 from sunport.support.settings import Settings
@@ -161,7 +160,8 @@ def _workplace_day(
     rows = _WEEKEND if weekend else _WEEKDAY
     draws = (arrival, stay, energy)
     hour, stay_hours, energy_kwh = (
-        np.interp(ndtr(draw), _PERCENTILES, row) for draw, row in zip(draws, rows, strict=True)
+        np.interp(_share_below(draw), _PERCENTILES, row)
+        for draw, row in zip(draws, rows, strict=True)
     )
     return [hour, stay_hours, np.minimum(energy_kwh, _MOST_MEAN_KW * stay_hours)]
 
@@ -223,7 +223,7 @@ def _highway_day(random: np.random.RandomState, weekend: bool, mean_count: int) 
     stay = 0.8 * energy + 0.6 * stay
     power = 0.6 * capacity + 0.8 * power
     minutes, energy_kwh, soc, capacity_kwh, max_kw = (
-        np.interp(ndtr(draw), _FAST_PERCENTILES, row)
+        np.interp(_share_below(draw), _FAST_PERCENTILES, row)
         for draw, row in zip((stay, energy, soc, capacity, power), _FAST, strict=True)
     )
     soc, capacity_kwh = soc.round(3), capacity_kwh.round(3)
@@ -263,6 +263,12 @@ def generate_prices(
     noon_dip = np.exp(-0.5 * ((hour - 13.5) / 2.8) ** 2)
     per_mwh = _HOURLY_PRICE[hour] + level + depth * noon_dip + _wander(random, len(time), 0.7) * 14
     return pd.DataFrame({"time": time, "price_per_kwh": np.round(per_mwh, 2) / 1000})
+
+
+def _share_below(normal_draws: Floats) -> Floats:
+    from scipy.special import ndtr  # slow to import, and a kept scenario does without
+
+    return np.asarray(ndtr(normal_draws))
 
 
 def _wander(random: np.random.RandomState, count: int, memory: float) -> Floats:

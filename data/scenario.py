@@ -2,30 +2,25 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
-import pandas as pd
 
 from sunport.data import changes
+from sunport.data.cache import built_once
 from sunport.data.download import require_download
-from sunport.data.episodes import EpisodeBuilder, Period, periods
 from sunport.data.generators import (
     GeneratedLoad,
     GeneratedPrices,
     GeneratedSessions,
 )
-from sunport.data.inputs import series_samplers, session_table, timed_sessions
-from sunport.data.plausibility import more_cars_than_ports
-from sunport.data.readers import SessionSource
-from sunport.data.scenario_settings import MAX_DAYS, Kind, ScenarioSettings, scenario_keys
+from sunport.data.scenario_settings import Kind, ScenarioSettings, scenario_keys
+from sunport.data.splits import build_episodes
 from sunport.model.demand import Demand
 from sunport.model.episode import Episode
 from sunport.model.parts import Parts, in_words, parts_of
-from sunport.model.ports import MAX_PORTS
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.digest import digest
@@ -35,7 +30,6 @@ from sunport.support.text import html_facts
 from sunport.support.yaml_file import read_yaml
 
 Split = Literal["train", "validation", "test", "all"]
-_SPLIT_CYCLE = ("train", "train", "train", "validation", "test")
 
 
 class Recipe(NamedTuple):
@@ -279,36 +273,9 @@ def _load(name: str, values: dict[str, Any], source: str | Path) -> Scenario:
 
 
 def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenario:
-    notes: list[str] = []
     site = settings.build_site()
-    table, missing_days = session_table(settings, notes)
-    first_day, last_day = _dates(settings, table, source)
-    counted = "ports" in settings.site.model_fields_set and not site.groups
-    if counted and isinstance(settings.sessions, SessionSource):
-        ports = settings.site.ports
-        notes.extend(more_cars_than_ports(table, ports, first_day, last_day, settings.timezone))
-    calendar = periods(settings, first_day, last_day)
-    labels = _split_labels(settings, calendar, notes)
-    builder = EpisodeBuilder(
-        settings,
-        site,
-        timed_sessions(settings, site, table, calendar, labels, notes),
-        missing_days,
-        series_samplers(settings, first_day, last_day, notes),
-    )
-    built = [(label, builder.build(period)) for label, period in zip(labels, calendar, strict=True)]
-    splits = {
-        split: tuple(episode for label, episode in built if episode and label == split)
-        for split in ("train", "validation", "test")
-    }
-    episodes = [episode for _, episode in built if episode]
-    notes.extend(builder.account(episodes))
-    if not episodes:
-        raise InputError(
-            f"{source}: no episode from {first_day} to {last_day} has all its data. Give series "
-            "that cover the cars' dates, or move them there with shift_days.\n" + "\n".join(notes)
-        )
-    scenario = Scenario(
+    splits, notes = built_once(settings, lambda: build_episodes(settings, site, source))
+    return Scenario(
         name=name,
         kind=settings.kind,
         site=site,
@@ -321,15 +288,8 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
         or isinstance(settings.sessions, GeneratedSessions)
         or isinstance(settings.prices, GeneratedPrices)
         or isinstance(settings.load, GeneratedLoad),
-        notes=tuple(notes),
+        notes=notes,
     )
-    busiest = max(episode.cars.most_at_once() for episode in episodes)
-    if busiest > MAX_PORTS:
-        raise InputError(
-            f"{source}: {busiest:,} cars are plugged in at once; the limit is {MAX_PORTS:,}. "
-            "Give the log of one site."
-        )
-    return scenario
 
 
 def _history(settings: ScenarioSettings, source: str | Path) -> tuple[Episode, ...]:
@@ -344,35 +304,3 @@ def _history(settings: ScenarioSettings, source: str | Path) -> tuple[Episode, .
     if wiring_of(other.site).port_names != wiring_of(settings.build_site()).port_names:
         raise InputError(f"{source}: history: '{name}' has other ports. Give both the same groups.")
     return other.history
-
-
-def _dates(settings: ScenarioSettings, table: pd.DataFrame, source: object) -> tuple[date, date]:
-    clock = table["arrival"].dt.tz_convert(settings.timezone).dt.tz_localize(None)
-    arrivals = clock - settings.day_start
-    first_day = settings.first_day or arrivals.min().date()
-    last_day = settings.last_day or arrivals.max().date()
-    if not 0 <= (last_day - first_day).days < MAX_DAYS:
-        raise InputError(
-            f"{source}: the episodes would run from {first_day} to {last_day}. "
-            "Set first_day and last_day inside the charging log's dates."
-        )
-    return first_day, last_day
-
-
-def _split_labels(
-    settings: ScenarioSettings, calendar: list[Period], notes: list[str]
-) -> list[str]:
-    """Whole weeks go to one split, so that neighbouring days do not leak across."""
-    if settings.history:
-        return ["test"] * len(calendar)
-    if settings.episode == "whole":
-        notes.append("The whole record is one test episode, so policies have no past days to use.")
-        return ["test"]
-    first_day = calendar[0].first_day
-    monday = first_day - timedelta(days=first_day.weekday())
-    turns = [(period.first_day - monday).days // 7 for period in calendar]
-    if settings.episode == "month" or turns[-1] < len(_SPLIT_CYCLE) - 1:
-        if settings.episode == "day":
-            notes.append("The record is under five weeks long, so it is split by day, not by week.")
-        turns = list(range(len(calendar)))
-    return [_SPLIT_CYCLE[turn % len(_SPLIT_CYCLE)] for turn in turns]

@@ -2,10 +2,13 @@
 
 import gymnasium
 
-from sunport.envs.policy import Briefing, CarDetails, Command, ObservationPolicy, Policy, View
-from sunport.envs.single import CarParkEnv, StationEnv
-from sunport.envs.vector import CarParkVectorEnv, StationVectorEnv
-from sunport.envs.wrapped import WrappedAgent
+from sunport.support.collector import collector_paused
+
+with collector_paused():
+    from sunport.envs.policy import Briefing, CarDetails, Command, ObservationPolicy, Policy, View
+    from sunport.envs.single import CarParkEnv, StationEnv
+    from sunport.envs.vector import CarParkVectorEnv, StationVectorEnv
+    from sunport.envs.wrapped import WrappedAgent
 
 __all__ = [
     "Briefing",

@@ -1,6 +1,7 @@
 """A batch of environments on one kernel. A single environment is a batch of one."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +15,14 @@ from sunport.envs.actions import action_space, mode_number, observation_space
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.calls import ALL_VALID, KEEP, RANDOM, entry_points
 from sunport.envs.names import observation_names
-from sunport.envs.tables import is_real, pack, real_arrays, site_record
+from sunport.envs.tables import is_real, real_arrays, site_record, tables_of
 from sunport.model.episode import Episode
 from sunport.model.parts import parts_of
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
+from sunport.support.collector import collector_paused
 from sunport.support.errors import InputError, suggest
+
+_NONE_CHOSEN = np.zeros(0, np.int64)
 
 
 class Batch:
@@ -48,7 +52,7 @@ class Batch:
         self.scenario, self.episodes, self.size, self.threads = scenario, episodes, size, threads
         self.action_space = action_space(mode, slots, scenario.parts)
         self.observation_space: Any = observation_space(mode, slots, scenario.parts)
-        self.tables = pack(site, episodes, scenario.price_scale)
+        self.tables = tables_of(scenario, episodes)
         sites = site_record(
             site,
             episodes[0],
@@ -63,6 +67,7 @@ class Batch:
         longest_stay = int(np.max(arrivals[:, at.STATED] - arrivals[:, at.ARRIVAL], initial=1.0))
         self.states = np.zeros(size, at.STATE)
         self.is_real = is_real(site, scenario.parts)
+        self._is_general = self.is_real or scenario.parts.battery or mode >= at.PORTS_MODE
         self.cars = np.zeros((size, at.REAL_CAR_ROWS if self.is_real else at.CAR_ROWS, slots))
         self.work = np.zeros((size, longest_stay + 6))
         rows, self.scratch = np.zeros((0, 0)), np.zeros((0, 0, 0))
@@ -142,9 +147,10 @@ class Batch:
 
     def reset(self, chosen: Ints) -> Floats32:
         """Start, in each environment, an episode by index, a `RANDOM` one, or `KEEP` its own."""
-        observations = np.empty(self._observations_shape, np.float32)
-        real, chosen = self._real if self.is_real else (), np.ascontiguousarray(chosen, np.int64)
-        entry_points(self.is_real)[0](*self._fixed, chosen, observations, *real)
+        self._actions[...] = 0.0
+        # The first call may have to compile the kernel.
+        with nullcontext() if self._started else collector_paused():
+            observations, _, _ = self._call(np.ascontiguousarray(chosen, np.int64), ())
         self._started = True
         return observations
 
@@ -165,11 +171,15 @@ class Batch:
                 f"Give numbers of shape {leading + self._action_shape}."
             )
         self._actions[...] = actions.reshape(self._actions.shape)
+        return self._call(_NONE_CHOSEN, leading)
+
+    def _call(self, chosen: Ints, leading: tuple[int, ...]) -> tuple[Floats32, Floats, Bools]:
         observations = np.empty(self._observations_shape, np.float32)
         outcomes, ended = np.empty(self._outcomes_shape), np.empty(self.size, np.bool_)
         arrays = (
             *self._fixed,
             self._actions,
+            chosen,
             observations,
             self.final_observations,
             self.port_kw,
@@ -177,7 +187,7 @@ class Batch:
             ended,
             *self._real,
         )
-        _, step, step_threaded = entry_points(self.is_real)
+        step, step_threaded = entry_points(self.is_real, self._is_general)
         invalid = step(*arrays) if self.threads == 1 else step_threaded(self.threads, *arrays)
         if invalid != ALL_VALID:
             where = f" of environment {invalid}" if leading else ""

@@ -107,12 +107,7 @@ class SB3VecEnv(VecEnv):
         observations, outcomes, ended = self._batch.step(self._actions, (self.num_envs,))
         self._return_and_length[:, 0] += outcomes[:, at.OUTCOME.reward]
         self._return_and_length[:, 1] += 1
-        infos = [
-            dict(zip(self._batch.info_keys, row[2:], strict=True)) for row in outcomes.tolist()
-        ]
-        if self._batch.port_kw.size:
-            for info, port_kw in zip(infos, self._batch.port_kw.copy(), strict=True):
-                info["port_kw"] = port_kw
+        infos = self._infos(outcomes)
         for env in np.flatnonzero(ended).tolist():
             total, length = self._return_and_length[env]
             elapsed_s = round(time.time() - self._made_at_s, 6)
@@ -122,6 +117,14 @@ class SB3VecEnv(VecEnv):
             infos[env]["terminal_observation"] = self._batch.final_observations[env].copy()
             infos[env]["TimeLimit.truncated"] = False
         return observations, self._rewards(outcomes), ended, infos
+
+    def _infos(self, outcomes: Floats) -> list[dict[str, Any]]:
+        keys = self._batch.info_keys
+        infos = [dict(zip(keys, row[2:], strict=True)) for row in outcomes.tolist()]
+        if self._batch.port_kw.size:
+            for info, port_kw in zip(infos, self._batch.port_kw.copy(), strict=True):
+                info["port_kw"] = port_kw
+        return infos
 
     def _rewards(self, outcomes: Floats) -> Floats32:
         rewards = outcomes[:, at.OUTCOME.reward] + self._shaping * outcomes[:, at.OUTCOME.shaping]

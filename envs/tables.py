@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunport.data.scenario import Scenario
 from sunport.envs import actions
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.layout import Struct
@@ -14,7 +15,10 @@ from sunport.model.parts import Parts, parts_of
 from sunport.model.site import Site
 from sunport.model.wiring import whole_amps, wiring_of
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
+from sunport.support.digest import code_digest, digest
+from sunport.support.kept import keep, kept
 
+_CODE = ("envs/**/*.py", "model/**/*.py", "support/**/*.py")
 _ARRIVAL_MEMORY_HOURS = 8.0
 _DAYTIME_HOURS = (7, 18)
 
@@ -101,6 +105,20 @@ def real_arrays(site: Site, parts: Parts, tables: Tables, size: int, steps: int)
     scratch = np.zeros((size, at.SCRATCH_ROWS, width))
     scratch[:, at.LATER_CAPACITY] = site.grid_limit_kw / site.port_kw
     return np.ascontiguousarray(table), scratch
+
+
+def tables_of(scenario: Scenario, episodes: Sequence[Episode]) -> Tables:
+    """Those of a whole split of a loaded scenario are kept, since it is likely to come again."""
+    site, scale = scenario.site, scenario.price_scale
+    splits = (*scenario.splits.values(), scenario.episodes())
+    if scenario._recipe is None or tuple(episodes) not in splits:
+        return pack(site, episodes, scale)
+    key = digest([site, episodes, scale, code_digest(_CODE, ("numpy", "pandas"))])
+    if arrays := kept(key):
+        return Tables(**arrays)
+    tables = pack(site, episodes, scale)
+    keep(key, tables._asdict())
+    return tables
 
 
 def pack(site: Site, episodes: Sequence[Episode], price_scale: float) -> Tables:

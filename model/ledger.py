@@ -1,9 +1,9 @@
 """The ledger: it audits a schedule and prices it. Every published figure comes from here."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from sunport.model.cars import CarLimits, Cars, limits_of
 from sunport.model.episode import Episode
@@ -13,6 +13,9 @@ from sunport.model.wiring import whole_amps, wiring_of
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError
 from sunport.support.text import counted, html_facts
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # Solvers meet constraints to about 1e-7 of their scale.
 _TOLERANCE = 1e-6
@@ -38,7 +41,7 @@ class Schedule:
         ```
     """
 
-    car_kw: csr_array
+    car_kw: "csr_array"
     battery_kw: Floats
 
     def __repr__(self) -> str:
@@ -54,6 +57,8 @@ class Schedule:
             car_kw: A power for each step of each car's stay, by car and then by step.
             battery_kw: The site battery's power in each step.
         """
+        from scipy.sparse import csr_array  # slow to import, and no environment needs it
+
         pairs = episode.cars.presence
         shape = (len(episode.cars), episode.n_steps)
         return cls(csr_array((car_kw, (pairs.car, pairs.step)), shape=shape), battery_kw)

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import fields, is_dataclass
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ ADDED = "added"
 
 
 def digest(value: object) -> str:
-    """SHA-256 of nested dataclasses, settings, sequences, arrays and plain values."""
+    """SHA-256 of nested dataclasses, settings, sequences, dicts, arrays and plain values."""
     if isinstance(value, np.ndarray):
         content = f"{value.dtype}{value.shape}".encode() + value.tobytes()
     elif isinstance(value, BaseModel):
@@ -31,6 +32,10 @@ def digest(value: object) -> str:
         content = digest(kept).encode()
     elif isinstance(value, list | tuple):
         content = ",".join(digest(part) for part in value).encode()
+    elif isinstance(value, dict):
+        content = digest(list(value.items())).encode()
+    elif hasattr(value, "indptr"):  # a sparse array, whose repr leaves out its numbers
+        content = digest([vars(value)[key] for key in ("data", "indices", "indptr")]).encode()
     else:
         content = repr(value).encode()
     return hashlib.sha256(content).hexdigest()
@@ -46,6 +51,12 @@ def _unused(settings: BaseModel) -> dict[str, Any]:
         elif isinstance(value, BaseModel):
             unused[name] = _unused(value)
     return unused
+
+
+@cache
+def code_digest(patterns: tuple[str, ...], libraries: tuple[str, ...]) -> str:
+    """Changes with any of the package's files that match, and with these libraries' versions."""
+    return digest([source_digest(*patterns), [version(name) for name in libraries]])
 
 
 @cache

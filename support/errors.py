@@ -71,6 +71,10 @@ class SolverError(SunportError, RuntimeError):
     """
 
 
+class InfeasibleError(SolverError):
+    """The model's constraints contradict each other."""
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return a sentence that points to the nearest choice, or lists them all."""
     known = list(choices)

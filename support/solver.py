@@ -5,14 +5,10 @@ from typing import Any
 
 import cvxpy as cp
 
-from sunport.support.errors import SolverError
+from sunport.support.errors import InfeasibleError, SolverError
 from sunport.support.highs import own_threads
 
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
-
-
-class InfeasibleError(SolverError):
-    """The model's constraints contradict each other."""
 
 
 def solve(problem: cp.Problem, **highs_options: Any) -> float:

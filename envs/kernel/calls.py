@@ -8,8 +8,9 @@ from typing import Any
 from numba import prange
 
 from sunport.envs.kernel import layout as at
+from sunport.envs.kernel.instructions import prefetch
 from sunport.envs.kernel.jit import KERNEL_VERSION, compiled, entry_point
-from sunport.envs.kernel.layout import Real, Struct
+from sunport.envs.kernel.layout import General, Real, Struct
 from sunport.envs.kernel.observe import assess, observe
 from sunport.envs.kernel.physics import admit, advance, begin, skip_to_next_car
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
@@ -47,62 +48,80 @@ def _real(is_real: bool | None, arrays: Any, env: int) -> Real | None:
 
 
 @compiled
-def _step_some(is_real: bool | None, first: int, last: int, arrays: Any) -> None:
+def _prefetch_rows(state: Struct, signals: Floats, features: Floats32) -> None:
+    """The tables are larger than a core's cache, and each environment is elsewhere in them."""
+    row = state.signal_row + state.step
+    prefetch(signals[row], 1)
+    prefetch(features[row + 1], 4)
+    prefetch(features[state.calendar_row + state.step + 1], 1)
+
+
+@compiled
+def _step_some(is_real: bool | None, general: General, first: int, last: int, arrays: Any) -> None:
+    """Given any `chosen`, reset instead. A call of its own would be compiled all over again."""
     sites, episodes, arrivals, signals, features, states, cars, work = arrays[:8]
-    actions, observations, finals, port_kw, outcomes, ended = arrays[8:14]
-    site = sites[0]
+    actions, chosen, observations, finals, port_kw, outcomes, ended = arrays[8:15]
+    site, stepping = sites[0], len(chosen) == 0
     for env in range(first, last):
         state, outcome, real = states[env], outcomes[env], _real(is_real, arrays, env)
-        ended[env] = False
-        if state.finished:
+        _prefetch_rows(states[min(env + 1, last - 1)], signals, features)
+        ended[env], start = False, KEEP
+        if not stepping:
+            start = chosen[env]
+        elif state.finished:
             for index in range(len(outcome)):
                 outcome[index] = 0.0
             for slot in range(port_kw.shape[1]):
                 port_kw[env, slot] = 0.0
-            if site.autoreset != at.NO_AUTORESET:
-                begin(site, real, state, episodes, RANDOM)
+            start = KEEP if site.autoreset == at.NO_AUTORESET else RANDOM
         else:
             signal = signals[state.signal_row + state.step]
             advance(
-                site, real, state, cars[env], work[env], signal, actions[env], port_kw[env], outcome
+                site,
+                real,
+                general,
+                state,
+                cars[env],
+                work[env],
+                signal,
+                actions[env],
+                port_kw[env],
+                outcome,
             )
             ended[env] = state.finished
         # A second round only for an episode that ends and restarts in one step.
         while True:
-            admit(site, real, state, cars[env], arrivals)
-            if site.skip_idle and skip_to_next_car(site, real, state, cars[env], arrivals):
-                ended[env] = True
-            restarts = state.finished and site.autoreset == at.SAME_STEP
-            assess(site, real, state, cars[env], work[env], signals)
+            if start != KEEP:
+                begin(site, real, general, state, episodes, start)
+            if stepping or start != KEEP:
+                admit(site, real, state, cars[env], arrivals)
+                if stepping and site.skip_idle:
+                    ended[env] |= skip_to_next_car(site, real, state, cars[env], arrivals)
+                assess(site, real, state, cars[env], work[env], signals)
+            restarts = stepping and state.finished != 0 and site.autoreset == at.SAME_STEP
             observe(
-                site, real, state, cars[env], features, (finals if restarts else observations)[env]
+                site,
+                real,
+                general,
+                state,
+                cars[env],
+                features,
+                (finals if restarts else observations)[env],
             )
             if not restarts:
                 break
-            begin(site, real, state, episodes, RANDOM)
+            start = RANDOM
 
 
 @cache
-def entry_points(real_site: bool) -> tuple[Callable[..., int], ...]:
-    """Return `reset`, `step` and `step_threaded`, each compiled at its first call."""
-    version, is_real = KERNEL_VERSION, real_site or None
-
-    def reset(*arrays: Any) -> int:
-        sites, episodes, arrivals, signals, features, states, cars, work = arrays[:8]
-        site, chosen, observations = sites[0], arrays[8], arrays[9]
-        for env in range(len(states)):
-            real = _real(is_real, arrays, env)
-            if chosen[env] != KEEP:
-                begin(site, real, states[env], episodes, chosen[env])
-                admit(site, real, states[env], cars[env], arrivals)
-                assess(site, real, states[env], cars[env], work[env], signals)
-            observe(site, real, states[env], cars[env], features, observations[env])
-        return version
+def entry_points(real_site: bool, is_general: bool) -> tuple[Callable[..., int], ...]:
+    """Return `step` and `step_threaded`, each compiled at its first call."""
+    version, is_real, general = KERNEL_VERSION, real_site or None, is_general or None
 
     def step(*arrays: Any) -> int:
         invalid = _first_invalid(arrays[0][0], arrays[8])
         if invalid == ALL_VALID and version >= 0:
-            _step_some(is_real, 0, len(arrays[5]), arrays)
+            _step_some(is_real, general, 0, len(arrays[5]), arrays)
         return invalid
 
     def step_threaded(
@@ -116,6 +135,7 @@ def entry_points(real_site: bool) -> tuple[Callable[..., int], ...]:
         cars: Floats,
         work: Floats,
         actions: Floats,
+        chosen: Ints,
         observations: Floats32,
         finals: Floats32,
         port_kw: Floats,
@@ -128,9 +148,9 @@ def entry_points(real_site: bool) -> tuple[Callable[..., int], ...]:
         if invalid == ALL_VALID and version >= 0:
             for part in prange(threads):
                 tables = (sites, episodes, arrivals, signals, features, states, cars, work)
-                results = (actions, observations, finals, port_kw, outcomes, ended, rows, scratch)
+                results = (observations, finals, port_kw, outcomes, ended, rows, scratch)
                 first, last = part * count // threads, (part + 1) * count // threads
-                _step_some(is_real, first, last, tables + results)
+                _step_some(is_real, general, first, last, tables + (actions, chosen) + results)  # noqa: RUF005
         return invalid
 
-    return entry_point(reset), entry_point(step), entry_point(step_threaded, parallel=True)
+    return entry_point(step), entry_point(step_threaded, parallel=True)

@@ -14,7 +14,7 @@ from sunport.envs.kernel.guard import (
     tabulate_work,
 )
 from sunport.envs.kernel.jit import compiled, compiled_apart
-from sunport.envs.kernel.layout import TINY, Real, Struct
+from sunport.envs.kernel.layout import TINY, General, Real, Struct
 from sunport.support.arrays import Floats
 
 NOTICEABLE = 1e-5
@@ -38,6 +38,7 @@ def supply(site: Struct, real: Real | None, signal: Floats) -> float:
 def gate(
     site: Struct,
     real: Real | None,
+    general: General,
     state: Struct,
     cars: Floats,
     work: Floats,
@@ -47,18 +48,19 @@ def gate(
     """Set the cars' `POWER`. Return their ask, the battery's ask and power, and any change."""
     count, least, available = state.count, state.least, supply(site, real, signal)
     battery_asked = battery = 0.0
-    if site.has_battery:
-        battery_asked = asking.battery_rate(site, action) * site.battery_power
-        from_cars, wanted = 0.0, battery_asked
-        if real is not None:
+    if general is not None:  # noqa: SIM102
+        if site.has_battery:
+            battery_asked = asking.battery_rate(site, action) * site.battery_power
+            from_cars, wanted = 0.0, battery_asked
+            if real is not None:
+                if site.guard:
+                    # The guard may stop a discharge, so the battery must not count on one.
+                    wanted = _covering(state, cars, available, battery_asked)
+                elif site.discharge and site.mode >= at.PORTS_MODE:
+                    from_cars = max(-asking.ask_by_slot(site, real, cars, count, action, 0.0), 0.0)
+            battery = gate_battery(site, real, state, work, available + from_cars, wanted)
             if site.guard:
-                # The guard may stop a discharge, so the battery must not count on one.
-                wanted = _covering(state, cars, available, battery_asked)
-            elif site.discharge and site.mode >= at.PORTS_MODE:
-                from_cars = max(-asking.ask_by_slot(site, real, cars, count, action, 0.0), 0.0)
-        battery = gate_battery(site, real, state, work, available + from_cars, wanted)
-        if site.guard:
-            least = least_power(site, real, work, state.work_steps, battery, state.reserve)
+                least = least_power(site, real, work, state.work_steps, battery, state.reserve)
     changed = abs(battery - battery_asked) > NOTICEABLE
     if count == 0:
         return 0.0, battery_asked, battery, changed
@@ -67,6 +69,7 @@ def gate(
     others = building(real, signal) + battery - signal[at.GENERATION]
     own = max(-others, 0.0)
 
+    asked = 0.0
     if site.mode <= at.LEVELS_MODE:
         share, most = asking.site_share(site, action), min(state.top_power, capacity)
         # Spare room is worth filling with own power only where export counts against the site.
@@ -78,21 +81,22 @@ def gate(
         if real is not None:  # noqa: SIM102
             if share < 0.0:
                 asked -= asking.discharge(site, real, state, cars, -share, others + total)
-    else:
+    elif general is not None:
         asked = asking.ask_by_slot(site, real, cars, count, action, own)
 
     if real is not None:
         real[1][at.LIMIT, at.IMPORT_LIMIT] = capacity
         real[1][at.LIMIT, at.EXPORT_LIMIT] = max(site.export + signal[at.BUILDING] + battery, 0.0)
         changed = _gate_real_cars(site, real, state, cars, work, battery, least) or changed
-    elif site.mode >= at.PORTS_MODE:
-        fit(cars, count, capacity)
-        changed = changed or asked > capacity + NOTICEABLE
-        if least > TINY and _is_unsafe(site, real, state, cars, work, battery):
-            level(real, cars, count, least, state.due_power, at.LAXITY, at.TAKE, at.FLOOR)
-            for car in range(count):
-                changed = changed or cars[at.FLOOR, car] > cars[at.POWER, car] + NOTICEABLE
+    elif general is not None:  # noqa: SIM102
+        if site.mode >= at.PORTS_MODE:
             fit(cars, count, capacity)
+            changed = changed or asked > capacity + NOTICEABLE
+            if least > TINY and _is_unsafe(site, real, state, cars, work, battery):
+                level(real, cars, count, least, state.due_power, at.LAXITY, at.TAKE, at.FLOOR)
+                for car in range(count):
+                    changed = changed or cars[at.FLOOR, car] > cars[at.POWER, car] + NOTICEABLE
+                fit(cars, count, capacity)
     return asked, battery_asked, battery, changed
 
 

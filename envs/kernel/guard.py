@@ -1,7 +1,10 @@
 """The joint deadline guard, and sharing power out by laxity."""
 
+import numpy as np
+
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.cars import gain, pace
+from sunport.envs.kernel.instructions import larger
 from sunport.envs.kernel.jit import compiled
 from sunport.envs.kernel.layout import TINY, Real, Struct
 from sunport.support.arrays import Floats
@@ -41,10 +44,12 @@ def tabulate_work(
                 start = max(cars[at.LEFT, car] - _owed_after(site, cars, car) / rate, 0.0)
         start = min(start, end)
         first, last = int(start), int(end)
-        work[first] += rate * (first + 1 - start)
-        work[first + 1] += rate * (start - first)
-        work[last] -= rate * (last + 1 - end)
-        work[last + 1] -= rate * (end - last)
+        late, over = rate * (start - first), rate * (end - last)
+        # An unsigned index is not checked for counting from the end.
+        work[np.uint64(first)] += rate - late
+        work[np.uint64(last)] -= rate - over
+        work[np.uint64(first + 1)] += late
+        work[np.uint64(last + 1)] -= over
     slope = due = 0.0
     for h in range(steps):
         slope += work[h]
@@ -139,15 +144,15 @@ def level(
         for car in range(count):
             cars[row, car] = share * cars[take, car]
         return
-    low = high = cars[laxity, 0]
+    minus_low, high = -cars[laxity, 0], cars[laxity, 0]
     longest = 1.0
     for car in range(count):
-        low = min(low, cars[laxity, car])
-        high = max(high, cars[laxity, car])
+        minus_low = larger(minus_low, -cars[laxity, car])
+        high = larger(high, cars[laxity, car])
         if real is not None:  # noqa: SIM102 (numba prunes only a test that stands alone)
             if cars[take, car] > longest * cars[at.PACE, car]:
                 longest = cars[take, car] / cars[at.PACE, car]
-    high += longest
+    low, high = -minus_low, high + longest
     # The sum is piecewise linear in the level, so Newton's method ends exactly; the bracket
     # carries it over flat pieces.
     height = low + (high - low) * total / most

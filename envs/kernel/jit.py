@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
+from sunport.envs.kernel.shortcuts import PART_OPTIONS, load_without_compiler
 from sunport.support.digest import source_digest
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
@@ -19,6 +20,7 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "nogil": True
 # Python never calls a part, and its wrappers would take as long to compile as it does.
 _PART = {
     **_OPTIONS,
+    **PART_OPTIONS,
     "fastmath": {"reassoc", "nsz"},
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
@@ -39,7 +41,7 @@ def entry_point(function: FunctionT, *, parallel: bool = False) -> FunctionT:
     """Compile a function that Python calls, and keep the machine code on disk."""
     options = {**_OPTIONS, "parallel": parallel, "no_cfunc_wrapper": True}
     try:
-        return cast(FunctionT, njit(cache=True, **options)(function))
+        dispatcher = njit(cache=True, **options)(function)
     except RuntimeError:
         warnings.warn(
             "No folder can be written to, so Sunport's kernel is compiled at every start. "
@@ -47,3 +49,6 @@ def entry_point(function: FunctionT, *, parallel: bool = False) -> FunctionT:
             stacklevel=2,
         )
         return cast(FunctionT, njit(**options)(function))
+    if not parallel:
+        load_without_compiler(dispatcher)
+    return cast(FunctionT, dispatcher)

@@ -22,6 +22,9 @@ The wiring has a line for each group and a column for each limit: what a unit of
 adds to it. Its last line holds the limits. After `site.limits` columns comes one for each circuit
 as a whole, as a share of its limit under an even load.
 """
+General: TypeAlias = bool | None
+"""None at a plain station whose action is the site's power. Numba then compiles nothing for a
+battery or for actions by slot, which shortens the wait for a first step."""
 
 SITE_MODE, LEVELS_MODE, PORTS_MODE, ONOFF_MODE = range(4)
 NEXT_STEP, SAME_STEP, NO_AUTORESET = range(3)

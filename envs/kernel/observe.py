@@ -6,13 +6,14 @@ from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.cars import assess_car, gain, pace
 from sunport.envs.kernel.circuits import steps_owed, steps_owed_behind
 from sunport.envs.kernel.guard import later_capacity, least_exactly, least_power, tabulate_work
+from sunport.envs.kernel.instructions import larger
 from sunport.envs.kernel.jit import compiled
-from sunport.envs.kernel.layout import Real, Struct
+from sunport.envs.kernel.layout import General, Real, Struct
 from sunport.support.arrays import Floats, Floats32
 
 # The bin of each half hour, up to the last edge.
-_LAXITY_BIN = np.digitize(np.arange(19) / 2, [0.5, 1, 2, 4, 6]) + at.BY_LAXITY
-_TIME_LEFT_BIN = np.digitize(np.arange(19) / 2, [1, 2, 4, 6, 9]) + at.BY_TIME_LEFT
+_LAXITY_BIN = np.digitize(np.arange(19) / 2, [0.5, 1, 2, 4, 6]).astype(np.uint8) + at.BY_LAXITY
+_TIME_LEFT_BIN = np.digitize(np.arange(19) / 2, [1, 2, 4, 6, 9]).astype(np.uint8) + at.BY_TIME_LEFT
 
 
 @compiled
@@ -41,7 +42,7 @@ def assess(
             owed -= gain(site, -cars[at.GIVE, car])
         due_power += cars[at.TAKE, car]
         top_power += min(cars[at.SHARE, car], cars[at.ROOM, car])
-        longest = max(longest, left)
+        longest = larger(longest, left)
     state.due_power, state.top_power = due_power, top_power
     # Once the grid could have delivered all that is owed, later deadlines cannot bind.
     steady = not (site.has_battery or site.capacity_varies)
@@ -63,13 +64,15 @@ def _cheaper_steps(row: Floats32, hours: float) -> float:
     """How many steps within `hours` after this one are expected to be cheaper than it."""
     hours = min(max(hours, 0.0), at.CHEAPER_HOURS - 1.000001)
     column = at.TABLE_FEATURES + int(hours)
-    return float(row[column] + (hours - int(hours)) * (row[column + 1] - row[column]))
+    low, high = row[np.uint64(column)], row[np.uint64(column + 1)]
+    return float(low + (hours - int(hours)) * (high - low))
 
 
 @compiled
 def observe(
     site: Struct,
     real: Real | None,
+    general: General,
     state: Struct,
     cars: Floats,
     features: Floats32,
@@ -88,29 +91,22 @@ def observe(
     scaled_hours = hours / at.HOURS_SCALE
     site_features = site.site_features
     planned = spare = 0.0
-    for car in range(state.count):
+    count = state.count
+    # Loops apart, since this one can use vector units and the next cannot.
+    for car in range(count):
+        steps = cars[at.NEED if real is None else at.STEPS, car]
+        cheaper = _cheaper_steps(row, (cars[at.LEFT, car] - 1.0) * hours)
+        planned += min(max(steps - cheaper, 0.0) * pace(real, cars, car), cars[at.TAKE, car])
+        spare += cars[at.ROOM, car] - cars[at.NEED, car]
+    for car in range(count):
         need, left, laxity = cars[at.NEED, car], cars[at.LEFT, car], cars[at.LAXITY, car]
-        rate, top, steps = pace(real, cars, car), 1.0, need
-        if real is not None:
-            top, steps = cars[at.TOP, car], cars[at.STEPS, car]
-        cheaper = _cheaper_steps(row, (left - 1.0) * hours)
-        planned += min(max(steps - cheaper, 0.0) * rate, cars[at.TAKE, car])
-        spare += cars[at.ROOM, car] - need
-        observation[_LAXITY_BIN[min(int(2.0 * hours * laxity), 18)]] += min(need, rate) * per_grid
-        observation[_TIME_LEFT_BIN[min(int(2.0 * hours * left), 18)]] += need * hours * per_grid
+        by_laxity = _LAXITY_BIN[np.uint64(min(int(2.0 * hours * laxity), 18))]
+        by_time_left = _TIME_LEFT_BIN[np.uint64(min(int(2.0 * hours * left), 18))]
+        observation[by_laxity] += np.float32(min(need, pace(real, cars, car)) * per_grid)
+        observation[by_time_left] += np.float32(need * hours * per_grid)
+    if general is not None:  # noqa: SIM102
         if site.mode >= at.PORTS_MODE:
-            first = site_features + site.slot_features * int(cars[at.SLOT, car])
-            slot = observation[first : first + at.SLOT_FEATURES]
-            slot[at.MASK] = 1.0
-            slot[at.CAR_NEED] = steps * scaled_hours
-            slot[at.CAR_LEFT] = left * scaled_hours
-            slot[at.CAR_LAXITY] = laxity * scaled_hours
-            slot[at.CAR_TAKE] = cars[at.TAKE, car] / top
-            slot[at.CAR_CHEAPER] = cheaper * scaled_hours
-            slot[at.CAR_SPARE] = (cars[at.ROOM, car] - need) / top * scaled_hours
-            slot[at.CAR_PARKED] = max(state.step - cars[at.ARRIVAL, car], 0.0) * scaled_hours
-            for index in range(at.SLOT_FEATURES):
-                slot[index] = min(slot[index], at.FEATURE_LIMIT)
+            _observe_slots(site, real, state, cars, row, observation)
 
     observation[at.RECENT_ARRIVALS] = state.recent_arrivals * scaled_hours * per_grid
     observation[at.LEAST_POWER] = state.least * per_grid
@@ -126,8 +122,39 @@ def observe(
         _observe_real_site(site, real, state, cars, row, observation)
         if site.mode >= at.PORTS_MODE:
             _observe_real_slots(site, real, state, cars, observation)
-    for index in range(at.TABLE_FEATURES, site_features):
-        observation[index] = min(observation[index], np.float32(at.FEATURE_LIMIT))
+    own = observation[at.TABLE_FEATURES : site_features]
+    for index in range(len(own)):
+        own[index] = min(own[index], np.float32(at.FEATURE_LIMIT))
+
+
+@compiled
+def _observe_slots(
+    site: Struct,
+    real: Real | None,
+    state: Struct,
+    cars: Floats,
+    row: Floats32,
+    observation: Floats32,
+) -> None:
+    hours, scaled_hours = site.step_hours, site.step_hours / at.HOURS_SCALE
+    for car in range(state.count):
+        need, left, laxity = cars[at.NEED, car], cars[at.LEFT, car], cars[at.LAXITY, car]
+        top, steps = 1.0, need
+        if real is not None:
+            top, steps = cars[at.TOP, car], cars[at.STEPS, car]
+        cheaper = _cheaper_steps(row, (left - 1.0) * hours)
+        first = site.site_features + site.slot_features * int(cars[at.SLOT, car])
+        slot = observation[first : first + at.SLOT_FEATURES]
+        slot[at.MASK] = 1.0
+        slot[at.CAR_NEED] = steps * scaled_hours
+        slot[at.CAR_LEFT] = left * scaled_hours
+        slot[at.CAR_LAXITY] = laxity * scaled_hours
+        slot[at.CAR_TAKE] = cars[at.TAKE, car] / top
+        slot[at.CAR_CHEAPER] = cheaper * scaled_hours
+        slot[at.CAR_SPARE] = (cars[at.ROOM, car] - need) / top * scaled_hours
+        slot[at.CAR_PARKED] = max(state.step - cars[at.ARRIVAL, car], 0.0) * scaled_hours
+        for index in range(at.SLOT_FEATURES):
+            slot[index] = min(slot[index], at.FEATURE_LIMIT)
 
 
 @compiled

@@ -9,7 +9,7 @@ from sunport.envs.kernel.battery import reserve_for, stored_gain
 from sunport.envs.kernel.cars import gain, taper_delay
 from sunport.envs.kernel.gate import NOTICEABLE, building, gate, supply
 from sunport.envs.kernel.jit import compiled
-from sunport.envs.kernel.layout import OUTCOME, Real, Struct
+from sunport.envs.kernel.layout import OUTCOME, General, Real, Struct
 from sunport.envs.kernel.meter import bill
 from sunport.support.arrays import Floats, Ints
 
@@ -26,7 +26,9 @@ def _draw(state: Struct, choices: int) -> int:
 
 
 @compiled
-def begin(site: Struct, real: Real | None, state: Struct, episodes: Ints, chosen: int) -> None:
+def begin(
+    site: Struct, real: Real | None, general: General, state: Struct, episodes: Ints, chosen: int
+) -> None:
     """Start the chosen episode, or a random one if `chosen` is negative."""
     episode = signals = chosen if chosen >= 0 else _draw(state, len(episodes))
     if site.recombine and chosen < 0:
@@ -50,9 +52,10 @@ def begin(site: Struct, real: Real | None, state: Struct, episodes: Ints, chosen
             for total in (at.PEAK, at.NET, at.NEGATIVE_STEPS):
                 real[1][meter, total] = 0.0
         real[1][at.SITE_METER, at.LAST_ROW] = state.signal_row + episodes[signals, at.ROW_COUNT] - 1
-    if site.has_battery:
-        reserve = reserve_for(site, state.stored, 0.0, state.known_end)
-        state.reserve = reserve if reserve >= 0.0 else min(site.battery_highest, site.grid)
+    if general is not None:  # noqa: SIM102
+        if site.has_battery:
+            reserve = reserve_for(site, state.stored, 0.0, state.known_end)
+            state.reserve = reserve if reserve >= 0.0 else min(site.battery_highest, site.grid)
 
 
 @compiled
@@ -61,6 +64,11 @@ def _can_act(real: Real | None, car: Floats) -> bool:
     if real is None:
         return bool(car[at.ROOM] > at.TINY)
     return bool(car[at.ROOM] > at.TINY or car[at.DISCHARGE] > 0.0)
+
+
+@compiled
+def _is_done(real: Real | None, cars: Floats, car: int, now: float) -> bool:
+    return bool((cars[at.DEPARTURE, car] <= now + 1.0) | (not _can_act(real, cars[:, car])))
 
 
 @compiled
@@ -126,7 +134,8 @@ def _charge(
         for car in range(count):
             port_kw[int(cars[at.SLOT, car])] = cars[at.POWER, car] * site.port_kw
     load = owed = unmet = discharged = 0.0
-    for car in range(count - 1, -1, -1):
+    done = 0
+    for car in range(count):
         power, need = cars[at.POWER, car], cars[at.NEED, car]
         load += power
         if real is None:
@@ -138,9 +147,13 @@ def _charge(
             cars[at.NEED, car] = max(cars[at.ROOM, car] - cars[at.SPARE, car], 0.0)
             owed += need - cars[at.NEED, car]
             discharged += max(-power, 0.0)
-        if cars[at.DEPARTURE, car] <= now + 1.0 or not _can_act(real, cars[:, car]):
+        done += _is_done(real, cars, car, now)
+    car = count
+    while done:
+        car -= 1
+        if _is_done(real, cars, car, now):
             unmet += cars[at.NEED, car]
-            count -= 1
+            count, done = count - 1, done - 1
             _copy(real, cars[:, count], cars[:, car])
     state.count = count
     return load, owed, unmet, discharged
@@ -155,6 +168,7 @@ def _wear(site: Struct, cars_discharged: float, battery: float) -> float:
 def advance(
     site: Struct,
     real: Real | None,
+    general: General,
     state: Struct,
     cars: Floats,
     work: Floats,
@@ -164,7 +178,9 @@ def advance(
     outcome: Floats,
 ) -> None:
     """Pass the action through the gate, apply it and price it."""
-    asked, battery_asked, wanted, gated = gate(site, real, state, cars, work, action, signal)
+    asked, battery_asked, wanted, gated = gate(
+        site, real, general, state, cars, work, action, signal
+    )
     load, owed, unmet, discharged = _charge(site, real, state, cars, port_kw)
     # The battery may have counted on cars that then took, or gave, less.
     base, step_kwh = building(real, signal), site.port_kw * site.step_hours
