@@ -7,16 +7,10 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import csr_array
 
-from sunport.oracles.problem import Problem, Solution
+from sunport.oracles.problem import CAR_CHARGE, FINAL_CHARGE, GRID_RAMP, NO_SPILL, Problem, Solution
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import SolverError
 from sunport.support.solver import search, solve
-
-CAR_CHARGE = "every car's charge at departure"
-FINAL_CHARGE = "the battery's final charge"
-GRID_RAMP = "the grid's ramp limit"
-NO_SPILL = "the export limit without curtailment"
-PRICED_LIMITS = (CAR_CHARGE, FINAL_CHARGE, GRID_RAMP, NO_SPILL)
 
 # The relaxation is large and its binaries few, so HiGHS's sub-MIPs and restarts do not pay.
 _SEARCH_OPTIONS = {

@@ -13,7 +13,7 @@ import numpy as np
 
 from sunport.oracles.problem import Problem, Solution
 from sunport.support.arrays import Bools
-from sunport.support.solver import InfeasibleError
+from sunport.support.errors import InfeasibleError
 
 _AT_REST_KW = 1e-6
 # After this many solves, every car gets a direction in every step.

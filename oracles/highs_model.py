@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from sunport.oracles.guessing import worth_to_cars
 from sunport.oracles.problem import Problem, Solution
 from sunport.oracles.programme import Programme
 from sunport.support.arrays import Bools, Floats, Ints
@@ -50,7 +51,10 @@ class DirectModel:
         self._problem, self._lp = problem, (lp := lp or Programme())
         own_kw = problem.generation_kw - problem.base_load_kw
         balance = lp.rows(steps, own_kw, own_kw)
-        self._cars = _cars(lp, problem, balance)
+        self._balance, self._cars = balance, _cars(lp, problem, balance)
+        if (guess := problem.likely_price_per_kwh) is not None and len(problem.stays.car):
+            lp.guess(balance, -site.step_hours * guess)
+            lp.guess(self._cars.owed_rows, site.step_hours * worth_to_cars(problem, guess))
         limits_kw = (problem.import_limit_kw, site.export_limit_kw, problem.generation_kw)
         flows = [
             lp.columns(steps, site.step_hours * price, 0.0, limit_kw)
@@ -83,7 +87,10 @@ class DirectModel:
         if battery := self._battery:
             charge_kw, discharge_kw = self._values[battery.charge], self._values[battery.discharge]
         flows = (charge_kw, discharge_kw, self._values[self._imports], returned_kw)
-        return Solution(objective - problem.building_objective, car_kw, *flows)
+        price = None
+        if problem.likely_price_per_kwh is not None:
+            price = self._lp.duals()[self._balance] / -problem.site.step_hours
+        return Solution(objective - problem.building_objective, car_kw, *flows, price)
 
     def values(self) -> Values:
         """Those of the last solution."""

@@ -9,14 +9,12 @@ from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger, Schedule, settle
 from sunport.model.parts import parts_of
 from sunport.model.site import Site
-from sunport.oracles.cvxpy_model import NO_SPILL, PRICED_LIMITS
 from sunport.oracles.directions import cars_one_way
-from sunport.oracles.problem import Problem, worst_case_extra
+from sunport.oracles.problem import NO_SPILL, PRICED_LIMITS, Problem, worst_case_extra
 from sunport.oracles.rounding import rounded_schedules
 from sunport.oracles.search import PROVEN_GAP, best_and_bound, lp_solver
 from sunport.support.arrays import Floats
-from sunport.support.errors import InputError, SolverError
-from sunport.support.solver import InfeasibleError
+from sunport.support.errors import InfeasibleError, InputError, SolverError
 from sunport.support.text import html_facts
 
 # A rounded plan within this share of its bound is not tried again.

@@ -14,6 +14,12 @@ from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Bools, Floats, Ints
 
+CAR_CHARGE = "every car's charge at departure"
+FINAL_CHARGE = "the battery's final charge"
+GRID_RAMP = "the grid's ramp limit"
+NO_SPILL = "the export limit without curtailment"
+PRICED_LIMITS = (CAR_CHARGE, FINAL_CHARGE, GRID_RAMP, NO_SPILL)
+
 
 class PeakPrices(NamedTuple):
     """What a kW of peak costs from each edge on. The prices rise. Below the first it is paid."""
@@ -55,6 +61,8 @@ class Problem:
     peak_prices: PeakPrices | None = None
     building_objective: float = 0.0
     """The bill without cars or battery, which the objective leaves out."""
+    likely_price_per_kwh: Floats | None = None
+    """A guess at each step's price with its congestion, which only shortens the solve."""
 
     @classmethod
     def of_episode(cls, site: Site, episode: Episode) -> "Problem":
@@ -177,6 +185,8 @@ class Solution(NamedTuple):
     discharge_kw: Floats
     import_kw: Floats
     car_discharge_kw: Floats
+    price_per_kwh: Floats | None = None
+    """With its congestion, if the problem had a guess at that."""
 
     @property
     def battery_kw(self) -> Floats:

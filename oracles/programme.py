@@ -9,6 +9,8 @@ from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import SolverError
 from sunport.support.highs import own_threads
 
+_DEVEX = 1
+
 
 class Programme:
     """Columns, rows and their coefficients, gathered block by block."""
@@ -17,6 +19,7 @@ class Programme:
         self._columns: list[Floats] = []
         self._rows: list[Floats] = []
         self._entries: list[Floats] = []
+        self._guesses: list[tuple[Ints, Floats]] = []
         self._highs: Any = None
 
     def columns(self, count: int, cost: Any, lower: Any, upper: Any) -> Ints:
@@ -27,6 +30,10 @@ class Programme:
 
     def put(self, rows: Ints, columns: Any, values: Any) -> None:
         self._entries.append(self._block(len(rows), rows, columns, values))
+
+    def guess(self, rows: Ints, duals: Floats) -> None:
+        """Start the dual simplex from these duals. They change no optimum, only the way there."""
+        self._guesses.append((rows, duals))
 
     @staticmethod
     def _block(count: int, *fields: Any) -> Floats:
@@ -59,10 +66,13 @@ class Programme:
         status = highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")
-        return highs.getObjectiveValue(), np.array(highs.getSolution().col_value)
+        self._solution = highs.getSolution()
+        return highs.getObjectiveValue(), np.array(self._solution.col_value)
 
     def duals(self) -> Floats:
-        return np.array(self._highs.getSolution().row_dual)
+        duals = np.array(self._solution.row_dual)
+        duals[: len(self._guessed)] += self._guessed
+        return duals
 
     def _handed_over(self) -> Any:
         cost, lower, upper = np.hstack(self._columns)
@@ -76,8 +86,20 @@ class Programme:
         # These LPs are small and well scaled; preparing them takes longer than solving them.
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("simplex_scale_strategy", 0)
+        self._guessed = np.zeros(len(row_lower))
+        if self._guesses:
+            for rows, duals in self._guesses:
+                self._guessed[rows] = duals
+            # A multiple of an equation can be moved from the costs to a constant.
+            self._guessed[row_lower != row_upper] = 0.0
+            moved = value * self._guessed[row.astype(np.int64)]
+            cost = cost - np.bincount(column.astype(np.int64), moved, len(cost))
+            # With these, HiGHS passes the many ties between an hour's steps in fewer iterations.
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+            highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 10.0)
+        constant = float(self._guessed @ np.where(row_lower == row_upper, row_lower, 0.0))
         highs.passModel(
-            len(cost), len(row_lower), len(value), 1, 1, 0.0,
+            len(cost), len(row_lower), len(value), 1, 1, constant,
             cost, lower, upper, row_lower, row_upper,
             starts, row[order].astype(np.int32), value[order], np.zeros(len(cost), np.int32),
         )  # fmt: skip

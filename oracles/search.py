@@ -1,11 +1,13 @@
-"""The offline solve: the LP, and where its battery cheats, the way to the MILP's optimum."""
+"""The offline solve: the LP, and where its battery cheats, the way to the MILP's optimum.
+
+CVXPY takes seconds to load, so it is imported where it is used.
+"""
 
 from collections.abc import Callable, Collection
 from functools import partial
 
 import numpy as np
 
-from sunport.oracles.cvxpy_model import solve_lp, solve_milp, solve_tight_lp
 from sunport.oracles.directions import best_of, burning_steps, by_turns, turned_at_rest
 from sunport.oracles.highs_model import solve_directly
 from sunport.oracles.problem import Problem, Solution
@@ -22,7 +24,13 @@ _NODES_TIMES_SIZE = 1_500_000
 
 def lp_solver(problem: Problem, hard: Collection[str]) -> Callable[[Problem], Solution]:
     """The reference, but for a real site's many rows, which HiGHS gets only as they bind."""
-    return partial(solve_lp, hard=hard) if hard or problem.limits is None else solve_directly
+    return _reference(hard) if hard or problem.limits is None else solve_directly
+
+
+def _reference(hard: Collection[str]) -> Callable[[Problem], Solution]:
+    from sunport.oracles.cvxpy_model import solve_lp
+
+    return partial(solve_lp, hard=hard)
 
 
 def best_and_bound(
@@ -32,6 +40,8 @@ def best_and_bound(
     relaxed = lp_solver(problem, hard)(problem)
     if not burning_steps(problem, relaxed).any():
         return relaxed, relaxed.objective
+    from sunport.oracles.cvxpy_model import solve_milp, solve_tight_lp
+
     relaxed = solve_tight_lp(problem, hard)
     burning, bound = burning_steps(problem, relaxed).sum(), relaxed.objective
     if not burning:
@@ -49,7 +59,7 @@ def best_and_bound(
 
 
 def _rounded(problem: Problem, relaxed: Solution, hard: Collection[str]) -> Solution | None:
-    solve = partial(solve_lp, hard=hard) if hard else solve_directly
+    solve = _reference(hard) if hard else solve_directly
     best = best_of(
         problem, (by_turns(problem, relaxed, patience) for patience in _PATIENCES), solve
     )

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from sunport.support.arrays import Floats
-from sunport.support.errors import SolverError
+from sunport.support.errors import InfeasibleError, SolverError
 from sunport.support.settings import Settings
-from sunport.support.solver import InfeasibleError, search, solve
+from sunport.support.solver import search, solve
 
 
 class Solver(Settings):

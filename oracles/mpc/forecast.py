@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from sunport.envs.policy import Briefing, Command, View
+from sunport.oracles.flow_model import is_a_flow, solve_as_flow
 from sunport.oracles.mpc.expectations import ExpectedArrivals, StayOdds
 from sunport.oracles.mpc.fleet import Fleet, plugged_in, problem_of
 from sunport.oracles.mpc.peaks import LaterDays
 from sunport.oracles.mpc.plugged_in import MPC
-from sunport.oracles.problem import Problem
+from sunport.oracles.problem import Problem, Solution
 from sunport.support.arrays import Floats, Ints
 
 # A car with one hour less laxity than this pays `delay_share`; tighter cars pay more.
@@ -76,6 +77,9 @@ class ForecastMPC(MPC):
             self._later_days = self._later_days or LaterDays(view, self._arrivals)
             problem = replace(problem, peak_prices=self._later_days.peak_prices(view))
         return replace(problem, surcharge_per_kwh=self._surcharge(view, waiting, problem))
+
+    def _solve(self, problem: Problem, step: int) -> Solution:
+        return solve_as_flow(problem) if is_a_flow(problem) else super()._solve(problem, step)
 
     def _is_hurried(self, view: View) -> bool:
         return view.details is not None and self._arrivals.stays_are_brief

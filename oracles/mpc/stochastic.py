@@ -1,19 +1,17 @@
 """MPC against a few possible futures, at a level that follows the last days'."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sunport.envs.policy import Briefing, View
-from sunport.model.demand import Demand
-from sunport.model.episode import Episode
+from sunport.model.demand import demand_level
+from sunport.oracles.flow_model import is_a_flow
 from sunport.oracles.highs_model import solve_together
 from sunport.oracles.mpc.forecast import ForecastMPC
 from sunport.oracles.problem import Problem, Solution
-from sunport.support.arrays import Ints
+from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
-
-_FEWEST_RECENT = 2
 
 
 class StochasticMPC(ForecastMPC):
@@ -47,6 +45,7 @@ class StochasticMPC(ForecastMPC):
 
     def start(self, briefing: Briefing) -> None:
         super().start(briefing)
+        self._prices: Floats | None = None
         self._level = demand_level(briefing.history, briefing.recent) ** self.follow_share
 
     def _problem(self, view: View, waiting: Ints) -> Problem:
@@ -63,18 +62,21 @@ class StochasticMPC(ForecastMPC):
         if len(self._problems) == 1:
             return super()._solve(problem, step)
         own = slice(self._plugged_in)
-        solutions = solve_together(self._problems, np.flatnonzero(problem.stays.step[own] == 0))
+        guided = [
+            replace(one, likely_price_per_kwh=self._likely(one, step)) for one in self._problems
+        ]
+        solutions = solve_together(guided, np.flatnonzero(problem.stays.step[own] == 0))
         # Until the next plan, the cars follow the mean of the futures' plans.
         solutions[0].car_kw[own] = np.mean([one.car_kw[own] for one in solutions], axis=0)
+        self._prices = solutions[len(solutions) // 2].price_per_kwh
         return solutions[0]
 
-
-def demand_level(history: Sequence[Episode], recent: Sequence[Demand]) -> float:
-    """The recent episodes' median demand over the history's. Weekends say little, and are out."""
-    usual_kwh, recent_kwh = (
-        [one.demand_kwh for one in episodes if one.start.weekday() < 5]
-        for episodes in (map(Demand.of, history), recent)
-    )
-    if len(recent_kwh) < _FEWEST_RECENT or not usual_kwh or not np.median(usual_kwh):
-        return 1.0
-    return float(np.median(recent_kwh) / np.median(usual_kwh))
+    def _likely(self, problem: Problem, step: int) -> Floats | None:
+        """The last plan's prices, and the grid's beyond its end. They help at a plain station."""
+        if not is_a_flow(problem):
+            return None
+        price = problem.flow_prices()[0].copy()
+        if self._prices is not None:
+            known = self._prices[step - self._planned_at :][: len(price)]
+            price[: len(known)] = known
+        return price

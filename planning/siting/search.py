@@ -11,8 +11,7 @@ from sunport.planning.siting.network import Network
 from sunport.planning.siting.regions import COVERAGE, THRIFT, Goal, Regions, scores
 from sunport.planning.solving import Solver
 from sunport.support.arrays import Ints
-from sunport.support.errors import SolverError
-from sunport.support.solver import InfeasibleError
+from sunport.support.errors import InfeasibleError, SolverError
 
 LARGE_NETWORK_SITES = 100
 _LEAST_GAP_BY_REGIONS = 1e-3
