@@ -18,15 +18,15 @@ setup: .venv/installed
 	touch $@
 
 demo: setup
-	$(BIN)/python train.py --config dqn.yaml --set total_steps=300000
-	$(BIN)/python train.py --config sac.yaml --set total_steps=150000
+	$(BIN)/python train.py --config dqn.yaml
+	$(BIN)/python train.py --config sac.yaml
 	$(BIN)/python evaluate.py
 
 # Makes the weights of the policy `pretrained` anew.
 pretrained: setup
 	$(BIN)/sunport train --config backprop.yaml --scenario workplace --out runs/pretrained-workplace
 	$(BIN)/sunport train --config backprop.yaml --scenario workplace-uncertain \
-		--set total_steps=4500000 --out runs/pretrained-workplace-uncertain
+		--set total_steps=8000000 --out runs/pretrained-workplace-uncertain
 	$(BIN)/python benchmarks/pretrained.py runs/pretrained-workplace runs/pretrained-workplace-uncertain
 
 # The manual, as site/index.html. mkdocstrings looks for ruff on the PATH, to lay out signatures.

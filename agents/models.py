@@ -12,6 +12,7 @@ from stable_baselines3.common.utils import LinearSchedule
 
 from sunport.agents.algorithms.base import NotFiniteError
 from sunport.agents.algorithms.keys import ReplayConfig, RewardConfig
+from sunport.agents.perceptron import MISFIT, OVERFLOW
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenario import Scenario
 from sunport.envs.actions import action_space, mode_number, observation_space
@@ -36,9 +37,7 @@ class Network:
                 {key: torch.tensor(array.astype(np.float32)) for key, array in weights.items()}
             )
         except RuntimeError:
-            raise InputError(
-                "The run's weights do not fit its config. Restore config.yaml as it was trained."
-            ) from None
+            raise InputError(MISFIT) from None
         network.set_training_mode(False)
         _refuse_overflow(network)
         return network
@@ -68,7 +67,7 @@ def _refuse_overflow(network: BasePolicy) -> None:
 
     def check(_layer: object, _inputs: object, output: torch.Tensor) -> None:
         if not output.isfinite().all():
-            raise NotFiniteError("The run's weights are so large that they overflow. Train again.")
+            raise NotFiniteError(OVERFLOW)
 
     layers = (layer for layer in network.modules() if isinstance(layer, torch.nn.Linear))
     hooks = [layer.register_forward_hook(check) for layer in layers]

@@ -37,6 +37,10 @@ class TrainingVecEnv(SB3VecEnv):
         metered = site.grid_ramp_kw is not None or self.scenario.parts.building
         return not (earns or site.battery or metered)
 
+    def _infos(self, outcomes: Floats) -> list[dict[str, Any]]:
+        """Training reads none of a step's figures."""
+        return [{} for _ in range(self.num_envs)]
+
     def _rewards(self, outcomes: Floats) -> Floats32:
         """Without the penalty, SAC keeps asking a full battery to charge and never learns more."""
         refused_kw = outcomes[:, at.OUTCOME.battery_asked_kw] - outcomes[:, at.OUTCOME.battery_kw]

@@ -1,9 +1,11 @@
 """DQN choosing a level of site power, and of the battery's."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 from sunport.agents.algorithms.base import Algorithm, Learning
 from sunport.agents.algorithms.keys import Count, ReplayConfig, Share
+from sunport.agents.perceptron import Perceptron, perceptron_policy, relu
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenario import Scenario
 from sunport.support.arrays import Arrays
@@ -53,7 +55,9 @@ def _learner(config: DQNConfig, scenario: Scenario) -> Learning:
 
 
 def _policy(config: DQNConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
-    return _network(config).policy(config, scenario, weights)
+    last = f"q_net.q_net.{2 * len(config.layers)}"
+    network = partial(Perceptron, weights, "q_net.q_net", last, activation=relu)
+    return perceptron_policy(config, scenario, network)
 
 
 ALGORITHM = Algorithm(DQNConfig, _learner, _policy)

@@ -1,12 +1,13 @@
 """PPO that sees a cheapest-slots plan and corrects it, trained on its regret at each step."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from sunport.agents import cheapest_slots
 from sunport.agents.algorithms.base import Algorithm, Learning, refuse_all_but_plain_stations
 from sunport.agents.algorithms.keys import Count
-from sunport.agents.algorithms.ppo import OnPolicyConfig, ppo_learner, ppo_network
+from sunport.agents.algorithms.ppo import ACTOR_LAYERS, OnPolicyConfig, ppo_learner, ppo_network
+from sunport.agents.perceptron import Perceptron, clipped, relu
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenario import Scenario
 from sunport.model.parts import Parts
@@ -40,18 +41,18 @@ def _learner(config: GuidedConfig, scenario: Scenario) -> Learning:
     return ppo_learner(config, _network(config), GuidedVecEnv(config, scenario))
 
 
-def _decide(network: Any, site: Site, observations: Floats32) -> Floats:
-    import torch
-
-    features = torch.from_numpy(cheapest_slots.plan_features(site, observations))
-    with torch.inference_mode():
-        means = network.action_net(network.mlp_extractor.forward_actor(features))
-    return cheapest_slots.port_rates(site, observations, means.numpy().clip(-1, 1))
+def _decide(network: Perceptron, site: Site, observations: Floats32) -> Floats:
+    means = network(cheapest_slots.plan_features(site, observations))
+    return cheapest_slots.port_rates(site, observations, clipped(means))
 
 
 def _policy(config: GuidedConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
-    spaces = cheapest_slots.OBSERVATION_SPACE, cheapest_slots.ACTION_SPACE
-    network = _network(config).load(*spaces, weights)
+    sizes = [
+        *cheapest_slots.OBSERVATION_SPACE.shape,
+        *config.layers,
+        *cheapest_slots.ACTION_SPACE.shape,
+    ]
+    network = Perceptron(weights, *ACTOR_LAYERS, sizes, relu)
     return TrainedPolicy(config, scenario, partial(_decide, network, scenario.site))
 
 

@@ -1,12 +1,15 @@
 """PPO choosing the site's power, and the battery's."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from sunport.agents.algorithms.base import Algorithm, Learning
 from sunport.agents.algorithms.keys import Count, Positive, RewardConfig, Share
+from sunport.agents.perceptron import Perceptron, perceptron_policy
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenario import Scenario
 from sunport.model.parts import Parts
@@ -15,6 +18,8 @@ from sunport.support.arrays import Arrays
 if TYPE_CHECKING:
     from sunport.agents.models import Network
     from sunport.agents.training_env import TrainingVecEnv
+
+ACTOR_LAYERS = "mlp_extractor.policy_net", "action_net"
 
 
 class OnPolicyConfig(RewardConfig):
@@ -68,7 +73,8 @@ def _learner(config: PPOConfig, scenario: Scenario) -> Learning:
 
 
 def _policy(config: PPOConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
-    return ppo_network(config).policy(config, scenario, weights)
+    network = partial(Perceptron, weights, *ACTOR_LAYERS, activation=np.tanh)
+    return perceptron_policy(config, scenario, network)
 
 
 ALGORITHM = Algorithm(PPOConfig, _learner, _policy)

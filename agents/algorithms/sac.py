@@ -1,12 +1,15 @@
 """SAC choosing the site's power, or a rate for each slot with the networks of slot_sac.py."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from sunport.agents.algorithms.base import Algorithm, Learning
 from sunport.agents.algorithms.keys import ReplayConfig, Share
+from sunport.agents.perceptron import Perceptron, perceptron_policy, relu
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenario import Scenario
 from sunport.support.arrays import Arrays
@@ -62,7 +65,10 @@ def _learner(config: SACConfig, scenario: Scenario) -> Learning:
 
 
 def _policy(config: SACConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
-    return _network(config, scenario).policy(config, scenario, weights)
+    if config.action == "ports":
+        return _network(config, scenario).policy(config, scenario, weights)
+    network = partial(Perceptron, weights, "actor.latent_pi", "actor.mu", activation=relu)
+    return perceptron_policy(config, scenario, network, np.tanh)
 
 
 ALGORITHM = Algorithm(SACConfig, _learner, _policy)
