@@ -42,6 +42,11 @@ def _steps(args: argparse.Namespace) -> None:
 def _scaling(_: argparse.Namespace) -> None:
     for name, (slots, microseconds, megabytes) in scaling.measure().items():
         print(f"{name:38}{slots:6} slots {microseconds:7.2f} us per step {megabytes:7.1f} MB")
+    for name, (cost, optimum_s) in scaling.measure_real_site().items():
+        print(
+            f"{name:38}{cost.slots:6} slots {cost.microseconds_per_step:7.2f} us per step "
+            f"{cost.megabytes:7.1f} MB {optimum_s:7.2f} s for an optimum"
+        )
 
 
 def _oracles(_: argparse.Namespace) -> None:

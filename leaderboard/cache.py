@@ -1,9 +1,9 @@
-"""Keeping the schedules of the oracle and the built-in policies between evaluations."""
+"""Keeping the schedules and times of the oracle and the built-in policies between evaluations."""
 
+import platform
 import zipfile
-from collections.abc import Sequence
-from functools import cache
-from importlib.metadata import version
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,13 @@ import numpy as np
 from sunport.data.scenario import Scenario
 from sunport.leaderboard.entrants import OPTIMAL
 from sunport.leaderboard.playing import Played
+from sunport.leaderboard.timing import Timing, pace_ms
 from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule, settle
 from sunport.support.array_files import write_arrays
-from sunport.support.digest import digest, source_digest
+from sunport.support.digest import code_digest, digest
 from sunport.support.files import cache_folder
+from sunport.support.kept import keep, kept
 
 # Whole folders, so that a new file cannot be forgotten.
 _ORACLE_CODE = (
@@ -32,33 +34,44 @@ _POLICY_CODE = (
     "agents/**/*.py",
     "agents/**/*.npz",
     "leaderboard/baselines.py",
+    "leaderboard/timing.py",
 )
 _LIBRARIES = ("cvxpy", "highspy", "numba", "numpy", "pandas", "scipy")
-
-
-@cache
-def _code_digest(patterns: Sequence[str]) -> str:
-    return digest([source_digest(*patterns), [version(name) for name in _LIBRARIES]])
 
 
 class Cache:
     """Schedules by built-in name, such as `mpc+guard`, under a hash of all that they depend on."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._site = scenario.site
+        self._site, self._site_digest = scenario.site, digest(scenario.site)
         self._oracle_code = _ROUNDED_ORACLE_CODE if scenario.parts.whole_amps else _ORACLE_CODE
         demands = [f"{one.start} {one.demand_kwh}" for one in scenario.demands]
+        self._digest = cache(digest)
         self._briefing = digest([scenario.kind, scenario.history, demands])
 
     def _path(self, policy: str, episode: Episode) -> Path:
         context = (
-            [_code_digest(self._oracle_code)]
+            [code_digest(self._oracle_code, _LIBRARIES)]
             if policy == OPTIMAL
-            else [_code_digest(_POLICY_CODE), self._briefing]
+            else [code_digest(_POLICY_CODE, _LIBRARIES), self._briefing]
         )
-        return (
-            cache_folder() / "schedules" / f"{digest([policy, self._site, episode, *context])}.npz"
-        )
+        key = digest([policy, self._site_digest, self._digest(episode), *context])
+        return cache_folder() / "schedules" / f"{key}.npz"
+
+    def timing(
+        self, policy: str, episodes: Sequence[Episode], measure: Callable[[], Timing]
+    ) -> Timing:
+        """A time is kept in units of the machine's pace, to meet today's on equal terms."""
+        key = digest([platform.node(), [self._path(policy, one).name for one in episodes]])
+        if stored := kept(key):
+            return Timing(*(stored["paces"] * self._pace_ms).tolist())
+        before_ms, timing, after_ms = pace_ms(), measure(), pace_ms()
+        keep(key, {"paces": np.array(timing) / np.mean([before_ms, after_ms])})
+        return timing
+
+    @cached_property
+    def _pace_ms(self) -> float:
+        return float(np.mean([pace_ms() for _ in range(4)]))
 
     def get(self, policy: str, episode: Episode) -> Played | None:
         """The ledger audits and prices the schedule anew. A damaged entry counts as absent."""

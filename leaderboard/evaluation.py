@@ -4,6 +4,7 @@ import filecmp
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -147,9 +148,12 @@ def score(
                 f"'{needed.built_in}' failed, and every row needs it: {failures[needed.name]}"
             )
     results[GAP_START] = results[naive.name]
-    timings: dict[str, Timing] = {}
+    cache, timings = Cache(loaded), dict[str, Timing]()
     for entrant in (one for one in entrants[1:] if one.name not in failures):
-        timing = attempt(_time, entrant, originals[entrant.name], loaded, episodes, notes)
+        measure = partial(_time, entrant, originals[entrant.name], loaded, episodes, notes)
+        if entrant.built_in:
+            measure = partial(cache.timing, entrant.built_in, episodes, measure)
+        timing = attempt(measure)
         if isinstance(timing, Failure):
             failures[entrant.name] = f"When played again to time it: {timing.message}"
         else:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from copy import copy
 from dataclasses import dataclass
+from importlib import import_module
 from typing import TypeAlias
 
 import numpy as np
@@ -88,6 +89,7 @@ def _play_batch(
 
 
 def _solve(scenario: Scenario, episode: Episode) -> Played:
+    import_module("sunport.oracles.cvxpy_model")  # which is not time spent solving
     started = time.process_time()
     plan = optimum(scenario.site, episode)
     _agree(episode, "oracle", plan.objective, plan.ledger)

@@ -1,8 +1,10 @@
 """report.html: one page, with nothing to fetch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import matplotlib as mpl
+import numpy as np
 from matplotlib.figure import Figure
 
 from sunport.data.scenario import Scenario
@@ -11,12 +13,15 @@ from sunport.leaderboard.calendar_figures import extra_cost_by, regret_by, shade
 from sunport.leaderboard.circuits import fullness_pct
 from sunport.leaderboard.day_figures import cars_side_by_side
 from sunport.leaderboard.entrants import OPTIMAL, Entrant
-from sunport.leaderboard.playing import Results
+from sunport.leaderboard.playing import Played, Results
 from sunport.leaderboard.rows import Row
 from sunport.model.episode import Episode
+from sunport.support.digest import code_digest, digest
+from sunport.support.kept import keep, kept
 from sunport.support.page import embed, plot_style, render_page
 
 _MOST_CIRCUIT_PLOTS = 8
+_CODE = ("leaderboard/**/*.py", "model/**/*.py", "support/**/*.py")
 
 
 def report_page(
@@ -29,7 +34,8 @@ def report_page(
 ) -> str:
     site, episodes = scenario.site, scenario.episodes(split)
     policies, unit = [row.policy for row in rows], tables.objective_unit(scenario)
-    look, currency = figures.looks(policies), scenario.currency
+    # Not by rank, so that a new row leaves the baselines' pictures as they were.
+    look, currency = figures.looks([one.name for one in entrants]), scenario.currency
     runs = {entrant.name: entrant.runs for entrant in entrants if entrant.runs}
     shown = figures.busy_episode(episodes)
     episode, ledgers = episodes[shown], {name: results[name][0][shown].ledger for name in policies}
@@ -37,6 +43,16 @@ def report_page(
     day = episode.local_times(site.step_minutes)[window.start].date()
     has_flows = parts.battery or parts.discharge or parts.building
     has_flows = has_flows or site.export_limit_kw > 0 or bool(episode.wind_kw.any())
+
+    built_in = {entrant.name for entrant in entrants if entrant.built_in}
+
+    def picture(policy: str, draw: Callable[..., Figure], *given: Any) -> str:
+        if policy in built_in:
+            return _kept_picture(draw, site, episode, *given)
+        return embed(draw(site, episode, *given))
+
+    def beside_the_optimum(policy: str) -> dict[str, Played]:
+        return {look[name].label: results[name][0][shown] for name in (policy, OPTIMAL)}
 
     with plot_style():
         overview = {}
@@ -59,14 +75,7 @@ def report_page(
                 for caption, figure in _calendar(scenario, episodes, results, look).items()
             },
             "cars": {
-                policy: embed(
-                    cars_side_by_side(
-                        site,
-                        episode,
-                        window,
-                        {look[name].label: results[name][0][shown] for name in (policy, OPTIMAL)},
-                    )
-                )
+                policy: picture(policy, cars_side_by_side, window, beside_the_optimum(policy))
                 for policy in policies[1:] or policies
             },
             "circuits": {
@@ -78,17 +87,18 @@ def report_page(
                 for circuit in _fullest_circuits(rows)
             },
             "days": {
-                policy: embed(
-                    figures.power_against_price(
-                        site, episode, ledgers[policy], ledgers[OPTIMAL], look[policy], currency
-                    )
+                policy: picture(
+                    policy,
+                    figures.power_against_price,
+                    ledgers[policy],
+                    ledgers[OPTIMAL],
+                    look[policy],
+                    currency,
                 )
                 for policy in policies[1:] or policies
             },
             "flows": {
-                policy: embed(
-                    figures.power_flows(site, episode, ledgers[policy], look[policy].label)
-                )
+                policy: picture(policy, figures.power_flows, ledgers[policy], look[policy].label)
                 for policy in (policies if has_flows else [])
             },
         }
@@ -100,6 +110,17 @@ def report_page(
         "scenario": scenario,
     }
     return render_page("sunport.leaderboard", "report.html", words | images | values)
+
+
+def _kept_picture(draw: Callable[..., Figure], *given: Any) -> str:
+    """Drawing takes most of a report's time, and a baseline's pictures are the same in each."""
+    style = repr({key: mpl.rcParams[key] for key in mpl.rcParams if key != "backend"})
+    key = digest([draw.__name__, given, style, code_digest(_CODE, ("matplotlib",))])
+    if stored := kept(key):
+        return stored["uri"].tobytes().decode()
+    uri = embed(draw(*given))
+    keep(key, {"uri": np.frombuffer(uri.encode(), np.uint8)})
+    return uri
 
 
 def _calendar(

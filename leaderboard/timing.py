@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from timeit import timeit
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,13 +22,24 @@ from sunport.model.episode import Episode
 from sunport.support.arrays import Floats, Floats32
 
 _TIMED_DAYS = 7
+_PACE_ROUNDS = 4000
 # Windows counts processor time in ticks of 16 ms, which is hundreds of a rule's decisions.
-clock_s = time.perf_counter if sys.platform == "win32" else time.process_time
+clock_s = _PACE_CLOCK = time.perf_counter if sys.platform == "win32" else time.process_time
 
 
 class Timing(NamedTuple):
     decision_ms: float
     batched_decision_ms: float
+
+
+def pace_ms() -> float:
+    """The time of a fixed task like a policy's, which tells how fast the machine is just now."""
+    values = np.arange(50.0)
+
+    def task() -> None:
+        np.minimum(values[np.argsort(-values)].cumsum(), 100.0)
+
+    return 1000 * timeit(task, timer=_PACE_CLOCK, number=_PACE_ROUNDS)
 
 
 def timed_episodes(episodes: Sequence[Episode], steps_per_day: int) -> list[Episode]:

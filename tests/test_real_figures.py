@@ -237,10 +237,10 @@ def test_the_cache_knows_which_code_a_schedule_depends_on(file, outdated, monkey
     root = Path(cache.__file__).parent.parent
 
     def paths(content):
-        def code_digest(patterns):
+        def code_digest(patterns, _libraries):
             return content * any(root / file in root.glob(pattern) for pattern in patterns)
 
-        monkeypatch.setattr(cache, "_code_digest", code_digest)
+        monkeypatch.setattr(cache, "code_digest", code_digest)
         cases = [(SITE, "optimal"), (quarter_site(groups=AMPS), "optimal"), (SITE, "llf")]
         return [cache.Cache(only_test(site, DAY))._path(name, DAY) for site, name in cases]
 
