@@ -26,7 +26,7 @@ demo: setup
 pretrained: setup
 	$(BIN)/sunport train --config backprop.yaml --scenario workplace --out runs/pretrained-workplace
 	$(BIN)/sunport train --config backprop.yaml --scenario workplace-uncertain \
-		--set total_steps=8000000 --out runs/pretrained-workplace-uncertain
+		--set total_steps=3000000 --out runs/pretrained-workplace-uncertain
 	$(BIN)/python benchmarks/pretrained.py runs/pretrained-workplace runs/pretrained-workplace-uncertain
 
 # The manual, as site/index.html. mkdocstrings looks for ruff on the PATH, to lay out signatures.

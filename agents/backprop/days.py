@@ -27,6 +27,7 @@ _QUIET = 0.25
 _THIN, _SURGING, _SUNNY_PRICES = 0.25, 0.1, 0.3
 # The shares of thin days, and of the others, that follow two thin weeks.
 _THIN_AS_BEFORE, _BUSY_AGAIN = 0.7, 0.015
+_STAY_SPREAD = 0.06
 # Making a day takes about half as long as its gradient, so each is used this often.
 _USES = 3
 _OF_CARS = ("new_demand_kwh", "spare_kwh", "share", "true_share")
@@ -125,6 +126,8 @@ class TrainingDays:
         cars, thin, share = episode.cars, random.random() < _THIN, random.uniform(0.25, 0.9)
         if thin:
             cars = _some(cars, random.random(len(cars)) < share)
+        if cars.stated_departure_step is not None:
+            cars = _other_stays(cars, random)
         scale = random.uniform(0.92, 1.12)
         demand_kwh, level = scale * cars.demand_kwh, np.sqrt(scale)
         if random.random() < (_THIN_AS_BEFORE if thin else _BUSY_AGAIN):
@@ -208,6 +211,19 @@ def _some(cars: Cars, kept: Bools) -> Cars:
     names = (name for name in Cars.__dataclass_fields__ if name != "limits")
     columns = {name: one[kept] for name in names if (one := getattr(cars, name)) is not None}
     return Cars(**columns, limits=cars.limits.of(kept) if cars.limits else None)
+
+
+def _other_stays(cars: Cars, random: np.random.Generator) -> Cars:
+    """Else the network learns by heart which drivers of the record leave before they say."""
+    assert cars.stated_departure_step is not None
+    arrival, factor = cars.arrival_step, random.lognormal(0.0, _STAY_SPREAD, len(cars))
+    true, stated = (
+        arrival + factor * (steps - arrival)
+        for steps in (cars.departure_step, cars.stated_departure_step)
+    )
+    # No series may end before the episode does.
+    true = np.minimum(true, cars.departure_step.max(initial=0))
+    return replace(cars, departure_step=true, stated_departure_step=stated)
 
 
 def _by_hour(site: Site, series: Floats) -> Floats:
