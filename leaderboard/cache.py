@@ -15,7 +15,7 @@ from sunport.leaderboard.timing import Timing, pace_ms
 from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule, settle
 from sunport.support.array_files import write_arrays
-from sunport.support.digest import code_digest, digest
+from sunport.support.digest import code_digest, code_was_edited, digest
 from sunport.support.files import cache_folder
 from sunport.support.kept import keep, kept
 
@@ -71,7 +71,7 @@ class Cache:
 
     @cached_property
     def _pace_ms(self) -> float:
-        return float(np.mean([pace_ms() for _ in range(4)]))
+        return float(np.median([pace_ms() for _ in range(3)]))
 
     def get(self, policy: str, episode: Episode) -> Played | None:
         """The ledger audits and prices the schedule anew. A damaged entry counts as absent."""
@@ -85,6 +85,8 @@ class Cache:
             return None
 
     def put(self, policy: str, episode: Episode, played: Played) -> None:
+        if code_was_edited():
+            return
         figures = [played.gated_steps, played.decision_s, played.slack, played.deadline_guard]
         stays, car_kw = episode.cars.presence, played.schedule.car_kw
         arrays = {

@@ -30,7 +30,7 @@ from sunport.leaderboard.entrants import (
 from sunport.leaderboard.playing import Played, Results, maker, play
 from sunport.leaderboard.rows import GAP_START
 from sunport.leaderboard.timing import Timing, time_policy
-from sunport.model.episode import Episode
+from sunport.model.episode import Episode, forget_derived
 from sunport.support.errors import InputError, SunportError
 from sunport.support.parallel import Failure, attempt, connect, run_locally
 
@@ -201,6 +201,8 @@ def play_all(
 ) -> tuple[Results, dict[str, str]]:
     cache, tasks = Cache(scenario), list[_Task]()
     played: dict[tuple[str, int, Episode], Played] = {}
+    for episode in episodes:
+        forget_derived(episode)
     for entrant in entrants:
         for episode in episodes:
             if entrant.built_in and (known := cache.get(entrant.built_in, episode)):

@@ -1,14 +1,15 @@
 """How long a policy takes to decide, measured in the same way for every row.
 
 Scoring happens in workers, on clusters, in batches, or long ago in the cache. So times come from
-a second, short play: in this process, one row after another, on the same episodes.
+a second, short play: in this process, one row after another, on the same episodes. The cache
+keeps a built-in policy's, in units of `pace_ms`.
 """
 
 import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from timeit import timeit
+from timeit import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from sunport.model.episode import Episode
 from sunport.support.arrays import Floats, Floats32
 
 _TIMED_DAYS = 7
-_PACE_ROUNDS = 4000
+_PACE_ROUNDS = 1500
 # Windows counts processor time in ticks of 16 ms, which is hundreds of a rule's decisions.
 clock_s = _PACE_CLOCK = time.perf_counter if sys.platform == "win32" else time.process_time
 
@@ -39,7 +40,7 @@ def pace_ms() -> float:
     def task() -> None:
         np.minimum(values[np.argsort(-values)].cumsum(), 100.0)
 
-    return 1000 * timeit(task, timer=_PACE_CLOCK, number=_PACE_ROUNDS)
+    return 1000 * float(np.median(repeat(task, timer=_PACE_CLOCK, repeat=5, number=_PACE_ROUNDS)))
 
 
 def timed_episodes(episodes: Sequence[Episode], steps_per_day: int) -> list[Episode]:

@@ -8,11 +8,21 @@ import numpy as np
 from sunport.oracles.network_simplex import ROOT, cheapest_flows
 from sunport.oracles.problem import Problem, Solution
 
+# The simplex does not scale its numbers, so the small ones would be lost beside far larger ones.
+_WIDEST_RATIO = 1e6
+
 
 def is_a_flow(problem: Problem) -> bool:
     site = problem.site
     beyond = (problem.limits, problem.building_kw, problem.peak_prices, problem.deviation_per_kwh)
-    return all(part is None for part in (*beyond, site.battery, site.grid_ramp_kw))
+    if any(part is not None for part in (*beyond, site.battery, site.grid_ramp_kw)):
+        return False
+    mean_price = np.abs(problem.flow_prices()[0]).mean()
+    widest_kw = max(site.grid_limit_kw, site.export_limit_kw)
+    return bool(
+        site.unmet_penalty_per_kwh <= _WIDEST_RATIO * mean_price
+        and widest_kw <= _WIDEST_RATIO * site.port_kw
+    )
 
 
 def solve_as_flow(problem: Problem) -> Solution:

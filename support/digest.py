@@ -1,6 +1,8 @@
 """Hashes that change whenever the data or the code behind a result does."""
 
 import hashlib
+import sys
+import time
 from dataclasses import fields, is_dataclass
 from functools import cache
 from importlib.metadata import version
@@ -11,6 +13,7 @@ import numpy as np
 from pydantic import BaseModel
 
 _PACKAGE = Path(__file__).resolve().parent.parent
+_STARTED = time.time()
 
 ADDED = "added"
 """Marks a field that is newer than stored hashes. While it has its default, it changes none."""
@@ -64,3 +67,14 @@ def source_digest(*patterns: str) -> str:
     """SHA-256 of the package's files that match these patterns, such as `envs/*.py`."""
     files = [file for pattern in patterns for file in sorted(_PACKAGE.glob(pattern))]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def code_was_edited() -> bool:
+    """Whether a module in use has changed on disk, so that its hash is of other code."""
+    own = [module for name, module in sys.modules.copy().items() if name.startswith("sunport.")]
+    try:
+        changed = [Path(module.__file__).stat().st_mtime for module in own if module.__file__]
+    except OSError:
+        return True
+    now = time.time()
+    return any(_STARTED < when <= now for when in changed)

@@ -1,12 +1,16 @@
 """Arrays that are slow to make, kept in the cache folder under a hash of all they depend on."""
 
+import zlib
 from contextlib import suppress
+from io import BytesIO
 from pathlib import Path
 
-from sunport.support.array_files import open_arrays, write_arrays
+import numpy as np
+
 from sunport.support.arrays import Arrays
+from sunport.support.digest import code_was_edited
 from sunport.support.errors import InputError
-from sunport.support.files import cache_folder
+from sunport.support.files import cache_folder, write_atomically
 
 MOST_KEPT_BYTES = 300_000_000
 
@@ -15,21 +19,34 @@ def _path(key: str) -> Path:
     return cache_folder() / "kept" / f"{key}.npz"
 
 
+def _checksum(content: bytes) -> bytes:
+    """It ends each entry, since a zip's own checksums leave out its headers."""
+    return zlib.crc32(content, 1).to_bytes(4)
+
+
 def kept(key: str) -> Arrays | None:
     """New copies of the arrays. A damaged entry counts as absent."""
-    with suppress(InputError), open_arrays(_path(key)) as arrays:
-        with suppress(OSError):
-            _path(key).touch()
+    try:
+        entry = _path(key).read_bytes()
+    except OSError:
+        return None
+    content = entry[:-4]
+    if _checksum(content) != entry[-4:]:
+        return None
+    with suppress(OSError):
+        _path(key).touch()
+    with np.load(BytesIO(content), allow_pickle=False) as arrays:
         return dict(arrays)
-    return None
 
 
 def keep(key: str, arrays: Arrays) -> None:
     """Those unused for the longest make room. A cache that cannot be written only costs time."""
-    if sum(array.nbytes for array in arrays.values()) > MOST_KEPT_BYTES / 3:
+    if sum(array.nbytes for array in arrays.values()) > MOST_KEPT_BYTES / 3 or code_was_edited():
         return
+    archive = BytesIO()
+    np.savez(archive, allow_pickle=False, **arrays)
     with suppress(InputError, OSError):
-        write_arrays(_path(key), arrays)
+        write_atomically(_path(key), archive.getvalue() + _checksum(archive.getvalue()))
         entries = [(file.stat(), file) for file in _path(key).parent.glob("*.npz")]
         total_bytes = 0
         for status, file in sorted(entries, key=lambda entry: -entry[0].st_mtime):

@@ -55,6 +55,13 @@ def test_whole_days_full_of_ties_end_at_the_optimum():
         assert solve_as_flow(problem).objective == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize("keys", [{"unmet_penalty_per_kwh": 1e9}, {"export_limit_kw": 1e15}])
+def test_numbers_too_far_apart_are_left_to_highs(keys):
+    episode = episode_of([(0, 2, 9)], [0.3, 0.1])
+    assert is_a_flow(Problem.of_episode(hourly_site(), episode))
+    assert not is_a_flow(Problem.of_episode(hourly_site(**keys), episode))
+
+
 @pytest.mark.parametrize("case", [random_case, real_case])
 def test_what_is_taken_for_a_flow_is_one(case):
     problems = [Problem.of_episode(*case(seed)[:2]) for seed in range(40)]

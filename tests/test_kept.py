@@ -91,6 +91,38 @@ def test_a_change_in_place_reaches_its_own_environment_and_no_other_load(own):
     assert cost(load_scenario(own)) == before > 0
 
 
+def test_what_was_derived_before_a_change_in_place_is_not_kept(own):
+    def figures(scenario):
+        env = gym.make("sunport/Station-v0", scenario=scenario)
+        env.reset(options={"day": "2023-05-01"})
+        board = evaluate(scenario, ["fcfs"], workers=1)
+        return sum(env.step([1.0])[4]["cost"] for _ in range(30)), board.rows[0].objective
+
+    scenario = load_scenario(own)
+    sunny = figures(scenario)
+    for episode in scenario.episodes():
+        episode.pv_kw[:] = 0
+    assert figures(scenario) == pytest.approx(figures(load_scenario(own, {"site.pv_kwp": 0})))
+    assert figures(scenario) > sunny
+
+
+def test_nothing_is_kept_once_the_code_has_changed_on_disk(own, folder, tmp_path, monkeypatch):
+    edited = tmp_path / "edited.py"
+    edited.touch()
+    monkeypatch.setattr(cache, "__file__", str(edited))
+    evaluate(own, ["llf"], workers=1)
+    assert not list(folder.parent.rglob("*.npz"))
+
+
+def test_no_flipped_bit_goes_unnoticed(folder):
+    kept.keep("a", {"numbers": np.arange(3.0)})
+    assert kept.kept("a")["numbers"].tolist() == [0, 1, 2]
+    whole = (folder / "a.npz").read_bytes()
+    for at, byte in enumerate(whole):
+        (folder / "a.npz").write_bytes(whole[:at] + bytes([byte ^ 1 << at % 8]) + whole[at + 1 :])
+        assert kept.kept("a") is None
+
+
 def test_other_code_does_not_meet_old_entries(own, folder, monkeypatch):
     load_scenario(own)
     monkeypatch.setattr(cache, "code_digest", lambda *_: "another release")

@@ -52,8 +52,9 @@ def _prefetch_rows(state: Struct, signals: Floats, features: Floats32) -> None:
     """The tables are larger than a core's cache, and each environment is elsewhere in them."""
     row = state.signal_row + state.step
     prefetch(signals[row], 1)
-    prefetch(features[row + 1], 4)
-    prefetch(features[state.calendar_row + state.step + 1], 1)
+    last = len(features) - 1
+    prefetch(features[min(row + 1, last)], 4)
+    prefetch(features[min(state.calendar_row + state.step + 1, last)], 1)
 
 
 @compiled
