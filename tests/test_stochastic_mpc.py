@@ -45,6 +45,18 @@ def test_it_follows_the_last_days():
     assert first_kw(deaf, history, *quiet) == pytest.approx(8)
 
 
+def test_it_plans_for_a_car_that_overstays():
+    def overstayer(number):
+        episode = episode_of([(0, 3, 15)], [0.1, 0.1, 0.1], day=number)
+        return replace(episode, cars=replace(episode.cars, stated_departure_step=np.array([1.0])))
+
+    today = overstayer(21)
+    scenario = scenario_of(SITE, today, history=[overstayer(number) for number in range(3)])
+    # It said half an hour and stays three, each of which gives it a third of its 15 kWh.
+    schedule = roll_out(StochasticMPC(replan_hours=2), scenario, [today])[0].schedule
+    assert schedule.car_kw.toarray()[0] == pytest.approx([10, 10, 10])
+
+
 class TellsOfRecent(Policy):
     def start(self, briefing):
         self.days = [one.start.day for one in briefing.recent]

@@ -16,7 +16,6 @@ from sunport.oracles.mpc.fleet import Fleet
 from sunport.support.arrays import Floats, Ints
 
 _STAY_GROUP_EDGES_HOURS = np.array([1.5, 3.0, 5.0, 7.5, 9.5])
-_STATED_STAY_GROUPS = 8
 # A past day is like today if its arrivals so far differ by about this many standard deviations
 # of a Poisson count.
 _LIKENESS_WIDTH = 1.5
@@ -184,7 +183,7 @@ def _in_steps(fleet: Fleet, later_hours: float, now_hour: float, step_hours: flo
 class StayOdds:
     """The chance that a car is still there, from past drivers who stated a similar stay."""
 
-    def __init__(self, history: Sequence[Episode]) -> None:
+    def __init__(self, history: Sequence[Episode], groups: int) -> None:
         stays = [
             np.array([cars.stated_departure_step, cars.departure_step]) - cars.arrival_step
             for cars in (episode.cars for episode in history)
@@ -192,10 +191,10 @@ class StayOdds:
         ]
         stated, true = np.hstack([np.zeros((2, 0)), *stays])
         self.known = len(stated) > 0
-        quantiles = np.arange(1, _STATED_STAY_GROUPS) / _STATED_STAY_GROUPS
+        quantiles = np.arange(1, groups) / groups
         self._edges = np.quantile(stated, quantiles) if self.known else quantiles
         group = np.searchsorted(self._edges, stated)
-        self._true = [np.sort(true[group == index]) for index in range(_STATED_STAY_GROUPS)]
+        self._true = [np.sort(true[group == index]) for index in range(groups)]
 
     def still_there(self, stated_steps: float, parked_steps: float, ahead: Floats) -> Floats:
         """Given that the car is here now, the chance that it is `ahead` steps from now."""

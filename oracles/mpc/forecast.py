@@ -48,6 +48,10 @@ class ForecastMPC(MPC):
         ```
     """
 
+    # Of stated departures: into how many groups past stays are sorted, how much the chance of
+    # having left weighs, and for how long after the stated time a car is planned for.
+    _stay_groups, _leaving_weight, _overstay_hours = 8, 1.0, 0.0
+
     def __init__(self, delay_share: float = 0.02, replan_hours: float = 1.0) -> None:
         super().__init__(replan_hours)
         self.delay_share = delay_share
@@ -55,7 +59,7 @@ class ForecastMPC(MPC):
     def start(self, briefing: Briefing) -> None:
         super().start(briefing)
         self._arrivals = ExpectedArrivals(briefing.site, briefing.history)
-        self._odds = StayOdds(briefing.history)
+        self._odds = StayOdds(briefing.history, self._stay_groups)
         self._later_days: LaterDays | None = None
         self._weekday, self._cars_seen, self._cars_before_today = -1, 0, 0
 
@@ -72,7 +76,11 @@ class ForecastMPC(MPC):
     def _with(self, view: View, waiting: Ints, expected: Fleet) -> Problem:
         if self._is_hurried(view):
             expected = expected.times(_BUSIER)
-        problem = problem_of(view, plugged_in(view, waiting).joined(expected))
+        here = plugged_in(view, waiting)
+        if view.departures_are_stated and self._odds.known:
+            overstay_steps = self._overstay_hours * view.site.steps_per_hour
+            here = here._replace(departure=here.departure + overstay_steps)
+        problem = problem_of(view, here.joined(expected))
         if view.site.demand_charge_per_kw:
             self._later_days = self._later_days or LaterDays(view, self._arrivals)
             problem = replace(problem, peak_prices=self._later_days.peak_prices(view))
@@ -97,9 +105,10 @@ class ForecastMPC(MPC):
             doubt = _DOUBT * site.unmet_penalty_per_kwh * site.charge_efficiency
             surcharge += doubt * (stays.car >= len(waiting))
         if view.departures_are_stated and self._odds.known:
+            per_kwh = self._leaving_weight * site.unmet_penalty_per_kwh * site.charge_efficiency
             for index, car in enumerate(waiting):
                 own, parked = stays.car == index, view.steps_parked[car]
                 stated = parked + view.steps_to_departure[car]
                 there = self._odds.still_there(stated, parked, stays.step[own] + 0.5)
-                surcharge[own] += site.unmet_penalty_per_kwh * site.charge_efficiency * (1 - there)
+                surcharge[own] += per_kwh * (1 - there)
         return surcharge

@@ -31,6 +31,9 @@ class StochasticMPC(ForecastMPC):
         >>> cautious = StochasticMPC(futures=5)
     """
 
+    # Chosen on the validation days of `workplace-uncertain`.
+    _stay_groups, _leaving_weight, _overstay_hours = 16, 2.0, 1.0
+
     def __init__(
         self,
         futures: int = 3,
