@@ -11,6 +11,7 @@ from typing import Any
 from sunport import __version__
 from sunport.cli import download, evaluate, export, inspect, plan, reproduce, train
 from sunport.cli.streams import allow_any_character
+from sunport.support.collector import collector_slowed
 from sunport.support.errors import InputError, SunportError
 
 
@@ -84,7 +85,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     args.typed = typed
     hook, sys.unraisablehook = sys.unraisablehook, _interrupt_again
     try:
-        download.run_with_data(lambda: args.run(args))
+        with collector_slowed():
+            download.run_with_data(lambda: args.run(args))
     except SunportError as error:
         print(f"sunport: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

@@ -55,7 +55,7 @@ class Cache:
             if policy == OPTIMAL
             else [code_digest(_POLICY_CODE, _LIBRARIES), self._briefing]
         )
-        key = digest([policy, self._site_digest, self._digest(episode), *context])
+        key = digest(" ".join([policy, self._site_digest, self._digest(episode), *context]))
         return cache_folder() / "schedules" / f"{key}.npz"
 
     def timing(
@@ -71,7 +71,7 @@ class Cache:
 
     @cached_property
     def _pace_ms(self) -> float:
-        return float(np.median([pace_ms() for _ in range(3)]))
+        return pace_ms()
 
     def get(self, policy: str, episode: Episode) -> Played | None:
         """The ledger audits and prices the schedule anew. A damaged entry counts as absent."""

@@ -71,17 +71,18 @@ def shaded_table(table: pd.DataFrame, look: Mapping[str, Look], label: str) -> F
         values, cmap="RdBu_r" if signed else "Oranges", norm=norm, edgecolor="white", linewidth=0.5
     )
     if columns <= _MOST_NUMBERED:
+        depth = abs(2 * norm(values) - 1) if signed else norm(values)
         for (line, column), value in np.ndenumerate(values):
-            depth = abs(2 * norm(value) - 1) if signed else norm(value)
             decimals = 0 if abs(value) >= 99.95 else 1 if most >= 10 else 2
             axes.text(
                 column + 0.5,
                 line + 0.5,
                 f"{round(value, decimals) + 0.0:,.{decimals}f}",
-                color="white" if depth > 0.65 else "black",
+                color="white" if depth[line, column] > 0.65 else "black",
                 ha="center",
                 va="center",
                 fontsize=8.5,
+                in_layout=False,
             )
     ticks = np.arange(columns)[:: columns // 27 + 1]
     axes.set_xticks(

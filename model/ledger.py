@@ -10,7 +10,7 @@ from sunport.model.episode import Episode
 from sunport.model.meter import bill, building_bill
 from sunport.model.site import Site
 from sunport.model.wiring import whole_amps, wiring_of
-from sunport.support.arrays import Floats
+from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
 from sunport.support.text import counted, html_facts
 
@@ -59,9 +59,9 @@ class Schedule:
         """
         from scipy.sparse import csr_array  # slow to import, and no environment needs it
 
-        pairs = episode.cars.presence
+        rows = car_kw, episode.cars.presence.step, _first_pairs(episode)
         shape = (len(episode.cars), episode.n_steps)
-        return cls(csr_array((car_kw, (pairs.car, pairs.step)), shape=shape), battery_kw)
+        return cls(csr_array(rows, shape=shape, copy=True), battery_kw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,9 +204,21 @@ def settle(site: Site, episode: Episode, schedule: Schedule) -> Ledger:
     )
 
 
+def _first_pairs(episode: Episode) -> Ints:
+    """Where each car's pairs start in `episode.cars.presence`, and where the last one's end."""
+    return np.searchsorted(episode.cars.presence.car, np.arange(len(episode.cars) + 1))
+
+
 def _within_stays(site: Site, episode: Episode, schedule: Schedule) -> Floats:
     """The power of each pair in `episode.cars.presence`. There must be none outside them."""
-    stays = episode.cars.presence
+    stays, stored = episode.cars.presence, schedule.car_kw
+    # As `from_stays` leaves it, it needs none of the slow indexing.
+    if (
+        getattr(stored, "format", None) == "csr"
+        and np.array_equal(stored.indices, stays.step)
+        and np.array_equal(stored.indptr, _first_pairs(episode))
+    ):
+        return np.asarray(stored.data, np.float64)
     car_kw = schedule.car_kw[stays.car, stays.step] if len(stays.car) else np.zeros(0)
     outside = schedule.car_kw - Schedule.from_stays(episode, car_kw, schedule.battery_kw).car_kw
     _require(np.abs(outside.data), site.port_kw, "a port's power or a car's stay")

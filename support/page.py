@@ -42,7 +42,13 @@ class Picture(Figure):
 def embed(figure: Figure) -> str:
     """Return the figure as a data URI for an `img` element."""
     image = BytesIO()
-    figure.savefig(image, format="png", dpi=130)
+    # Left to itself, savefig draws the figure twice: once for its layout.
+    figure.set_dpi(130)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with mpl.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+        figure.savefig(image, format="png", dpi="figure")
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
 
