@@ -85,6 +85,7 @@ class Install:
 
 
 def _first_step(install: Install, _round: int) -> Figures:
+    """A plain station with `site` actions. Other sites and actions compile more of the kernel."""
     for scenario in ("demo", "workplace"):
         install.python("-c", "import sunport.envs")  # an installer would compile the bytecode
         install.forget()
@@ -107,7 +108,8 @@ def _leaderboard(install: Install, round_: int) -> Figures:
         short = ("--set", "total_steps=11000", "--set", "validations=1", "--set", f"seed={round_}")
         install.seconds("train.py", "--config", config, *short, "--out", f"new{round_}/{config}")
     if round_ == 0:
-        yield "Leaderboard with an empty cache, s", install.seconds("evaluate.py", "--workers", "1")
+        install.forget()
+        yield "Leaderboard, the first time, s", install.seconds("evaluate.py", "--workers", "1")
     (install.folder / f"new{round_}").rename(install.folder / "runs")
     yield "Leaderboard with cached baselines, s", install.seconds("evaluate.py", "--workers", "1")
     (install.folder / "runs").rename(install.folder / f"new{round_}")
@@ -134,10 +136,10 @@ PARTS: dict[str, tuple[Callable[[Install, int], Figures], int]] = {
 }
 
 
-def _compare(part: str, installs: list[Install]) -> None:
-    measure, rounds = PARTS[part]
+def _compare(part: str, installs: list[Install], rounds: int | None) -> None:
+    measure, usual_rounds = PARTS[part]
     figures: dict[str, list[list[float]]] = {}
-    for round_ in range(rounds):
+    for round_ in range(rounds or usual_rounds):
         for index, install in enumerate(installs):
             for name, value in measure(install, round_):
                 figures.setdefault(name, [[] for _ in installs])[index].append(value)
@@ -145,12 +147,15 @@ def _compare(part: str, installs: list[Install]) -> None:
         ours, *theirs = map(mean if "mean" in name else median, by_install)
         against = "".join(f"  against {one:10.3f}  {ours / one:.2f} x" for one in theirs)
         print(f"{name:58}{ours:10.3f}{against}", flush=True)
+        for values in by_install:
+            print(f"{'':4}each: {', '.join(f'{one:.4g}' for one in values)}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--against", metavar="COMMIT")
+    parser.add_argument("--rounds", type=int, help="by default 3, and 5 seeds of training")
     args = parser.parse_args()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
@@ -158,4 +163,4 @@ if __name__ == "__main__":
         commits = [None, args.against] if args.against else [None]
         both = [Install(Path(scratch, str(index)), one) for index, one in enumerate(commits)]
         for name in args.only:
-            _compare(name, both)
+            _compare(name, both, args.rounds)
