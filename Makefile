@@ -22,7 +22,7 @@ demo: setup
 	$(BIN)/python train.py --config sac.yaml
 	$(BIN)/python evaluate.py
 
-# Makes the weights of the policy `pretrained` anew.
+# Makes the weights of the policy `pretrained` anew. No run is overwritten, so move older ones away.
 pretrained: setup
 	$(BIN)/sunport train --config backprop.yaml --scenario workplace --out runs/pretrained-workplace
 	$(BIN)/sunport train --config backprop.yaml --scenario workplace-uncertain \

@@ -240,7 +240,9 @@ class _Training:
         self._report()
 
     def _best_objective(self) -> float | None:
-        return min((point.validation_objective for point in self.record.curve), default=None)
+        """That of the weights which the run keeps."""
+        curve = self.record.curve[-1:] if self.config.keeps_last_weights else self.record.curve
+        return min((point.validation_objective for point in curve), default=None)
 
     def _report(self, just_saved: bool = False) -> None:
         steps = self.learner.steps, self.learner.total_steps

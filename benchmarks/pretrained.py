@@ -10,6 +10,8 @@ if __name__ == "__main__":
     for run in map(load_run, sys.argv[1:]):
         if run.config.algorithm != "backprop" or not run.record.finished:
             raise SystemExit(f"{run.folder} is not a finished run of backprop.")
+        if run.record.overrides:
+            raise SystemExit(f"{run.folder} was trained on a changed scenario.")
         cars = load_scenario(run.config.scenario).episodes()[0].cars
         stated = cars.stated_departure_step is not None
         print(ship(run.weights, stated, run.record.train_days, run.record.validation_days))

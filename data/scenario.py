@@ -18,7 +18,7 @@ from sunport.data.generators import (
 )
 from sunport.data.scenario_settings import Kind, ScenarioSettings, scenario_keys
 from sunport.data.splits import build_episodes
-from sunport.model.demand import Demand
+from sunport.model.demand import Demand, daily_demands
 from sunport.model.episode import Episode
 from sunport.model.parts import Parts, in_words, parts_of
 from sunport.model.site import Site
@@ -142,8 +142,8 @@ class Scenario:
 
     @cached_property
     def demands(self) -> tuple[Demand, ...]:
-        """Each episode's start and demand, by date."""
-        return self._demands or tuple(map(Demand.of, self.episodes()))
+        """Each day's start and demand, by date."""
+        return self._demands or tuple(daily_demands(self.site, self.episodes()))
 
     @cached_property
     def price_scale(self) -> float:
@@ -208,6 +208,14 @@ def origin_of(scenario: Scenario) -> str | dict[str, Any] | None:
     if recipe.source is None:
         return changes.recorded(recipe.values)
     return recipe.name if recipe.source.parent == SHIPPED / "scenarios" else str(recipe.source)
+
+
+def with_logged_times(scenario: Scenario) -> Scenario:
+    """The scenario as it is before `whole_steps` rounds its arrivals."""
+    recipe = scenario._recipe
+    if recipe and (recipe.values | recipe.overrides).get("whole_steps"):
+        return load_scenario(scenario, {"whole_steps": False})
+    return scenario
 
 
 def has_a_shipped_name_only(scenario: Scenario) -> bool:

@@ -22,7 +22,7 @@ class Briefing:
         site: The limits, the battery and the objective.
         history: Past episodes to learn from. It never holds the episode itself.
         random: A generator seeded by the episode's date, so that scores repeat.
-        recent: The `start` and `demand_kwh` of each episode of the two weeks before, in any split.
+        recent: The `start` and `demand_kwh` of each day of the two weeks before, in any split.
 
     Example:
         ```python

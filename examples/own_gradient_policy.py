@@ -15,12 +15,12 @@ from sunport.leaderboard import evaluate
 
 def powers_kw(weights, view, xp):
     """Charge if the stay has too few cheaper hours, or if the site is busy. `xp` is a numpy."""
-    site, price = view.site, view.import_price_per_kwh[:48]
-    staying = xp.arange(48) < view.steps_to_departure[:, None]
+    site, price = view.site, view.import_price_per_kwh[: 12 * view.site.steps_per_hour]
+    staying = xp.arange(len(price)) < view.steps_to_departure[:, None]
     cheaper_hours = (staying & (price < price[0])).sum(axis=1) * site.step_hours
     need_hours = view.remaining_kwh / site.port_kw
     spare_steps = view.steps_to_departure - 1 - need_hours / site.step_hours
-    busy, saving = view.remaining_kwh.sum() / site.grid_limit_kw, 20 * (price[0] - price[:32].min())
+    busy, saving = view.remaining_kwh.sum() / site.grid_limit_kw, 20 * (price[0] - price.min())
     shared = xp.asarray([busy, -saving, view.generation_kw[0] / 20, view.local_hour / 6 - 2, 1])
     wish = weights[0] * (need_hours - cheaper_hours) - weights[1] * spare_steps * site.step_hours
     wanted_kw = view.due_kw * (1 + xp.tanh(wish + weights[2:] @ shared)) / 2

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from sunport.agents import rules, storage_rules
 from sunport.agents.backprop import pretrained
 from sunport.agents.run_folder import day_marks
-from sunport.data.scenario import Scenario
+from sunport.data.scenario import Scenario, with_logged_times
 from sunport.envs.policy import Policy
 from sunport.model.episode import Episode
 from sunport.oracles.mpc.forecast import ForecastMPC
@@ -67,8 +67,12 @@ def flags_of(name: str, scenario: Scenario, episodes: Sequence[Episode]) -> list
     if name != "pretrained":
         return []
     stated = scenario.episodes()[0].cars.stated_departure_step is not None
-    marks = [day_marks(episode, scenario.site.step_minutes) for episode in episodes]
+    logged = {episode.name: episode for episode in with_logged_times(scenario).episodes()}
+    marks = [day_marks(logged.get(one.name, one), scenario.site.step_minutes) for one in episodes]
     counts = {
         use: sum(pretrained.has_seen(use, stated, one) for one in marks) for use in pretrained.USES
     }
-    return [f"{use} {n} of the {len(marks)} episodes scored" for use, n in counts.items() if n]
+    flags = [f"{use} {n} of the {len(marks)} episodes scored" for use, n in counts.items() if n]
+    if not scenario.history:
+        flags.append("has no past days to learn from, so it keeps no room for later cars")
+    return flags

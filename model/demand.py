@@ -1,6 +1,6 @@
-"""How busy an episode was, which is all that a policy is told of the days before its own."""
+"""How busy each day was, which is all that a policy is told of the days before its episode."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -8,21 +8,29 @@ import numpy as np
 import pandas as pd
 
 from sunport.model.episode import Episode
+from sunport.model.site import Site
 
 _RECENT = timedelta(days=14, hours=12)
 _FEWEST_RECENT = 2
 
 
 class Demand(NamedTuple):
-    """An episode's start on the site's clock, and what its cars were owed."""
+    """A day's start on the site's clock, and what its cars were owed."""
 
     start: datetime
     demand_kwh: float
 
-    @classmethod
-    def of(cls, episode: Episode) -> "Demand":
-        start = pd.Timestamp(episode.start).tz_convert(episode.timezone)
-        return cls(start, float(episode.cars.demand_kwh.sum()))
+
+def daily_demands(site: Site, episodes: Iterable[Episode]) -> Iterator[Demand]:
+    """By day, so that episodes of different lengths can be compared."""
+    steps_per_day = 24 * site.steps_per_hour
+    for episode in episodes:
+        start = pd.Timestamp(episode.start).tz_convert(episode.timezone).to_pydatetime()
+        days = max(round(episode.period_steps / steps_per_day), 1)
+        day_of_car = np.minimum(episode.cars.arrival_step // steps_per_day, days - 1)
+        for day in range(days):
+            demand_kwh = episode.cars.demand_kwh[day_of_car == day].sum()
+            yield Demand(start + timedelta(days=day), float(demand_kwh))
 
 
 def recent(demands: Iterable[Demand], episode: Episode) -> tuple[Demand, ...]:
@@ -30,11 +38,11 @@ def recent(demands: Iterable[Demand], episode: Episode) -> tuple[Demand, ...]:
     return tuple(one for one in demands if episode.start - _RECENT < one.start < episode.start)
 
 
-def demand_level(history: Sequence[Episode], recent: Sequence[Demand]) -> float:
-    """The recent episodes' median demand over the history's. Weekends say little, and are out."""
+def demand_level(site: Site, history: Sequence[Episode], recent: Sequence[Demand]) -> float:
+    """The recent days' median demand over the history's. Weekends say little, and are out."""
     usual_kwh, recent_kwh = (
-        [one.demand_kwh for one in episodes if one.start.weekday() < 5]
-        for episodes in (map(Demand.of, history), recent)
+        [one.demand_kwh for one in days if one.start.weekday() < 5]
+        for days in (daily_demands(site, history), recent)
     )
     if len(recent_kwh) < _FEWEST_RECENT or not usual_kwh or not np.median(usual_kwh):
         return 1.0

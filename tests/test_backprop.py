@@ -16,13 +16,14 @@ from sunport.agents.backprop.outlook import Clock, Usual, outlook
 from sunport.agents.backprop.policy import BackpropPolicy
 from sunport.agents.backprop.pretrained import Pretrained
 from sunport.agents.config import load_config
+from sunport.agents.run_folder import day_marks
 from sunport.agents.training import check_trainable, continue_run, create_run
 from sunport.data import load_scenario
 from sunport.envs.differentiable import objectives
 from sunport.envs.rollout import roll_out
 from sunport.leaderboard import evaluate
 from sunport.leaderboard.baselines import flags_of, usual_baselines
-from sunport.model.demand import Demand
+from sunport.model.demand import Demand, daily_demands
 
 TEN_DAYS = {"last_day": "2023-05-10"}
 
@@ -72,7 +73,9 @@ def test_the_network_plays_in_training_as_it_does_in_the_environment(name, overr
     days = TrainingDays(scenario, load_config("backprop"))
     # The weeks before had half the median demand.
     weekdays_kwh = [
-        one.demand_kwh for one in map(Demand.of, scenario.history) if one.start.weekday() < 5
+        one.demand_kwh
+        for one in daily_demands(scenario.site, scenario.history)
+        if one.start.weekday() < 5
     ]
     monday = datetime(2023, 5, 22, tzinfo=UTC)
     before = [Demand(monday + n * week / 7, np.median(weekdays_kwh) / 2) for n in range(4)]
@@ -193,6 +196,30 @@ def test_pretrained_is_flagged_on_the_days_that_it_has_seen(workplace):
         "validation": ["chosen on 4 of the 4 episodes scored"],
         "test": [],
     }
+
+
+def test_rounded_arrivals_do_not_hide_the_days_that_pretrained_has_seen(monkeypatch):
+    logged = load_scenario("demo", TEN_DAYS)
+    seen = day_marks(logged.episodes()[0], logged.site.step_minutes)
+    monkeypatch.setattr(
+        "sunport.agents.backprop.pretrained.has_seen",
+        lambda use, _, marks: use == "trained on" and marks == seen,
+    )
+    rounded = load_scenario(logged, {"whole_steps": True})
+    flags = flags_of("pretrained", rounded, rounded.episodes()[:4])
+    assert flags == ["trained on 1 of the 4 episodes scored"]
+
+
+def test_pretrained_is_flagged_without_past_days():
+    scenario = replace(load_scenario("demo", TEN_DAYS), history=())
+    (flag,) = flags_of("pretrained", scenario, scenario.episodes("test"))
+    assert "no past days" in flag
+
+
+def test_no_network_starts_a_tapering_car_too_late():
+    roomy = load_scenario("demo", TEN_DAYS | {"cars.taper_soc": 0.5, "site.grid_limit_kw": 1000})
+    board = evaluate(roomy, {"any": BackpropPolicy(any_weights())}, workers=1)
+    assert board["any"].unmet_kwh < 0.5
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ from sunport import InputError
 from sunport.envs import Policy
 from sunport.envs.rollout import roll_out
 from sunport.leaderboard import evaluate
+from sunport.model.demand import daily_demands, demand_level
 from sunport.oracles import ForecastMPC, StochasticMPC
 
 # A car needs 5 kWh in two half-hours, of which the second is cheaper and fits just that.
@@ -74,6 +75,15 @@ def test_recent_days_are_the_two_weeks_before_in_any_split():
     # A worker, which gets only its own episodes, is told the same: 14 days of 5 kWh.
     row = evaluate(scenario, {"row": TellsOfRecent}, workers=1)["row"]
     assert row.unmet_kwh == pytest.approx(4 * (5 - 0.7))
+
+
+def test_the_level_of_demand_does_not_depend_on_the_length_of_episodes():
+    """A week with 2, 3 and 4 kWh on its first days and none on two, against days of 5 kWh."""
+    cars = [(48 * number + 1, 48 * number + 5, number + 2) for number in range(3)]
+    week = replace(episode_of(cars, np.ones(7 * 48), day=7), period_steps=7 * 48)
+    days = list(daily_demands(SITE, [week]))
+    assert [one.demand_kwh for one in days] == [2, 3, 4, 0, 0, 0, 0]
+    assert demand_level(SITE, [day(0), day(1)], days) == pytest.approx(2 / 5)
 
 
 @pytest.mark.parametrize("keys", [{"futures": 0}, {"futures": 1.5}, {"follow_share": 2}])

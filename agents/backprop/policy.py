@@ -38,7 +38,8 @@ class BackpropPolicy(Policy):
 
     def start(self, briefing: Briefing) -> None:
         self._usual, self._fading = _usual(briefing.site, briefing.history), fading(briefing.site)
-        self._level = np.clip(demand_level(briefing.history, briefing.recent), *LEVELS)
+        level = demand_level(briefing.site, briefing.history, briefing.recent)
+        self._level = np.clip(level, *LEVELS)
         # Today's, and the usual.
         self._arrived = np.zeros((2, 1, len(self._fading)))
         self._network, self._cars_seen = Network(self._weights), 0
@@ -56,7 +57,11 @@ class BackpropPolicy(Policy):
         clock = view.local_hour, view.weekday, view.arrival_steps_left, view.steps_left
         series = view.import_price_per_kwh[None], view.generation_kw[None], view.base_load_kw[None]
         seen = outlook(self._usual, Clock(*np.array(clock)[:, None]), series, later, *self._arrived)
-        return self._network.decide(view, Outlook(*(one[0] for one in seen)))
+        command = self._network.decide(view, Outlook(*(one[0] for one in seen)))
+        if view.details is None:
+            return command
+        # The network's own floor knows no taper, and would start such cars too late.
+        return command._replace(car_kw=np.maximum(command.car_kw, view.details.must_kw))
 
     def _usually(self, view: View) -> tuple[float, Floats]:
         """Worked out for a day ahead at once, and again if the clock changes."""

@@ -76,6 +76,4 @@ class Pretrained(Policy):
             arrays = _shipped(view.departures_are_stated)
             self._policy = BackpropPolicy({key: arrays[key] for key in arrays if key not in USES})
             self._policy.start(self._briefing)
-        command = self._policy.act(view)
-        # It was trained on cars that do not taper, and would start those that do too late.
-        return command if details is None else Command(np.maximum(command.car_kw, details.must_kw))
+        return self._policy.act(view)

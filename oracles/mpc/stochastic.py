@@ -49,7 +49,8 @@ class StochasticMPC(ForecastMPC):
     def start(self, briefing: Briefing) -> None:
         super().start(briefing)
         self._prices: Floats | None = None
-        self._level = demand_level(briefing.history, briefing.recent) ** self.follow_share
+        level = demand_level(briefing.site, briefing.history, briefing.recent)
+        self._level = level**self.follow_share
 
     def _problem(self, view: View, waiting: Ints) -> Problem:
         stores = view.site.battery or (
