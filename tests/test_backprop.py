@@ -26,6 +26,7 @@ from sunport.leaderboard.baselines import flags_of, usual_baselines
 from sunport.model.demand import Demand, daily_demands
 
 TEN_DAYS = {"last_day": "2023-05-10"}
+NO_TAPER_OR_CIRCUITS = {"cars.taper_soc": None, "site.circuits": None}
 
 
 def any_weights():
@@ -59,7 +60,8 @@ def test_the_outlook_by_hand():
     ("name", "overrides"),
     [
         ("demo", {"forecasts": "past", "first_day": "2023-05-08", "last_day": "2023-05-17"}),
-        ("highway", {"site.circuits": None, "demand_charge_per_kw": 0.3, "step_minutes": 20}),
+        # Without taper, for which the policy adds a floor that training has not.
+        ("highway", NO_TAPER_OR_CIRCUITS | {"demand_charge_per_kw": 0.3, "step_minutes": 20}),
     ],
 )
 def test_the_network_plays_in_training_as_it_does_in_the_environment(name, overrides):
