@@ -30,14 +30,14 @@ stepped = time.time()
 gym.make("sunport/Station-v0", scenario=sys.argv[1])
 print(stepped, time.time() - stepped)
 """
-MPC = """
+DECISIONS = """
 from sunport.data import load_scenario
 from sunport.envs.rollout import roll_out
-from sunport.oracles import ForecastMPC
+from {module} import {policy}
 scenario = load_scenario("workplace")
 days = scenario.episodes("test")
-roll_out(ForecastMPC(), scenario, days[:1])
-played = roll_out(ForecastMPC(), scenario, days)
+roll_out({policy}(), scenario, days[:1])
+played = roll_out({policy}(), scenario, days)
 print(1000 * sum(one.decision_s for one in played) / sum(day.n_steps for day in days))
 print(-sum(one.total_reward for one in played))
 """
@@ -96,10 +96,15 @@ def _first_step(install: Install, _round: int) -> Figures:
         yield f"Second gym.make, {scenario}, s", second_s
 
 
-def _mpc(install: Install, _round: int) -> Figures:
-    step_ms, objective = map(float, install.python("-c", MPC).split())
-    yield "A step of mpc-forecast, ms", step_ms
-    yield "Its objective", objective
+def _decisions(install: Install, _round: int) -> Figures:
+    policies = {"mpc-forecast": ("sunport.oracles", "ForecastMPC")}
+    if (install.code / "agents/backprop").exists():
+        policies["pretrained"] = "sunport.agents.backprop.pretrained", "Pretrained"
+    for name, (module, policy) in policies.items():
+        code = DECISIONS.format(module=module, policy=policy)
+        step_ms, objective = map(float, install.python("-c", code).split())
+        yield f"A step of {name}, ms", step_ms
+        yield f"The objective of {name}", objective
 
 
 def _leaderboard(install: Install, round_: int) -> Figures:
@@ -130,7 +135,7 @@ def _training(install: Install, seed: int) -> Figures:
 
 PARTS: dict[str, tuple[Callable[[Install, int], Figures], int]] = {
     "first-step": (_first_step, 3),
-    "mpc": (_mpc, 3),
+    "decisions": (_decisions, 3),
     "leaderboard": (_leaderboard, 3),
     "training": (_training, 5),
 }
@@ -143,7 +148,8 @@ def _compare(part: str, installs: list[Install], rounds: int | None) -> None:
         for index, install in enumerate(installs):
             for name, value in measure(install, round_):
                 figures.setdefault(name, [[] for _ in installs])[index].append(value)
-    for name, by_install in figures.items():
+    for name, of_all in figures.items():
+        by_install = [values for values in of_all if values]
         ours, *theirs = map(mean if "mean" in name else median, by_install)
         against = "".join(f"  against {one:10.3f}  {ours / one:.2f} x" for one in theirs)
         print(f"{name:58}{ours:10.3f}{against}", flush=True)
