@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from sunport.agents.backprop.outlook import BLOCKS, CONTEXT_FEATURES, Outlook
 from sunport.envs.differentiable import Array, SlotView, battery_range_kw
@@ -72,10 +73,8 @@ class Network:
     ) -> None:
         self._weights, self._xp, self._fixed = weights, xp, fixed
         self._sharpness = xp.exp(weights["sharpness"])
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A module cannot be copied, and only a network in numpy ever is."""
-        return Network, (self._weights,)
+        # For single numbers.
+        self._min, self._max, self._where = xp.minimum, xp.maximum, xp.where
 
     def _layer(self, name: str, inputs: Array) -> Array:
         return inputs @ self._weights[name] + self._weights[f"{name}_bias"]
@@ -96,13 +95,13 @@ class Network:
         grid_kw, cars = site.grid_limit_kw, self._cars(view, outlook)
         stored = (view.stored_kwh - site.battery.final_kwh) / grid_kw if site.battery else 0.0
         peak = view.peak_kw / grid_kw
-        owed, waiting = cars.top @ cars.need_hours, cars.top.sum()
+        owed, waiting = cars.top.dot(cars.need_hours), cars.top.sum()
         now = xp.asarray([owed / 6, waiting / 3, outlook.price[0], stored, peak])
         context = self._silu(self._layer("context", xp.concatenate([outlook.context, now])))
         context = self._layer("context2", context)
         limit = 1.0
         if site.demand_charge_per_kw:
-            limit = xp.maximum(peak, self._sigmoid(self._layer("limit", context)[0]))
+            limit = self._max(peak, self._sigmoid(self._layer("limit", context)[0]))
         capacity = xp.maximum(limit + outlook.own, 0.0)
         # Own power is the cheaper kind, but where import is paid for.
         paid = outlook.price < 0
@@ -110,7 +109,7 @@ class Network:
         blocks, price = self._price_blocks(cars, outlook, capacity, cheap, context)
 
         cheaper = self._sigmoid((price[0] + _MARGINS - price[1:, None]) * 20 * self._sharpness[-2])
-        short_hours = cars.need_in_sight[:, None] - cars.there_hours[:, 1:] @ cheaper
+        short_hours = cars.need_in_sight[:, None] - cars.there_hours[:, 1:].dot(cheaper)
         wanted = self._positive(short_hours[:, ::2]) * (cars.top / site.step_hours)[:, None]
         asks = xp.concatenate([xp.minimum(wanted, cars.due[:, None]).sum(0), cars.due.sum()[None]])
         whole = xp.concatenate(
@@ -129,18 +128,18 @@ class Network:
         lowest, highest = (kw / grid_kw for kw in battery_range_kw(xp, site, view.stored_kwh))
         supply, allowed = view.supply_kw / grid_kw, capacity[0]
         if site.demand_charge_per_kw:
-            allowed = xp.minimum(allowed + 0.1 * self._positive(heads[8] + 0.01), supply)
+            allowed = self._min(allowed + 0.1 * self._positive(heads[8] + 0.01), supply)
         later_hours = self._positive(cars.left_hours - site.step_hours)
         must = self._positive(cars.need_hours - later_hours) * cars.top / site.step_hours
         floor = xp.minimum(must, cars.due)
-        floor *= xp.minimum((supply - lowest) / xp.maximum(floor.sum(), _TINY), 1.0)
+        floor *= self._min((supply - lowest) / self._max(floor.sum(), _TINY), 1.0)
         span, floors = cars.due - floor, floor.sum()
         # Stretched a little, so that none and all can be reached.
-        at_its_price, for_free = (1.04 * self._sigmoid(eagerness) - 0.02) @ span
-        of_cheap = xp.where(paid[0], at_its_price, for_free)
-        of_dear = xp.where(paid[0], for_free, at_its_price)
-        total = xp.maximum(xp.minimum(of_cheap, cheap[0] - floors), of_dear)
-        total = self._positive(xp.minimum(total, xp.minimum(allowed - lowest - floors, span.sum())))
+        at_its_price, for_free = (1.04 * self._sigmoid(eagerness) - 0.02).dot(span)
+        of_cheap = self._where(paid[0], at_its_price, for_free)
+        of_dear = self._where(paid[0], for_free, at_its_price)
+        total = self._max(self._min(of_cheap, cheap[0] - floors), of_dear)
+        total = self._positive(self._min(total, self._min(allowed - lowest - floors, span.sum())))
         power = xp.minimum(self._positive(floor + self._share(total, span, priority)), cars.due)
         if not site.battery:
             return Command(power * grid_kw)
@@ -149,7 +148,7 @@ class Network:
         aim_kwh = site.battery.min_kwh + usable_kwh * self._sigmoid(2 * heads[9] + 1)
         covering = self._sigmoid(4 * heads[10] - 2) * (outlook.own[0] - power.sum())
         wish = (aim_kwh - view.stored_kwh) / grid_kw + covering
-        battery = xp.maximum(xp.minimum(wish, xp.minimum(highest, allowed - power.sum())), lowest)
+        battery = self._max(self._min(wish, self._min(highest, allowed - power.sum())), lowest)
         return Command(power * grid_kw, battery * grid_kw)
 
     def _cars(self, view: View | SlotView, outlook: Outlook) -> _Cars:
@@ -179,22 +178,22 @@ class Network:
         per_hour, supply = 1 / xp.maximum(hours, 1 / 60), capacity * hours
         need, there = cars.need_hours[:, None], cars.there_hours
         after_hours = xp.maximum(cars.left_hours[:, None] - outlook.start_hours - hours, 0.0)
-        slack = supply @ _UP_TO - cars.top @ self._positive(need - after_hours)
+        slack = supply.dot(_UP_TO) - cars.top.dot(self._positive(need - after_hours))
         evenly = xp.minimum(cars.need_hours / xp.maximum(cars.left_hours, 0.1), 1.0)
-        present = cars.top @ there
+        present = cars.top.dot(there)
         busy = xp.exp(outlook.context[1])
         coming = busy * outlook.usual_even
         features = [
             _squash(slack),
             slack / 8,
-            _squash(slack - busy * outlook.usual_late @ _UP_TO),
+            _squash(slack - (busy * outlook.usual_late).dot(_UP_TO)),
             outlook.start_hours / 8,
             outlook.start_hours == 0,
             _squash(4 * (price - price[0])),
             price,
             _squash(20 * price),
             own,
-            (evenly * cars.top) @ there * per_hour,
+            (evenly * cars.top).dot(there) * per_hour,
             present * per_hour / 3,
             outlook.usual_even * per_hour,
             coming * per_hour,
@@ -202,28 +201,28 @@ class Network:
         ]
         blocks = self._silu(self._layer("block", xp.asarray(features).T) + context)
         weight = hours * xp.minimum(60 * present, 1.0)
-        weight /= xp.maximum(weight.sum(), 0.01)
+        weight /= self._max(weight.sum(), 0.01)
         for turn in range(_ROUNDS):
             gap = (price - price[:, None]) * 20 * self._sharpness[turn]
             cheaper = self._sigmoid(gap) * _OTHER_BLOCKS
-            planned = self._positive(cars.need_in_sight[:, None] - there @ cheaper)
-            load = cars.top @ xp.minimum(planned, there)
+            planned = self._positive(cars.need_in_sight[:, None] - there.dot(cheaper))
+            load = cars.top.dot(xp.minimum(planned, there))
             excess = load - supply
             features = [
                 excess * per_hour,
                 _squash(3 * (load * per_hour - cheap)),
-                0.5 * excess @ cheaper,
-                0.5 * excess @ _UP_TO,
-                0.5 * (excess + coming) @ cheaper,
+                (0.5 * excess).dot(cheaper),
+                (0.5 * excess).dot(_UP_TO),
+                (0.5 * (excess + coming)).dot(cheaper),
                 _squash(4 * (price - price[0])),
-                hours @ cheaper / 8,
+                hours.dot(cheaper) / 8,
             ]
             seen = xp.concatenate([blocks, xp.asarray(features).T], axis=1)
-            pooled = self._layer(f"pool{turn}", 0.5 * (weight @ blocks + blocks[0]))
+            pooled = self._layer(f"pool{turn}", 0.5 * (weight.dot(blocks) + blocks[0]))
             hidden = self._silu(self._layer(f"round{turn}", seen) + pooled)
             blocks = blocks + self._layer(f"update{turn}", hidden)
             price = price + 0.3 * self._layer(f"price{turn}", blocks)[:, 0]
-        return xp.concatenate([blocks[0], weight @ blocks]), price
+        return xp.concatenate([blocks[0], weight.dot(blocks)]), price
 
     def _rank(
         self,
@@ -255,7 +254,7 @@ class Network:
         hidden = self._silu(hidden + self._layer("car_site", whole))
         corrections = self._layer("car3", self._silu(self._layer("car2", hidden)))
         mix = xp.exp(heads[:6] + _FIRST_MIX - heads[:6].max())
-        urgency = (short_hours @ mix[:5] - laxity_hours * mix[5]) / mix.sum() + corrections[:, 0]
+        urgency = (short_hours.dot(mix[:5]) - laxity_hours * mix[5]) / mix.sum() + corrections[:, 0]
         priority = _MOST_PRIORITY * _squash(0.6 * self._sharpness[-1] * urgency)
         at_its_price = 4 * (short[:, 2] + corrections[:, 1] + heads[6]) + 0.3 * heads[7] * priority
         for_free = 4 * (_squash(2 * unpaid_hours) + corrections[:, 2] + heads[11] + 0.3)
@@ -267,11 +266,37 @@ class Network:
         shift, width = -1.5 * _MOST_PRIORITY, 3 * _MOST_PRIORITY
         for _ in range(3):
             width /= len(_TRIED_SHIFTS) + 1
-            tried = self._sigmoid(ranks + (shift + width * _TRIED_SHIFTS)[:, None]) @ spans
-            shift += width * (tried < aim).sum()
+            tried = self._sigmoid(ranks + (shift + width * _TRIED_SHIFTS)[:, None]).dot(spans)
+            shift += width * self._xp.count_nonzero(tried < aim)
         share = self._sigmoid(priority + shift + width / 2)
         slope = self._fixed(span * (share * (1 - share) + 1e-6))
-        return span * share + slope * (total - span @ share) / self._xp.maximum(slope.sum(), 1e-12)
+        return span * share + slope * (total - span.dot(share)) / self._max(slope.sum(), 1e-12)
+
+
+class NumpyNetwork(Network):
+    """The same functions in fewer and cheaper calls, on which a single decision's time depends."""
+
+    _sigmoid = staticmethod(expit)
+
+    def __init__(self, weights: Weights) -> None:
+        super().__init__(weights, np, lambda value: value)
+        self._min, self._max = min, max
+        self._where = lambda condition, this, that: this if condition else that
+        self._layers = {name: (weights[name], weights[f"{name}_bias"]) for name, *_ in _LAYERS}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A module cannot be copied."""
+        return NumpyNetwork, (self._weights,)
+
+    def _layer(self, name: str, inputs: Array) -> Array:
+        weights, bias = self._layers[name]
+        return inputs.dot(weights) + bias
+
+    def _silu(self, value: Array) -> Array:
+        return value * expit(value)
+
+    def _positive(self, value: Array) -> Array:
+        return np.maximum(value, 0.0)
 
 
 def _squash(value: Array) -> Array:

@@ -20,6 +20,9 @@ HOURS_AHEAD = BLOCKS - 1
 CONTEXT_FEATURES = 8
 # Arrivals are remembered over about this long, once briefly and once for most of a day.
 MEMORY_HOURS = np.array([1.0, 8.0])
+# Added to today's arrivals and the usual ones, since the first cars of a day tell little.
+_DOUBT = 0.05 * np.sqrt(MEMORY_HOURS)
+_ARRIVED_SCALE = 1.0 + MEMORY_HOURS / 2
 # The usual arrivals follow the last two weeks' demand, within these multiples of the history's.
 LEVELS = (0.25, 1.5)
 _QUARTERS = 96
@@ -144,23 +147,22 @@ def outlook(
     arrived: Floats,
     usually_arrived: Floats,
 ) -> Outlook:
-    """For some steps at once. `series` are the price, generation and building by steps ahead."""
+    """For one step or many. `series` are the price, generation and building by steps ahead."""
     site, per_hour = usual.site, usual.site.steps_per_hour
-    into_hour = np.rint(clock.local_hour * per_hour).astype(np.int64) % per_hour
+    into_hour = np.int64(clock.local_hour * per_hour + 0.5) % per_hour
     starts, hours, weights = (table[into_hour] for table in _blocks(per_hour))
-    price, generation_kw, building_kw = (one[:, None, : weights.shape[1]] for one in series)
-    price = (price @ weights)[:, 0]
+    price, generation_kw, building_kw = (one[..., None, : weights.shape[-2]] for one in series)
+    price = (price @ weights)[..., 0, :]
     # Without a history, or where energy was always free, the hours ahead give the scale.
-    scale = usual.price_scale or np.abs(price).mean(axis=1, keepdims=True) + 1e-9
-    own = ((generation_kw - building_kw) @ weights)[:, 0] / site.grid_limit_kw
-    # How busy today is. A little of the usual is added, since the first cars of a day tell little.
-    doubt = 0.05 * np.sqrt(MEMORY_HOURS)
-    context = np.empty((len(price), CONTEXT_FEATURES))
-    context[:, 0:2] = np.log((arrived + doubt) / (usually_arrived + doubt)).clip(-2.5, 1.0)
-    context[:, 2:4] = arrived / (1.0 + MEMORY_HOURS / 2)
-    context[:, 4] = later[:, 0].sum(axis=1) / 4
-    context[:, 5] = np.tanh(clock.steps_left * site.step_hours / 8)
-    context[:, 6] = np.tanh(clock.arrival_steps_left * site.step_hours / 24)
-    context[:, 7] = np.tanh(clock.arrival_steps_left * site.step_hours / 168)
-    even, late, most = later.swapaxes(0, 1)
+    scale = usual.price_scale or np.abs(price).mean(axis=-1, keepdims=True) + 1e-9
+    own = ((generation_kw - building_kw) @ weights)[..., 0, :] / site.grid_limit_kw
+    even, late, most = later[..., 0, :], later[..., 1, :], later[..., 2, :]
+    arrival_hours = clock.arrival_steps_left * site.step_hours
+    ends = [clock.steps_left * site.step_hours / 8, arrival_hours / 24, arrival_hours / 168]
+    busy = np.log((arrived + _DOUBT) / (usually_arrived + _DOUBT))
+    context = np.empty((*price.shape[:-1], CONTEXT_FEATURES))
+    context[..., 0:2] = np.minimum(np.maximum(busy, -2.5), 1.0)
+    context[..., 2:4] = arrived / _ARRIVED_SCALE
+    context[..., 4] = even.sum(axis=-1) / 4
+    context[..., 5:8] = np.tanh(ends).T
     return Outlook(starts, hours, price / scale, own, even, late, most, context)

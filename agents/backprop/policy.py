@@ -1,11 +1,11 @@
-"""The trained network as a policy. It needs numpy alone."""
+"""The trained network as a policy. It needs neither JAX nor torch."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from sunport.agents.backprop.network import Network, first_weights
-from sunport.agents.backprop.outlook import LEVELS, Clock, Outlook, Usual, fading, outlook
+from sunport.agents.backprop.network import NumpyNetwork, first_weights
+from sunport.agents.backprop.outlook import LEVELS, Clock, Usual, fading, outlook
 from sunport.envs.policy import Briefing, Command, Policy, View
 from sunport.model.demand import demand_level
 from sunport.model.site import Site
@@ -40,9 +40,11 @@ class BackpropPolicy(Policy):
         self._usual, self._fading = _usual(briefing.site, briefing.history), fading(briefing.site)
         level = demand_level(briefing.site, briefing.history, briefing.recent)
         self._level = np.clip(level, *LEVELS)
-        # Today's, and the usual.
-        self._arrived = np.zeros((2, 1, len(self._fading)))
-        self._network, self._cars_seen = Network(self._weights), 0
+        self._arrived, self._usually_arrived = (
+            np.zeros(len(self._fading)),
+            np.zeros(len(self._fading)),
+        )
+        self._network, self._cars_seen = NumpyNetwork(self._weights), 0
         self._usual_by_clock: dict[tuple[int, int, int], tuple[float, Floats]] = {}
 
     def act(self, view: View) -> Command:
@@ -50,14 +52,15 @@ class BackpropPolicy(Policy):
         new_kwh = view.remaining_kwh[view.car >= self._cars_seen].sum()
         self._cars_seen = int(view.car.max(initial=self._cars_seen - 1)) + 1
         arriving, later = self._usually(view)
-        self._arrived *= self._fading
-        self._arrived += [[[new_kwh / site.charge_efficiency / site.grid_limit_kw]], [[arriving]]]
+        new = new_kwh / site.charge_efficiency / site.grid_limit_kw
+        self._arrived = self._arrived * self._fading + new
+        self._usually_arrived = self._usually_arrived * self._fading + arriving
         if not (site.battery or view.remaining_kwh.any()):
             return Command(np.zeros(len(view.car)))
-        clock = view.local_hour, view.weekday, view.arrival_steps_left, view.steps_left
-        series = view.import_price_per_kwh[None], view.generation_kw[None], view.base_load_kw[None]
-        seen = outlook(self._usual, Clock(*np.array(clock)[:, None]), series, later, *self._arrived)
-        command = self._network.decide(view, Outlook(*(one[0] for one in seen)))
+        clock = Clock(view.local_hour, view.weekday, view.arrival_steps_left, view.steps_left)
+        series = view.import_price_per_kwh, view.generation_kw, view.base_load_kw
+        seen = outlook(self._usual, clock, series, later, self._arrived, self._usually_arrived)
+        command = self._network.decide(view, seen)
         if view.details is None:
             return command
         # The network's own floor knows no taper, and would start such cars too late.
@@ -73,7 +76,7 @@ class BackpropPolicy(Policy):
             weekday, steps_left = (now[0] + days) % 7, np.maximum(now[2] - ahead, 0)
             arriving, later = self._usual.ahead(Clock(step / per_hour, weekday, steps_left, None))
             clocks = zip(weekday.tolist(), step.tolist(), steps_left.tolist(), strict=True)
-            values = zip(self._level * arriving, self._level * later[:, None], strict=True)
+            values = zip(self._level * arriving, self._level * later, strict=True)
             self._usual_by_clock = dict(zip(clocks, values, strict=True))
         return self._usual_by_clock[now]
 

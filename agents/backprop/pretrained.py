@@ -1,4 +1,4 @@
-"""The built-in policy `pretrained`: shipped weights of `backprop`, which need numpy alone."""
+"""The built-in policy `pretrained`: shipped weights of `backprop`, played without JAX."""
 
 from collections.abc import Iterable
 from functools import cache
