@@ -109,11 +109,12 @@ def _decisions(install: Install, _round: int) -> Figures:
 
 def _leaderboard(install: Install, round_: int) -> Figures:
     """The usual baselines, and two runs that it has not met."""
+    if round_ == 0:
+        install.forget()
     for config in ("dqn.yaml", "sac.yaml"):
         short = ("--set", "total_steps=11000", "--set", "validations=1", "--set", f"seed={round_}")
         install.seconds("train.py", "--config", config, *short, "--out", f"new{round_}/{config}")
     if round_ == 0:
-        install.forget()
         yield "Leaderboard, the first time, s", install.seconds("evaluate.py", "--workers", "1")
     (install.folder / f"new{round_}").rename(install.folder / "runs")
     yield "Leaderboard with cached baselines, s", install.seconds("evaluate.py", "--workers", "1")
