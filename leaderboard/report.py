@@ -1,6 +1,6 @@
 """report.html: one page, with nothing to fetch."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from sunport.data.scenario import Scenario
 from sunport.leaderboard import figures, tables, terms
-from sunport.leaderboard.calendar_figures import extra_cost_by, regret_by, shaded_table
+from sunport.leaderboard.calendar_tables import Cell, extra_cost_by, regret_by, shaded_cells
 from sunport.leaderboard.circuits import fullness_pct
 from sunport.leaderboard.day_figures import cars_side_by_side
 from sunport.leaderboard.entrants import OPTIMAL, Entrant
@@ -70,10 +70,6 @@ def report_page(
             )
         images = {
             "overview": {caption: embed(figure) for caption, figure in overview.items()},
-            "calendar": {
-                caption: embed(figure)
-                for caption, figure in _calendar(scenario, episodes, results, look).items()
-            },
             "cars": {
                 policy: picture(policy, cars_side_by_side, window, beside_the_optimum(policy))
                 for policy in policies[1:] or policies
@@ -106,6 +102,7 @@ def report_page(
         "ranking": tables.ranking(scenario, rows),
         "energy": tables.energy(scenario, rows),
         "part_tables": tables.of_parts(scenario, rows),
+        "calendar": _calendar(scenario, episodes, results, policies),
         "day": day,
         "scenario": scenario,
     }
@@ -124,29 +121,26 @@ def _kept_picture(draw: Callable[..., Figure], *given: Any) -> str:
 
 
 def _calendar(
-    scenario: Scenario,
-    episodes: Sequence[Episode],
-    results: Results,
-    look: Mapping[str, figures.Look],
-) -> dict[str, Figure]:
-    """Regret by month and by week, by caption."""
+    scenario: Scenario, episodes: Sequence[Episode], results: Results, policies: list[str]
+) -> dict[str, tuple[list[str], dict[str, list[Cell]]]]:
+    """Regret by month and by week: for each caption, the periods and each policy's cells."""
     found = {}
     for period in ("month", "week") if len(results) > 1 else ():
         table = regret_by(period, scenario.site, episodes, results)
-        label = f"Regret, {tables.objective_unit(scenario)}"
         caption = (
-            f"Regret by {period}. An episode counts to the {period} in which it starts, "
-            "and the brackets say how many are scored."
+            f"Regret by {period}, in {tables.objective_unit(scenario)}. An episode counts to the "
+            f"{period} in which it starts, and the brackets say how many are scored."
         )
         if table is None:
             table = extra_cost_by(period, scenario.site, episodes, results)
-            label = f"Extra cost, {scenario.currency}"
             caption = (
                 f"Energy cost above the optimum's by {period}"
-                f"{terms.plotted_cost_in_words(scenario)}. An episode is longer than a {period}, "
-                "so its regret cannot be shared out. A policy that leaves cars short pays less."
+                f"{terms.plotted_cost_in_words(scenario)}, in {scenario.currency}. An episode is "
+                f"longer than a {period}, so its regret cannot be shared out. A policy that leaves "
+                "cars short pays less."
             )
-        found[caption] = shaded_table(table, look, label)
+        ranked = table.loc[[name for name in policies if name != OPTIMAL]]
+        found[caption] = list(table.columns), shaded_cells(ranked)
     return found
 
 

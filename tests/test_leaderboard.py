@@ -110,7 +110,7 @@ def test_the_files_agree_and_keep_users_text_as_text(small_scenarios, tmp_path):
     page = (folder / "report.html").read_text()
     assert not re.search(r"<script|<b>|<i>|https?://", page)
     assert "&lt;b&gt;" in page and "generated, not measured" in page
-    assert page.count("data:image/png") == 5 + 2 + 2 + 3
+    assert page.count("data:image/png") == 5 + 2 + 3
     stored = json.loads((folder / "leaderboard.json").read_text())
     totals = pd.read_csv(folder / "episodes.csv").groupby("policy")["objective"].sum()
     assert stored["format_version"] == 2

@@ -10,8 +10,8 @@ from pytest import approx
 from sites import episode_of
 
 from sunport import InputError
-from sunport.leaderboard import evaluate, figures
-from sunport.leaderboard.calendar_figures import extra_cost_by, regret_by, shaded_table
+from sunport.leaderboard import evaluate
+from sunport.leaderboard.calendar_tables import extra_cost_by, regret_by, shaded_cells
 from sunport.leaderboard.day_figures import cars_side_by_side
 from sunport.model import CarLimits
 from sunport.oracles import optimum
@@ -106,8 +106,9 @@ def test_regret_by_month_and_week():
     assert by_month.loc["a"].to_dict() == approx({"2024-01 (3)": 180, "2024-02 (1)": 60})
     by_week = regret_by("week", SITE, days, results)
     assert by_week.loc["a"].to_dict() == approx({"2024-W01 (2)": 120, "2024-W05 (2)": 120})
-    axes = shaded_table(by_month, figures.looks(["a"]), "").axes[0]
-    assert [text.get_text() for text in axes.texts] == ["180", "60.0"]
+    january, february = shaded_cells(by_month)["a"]
+    assert (january.text, february.text) == ("180", "60.0")
+    assert january.background == "#7f2704" != february.background  # the darkest of Oranges
 
 
 def test_a_cars_bar_has_its_stay_its_power_and_its_shortfall():
