@@ -75,6 +75,14 @@ class RunRecord(BaseModel):
     curve: list[CurvePoint] = []
     overrides: dict[str, Any] = {}
     """The keys of the scenario that were changed."""
+    rounded_data_hash: str | None = None
+    """Earlier releases stored none."""
+
+    def has_data_of(self, scenario: Scenario) -> bool:
+        if self.data_hash == scenario.data_hash:
+            return True
+        rounded = self.rounded_data_hash
+        return rounded is not None and rounded == scenario.rounded_data_hash
 
 
 def kept_point(config: AgentConfig, record: RunRecord) -> CurvePoint:

@@ -133,6 +133,7 @@ def create_run(
         scenario=scenario.name,
         overrides=dict(scenario.overrides),
         data_hash=scenario.data_hash,
+        rounded_data_hash=scenario.rounded_data_hash,
         generated_data=scenario.generated,
         needs=files.needs_of(scenario, config),
         train_days=days("train"),
@@ -163,10 +164,11 @@ def continue_run(
         return
     if record.failure:
         raise InputError(f"{folder} cannot go on. {record.failure}")
-    if record.data_hash != scenario.data_hash:
+    if not record.has_data_of(scenario):
+        moved = " If the run began on another kind of processor, resume it there."
         raise InputError(
             f"The data of scenario '{record.scenario}' has changed since {folder} began. "
-            "Restore it, or start a new run."
+            f"Restore it, or start a new run.{'' if record.rounded_data_hash else moved}"
         )
     _check_tensorboard(config)
     started = (folder / files.CHECKPOINT).is_file()

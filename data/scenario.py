@@ -156,6 +156,11 @@ class Scenario:
         """A fingerprint of the site and every episode."""
         return digest([self.site, list(self.splits.items())])
 
+    @cached_property
+    def rounded_data_hash(self) -> str:
+        """The same to six decimals. Processors differ in the last digits of PV's power."""
+        return digest([self.site, list(self.splits.items())], decimals=6)
+
 
 def load_scenario(
     scenario: str | Path | Mapping[str, Any] | Scenario, overrides: Mapping[str, Any] | None = None

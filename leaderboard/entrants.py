@@ -79,7 +79,7 @@ def runs_found_for(scenario: Scenario, folder: Path, notes: list[str]) -> list[R
         try:
             _, record = read_description(path)
             named = record.scenario in (scenario.name, scenario.history_name)
-            if named or record.data_hash == scenario.data_hash:
+            if named or record.has_data_of(scenario):
                 run = load_run(path)
                 run.check_fit(scenario)
                 runs.append(run)
@@ -258,7 +258,8 @@ def _trained(
     for choice in choices:
         if isinstance(run := choice.source, Run):
             run.check_fit(scenario)
-            key = agent_of(run), run.record.data_hash, run.record.finished, choice.guard
+            data = scenario.data_hash if run.record.has_data_of(scenario) else run.record.data_hash
+            key = agent_of(run), data, run.record.finished, choice.guard
             groups.setdefault(key, []).append(run)
     marks = [day_marks(one, scenario.site.step_minutes) for one in episodes] if groups else []
     names = {key: row_name(runs, scenario) for key, runs in groups.items()}

@@ -25,7 +25,7 @@ def row_name(runs: Sequence[Run], scenario: Scenario) -> str:
         name = folder
     trained_on = base_name(record.scenario, record.overrides)
     own = base_name(scenario.name, scenario.overrides), scenario.history_name
-    if record.data_hash != scenario.data_hash and trained_on not in own:
+    if not record.has_data_of(scenario) and trained_on not in own:
         name += f" ({trained_on})"
     return name
 
@@ -33,7 +33,7 @@ def row_name(runs: Sequence[Run], scenario: Scenario) -> str:
 def row_flags(runs: Sequence[Run], scenario: Scenario, marks: list[set[str]]) -> list[str]:
     """`marks` are the `day_marks` of the episodes that are scored."""
     by_seed, record, flags = one_for_each_seed(runs), runs[0].record, []
-    if record.data_hash != scenario.data_hash:
+    if not record.has_data_of(scenario):
         other = "other data of" if record.scenario == scenario.name else "scenario"
         flags.append(f"trained on {other} '{record.scenario}'")
     for days, use in ((record.train_days, "trained on"), (record.validation_days, "chosen on")):

@@ -281,7 +281,7 @@ def _for(
             if all(run.record.overrides.get(key) == scenario.overrides.get(key) for key in varied)
         ]
         # A run without the override may have been trained at this value, as the scenario's own.
-        own = own or [run for run in runs if run.record.data_hash == scenario.data_hash]
+        own = own or [run for run in runs if run.record.has_data_of(scenario)]
         if not own:
             name = members[0][0].label or runs[0].record.name
             notes.append(f"{name} was trained at other values only, and has no row.")

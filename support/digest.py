@@ -19,10 +19,16 @@ ADDED = "added"
 """Marks a field that is newer than stored hashes. While it has its default, it changes none."""
 
 
-def digest(value: object) -> str:
-    """SHA-256 of nested dataclasses, settings, sequences, dicts, arrays and plain values."""
+def digest(value: object, decimals: int | None = None) -> str:
+    """SHA-256 of nested dataclasses, settings, sequences, dicts, arrays and plain values.
+
+    With `decimals`, arrays of floats are rounded first.
+    """
     if isinstance(value, np.ndarray):
-        content = f"{value.dtype}{value.shape}".encode() + value.tobytes()
+        rounds = decimals is not None and value.dtype.kind == "f"
+        # Adding zero makes a negative zero positive.
+        array = value.round(decimals or 0) + 0.0 if rounds else value
+        content = f"{array.dtype}{array.shape}".encode() + array.tobytes()
     elif isinstance(value, BaseModel):
         content = value.model_dump_json(exclude=_unused(value)).encode()
     elif is_dataclass(value):
@@ -32,11 +38,11 @@ def digest(value: object) -> str:
             for field, part in parts
             if not (ADDED in field.metadata and part is None)
         ]
-        content = digest(kept).encode()
+        content = digest(kept, decimals).encode()
     elif isinstance(value, list | tuple):
-        content = ",".join(digest(part) for part in value).encode()
+        content = ",".join(digest(part, decimals) for part in value).encode()
     elif isinstance(value, dict):
-        content = digest(list(value.items())).encode()
+        content = digest(list(value.items()), decimals).encode()
     elif hasattr(value, "indptr"):  # a sparse array, whose repr leaves out its numbers
         content = digest([vars(value)[key] for key in ("data", "indices", "indptr")]).encode()
     else:

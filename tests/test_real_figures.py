@@ -271,6 +271,8 @@ def test_the_usual_baselines_follow_the_sites_parts():
 def test_a_run_that_failed_says_why_and_not_that_it_is_unfinished():
     run = load_run(Path(__file__).parent / "stored" / "v1-unfinished" / "dqn")
     scenario = load_scenario(run.config.scenario)
+    # The stored hash is of one kind of processor.
+    run = replace(run, record=run.record.model_copy(update={"data_hash": scenario.data_hash}))
     failed = replace(
         run,
         config=run.config.model_copy(update={"seed": 77}),

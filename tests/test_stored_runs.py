@@ -20,6 +20,11 @@ STORED = sorted(path.parent for path in Path(__file__).parent.glob("stored/v?/*/
 # Stopped half-way by the release. end.npz has the weights and scores that it resumed them to.
 UNFINISHED = sorted(Path(__file__).parent.glob("stored/*-unfinished/*"))
 shipped = cache(load_scenario)
+# What the release itself gives on an AMD processor without AVX-512, in place of the stored hashes.
+WITHOUT_AVX512 = {
+    "688e3add14c8003b6dd3faae567ea05e3054906befcf593e450a11f1c53a03ea",
+    "6066cb1da6d3306d9fb654dd55887ae8dacd5b9acb12e3ac1c2183b5dcb84545",
+}
 
 
 def test_every_algorithm_has_a_stored_run():
@@ -43,6 +48,10 @@ def test_an_unfinished_run_of_a_release_resumes_to_its_end(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
     half = load_run(folder)
     scenario = shipped(half.config.scenario)
+    if scenario.data_hash in WITHOUT_AVX512:
+        record = folder / "run.json"
+        record.write_text(record.read_text().replace(half.record.data_hash, scenario.data_hash))
+        half = load_run(folder)
     made_alike = (sys.platform, platform.machine()) == ("linux", "x86_64") and all(
         version(name) == half.record.versions[name] for name in ("numpy", "pandas", "pvlib")
     )

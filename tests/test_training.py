@@ -19,6 +19,7 @@ from sunport.agents.training import continue_run, create_run
 from sunport.agents.training_env import TrainingVecEnv
 from sunport.data import Scenario, load_scenario
 from sunport.envs.rollout import roll_out
+from sunport.leaderboard.run_rows import row_flags
 from sunport.model import Battery
 from sunport.oracles.cvxpy_model import solve_lp
 from sunport.oracles.problem import Problem
@@ -280,6 +281,29 @@ def test_a_run_that_is_damaged_newer_or_pickled_is_refused(scenarios, tmp_path):
     (folder / "run.json").write_text('{"format_version": 2}')
     with pytest.raises(InputError, match="Upgrade Sunport"):
         load_run(folder)
+
+
+def with_more_pv(scenario, more):
+    splits = {
+        split: tuple(replace(one, pv_kw=more(one.pv_kw)) for one in episodes)
+        for split, episodes in scenario.splits.items()
+    }
+    return replace(scenario, splits=splits)
+
+
+def test_the_last_digits_of_another_processor_are_no_change_of_data(scenarios, tmp_path):
+    scenario = scenarios["station"]
+    folder = create_run("test", brief("dqn"), scenario, tmp_path / "run")
+    moved = with_more_pv(scenario, lambda kw: np.nextafter(kw, np.inf))
+    changed = with_more_pv(scenario, lambda kw: kw + 1e-5)
+    assert moved.data_hash != scenario.data_hash
+    with pytest.raises(InputError, match="has changed"):
+        continue_run(folder, changed)
+    continue_run(folder, moved)
+    run = load_run(folder)
+    assert run.record.finished
+    assert row_flags([run], moved, []) == []
+    assert row_flags([run], changed, []) == [f"trained on other data of '{scenario.name}'"]
 
 
 def test_resuming_on_changed_data_is_refused(scenarios, tmp_path):
