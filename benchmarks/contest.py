@@ -1,4 +1,4 @@
-"""`backprop` and `pretrained` against their rivals on the test split, week by week.
+"""`backprop` and `pretrained` against their rivals, week by week.
 
 Run it where docs/results.md has you train the agents.
 """
@@ -22,15 +22,17 @@ CONTESTS: list[tuple[str, dict[str, float], str, list[list[str]]]] = [
 ]
 
 
-def report(scenario: str, overrides: dict[str, float], agent: str, groups: list[list[str]]) -> None:
+def report(
+    scenario: str, overrides: dict[str, float], agent: str, groups: list[list[str]], split: str
+) -> None:
     rivals = [name for group in groups for name in group]
-    board = evaluate(scenario, [agent, *rivals], overrides=overrides, workers=1)
+    board = evaluate(scenario, [agent, *rivals], split=split, overrides=overrides, workers=1)
     (ours,) = (row for row in board.rows if not row.bound and row.policy not in rivals)
-    weeks, _ = blocks(board.scenario.site, board.scenario.episodes("test"))
+    weeks, _ = blocks(board.scenario.site, board.scenario.episodes(split))
     optimum = by_block(board.episodes, "optimal", "objective", weeks)[0]
     regrets = by_block(board.episodes, ours.policy, "regret", weeks)
     by_seed = ", ".join(f"{100 * one.sum() / optimum.sum():.2f}" for one in regrets)
-    print(f"{scenario} {overrides or ''}: {ours.policy} has a regret of {by_seed}%")
+    print(f"{scenario} {overrides or ''} {split}: {ours.policy} has a regret of {by_seed}%")
     for group in groups:
         rival = min((board[name] for name in group), key=lambda row: row.regret)
         theirs = by_block(board.episodes, rival.policy, "regret", weeks)
@@ -47,4 +49,6 @@ def report(scenario: str, overrides: dict[str, float], agent: str, groups: list[
 
 if __name__ == "__main__":
     for contest in CONTESTS:
-        report(*contest)
+        report(*contest, "test")
+    for scenario, overrides, agent, _ in CONTESTS[:2]:
+        report(scenario, overrides, agent, MPC, "validation")
