@@ -50,5 +50,5 @@ def report(
 if __name__ == "__main__":
     for contest in CONTESTS:
         report(*contest, "test")
-    for scenario, overrides, agent, _ in CONTESTS[:2]:
-        report(scenario, overrides, agent, MPC, "validation")
+    for name in ("workplace", "workplace-uncertain"):
+        report(name, {}, "pretrained", MPC, "validation")
