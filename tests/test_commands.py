@@ -106,6 +106,7 @@ def test_no_flag_drops_the_first_of_two_values(arguments, in_tmp, capsys):
     assert "is given twice" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_sweep_has_every_value_given_and_keeps_the_runs_that_do_not_fail(tiny, capsys):
     sweep = ["--sweep", "reward_scale=1e300", "--sweep", "reward_scale=1"]
     rest = ["--set", "total_steps=120", "--workers", "1", "--out", "sweep"]

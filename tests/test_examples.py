@@ -62,6 +62,7 @@ def test_oracle_alone(run_example):
     assert cost <= robust_cost <= robust_worst <= worst
 
 
+@pytest.mark.slow
 def test_three_raw_files_make_a_leaderboard(in_tmp):
     scenario = str(ROOT / "examples/own_data/scenario.yaml")
     arguments = ["--policies", "fcfs,llf,mpc", "--split", "all", "--workers", "1", "--out", "out"]

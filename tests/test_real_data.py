@@ -9,6 +9,7 @@ from sunport.leaderboard import evaluate
 from sunport.papers.station import monthly_costs
 
 
+@pytest.mark.slow
 def test_the_workplace_test_split(workplace):
     board = evaluate(workplace, ["fcfs", "llf", "price-first+guard"], workers=1)
     assert sum(len(episode.cars) for episode in workplace.episodes("test")) == 2077

@@ -38,6 +38,7 @@ def scenarios(small_scenarios):
 
 
 @pytest.mark.parametrize("name", CONFIGS)
+@pytest.mark.slow
 def test_a_stopped_run_resumes_to_the_very_same_end(name, scenarios, tmp_path):
     scenario, config = scenarios["carpark" if "carpark" in name else "station"], brief(name)
     whole = trained(config, scenario, tmp_path / "whole")

@@ -154,6 +154,7 @@ def test_a_short_or_mislabelled_cloud_record_is_refused(tmp_path):
         plan_siting(with_clouds(tmp_path, [50] * 16, "okta"))
 
 
+@pytest.mark.slow
 def test_the_example_is_table_4_with_table_7s_demand():
     config = read_yaml(SHIPPED / "planning" / "siting.yaml") | {"solver": {"gap": 0.05}}
     for table in ("paths", "sites"):

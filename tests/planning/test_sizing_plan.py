@@ -78,6 +78,7 @@ def test_scenario_leaves_out_the_days_that_the_plan_did(own_files, tmp_path, mon
     assert "<b>" not in (folder / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_example_writes_a_plan_a_report_and_a_scenario(tmp_path):
     config = shipped("sizing", last_day="2023-01-04", sweep_budgets=[0], design="best_case")
     plan = plan_sizing(config | {"representative_days": 2})
