@@ -120,6 +120,7 @@ def test_march_has_the_published_cars_and_none_of_them_in_its_history(paper_data
     assert [past.name for past in march.history] == ["2019-05-01", "2019-06-01", "2019-07-01"]
 
 
+@pytest.mark.slow
 def test_septembers_uncontrolled_costs_are_the_published_ones(paper_data):
     september = acn_cases.september()
     episode, ledger = uncontrolled(september)

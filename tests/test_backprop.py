@@ -146,6 +146,7 @@ def test_it_learns_and_resumes_to_the_very_same_end(tmp_path):
     ("name", "words"),
     [("homes", "cars that discharge"), ("carpark", "a ramp limit or the objective")],
 )
+@pytest.mark.slow
 def test_a_site_that_it_cannot_run_is_refused(name, words):
     scenario = load_scenario(name, {"first_day": "2023-05-01"} | TEN_DAYS)
     with pytest.raises(InputError, match=words):

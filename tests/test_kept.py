@@ -163,6 +163,7 @@ def test_a_kept_time_follows_the_machine(own, monkeypatch):
     assert decision_ms(99.0, 10.0) == pytest.approx(1.5)
 
 
+@pytest.mark.slow
 def test_kept_pictures_are_those_that_would_be_drawn(own, tmp_path, monkeypatch):
     def pictures(name, **overrides):
         board = evaluate(own, ["llf"], overrides=overrides, workers=1)
@@ -175,6 +176,7 @@ def test_kept_pictures_are_those_that_would_be_drawn(own, tmp_path, monkeypatch)
     assert pictures("again") == drawn
 
 
+@pytest.mark.slow
 def test_a_kept_leaderboard_of_a_run_loads_no_solver_and_no_torch(own, tmp_path):
     from short_runs import brief, trained
 

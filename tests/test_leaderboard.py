@@ -76,6 +76,7 @@ def test_a_bad_policy_is_refused_before_any_work(policy, message, in_tmp):
         evaluate(two_days(), [policy])
 
 
+@pytest.mark.slow
 def test_seeds_are_grouped_and_seen_days_flagged(small_scenarios, in_tmp):
     scenario = load_scenario(small_scenarios["station"])
     runs = [

@@ -78,6 +78,7 @@ class Wobbly(ObservationPolicy):
     [(make, seed) for make in (random_case, real_case) for seed in range(4)]
     + [(real_case, 101), (real_case, 136)],
 )
+@pytest.mark.slow
 def test_rewards_sum_to_the_leaderboards_at_any_site(make, seed):
     site, _, scenario = make(seed)
     policies = {"optimal": "optimal", "dice": "random+guard", "own": Wobbly(1 + bool(site.battery))}

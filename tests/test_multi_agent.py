@@ -45,6 +45,7 @@ def scenarios(small_scenarios):
 
 @pytest.mark.parametrize("name", ["station", "carpark", "homes", "highway"])
 @pytest.mark.parametrize(("action", "reward"), [("ports", "per-car"), ("onoff", "shared")])
+@pytest.mark.slow
 def test_pettingzoos_own_tests_pass_without_a_warning(scenarios, name, action, reward):
     def make():
         return parallel_env(scenarios[name], action=action, reward=reward, recombine=True)

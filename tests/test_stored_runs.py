@@ -33,6 +33,7 @@ def test_every_algorithm_has_a_stored_run():
 
 
 @pytest.mark.parametrize("folder", STORED, ids=lambda path: f"{path.parent.name}/{path.name}")
+@pytest.mark.slow
 def test_a_stored_run_keeps_the_score_that_it_recorded(folder):
     run = load_run(folder)
     scenario = shipped(run.config.scenario)

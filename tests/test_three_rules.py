@@ -97,6 +97,7 @@ def with_another_future(episode, step, random):
 
 @pytest.mark.parametrize("case", [random_case, real_case])
 @pytest.mark.parametrize("seed", range(18))
+@pytest.mark.slow
 def test_the_future_changes_no_action_and_no_observation(case, seed):
     _, episode, scenario = case(100 + seed, uncertain=seed % 2)
     random = np.random.default_rng(seed)

@@ -104,6 +104,7 @@ def test_coverage_and_cost_equal_brute_force(seed):
 
 
 @pytest.mark.parametrize(("seed", "gap"), [(0, 0.01), (1, 0.1), (2, 0.03), (3, 0.1)])
+@pytest.mark.slow
 def test_solving_by_regions_keeps_its_promised_gaps(seed, gap, monkeypatch):
     network = random_network(seed, paths=4, sites=8)
     exact = optimise(network, EXACT).layout

@@ -102,6 +102,7 @@ def test_the_example_writes_a_plan_a_report_and_a_scenario(tmp_path):
     assert first.pv_kw[:96] == pytest.approx(150 * record.days.pv_kw_per_kwp[0])
 
 
+@pytest.mark.slow
 def test_real_log_with_madrid_weather_and_spanish_prices(paper_data):
     config = shipped("sizing-madrid", **QUICK, full_year=False, representative_days=4)
     results = plan_sizing(config).results

@@ -221,6 +221,7 @@ def damaged(text, draw):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", FUZZ_SEEDS)
+@pytest.mark.slow
 def test_damaged_files_are_read_or_refused_clearly(write, name):
     draw, outcomes = random.Random(name), set()
     for _ in range(120):
