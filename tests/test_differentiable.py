@@ -77,7 +77,6 @@ def cases(seeds):
     ("case", "seed"),
     cases(range(4)) + [pytest.param(*one, marks=pytest.mark.slow) for one in cases(range(4, 24))],
 )
-@pytest.mark.slow
 def test_the_step_gives_the_environments_objective(case, seed):
     site, episodes, scenario = runnable(case, seed)
     weights = np.random.default_rng(seed).uniform(0.2, 1.0, 3)
