@@ -19,6 +19,7 @@ from sunport.data.generators import (
 from sunport.data.scenario_settings import Kind, ScenarioSettings, scenario_keys
 from sunport.data.splits import build_episodes
 from sunport.model.demand import Demand, daily_demands
+from sunport.model.derived import forget_derived
 from sunport.model.episode import Episode
 from sunport.model.parts import Parts, in_words, parts_of
 from sunport.model.site import Site
@@ -200,6 +201,16 @@ def load_scenario(
     else:
         recipe = _read(find_yaml(scenario, "scenarios", "scenario"))
     return _follow(recipe._replace(overrides=changes.combined(recipe.overrides, overrides)))
+
+
+def load_afresh(
+    scenario: str | Path | Mapping[str, Any] | Scenario, overrides: Mapping[str, Any]
+) -> Scenario:
+    """Load it to score or train on. Its arrays may have been changed in place since last time."""
+    loaded = load_scenario(scenario, overrides)
+    episodes = (*loaded.episodes(), *loaded.history)
+    forget_derived(loaded, *episodes, *(episode.cars for episode in episodes))
+    return loaded
 
 
 def origin_of(scenario: Scenario) -> str | dict[str, Any] | None:

@@ -10,7 +10,8 @@ from sunport.envs import actions
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.layout import Struct
 from sunport.model.cars import limits_of
-from sunport.model.episode import LOOKAHEAD_HOURS, Episode, forget_derived
+from sunport.model.derived import forget_derived
+from sunport.model.episode import LOOKAHEAD_HOURS, Episode
 from sunport.model.parts import Parts, parts_of
 from sunport.model.site import Site
 from sunport.model.wiring import whole_amps, wiring_of
@@ -117,7 +118,7 @@ def tables_of(scenario: Scenario, episodes: Sequence[Episode]) -> Tables:
     if arrays := kept(key):
         return Tables(**arrays)
     for episode in episodes:
-        forget_derived(episode)
+        forget_derived(episode, episode.cars)
     tables = pack(site, episodes, scale)
     keep(key, tables._asdict())
     return tables

@@ -10,7 +10,7 @@ from typing import Any
 
 from sunport.agents.run_folder import OWN_SCENARIO, Run, scenario_source
 from sunport.data.changes import checked_overrides, combined
-from sunport.data.scenario import Scenario, load_scenario
+from sunport.data.scenario import Scenario, load_afresh
 from sunport.envs.options import ScenarioLike
 from sunport.envs.policy import ObservationPolicy, Policy
 from sunport.leaderboard.baselines import NAIVE
@@ -30,7 +30,7 @@ from sunport.leaderboard.entrants import (
 from sunport.leaderboard.playing import Played, Results, maker, play
 from sunport.leaderboard.rows import GAP_START
 from sunport.leaderboard.timing import Timing, time_policy
-from sunport.model.episode import Episode, forget_derived
+from sunport.model.episode import Episode
 from sunport.support.errors import InputError, SunportError
 from sunport.support.parallel import Failure, attempt, connect, run_locally
 
@@ -87,7 +87,7 @@ def evaluate(
     if scenario is None:
         scenario, own = scenario_of_runs(chosen, changed)
         changed = combined(own, changed)
-    loaded = load_scenario(scenario, changed)
+    loaded = load_afresh(scenario, changed)
     episodes, notes = loaded.episodes(split), list[str]()
     if policies is None:
         chosen = usual_choices(loaded, notes)
@@ -201,8 +201,6 @@ def play_all(
 ) -> tuple[Results, dict[str, str]]:
     cache, tasks = Cache(scenario), list[_Task]()
     played: dict[tuple[str, int, Episode], Played] = {}
-    for episode in episodes:
-        forget_derived(episode)
     for entrant in entrants:
         for episode in episodes:
             if entrant.built_in and (known := cache.get(entrant.built_in, episode)):

@@ -1,6 +1,6 @@
 """One day, week or month at a site: its cars, prices and generation."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 
@@ -164,10 +164,3 @@ class Episode:
 def _expect(actual: Floats, forecast: Forecast | None, step: Ints, ahead: Ints) -> Floats:
     ahead = np.minimum(ahead, len(actual) - 1 - step)
     return actual[step + ahead] if forecast is None else forecast.predict(actual, step, ahead)
-
-
-def forget_derived(episode: Episode) -> None:
-    """Drop what was worked out from its arrays, which a caller may have changed in place since."""
-    for part in (episode, episode.cars):
-        for name in vars(part).keys() - {one.name for one in fields(part)}:
-            del vars(part)[name]

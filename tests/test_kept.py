@@ -106,6 +106,23 @@ def test_what_was_derived_before_a_change_in_place_is_not_kept(own):
     assert figures(scenario) > sunny
 
 
+@pytest.mark.parametrize("changed", ["demand", "prices"])
+def test_a_change_in_place_reaches_what_policies_learn_from_the_history(
+    changed, tmp_path, monkeypatch
+):
+    def objectives(scenario, cache_name):
+        monkeypatch.setenv("SUNPORT_CACHE", str(tmp_path / cache_name))
+        board = evaluate(scenario, ["pretrained", "mpc-forecast", "mpc-stochastic"], workers=1)
+        return {row.policy: row.objective for row in board.rows}, scenario.data_hash
+
+    keys = {"last_day": "2023-06-04", "step_minutes": 60}
+    used, unused = load_scenario("demo", keys), load_scenario("demo", keys)
+    before = objectives(used, "first")
+    for episode in (*used.episodes(), *unused.episodes()):
+        (episode.cars.demand_kwh if changed == "demand" else episode.price_per_kwh)[:] *= 0.5
+    assert objectives(used, "first") == objectives(unused, "second") != before
+
+
 def test_nothing_is_kept_once_the_code_has_changed_on_disk(own, folder, tmp_path, monkeypatch):
     edited = tmp_path / "edited.py"
     edited.touch()

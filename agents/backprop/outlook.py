@@ -5,12 +5,13 @@ share of the grid limit and time is in hours, so one network fits any size and s
 """
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sunport.model.cars import limits_of
+from sunport.model.derived import cached_by_episode
 from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.support.arrays import Floats
@@ -55,7 +56,7 @@ class Clock(NamedTuple):
     steps_left: Any
 
 
-@lru_cache(maxsize=2048)
+@cached_by_episode(2048)
 def _arrivals_of(site: Site, episode: Episode) -> tuple[Floats, Floats]:
     """By kind of day and quarter hour: how often it came, and its cars' energy by clock hour."""
     cars, times = episode.cars, episode.local_times(site.step_minutes)

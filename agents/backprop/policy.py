@@ -1,18 +1,17 @@
 """The trained network as a policy. It needs neither JAX nor torch."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from sunport.agents.backprop.network import NumpyNetwork, first_weights
 from sunport.agents.backprop.outlook import LEVELS, Clock, Usual, fading, outlook
 from sunport.envs.policy import Briefing, Command, Policy, View
 from sunport.model.demand import demand_level
+from sunport.model.derived import cached_by_episode
 from sunport.model.site import Site
 from sunport.support.arrays import Arrays, Floats
 from sunport.support.errors import InputError
 
-_usual = lru_cache(maxsize=4)(Usual)
+_usual = cached_by_episode(4)(Usual)
 
 
 def check_fit(site: Site, cars_discharge: bool) -> None:

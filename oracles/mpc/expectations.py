@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from sunport.envs.policy import View
 from sunport.model.cars import CarLimits, limits_of
+from sunport.model.derived import cached_by_episode
 from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
@@ -21,7 +22,7 @@ _STAY_GROUP_EDGES_HOURS = np.array([1.5, 3.0, 5.0, 7.5, 9.5])
 _LIKENESS_WIDTH = 1.5
 
 
-@lru_cache(maxsize=8192)
+@cached_by_episode(8192)
 def _days_and_cars(
     episode: Episode, step_minutes: int, start_hour: float
 ) -> tuple[list[bool], Floats]:
