@@ -75,4 +75,11 @@ def flags_of(name: str, scenario: Scenario, episodes: Sequence[Episode]) -> list
     flags = [f"{use} {n} of the {len(marks)} episodes scored" for use, n in counts.items() if n]
     if not scenario.history:
         flags.append("has no past days to learn from, so it keeps no room for later cars")
+    if any(_tapers(episode) for episode in episodes):
+        flags.append("was trained without taper, and can leave such cars short")
     return flags
+
+
+def _tapers(episode: Episode) -> bool:
+    limits = episode.cars.limits
+    return bool(limits and limits.taper_kw_per_kwh is not None and limits.taper_kw_per_kwh.any())

@@ -219,6 +219,12 @@ def test_pretrained_is_flagged_without_past_days():
     assert "no past days" in flag
 
 
+def test_pretrained_is_flagged_where_cars_taper():
+    scenario = load_scenario("demo", TEN_DAYS | {"cars.taper_soc": 0.8})
+    (flag,) = flags_of("pretrained", scenario, scenario.episodes("test"))
+    assert "without taper" in flag
+
+
 def test_no_network_starts_a_tapering_car_too_late():
     roomy = load_scenario("demo", TEN_DAYS | {"cars.taper_soc": 0.5, "site.grid_limit_kw": 1000})
     board = evaluate(roomy, {"any": BackpropPolicy(any_weights())}, workers=1)
