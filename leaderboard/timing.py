@@ -13,6 +13,7 @@ from timeit import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from sunport.data.scenario import Scenario
 from sunport.envs.policy import Briefing, Command, ObservationPolicy, Policy, View
@@ -60,10 +61,12 @@ def time_policy(
     # The first calls load libraries and compiled code, which is not time spent deciding.
     _mean_ms(make(), scenario, [[sample[len(sample) // 2]]], steps_per_day)
     policy = make()
-    alone_ms = _mean_ms(policy, scenario, [[episode] for episode in sample], most_steps)
-    if isinstance(policy, Policy | SteppingPolicy):
-        return Timing(alone_ms, alone_ms)
-    return Timing(alone_ms, _mean_ms(make(), scenario, [episodes], most_steps))
+    # BLAS's threads spin while they wait, which would count as time spent deciding.
+    with threadpool_limits(1, "blas"):
+        alone_ms = _mean_ms(policy, scenario, [[episode] for episode in sample], most_steps)
+        if isinstance(policy, Policy | SteppingPolicy):
+            return Timing(alone_ms, alone_ms)
+        return Timing(alone_ms, _mean_ms(make(), scenario, [episodes], most_steps))
 
 
 def _mean_ms(

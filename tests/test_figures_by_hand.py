@@ -11,6 +11,7 @@ import pytest
 from hand_boards import Scripted, board_of, monday, only_test, played, quarter_site, tuesday
 from pytest import approx
 from sites import episode_of
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from sunport import SunportError
 from sunport.envs import ObservationPolicy, Policy
@@ -349,3 +350,20 @@ def test_blocks_are_local_weeks_or_long_episodes():
     assert (list(numbers), name) == ([0, 1, 1, 2, 3], "week")
     numbers, name = blocks(SITE, [tuesday(1), tuesday(2, period_steps=167 * 4)])
     assert (list(numbers), name) == ([0, 1], "episode")
+
+
+def test_matrix_products_are_timed_on_one_thread():
+    threads = []
+
+    class Counting(Scripted):
+        def act(self, view):
+            pools = threadpool_info()
+            threads.append({pool["num_threads"] for pool in pools if pool["user_api"] == "blas"})
+            return super().act(view)
+
+    days = only_test(SITE, monday())
+    with threadpool_limits(2, "blas"):
+        timing.time_policy(Counting, days, days.episodes())
+    if not threads[0]:
+        pytest.skip("This NumPy's BLAS has no pool of threads.")
+    assert threads[-1] == {1}
