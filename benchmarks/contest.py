@@ -37,11 +37,11 @@ def report(
         rival = min((board[name] for name in group), key=lambda row: row.regret)
         theirs = by_block(board.episodes, rival.policy, "regret", weeks)
         lead = theirs.mean(axis=0) - regrets.mean(axis=0)
-        ends = difference_interval(theirs, regrets, optimum)
-        interval = f"{ends[0]:.2f} to {ends[1]:.2f}" if ends else "no interval"
+        ends = difference_interval(theirs, regrets)
+        interval = f"{ends[0]:.1f} to {ends[1]:.1f}" if ends else "no interval"
         print(
             f"    {rival.policy:18}{100 * theirs.sum() / optimum.sum():7.2f}%, behind by "
-            f"{100 * lead.sum() / optimum.sum():.2f} points ({interval}), "
+            f"{100 * lead.sum() / optimum.sum():.2f} points or EUR {lead.sum():.1f} ({interval}), "
             f"and in {(lead > 0).sum()} of {len(lead)} weeks",
             flush=True,
         )

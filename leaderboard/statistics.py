@@ -32,11 +32,9 @@ def regret_interval(regrets: Floats, optimum: Floats | None = None) -> Interval 
     return float(estimate * np.exp(-below / estimate)) if estimate else 0.0, estimate + above
 
 
-def difference_interval(
-    first: Floats, second: Floats, optimum: Floats | None = None
-) -> Interval | None:
-    """The same for one row's regret minus another's, paired by block."""
-    if not (found := _estimate([first, -second], optimum)):
+def difference_interval(first: Floats, second: Floats) -> Interval | None:
+    """For one row's total regret minus another's, paired by block."""
+    if not (found := _estimate([first, -second], None)):
         return None
     estimate, below, above = found
     return estimate - below, estimate + above

@@ -52,8 +52,8 @@ def test_a_percentage_moves_with_its_divisor():
     # 7 of 14 is 50%. Without a light week it is 6 of 13, and without the heavy one 6 of 6. The
     # pseudo-values are 6 x 700/13 apart, as WEEKS are 7, and the odd one lies below the rest.
     unit = 600 / 13 / 7
-    assert difference_interval(FLAT, 0 * FLAT, WEEKS[0]) == approx(
-        (50 - unit * ABOVE, 50 + unit * BELOW), abs=1e-2
+    assert regret_interval(FLAT, WEEKS[0]) == approx(
+        (50 * np.exp(-unit * ABOVE / 50), 50 + unit * BELOW), abs=1e-2
     )
     # The total's own t interval is 21 +- 17.13.
     assert [clear_of(-1 - WEEKS[0], least) for least in (3.8, 3.9)] == [True, False]
