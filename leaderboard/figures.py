@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FuncFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
 from sunport.agents.run_folder import Run
 from sunport.leaderboard.circuits import NEARLY_FULL_PCT
@@ -151,7 +151,10 @@ def learning_curves(runs: Mapping[str, list[Run]], look: Mapping[str, Look], uni
     if high > low:
         axes.set_ylim(low - 0.05 * (high - low), high + 0.5 * (high - low))
     axes.set(xlabel="Training steps", ylabel=f"Validation objective, {unit}", xscale="log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    # Over a short range the minor ticks get labels in math markup, which a report does not parse.
+    axes.xaxis.set_minor_formatter(NullFormatter())
     return _legend(figure)
 
 

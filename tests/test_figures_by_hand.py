@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from io import StringIO
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -367,3 +368,13 @@ def test_matrix_products_are_timed_on_one_thread():
     if not threads[0]:
         pytest.skip("This NumPy's BLAS has no pool of threads.")
     assert threads[-1] == {1}
+
+
+def test_a_short_learning_curve_has_plain_step_labels():
+    curve = [SimpleNamespace(steps=n, validation_objective=1.0) for n in (20_000, 400_000)]
+    run = SimpleNamespace(record=SimpleNamespace(curve=curve))
+    look = {"dqn": SimpleNamespace(colour="black", label="dqn")}
+    (axes,) = figures.learning_curves({"dqn": [run]}, look, "EUR").axes
+    assert {"30k", "100k", "300k"} <= {one.get_text() for one in axes.get_xticklabels()}
+    axes.set_xlim(20_000, 90_000)
+    assert not any("$" in one.get_text() for one in axes.get_xticklabels(which="both"))
