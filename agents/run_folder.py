@@ -34,6 +34,7 @@ from sunport.support.files import FileInUseError, write_atomically, write_json
 from sunport.support.settings import validate
 from sunport.support.shell import shell_line
 from sunport.support.text import html_facts
+from sunport.support.time_zones import time_zone
 from sunport.support.yaml_file import read_yaml
 
 FORMAT_VERSION = 1
@@ -111,7 +112,8 @@ def needs_of(scenario: Scenario, config: AgentConfig) -> dict[str, str | int | b
 def day_marks(episode: Episode, step_minutes: int) -> set[str]:
     """The first arrival of each local date: it tells a day's cars under any site or name."""
     seconds = np.round(episode.cars.arrival_step * step_minutes * 60)
-    arrivals = (episode.start + pd.to_timedelta(seconds, unit="s")).tz_convert(episode.timezone)
+    arrivals = episode.start + pd.to_timedelta(seconds, unit="s")
+    arrivals = arrivals.tz_convert(time_zone(episode.timezone))
     return set(arrivals[~pd.Index(arrivals.date).duplicated()].strftime("%Y-%m-%d %H:%M:%S"))
 
 

@@ -16,6 +16,7 @@ from sunport.model.forecast import PAST_DAYS, Forecast
 from sunport.model.site import Site
 from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
+from sunport.support.time_zones import time_zone
 
 Sampler = Callable[[Ints], Floats]
 """Gives a series' mean between consecutive instants, in epoch seconds; NaN where unknown."""
@@ -54,7 +55,9 @@ def periods(settings: ScenarioSettings, first_day: date, last_day: date) -> list
         frequency = {"day": "D", "week": "W-MON", "month": "MS"}[settings.episode]
         edges = pd.DatetimeIndex(pd.date_range(first_day, last_day, freq=frequency).union(edges))
     instants = (edges + settings.day_start).tz_localize(
-        settings.timezone, ambiguous=np.ones(len(edges), bool), nonexistent="shift_forward"
+        time_zone(settings.timezone),
+        ambiguous=np.ones(len(edges), bool),
+        nonexistent="shift_forward",
     )
     seconds = [int(instant.timestamp()) for instant in instants]
     return [

@@ -14,6 +14,7 @@ from pydantic import Field, model_validator
 
 from sunport.support.arrays import Floats
 from sunport.support.settings import Settings
+from sunport.support.time_zones import time_zone
 
 _PERCENTILES = np.array([0, 5, 25, 50, 75, 95, 100]) / 100
 # Arrival hour, stay in hours and energy in kWh at those percentiles, after ACN-Data's JPL site.
@@ -135,7 +136,9 @@ def generate_sessions(
     columns.setdefault("capacity_kwh", np.full(len(clock_s), capacity_kwh))
     arrival = (
         pd.to_datetime(clock_s.astype(np.int64), unit="s")
-        .tz_localize(timezone, ambiguous=np.ones(len(clock_s), bool), nonexistent="shift_forward")
+        .tz_localize(
+            time_zone(timezone), ambiguous=np.ones(len(clock_s), bool), nonexistent="shift_forward"
+        )
         .tz_convert("UTC")
     )
     table = pd.DataFrame(
@@ -243,7 +246,7 @@ def generate_load(
     """Return an hourly load: flats' mean day, higher in winter, and wandering."""
     random = np.random.RandomState(settings.seed)
     time = pd.date_range(first_day, last_day + timedelta(days=1), freq="h", tz="UTC")
-    local = time.tz_convert(timezone)
+    local = time.tz_convert(time_zone(timezone))
     season = 1 + 0.2 * np.cos(2 * np.pi * (local.day_of_year.to_numpy() - 15) / 365)
     noise = np.exp(0.12 * _wander(random, len(time), 0.8))
     load_kw = settings.flats * _FLAT_KW[local.hour.to_numpy()] * season * noise
@@ -256,7 +259,7 @@ def generate_prices(
     """Return hourly prices: the mean day at a wandering level, with a noon dip of varying depth."""
     random = np.random.RandomState(settings.seed)
     time = pd.date_range(first_day, last_day + timedelta(days=1), freq="h", tz="UTC")
-    hour = time.tz_convert(timezone).hour.to_numpy()
+    hour = time.tz_convert(time_zone(timezone)).hour.to_numpy()
     days = np.arange(len(time) // 24 + 2)
     level = np.interp(np.arange(len(time)) / 24, days, _wander(random, len(days), 0.6) * 38)
     depth = np.interp(np.arange(len(time)) / 24, days, _wander(random, len(days), 0.3) * 32)

@@ -9,6 +9,7 @@ import pandas as pd
 from sunport.data.readers import Series
 from sunport.data.readers.series import DatedSeries
 from sunport.data.readers.zones import DAY_S, find_zone, to_wall
+from sunport.support.time_zones import time_zone
 
 _FOLLOW_THE_SEASONS = ("solar", "wind")
 
@@ -50,7 +51,7 @@ def other_dates(
 def more_cars_than_ports(
     sessions: pd.DataFrame, ports: int, first_day: date, last_day: date, timezone: str
 ) -> Iterator[str]:
-    arrivals = sessions["arrival"].dt.tz_convert(timezone).dt.tz_localize(None)
+    arrivals = sessions["arrival"].dt.tz_convert(time_zone(timezone)).dt.tz_localize(None)
     inside = arrivals.dt.normalize().between(pd.Timestamp(first_day), pd.Timestamp(last_day))
     came, left = (
         np.sort(sessions.loc[inside, key].to_numpy("datetime64[s]"))
@@ -58,7 +59,7 @@ def more_cars_than_ports(
     )
     present = np.arange(1, len(came) + 1) - np.searchsorted(left, came, side="right")
     if present.max(initial=0) > ports:
-        when = pd.Timestamp(came[present.argmax()], tz="UTC").tz_convert(timezone)
+        when = pd.Timestamp(came[present.argmax()], tz="UTC").tz_convert(time_zone(timezone))
         yield (
             f"Warning: {present.max():,} cars are plugged in at {when:%Y-%m-%d %H:%M}, but "
             f"site.ports is {ports:,}; all of them are charged. The log may hold several sites "

@@ -14,6 +14,7 @@ from sunport.data.scenario_settings import MAX_DAYS, ScenarioSettings
 from sunport.model.ports import MAX_PORTS
 from sunport.model.site import Site
 from sunport.support.errors import InputError
+from sunport.support.time_zones import time_zone
 
 _SPLIT_CYCLE = ("train", "train", "train", "validation", "test")
 
@@ -57,7 +58,7 @@ def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -
 
 
 def _dates(settings: ScenarioSettings, table: pd.DataFrame, source: object) -> tuple[date, date]:
-    clock = table["arrival"].dt.tz_convert(settings.timezone).dt.tz_localize(None)
+    clock = table["arrival"].dt.tz_convert(time_zone(settings.timezone)).dt.tz_localize(None)
     arrivals = clock - settings.day_start
     first_day = settings.first_day or arrivals.min().date()
     last_day = settings.last_day or arrivals.max().date()

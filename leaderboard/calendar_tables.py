@@ -40,7 +40,7 @@ def regret_by(
         for policy, seeds in results.items()
         if policy != OPTIMAL
     }
-    starts = [pd.Timestamp(one.start).tz_convert(one.timezone).strftime(key) for one in episodes]
+    starts = [one.local_start.strftime(key) for one in episodes]
     by_period = pd.DataFrame(regrets).groupby(np.array(starts))
     labels = [f"{start} ({count})" for start, count in by_period.size().items()]
     return by_period.sum().set_axis(labels).T

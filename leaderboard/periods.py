@@ -18,7 +18,7 @@ def blocks(site: Site, episodes: Sequence[Episode]) -> tuple[Ints, str]:
     """Number the stretches that count as independent, and name them: weeks, or long episodes."""
     if max(episode.period_steps for episode in episodes) * site.step_hours >= _WEEK_HOURS:
         return np.arange(len(episodes)), "episode"
-    weeks = [f"{pd.Timestamp(one.start).tz_convert(one.timezone):%G-%V}" for one in episodes]
+    weeks = [f"{one.local_start:%G-%V}" for one in episodes]
     return np.unique(weeks, return_inverse=True)[1], "week"
 
 

@@ -5,7 +5,6 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from sunport.model.episode import Episode
 from sunport.model.site import Site
@@ -25,7 +24,7 @@ def daily_demands(site: Site, episodes: Iterable[Episode]) -> Iterator[Demand]:
     """By day, so that episodes of different lengths can be compared."""
     steps_per_day = 24 * site.steps_per_hour
     for episode in episodes:
-        start = pd.Timestamp(episode.start).tz_convert(episode.timezone).to_pydatetime()
+        start = episode.local_start
         days = max(round(episode.period_steps / steps_per_day), 1)
         day_of_car = np.minimum(episode.cars.arrival_step // steps_per_day, days - 1)
         for day in range(days):

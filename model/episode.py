@@ -13,6 +13,7 @@ from sunport.support.arrays import Floats, Ints
 from sunport.support.digest import ADDED
 from sunport.support.errors import InputError
 from sunport.support.text import counted, html_facts
+from sunport.support.time_zones import time_zone
 
 LOOKAHEAD_HOURS = 24
 SERIES = {
@@ -100,9 +101,8 @@ class Episode:
         )
 
     def _repr_html_(self) -> str:
-        start = pd.Timestamp(self.start).tz_convert(self.timezone)
         facts = {
-            "Start": f"{start:%Y-%m-%d %H:%M}, {self.timezone}",
+            "Start": f"{self.local_start:%Y-%m-%d %H:%M}, {self.timezone}",
             "Steps": f"{self.n_steps:,}",
             "Cars": f"{len(self.cars):,}, at most {self.cars.most_at_once():,} at once",
             "Demand, kWh": f"{self.cars.demand_kwh.sum():,.1f}",
@@ -127,16 +127,21 @@ class Episode:
         """The building's load, or zeros without one."""
         return np.zeros(len(self.pv_kw)) if self.building_kw is None else self.building_kw
 
-    @cached_property
+    @property
+    def local_start(self) -> datetime:
+        """When the first step begins, on the site's clock."""
+        return self.start.astimezone(time_zone(self.timezone))
+
+    @property
     def start_hour(self) -> float:
         """The time of the first step on the site's clock."""
-        start = pd.Timestamp(self.start).tz_convert(self.timezone)
+        start = self.local_start
         return start.hour + start.minute / 60
 
     def local_times(self, step_minutes: int) -> pd.DatetimeIndex:
         """The start of each step of the series on the site's clock."""
         times = pd.date_range(self.start, periods=len(self.pv_kw), freq=f"{step_minutes}min")
-        return times.tz_convert(self.timezone)
+        return times.tz_convert(time_zone(self.timezone))
 
     def expected_price(self, step: Ints, ahead: Ints) -> Floats:
         """The price that a policy at `step` may expect `ahead` steps later."""

@@ -65,7 +65,9 @@ def _unused(settings: BaseModel) -> dict[str, Any]:
 @cache
 def code_digest(patterns: tuple[str, ...], libraries: tuple[str, ...]) -> str:
     """Changes with any of the package's files that match, and with these libraries' versions."""
-    return digest([source_digest(*patterns), [version(name) for name in libraries]])
+    # Whatever reads a clock depends on the time zone rules.
+    versions = [version(name) for name in (*libraries, "tzdata")]
+    return digest([source_digest(*patterns), versions])
 
 
 @cache

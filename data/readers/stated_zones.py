@@ -3,11 +3,12 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timezone, tzinfo
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from sunport.data.readers.names import words_of
 from sunport.data.readers.zones import find_zone, offset_of
 from sunport.support.errors import InputError
+from sunport.support.time_zones import time_zone, zone_names
 
 _SEASON = "( STANDARD| DAYLIGHT( SAVINGS?)?| PREVAILING)? TIME"
 _NOT_AUSTRALIAN = "(?<!AUSTRALIAN )(?<!AUS )"
@@ -61,9 +62,9 @@ def zone_in(text: str) -> tzinfo | None:
         if re.search(rf"\b({marks})\b", words):
             return find_zone(zone)
     if match := re.match(_WINDOWS, words):
-        for name in sorted(available_timezones()):
+        for name in sorted(zone_names()):
             if _REGION.match(name) and name.upper().endswith("/" + match[1]):
-                return ZoneInfo(name)
+                return time_zone(name)
     if match := re.search(_OFFSET, words):
         return find_zone(match[0].replace(" ", ""))
     return UTC if re.search(r"(UTC|(?<!M)GMT)\b|\b(UTC|GMT)|TIME(UTC|GMT)", words) else None

@@ -4,13 +4,14 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
 from sunport.support.arrays import Bools, Ints
 from sunport.support.errors import InputError, suggest
+from sunport.support.time_zones import time_zone, zone_names
 
 HOUR_S = 3600
 DAY_S = 86400
@@ -42,12 +43,9 @@ def find_zone(name: str, abbreviations: bool = False) -> tzinfo:
     offset_s = offset_of(name)
     if offset_s is not None and (_OFFSET.fullmatch(name) or abbreviations):
         return timezone(timedelta(seconds=offset_s))
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        for known in available_timezones():
-            if known.lower() == name.lower():
-                return ZoneInfo(known)
+    for known in zone_names():
+        if known.lower() == name.lower():
+            return time_zone(known)
     raise InputError(
         f"{name!r:.60} is not a time zone. Write one like Europe/Amsterdam, UTC or UTC+1."
     )
@@ -62,7 +60,7 @@ def site_zone_name(name: str) -> str:
         raise InputError(
             f"{name!r} is not a time zone but an offset. Name the site's, such as Europe/Amsterdam."
         )
-    hint = suggest(name, available_timezones())
+    hint = suggest(name, zone_names())
     advice = hint if hint.startswith("Did") else "Use a name such as Europe/Amsterdam."
     raise InputError(f"{name!r:.60} is not a time zone. {advice}")
 

@@ -10,6 +10,7 @@ from sklearn.cluster import KMeans
 from sunport.planning.siting.config import Farm
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
+from sunport.support.time_zones import time_zone
 
 SEASONS = ("winter", "spring", "summer", "autumn")
 CLOUD_CLASSES = ("fully sunny", "partly cloudy", "mostly cloudy", "fully cloudy")
@@ -78,7 +79,7 @@ def _four_classes(values: Floats) -> tuple[Floats, Floats]:
 
 def _cells(instants: pd.DatetimeIndex, farm: Farm) -> tuple[Ints, Ints]:
     """Season and period of each instant. Winter is December to February, north of the equator."""
-    local = instants.tz_convert(farm.timezone)
+    local = instants.tz_convert(time_zone(farm.timezone))
     month = local.month.to_numpy(np.int64) + (6 if farm.latitude < 0 else 0)
     return month % 12 // 3, local.hour.to_numpy(np.int64) // PERIOD_HOURS
 
@@ -94,7 +95,9 @@ class FarmOutput:
 
     @classmethod
     def of(cls, farm: Farm, clouds: Clouds) -> "FarmOutput":
-        year = pd.date_range("2023-01-01 00:15", periods=365 * 48, freq="30min", tz=farm.timezone)
+        year = pd.date_range(
+            "2023-01-01 00:15", periods=365 * 48, freq="30min", tz=time_zone(farm.timezone)
+        )
         season, period = _cells(year, farm)
         by_cell = _clear_sky_kw_per_m2(year, farm).groupby([season, period]).mean()
         irradiance = by_cell.to_numpy().reshape(*_SHAPE[:2], 1)

@@ -20,6 +20,7 @@ from sunport.planning.sizing.demand import (
 )
 from sunport.support.arrays import Bools, Ints
 from sunport.support.errors import InputError
+from sunport.support.time_zones import time_zone
 
 _MOST_DAYS = 3_660
 _FEW_DAYS_IN_A_MONTH = 14
@@ -97,7 +98,7 @@ def _sessions(
         sessions = generate_demand(config.sessions, midnights_s, config.charging.semi_fast_kw)
         return sessions, dates, frozenset(), []
     log = read_sessions(config.sessions, config.timezone)
-    arrival = log.table["arrival"].dt.tz_convert(config.timezone)
+    arrival = log.table["arrival"].dt.tz_convert(time_zone(config.timezone))
     first, last = arrival.min().date(), arrival.max().date()
     dates = _dates(config.first_day or first, config.last_day or last, source)
     outside = {day for day in dates if not first <= day <= last}
