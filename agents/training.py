@@ -20,7 +20,7 @@ from sunport.agents.algorithms.base import NotFiniteError
 from sunport.agents.config import AgentConfig, load_setup
 from sunport.agents.limits import check_size
 from sunport.agents.run_folder import CurvePoint, Run, RunRecord, load_run
-from sunport.data.scenario import Scenario, load_afresh, origin_of
+from sunport.data.scenario import Scenario, load_scenario, origin_of
 from sunport.data.scenario_settings import ScenarioSettings
 from sunport.envs.options import ScenarioLike
 from sunport.envs.rollout import roll_out
@@ -71,7 +71,7 @@ def train(
         raise InputError("The scenario is given as an argument and in overrides. Keep one.")
     scenario = given.pop("scenario", scenario)
     settings, changed = load_setup(config, given)
-    loaded = load_afresh(settings.scenario if scenario is None else scenario, changed)
+    loaded = load_scenario(settings.scenario if scenario is None else scenario, changed)
     warn_of_shared_keys(settings, given)
     origin = origin_of(loaded) or files.IN_PYTHON
     keys = None if isinstance(origin, str) else origin

@@ -1,14 +1,14 @@
 """Loading a scenario: its site, its episodes and their splits."""
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from sunport.data import changes
+from sunport.data import changes, edits
 from sunport.data.cache import built_once
 from sunport.data.download import require_download
 from sunport.data.generators import (
@@ -19,7 +19,6 @@ from sunport.data.generators import (
 from sunport.data.scenario_settings import Kind, ScenarioSettings, scenario_keys
 from sunport.data.splits import build_episodes
 from sunport.model.demand import Demand, daily_demands
-from sunport.model.derived import forget_derived
 from sunport.model.episode import Episode
 from sunport.model.parts import Parts, in_words, parts_of
 from sunport.model.site import Site
@@ -81,6 +80,7 @@ class Scenario:
     overrides: Mapping[str, Any] = field(default_factory=dict)
     # A part of a scenario, as a worker gets, keeps those of the whole.
     _demands: tuple[Demand, ...] | None = None
+    _parts: Parts | None = None
     # Not an argument, so that a copy made with `replace` does not claim to come from the file.
     _recipe: Recipe | None = field(default=None, init=False)
 
@@ -125,14 +125,16 @@ class Scenario:
             )
         return self.splits[split]
 
-    @cached_property
+    @property
     def slots(self) -> int:
         """The most cars in any one step of any split, and no fewer than the site's ports."""
-        return max(self.ports, *(episode.cars.most_at_once() for episode in self.episodes()))
+        return max([self.ports, *(episode.cars.most_at_once() for episode in self.episodes())])
 
-    @cached_property
+    @property
     def parts(self) -> Parts:
         """Which optional parts the site has. They must be the same in every episode."""
+        if self._parts:
+            return self._parts
         found = {parts_of(self.site, episode) for episode in self.episodes()}
         if len(found) > 1:
             raise InputError(
@@ -141,23 +143,23 @@ class Scenario:
             )
         return found.pop()
 
-    @cached_property
+    @property
     def demands(self) -> tuple[Demand, ...]:
         """Each day's start and demand, by date."""
         return self._demands or tuple(daily_demands(self.site, self.episodes()))
 
-    @cached_property
+    @property
     def price_scale(self) -> float:
         """The history's mean absolute price, by which observations are divided."""
         prices = [np.abs(episode.price_per_kwh[: episode.period_steps]) for episode in self.history]
         return float(np.concatenate(prices).mean() or 1.0) if prices else 1.0
 
-    @cached_property
+    @property
     def data_hash(self) -> str:
         """A fingerprint of the site and every episode."""
         return digest([self.site, list(self.splits.items())])
 
-    @cached_property
+    @property
     def rounded_data_hash(self) -> str:
         """The same to six decimals. Processors differ in the last digits of PV's power."""
         return digest([self.site, list(self.splits.items())], decimals=6)
@@ -172,7 +174,8 @@ def load_scenario(
         scenario: A shipped name, a YAML file, the same keys as a mapping, or a loaded scenario.
             In a mapping, `frame` may take the place of `file`.
         overrides: New values by dotted key. `None` removes a key, and paths are relative to the
-            working folder. The scenario's name then lists them.
+            working folder. The scenario's name then lists them. What you changed in a loaded
+            scenario's arrays or wiring is kept, or refused if an override changes the same.
 
     Raises:
         InputError: A key is unknown, a value is impossible, or a file cannot be read.
@@ -187,6 +190,7 @@ def load_scenario(
     """
     overrides = changes.checked_overrides(overrides)
     if isinstance(scenario, Scenario):
+        _check_again(scenario)
         if not overrides:
             return scenario
         if scenario._recipe is None:
@@ -194,23 +198,52 @@ def load_scenario(
                 f"Scenario '{scenario.name}' was built or changed in Python, so it has no keys to "
                 "override. Give a name, a file or a mapping."
             )
-        recipe = scenario._recipe
-    elif isinstance(scenario, Mapping):
+        return _with_edits(scenario, scenario._recipe, _follow(scenario._recipe, overrides))
+    if isinstance(scenario, Mapping):
         values = changes.extended(dict(scenario), "scenario")
         recipe = Recipe("custom", None, changes.anchored(values, Path()), {})
     else:
         recipe = _read(find_yaml(scenario, "scenarios", "scenario"))
-    return _follow(recipe._replace(overrides=changes.combined(recipe.overrides, overrides)))
+    return _follow(recipe, overrides)
 
 
-def load_afresh(
-    scenario: str | Path | Mapping[str, Any] | Scenario, overrides: Mapping[str, Any]
-) -> Scenario:
-    """Load it to score or train on. Its arrays may have been changed in place since last time."""
-    loaded = load_scenario(scenario, overrides)
-    episodes = (*loaded.episodes(), *loaded.history)
-    forget_derived(loaded, *episodes, *(episode.cars for episode in episodes))
-    return loaded
+def _check_again(scenario: Scenario) -> None:
+    """Its arrays and its wiring may have been changed in place."""
+    validate(Site, dict(scenario.site), f"scenario '{scenario.name}'")
+    for episode in {*scenario.episodes(), *scenario.history}:
+        episode.cars.__post_init__()
+        episode.__post_init__()
+
+
+def _with_edits(edited: Scenario, recipe: Recipe, overridden: Scenario) -> Scenario:
+    """`overridden`, with all that was changed in place since `recipe` gave `edited`."""
+    original = _follow(recipe, {})
+    for split, episodes in original.splits.items():
+        edits.require_same_episodes(episodes, edited.splits.get(split, ()))
+    replacements = edits.episodes_with_edits(
+        original.episodes(), edited.episodes(), overridden.episodes()
+    )
+    splits = {
+        split: tuple(replacements.get(one, one) for one in episodes)
+        for split, episodes in overridden.splits.items()
+    }
+    if edited.history_name and overridden.history_name:
+        replacements = edits.episodes_with_edits(
+            original.history, edited.history, overridden.history
+        )
+    merged = replace(
+        overridden,
+        site=edits.site_with_edits(original.site, edited.site, overridden.site),
+        splits=splits,
+        history=tuple(replacements.get(one, one) for one in overridden.history),
+    )
+    object.__setattr__(merged, "_recipe", overridden._recipe)
+    return merged
+
+
+def snapshot(scenario: Scenario) -> Scenario:
+    """A copy that later changes in place do not reach. The recipe's frames are not copied."""
+    return deepcopy(scenario, {id(scenario._recipe): scenario._recipe})
 
 
 def origin_of(scenario: Scenario) -> str | dict[str, Any] | None:
@@ -230,7 +263,7 @@ def with_logged_times(scenario: Scenario) -> Scenario:
     """The scenario as it is before `whole_steps` rounds its arrivals."""
     recipe = scenario._recipe
     if recipe and (recipe.values | recipe.overrides).get("whole_steps"):
-        return load_scenario(scenario, {"whole_steps": False})
+        return _follow(recipe, {"whole_steps": False})
     return scenario
 
 
@@ -257,7 +290,8 @@ def _read(path: Path) -> Recipe:
     return Recipe(path.stem + " (own file)" * poses, path, changes.extended(values, path), {})
 
 
-def _follow(recipe: Recipe) -> Scenario:
+def _follow(recipe: Recipe, more_overrides: Mapping[str, Any]) -> Scenario:
+    recipe = recipe._replace(overrides=changes.combined(recipe.overrides, more_overrides))
     overrides, source = changes.recorded(recipe.overrides), recipe.source or "scenario"
     for key in overrides:
         if key.partition(".")[0] not in ScenarioSettings.model_fields:

@@ -45,13 +45,14 @@ class Batch:
         if size < 1 or threads < 1:
             raise InputError("num_envs and threads must be at least 1.")
         site, slots, mode = scenario.site, scenario.slots, mode_number(action)
+        parts = scenario.parts
         for episode in episodes:
             # The kernel checks no index, so it must get only what its arrays were sized for.
-            if parts_of(site, episode) != scenario.parts or episode.cars.most_at_once() > slots:
+            if parts_of(site, episode) != parts or episode.cars.most_at_once() > slots:
                 raise InputError(f"Episode {episode.name} does not fit scenario '{scenario.name}'.")
         self.scenario, self.episodes, self.size, self.threads = scenario, episodes, size, threads
-        self.action_space = action_space(mode, slots, scenario.parts)
-        self.observation_space: Any = observation_space(mode, slots, scenario.parts)
+        self.action_space = action_space(mode, slots, parts)
+        self.observation_space: Any = observation_space(mode, slots, parts)
         self.tables = tables_of(scenario, episodes)
         sites = site_record(
             site,
@@ -66,15 +67,13 @@ class Batch:
         arrivals = self.tables.arrivals
         longest_stay = int(np.max(arrivals[:, at.STATED] - arrivals[:, at.ARRIVAL], initial=1.0))
         self.states = np.zeros(size, at.STATE)
-        self.is_real = is_real(site, scenario.parts)
-        self._is_general = self.is_real or scenario.parts.battery or mode >= at.PORTS_MODE
+        self.is_real = is_real(site, parts)
+        self._is_general = self.is_real or parts.battery or mode >= at.PORTS_MODE
         self.cars = np.zeros((size, at.REAL_CAR_ROWS if self.is_real else at.CAR_ROWS, slots))
         self.work = np.zeros((size, longest_stay + 6))
         rows, self.scratch = np.zeros((0, 0)), np.zeros((0, 0, 0))
         if self.is_real:
-            rows, self.scratch = real_arrays(
-                site, scenario.parts, self.tables, size, self.work.shape[1]
-            )
+            rows, self.scratch = real_arrays(site, parts, self.tables, size, self.work.shape[1])
         # Each array that a call is given costs time, and only the threaded one needs them all.
         self._real = (rows, self.scratch) if self.is_real or threads > 1 else ()
         self.info_keys = at.OUTCOME._fields[2 : None if self.is_real else at.PLAIN_OUTCOMES]

@@ -36,6 +36,6 @@ def reward_parts(batch: Batch, outcome: Floats) -> dict[str, float]:
 
 def _exchange_kwh(batch: Batch) -> float:
     site, exchange = batch.scenario.site, abs(batch.states[0]["net"])
-    if batch.scenario.parts.building:
+    if batch.episode(0).building_kw is not None:
         exchange -= abs(batch.scratch[0, at.BUILDING_METER, at.NET])
     return float(exchange) * site.port_kw * site.step_hours

@@ -165,7 +165,6 @@ class ScoredEnv(StationEnv):
 
 def _without_the_future(scenario: Scenario) -> Scenario:
     """What wrappers find as `scenario`: the same site and sizes, with only the train split."""
-    shown = replace(scenario, splits={"train": scenario.history})
-    # These are cached properties, which would be worked out anew from fewer episodes.
-    vars(shown).update(slots=scenario.slots, parts=scenario.parts)
-    return shown
+    return replace(
+        scenario, splits={"train": scenario.history}, ports=scenario.slots, _parts=scenario.parts
+    )

@@ -19,6 +19,7 @@ class Shares:
 
     def __init__(self, site: Site, episode: Episode, signals: Episode, slots: int) -> None:
         self._site, self._cars, self._slots, self._step = site, episode.cars, slots, 0
+        self._slot_of_car = episode.cars.slots
         self._last_step = np.ceil(episode.cars.departure_step) - 1
         self._gained_kwh = np.zeros(slots)
         self._before_kw = np.zeros(slots + (site.battery is not None))
@@ -66,7 +67,7 @@ class Shares:
     def _unmet_kwh(self, car_kw: Floats) -> Floats:
         self._gained_kwh += self._site.car_gain_kwh(car_kw)
         leaving = self._last_step == self._step
-        slot, unmet_kwh = self._cars.slots[leaving], np.zeros(self._slots)
+        slot, unmet_kwh = self._slot_of_car[leaving], np.zeros(self._slots)
         unmet_kwh[slot] = np.maximum(self._cars.demand_kwh[leaving] - self._gained_kwh[slot], 0.0)
         self._gained_kwh[slot] = 0.0
         return unmet_kwh

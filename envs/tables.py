@@ -9,8 +9,8 @@ from sunport.data.scenario import Scenario
 from sunport.envs import actions
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.layout import Struct
+from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
-from sunport.model.derived import forget_derived
 from sunport.model.episode import LOOKAHEAD_HOURS, Episode
 from sunport.model.parts import Parts, parts_of
 from sunport.model.site import Site
@@ -117,8 +117,6 @@ def tables_of(scenario: Scenario, episodes: Sequence[Episode]) -> Tables:
     key = digest([site, episodes, scale, code_digest(_CODE, ("numpy", "pandas"))])
     if arrays := kept(key):
         return Tables(**arrays)
-    for episode in episodes:
-        forget_derived(episode, episode.cars)
     tables = pack(site, episodes, scale)
     keep(key, tables._asdict())
     return tables
@@ -138,10 +136,9 @@ def pack(site: Site, episodes: Sequence[Episode], price_scale: float) -> Tables:
         cars = len(episode.cars)
         index.append((first_car, cars, first_row, len(steps), episode.n_steps, episode.min_steps))
         arrivals.append(_arrivals(site, episode))
-        times = episode.local_times(site.step_minutes)[steps]
-        hour = np.asarray(times.hour + times.minute / 60)
+        calendar = calendar_of(episode, site.step_minutes)
+        hour, weekend = calendar.hour[steps], calendar.weekday[steps] >= 5
         signals.append(_signals(site, episode, steps, hour))
-        weekend = np.asarray(times.day_of_week >= 5)
         features.append(_features(site, episode, steps, hour, weekend, price_scale))
         if real:
             arrivals[-1] = _real_arrivals(site, episode, arrivals[-1])

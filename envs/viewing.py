@@ -8,6 +8,7 @@ from sunport.envs.actions import ports_action
 from sunport.envs.batch import Batch
 from sunport.envs.kernel import layout as at
 from sunport.envs.policy import CarDetails, Command, View
+from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
 from sunport.model.episode import LOOKAHEAD_HOURS
 from sunport.model.wiring import wiring_of
@@ -22,12 +23,12 @@ class Viewer:
         self._episode, self._signals = batch.episode(0), batch.signal_episode(0)
         self._limits = limits_of(self._site, self._episode.cars)
         self._wiring, self._groups = wiring_of(self._site), self._limits.groups(self._site)
-        times = self._episode.local_times(self._site.step_minutes)
-        self._clock = list(zip(times.hour + times.minute / 60, times.day_of_week, strict=True))
+        self._slot_of_car = self._episode.cars.slots
+        self._calendar = calendar_of(self._episode, self._site.step_minutes)
 
     def action(self, car: Ints, command: Command) -> Floats:
         """The `ports` action for a command to these cars of the episode."""
-        slot, slots = self._episode.cars.slots[car], self._batch.scenario.slots
+        slot, slots = self._slot_of_car[car], self._batch.cars.shape[2]
         car_kw = np.asarray(command.car_kw, np.float64)
         limits = self._limits.of(car)
         return ports_action(self._site, limits, slot, slots, car_kw, command.battery_kw)[None]
@@ -40,7 +41,7 @@ class Viewer:
         waiting = batch.cars[0, :, : state["count"]]
         by_slot = np.zeros(batch.cars.shape[1:])
         by_slot[:, waiting[at.SLOT].astype(int)] = waiting
-        rows = by_slot[:, cars.slots[car]]
+        rows = by_slot[:, self._slot_of_car[car]]
         if cars.stated_departure_step is None:
             left = cars.departure_step[car] - step
         else:
@@ -53,12 +54,12 @@ class Viewer:
         ahead = np.arange(max(steps_left, LOOKAHEAD_HOURS * site.steps_per_hour, billed_steps))
         # The series may stop with the episode's last step.
         now = np.full_like(ahead, min(step, len(signals.pv_kw) - 1))
-        local_hour, weekday = self._clock[min(step, len(self._clock) - 1)]
+        on_calendar = min(step, len(episode.pv_kw) - 1)
         view = View(
             site=site,
             step=step,
-            local_hour=float(local_hour),
-            weekday=int(weekday),
+            local_hour=float(self._calendar.hour[on_calendar]),
+            weekday=int(self._calendar.weekday[on_calendar]),
             arrival_steps_left=arrival_steps_left,
             steps_left=steps_left,
             car=car,

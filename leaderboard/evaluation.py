@@ -10,7 +10,7 @@ from typing import Any
 
 from sunport.agents.run_folder import OWN_SCENARIO, Run, scenario_source
 from sunport.data.changes import checked_overrides, combined
-from sunport.data.scenario import Scenario, load_afresh
+from sunport.data.scenario import Scenario, load_scenario, snapshot
 from sunport.envs.options import ScenarioLike
 from sunport.envs.policy import ObservationPolicy, Policy
 from sunport.leaderboard.baselines import NAIVE
@@ -87,7 +87,10 @@ def evaluate(
     if scenario is None:
         scenario, own = scenario_of_runs(chosen, changed)
         changed = combined(own, changed)
-    loaded = load_afresh(scenario, changed)
+    loaded = load_scenario(scenario, changed)
+    if loaded is scenario:
+        # The board must go on describing what was scored, whatever the caller changes next.
+        loaded = snapshot(loaded)
     episodes, notes = loaded.episodes(split), list[str]()
     if policies is None:
         chosen = usual_choices(loaded, notes)

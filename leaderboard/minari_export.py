@@ -15,7 +15,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from sunport import __version__
 from sunport.data.changes import checked_overrides, combined, recorded
-from sunport.data.scenario import Scenario, load_afresh, origin_of
+from sunport.data.scenario import Scenario, load_scenario, origin_of
 from sunport.envs.options import ENV_IDS, ScenarioLike
 from sunport.envs.rollout import actions_of, recording_batch
 from sunport.leaderboard.entrants import OPTIMAL, Entrant, PolicyLike, built_in, line_up, resolve
@@ -81,7 +81,7 @@ def export_minari(
     if scenario is None:
         scenario, own = scenario_of_runs(chosen, changed)
         changed = combined(own, changed)
-    loaded = load_afresh(scenario, changed)
+    loaded = load_scenario(scenario, changed)
     episodes, notes = loaded.episodes(split), list[str]()
     entrants = line_up(chosen, loaded, episodes)
     if len(entrants) > 2:

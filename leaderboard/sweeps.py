@@ -11,7 +11,7 @@ import pandas as pd
 from sunport import __version__
 from sunport.agents.run_folder import Run
 from sunport.data import changes
-from sunport.data.scenario import Scenario, load_afresh
+from sunport.data.scenario import Scenario, load_scenario
 from sunport.envs.options import ScenarioLike
 from sunport.leaderboard import tables
 from sunport.leaderboard.board import Leaderboard
@@ -202,7 +202,7 @@ def sweep(
     if scenario is None:
         scenario, own = scenario_of_runs(chosen or [], [*fixed, *values])
     # Every value and policy is checked before any is played.
-    scenarios = [load_afresh(scenario, changes.combined(own, fixed | point)) for point in points]
+    scenarios = [load_scenario(scenario, changes.combined(own, fixed | point)) for point in points]
     if len({(one.site.objective, one.currency) for one in scenarios}) > 1 or "objective" in values:
         raise InputError("A sweep has one objective and one currency. Evaluate each by itself.")
     line_ups = []

@@ -1,8 +1,8 @@
 """The cars of an episode: when each is there, what it is owed and what it can do."""
 
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from heapq import heappop, heappush
+from typing import NamedTuple
 
 import numpy as np
 
@@ -149,30 +149,28 @@ class Cars:
     def __len__(self) -> int:
         return len(self.arrival_step)
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Without what is cached: scipy cannot index with arrays from pickle's protocols 2 to 4."""
-        return {one.name: getattr(self, one.name) for one in fields(self)}
-
     def most_at_once(self) -> int:
         """The most cars in any one step, which is also the number of slots that they take."""
         gone = np.searchsorted(np.sort(np.ceil(self.departure_step)), self.arrival_step, "right")
         return int((np.arange(1, len(self) + 1) - gone).max(initial=0))
 
-    @cached_property
+    @property
     def presence(self) -> Presence:
         return presence(self.arrival_step, self.departure_step)
 
-    @cached_property
+    @property
     def slots(self) -> Ints:
         """Each car's slot: the lowest that is free for the whole of its first step."""
-        free_from = np.zeros(len(self))
-        slots = np.zeros(len(self), dtype=np.int64)
-        in_use = 0
-        for car, first_step in enumerate(np.floor(self.arrival_step)):
-            slots[car] = slot = int(np.argmax(free_from[: in_use + 1] <= first_step))
-            free_from[slot] = np.ceil(self.departure_step[car])
-            in_use = max(in_use, slot + 1)
-        return slots
+        slots: list[int] = []
+        free: list[int] = []
+        taken_until: list[tuple[float, int]] = []
+        stays = np.floor(self.arrival_step).tolist(), np.ceil(self.departure_step).tolist()
+        for first_step, end_step in zip(*stays, strict=True):
+            while taken_until and taken_until[0][0] <= first_step:
+                heappush(free, heappop(taken_until)[1])
+            slots.append(heappop(free) if free else len(taken_until))
+            heappush(taken_until, (end_step, slots[-1]))
+        return np.array(slots, np.int64)
 
 
 def limits_of(site: Site, cars: Cars) -> CarLimits:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -112,17 +111,17 @@ class Episode:
                 facts[key] = f"{own.min():,.4g} to {own.max():,.4g}, mean {own.mean():,.4g}"
         return html_facts(f"Episode {self.name}", facts)
 
-    @cached_property
+    @property
     def n_steps(self) -> int:
         """How many steps it lasts."""
         return int(np.ceil(self.cars.departure_step.max(initial=self.min_steps)))
 
-    @cached_property
+    @property
     def generation_kw(self) -> Floats:
         """Solar and wind power together."""
         return self.pv_kw + self.wind_kw
 
-    @cached_property
+    @property
     def base_load_kw(self) -> Floats:
         """The building's load, or zeros without one."""
         return np.zeros(len(self.pv_kw)) if self.building_kw is None else self.building_kw

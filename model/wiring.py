@@ -111,23 +111,27 @@ def _sides(limit: Phasors, discharge: bool) -> Floats:
 
 
 def wiring_of(site: Site) -> Wiring:
-    # Sites whose groups stand in another order are equal, but number their ports differently.
-    return _wiring(site, (*site.groups, *site.circuits))
+    # Keyed by content, since `groups` and `circuits` are dicts that a caller may change.
+    return _wiring(site.port_kw, tuple(site.groups.items()), tuple(site.circuits.items()))
 
 
 @lru_cache(maxsize=64)
-def _wiring(site: Site, _order: tuple[str, ...]) -> Wiring:
-    groups = site.groups
+def _wiring(
+    port_kw: float,
+    named_groups: tuple[tuple[str, PortGroup], ...],
+    circuits: tuple[tuple[str, Circuit], ...],
+) -> Wiring:
+    groups = dict(named_groups)
     names = [group.names(name) for name, group in groups.items()]
-    powers = [_powers_kw(group, site.port_kw) for group in groups.values()]
-    top_kw, least_kw, step_kw = np.array([*powers, (site.port_kw, 0.0, 0.0)]).T.copy()
+    powers = [_powers_kw(group, port_kw) for group in groups.values()]
+    top_kw, least_kw, step_kw = np.array([*powers, (port_kw, 0.0, 0.0)]).T.copy()
     return Wiring(
         tuple(port for ports in names for port in ports),
         np.repeat(np.arange(len(names)), [len(ports) for ports in names]),
         top_kw,
         least_kw,
         step_kw,
-        {name: np.vstack(list(_limits(site, one))) for name, one in site.circuits.items()},
+        {name: np.vstack(list(_limits(groups, one))) for name, one in circuits},
     )
 
 
@@ -140,10 +144,10 @@ def _powers_kw(group: PortGroup, site_port_kw: float) -> tuple[float, float, flo
     return top_kw, least_a * group.kw_per_amp, group.step_a * group.kw_per_amp
 
 
-def _limits(site: Site, circuit: Circuit) -> Iterator[Phasors]:
-    power = np.zeros((1, len(site.groups) + 1), np.complex128)
-    lines_a = np.zeros((3, len(site.groups) + 1), np.complex128)
-    for index, (name, group) in enumerate(site.groups.items()):
+def _limits(groups: dict[str, PortGroup], circuit: Circuit) -> Iterator[Phasors]:
+    power = np.zeros((1, len(groups) + 1), np.complex128)
+    lines_a = np.zeros((3, len(groups) + 1), np.complex128)
+    for index, (name, group) in enumerate(groups.items()):
         if name in circuit.groups:
             power[0, index] = 1.0
             if group.phases:

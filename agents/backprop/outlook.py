@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
-from sunport.model.derived import cached_by_episode
 from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.support.arrays import Floats
@@ -56,12 +56,10 @@ class Clock(NamedTuple):
     steps_left: Any
 
 
-@cached_by_episode(2048)
 def _arrivals_of(site: Site, episode: Episode) -> tuple[Floats, Floats]:
     """By kind of day and quarter hour: how often it came, and its cars' energy by clock hour."""
-    cars, times = episode.cars, episode.local_times(site.step_minutes)
-    hour = np.asarray(times.hour + times.minute / 60)
-    weekend = np.asarray(times.day_of_week >= 5, np.int64)
+    cars, calendar = episode.cars, calendar_of(episode, site.step_minutes)
+    hour, weekend = calendar.hour, (calendar.weekday >= 5).astype(np.int64)
     hours_seen, open_steps = np.zeros((2, 24)), slice(episode.period_steps)
     np.add.at(hours_seen, (weekend[open_steps], hour[open_steps].astype(np.int64)), site.step_hours)
     first = cars.arrival_step.astype(np.int64)

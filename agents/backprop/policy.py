@@ -6,12 +6,9 @@ from sunport.agents.backprop.network import NumpyNetwork, first_weights
 from sunport.agents.backprop.outlook import LEVELS, Clock, Usual, fading, outlook
 from sunport.envs.policy import Briefing, Command, Policy, View
 from sunport.model.demand import demand_level
-from sunport.model.derived import cached_by_episode
 from sunport.model.site import Site
 from sunport.support.arrays import Arrays, Floats
 from sunport.support.errors import InputError
-
-_usual = cached_by_episode(4)(Usual)
 
 
 def check_fit(site: Site, cars_discharge: bool) -> None:
@@ -36,7 +33,7 @@ class BackpropPolicy(Policy):
         self._weights = {name: array.astype(np.float64) for name, array in weights.items()}
 
     def start(self, briefing: Briefing) -> None:
-        self._usual, self._fading = _usual(briefing.site, briefing.history), fading(briefing.site)
+        self._usual, self._fading = Usual(briefing.site, briefing.history), fading(briefing.site)
         level = demand_level(briefing.site, briefing.history, briefing.recent)
         self._level = np.clip(level, *LEVELS)
         self._arrived, self._usually_arrived = (

@@ -1,15 +1,14 @@
 """What past episodes say about cars still to come, and about drivers who leave early."""
 
 from collections.abc import Sequence
-from datetime import timedelta
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from sunport.envs.policy import View
+from sunport.model.calendar import calendar_of
 from sunport.model.cars import CarLimits, limits_of
-from sunport.model.derived import cached_by_episode
 from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
@@ -22,20 +21,20 @@ _STAY_GROUP_EDGES_HOURS = np.array([1.5, 3.0, 5.0, 7.5, 9.5])
 _LIKENESS_WIDTH = 1.5
 
 
-@cached_by_episode(8192)
 def _days_and_cars(
     episode: Episode, step_minutes: int, start_hour: float
 ) -> tuple[list[bool], Floats]:
     """Which of its days are weekend days; each car's day, hour, stay, demand and spare room."""
     cars, step_hours = episode.cars, step_minutes / 60
-    times = episode.local_times(step_minutes).tz_localize(None) - timedelta(hours=start_hour)
-    day_of_step, days = times[: episode.period_steps].normalize().factorize()
+    calendar = calendar_of(episode, step_minutes, start_hour)
+    day_of_step = calendar.day[: episode.period_steps]
     first = cars.arrival_step.astype(np.int64)
-    hour = np.asarray(times.hour + times.minute / 60)[first]
+    hour = calendar.hour[first]
     hour += (cars.arrival_step - first) * step_hours
     stay_hours = (cars.departure_step - cars.arrival_step) * step_hours
     columns = [day_of_step.take(first, mode="clip"), hour, stay_hours]
-    weekends = [date.day_of_week >= 5 for date in days]
+    _, first_steps = np.unique(day_of_step, return_index=True)
+    weekends: list[bool] = (calendar.weekday[first_steps] >= 5).tolist()
     return weekends, np.array([*columns, cars.demand_kwh, cars.spare_kwh])
 
 
