@@ -20,7 +20,7 @@ from sunport.agents.training_env import TrainingVecEnv
 from sunport.data.scenario import Scenario
 from sunport.envs.kernel import layout as at
 from sunport.model.episode import Episode
-from sunport.model.meter import bill, building_bill
+from sunport.model.meter import bill, left_out_bill
 from sunport.model.site import Site
 from sunport.oracles.highs_model import DirectModel
 from sunport.oracles.problem import Problem
@@ -53,8 +53,8 @@ def cost_to_go(site: Site, episode: Episode) -> CostToGo:
     whole = bill(
         site, episode, np.bincount(stays.step, solution.car_kw, steps) + solution.battery_kw
     )
-    building = building_bill(site, episode)
-    billed = whole.energy_objective(site) - building.energy_objective(site)
+    left_out = left_out_bill(site, episode)
+    billed = whole.energy_objective(site) - left_out.energy_objective(site)
     billed += (
         site.step_hours
         * site.car_wear_per_kwh
@@ -72,10 +72,10 @@ def cost_to_go(site: Site, episode: Episode) -> CostToGo:
     arriving = np.bincount(first_step, values.per_car_kwh * lacking_kwh, steps + 1)
     constant = np.cumsum((billed - delivered + arriving[1:])[::-1])[::-1]
     # What is left is the price of ramps and of the battery's shortfall.
-    demand_charge = whole.demand_charge - building.demand_charge
+    demand_charge = whole.demand_charge - left_out.demand_charge
     constant += solution.objective - demand_charge - constant[0] - arriving[0]
     constant -= values.per_stored_kwh * values.stored_kwh
-    peaks_kw = np.array([whole.import_kw.max(), building.import_kw.max()])
+    peaks_kw = np.array([whole.import_kw.max(), left_out.import_kw.max()])
     so_far_kwh = np.cumsum(gained_kwh)
     so_far_kwh -= (so_far_kwh - gained_kwh)[stays.first][stays.car]
     return CostToGo(

@@ -92,9 +92,10 @@ class EpisodeBuilder:
         # A day on which the clock goes back can be an hour longer than its horizon.
         fixed_steps = max(period_steps, (settings.horizon_hours or 0) * self.site.steps_per_hour)
         cars, capped_kwh = self._cars(period, fixed_steps if settings.horizon_hours else np.inf)
-        # With a battery, a building or a car park's objective, the hours after the last car count.
-        runs_on = settings.kind == "carpark" or self.site.battery or "load" in self.samplers
-        min_steps = fixed_steps if runs_on else 1
+        min_steps = period_steps if self._empty_hours_count() else 1
+        if settings.kind == "carpark":
+            # As in its paper, whatever its equipment.
+            min_steps = fixed_steps
         n_steps = int(np.ceil(cars.departure_step.max(initial=min_steps)))
         if n_steps > MAX_EPISODE_STEPS:
             mend = "last_day" if settings.episode == "whole" else "horizon_hours to cut stays"
@@ -142,6 +143,14 @@ class EpisodeBuilder:
             building_forecast=forecasts.get("load"),
             carbon_forecast=forecasts.get("carbon"),
         )
+
+    def _empty_hours_count(self) -> bool:
+        """Whether the objective can change in an hour without cars. If not, nobody need play it."""
+        site = self.site
+        sells = site.export_limit_kw and (site.export_price_per_kwh or site.export_price_share)
+        pays_for_ramps = site.grid_ramp_kw is not None and site.ramp_penalty_per_kw
+        has_more_than_cars = site.battery or "load" in self.samplers
+        return bool(sells or pays_for_ramps or has_more_than_cars or site.objective == "exchange")
 
     def account(self, episodes: list[Episode]) -> Iterator[str]:
         """Notes on what was left out or cut, and on settings that look wrong for these episodes."""

@@ -15,7 +15,7 @@ import numpy as np
 from sunport.envs.policy import Command
 from sunport.model.cars import limits_of
 from sunport.model.episode import LOOKAHEAD_HOURS, Episode
-from sunport.model.meter import building_bill
+from sunport.model.meter import left_out_bill
 from sunport.model.parts import parts_of
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
@@ -154,7 +154,7 @@ def pack_to_size(
     """JAX compiles once for each size."""
     check_site(site, episodes[0])
     each = [_steps_of(site, episode, steps, slots, steps_ahead, dtype) for episode in episodes]
-    alone = [building_bill(site, episode).objective(site) for episode in episodes]
+    alone = [left_out_bill(site, episode).objective(site) for episode in episodes]
     return Packed(Steps(*map(np.array, zip(*each, strict=True))), np.array(alone))
 
 

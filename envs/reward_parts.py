@@ -35,7 +35,10 @@ def reward_parts(batch: Batch, outcome: Floats) -> dict[str, float]:
 
 
 def _exchange_kwh(batch: Batch) -> float:
-    site, exchange = batch.scenario.site, abs(batch.states[0]["net"])
-    if batch.episode(0).building_kw is not None:
+    site, state, signals = batch.scenario.site, batch.states[0], batch.signal_episode(0)
+    exchange = abs(state["net"])
+    if signals.building_kw is not None:
         exchange -= abs(batch.scratch[0, at.BUILDING_METER, at.NET])
+    elif state["step"] > signals.own_steps:
+        exchange -= batch.tables.signals[state["signal_row"] + state["step"] - 1, at.GENERATION]
     return float(exchange) * site.port_kw * site.step_hours

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sunport.model.episode import Episode
-from sunport.model.meter import bill
+from sunport.model.meter import bill, left_out_bill
 from sunport.model.site import Site
 from sunport.support.arrays import Floats
 
@@ -30,8 +30,8 @@ class Shares:
             for kw in (0.0, _TRICKLE_KW)
         )
         self._first_per_kw = (probed - idle) / _TRICKLE_KW
-        # The reward already leaves out a building's own bill.
-        self._idle = idle if signals.building_kw is None else np.zeros_like(idle)
+        # The reward already leaves out a part of it, such as a building's own bill.
+        self._idle = idle - left_out_bill(meter, signals, episode.n_steps).energy_objective(site)
         prices = (
             site.import_price(signals.price_per_kwh, signals.carbon_kg_per_kwh),
             site.export_price(signals.price_per_kwh),

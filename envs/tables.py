@@ -12,6 +12,7 @@ from sunport.envs.kernel.layout import Struct
 from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
 from sunport.model.episode import LOOKAHEAD_HOURS, Episode
+from sunport.model.meter import left_out_bill
 from sunport.model.parts import Parts, parts_of
 from sunport.model.site import Site
 from sunport.model.wiring import whole_amps, wiring_of
@@ -225,7 +226,12 @@ def _signals(site: Site, episode: Episode, steps: Ints, hour: Floats) -> Floats:
         usual = float(generated_kwh < episode.cars.demand_kwh.sum())
     generation = episode.generation_kw[steps] / site.port_kw
     export_price = site.export_price(episode.price_per_kwh[steps])
-    return np.column_stack([price, export_price, generation, np.full(len(steps), usual)])
+    # The kernel meters a building itself, step by step.
+    left_out = np.zeros((len(steps), 2))
+    if episode.building_kw is None:
+        bill = left_out_bill(site, episode, len(episode.pv_kw))
+        left_out = np.column_stack([bill.cost, bill.step_objective(site)])[steps]
+    return np.column_stack([price, export_price, generation, np.full(len(steps), usual), left_out])
 
 
 def _features(

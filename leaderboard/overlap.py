@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sunport.leaderboard.flows import generation_used_kw
 from sunport.leaderboard.playing import Played
-from sunport.leaderboard.renewables import generation_used_kw
 from sunport.model.cars import limits_of
 from sunport.model.episode import Episode
-from sunport.model.meter import building_bill
+from sunport.model.meter import left_out_bill
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Floats
@@ -52,7 +52,7 @@ class _Timeline:
         self.own_generation_kw = [one.generation_kw[: one.n_steps] for one in episodes]
         self.generation_kw = self.largest(self.own_generation_kw)
         self.building_kw = self.largest([one.base_load_kw[: one.n_steps] for one in episodes])
-        self.building_bills = [building_bill(site, one) for one in episodes]
+        self.building_bills = [left_out_bill(site, one) for one in episodes]
 
     def total(self, by_episode: Sequence[Floats]) -> Floats:
         return np.asarray(np.bincount(self._step, np.concatenate(by_episode))[self.shared], float)

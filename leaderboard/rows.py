@@ -11,8 +11,8 @@ import pandas as pd
 from sunport.data.scenario import Scenario
 from sunport.leaderboard.circuits import CircuitUse, circuit_use
 from sunport.leaderboard.entrants import OPTIMAL, Entrant
+from sunport.leaderboard.flows import flow_figures
 from sunport.leaderboard.playing import Played, Results
-from sunport.leaderboard.renewables import generation_used_kw
 from sunport.leaderboard.statistics import EQUAL, clear_of, regret_interval, tied, worst_mean
 from sunport.leaderboard.terms import part_figures
 from sunport.leaderboard.timing import Timing
@@ -157,9 +157,7 @@ def _regret(policy: str, episode: Episode, played: Played, best: Played) -> floa
 
 
 def _figures(scenario: Scenario, episode: Episode, played: Played) -> dict[str, Any]:
-    ledger, hours = played.ledger, scenario.site.step_hours
-    generation_kw = episode.generation_kw[: episode.n_steps]
-    used_kw = generation_used_kw(episode, ledger.load_kw + ledger.battery_kw, ledger.curtailed_kw)
+    ledger = played.ledger
     return {
         "objective": played.objective,
         "cost": ledger.cost,
@@ -167,13 +165,7 @@ def _figures(scenario: Scenario, episode: Episode, played: Played) -> dict[str, 
         "cars": len(episode.cars),
         "demand_kwh": episode.cars.demand_kwh.sum(),
         "capped_kwh": episode.capped_kwh,
-        "peak_import_kw": ledger.import_kw.max(),
-        "peak_to_valley_kw": np.ptp(ledger.import_kw - ledger.export_kw),
-        "import_kwh": ledger.import_kw.sum() * hours,
-        "export_kwh": ledger.export_kw.sum() * hours,
-        "curtailed_kwh": ledger.curtailed_kw.sum() * hours,
-        "generation_kwh": generation_kw.sum() * hours,
-        "renewable_used_kwh": used_kw.sum() * hours,
+        **flow_figures(scenario.site, episode, ledger),
         "battery_shortfall_kwh": ledger.battery_shortfall_kwh,
         "ramp_excess_kw": ledger.ramp_excess_kw,
         "unproven_gap": played.slack,

@@ -30,8 +30,8 @@ class Episode:
     """The cars that arrive in one period, with a price and generation for each step.
 
     The episode lasts until the last car has left, and at least `min_steps`. The series may run on
-    past that, for policies to look ahead; only the episode's own steps are billed. Without a
-    forecast, a series is known in advance.
+    past that, for policies to look ahead. Where cars stay past `own_steps`, only what they and
+    the battery add is billed. Without a forecast, a series is known in advance.
 
     Args:
         name: Its first local date, in a loaded scenario.
@@ -115,6 +115,11 @@ class Episode:
     def n_steps(self) -> int:
         """How many steps it lasts."""
         return int(np.ceil(self.cars.departure_step.max(initial=self.min_steps)))
+
+    @property
+    def own_steps(self) -> int:
+        """The steps that count in full. Any later ones are also the next episode's first."""
+        return max(self.period_steps, self.min_steps)
 
     @property
     def generation_kw(self) -> Floats:

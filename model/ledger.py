@@ -7,7 +7,7 @@ import numpy as np
 
 from sunport.model.cars import CarLimits, Cars, limits_of
 from sunport.model.episode import Episode
-from sunport.model.meter import bill, building_bill
+from sunport.model.meter import bill, left_out_bill
 from sunport.model.site import Site
 from sunport.model.wiring import whole_amps, wiring_of
 from sunport.support.arrays import Floats, Ints
@@ -69,7 +69,8 @@ class Ledger:
     """What a schedule comes to. The arrays have one value per step.
 
     With a building, the objective, costs, exchange and carbon are what comes on top of its own,
-    and the flows are the whole meter's. `settle` makes one.
+    and the flows are the whole meter's. The same holds at any site in the steps after the
+    episode's `own_steps`. `settle` makes one.
 
     Attributes:
         objective: Energy cost or grid exchange, plus all else that is priced.
@@ -175,30 +176,30 @@ def settle(site: Site, episode: Episode, schedule: Schedule) -> Ledger:
     fullness = _circuits(site, episode, limits, car_kw)
     stored_kwh = _battery(site, episode, schedule.battery_kw)
 
-    whole, building = bill(site, episode, drawn_kw), building_bill(site, episode)
+    whole, left_out = bill(site, episode, drawn_kw), left_out_bill(site, episode)
     shortfall_kwh = max(0.0, site.battery.final_kwh - stored_kwh[-1]) if site.battery else 0.0
     discharged_kwh = float(np.maximum(-car_kw, 0.0).sum()) * hours
     wear = _wear(site, discharged_kwh, schedule.battery_kw)
     return Ledger(
         objective=whole.objective(site)
-        - building.objective(site)
+        - left_out.objective(site)
         + wear
         + site.unmet_penalty_per_kwh * (unmet_kwh + float(shortfall_kwh)),
-        cost=float((whole.cost - building.cost).sum()),
-        exchange_kwh=float((whole.exchange_kwh - building.exchange_kwh).sum()),
+        cost=float((whole.cost - left_out.cost).sum()),
+        exchange_kwh=float((whole.exchange_kwh - left_out.exchange_kwh).sum()),
         unmet_kwh=unmet_kwh,
         battery_shortfall_kwh=float(shortfall_kwh),
-        ramp_excess_kw=whole.ramp_excess_kw - building.ramp_excess_kw,
+        ramp_excess_kw=float((whole.ramp_excess_kw - left_out.ramp_excess_kw).sum()),
         load_kw=load_kw,
         battery_kw=schedule.battery_kw,
         stored_kwh=stored_kwh,
         import_kw=whole.import_kw,
         export_kw=whole.export_kw,
         curtailed_kw=whole.curtailed_kw,
-        step_cost=whole.cost - building.cost,
-        demand_charge=whole.demand_charge - building.demand_charge,
+        step_cost=whole.cost - left_out.cost,
+        demand_charge=whole.demand_charge - left_out.demand_charge,
         wear=wear,
-        carbon_kg=float((whole.carbon_kg - building.carbon_kg).sum()),
+        carbon_kg=float((whole.carbon_kg - left_out.carbon_kg).sum()),
         discharged_kwh=discharged_kwh,
         circuit_fullness=fullness,
     )

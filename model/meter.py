@@ -1,6 +1,6 @@
 """The meter: from what a site draws in each step to its grid flows and its bill."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,15 +19,18 @@ class Bill:
     cost: Floats
     exchange_kwh: Floats
     carbon_kg: Floats
-    ramp_excess_kw: float
+    ramp_excess_kw: Floats
     demand_charge: float
 
     def energy_objective(self, site: Site) -> Floats:
         return self.cost if site.objective == "cost" else self.exchange_kwh
 
+    def step_objective(self, site: Site) -> Floats:
+        """Without the demand charge, which belongs to no step."""
+        return self.energy_objective(site) + site.ramp_penalty_per_kw * self.ramp_excess_kw
+
     def objective(self, site: Site) -> float:
-        ramps = site.ramp_penalty_per_kw * self.ramp_excess_kw
-        return float(self.energy_objective(site).sum()) + ramps + self.demand_charge
+        return float(self.step_objective(site).sum()) + self.demand_charge
 
 
 def bill(site: Site, episode: Episode, drawn_kw: Floats) -> Bill:
@@ -56,17 +59,23 @@ def bill(site: Site, episode: Episode, drawn_kw: Floats) -> Bill:
         cost=(price * import_kw - export_price * export_kw) * hours,
         exchange_kwh=np.abs(net_kw) * hours,
         carbon_kg=import_kw * hours * (0.0 if carbon is None else carbon[steps]),
-        ramp_excess_kw=float(np.maximum(np.abs(np.diff(net_kw)) - free_ramp_kw, 0.0).sum()),
+        ramp_excess_kw=np.maximum(np.abs(np.diff(net_kw, prepend=net_kw[0])) - free_ramp_kw, 0.0),
         demand_charge=site.demand_charge_per_kw * float(import_kw.max()),
     )
 
 
-def building_bill(site: Site, episode: Episode) -> Bill:
-    """The bill without cars or battery, which the objective leaves out. All zero without a load."""
-    idle_kw = np.zeros(episode.n_steps)
-    if episode.building_kw is None:
-        return Bill(idle_kw, idle_kw, idle_kw, idle_kw, idle_kw, idle_kw, 0.0, 0.0)
-    return bill(site, episode, idle_kw)
+def left_out_bill(site: Site, episode: Episode, steps: int | None = None) -> Bill:
+    """What the objective leaves out of the bill that the site has without cars and battery.
+
+    With a building that is all of it. Otherwise it is the steps after the episode's own, in which
+    the site's generation is counted by the next episode. It covers the episode, or `steps` steps.
+    """
+    idle = bill(site, episode, np.zeros(steps or episode.n_steps))
+    if episode.building_kw is not None:
+        return idle
+    later = np.arange(len(idle.cost)) >= episode.own_steps
+    by_step = {key: one * later for key, one in vars(idle).items() if key != "demand_charge"}
+    return replace(idle, **by_step)
 
 
 def _demand_charge(site: Site, price: Floats, wanted_kw: Floats, net_kw: Floats) -> float:

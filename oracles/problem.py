@@ -8,7 +8,7 @@ import numpy as np
 
 from sunport.model.cars import CarLimits, Presence, limits_of
 from sunport.model.episode import Episode
-from sunport.model.meter import building_bill
+from sunport.model.meter import left_out_bill
 from sunport.model.parts import parts_of
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
@@ -60,7 +60,7 @@ class Problem:
     carbon_kg_per_kwh: Floats | None = None
     peak_prices: PeakPrices | None = None
     building_objective: float = 0.0
-    """The bill without cars or battery, which the objective leaves out."""
+    """The objective of `left_out_bill`: what the site pays or earns without cars and battery."""
     likely_price_per_kwh: Floats | None = None
     """A guess at each step's price with its congestion, which only shortens the solve."""
 
@@ -84,7 +84,7 @@ class Problem:
             building_kw=None if building_kw is None else building_kw[:steps],
             carbon_kg_per_kwh=None if carbon is None else carbon[:steps],
             peak_prices=demand_charge_above(site, 0.0),
-            building_objective=building_bill(site, episode).objective(site),
+            building_objective=left_out_bill(site, episode).objective(site),
         )
 
     @property

@@ -125,8 +125,10 @@ REAL_ARRIVAL_COLUMNS = 24
 # And more is worked out. SHARE is then the most that a car takes, and THERE its share of the step.
 THERE, STEPS, PACE, GIVE, MUST, SAFE, ASKED, WANTED, KEY, PART, REST = range(24, 35)
 REAL_CAR_ROWS = 35
-# Columns of the signal table. CAPACITY is what the guard may count on in a step.
-PRICE, EXPORT_PRICE, GENERATION, USUAL_PRICE, BUILDING, CARBON, CAPACITY = range(7)
+# Columns of the signal table. The two LEFT_OUT are what the idle site would pay in a step that
+# the next episode counts. CAPACITY is what the guard may count on in a step.
+PRICE, EXPORT_PRICE, GENERATION, USUAL_PRICE, LEFT_OUT_COST, LEFT_OUT_OBJECTIVE = range(6)
+BUILDING, CARBON, CAPACITY = range(6, 9)
 # The first two limits are the site's own, and change with each step.
 IMPORT_LIMIT, EXPORT_LIMIT, SITE_LIMITS = range(3)
 # Rows of the scratch. A meter, the site's or the building's alone, has five: its

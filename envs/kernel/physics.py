@@ -193,6 +193,7 @@ def advance(
     flow, cost, demand_charge, carbon_kg, objective = bill(
         site, real, at.SITE_METER, state, signal, drawn, state.net
     )
+    cost, objective = cost - signal[at.LEFT_OUT_COST], objective - signal[at.LEFT_OUT_OBJECTIVE]
     if real is not None:
         if site.building:
             before = real[1][at.BUILDING_METER, at.NET]
