@@ -1,13 +1,14 @@
 """Cutting a charging log and its series into episodes."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
+from sunport.data.held_out import Sampler, sample_without
 from sunport.data.overlap import overlap_notes
 from sunport.data.scenario_settings import MAX_EPISODE_STEPS, ScenarioSettings
 from sunport.model.cars import CarLimits, Cars, deliverable_kwh
@@ -17,9 +18,6 @@ from sunport.model.site import Site
 from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
 from sunport.support.time_zones import time_zone
-
-Sampler = Callable[[Ints], Floats]
-"""Gives a series' mean between consecutive instants, in epoch seconds; NaN where unknown."""
 
 # Below this share of its rating a plant says little about the rest of the day.
 _DAWN_SHARE = 0.05
@@ -79,8 +77,12 @@ class EpisodeBuilder:
     cars_without_a_step: int = 0
     stays_cut: int = 0
 
-    def build(self, period: Period) -> Episode | None:
-        """Return the period's episode, or None if its record has a gap."""
+    def build(self, period: Period, held_out_s: Ints) -> Episode | None:
+        """Return the period's episode, or None if its record has a gap.
+
+        Where series are forecast, it gives nothing away of the held-out periods, whose starts and
+        ends are `held_out_s`.
+        """
         settings, step_s = self.settings, self.site.step_minutes * 60
         name = period.first_day.isoformat()
         dates = period.days + bool(settings.day_start)
@@ -111,9 +113,13 @@ class EpisodeBuilder:
         series: dict[str, Floats] = {}
         forecasts: dict[str, Forecast] = {}
         for key in dict.fromkeys(["prices", "solar", "wind", *self.samplers]):
-            sampled = (
-                self.samplers[key](edges_s) if key in self.samplers else np.zeros(lead + length)
-            )
+            if key not in self.samplers:
+                sampled = np.zeros(lead + length)
+            elif lead:
+                billed = slice(lead, lead + max(n_steps, fixed_steps))
+                sampled = sample_without(self.samplers[key], edges_s, held_out_s, billed)
+            else:
+                sampled = self.samplers[key](edges_s)
             if np.isnan(sampled[lead : lead + n_steps]).any():
                 self.left_out[f"a gap in {key}"].append(name)
                 return None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.cars import batteries
-from sunport.data.episodes import Period, Sampler, Sessions
+from sunport.data.episodes import Period, Sessions
 from sunport.data.generators import (
     GeneratedLoad,
     GeneratedPrices,
@@ -16,6 +16,7 @@ from sunport.data.generators import (
     generate_prices,
     generate_sessions,
 )
+from sunport.data.held_out import Sampler
 from sunport.data.plausibility import other_dates
 from sunport.data.ports import take_ports, turned_away_notes
 from sunport.data.readers import (

@@ -16,6 +16,7 @@ from sunport.data.generators import (
     GeneratedPrices,
     GeneratedSessions,
 )
+from sunport.data.held_out import without_scored_data
 from sunport.data.scenario_settings import Kind, ScenarioSettings, scenario_keys
 from sunport.data.splits import build_episodes
 from sunport.model.demand import Demand, daily_demands
@@ -81,6 +82,8 @@ class Scenario:
     # A part of a scenario, as a worker gets, keeps those of the whole.
     _demands: tuple[Demand, ...] | None = None
     _parts: Parts | None = None
+    # That of another scenario's whole history, with which its agents were trained.
+    _price_scale: float | None = None
     # Not an argument, so that a copy made with `replace` does not claim to come from the file.
     _recipe: Recipe | None = field(default=None, init=False)
 
@@ -151,6 +154,8 @@ class Scenario:
     @property
     def price_scale(self) -> float:
         """The history's mean absolute price, by which observations are divided."""
+        if self._price_scale:
+            return self._price_scale
         prices = [np.abs(episode.price_per_kwh[: episode.period_steps]) for episode in self.history]
         return float(np.concatenate(prices).mean() or 1.0) if prices else 1.0
 
@@ -333,7 +338,7 @@ def _load(name: str, values: dict[str, Any], source: str | Path) -> Scenario:
 def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenario:
     site = settings.build_site()
     splits, notes = built_once(settings, lambda: build_episodes(settings, site, source))
-    return Scenario(
+    scenario = Scenario(
         name=name,
         kind=settings.kind,
         site=site,
@@ -348,6 +353,20 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
         or isinstance(settings.load, GeneratedLoad),
         notes=notes,
     )
+    return _without_scored_history(scenario) if settings.history else scenario
+
+
+def _without_scored_history(scenario: Scenario) -> Scenario:
+    history = without_scored_data(scenario.history, scenario.episodes(), scenario.site.step_minutes)
+    if len(history) == len(scenario.history):
+        return scenario
+    note = (
+        f"Warning: {len(scenario.history) - len(history):,} of the {len(scenario.history):,} "
+        f"episodes of the history '{scenario.history_name}' hold cars or prices that are scored "
+        "here, so policies do not get them. To keep them, score other dates."
+    )
+    notes = (*scenario.notes, note)
+    return replace(scenario, history=history, notes=notes, _price_scale=scenario.price_scale)
 
 
 def _history(settings: ScenarioSettings, source: str | Path) -> tuple[Episode, ...]:

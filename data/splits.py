@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from sunport.data.cache import Built
@@ -17,6 +18,7 @@ from sunport.support.errors import InputError
 from sunport.support.time_zones import time_zone
 
 _SPLIT_CYCLE = ("train", "train", "train", "validation", "test")
+_HELD_OUT = {"train": ("validation", "test"), "validation": ("test",), "test": ()}
 
 
 def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -> Built:
@@ -36,7 +38,12 @@ def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -
         missing_days,
         series_samplers(settings, first_day, last_day, notes),
     )
-    built = [(label, builder.build(period)) for label, period in zip(labels, calendar, strict=True)]
+    labelled = list(zip(labels, calendar, strict=True))
+    held_out_s = {
+        split: np.ravel([(one.start_s, one.end_s) for label, one in labelled if label in later])
+        for split, later in _HELD_OUT.items()
+    }
+    built = [(label, builder.build(period, held_out_s[label])) for label, period in labelled]
     splits = {
         split: tuple(episode for label, episode in built if episode and label == split)
         for split in ("train", "validation", "test")

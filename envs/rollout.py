@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sunport.data.held_out import without_scored_data
 from sunport.data.scenario import Scenario
 from sunport.envs.batch import Batch
 from sunport.envs.kernel import layout as at
@@ -130,6 +131,9 @@ def _roll_out_by_view(policy: Policy, scenario: Scenario, episode: Episode) -> R
     site = scenario.site
     batch = recording_batch(scenario, [episode], "ports", policy.deadline_guard)
     history = tuple(past for past in scenario.history if past.start != episode.start)
+    if len(history) < len(scenario.history):
+        # A train day is scored, and the forecasts of its neighbours are made from its prices.
+        history = without_scored_data(history, [episode], site.step_minutes)
     random = np.random.default_rng(zlib.crc32(episode.name.encode()))
     policy.start(Briefing(site, history, random, recent(scenario.demands, episode)))
     viewer = Viewer(batch)
