@@ -61,6 +61,16 @@ def from_idle_cars(view: View, car_kw: Floats, wanted_kw: float) -> Floats:
     return _in_order(spare_kw, -view.laxity_steps, wanted_kw)
 
 
+def into_spare_room(view: View, car_kw: Floats, surplus_kw: float) -> Floats:
+    """Where export counts against the site, cars take a surplus beyond what they are owed."""
+    site = view.site
+    if site.objective != "exchange":
+        return np.zeros(len(car_kw))
+    room_kw = view.room_kwh / (site.step_hours * site.charge_efficiency)
+    spare_kw = np.minimum(view.max_kw, room_kw) - car_kw
+    return serve(view, spare_kw, view.steps_to_departure, surplus_kw, car_kw)
+
+
 class FirstComeFirstServed(Policy):
     """Full power in order of arrival."""
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunport.agents.rules import from_idle_cars, own_kw, serve
+from sunport.agents.rules import from_idle_cars, into_spare_room, own_kw, serve
 from sunport.envs.policy import Command, Policy, View
 
 
@@ -26,11 +26,7 @@ class FollowRenewables(Policy):
         load_kw = min(max(due_kw[urgent].sum(), min(budget_kw, due_kw.sum())), view.supply_kw)
         battery_kw = self._battery_kw(view, budget_kw - load_kw)
         car_kw = serve(view, due_kw, view.laxity_steps, load_kw)
-        if site.objective == "exchange":
-            room_kw = view.room_kwh / (site.step_hours * site.charge_efficiency)
-            spare_kw = np.minimum(view.max_kw, room_kw) - car_kw
-            surplus_kw = own_kw(view) - load_kw - battery_kw
-            car_kw += serve(view, spare_kw, view.steps_to_departure, surplus_kw, car_kw)
+        car_kw += into_spare_room(view, car_kw, own_kw(view) - load_kw - battery_kw)
         return Command(car_kw, battery_kw)
 
     def _import_kw(self, view: View) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sunport.agents import rules, storage_rules
 from sunport.agents.backprop import pretrained
+from sunport.agents.fixed_cap import FixedCap
 from sunport.agents.run_folder import day_marks
 from sunport.data.scenario import Scenario, with_logged_times
 from sunport.envs.policy import Policy
@@ -22,6 +23,7 @@ BUILT_IN: dict[str, type[Policy]] = {
     "uncoordinated": rules.Uncoordinated,
     "follow-renewables": storage_rules.FollowRenewables,
     "shave-peaks": storage_rules.ShavePeaks,
+    "fixed-cap": FixedCap,
     "mpc": MPC,
     "mpc-robust": RobustMPC,
     "mpc-forecast": ForecastMPC,
@@ -36,8 +38,8 @@ _BASELINES = {
 }
 # Agents have the guard's help, so these get it too. docs/leaderboard.md says why these.
 _GUARDED_BASELINES = {
-    "station": ["edf", "price-first", "mpc"],
-    "carpark": ["follow-renewables", "mpc"],
+    "station": ["edf", "price-first", "fixed-cap", "mpc"],
+    "carpark": ["follow-renewables", "fixed-cap", "mpc"],
 }
 
 
@@ -64,6 +66,8 @@ def _rules_for_parts(scenario: Scenario) -> list[str]:
 
 def flags_of(name: str, scenario: Scenario, episodes: Sequence[Episode]) -> list[str]:
     """What a reader must know of a built-in policy's row."""
+    if name == "fixed-cap" and not scenario.history:
+        return ["has no past days to choose its cap on, so the cap is the grid limit"]
     if name != "pretrained":
         return []
     stated = scenario.episodes()[0].cars.stated_departure_step is not None

@@ -67,11 +67,9 @@ def test_a_scored_train_day_is_kept_from_the_days_that_would_give_it_away():
     assert spy.days == [f"{day:02}" for day in (*range(1, 8), *range(18, 22))]
 
 
-def june(**keys):
+def in_may(**keys):
     whole = {"episode": "whole", "horizon_hours": None, "history": "demo"}
-    return load_scenario(
-        "demo", whole | {"first_day": "2023-06-03", "last_day": "2023-06-07"} | keys
-    )
+    return load_scenario("demo", whole | {"last_day": "2023-05-03"} | keys)
 
 
 @pytest.fixture(scope="module")
@@ -81,14 +79,14 @@ def demo():
 
 @pytest.mark.parametrize("keys", [{}, {"whole_steps": True}, {"site.port_kw": 1.0}])
 def test_a_history_loses_the_days_whose_cars_are_scored(demo, keys):
-    scenario = june(**keys)
+    scenario = in_may(**keys)
     lost = {one.name for one in demo.history} - {one.name for one in scenario.history}
-    assert lost == {"2023-06-05", "2023-06-06", "2023-06-07"}
+    assert lost == {"2023-05-01", "2023-05-02", "2023-05-03"}
     assert any(note.startswith("Warning: 3 of the 147 episodes") for note in scenario.notes)
     # Agents that were trained on `demo` must see prices as they did there.
     assert scenario.price_scale == demo.price_scale
 
 
 def test_other_cars_on_the_same_dates_stay_unless_prices_are_forecast(demo):
-    assert len(june(**{"sessions.seed": 99}).history) == len(demo.history)
-    assert len(june(**{"sessions.seed": 99, "forecasts": "past"}).history) == len(demo.history) - 3
+    assert len(in_may(**{"sessions.seed": 99}).history) == len(demo.history)
+    assert in_may(**{"sessions.seed": 99, "forecasts": "past"}).history[0].name == "2023-05-04"

@@ -1,0 +1,45 @@
+"""The rule `fixed-cap`: one limit on import at all times, chosen on past days."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sunport.agents.rules import into_spare_room, own_kw, serve
+from sunport.envs.capped import CappedPlay
+from sunport.envs.policy import Briefing, Policy, View
+from sunport.model.episode import Episode
+from sunport.model.site import Site
+from sunport.support.arrays import Floats
+from sunport.support.digest import digest
+
+_CAPS_TRIED = 20
+
+
+class FixedCap(Policy):
+    """Hold import at the cap, and serve the cars by least laxity. A battery stays at rest."""
+
+    def __init__(self) -> None:
+        self.cap_kw, self._chosen_on = 0.0, ""
+
+    def start(self, briefing: Briefing) -> None:
+        terms = briefing.site, briefing.history, self.deadline_guard
+        if (key := digest(terms)) != self._chosen_on:
+            self.cap_kw, self._chosen_on = best_cap_kw(*terms), key
+
+    def act(self, view: View) -> Floats:
+        car_kw = serve(view, view.due_kw, view.laxity_steps, self.cap_kw + own_kw(view))
+        return car_kw + into_spare_room(view, car_kw, own_kw(view) - car_kw.sum())
+
+
+def best_cap_kw(site: Site, history: Sequence[Episode], deadline_guard: bool) -> float:
+    """The cap with the lowest objective on the history. Of equal ones, the highest.
+
+    The caps tried are the grid limit, and even steps from zero to the history's highest import.
+    """
+    if not history:
+        return site.grid_limit_kw
+    past = CappedPlay(site, history, deadline_guard)
+    uncapped, peak_kw = past.play(site.grid_limit_kw)
+    lower_kw = np.linspace(min(peak_kw, site.grid_limit_kw), 0.0, _CAPS_TRIED + 1)[1:].tolist()
+    objectives = np.round([uncapped, *(past.play(cap_kw)[0] for cap_kw in lower_kw)], 6)
+    return float([site.grid_limit_kw, *lower_kw][int(objectives.argmin())])
