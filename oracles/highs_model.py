@@ -105,12 +105,17 @@ class DirectModel:
         per_tracked_kwh[problem.tracked] = -duals[self._cars.gain_rows] / kwh_per_kw
         return Values(per_car_kwh, per_stored_kwh, stored_kwh, per_tracked_kwh)
 
+    def bound_cars(self, chosen: Bools, lower_kw: Floats, upper_kw: Floats) -> None:
+        """Keep the `chosen` pairs of the stays between these powers. Below zero is discharge."""
+        cars, giving = self._cars, self._problem.giving
+        self._lp.bound(cars.charge[chosen], lower_kw[chosen].clip(0), upper_kw[chosen].clip(0))
+        columns, pairs = cars.discharge[chosen[giving]], giving[chosen[giving]]
+        self._lp.bound(columns, (-upper_kw[pairs]).clip(0), (-lower_kw[pairs]).clip(0))
+
     def hold(self, steps: range, car_kw: Floats, battery_kw: Floats) -> None:
         """Fix these steps at the powers that a whole schedule has in them."""
-        step, giving = self._problem.stays.step, self._problem.giving
-        held = (step >= steps.start) & (step < steps.stop)
-        self._lp.fix(self._cars.charge[held], car_kw[held].clip(0))
-        self._lp.fix(self._cars.discharge[held[giving]], (-car_kw[giving][held[giving]]).clip(0))
+        step = self._problem.stays.step
+        self.bound_cars((step >= steps.start) & (step < steps.stop), car_kw, car_kw)
         if battery := self._battery:
             self._lp.fix(battery.charge[steps], battery_kw[steps].clip(0))
             self._lp.fix(battery.discharge[steps], (-battery_kw[steps]).clip(0))

@@ -54,9 +54,12 @@ class Programme:
         entries = (len(value), starts, column[order].astype(np.int32), value[order])
         self._highs.addRows(len(upper), np.full(len(upper), -np.inf), upper, *entries)
 
+    def bound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        """After a solve, give columns new bounds."""
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
     def fix(self, columns: Ints, values: Floats) -> None:
-        """After a solve, hold columns at these values."""
-        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), values, values)
+        self.bound(columns, values, values)
 
     def solve(self) -> tuple[float, Floats]:
         """Return the objective and the columns' values."""

@@ -14,6 +14,7 @@ from sunport.envs.viewing import Viewer
 from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule
 from sunport.model.wiring import whole_amps, wiring_of
+from sunport.oracles.diving import dive
 from sunport.oracles.highs_model import DirectModel
 from sunport.oracles.problem import Problem, demand_charge_above
 from sunport.support.arrays import Floats, Floats32
@@ -54,28 +55,38 @@ def catching_up(view: View, planned: Command, behind_kwh: Floats) -> Command:
 
 
 def rounded_schedules(problem: Problem, episode: Episode, peak_kw: float) -> Iterator[Schedule]:
-    """Pass the LP's plan through the gate step by step, and plan the rest again as it drifts.
+    """Schedules that the ports can follow, made one at a time until the caller is content.
 
-    What the gate applied is the schedule, so the gate leaves it alone. Rounding loses a little in
-    each step, and catching up at the last moment would raise the peak by much. So each try gets
-    some room above the LP's `peak_kw`, and uses its room early.
+    Each passes an LP's plan through the gate step by step, and plans the rest again as it drifts.
+    What the gate applied is the schedule, so it replays exactly.
+
+    The first tries leave all rounding to the gate, which suits fine steps of current. Rounding
+    loses a little in each step, and catching up at the last moment would raise the peak by much,
+    so they get some room above the LP's `peak_kw`. The last try first dives for a plan that
+    respects the least current, which suits ports where that is a large part of their power.
     """
     site = problem.site
     known = replace(episode, cars=replace(episode.cars, stated_departure_step=None))
     scenario = Scenario("plan", "station", site, {"test": (known,)}, ())
     per_step = _EARLY_SHARE * site.unmet_penalty_per_kwh * site.step_hours
-    early = per_step * problem.stays.step.astype(np.float64)
+    early = replace(problem, surcharge_per_kwh=per_step * problem.stays.step.astype(np.float64))
+
+    def followed(model: DirectModel) -> Schedule:
+        follower = _Follower(problem, model, known, scenario)
+        return record(follower.batch, follower.decide)[0].schedule
+
     for room in _PEAK_ROOMS if site.demand_charge_per_kw else (0.0,):
         prices = demand_charge_above(site, peak_kw + room * wiring_of(site).least_kw.max())
-        eased = replace(problem, peak_prices=prices, surcharge_per_kwh=early)
-        follower = _Follower(eased, known, scenario)
-        yield record(follower.batch, follower.decide)[0].schedule
+        yield followed(DirectModel(replace(early, peak_prices=prices)))
+    yield followed(dive(early))
 
 
 class _Follower:
-    def __init__(self, problem: Problem, episode: Episode, scenario: Scenario) -> None:
+    def __init__(
+        self, problem: Problem, model: DirectModel, episode: Episode, scenario: Scenario
+    ) -> None:
         self.batch = recording_batch(scenario, [episode], "ports", False)
-        self._viewer, self._model = Viewer(self.batch), DirectModel(problem)
+        self._viewer, self._model = Viewer(self.batch), model
         self._site, self._stays, self._slots = problem.site, problem.stays, episode.cars.slots
         by_step = np.argsort(self._stays.step, kind="stable")
         ends = np.searchsorted(self._stays.step[by_step], np.arange(1, problem.steps))
@@ -94,7 +105,7 @@ class _Follower:
         if drift_kwh > _ON_PLAN_KWH and step - self._held >= self._interval:
             self._model.hold(range(self._held, step), self._car_kw, self._battery_kw)
             self._held = step
-            # A battery that the gate moved may be unable to keep to its directions.
+            # A battery's directions or a dive's bounds may have become impossible to keep.
             with suppress(SolverError):
                 self._plan = self._model.solve()
                 self._behind_kwh[:] = 0.0

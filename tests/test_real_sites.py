@@ -107,6 +107,25 @@ def test_a_car_finishes_below_the_least_current_and_the_gap_is_reported():
         optimum(site, episode, hard=True)
 
 
+def test_a_small_remainder_is_raised_to_the_least_current_and_not_left_for_a_dear_step():
+    episode = episode_of([(0, 3, 1.25)], [2, 1, 4], limits=car_limits([4], port=[0]))
+    # The LP takes 1, 4 and 0 kW. The least is 1.5 kW, and 0, 4 and 1 kW would cost 2.
+    plan = best(amps_site(step_a=0), episode)
+    assert plan.schedule.car_kw.toarray()[0] == pytest.approx([1.5, 3.5, 0])
+    assert (plan.bound, plan.objective) == pytest.approx(((2 + 4) / 4, (3 + 3.5) / 4))
+
+
+def test_cars_take_turns_so_that_the_least_current_raises_no_peak():
+    site = amps_site(step_a=0, demand_charge_per_kw=1)
+    cars = [(0, 2, 1.25), (0, 3, 1.25)]
+    episode = episode_of(cars, [0.3, 0.1, 0.2], limits=car_limits([4, 4], port=[0, 1]))
+    # 10 kW over three steps need a peak of 10/3 kW in each. The first car takes 10/3 and 5/3, so
+    # that the second has 0, 5/3 and 10/3, and none is under the least of 1.5 kW.
+    plan = best(site, episode)
+    assert plan.objective == pytest.approx(10 / 3 + 10 / 3 * 0.6 / 4)
+    assert plan.optimal
+
+
 def test_what_is_rounded_off_goes_to_the_car_with_the_least_laxity():
     limits = car_limits([9, 9, 9], port=[0, 1, 2])
     episode = episode_of([(0, 9, 2), (0, 5, 2), (0, 7, 2)], np.ones(9), limits=limits)
