@@ -6,6 +6,9 @@
 On each site's busiest week, a schedule passes if ACN-Sim's ports accept every pilot signal, each
 car gets the energy that Sunport gave it, and the currents that the cars draw keep every limit.
 
+ACN-Sim's cars stay for whole steps, so the scenarios are loaded with `whole_steps`. This says
+nothing of the currents within a step under real plug times, which instant_currents.py measures.
+
 In the step that fills it, a car may take less than any current that its port can be set to. Its
 pilot is then the next allowed level, and its battery stops. Both simulators count that car at its
 mean current over the step, so the limits are checked on means over a step. The pilots are what
@@ -122,7 +125,7 @@ def replay_site(name: str, python: str) -> bool:
         text=True,
         check=True,
     )
-    print(f"{name}, the week of {episode.name}, {len(episode.cars)} cars")
+    print(f"{name}, the week of {episode.name}, {len(episode.cars)} cars, with whole_steps")
     as_expected = []
     for case, theirs in zip(ours, json.loads(answer.stdout), strict=True):
         faults, figures = judge(case, theirs)
