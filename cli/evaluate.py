@@ -19,6 +19,7 @@ from sunport.cli.common import (
 )
 from sunport.support.errors import SunportError
 from sunport.support.files import require_unused
+from sunport.support.text import printable
 
 if TYPE_CHECKING:
     from sunport.leaderboard import Leaderboard
@@ -62,7 +63,7 @@ def run(args: argparse.Namespace) -> None:
         )
     folder = result.write(args.out, command_line(args))
     boards = [result] if isinstance(result, Leaderboard) else result.boards
-    for note in dict.fromkeys(note for board in boards for note in board.scenario.notes):
+    for note in dict.fromkeys(note for board in boards for note in board._remarks):
         print(note, file=sys.stderr)
     if isinstance(result, Leaderboard):
         _show(result)
@@ -90,6 +91,7 @@ def _show(board: "Leaderboard") -> None:
     )
     for cells in lines:
         table.add_row(*map(Text, cells))
+    print(board._knowledge)
     Console().print(table)
     for warning in board.warnings:
-        print(warning)
+        print(printable(warning))

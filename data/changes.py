@@ -46,6 +46,15 @@ def extended(
     return changed(anchored(base, path.parent), own, source)
 
 
+def bases(values: Mapping[str, Any], source: str | Path) -> tuple[dict[str, Any], ...]:
+    """The keys of each scenario that this one builds on, from the first. Call `extended` before."""
+    if "extends" not in values:
+        return ()
+    path = find_scenario(values["extends"], source.parent if isinstance(source, Path) else Path())
+    own = read_yaml(path)
+    return *bases(own, path), extended(own, path)
+
+
 def changed(
     values: dict[str, Any], changes: Mapping[str, Any], source: str | Path
 ) -> dict[str, Any]:

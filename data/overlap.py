@@ -43,8 +43,15 @@ def overlap_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
         yield (
             f"Warning: episodes overlap for {(running > 1).sum() * site.step_hours:,.1f} h, and "
             f"each has the whole site. Together they could {' and '.join(risks)}. "
-            "Set day_starts_at to a time when the site is empty, or use 'episode: whole'."
+            + overlap_advice(site)
         )
+
+
+def overlap_advice(site: Site) -> str:
+    start = "Start the days when the site is empty, as with 'day_starts_at: \"12:00\"'"
+    if site.demand_charge_per_kw:
+        return f"{start}. Keep the episodes' length, as the demand charge is billed once in each."
+    return f"{start}, or play the record in one piece with 'episode: whole'."
 
 
 def _fullest_circuit(

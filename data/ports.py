@@ -7,6 +7,7 @@ import pandas as pd
 
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
+from sunport.support.text import counted
 
 UNKNOWN, TAKEN = -2, -3
 """What a car that is turned away has in place of a port's number."""
@@ -47,13 +48,16 @@ def turned_away_notes(table: pd.DataFrame, port: Ints, names: tuple[str, ...]) -
                 f"No car's port is in a group: the log has {examples}, and the site '{names[0]}'. "
                 "List the log's ports under site.groups, or leave 'port' out of sessions.columns."
             )
-        notes.append(
-            f"{unknown.sum():,} cars with {energy_kwh[unknown].sum():,.1f} kWh are turned away, "
-            f"because their port is in no group (such as {examples})."
-        )
+        cause = f"the port is in no group (such as {examples})"
+        notes.append(_turned_away(energy_kwh[unknown], cause))
     if (taken := port == TAKEN).any():
-        notes.append(
-            f"{taken.sum():,} cars with {energy_kwh[taken].sum():,.1f} kWh are turned away, "
-            "because they found no free port."
-        )
+        notes.append(_turned_away(energy_kwh[taken], "there is no free port"))
     return notes
+
+
+def _turned_away(energy_kwh: Floats, cause: str) -> str:
+    return (
+        f"{counted(len(energy_kwh), 'car')} with {energy_kwh.sum():,.1f} kWh "
+        f"{'is' if len(energy_kwh) == 1 else 'are'} turned away, because {cause}. "
+        "That energy counts neither as demand nor as unmet."
+    )

@@ -10,6 +10,7 @@ import numpy as np
 
 from sunport.data import changes
 from sunport.data.cache import built_once
+from sunport.data.demand_charge import billing_notes
 from sunport.data.download import require_download
 from sunport.data.generators import (
     GeneratedLoad,
@@ -40,6 +41,7 @@ class Recipe(NamedTuple):
     source: Path | None
     values: dict[str, Any]
     overrides: dict[str, Any]
+    bases: tuple[dict[str, Any], ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -197,7 +199,8 @@ def load_scenario(
         recipe = scenario._recipe
     elif isinstance(scenario, Mapping):
         values = changes.extended(dict(scenario), "scenario")
-        recipe = Recipe("custom", None, changes.anchored(values, Path()), {})
+        bases = changes.bases(scenario, "scenario")
+        recipe = Recipe("custom", None, changes.anchored(values, Path()), {}, bases)
     else:
         recipe = _read(find_yaml(scenario, "scenarios", "scenario"))
     return _follow(recipe._replace(overrides=changes.combined(recipe.overrides, overrides)))
@@ -254,7 +257,8 @@ def load_variant(
 def _read(path: Path) -> Recipe:
     values, shipped = read_yaml(path), SHIPPED / "scenarios" / f"{path.stem}.yaml"
     poses = "extends" in values and shipped.is_file() and not shipped.samefile(path)
-    return Recipe(path.stem + " (own file)" * poses, path, changes.extended(values, path), {})
+    name = path.stem + " (own file)" * poses
+    return Recipe(name, path, changes.extended(values, path), {}, changes.bases(values, path))
 
 
 def _follow(recipe: Recipe) -> Scenario:
@@ -273,7 +277,8 @@ def _follow(recipe: Recipe) -> Scenario:
         if not overrides or isinstance(error, DownloadNeededError):
             raise
         raise type(error)(f"With {changes.in_words(overrides)}: {error}") from None
-    notes = loaded.notes
+    days = sum(one.period_steps for one in loaded.episodes()) * loaded.site.step_hours / 24
+    notes = (*billing_notes([*recipe.bases, recipe.values, values], days), *loaded.notes)
     if overrides and loaded.history_name and "history" not in overrides:
         notes += (f"The overrides do not apply to the history, '{loaded.history_name}'.",)
     name = changes.changed_name(recipe.name, overrides)

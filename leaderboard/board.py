@@ -1,6 +1,5 @@
 """A finished leaderboard, which prints and writes itself."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import date
@@ -10,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sunport import __version__
-from sunport.data.scenario import Scenario, has_a_shipped_name_only
-from sunport.leaderboard import days, tables, terms
+from sunport.data.scenario import Scenario
+from sunport.leaderboard import caveats, days, tables, terms
 from sunport.leaderboard.baselines import NAIVE
 from sunport.leaderboard.entrants import OPTIMAL, Entrant
 from sunport.leaderboard.overlap import find_overlaps, overlap_warnings
 from sunport.leaderboard.periods import blocks
 from sunport.leaderboard.playing import Played, Results
 from sunport.leaderboard.rows import Row, episode_table, ranked_rows
-from sunport.leaderboard.statistics import FEWEST_BLOCKS
+from sunport.leaderboard.statistics import worst_count
 from sunport.leaderboard.timing import Timing
+from sunport.leaderboard.unmet import unmet_by_choice_warnings
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError, suggest
 from sunport.support.files import new_folder, write_atomically, write_json
@@ -29,8 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 2
-# Below this, Student's t is over 4, and the seeds widen an interval more than they inform it.
-_ENOUGH_SEEDS = 4
 
 
 class Leaderboard:
@@ -42,7 +40,8 @@ class Leaderboard:
         scenario: The `Scenario`, with its `overrides`.
         split: Which of its episodes were scored.
         failures: Why a policy has no row, by its name.
-        warnings: What anyone who quotes the figures must pass on.
+        warnings: What anyone who quotes the figures must pass on, such as that cars were turned
+            away. Every report shows them.
 
     Example:
         ```python
@@ -75,11 +74,18 @@ class Leaderboard:
         self._results = {row.policy: results[row.policy] for row in self.rows}
         self._optimal = self.episodes[self.episodes["policy"] == OPTIMAL]
         self._overlaps = find_overlaps(scenario.site, episodes, self._results)
+        self._knowledge = terms.knowledge_in_words(episodes)
+        self._billing = terms.demand_charge_in_words(scenario, episodes)
+        self._unmet_by_choice = unmet_by_choice_warnings(
+            scenario.site, episodes, results[OPTIMAL][0]
+        )
+        self._on_data, self._remarks = caveats.sorted_notes(scenario, bool(self._unmet_by_choice))
         self.warnings = (
             *self._caveats_on_totals(),
             *(f"† {row.policy}: {'; '.join(row.flags)}." for row in self.rows if row.flags),
             *(f"{policy} failed and has no row: {why}" for policy, why in failures.items()),
-            *self._caveats_on_intervals(),
+            *caveats.on_blocks(scenario, episodes, self._blocks, self._block_name),
+            *caveats.on_seeds(entrants, self.rows),
             *notes,
         )
 
@@ -97,7 +103,8 @@ class Leaderboard:
         ties = ["≈ cannot be told from the next row."] * any(
             row.tied_with_next for row in self.rows
         )
-        return "\n".join([printable(title), table, *ties, *map(printable, self.warnings)])
+        warnings = map(printable, self.warnings)
+        return "\n".join([printable(title), self._knowledge, table, *ties, *warnings])
 
     def _repr_html_(self) -> str:
         notes = [self._summary(), self._legend(), *self.warnings]
@@ -175,12 +182,13 @@ class Leaderboard:
         default = Path("reports", file_name(f"{self.scenario.name}-{self.split}"))
         folder = new_folder(Path(out) if out else None, default)
         ranking = tables.ranking(self.scenario, self.rows)
-        caption = " ".join([f"{self._title()}.", self._summary(), self._legend(), *self.warnings])
+        caption = f"{self._title()}. {self._summary()}"
         write_json(folder / "leaderboard.json", self._as_json(command))
         write_atomically(folder / "episodes.csv", tables.csv(self.episodes))
         write_atomically(folder / "leaderboard.md", self._markdown(command))
-        latex = [tables.latex(ranking, caption)] + [
-            tables.latex(table, f"{self._title()}. {about}. {self._summary()}")
+        see_notes = ["The notes under the ranking apply here too."] * bool(self.warnings)
+        latex = [tables.latex(ranking, caption, [self._legend(), *self.warnings])] + [
+            tables.latex(table, f"{self._title()}. {about}. {self._summary()}", see_notes)
             for about, table in tables.of_parts(self.scenario, self.rows).items()
         ]
         write_atomically(folder / "leaderboard.tex", "\n".join(latex))
@@ -189,6 +197,7 @@ class Leaderboard:
             "summary": self._summary(),
             "legend": self._legend(),
             "warnings": self.warnings,
+            "notes": self._remarks,
             "command": command,
             "version": __version__,
         }
@@ -201,71 +210,46 @@ class Leaderboard:
     def _title(self) -> str:
         return f"Sunport leaderboard: {self.scenario.name}, {self.split} split"
 
-    def _summary(self) -> str:
+    def _size(self) -> str:
         total = self._optimal[["cars", "demand_kwh"]].sum()
         return (
             f"{counted(len(self._optimal), 'episode')}, {counted(int(total['cars']), 'car')}, "
-            f"{total['demand_kwh']:,.0f} kWh of demand. "
-            + terms.objective_in_words(self.scenario)
-            + " Some or all of this scenario's data is generated, not measured."
-            * self.scenario.generated
+            f"{total['demand_kwh']:,.0f} kWh of demand."
         )
 
+    def _summary(self) -> str:
+        """Every report's first paragraph."""
+        sentences = [
+            self._size(),
+            self._knowledge,
+            terms.objective_in_words(self.scenario),
+            self._billing,
+            "Some or all of this scenario's data is generated, not measured."
+            * self.scenario.generated,
+        ]
+        return " ".join(filter(None, sentences))
+
     def _legend(self) -> str:
+        scored = len(self._optimal)
         return (
             "Regret is the objective minus that of the optimum, which knows the future. "
             f"The gap runs from {NAIVE[self.scenario.kind]} to the optimum. "
-            "Worst 5% is the mean regret per episode over the worst twentieth. "
+            f"Worst 5% is the mean regret of the worst {worst_count(scored)} of "
+            f"{counted(scored, 'episode')}. "
             "≈ marks a row that the data cannot tell from the next. "
             f"Intervals and ≈ allow for chance in the {self._block_name}s scored and in the seeds. "
             "Every row is timed one decision at a time, on the same episodes."
         )
 
-    def _caveats_on_intervals(self) -> list[str]:
-        if self._blocks < FEWEST_BLOCKS:
-            warnings = [
-                f"Too few {self._block_name}s to tell: these figures cover "
-                f"{counted(self._blocks, self._block_name)}, and an interval needs "
-                f"{FEWEST_BLOCKS}. They are exact for these episodes, but say little of others, so "
-                "there are no intervals and no two policies are told apart."
-            ]
-        else:
-            warnings = []
-        learnt = {entrant.name for entrant in self._entrants if entrant.seeds}
-        trained = [row for row in self.rows if row.policy in learnt]
-        if single := [row.policy for row in trained if row.seeds == 1]:
-            warnings.append(
-                f"Too few seeds to tell for {', '.join(single)}: with one seed, a row describes "
-                "that one trained network, and not what training again would give."
-            )
-        if few := [row.policy for row in trained if 1 < row.seeds < _ENOUGH_SEEDS]:
-            warnings.append(
-                f"Too few seeds to tell much for {', '.join(few)}: with under {_ENOUGH_SEEDS}, "
-                "intervals are wide, and real differences may show as ≈."
-            )
-        return warnings
-
     def _caveats_on_totals(self) -> list[str]:
         """What anyone who quotes the totals must pass on."""
-        warnings = overlap_warnings(self._overlaps, len(self.rows))
-        if has_a_shipped_name_only(self.scenario):
-            warnings.append(
-                "This scenario's file differs from the shipped scenario of the same name, so these "
-                "figures cannot be set beside the published ones. Give the file a name of its own."
-            )
-        gaps = self._optimal["unproven_gap"]
-        if gaps.any():
-            # Rounded up, so that "at most" stays true.
-            above = math.ceil(round(100 * gaps.sum(), 6)) / 100
-            warnings.append(
-                f"On {(gaps > 0).sum()} of {len(gaps)} episodes the plan found is not proven "
-                f"to be the optimum{terms.unproven_in_words(self.scenario)}. "
-                "There the row 'optimal' has the proven lower bound as its "
-                "objective, and the plan found in its other columns. Those plans are "
-                f"{above:,.2f} {tables.objective_unit(self.scenario)} above the bound in all, "
-                "so each regret is overstated by at most that."
-            )
-        return warnings
+        return [
+            *self._unmet_by_choice,
+            *overlap_warnings(self.scenario.site, self._overlaps, len(self.rows)),
+            *caveats.on_name(self.scenario),
+            *caveats.on_proof(self.scenario, self._optimal["unproven_gap"]),
+            *self._on_data,
+        ]
 
     def _markdown(self, command: str | None) -> str:
         parts = [
@@ -295,6 +279,7 @@ class Leaderboard:
             "generated_data": self.scenario.generated,
             "objective": self.scenario.site.objective,
             "objective_in_words": terms.objective_in_words(self.scenario),
+            "knowledge_in_words": self._knowledge,
             "unit": tables.objective_unit(self.scenario),
             "episodes": len(gaps),
             "blocks": self._blocks,

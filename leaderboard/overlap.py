@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sunport.data.overlap import overlap_advice
 from sunport.leaderboard.playing import Played
 from sunport.leaderboard.renewables import generation_used_kw
 from sunport.model.cars import limits_of
@@ -185,7 +186,7 @@ def _of_row(line: _Timeline, policy: str, seeds: Sequence[Sequence[Played]]) -> 
         yield Overlap(policy, "battery_charge", None, beyond_kwh)
 
 
-def overlap_warnings(overlaps: Sequence[Overlap], rows: int) -> list[str]:
+def overlap_warnings(site: Site, overlaps: Sequence[Overlap], rows: int) -> list[str]:
     """One warning, with the row that exceeds each limit by the most energy; or none."""
     parts = []
     for limit, words in _WORDS.items():
@@ -203,6 +204,5 @@ def overlap_warnings(overlaps: Sequence[Overlap], rows: int) -> list[str]:
         return []
     return [
         "Episodes overlap in time, and each had the whole site to itself. Together they would "
-        f"{'; '.join(parts)}. Start the days when the site is empty, as with "
-        "'day_starts_at: \"12:00\"', or play the record in one piece with 'episode: whole'."
+        f"{'; '.join(parts)}. {overlap_advice(site)}"
     ]

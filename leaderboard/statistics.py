@@ -87,5 +87,8 @@ def _half_width(values: Floats) -> float:
 
 def worst_mean(values: Floats) -> float:
     """The mean of each seed's worst 5% of episodes, and at least of its worst one."""
-    count = int(np.ceil(WORST_SHARE * values.shape[1]))
-    return float(np.sort(values, axis=1)[:, -count:].mean())
+    return float(np.sort(values, axis=1)[:, -worst_count(values.shape[1]) :].mean())
+
+
+def worst_count(episodes: int) -> int:
+    return int(np.ceil(WORST_SHARE * episodes))

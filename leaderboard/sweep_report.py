@@ -11,23 +11,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from sunport.data.changes import in_words, value_in_words
-from sunport.leaderboard import tables, terms
+from sunport.leaderboard import tables
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.entrants import OPTIMAL
 from sunport.leaderboard.figures import looks
 from sunport.leaderboard.rows import Row
+from sunport.leaderboard.sweep_figures import PARTS, figure_in_words, shown_figures
 from sunport.support.page import Picture, embed, plot_style, render_page
 
 Points = Sequence[Mapping[str, Any]]
-
-
-def _labels(boards: Sequence[Leaderboard]) -> dict[str, str]:
-    scenario = boards[0].scenario
-    return {
-        "cost": f"Energy cost, {scenario.currency}",
-        "regret": f"Regret, {tables.objective_unit(scenario)}",
-        "unmet_kwh": "Unmet energy, kWh",
-    }
 
 
 def _rows(boards: Sequence[Leaderboard]) -> dict[str, list[Row | None]]:
@@ -43,7 +35,8 @@ def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
     lines: dict[str, list[int]] = {}
     for index, point in enumerate(points):
         lines.setdefault(repr([point[other] for other in others]), []).append(index)
-    rows, labels = _rows(boards), _labels(boards)
+    rows = _rows(boards)
+    labels = {field: label for field, label in shown_figures(boards).items() if field not in PARTS}
     look = looks(list(rows))
     with plot_style():
         legend_lines = -(-len(rows) // 5)
@@ -79,7 +72,7 @@ def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
             panels[1].set_title(in_words({other: points[indices[0]][other] for other in others}))
         for axes, field in zip(grid[0], labels, strict=True):
             sizes = [getattr(row, field) for board in boards for row in board.rows]
-            if field != "cost":
+            if field != "objective":
                 _from_zero(axes, sizes)
             axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         styles = [look[policy] for policy in rows]
@@ -99,37 +92,36 @@ def _from_zero(axes: Axes, sizes: Sequence[float]) -> None:
 
 
 def sweep_page(points: Points, boards: Sequence[Leaderboard], words: dict[str, Any]) -> str:
-    rows, scenario = _rows(boards), boards[0].scenario
+    rows = _rows(boards)
     header = ["Policy", *(", ".join(map(value_in_words, point.values())) for point in points)]
 
-    def cell(row: Row | None, field: str) -> str:
-        if row is None:
-            return "n/a"
-        number = tables.number(getattr(row, field), 1 if field == "unmet_kwh" else 2)
-        return number + " †" * bool(row.flags)
+    def cell(board: Leaderboard, row: Row | None, field: str) -> str:
+        return figure_in_words(board, row, field) + " †" * bool(row.flags) if row else "n/a"
 
     by_figure = {
-        label: tables.Table(
-            header, [[policy, *(cell(row, field) for row in own)] for policy, own in rows.items()]
+        f"{'Of the objective: ' * (field in PARTS)}{label}": tables.Table(
+            header,
+            [
+                [policy, *(cell(*pair, field) for pair in zip(boards, own, strict=True))]
+                for policy, own in rows.items()
+            ],
         )
-        for field, label in _labels(boards).items()
+        for field, label in shown_figures(boards).items()
     }
     with plot_style():
         picture = embed(against_key(points, boards))
     values = {
         "keys": " and ".join(points[0]),
         "picture": picture,
-        "cost_leaves_out": terms.plotted_cost_in_words(scenario),
         "by_figure": by_figure,
         "boards": [
             {
                 "label": in_words(point),
-                "summary": board._summary(),
+                "size": board._size(),
                 "ranking": tables.ranking(board.scenario, board.rows),
                 "data_hash": board.scenario.data_hash,
             }
             for point, board in zip(points, boards, strict=True)
         ],
-        "legend": boards[0]._legend(),
     }
     return render_page("sunport.leaderboard", "sweep.html", words | values)

@@ -13,11 +13,12 @@ from sunport.agents.run_folder import Run
 from sunport.data import changes
 from sunport.data.scenario import Scenario, load_afresh
 from sunport.envs.options import ScenarioLike
-from sunport.leaderboard import tables
+from sunport.leaderboard import tables, terms
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.entrants import Choice, Policies, line_up, resolve
 from sunport.leaderboard.evaluation import scenario_of_runs, score, usual_choices
 from sunport.leaderboard.run_rows import agent_of
+from sunport.leaderboard.sweep_figures import PARTS, figure_in_words, figures_of, shown_figures
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically, write_json
 from sunport.support.text import file_name, html_table, printable, text_table
@@ -36,7 +37,8 @@ class Sweep:
     Attributes:
         keys: The keys that were swept.
         boards: A `Leaderboard` for each combination of values. The last key changes fastest.
-        table: A frame with a line for each combination and policy.
+        table: A frame with a line for each combination and policy: the objective, its parts,
+            the regret and more.
         warnings: Those of the boards, each once, with the values at which it holds.
 
     Example:
@@ -45,7 +47,7 @@ class Sweep:
 
         short = {"last_day": "2023-05-10"}
         result = sweep("demo", {"site.pv_kwp": [0, 60]}, ["llf"], overrides=short, workers=1)
-        print(result.table.pivot(index="site.pv_kwp", columns="policy", values="cost"))
+        print(result.table.pivot(index="site.pv_kwp", columns="policy", values="objective"))
         ```
     """
 
@@ -69,26 +71,27 @@ class Sweep:
             | dict(
                 zip(("regret_low", "regret_high"), row.regret_interval or (None, None), strict=True)
             )
+            | {part: value for part, value in figures_of(board, row).items() if part in PARTS}
             for point, board in zip(self._points, boards, strict=True)
             for row in board.rows
         ).astype({"regret_pct": float, "regret_low": float, "regret_high": float})
-        self.warnings = self._once([board.warnings for board in boards])
+        self.warnings = self._on_unequal_demand() + self._once([one.warnings for one in boards])
 
     def __repr__(self) -> str:
-        lines = [self._title(), text_table(*self._in_brief()), *self.warnings]
+        lines = [self._title(), self._summary(), text_table(*self._in_brief()), *self.warnings]
         return "\n".join(printable(line) for part in lines for line in part.split("\n"))
 
     def _repr_html_(self) -> str:
-        return html_table(self._title(), *self._in_brief(), self.warnings)
+        return html_table(self._title(), *self._in_brief(), [self._summary(), *self.warnings])
 
     def plot(self) -> "Figure":
-        """Cost, regret and unmet energy against the first key, as a matplotlib figure."""
+        """The objective, regret and unmet energy against the first key, as a matplotlib figure."""
         from sunport.leaderboard.sweep_report import against_key  # matplotlib is slow to import
 
         return against_key(self._points, self.boards)
 
     def write(self, out: str | Path | None = None, command: str | None = None) -> Path:
-        """Write `report.html`, `sweep.csv` and `sweep.json`, and return their folder.
+        """Write `report.html`, `sweep.md`, `sweep.csv` and `sweep.json`, and return their folder.
 
         Args:
             out: A new or empty folder. By default, a new one under `reports/`.
@@ -98,8 +101,10 @@ class Sweep:
 
         words = {
             "title": self._title(),
+            "summary": self._summary(),
             "warnings": self.warnings,
-            "notes": self._once([board.scenario.notes for board in self.boards]),
+            "legend": " ".join(self._once([[board._legend()] for board in self.boards])),
+            "notes": self._once([board._remarks for board in self.boards]),
             "command": command,
             "version": __version__,
         }
@@ -108,6 +113,7 @@ class Sweep:
         default = Path("reports", file_name(f"{name}-{self.boards[0].split}-sweep"))
         folder = new_folder(Path(out) if out else None, default)
         write_atomically(folder / "report.html", page)
+        write_atomically(folder / "sweep.md", self._markdown(command))
         write_atomically(folder / "sweep.csv", tables.csv(self.table, ["policy", *self.keys]))
         content = {
             "format_version": FORMAT_VERSION,
@@ -116,6 +122,8 @@ class Sweep:
             "scenario": self._name,
             "overrides": self._fixed,
             "keys": self.keys,
+            "summary": self._summary(),
+            "warnings": self.warnings,
             "points": [
                 {"values": point, "leaderboard": board._as_json(command)}
                 for point, board in zip(self._points, self.boards, strict=True)
@@ -129,26 +137,52 @@ class Sweep:
         generated = ", generated data" * any(one.scenario.generated for one in self.boards)
         return f"Sunport sweep of {' and '.join(self.keys)}: {name}, {board.split} split{generated}"
 
+    def _summary(self) -> str:
+        """Every report's first paragraph."""
+        sentences = self._once(
+            [
+                [board._knowledge, terms.objective_in_words(board.scenario), board._billing]
+                for board in self.boards
+            ]
+        )
+        lead = (
+            f"Every policy is scored at each value of {' and '.join(self.keys)}. Compare the "
+            "values by the objective, which leaves out the price of buying equipment."
+        )
+        # What holds at every value comes first, or it would read as part of one value's.
+        return " ".join([lead, *sorted(sentences, key=lambda text: text.startswith("At "))])
+
+    def _on_unequal_demand(self) -> tuple[str, ...]:
+        sizes = self._once([[board._size()] for board in self.boards])
+        lead = "The values differ in the episodes or cars scored, so their totals do not compare."
+        return (" ".join([lead, *sizes]),) if len(sizes) > 1 else ()
+
     def _in_brief(self) -> tables.Table:
-        scenario = self.boards[0].scenario
-        header = ["Policy", *self.keys, f"Cost, {scenario.currency}"]
-        header += [f"Regret, {tables.objective_unit(scenario)}", "Unmet, kWh"]
+        figures = shown_figures(self.boards)
         lines = [
             [
                 row.policy + " †" * bool(row.flags),
                 *map(changes.value_in_words, point.values()),
-                *(tables.number(value, 2) for value in (row.cost, row.regret)),
-                tables.number(row.unmet_kwh, 1),
+                *(figure_in_words(board, row, figure) for figure in figures),
             ]
             for point, board in zip(self._points, self.boards, strict=True)
             for row in board.rows
         ]
-        return tables.Table(header, lines)
+        return tables.Table(["Policy", *self.keys, *figures.values()], lines)
+
+    def _markdown(self, command: str | None) -> str:
+        parts = [
+            f"# {tables.markdown_text(self._title())}\n",
+            tables.markdown_text(self._summary()) + "\n",
+            tables.markdown(self._in_brief()),
+            *(tables.markdown_text(warning) + "\n" for warning in self.warnings),
+        ]
+        return "\n".join([*parts, tables.made_by(command)] if command else parts)
 
     def _once(self, by_board: Sequence[Sequence[str]]) -> tuple[str, ...]:
         places: dict[str, list[str]] = {}
         for label, texts in zip(self._labels, by_board, strict=True):
-            for text in dict.fromkeys(texts):
+            for text in dict.fromkeys(filter(None, texts)):
                 places.setdefault(text, []).append(label)
         return tuple(
             text if len(labels) == len(by_board) else f"At {'; '.join(labels)}: {text}"

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from sunport.data.scenario import Scenario
 from sunport.leaderboard.circuits import NEARLY_FULL_PCT
 from sunport.leaderboard.rows import Row
 from sunport.leaderboard.terms import part_figures
+from sunport.support.text import printable
 
 _LATEX = (
     {
@@ -26,6 +28,10 @@ _LATEX = (
     | {mark: "\\" + mark for mark in "&%$#_{}"}
     | {mark: f"{{{mark}}}" for mark in "[]*"}
 )
+
+# What pdfLaTeX can set in any font encoding: these accents on a plain letter, and these signs.
+_LATEX_LETTER = re.compile("[A-Za-z][\u0300-\u0303\u0308\u030a\u030c\u0327]")
+_LATEX_SIGNS = "ßæÆøØłŁ€£°²³µ±\u00d7…\u2013\u2014\u2018\u2019“”"
 
 
 class Table(NamedTuple):
@@ -168,17 +174,33 @@ def made_by(command: str) -> str:
     return f"Made by:\n\n{fence}\n{command}\n{fence}\n"
 
 
-def latex(table: Table, caption: str) -> str:
-    def text(cell: str) -> str:
-        return "".join(_LATEX.get(mark, mark) for mark in " ".join(cell.split()))
+def _latex_text(text: str) -> str:
+    escaped = "".join(_LATEX.get(mark, mark) for mark in " ".join(printable(text).split()))
+    # Two hyphens, as in a flag, would be set as one dash.
+    return re.sub("-(?=-)", "-{}", escaped)
+
+
+def _for_pdflatex(mark: str) -> str:
+    """A note can quote anything from a file, and a character that has no glyph stops pdfLaTeX."""
+    accented = mark < "\u0180" and _LATEX_LETTER.fullmatch(unicodedata.normalize("NFD", mark))
+    settable = mark.isascii() or accented or mark in _LATEX or mark in _LATEX_SIGNS
+    return mark if settable else f"[U+{ord(mark):04X}]"
+
+
+def latex(table: Table, caption: str, notes: Sequence[str] = ()) -> str:
+    """The notes go under the table, since a long caption overflows TeX's largest dimension."""
 
     def line(cells: list[str]) -> str:
-        return " & ".join(text(cell) for cell in cells) + r" \\"
+        return " & ".join(map(_latex_text, cells)) + r" \\"
+
+    def note(text: str) -> str:
+        settable = "".join(map(_for_pdflatex, unicodedata.normalize("NFC", text)))
+        return rf"\par\smallskip{{\footnotesize\raggedright {_latex_text(settable)}\par}}"
 
     parts = [
         r"% Needs \usepackage{booktabs} and \usepackage{graphicx}.",
         r"\begin{table*}",
-        rf"\caption{{{text(caption)}}}",
+        rf"\caption{{{_latex_text(caption)}}}",
         # A wide table shrinks to the page, and a narrow one keeps its size.
         r"\resizebox{\ifdim\width>\textwidth\textwidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
@@ -188,6 +210,7 @@ def latex(table: Table, caption: str) -> str:
         *(line(cells) for cells in table.lines),
         r"\bottomrule",
         r"\end{tabular}}",
+        *map(note, notes),
         r"\end{table*}",
     ]
     return "\n".join(parts) + "\n"

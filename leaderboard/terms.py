@@ -1,6 +1,21 @@
-"""What a scenario's objective holds, and the words for it."""
+"""What a scenario's objective holds and what its policies are told, and the words for them."""
+
+from collections.abc import Sequence
+
+import numpy as np
 
 from sunport.data.scenario import Scenario
+from sunport.leaderboard.periods import days_in
+from sunport.model.episode import SERIES, Episode
+from sunport.support.text import counted
+
+_SERIES_IN_WORDS = {
+    "price_per_kwh": "prices",
+    "pv_kw": "PV output",
+    "wind_kw": "wind power",
+    "building_kw": "building load",
+    "carbon_kg_per_kwh": "carbon intensity",
+}
 
 
 def part_figures(scenario: Scenario) -> list[str]:
@@ -38,6 +53,39 @@ def objective_in_words(scenario: Scenario) -> str:
             "renewable use and peaks are the whole meter's, with the building."
         )
     return words
+
+
+def demand_charge_in_words(scenario: Scenario, episodes: Sequence[Episode]) -> str:
+    """How often it is billed, or nothing."""
+    if not (charge := scenario.site.demand_charge_per_kw):
+        return ""
+    days = [days_in(scenario.site, episode) for episode in episodes]
+    length = f"{min(days)} to " * (min(days) < max(days)) + counted(max(days), "day")
+    return f"The demand charge of {charge:g} per kW is billed once in each episode of {length}."
+
+
+def knowledge_in_words(episodes: Sequence[Episode]) -> str:
+    """What policies were told of the future. Most of what they save depends on it."""
+    stated = [episode.cars.stated_departure_step is not None for episode in episodes]
+    departure = "its true departure time"
+    if all(stated):
+        departure = "the departure time that its driver stated, not the true one"
+    elif any(stated):
+        departure += ", or in some episodes the one that its driver stated"
+    known, forecast = {}, {}
+    for key, words in _SERIES_IN_WORDS.items():
+        having = [one for one in episodes if np.any(getattr(one, key))]
+        known[words] = any(getattr(one, SERIES[key]) is None for one in having)
+        forecast[words] = any(getattr(one, SERIES[key]) is not None for one in having)
+    told = [f"When a car plugged in, policies were told its exact energy demand and {departure}."]
+    if any(known.values()):
+        told.append(f"They knew the true {_listed(known, 'and')} in advance.")
+    if any(forecast.values()):
+        told.append(f"Of future {_listed(forecast, 'and')} they had only forecasts.")
+    told.append("They did not know which cars would come; only the optimum did.")
+    if not all(stated) or any(known.values()):
+        told.append("A site that knows less should expect to save less.")
+    return " ".join(told)
 
 
 def plotted_cost_in_words(scenario: Scenario) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from sunport.model.ports import Circuit, PortGroup, check_wiring
 from sunport.support.arrays import Floats
@@ -16,8 +16,8 @@ class Battery(Settings):
     """A site battery. Power is positive when it charges, and measured outside its losses.
 
     Args:
-        capacity_kwh: What it holds when full.
-        power_kw: The most in either direction.
+        capacity_kwh: What it holds when full. A site that is given one of 0 kWh has no battery.
+        power_kw: The most in either direction. 0 kW is no battery either.
         efficiency: One way.
         min_soc: The lowest charge, as a share of the capacity.
         max_soc: The highest.
@@ -34,8 +34,8 @@ class Battery(Settings):
         ```
     """
 
-    capacity_kwh: float = Field(gt=0)
-    power_kw: float = Field(gt=0)
+    capacity_kwh: float = Field(ge=0)
+    power_kw: float = Field(ge=0)
     efficiency: float = Field(0.95, gt=0, le=1, description="one way")
     min_soc: float = Field(0.0, ge=0, le=1)
     max_soc: float = Field(1.0, ge=0, le=1)
@@ -43,6 +43,12 @@ class Battery(Settings):
     final_soc: float | None = Field(None, description="due at the end; the initial one if unset")
     ramp_kw: float | None = Field(None, gt=0, description="most change from one step to the next")
     wear_per_kwh: Annotated[float, ADDED] = Field(0.0, ge=0, description="on each kWh discharged")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_power_without_capacity(cls, values: Any) -> Any:
+        is_empty = isinstance(values, dict) and values.get("capacity_kwh") == 0
+        return {"power_kw": 0.0} | values if is_empty else values
 
     @model_validator(mode="after")
     def _check_charges(self) -> Self:
@@ -102,6 +108,12 @@ class Equipment(Settings):
         if powers and all(isinstance(power, int | float) for power in powers):
             return {"port_kw": max(powers)} | values
         return values
+
+    @field_validator("battery")
+    @classmethod
+    def _drop_battery_of_no_size(cls, battery: Battery | None) -> Battery | None:
+        """So that a sweep of sizes can start from the site as it is without one."""
+        return battery if battery and battery.capacity_kwh and battery.power_kw else None
 
     @model_validator(mode="after")
     def _check_wiring(self) -> Self:

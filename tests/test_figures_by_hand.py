@@ -162,7 +162,7 @@ def test_every_file_has_the_figures_and_says_that_one_week_is_too_few(board, tmp
     for name in ("leaderboard.md", "leaderboard.tex", "report.html"):
         text = (folder / name).read_text(encoding="utf-8")
         assert "2 episodes, 2 cars, 550 kWh of demand" in text and "525.00" in text
-        assert "Too few weeks to tell: these figures cover 1 week, and an interval needs 7" in text
+        assert "Too few weeks to tell: these figures cover 2 days in 1 calendar week," in text
         assert "with 95% intervals" not in text
     stored = json.loads((folder / "leaderboard.json").read_text())
     counts = ("format_version", "episodes", "blocks", "block", "unproven_gap", "overlaps")

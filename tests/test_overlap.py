@@ -80,13 +80,15 @@ def test_the_battery():
 
 def test_the_warning_names_the_largest_excess_of_each_limit():
     found = [Overlap("a", "import", 9, 1), Overlap("b", "import", 2, 1234.5)]
-    (warning,) = overlap_warnings([*found, Overlap("a", "battery_charge", None, 3)], 5)
+    (warning,) = overlap_warnings(
+        quarter_site(), [*found, Overlap("a", "battery_charge", None, 3)], 5
+    )
     assert (
         "would break the import limit in 2 of 5 rows (b: by up to 2.00 kW and 1,234.50 kWh in "
         "all); break the battery's charge bounds in 1 of 5 rows (a: by up to 3.00 kWh). "
     ) in warning
     assert 'day_starts_at: "12:00"' in warning and "episode: whole" in warning
-    assert overlap_warnings([], 5) == []
+    assert overlap_warnings(quarter_site(), [], 5) == []
 
 
 @pytest.fixture

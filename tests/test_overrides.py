@@ -158,7 +158,7 @@ def test_a_sweep_by_hand(site):
     assert list(table.loc["optimal", "cost"]) == approx([1, 2, 1.6])
     assert list(table.loc["fcfs", "regret"]) == approx([3, 0, 1.8], abs=1e-6)
     drawn = [axes.lines[1].get_xydata() for axes in result.plot().axes]
-    for line, heights in zip(drawn, ([2, 3.4, 4], [0, 1.8, 3], [2, 0, 0]), strict=True):
+    for line, heights in zip(drawn, ([4, 3.4, 4], [0, 1.8, 3], [2, 0, 0]), strict=True):
         assert approx(np.array([[4, 8, 10], heights]), abs=1e-6) == line.T
     assert len(result.warnings) == 1
 

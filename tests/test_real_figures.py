@@ -213,7 +213,7 @@ def test_overlapping_episodes_share_the_circuits():
     # 15 A and 9 A at 60 degrees make 21 A, so a seventh of the 4.8 kW must go.
     assert overlaps(site, 3, 1.8) == {"circuit:c": approx(4.8 / 7)}
     found = [Overlap("a", "circuit:x", 1, 1), Overlap("a", "circuit:y:z", 8, 2)]
-    (warning,) = overlap_warnings(found, 3)
+    (warning,) = overlap_warnings(SITE, found, 3)
     assert "overload a circuit in 1 of 3 rows (a, circuit 'y:z': by up to 8.00 kW" in warning
 
 

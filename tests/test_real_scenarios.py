@@ -42,8 +42,8 @@ def test_a_car_takes_its_own_port_or_the_first_free_one_or_is_turned_away():
     cars = scenario.episodes()[0].cars
     assert list(cars.limits.port) == [1, 0, 2, 0]
     assert (list(cars.limits.top_kw), list(cars.demand_kwh)) == ([4, 4, 40, 4], [3, 4, 7, 4])
-    assert noted(scenario, "2 cars with 3.0 kWh are turned away, because they found no free port")
-    assert noted(scenario, "1 cars with 5.0 kWh are turned away, because their port is in no group")
+    assert noted(scenario, "2 cars with 3.0 kWh are turned away, because there is no free port")
+    assert noted(scenario, "1 car with 5.0 kWh is turned away, because the port is in no group")
     assert noted(scenario, "5.0 kWh of demand is capped")
     more = load(log[:4], {"groups": GROUPS, "ports": 4, "port_kw": 9}, roles=["port"])
     assert list(more.episodes()[0].cars.limits.top_kw) == [4, 4, 40, 9]
