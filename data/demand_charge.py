@@ -38,12 +38,13 @@ def billing_notes(versions: Sequence[Mapping[str, Any]], record_days: float) -> 
                 f"scale demand_charge_per_kw to {_rounded(scaled)}."
             )
         return
-    scaled_with_episode = set_at > 0 and charges[set_at - 1] and lengths[set_at - 1] != length
+    rescaled = any(charges[at] and lengths[at] != length for at in range(set_at))
     # A file may have been edited by hand, and few tariffs bill by the day or beyond a month.
-    if not scaled_with_episode and (length == "day" or (length == "whole" and days > 31.5)):
+    if not rescaled and (length == "day" or (length == "whole" and days > 31.5)):
         yield (
-            f"{billed}. If it is a month's charge, use 'episode: month', or scale "
-            f"demand_charge_per_kw to {_rounded(charge * days / _MONTH_DAYS)}."
+            f"{billed}. That comes to {_rounded(charge * _MONTH_DAYS / days)} per kW a month. If "
+            "the tariff differs, use 'episode: month' with its monthly charge, or scale "
+            "demand_charge_per_kw."
         )
 
 

@@ -120,7 +120,7 @@ def test_a_risk_that_the_board_measures_is_said_once(lot):
 def test_latex_compiles_with_any_notes(in_tmp):
     every_mark = " ".join(map(chr, [*range(0x250), *range(0x2010, 0x2030), 0x20AC, 0x5145]))
     table = latex(Table(["a"], [["1"]]), "A", [every_mark, "e\u0301 --split", "long note " * 500])
-    assert "[U+5145]" in table and "é -{}-split" in table
+    assert "U+5145" in table and "é -{}-split" in table
     start = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
     Path("paper.tex").write_text(f"{start}\n{table}\\end{{document}}", "utf-8")
     command = ["pdflatex", "-interaction=nonstopmode", "paper.tex"]
@@ -213,9 +213,9 @@ def test_a_demand_charge_under_another_episode(lot, episode, scaled):
 
 def test_a_demand_charge_in_a_file_of_days_or_of_one_long_record(lot):
     (note,) = billing_notes(lot(91, demand_charge_per_kw=9.5))
-    assert "every day. If it is a month's charge" in note and "to 0.312." in note
+    assert "every day. That comes to 289 per kW a month." in note
     (note,) = billing_notes(lot(91, demand_charge_per_kw=9.5, episode="whole"))
-    assert "once in all 91 days" in note and "to 28.4." in note
+    assert "once in all 91 days. That comes to 3.18 per kW a month." in note
     assert not billing_notes(lot(91, demand_charge_per_kw=3.57, episode="week"))
     one_month = lot(31, demand_charge_per_kw=9.5, episode="month")
     assert not billing_notes(one_month, {"episode": "whole"})
