@@ -266,7 +266,7 @@ def test_a_battery_a_ramp_and_an_unproven_optimum():
     assert list(board.episodes["ramp_excess_kw"]) == approx([0, 0, 400])
     assert list(board.episodes["unproven_gap"]) == [1.5, 0, 0]
     assert cells(tables.energy(board.scenario, board.rows), 2)["Battery short, kWh"] == "40.0"
-    assert "On 1 of 1 episodes" in repr(board) and "1.50 EUR above the bound" in repr(board)
+    assert "On 1 of 1 episode " in repr(board) and "1.50 EUR above the bound" in repr(board)
     flows = figures.power_flows(site, day, drained.ledger, "")
     tops = {patch.get_label(): list(patch.get_data().values) for patch in flows.axes[0].patches}
     assert (tops["PV"], tops["import"], tops["cars"]) == ([300, 0], [300, 200], [-100, -100])

@@ -137,7 +137,7 @@ def test_things_print_briefly(board):
     assert repr(board["fcfs"]) == (
         "Row('fcfs', 1 seed, objective=310.00, regret=150.00, unmet_kwh=0.0)"
     )
-    assert " ".join(repr(board).splitlines()[4].split()) == "mine 525.00 228.12 -143.3 150.0 off"
+    assert " ".join(repr(board).splitlines()[5].split()) == "mine 525.00 228.12 -143.3 150.0 off"
     assert "<td>40.00</td>" in plan._repr_html_() and "<td>365.00</td>" in board._repr_html_()
 
 
