@@ -12,6 +12,8 @@ from sunport.oracles.problem import Problem
 
 # Less than this in an episode is a solver's rounding.
 _NOTICEABLE_KWH = 0.005
+# Less than this in all shows as 0.0 in the tables.
+_SHOWN_KWH = 0.05
 # At this many times the top price, delivering any kWh that can be delivered is the cheaper choice.
 _PROHIBITIVE = 1e6
 
@@ -43,7 +45,7 @@ def unmet_by_choice_warnings(
             and _shortfall_kwh(site, episode, enough) > least_kwh + _NOTICEABLE_KWH
         ):
             enough = 10 * enough or 1.0
-    if not by_choice_kwh:
+    if by_choice_kwh < _SHOWN_KWH:
         return []
     return [
         f"The optimum leaves {by_choice_kwh:,.2f} kWh unmet that the site could deliver"

@@ -16,7 +16,7 @@ import yaml
 from hand_boards import board_of, monday, only_test, played, quarter_site, tuesday
 from pytest import approx
 from scipy.optimize import linprog
-from sites import episode_of, hourly_site
+from sites import episode_of, hourly_site, real_case
 
 from sunport import InputError
 from sunport.data import load_scenario
@@ -27,6 +27,7 @@ from sunport.leaderboard.tables import Table, latex
 from sunport.leaderboard.terms import knowledge_in_words
 from sunport.model import Battery, Site
 from sunport.model.forecast import Forecast
+from sunport.oracles import optimum
 
 # Each day two cars want 8 kWh each from 09:00 to 11:00, at 0.3 a kWh.
 LOT = {
@@ -182,6 +183,23 @@ def test_the_energy_is_what_a_maximum_flow_delivers_more(seed):
     (warning,) = unmet.unmet_by_choice_warnings(site, [episode], [best])
     said_kwh = float(re.search(r"leaves (\S+) kWh", warning)[1])
     assert said_kwh == approx(flow_kwh - best.ledger.load_kw.sum() / 4, abs=0.006)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_advised_penalty_delivers_the_energy_at_any_site(seed):
+    site, episode, _ = real_case(seed, whole_amps=False)
+    site = site.model_copy(update={"unmet_penalty_per_kwh": 0.01})
+
+    def short_kwh(site):
+        ledger = optimum(site, episode).ledger
+        return ledger.unmet_kwh + ledger.battery_shortfall_kwh
+
+    said_kwh, advised = 0.0, 1e4
+    for warning in unmet_warnings(site, episode):
+        said_kwh, advised = map(float, re.search(r"leaves (\S+) .* at (\S+) the", warning).groups())
+    raised = site.model_copy(update={"unmet_penalty_per_kwh": advised})
+    assert said_kwh == approx(short_kwh(site) - short_kwh(raised), abs=0.05)
+    assert not unmet_warnings(raised, episode)
 
 
 def test_nothing_is_solved_where_nothing_is_unmet(monkeypatch):
