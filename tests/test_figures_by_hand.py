@@ -162,7 +162,7 @@ def test_every_file_has_the_figures_and_says_that_one_week_is_too_few(board, tmp
     for name in ("leaderboard.md", "leaderboard.tex", "report.html"):
         text = (folder / name).read_text(encoding="utf-8")
         assert "2 episodes, 2 cars, 550 kWh of demand" in text and "525.00" in text
-        assert "Too few weeks to tell: these figures cover 1 week, and an interval needs 7" in text
+        assert "Too few weeks to tell: these figures cover 2 days in 1 calendar week," in text
         assert "with 95% intervals" not in text
     stored = json.loads((folder / "leaderboard.json").read_text())
     counts = ("format_version", "episodes", "blocks", "block", "unproven_gap", "overlaps")
@@ -266,7 +266,7 @@ def test_a_battery_a_ramp_and_an_unproven_optimum():
     assert list(board.episodes["ramp_excess_kw"]) == approx([0, 0, 400])
     assert list(board.episodes["unproven_gap"]) == [1.5, 0, 0]
     assert cells(tables.energy(board.scenario, board.rows), 2)["Battery short, kWh"] == "40.0"
-    assert "On 1 of 1 episodes" in repr(board) and "1.50 EUR above the bound" in repr(board)
+    assert "On 1 of 1 episode " in repr(board) and "1.50 EUR above the bound" in repr(board)
     flows = figures.power_flows(site, day, drained.ledger, "")
     tops = {patch.get_label(): list(patch.get_data().values) for patch in flows.axes[0].patches}
     assert (tops["PV"], tops["import"], tops["cars"]) == ([300, 0], [300, 200], [-100, -100])
