@@ -1,21 +1,21 @@
 """Cutting a charging log and its series into episodes."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
-from sunport.data.held_out import Sampler, sample_without
+from sunport.data.held_out import Sampler, is_held_out, sample_without
 from sunport.data.overlap import overlap_notes
 from sunport.data.scenario_settings import MAX_EPISODE_STEPS, ScenarioSettings
 from sunport.model.cars import CarLimits, Cars, deliverable_kwh
 from sunport.model.episode import LOOKAHEAD_HOURS, Episode
 from sunport.model.forecast import PAST_DAYS, Forecast
 from sunport.model.site import Site
-from sunport.support.arrays import Bools, Floats, Ints
+from sunport.support.arrays import Bools, Floats
 from sunport.support.errors import InputError
 from sunport.support.time_zones import time_zone
 
@@ -77,11 +77,11 @@ class EpisodeBuilder:
     cars_without_a_step: int = 0
     stays_cut: int = 0
 
-    def build(self, period: Period, held_out_s: Ints) -> Episode | None:
+    def build(self, period: Period, held_out_s: Sequence[int] = ()) -> Episode | None:
         """Return the period's episode, or None if its record has a gap.
 
-        Where series are forecast, it gives nothing away of the held-out periods, whose starts and
-        ends are `held_out_s`.
+        `held_out_s` has the starts and ends of periods that it must not give away. Its forecasts
+        are then made without them, and its series stop where they would look ahead into one.
         """
         settings, step_s = self.settings, self.site.step_minutes * 60
         name = period.first_day.isoformat()
@@ -110,20 +110,20 @@ class EpisodeBuilder:
         lead = PAST_DAYS * steps_per_day if settings.forecasts == "past" else 0
         length = max(n_steps, fixed_steps) + LOOKAHEAD_HOURS * self.site.steps_per_hour + 1
         edges_s = period.start_s + step_s * np.arange(-lead, length + 1)
+        billed = slice(lead, lead + max(n_steps, period_steps))
+        ahead = np.flatnonzero(is_held_out(edges_s[billed.stop : -1], held_out_s))
+        shown_steps = billed.stop - lead + ahead[0] if len(ahead) else length
         series: dict[str, Floats] = {}
         forecasts: dict[str, Forecast] = {}
         for key in dict.fromkeys(["prices", "solar", "wind", *self.samplers]):
-            if key not in self.samplers:
-                sampled = np.zeros(lead + length)
-            elif lead:
-                billed = slice(lead, lead + max(n_steps, fixed_steps))
+            sampled = np.zeros(lead + length)
+            if key in self.samplers:
                 sampled = sample_without(self.samplers[key], edges_s, held_out_s, billed)
-            else:
-                sampled = self.samplers[key](edges_s)
             if np.isnan(sampled[lead : lead + n_steps]).any():
                 self.left_out[f"a gap in {key}"].append(name)
                 return None
-            sampled[lead:] = series[key] = _extend(sampled[lead:], steps_per_day)
+            sampled[lead:] = _extend(sampled[lead:], steps_per_day)
+            series[key] = sampled[lead : lead + shown_steps].copy()
             if lead:
                 dawn_kw = _DAWN_SHARE * max(settings.site.pv_kwp, 1.0) if key == "solar" else None
                 forecasts[key] = Forecast.from_past(sampled, steps_per_day, dawn_kw)

@@ -1,12 +1,13 @@
 """Keeping the days that are scored out of what policies learn from."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 
 from sunport.model.calendar import calendar_of
-from sunport.model.episode import Episode
+from sunport.model.episode import SERIES, Episode
 from sunport.model.forecast import PAST_DAYS
 from sunport.support.arrays import Bools, Floats, Ints
 
@@ -17,23 +18,37 @@ _Mark = tuple[float, ...]
 _WEEK_S = 7 * 24 * 3600
 
 
-def sample_without(sampler: Sampler, edges_s: Ints, held_out_s: Ints, needed: slice) -> Floats:
+def is_held_out(starts_s: Ints, held_out_s: Sequence[int]) -> Bools:
+    """`held_out_s` has the start and end of each held-out period, in order."""
+    return np.asarray(np.searchsorted(held_out_s, starts_s, side="right") % 2 == 1)
+
+
+def sample_without(
+    sampler: Sampler, edges_s: Ints, held_out_s: Sequence[int], billed: slice
+) -> Floats:
     """Sample a series, taking held-out steps from the latest earlier week that is not held out.
 
-    `held_out_s` has the start and end of each held-out period, in order. The `needed` steps are
-    billed, so they stay true.
+    The `billed` steps stay true.
     """
-
-    def is_held_out(starts_s: Ints) -> Bools:
-        return np.asarray(np.searchsorted(held_out_s, starts_s, side="right") % 2 == 1)
-
-    values, hidden = sampler(edges_s), is_held_out(edges_s[:-1])
-    hidden[needed] = False
+    values, hidden = sampler(edges_s), is_held_out(edges_s[:-1], held_out_s)
+    hidden[billed] = False
     while hidden.any():
         edges_s = edges_s - _WEEK_S
         values = np.where(hidden, sampler(edges_s), values)
-        hidden &= is_held_out(edges_s[:-1])
+        hidden &= is_held_out(edges_s[:-1], held_out_s)
     return values
+
+
+def sharing_arrays(history: Sequence[Episode], train: Sequence[Episode]) -> tuple[Episode, ...]:
+    """The history with the train split's arrays, so that a change in place reaches both."""
+    by_start = {episode.start: episode for episode in train}
+
+    def sharing(past: Episode, own: Episode) -> Episode:
+        series = {key: getattr(own, key) for key in SERIES if getattr(own, key) is not None}
+        steps = max(len(past.pv_kw), own.n_steps)
+        return replace(past, cars=own.cars, **{key: one[:steps] for key, one in series.items()})
+
+    return tuple(sharing(past, by_start[past.start]) for past in history)
 
 
 def without_scored_data(

@@ -17,9 +17,9 @@ from sunport.data.generators import (
     GeneratedPrices,
     GeneratedSessions,
 )
-from sunport.data.held_out import without_scored_data
+from sunport.data.held_out import sharing_arrays, without_scored_data
 from sunport.data.scenario_settings import Kind, ScenarioSettings, scenario_keys
-from sunport.data.splits import build_episodes
+from sunport.data.splits import HISTORY, build_episodes
 from sunport.model.demand import Demand, daily_demands
 from sunport.model.episode import Episode
 from sunport.model.parts import Parts, in_words, parts_of
@@ -53,7 +53,8 @@ class Scenario:
         kind: `station` or `carpark`.
         site: The limits, the battery and the objective.
         splits: The episodes of `train`, `validation` and `test`.
-        history: What a policy may learn from: the train split, or another scenario's.
+        history: What a scored policy may learn from: the train split, or another scenario's. Its
+            forecasts are made without the validation and test days.
         history_name: That other scenario's name.
         ports: The fewest slots that an environment offers.
         currency: A label for costs.
@@ -235,7 +236,10 @@ def _with_edits(edited: Scenario, recipe: Recipe, overridden: Scenario) -> Scena
         split: tuple(replacements.get(one, one) for one in episodes)
         for split, episodes in overridden.splits.items()
     }
-    if edited.history_name and overridden.history_name:
+    history = overridden.history
+    if not overridden.history_name and any(past.price_forecast for past in history):
+        history = sharing_arrays(history, splits["train"])
+    elif edited.history_name and overridden.history_name:
         replacements = edits.episodes_with_edits(
             original.history, edited.history, overridden.history
         )
@@ -243,7 +247,7 @@ def _with_edits(edited: Scenario, recipe: Recipe, overridden: Scenario) -> Scena
         overridden,
         site=edits.site_with_edits(original.site, edited.site, overridden.site),
         splits=splits,
-        history=tuple(replacements.get(one, one) for one in overridden.history),
+        history=tuple(replacements.get(one, one) for one in history),
     )
     object.__setattr__(merged, "_recipe", overridden._recipe)
     return merged
@@ -343,12 +347,15 @@ def _load(name: str, values: dict[str, Any], source: str | Path) -> Scenario:
 def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenario:
     site = settings.build_site()
     splits, notes = built_once(settings, lambda: build_episodes(settings, site, source))
+    history = splits["train"]
+    if HISTORY in splits:
+        history = sharing_arrays(splits.pop(HISTORY), history)
     scenario = Scenario(
         name=name,
         kind=settings.kind,
         site=site,
         splits=splits,
-        history=_history(settings, source) if settings.history else splits["train"],
+        history=_history(settings, source) if settings.history else history,
         history_name=Path(settings.history).stem if settings.history else None,
         ports=max(settings.site.ports, len(wiring_of(site).port_names)),
         currency=settings.currency,

@@ -3,7 +3,6 @@
 from datetime import date, timedelta
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from sunport.data.cache import Built
@@ -12,13 +11,15 @@ from sunport.data.inputs import series_samplers, session_table, timed_sessions
 from sunport.data.plausibility import more_cars_than_ports
 from sunport.data.readers import SessionSource
 from sunport.data.scenario_settings import MAX_DAYS, ScenarioSettings
+from sunport.model.episode import Episode
 from sunport.model.ports import MAX_PORTS
 from sunport.model.site import Site
 from sunport.support.errors import InputError
 from sunport.support.time_zones import time_zone
 
+HISTORY = "history"
+"""The key, beside the splits, of what scored policies get in place of the train split."""
 _SPLIT_CYCLE = ("train", "train", "train", "validation", "test")
-_HELD_OUT = {"train": ("validation", "test"), "validation": ("test",), "test": ()}
 
 
 def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -> Built:
@@ -39,11 +40,7 @@ def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -
         series_samplers(settings, first_day, last_day, notes),
     )
     labelled = list(zip(labels, calendar, strict=True))
-    held_out_s = {
-        split: np.ravel([(one.start_s, one.end_s) for label, one in labelled if label in later])
-        for split, later in _HELD_OUT.items()
-    }
-    built = [(label, builder.build(period, held_out_s[label])) for label, period in labelled]
+    built = [(label, builder.build(period)) for label, period in labelled]
     splits = {
         split: tuple(episode for label, episode in built if episode and label == split)
         for split in ("train", "validation", "test")
@@ -61,7 +58,23 @@ def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -
             f"{source}: {busiest:,} cars are plugged in at once; the limit is {MAX_PORTS:,}. "
             "Give the log of one site."
         )
+    if settings.forecasts == "past":
+        splits[HISTORY] = _history(builder, labelled, splits["train"])
     return Built(splits, tuple(notes))
+
+
+def _history(
+    builder: EpisodeBuilder, labelled: list[tuple[str, Period]], train: tuple[Episode, ...]
+) -> tuple[Episode, ...]:
+    """The train episodes once more, since their forecasts give away the days before them."""
+    held_out_s = [
+        edge for label, one in labelled if label != "train" for edge in (one.start_s, one.end_s)
+    ]
+    periods_by_start = {one.start_s: one for _, one in labelled}
+    again = (
+        builder.build(periods_by_start[int(one.start.timestamp())], held_out_s) for one in train
+    )
+    return tuple(episode for episode in again if episode)
 
 
 def _dates(settings: ScenarioSettings, table: pd.DataFrame, source: object) -> tuple[date, date]:

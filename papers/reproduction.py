@@ -72,7 +72,9 @@ class Reproduction:
             progress=lambda done, total: self.progress(done, total, scenario.name),
         )
         _require_no_failure(scenario, board.failures)
-        caveats = (f"{scenario.name}: {text}" for text in board._caveats_on_totals())
+        caveats = (
+            f"{scenario.name}: {text}" for text in (board._knowledge, *board._caveats_on_totals())
+        )
         self.warnings += [text for text in caveats if text not in self.warnings]
         return board
 

@@ -114,7 +114,12 @@ def test_an_override_keeps_an_edit_of_something_else(without_sun):
 
 @pytest.mark.parametrize(
     "overrides",
-    [{"site.pv_kwp": 10}, {"forecasts": "past"}, {"episode": "week"}, {"last_day": "2023-05-09"}],
+    [
+        {"site.pv_kwp": 10},
+        {"forecasts": "past"},
+        {"episode": "week", "horizon_hours": None},
+        {"last_day": "2023-05-09"},
+    ],
 )
 def test_an_override_that_would_undo_an_edit_is_refused(without_sun, overrides):
     with pytest.raises(InputError, match="Load it with the overrides first"):

@@ -114,6 +114,7 @@ def test_the_usual_baselines_and_runs_take_the_guard():
     assert [name for name in usual if usual[name]] == [
         "edf+guard",
         "price-first+guard",
+        "fixed-cap+guard",
         "mpc+guard",
     ]
     assert set(guards("baselines+guard")) == {name.partition("+")[0] + "+guard" for name in usual}

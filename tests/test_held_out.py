@@ -37,19 +37,29 @@ def forecast_from(changed=(), **keys):
     ],
     ids=["days split by week", "days split by day", "weeks", "months"],
 )
-def test_other_test_prices_leave_the_train_split_as_it_is(keys):
+def test_other_test_prices_leave_the_history_as_it_is(keys):
     scenario = forecast_from(**keys)
     other = forecast_from(scenario.episodes("test"), **keys)
     assert scenario.history[-1].start > scenario.episodes("test")[0].start
-    assert digest(other.history) == digest(other.episodes("train")) == digest(scenario.history)
+    assert digest(other.history) == digest(scenario.history)
+    assert len(scenario.history) == len(scenario.episodes("train"))
     assert digest(other.episodes("test")) != digest(scenario.episodes("test"))
 
 
-def test_a_train_day_is_forecast_from_the_last_week_that_is_not_held_out():
-    days = {one.name: one for one in forecast_from(last_day="2023-06-11").episodes()}
+def test_a_past_day_is_forecast_from_the_last_week_that_is_not_held_out():
+    scenario = forecast_from(last_day="2023-06-11")
+    days = {one.name: one for one in (*scenario.history, *scenario.episodes("validation"))}
     # The weeks from 22 and from 29 May are held out, so 5 June follows 21 May as 22 May does.
     first, after = (days[day].price_forecast.typical[:24] for day in ("2023-05-22", "2023-06-05"))
     assert after == pytest.approx(first)
+
+
+def test_a_past_day_looks_ahead_into_no_held_out_day_and_shares_its_arrays():
+    scenario = forecast_from(last_day="2023-06-04", horizon_hours=24)
+    assert [len(past.pv_kw) for past in scenario.history[-3:]] == [49, 48, 24]
+    scenario.episodes("train")[-1].pv_kw[:] = 0
+    for loaded in (scenario, load_scenario(scenario, {"site.grid_limit_kw": 90})):
+        assert [past.pv_kw.any() for past in loaded.history[-2:]] == [True, False]
 
 
 class Spy(Policy):
