@@ -10,7 +10,8 @@ if __name__ == "__main__":
     text = (Path(__file__).parent.parent / "pyproject.toml").read_text(encoding="utf-8")
     project = tomllib.loads(text)["project"]
     extras = project["optional-dependencies"]
-    for requirement in project["dependencies"] + extras["cluster"] + extras["tensorboard"]:
+    held_extras = extras["cluster"] + extras["parquet"] + extras["tensorboard"]
+    for requirement in project["dependencies"] + held_extras:
         name, _, bound = requirement.partition(">=")
         if name in NOT_HELD:
             continue

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
+from decimal import Decimal
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,6 +40,8 @@ def to_cell(value: object) -> Cell:
         return value
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
+    if isinstance(value, Decimal) and value.is_finite():
+        value = float(value)
     if isinstance(value, float | int) and not isinstance(value, bool):
         return float(value) if abs(value) < 1e300 else ""
     if isinstance(value, timedelta) and timedelta(0) <= value < timedelta(days=1):

@@ -1,4 +1,4 @@
-"""Opening a source's files within the size limits: packed or not, text or workbook."""
+"""Opening a source's files within the size limits: packed or not, text, workbook or Parquet."""
 
 import gzip
 import zipfile
@@ -19,17 +19,17 @@ MAX_UNPACKED_BYTES = 500_000_000
 MAX_ROWS = 5_000_000
 
 _SMALL_BYTES = 20_000_000
+_BYTES_PER_CELL = 8
 _SPLIT = "Export a shorter period or fewer columns."
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
     b"%PDF": "a PDF",
-    b"PAR1": "a Parquet file",
 }
 
 
 @dataclass(frozen=True)
 class Document:
-    """A file's text, a workbook's bytes, or a frame."""
+    """A file's text, a workbook's bytes, or a frame: the user's own or a Parquet file's."""
 
     label: str
     content: str | bytes | pd.DataFrame
@@ -58,6 +58,8 @@ def open_document(path: Path, label: str) -> Document:
     if content.startswith(b"PK\x03\x04"):
         _check_workbook(content, label)
         return Document(label, content)
+    if content.startswith(b"PAR1"):
+        return Document(label, _parquet_frame(content, label))
     for mark, name in _OTHER_FORMATS.items():
         if content.startswith(mark):
             raise InputError(f"{label} is {name}. Save the table as CSV or .xlsx.")
@@ -98,6 +100,29 @@ def _gunzip(packed: bytes, label: str) -> bytes:
         return gzip.decompress(packed)
     except (EOFError, OSError, zlib.error):
         raise InputError(f"{label} is cut off or damaged. Download or pack it again.") from None
+
+
+def _parquet_frame(content: bytes, label: str) -> pd.DataFrame:
+    try:
+        from pyarrow import parquet
+    except ImportError:
+        raise InputError(
+            f"{label} is a Parquet file, which needs the extra 'parquet'. Run: pip install pyarrow"
+        ) from None
+    try:
+        file = parquet.ParquetFile(BytesIO(content))
+        about = file.metadata
+        check_row_count(about.num_rows, label)
+        encoded_bytes = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        # A column of repeats takes almost no room until it is decoded.
+        decoded_bytes = about.num_rows * about.num_columns * _BYTES_PER_CELL
+        _check_unpacked_size(max(encoded_bytes, decoded_bytes), label)
+        frame: pd.DataFrame = file.read(use_threads=False).to_pandas(use_threads=False)
+    except InputError:
+        raise
+    except Exception as error:  # pyarrow and pandas raise whatever a damaged file leads them to
+        raise InputError(f"{label} is cut off or damaged. Download or save it again.") from error
+    return frame
 
 
 def _check_workbook(content: bytes, label: str) -> None:
