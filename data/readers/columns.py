@@ -7,11 +7,12 @@ from datetime import UTC
 from sunport.data.readers.audit import Audit, Sieve, quote, some
 from sunport.data.readers.cells import Cell, is_missing, plain_text
 from sunport.data.readers.names import fits, roles_of, squash, whole_prices
+from sunport.data.readers.ranges import split_range
 from sunport.data.readers.sources import Source
-from sunport.data.readers.stamps import date_text, is_clock_time, is_stamp
+from sunport.data.readers.stamps import date_text, is_clock_time, is_stamp, looks_like_a_time
 from sunport.data.readers.stated_zones import zone_in
 from sunport.data.readers.table import Table
-from sunport.data.readers.units import power_or_energy_unit_in
+from sunport.data.readers.units import other_unit_in, power_or_energy_unit_in
 from sunport.support.arrays import Bools
 from sunport.support.errors import InputError
 
@@ -22,7 +23,12 @@ _UNIT_COLUMNS = ("unit", "units", "uom", "unitofmeasure", "einheit", "unite")
 def usual_columns(table: Table, role: str) -> list[int]:
     """The columns with a usual name for this role. Empty ones yield to those with values."""
     named = [column for column, name in enumerate(table.names) if role in roles_of(name)]
-    return [column for column in named if _values(table, column)] or named
+    if role == "time" and not table.has_header:
+        return _times_by_content(table)
+    named = [column for column in named if _values(table, column)] or named
+    if role == "arrival" and all(holds_period_numbers(table, column) for column in named):
+        return _creation_times(table) or named
+    return named
 
 
 def find_column(table: Table, source: Source, role: str) -> int | None:
@@ -45,11 +51,13 @@ def find_stamp_columns(table: Table, source: Source, role: str) -> tuple[int, ..
     """Return the column of a stamp, or its date and time columns, or nothing."""
     if name := source.columns.get(role):
         parts = [name] if name in table.names else name.split("+", 1)
+        if role == "time" and len(parts) == 2 and parts[1].strip() not in table.names:
+            parts[1:] = re.split(r"(?<!UTC)(?<!GMT)\+", parts[1], maxsplit=1)
         return tuple(table.named(part, f"columns.{role}") for part in parts)
     found = usual_columns(table, role)
     if role == "time":
         found = _time_columns(table)
-    numbered = [c for c in found if role in ("time", "end") and holds_hour_numbers(table, c)]
+    numbered = [c for c in found if role in ("time", "end") and holds_period_numbers(table, c)]
     clocks = [column for column in found if _holds_clock_times(table, column)]
     dates = [column for column in found if column not in clocks + numbered]
     clocks = clocks or [column for column in numbered if fits(table.names[column], "hour")]
@@ -77,7 +85,9 @@ def find_time_columns(table: Table, source: Source) -> tuple[tuple[int, ...], tu
         time = () if is_date and (len(end) == 2 or _has_clock(table, end[0])) else time
     if not time and not end:
         raise missing_column(table, "time")
-    return (time, end) if time and time != end else (end, ())
+    if time and end and time != end:
+        return time, end
+    return _with_period(table, time or end), ()
 
 
 def value_column(table: Table, source: Source, role: str, *also: str) -> int:
@@ -86,6 +96,7 @@ def value_column(table: Table, source: Source, role: str, *also: str) -> int:
         return column
     time, end = find_time_columns(table, source)
     others = [c for c in range(len(table.names)) if c not in time + end and _holds_digits(table, c)]
+    others = [c for c in others if table.has_header or not _holds_times(table, c)]
     others = [c for c in others if squash(table.names[c]) == "value"] or others
     if len(others) != 1 or roles_of(table.names[others[0]]) - set(also):
         raise missing_column(table, role)
@@ -110,9 +121,24 @@ def unit_of(table: Table, column: int, chosen: str | None, audit: Audit) -> str 
     return chosen or next(iter(stated), None)
 
 
-def holds_hour_numbers(table: Table, column: int) -> bool:
+def guessed_unit(table: Table, column: int, is_mapped: bool, audit: Audit) -> str | None:
+    """The likely unit of a power that states none, with a note. A mapped role's name ends in kW."""
+    name = table.names[column]
+    unit = "W" if re.search("(?<!kilo)wattage", squash(name)) else "kW" if is_mapped else None
+    if unit is None or other_unit_in(name):
+        return None
+    audit.warn(
+        f"{quote(name)} states no unit, so it is read as {unit}. Set 'unit' to confirm or change "
+        "that.",
+        table.label,
+    )
+    return unit
+
+
+def holds_period_numbers(table: Table, column: int) -> bool:
+    """Whether a column holds small whole numbers, as hours and settlement periods are."""
     texts = [plain_text(cell) for cell in _values(table, column)]
-    return 2 * sum(text.isdecimal() and len(text) < 3 for text in texts) > len(texts)
+    return 2 * sum(text.isdecimal() and len(text) < 4 for text in texts) > len(texts)
 
 
 def missing_column(table: Table, role: str, instead: str = "") -> InputError:
@@ -160,6 +186,46 @@ def _time_columns(table: Table) -> list[int]:
     return [0, *found] if is_index or (found and not _has_clock(table, 0)) else found
 
 
+def _times_by_content(table: Table) -> list[int]:
+    """Without names: the first column of dates, and the next if that has their clock times."""
+    for column in range(len(table.names)):
+        cells = _values(table, column)
+        if 2 * sum(map(looks_like_a_time, cells)) <= len(cells):
+            continue
+        if _holds_clock_times(table, column + 1) and _has_clock(table, column + 1):
+            is_unix_time = re.match(r"\d{10}", plain_text(cells[0]))
+            return [column] if is_unix_time else [column, column + 1]
+        # A serial number can look like a time, but it never changes.
+        if len(set(cells)) > 1 or _holds_times(table, column):
+            return [column]
+    return []
+
+
+def _creation_times(table: Table) -> list[int]:
+    """A charger creates its record when the car comes. Series have such a column too."""
+    if not usual_columns(table, "departure"):
+        return []
+    if any(_has_clock(table, column) for column in usual_columns(table, "time")):
+        return []
+    return [column for column in usual_columns(table, "created") if _has_clock(table, column)]
+
+
+def _with_period(table: Table, time: tuple[int, ...]) -> tuple[int, ...]:
+    """Add the column that numbers the periods of a date, or of an hour, if rows differ in it."""
+    is_date = len(time) == 1 and not _has_clock(table, time[0])
+    if not is_date and not (len(time) == 2 and holds_period_numbers(table, time[1])):
+        return time
+
+    def distinct(*columns: int) -> int:
+        return len({tuple(row[c] for c in columns if c < len(row)) for row in table.sample})
+
+    unnamed = [time[-1] + 1] if not table.has_header and time[-1] + 2 < len(table.names) else []
+    for column in usual_columns(table, "period") or unnamed:
+        if holds_period_numbers(table, column) and distinct(*time, column) > 1.5 * distinct(*time):
+            return (*time, column)
+    return time
+
+
 def _values(table: Table, column: int) -> list[Cell]:
     return [cell for cell in table.examples(column) if not is_missing(cell)]
 
@@ -172,9 +238,15 @@ def _holds_digits(table: Table, column: int) -> bool:
     return any(letter.isdigit() for cell in _values(table, column) for letter in str(cell))
 
 
+def _holds_times(table: Table, column: int) -> bool:
+    """Dates or clock times that cannot be numbers, as 12.30 can."""
+    dates = (c for c in _values(table, column)[:20] if not plain_text(c).isdecimal())
+    return _has_clock(table, column) or any(map(is_stamp, dates))
+
+
 def _holds_clock_times(table: Table, column: int) -> bool:
     values = _values(table, column)[:20]
-    starts = (re.split(" [-\u2013] ", str(cell))[0] for cell in values)
+    starts = (halves[0] if (halves := split_range(cell)) else cell for cell in values)
     return 2 * sum(map(is_clock_time, starts)) > len(values)
 
 

@@ -11,7 +11,7 @@ from sunport.data.readers.cells import Cell
 from sunport.data.readers.placing import RowZones, place
 from sunport.data.readers.stamps import Stamps
 from sunport.data.readers.stated_zones import standard_time
-from sunport.data.readers.zones import DAY_S, HOUR_S, Instants, from_wall
+from sunport.data.readers.zones import DAY_S, HOUR_S, Instants
 from sunport.support.arrays import Bools, Ints
 
 _SHORT_RUN, _LONG_RUN = 3, 8
@@ -59,24 +59,6 @@ def _shortfall_s(seconds: Ints) -> Ints:
     return np.select([seconds % 300 == 299, seconds % 900 == 840], [1, 60])
 
 
-def counted_from_midnight(
-    stamps: Stamps, hours: Ints, first_hour: int, zone: tzinfo, sieve: Sieve
-) -> Stamps:
-    """Hours numbered to 23 or 25 on the day of a clock change are no clock times: they go on
-    from midnight, so they keep its offset."""
-    midnight_s = stamps.wall_s - hours * HOUR_S
-    start_s, next_s = (from_wall(midnight_s + s, zone).first_s for s in (0, DAY_S))
-    day_hours = (next_s - start_s) // HOUR_S
-    offset_s = stamps.offset_s.copy()
-    for day_s in np.unique(midnight_s[sieve.kept & (day_hours != 24)]):
-        rows = sieve.kept & (midnight_s == day_s)
-        if set(hours[rows] - first_hour) == set(range(day_hours[rows][0])):
-            offset_s[rows] = (midnight_s - start_s)[rows]
-    counted = np.isnan(stamps.offset_s) & ~np.isnan(offset_s)
-    sieve.warn("on the day of a clock change, counted the numbered hours from midnight", counted)
-    return replace(stamps, offset_s=offset_s)
-
-
 def check_clock_changes(
     stamps: Stamps,
     placed: Placed,
@@ -105,25 +87,25 @@ def check_clock_changes(
         sieve.warn(f"the hour that autumn repeats in {zone} comes only once. {mend}", autumn)
 
 
-def warn_of_summer_time(stamps: Stamps, zone: tzinfo | None, sieve: Sieve) -> None:
-    """A clock that was taken as fixed, but jumps by an hour early on a Sunday, is not."""
-    rows = np.flatnonzero(stamps.bare)
-    if not isinstance(zone, timezone) or len(rows) < _SHORT_RUN:
-        return
+def summer_time_jumps(stamps: Stamps) -> Bools:
+    """The rows at which a steady clock jumps by an hour early on a Sunday, in spring or autumn."""
+    rows, changes = np.flatnonzero(stamps.bare), np.zeros(len(stamps.valid), dtype=bool)
     steps_s = np.diff(stamps.wall_s[rows])
-    usual_s = np.median(steps_s)
-    if 0 < abs(usual_s) <= HOUR_S:
+    if len(rows) >= _SHORT_RUN and 0 < abs(usual_s := np.median(steps_s)) <= HOUR_S:
         jumps = rows[1:][np.abs(steps_s - usual_s) == HOUR_S]
         when = pd.DatetimeIndex(stamps.wall_s[jumps].astype("datetime64[s]"))
-        changes = jumps[
-            (when.day_of_week == 6) & (when.hour <= 4) & when.month.isin([3, 4, 10, 11])
-        ]
-        if 2 * len(changes) > len(jumps):
-            sieve.warn(
-                f"its clock jumps by an hour on a Sunday night, as summer time does, but {zone} "
-                "never changes. If so, set 'timezone' to a place, such as Europe/Amsterdam",
-                np.isin(np.arange(len(stamps.valid)), changes),
-            )
+        fitting = (when.day_of_week == 6) & (when.hour <= 4) & when.month.isin([3, 4, 10, 11])
+        changes[jumps[fitting]] = 2 * fitting.sum() > len(jumps)
+    return changes
+
+
+def warn_of_summer_time(stamps: Stamps, zone: tzinfo | None, sieve: Sieve) -> None:
+    if isinstance(zone, timezone):
+        sieve.warn(
+            f"its clock jumps by an hour on a Sunday night, as summer time does, but {zone} "
+            "never changes. If so, set 'timezone' to a place, such as Europe/Amsterdam",
+            summer_time_jumps(stamps),
+        )
 
 
 def lengths_s(stamps_s: Ints) -> Ints:

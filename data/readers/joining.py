@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from sunport.data.readers.audit import Audit
+from sunport.data.readers.audit import Audit, quote, some
 from sunport.data.readers.doubts import warn_of_weekdays, warn_of_zeros
-from sunport.data.readers.files import Document, label_of
+from sunport.data.readers.files import Document, documents, label_of
 from sunport.data.readers.reshape import series_table
 from sunport.data.readers.series import FileSeries, TypicalYear
 from sunport.data.readers.sources import SeriesSource
@@ -27,17 +27,36 @@ def weekly_series(
     site: tzinfo | None,
 ) -> FileSeries:
     """Read tables of something that follows the working week."""
-    audit = Audit(label_of(source))
-    parts = [read(series_table(file, source), source, site, audit) for file in opened]
-    series = series_of(parts, source, audit)
+    series = joined_series(
+        lambda file, keys, audit: read(series_table(file, keys), keys, site, audit), opened, source
+    )
     if isinstance(series, TypicalYear):
-        audit.warn("a typical year keeps its dates, so its weekends may fall on working days.")
+        series.audit.warn(
+            "a typical year keeps its dates, so its weekends may fall on working days."
+        )
     else:
-        warn_of_weekdays(source.shift_days, audit)
+        warn_of_weekdays(source.shift_days, series.audit)
     return series
 
 
-def series_of(parts: list[Pieces], source: SeriesSource, audit: Audit) -> FileSeries:
+def joined_series(
+    read: Callable[[Document, SourceT, Audit], Pieces], opened: Iterable[Document], source: SourceT
+) -> FileSeries:
+    audit = Audit(label_of(source))
+    parts = [read(file, source, audit) for file in opened]
+    ending = [quote(part.label) for part in parts if part.guessed_end]
+    if ending and any(part.guessed_end is False for part in parts):
+        # One guess must hold for all files, or they would overlap where they meet.
+        audit, starts = Audit(audit.label), source.model_copy(update={"stamps": "start"})
+        audit.warn(
+            f"stamps seem to end their interval in {some(ending)} only, so all are read as its "
+            "start. Set 'stamps' to start or end to confirm or change that."
+        )
+        parts = [read(file, starts, audit) for file in documents(source)]
+    return _series_of(parts, source, audit)
+
+
+def _series_of(parts: list[Pieces], source: SeriesSource, audit: Audit) -> FileSeries:
     typical = next((part for part in parts if part.typical_offset_s is not None), None)
     if typical and len(parts) > 1:
         raise InputError(

@@ -33,6 +33,7 @@ _SERIES_ROLES = {
     "weather": ("kw_per_kwp", "output_kw", "wind_m_per_s"),
 }
 _MINUTE = re.compile(r"\d:([0-5]\d)")
+_CLOCK = re.compile(r"(\d\d?):([0-5]\d)")
 _FEWEST_ROWS = 4
 
 
@@ -49,7 +50,7 @@ def kind_of(document: Document, source: Source, settings: Mapping[str, Any]) -> 
     table = series_table(document, source)
     has_stays = _has(table, "arrival") and _has(table, "departure", "duration")
     has_energy = _has(table, "energy_kwh", "meter_stop")
-    if (has_stays and has_energy and not _is_seamless(table)) or has_irregular_times(table):
+    if (has_stays and has_energy and not is_seamless(table)) or has_irregular_times(table):
         return "sessions"
     named = [kind for kind, roles in _SERIES_ROLES.items() if _has(table, *roles)]
     if len(named) == 1:
@@ -58,9 +59,11 @@ def kind_of(document: Document, source: Source, settings: Mapping[str, Any]) -> 
         raise InputError(f"{table.label} holds {' and '.join(named)}. Choose one with --kind.")
     if _has(table, "kg_per_kwh") and not _has(table, "load_kw", "energy_kwh"):
         return "carbon"
-    if _has(table, "load_kw") and (_is_seamless(table) or not _has(table, "arrival")):
+    if _has(table, "load_kw") and not _has(table, "arrival"):
         return "load"
-    if _has(table, "arrival", "departure") and not _is_seamless(table):
+    if _has(table, "load_kw", "energy_kwh") and is_seamless(table):
+        return "load"
+    if _has(table, "arrival", "departure") and not is_seamless(table):
         return "sessions"
     raise InputError(
         f"{table.label}: cannot tell what the columns {table.all_names()} hold. Say so with --kind "
@@ -86,7 +89,7 @@ def _has(table: Table, *roles: str) -> bool:
     return any(usual_columns(table, role) for role in roles)
 
 
-def _is_seamless(table: Table) -> bool:
+def is_seamless(table: Table) -> bool:
     """Whether most rows end just when the next, or the one before, starts."""
     cells: list[list[list[Cell]]] = [
         [table.examples(column) for column in usual_columns(table, role)]
@@ -94,5 +97,14 @@ def _is_seamless(table: Table) -> bool:
     ]
     starts, ends = (list(zip(*columns, strict=False)) for columns in cells)
     rows = list(zip(starts, ends, strict=False))
-    seams = sum(one[1] == other[0] or one[0] == other[1] for one, other in pairwise(rows))
+    seams = sum(_meet(one[1], other[0]) or _meet(other[1], one[0]) for one, other in pairwise(rows))
     return len(rows) >= _FEWEST_ROWS and seams > 0.8 * (len(rows) - 1)
+
+
+def _meet(end: tuple[Cell, ...], start: tuple[Cell, ...]) -> bool:
+    """A meter may name an interval's last minute as its end: 00:14 before a start at 00:15."""
+    last, first = (_CLOCK.search(" ".join(map(str, cells))) for cells in (end, start))
+    if end == start or not last or not first:
+        return end == start
+    minutes_apart = 60 * (int(first[1]) - int(last[1])) + int(first[2]) - int(last[2])
+    return int(first[2]) % 5 == 0 and minutes_apart % (12 * 60) == 1  # AM and PM are not read

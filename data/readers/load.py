@@ -4,15 +4,22 @@ from collections.abc import Iterable
 from datetime import tzinfo
 
 from sunport.data.readers.audit import Audit, quote
-from sunport.data.readers.columns import unit_of, value_column
+from sunport.data.readers.columns import (
+    find_column,
+    guessed_unit,
+    unit_of,
+    usual_columns,
+    value_column,
+)
 from sunport.data.readers.files import Document, documents
 from sunport.data.readers.joining import weekly_series
+from sunport.data.readers.kinds import is_seamless
 from sunport.data.readers.series import FileSeries, Series
 from sunport.data.readers.sources import LoadSource
 from sunport.data.readers.table import Table
 from sunport.data.readers.timed_rows import TimedRows
 from sunport.data.readers.timeline import Pieces
-from sunport.data.readers.units import PER_KILO, other_unit_in
+from sunport.data.readers.units import PER_KILO
 from sunport.data.readers.zones import find_zone
 from sunport.support.errors import InputError
 
@@ -42,11 +49,20 @@ def load_in(opened: Iterable[Document], source: LoadSource, site: tzinfo | None)
     return weekly_series(_read_file, opened, source, site)
 
 
+def _load_column(table: Table, source: LoadSource) -> int:
+    """A meter may call its column usage or energy. So does a charging log, which is no load."""
+    energies = usual_columns(table, "energy_kwh")
+    is_log = usual_columns(table, "arrival") and not is_seamless(table)
+    if len(energies) == 1 and not is_log and find_column(table, source, "load_kw") is None:
+        return energies[0]
+    return value_column(table, source, "load_kw", "energy_kwh", "output_kw")
+
+
 def _read_file(table: Table, source: LoadSource, site: tzinfo | None, audit: Audit) -> Pieces:
-    column = value_column(table, source, "load_kw", "energy_kwh", "output_kw")
+    column = _load_column(table, source)
     name = table.names[column]
-    mapped = "kW" if "load_kw" in source.columns and not other_unit_in(name) else None
-    unit = unit_of(table, column, source.unit, audit) or mapped
+    unit = unit_of(table, column, source.unit, audit)
+    unit = unit or guessed_unit(table, column, "load_kw" in source.columns, audit)
     if unit is None:
         raise InputError(
             f"{table.label}: the column {quote(name)} states no known unit. Set 'unit' to kW, W or "

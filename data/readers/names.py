@@ -26,6 +26,7 @@ _SPAN = "(interval|period|delivery|datetime|time|hour)?"
 _PATTERNS = {
     "arrival": f"{_EVENT}{_BEFORE}(arrival|arriv|start|begin|connect(ion)?|plug(ged)?in"
     f"|startplugin|ankunft|beginn|anfang|debut|demarrage|connexion|d?arrivee){_WHEN}",
+    "created": f"{_EVENT}(created|creation|erstellt){_WHEN}",
     "departure": f"{_EVENT}{_BEFORE}(departure|depart|end|stop|stopp|finish|disconnect(ion)?"
     f"|plug(ged)?out|unplugg?|endplugout|abfahrt|ende|fin|d?arret|deconnexion){_WHEN}",
     "energy_kwh": f"l?{_AMOUNT}*(energy|energie|consumption|consum|consommation|verbrauch"
@@ -43,8 +44,8 @@ _PATTERNS = {
     "departure_zone": "(end|stop|departure)(timezone|tz)|zeitzonebis",
     "session_id": "(session|transaction)id|chargingevent",
     "time": "(utc|gmt|local)?(time|date|datum|datetime|dateandtime|timestamp|zeit|uhrzeit|mtu"
-    "|hour|from|validfrom|datumvon|von|zeitstempel|horodate|horodatage|(date(et)?)?heure|stunde"
-    "|(delivery|settlement)(date|hour)|intervaldatetime|(datede)?debut"
+    "|hours?|from|validfrom|datumvon|von|zeitstempel|horodate|horodatage|(date(et)?)?heure|stunde"
+    "|(delivery|settlement|trading)(date|hour)|intervaldatetime|(datede)?debut"
     f"|{_SPAN}(start(ing)?|beginn?(ing)?)(time|date)?){_ZONE}",
     "end": "(utc|gmt|local)?(to|validto|datumbis|bis|until|he|ende|(datede)?fin"
     f"|{_SPAN}end(ing)?(time|date)?){_ZONE}",
@@ -53,6 +54,8 @@ _PATTERNS = {
     "day": "day|tag|jour",
     "hour": "(delivery)?hour(ending|beginning)?|he|stunde|heure",
     "minute": "minute",
+    "period": "(settlement|trading|delivery|dispatch|time)?(period[eo]?|intervall?|halfhour"
+    "|quarter(hour)?|viertelstunde|sp|isp|ptu)(no|nr|number|id|index)?",
     "price": f".*(price|preis|prijs|prix|precio|pris|tariff).*|{_MARGINAL_PRICE}|rrp"
     "|(cost|rate|eur|euro|usd|gbp|chf|[dns][koe]k|pln|c|ct|cents?|p)(per)?[km]whe?",
     "country": "country|(delivery|price)?area(displayname|name)?|biddingzone|zone|mapcode",
@@ -66,10 +69,13 @@ _PATTERNS = {
     "|consommation|verbruik)([km]?wh?)?",
     "kg_per_kwh": ".*(carbon|co2|emission|moer).*|(kg|g|t|lbs?)(per)?[km]wh",
 }
+_AMOUNT_ROLES = ("energy_kwh", "price", "output_kw", "load_kw", "kg_per_kwh")
+# "Price with 21% VAT" is no share.
+_SHARE = re.compile(r"(?<!\d)(?<!\d )(%|\b(percent|pct\b|share\b|prozent|pourcent))|anteil\b")
 _PART_OF_A_PRICE = re.compile("congestion|loss|energy")
 _TIME_OF_DAY = re.compile(
-    r"(?:he?|hour|hr|stunde|heure)?[ _]?(\d\d?)(?:\.0|h|:(\d\d)(?::00)?)?( ?[-\u2013] ?[\d:]+h?)?"
-    r"(?: ?([ap])m)?"
+    r"(?:h[eh]?|hour|hr|stunde|heure|s?p|period)?[ _]?(\d\d?|100)(?:\.0|h|:(\d\d)(?::00)?)?"
+    r"( ?[-\u2013] ?[\d:]+h?)?(?: ?([ap])m)?"
 )
 _FEWEST_TIMES_OF_DAY = 23
 _COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
@@ -87,6 +93,11 @@ def words_of(name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|_", " ", name).lower()
 
 
+def names_a_share(name: str) -> bool:
+    """As `Low Carbon Percentage` and `Solar (%)` do. A name that holds kW or kWh does not."""
+    return bool(_SHARE.search(words_of(name))) and not re.search("[km]w", name, re.IGNORECASE)
+
+
 def fits(name: str, role: str) -> bool:
     """Whether this is a usual name for a column of this role."""
     if len(name) > _LONGEST_NAME:
@@ -96,6 +107,8 @@ def fits(name: str, role: str) -> bool:
         return True
     if re.search(r"[€$£¢] ?/ ?[kM]Wh", name, re.IGNORECASE):
         return role == "price"
+    if role in _AMOUNT_ROLES and names_a_share(name):
+        return False
     if role == "price" and _COMPILED["country"].fullmatch(bare):
         return False
     return any(_COMPILED[role].fullmatch(form) for form in (bare, whole))
@@ -113,15 +126,23 @@ def whole_prices(names: Mapping[int, str]) -> list[int]:
     return [c for c, name in bare.items() if not (has_total and _PART_OF_A_PRICE.search(name))]
 
 
+def names_market_time(name: str) -> bool:
+    """Australia's market has its own names for a time that ends its interval, in UTC+10."""
+    return bool(re.search("settlementdate|intervaldatetime", squash(name)))
+
+
+def names_a_start(name: str) -> bool:
+    return bool(re.search("start|begin|debut|(from|von)$", squash(name)))
+
+
 def names_an_end(name: str) -> bool:
-    """Whether a column of times is named for the end of its intervals, as AEMO's are in effect."""
+    """Whether a column of times is named for the end of its intervals."""
     word = r"\b(end|ending|ended|ende|endzeit\w*|fin|he)\b"
-    run_together = "(intervall?|period|hour|time)end|^end(of|date)|settlementdate|intervaldatetime"
-    if re.search("start|begin|debut", squash(name)):
+    run_together = "(intervall?|period|hour|time)end|^end(of|date)"
+    if names_a_start(name):
         return False
-    return fits(name, "end") or bool(
-        re.search(word, words_of(name)) or re.search(run_together, squash(name))
-    )
+    says_end = re.search(word, words_of(name)) or re.search(run_together, squash(name))
+    return fits(name, "end") or names_market_time(name) or bool(says_end)
 
 
 def says_that_stamps_end(line: str) -> bool:
@@ -135,7 +156,7 @@ def says_that_stamps_end(line: str) -> bool:
 
 
 def times_of_day(names: Sequence[str]) -> dict[int, str]:
-    """The columns of a table with one row a day, each with its hour's number or its clock time."""
+    """The columns of a table with one row a day, each with its period's number or clock time."""
     found = {c: m for c, name in enumerate(names) if (m := _TIME_OF_DAY.fullmatch(name.lower()))}
     hours = [int(m[1]) % 12 + 12 * (m[4] == "p") if m[4] else int(m[1]) for m in found.values()]
     minutes = [hour * 60 + int(m[2] or 0) for hour, m in zip(hours, found.values(), strict=True)]

@@ -24,6 +24,8 @@ from sunport.data.readers.columns import (
     usual_columns,
 )
 from sunport.data.readers.files import Document, documents, is_json, label_of
+from sunport.data.readers.kinds import is_seamless
+from sunport.data.readers.names import fits
 from sunport.data.readers.placing import RowZones, clock_of, place, row_zones, warn_of_zone
 from sunport.data.readers.sources import CAR_ROLES, SessionSource
 from sunport.data.readers.stamps import Stamps, read_stamps
@@ -127,6 +129,14 @@ def _read_file(
 ) -> pd.DataFrame:
     stamp_columns, plain_columns = _find_columns(table, source)
     picked, sieve = table.pick(chain(*stamp_columns.values(), plain_columns.values()), audit)
+    arrival_name = table.names[stamp_columns["arrival"][0]]
+    if "arrival" not in source.columns and fits(arrival_name, "created"):
+        sieve.warn(f"took {quote(arrival_name)}, when each record was made, as the arrival")
+    if is_seamless(table):
+        sieve.warn(
+            "each row starts as the last one ends, like a meter's intervals. If these are no "
+            "charging sessions, give the file under 'load'"
+        )
     cells = {role: stamp_cells(picked, columns) for role, columns in stamp_columns.items()}
     read = read_stamps(list(cells.values()), source.day_first, source.swap_day_month, sieve)
     stamps = dict(zip(cells, read, strict=True))

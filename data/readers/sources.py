@@ -51,6 +51,13 @@ class Source(Settings):
             name: ["" if v is None else plain_text(v) for v in own] for name, own in lists.items()
         }
 
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _numbers_as_names(cls, columns: Any) -> Any:
+        if not isinstance(columns, dict):
+            return columns
+        return {role: str(name) if type(name) is int else name for role, name in columns.items()}
+
     @field_validator("file", mode="before")
     @classmethod
     def _list_files(cls, value: Any) -> Any:
@@ -89,7 +96,8 @@ class SessionSource(Source):
         timezone: The zone of times that state none, if it is not the site's.
         columns: Column names by role, where they are not the usual ones. The roles are `arrival`,
             `departure`, `duration`, `energy_kwh`, `meter_start`, `meter_stop`, `stated_departure`,
-            `port`, `max_kw`, `capacity_kwh`, `arrival_soc` and `discharge_kw`.
+            `port`, `max_kw`, `capacity_kwh`, `arrival_soc` and `discharge_kw`. A table without a
+            header has numbers for names, from 1.
         sheet: A workbook's sheet, if several could hold the data.
         day_first: Whether 01/02 is the first of February, if no date tells.
         swap_day_month: Whether to exchange day and month wherever the day is at most 12.

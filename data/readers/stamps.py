@@ -24,12 +24,14 @@ _MONTHS = (
 _FIRST_YEAR, _LAST_YEAR = 1971, 2199
 _EXCEL_EPOCH_DAYS = 25569
 _BATCH = 10_000
+_LONG_WEEKEND_DAYS = 4
 _SHAPE = str.maketrans("123456789\u00a0\u202f\t\u2212", "000000000   -")
 
 _CLOCK = (
     r"(?P<hour>00?)(?:[:.h](?P<minute>00)(?:[:.](?P<second>00)(?:[.,]0+)?)?|(?= *[ap]\.?m))"
     r" *(?:(?P<half>[ap])\.?m\.?|uhr)?"
 )
+_BEFORE_CLOCK = r"(?:t|_|,? +(?:(?:at|kl\.?|um) +)?)"
 _OFFSET = r"(?:utc|gmt)? ?(?P<sign>[-+])(?P<hours>00?)(?::?(?P<minutes>00))?"
 _ZONE = rf" *\(?(?:{_OFFSET}|(?P<mark>[a-z]+))?\)?"
 _WEEKDAY = r"'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
@@ -48,7 +50,7 @@ _WITHOUT_YEAR = (
     r"(?P<one>00?)(?P<between>[/.])(?P<two>00?)\.?",
 )
 _SPELLINGS = [
-    *(re.compile(rf"{_WEEKDAY}{day}(?:(?:t|_|,? +(?:at +)?){_CLOCK}{_ZONE})?") for day in _DATES),
+    *(re.compile(rf"{_WEEKDAY}{day}(?:{_BEFORE_CLOCK}{_CLOCK}{_ZONE})?") for day in _DATES),
     re.compile(
         r"(?P<year>0000)(?P<month>00)(?P<day>00)"
         rf"(?:[t :_](?P<hour>00):?(?P<minute>00)(?::?(?P<second>00))?{_ZONE})?"
@@ -59,6 +61,7 @@ _SPELLINGS = [
 # JavaScript adds the zone's name, in the browser's language.
 _ZONE_NAME = re.compile(r"(?<=[-+]\d{4})\s\(.*\)$")
 _NUMBER = re.compile(r"0+([.,]0+)?")
+_UNIX_OR_COMPACT = re.compile(r"1\d{9}(\d{3}|\.\d+)?|20\d\d[01]\d[0-3]\d")
 _MIDNIGHT = re.compile(r"[T ](00?:00(:00(\.0+)?)?|12:00(:00)? ?[Aa][Mm])$")
 _FIELDS = ("year", "month", "day", "one", "two", "hour", "minute", "second", "hours", "minutes")
 
@@ -78,10 +81,10 @@ class Stamps:
     def bare(self) -> Bools:
         return self.valid & np.isnan(self.offset_s)
 
-    def at_hours(self, hours: Ints) -> "Stamps":
-        """These dates with an hour each. One below 0 could not be read."""
-        valid = self.valid & (hours >= 0)
-        return replace(self, wall_s=self.wall_s + hours * HOUR_S, valid=valid, has_clock=valid)
+    def at(self, clock_s: Ints) -> "Stamps":
+        """These dates with a time of day each. One below 0 could not be read."""
+        valid = self.valid & (clock_s >= 0)
+        return replace(self, wall_s=self.wall_s + clock_s, valid=valid, has_clock=valid)
 
     def a_day_later(self, rows: Bools) -> "Stamps":
         return replace(self, wall_s=self.wall_s + rows * DAY_S)
@@ -96,6 +99,13 @@ def is_clock_time(cell: Cell) -> bool:
 
 def is_stamp(cell: Cell) -> bool:
     return _match(_shape(_text(cell))) is not None
+
+
+def looks_like_a_time(cell: Cell) -> bool:
+    """A date, or Unix time in seconds or milliseconds. A cell without a name has no other sign."""
+    text = _text(cell)
+    is_number = _NUMBER.fullmatch(_shape(text))
+    return bool(_UNIX_OR_COMPACT.fullmatch(text)) if is_number else is_stamp(text)
 
 
 def date_text(cell: Cell) -> str:
@@ -118,7 +128,8 @@ def read_stamps(
         day_first = _day_comes_first(parts, sieve)
     read = [part.stamps(day_first, swap, sieve) for part in parts]
     sieve.warn("read a year such as 0014 as 2014", np.any([p.padded_year for p in parts], axis=0))
-    if _looks_swapped(read[0].wall_s[read[0].valid & sieve.kept]):
+    walls_s = [stamps.wall_s[stamps.valid & sieve.kept] for stamps in read]
+    if _looks_swapped(walls_s[0]) or _swapping_closes_a_gap(np.concatenate(walls_s)):
         mend = "Remove 'swap_day_month'" if swap else "If so, set 'swap_day_month' to true"
         sieve.warn(
             "day and month look swapped on days 1 to 12, as when a spreadsheet has read the dates "
@@ -127,21 +138,37 @@ def read_stamps(
     return read
 
 
+def _months_and_days(days: Ints) -> tuple[Ints, Ints]:
+    """Each date's month since 1970, and its day of the month from 0."""
+    months = days.astype("datetime64[D]").astype("datetime64[M]")
+    return months.astype(np.int64), days - months.astype("datetime64[D]").astype(np.int64)
+
+
+def _swapped(days: Ints) -> Ints:
+    month, day = _months_and_days(days)
+    first = (month - month % 12 + day).astype("datetime64[M]").astype("datetime64[D]")
+    return np.where(day < 12, first.astype(np.int64) + month % 12, days)
+
+
 def _looks_swapped(wall_s: Ints) -> bool:
     """Whether swapping would put the rows in far fewer months, or in a far steadier order."""
     days = wall_s // DAY_S
     days = days[np.diff(days, prepend=-1) != 0]
-    months = days.astype("datetime64[D]").astype("datetime64[M]")
-    day, month = days - months.astype("datetime64[D]").astype(np.int64), months.astype(np.int64)
-    moves = (day < 12) & (day != month % 12)
+    (month, day), other = _months_and_days(days), _swapped(days)
     # Monthly values are all on one early day, too.
-    if len(np.unique(days[moves])) < 4 or (day.max() < 12 and len(wall_s) < 2 * len(days)):
+    if len(np.unique(days[other != days])) < 4 or (day.max() < 12 and len(wall_s) < 2 * len(days)):
         return False
-    other_month = np.where(moves, month - month % 12 + day, month)
-    other_first = other_month.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
-    other_days = other_first + np.where(moves, month % 12, day)
-    fewer_months = 2 * len(np.unique(other_month)) <= len(np.unique(month))
-    return fewer_months or bool(3 * np.abs(np.diff(other_days)).sum() < np.abs(np.diff(days)).sum())
+    fewer_months = 2 * len(np.unique(_months_and_days(other)[0])) <= len(np.unique(month))
+    return fewer_months or bool(3 * np.abs(np.diff(other)).sum() < np.abs(np.diff(days)).sum())
+
+
+def _swapping_closes_a_gap(wall_s: Ints) -> bool:
+    """Whether a few dates lie weeks from the others, and swapping would put them right beside."""
+    days = np.unique(wall_s // DAY_S)
+    if len(days) < 3 or _months_and_days(days)[1].max() < 12:
+        return False
+    longest_gap, swapped_gap = (np.diff(np.sort(d)).max() for d in (days, _swapped(days)))
+    return bool(longest_gap > 14 and swapped_gap <= _LONG_WEEKEND_DAYS)
 
 
 def _text(cell: Cell) -> str:

@@ -16,13 +16,14 @@ from sunport.data.readers.cells import MAX_COLUMNS, Cell, Row, plain_text, to_ce
 from sunport.data.readers.files import Document, check_row_count, is_json
 from sunport.data.readers.names import roles_of, squash, times_of_day
 from sunport.data.readers.sources import Source
-from sunport.data.readers.stamps import is_stamp
+from sunport.data.readers.stamps import is_stamp, looks_like_a_time
 from sunport.data.readers.workbook import open_sheets
 from sunport.support.errors import InputError
 
 _HEADER_SEARCH_ROWS = 100
 _SAMPLE_ROWS = 200
 _SURE_NAMES = 3
+_TIME_SEARCH_COLUMNS = 20
 _MAX_LINE_CHARACTERS = 100_000
 _CUT_OFF: list[str] = ["cut off"]
 _DATA_CELL = re.compile(r"[-+]?\d[\d\s.,:/T+Z-]*")
@@ -30,7 +31,10 @@ _DATA_CELL = re.compile(r"[-+]?\d[\d\s.,:/T+Z-]*")
 
 @dataclass(frozen=True)
 class Table:
-    """Column names, the first rows, a way to go through all rows, and the lines above them."""
+    """Column names, the first rows, a way to go through all rows, and the lines above them.
+
+    Without a header, the names are `column 1`, `column 2` and so on.
+    """
 
     label: str
     names: list[str]
@@ -38,9 +42,12 @@ class Table:
     rows: Callable[[], Iterable[Row]]
     delimiter: str | None = None
     preamble: tuple[str, ...] = ()
+    has_header: bool = True
 
     def named(self, name: str, key: str) -> int:
         """The column of a name that the user gave under this key."""
+        if not self.has_header and name.strip().isdecimal():
+            name = f"column {name.strip()}"
         found = [column for column, own in enumerate(self.names) if own == name.strip()] or [
             column for column, own in enumerate(self.names) if squash(own) == squash(name)
         ]
@@ -53,6 +60,9 @@ class Table:
         return found[0]
 
     def all_names(self) -> str:
+        if not self.has_header:
+            cells = zip(self.names, self.sample[0], strict=False)
+            return some([f"{name} ({quote(cell)})" for name, cell in cells], 15)
         return some([quote(name) for name in self.names if name], 15)
 
     def converted(
@@ -147,18 +157,23 @@ def table_of(label: str, names: list[str], rows: list[Row]) -> Table:
 
 @dataclass(frozen=True)
 class _Header:
-    """A row that may be the header. The more names it has that are known, the likelier it is."""
+    """A row that may be the header. The more names it has that are known, the likelier it is.
+
+    Where a table has none, `position` is that of its first row of data and `is_data` is set.
+    """
 
     known: int
     filled: int
     position: int
     names: list[str]
+    is_data: bool = False
 
 
 def _find_header(rows: Iterable[Row], source: Source) -> _Header:
     mapped = {squash(part) for name in source.columns.values() for part in (name, *name.split("+"))}
     best, has_begun = _Header(-1, 0, 0, []), False
-    for position, (_, row) in enumerate(islice(rows, _HEADER_SEARCH_ROWS)):
+    head = [row for _, row in islice(rows, _HEADER_SEARCH_ROWS)]
+    for position, row in enumerate(head):
         names = [" ".join(str(cell).split()) for cell in row[:MAX_COLUMNS]]
         filled = [name for name in names if name]
         if best.known < _SURE_NAMES and times_of_day(names) and not is_stamp(names[0]):
@@ -176,9 +191,40 @@ def _find_header(rows: Iterable[Row], source: Source) -> _Header:
         # A title is one cell, however much it sounds like a column.
         header = _Header(known if len(names) > 1 else -1, len(filled), position, names)
         fuller = header.known == best.known < 2 and header.filled > best.filled
-        if header.known > best.known or fuller:
+        if (header.known > best.known or fuller) and not _starts_data(head, position):
             best = header
-    return best
+    is_title = best.filled == 1 and best.names[0] != ""
+    names_the_time = is_title and (
+        squash(best.names[0]) in mapped or {"time", "end"} & roles_of(best.names[0])
+    )
+    if best.known > 0 and (names_the_time or not is_title):
+        return best
+    data = _first_data_row(head)
+    lacks_names = data and (is_title or len(best.names) < data.filled)
+    return data if data and lacks_names else best
+
+
+def _starts_data(head: list[Sequence[Cell]], position: int) -> bool:
+    """Whether a row and the next have a time in the same column. A header has a name there."""
+    pairs = zip(*head[position : position + 2], strict=False)
+    return position + 1 < len(head) and any(
+        looks_like_a_time(cell) and looks_like_a_time(below)
+        for cell, below in islice(pairs, _TIME_SEARCH_COLUMNS)
+    )
+
+
+def _first_data_row(head: list[Sequence[Cell]]) -> _Header | None:
+    """The first row with a time and a number. Lines such as `From,2024-06-01` have no number."""
+    for position, row in enumerate(head):
+        with_digits = sum(bool(re.search(r"\d", str(cell))) for cell in row[:MAX_COLUMNS])
+        if row is _CUT_OFF or not _starts_data(head, position):
+            continue
+        if with_digits > 1 or looks_like_a_time(row[0]):
+            width = min(max(map(len, head[position:])), MAX_COLUMNS)
+            names = [f"column {number}" for number in range(1, width + 1)]
+            filled = max(c for c, cell in enumerate(row, start=1) if str(cell).strip())
+            return _Header(0, filled, position, names, is_data=True) if width > 1 else None
+    return None
 
 
 def _under_header(
@@ -191,13 +237,13 @@ def _under_header(
         )
 
     def body() -> Iterator[Row]:
-        return islice(rows(), header.position + 1, None)
+        return islice(rows(), header.position + (not header.is_data), None)
 
     sample = _sample(body())
     if not sample:
         raise InputError(f"{label} has column names but no rows. Export it again.")
     above = (", ".join(filter(None, map(str, row))) for _, row in islice(rows(), header.position))
-    return Table(label, header.names, sample, body, delimiter, tuple(above))
+    return Table(label, header.names, sample, body, delimiter, tuple(above), not header.is_data)
 
 
 def _text_table(text: str, label: str, source: Source) -> Table:
@@ -260,9 +306,9 @@ def _workbook_table(content: bytes, label: str, source: Source) -> Table:
     if not headers:
         titles = some([quote(title) for title in sheets], 8)
         raise InputError(f"{label} has no such sheet. Set 'sheet' to one of {titles}.")
-    most = max(header.known for header in headers.values())
-    best = [title for title, header in headers.items() if header.known == most]
-    if len(best) > 1 and most >= 0:
+    ranks = {title: (header.known, not header.is_data) for title, header in headers.items()}
+    best = [title for title, rank in ranks.items() if rank == max(ranks.values())]
+    if len(best) > 1 and headers[best[0]].known >= 0:
         raise InputError(
             f"{label} has several sheets that could hold the data: "
             f"{some([quote(title) for title in best], 8)}. Choose one with 'sheet'."

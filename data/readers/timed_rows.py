@@ -1,9 +1,8 @@
 """Tables of a time and a value: reading each row's value and the interval that it holds for."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import timezone, tzinfo
+from datetime import timedelta, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -14,32 +13,38 @@ from sunport.data.readers.columns import (
     STAMP_EXAMPLE,
     drop_unread,
     find_time_columns,
-    holds_hour_numbers,
+    holds_period_numbers,
     stamp_cells,
     usual_columns,
 )
+from sunport.data.readers.interval_ends import (
+    fill_days_as_ends,
+    midnights_close_their_date,
+    sign_of_ends,
+    stamps_end,
+)
 from sunport.data.readers.intervals import (
     check_clock_changes,
-    counted_from_midnight,
     place_ends,
     place_starts,
     stated_ends_s,
+    summer_time_jumps,
     warn_of_summer_time,
 )
-from sunport.data.readers.names import names_an_end, says_that_stamps_end, squash
+from sunport.data.readers.names import names_a_start, names_market_time, squash
 from sunport.data.readers.numbers import read_numbers
+from sunport.data.readers.periods import counted_from_midnight, read_periods
 from sunport.data.readers.placing import Clock, clock_of, place, row_zones, warn_of_zone
+from sunport.data.readers.ranges import split_ranges
 from sunport.data.readers.several import refuse_several_series
 from sunport.data.readers.sources import SeriesSource
-from sunport.data.readers.stamps import Stamps, date_text, is_stamp, read_stamps
-from sunport.data.readers.stated_zones import standard_time
+from sunport.data.readers.stamps import Stamps, date_text, read_stamps
+from sunport.data.readers.stated_zones import has_summer_time, standard_time
 from sunport.data.readers.table import Table
 from sunport.data.readers.timeline import Pieces, pieces_of
 from sunport.data.readers.zones import DAY_S, HOUR_S, NEW_TYPICAL_YEAR_S
-from sunport.support.arrays import Ints
 
-_RANGE = re.compile(" [-\u2013] ")
-_CLOCK_RANGE = re.compile(r" *(\d\d?:\d\d(?::00)?) ?[-\u2013] ?(\d\d?:\d\d(?::\d\d)?) *")
+_MARKET_TIME = timezone(timedelta(hours=10))
 
 
 @dataclass(frozen=True)
@@ -72,21 +77,30 @@ class TimedRows:
     ) -> Pieces:
         """Read one column's values, each with the time that it holds for."""
         table, source, sieve = self.table, self.source, self.sieve
-        texts, hours = self._stamp_cells()
+        if not table.has_header:
+            sieve.warn(
+                f"has no header, so the time is read from {self._time_names()} and the {what} "
+                f"from {table.names[column]}. Check 'columns' and 'stamps'"
+            )
+        values, missing = read_numbers(self.cells[column], table, source.decimal, sieve, large)
+        texts, is_numbered, ends_share_date = self._stamp_cells()
         is_entsoe = squash(table.names[self.time_columns[0]]).startswith("mtu")
         day_first = True if is_entsoe and source.day_first is None else source.day_first
         start, *end = read_stamps(texts, day_first, source.swap_day_month, sieve)
-        if hours is not None:
-            start = start.at_hours(hours)
+        periods = None
+        if is_numbered:
+            numbers = [(table.names[c], self.cells[c]) for c in self.time_columns[1:]]
+            periods = read_periods(start, numbers, ~missing, source.stamps, sieve)
+            start = start.at(periods.clock_s)
         drop_unread(sieve, "time", texts[0], start.valid, start.missing, STAMP_EXAMPLE)
         start = start.only(sieve.kept)
-        values, missing = read_numbers(self.cells[column], table, source.decimal, sieve, large)
         refuse_several_series(table, {column, *self.time_columns}, start, values, sieve)
         _check_times_of_day(start, texts[0], sieve)
-        if end and len(self.end_columns) == 2 and self.end_columns[0] in self.time_columns:
+        if end and ends_share_date:
             # One date for both, so an earlier end is the next day's. Autumn goes back only an hour.
             end = [end[0].a_day_later(end[0].wall_s < start.wall_s - HOUR_S)]
-        closing = not end and _midnights_close_their_date(start)
+        is_plain = not end and (periods is None or periods.are_whole_hours)
+        closing = is_plain and midnights_close_their_date(start)
         if closing:
             start = start.a_day_later(start.wall_s % DAY_S == 0)
             sieve.warn("00:00 comes last under each date, so it is read as 24:00")
@@ -108,9 +122,20 @@ class TimedRows:
         has_ends = bool(end) and not copies
         if has_ends and source.stamps:
             sieve.warn("'stamps' has no effect, as each row states its start and its end")
-        ending = not has_ends and self._stamps_end(start, texts[0], hours, copies, closing)
-        if hours is not None and zone:
-            start = counted_from_midnight(start, hours, int(ending), zone, sieve)
+        ending, guessed_end = False, None
+        if not has_ends and (periods is None or periods.hours is not None):
+            hours = periods.hours if periods else None
+            name = table.names[self.time_columns[1 if periods else -1]]
+            sign = sign_of_ends(name, table.preamble, start, texts[0], hours, copies, closing)
+            ending = stamps_end(sign, start, texts[0], hours, source.stamps, sieve)
+            if not sign and not source.stamps and not periods:
+                ending = not names_a_start(name) and fill_days_as_ends(start, zone, site, sieve)
+                guessed_end = ending
+        if periods and zone:
+            start = counted_from_midnight(start, periods, ending, ~missing, zone, sieve)
+        if periods and ending and not periods.are_whole_hours:
+            # The hour's number names its end, but its parts count from its start.
+            start, ending = replace(start, wall_s=start.wall_s - HOUR_S), False
         placed = (place_ends if ending else place_starts)(start, zones, zone, sieve)
         # Rows without a value still show how long the rows beside them last.
         stamps_s = placed.at_s[sieve.kept & ~placed.skipped]
@@ -123,87 +148,36 @@ class TimedRows:
             drop_unread(sieve, "end time", texts[1], end[0].valid, end[0].missing, STAMP_EXAMPLE)
             end_s = stated_ends_s(start, placed, end[0], ends)
         pieces = pieces_of(sieve, placed.at_s, values, stamps_s, end_s, ending)
+        pieces = replace(pieces, guessed_end=guessed_end)
         if start.yearless and isinstance(zone, timezone):
             return replace(pieces, typical_offset_s=int(zone.utcoffset(None).total_seconds()))
         return pieces
 
-    def _stamp_cells(self) -> tuple[list[list[Cell]], Ints | None]:
-        """The cells of the starts and of any ends, and the hours if a column numbers them."""
-        first, last = self.time_columns[0], self.time_columns[-1]
-        if first != last and holds_hour_numbers(self.table, last):
-            numbers = pd.to_numeric(pd.Series(self.cells[last], dtype=object), errors="coerce")
-            hours = numbers.where(numbers.between(0, 999) & (numbers % 1 == 0), -1).to_numpy(int)
-            if hours.max() > 25:
-                raise self.sieve.error(
-                    int(hours.argmax()),
-                    f"{hours.max()} is no hour of the day. Write each start as HH:MM.",
-                )
-            return [[date_text(cell) for cell in self.cells[first]]], hours
-        cells = self.cells
-        ranges = [_CLOCK_RANGE.fullmatch(str(cell)) for cell in cells[last][:20]]
-        # An offset from UTC looks the same, but does not change from row to row.
-        if len({match[2] for match in ranges if match}) > 2:
-            cells = cells | {last: [_CLOCK_RANGE.sub(r"\1", str(cell)) for cell in cells[last]]}
-        starts = stamp_cells(cells, self.time_columns)
-        if self.end_columns:
-            return [starts, stamp_cells(cells, self.end_columns)], None
-        halves = (_RANGE.split(str(cell)) for cell in starts[:20])
-        if not any(len(pair) == 2 and all(map(is_stamp, pair)) for pair in halves):
-            return [starts], None
-        pairs = [[*_RANGE.split(str(cell), maxsplit=1), ""] for cell in starts]
-        return [[pair[0] for pair in pairs], [pair[1] for pair in pairs]], None
+    def _time_names(self) -> str:
+        return " and ".join(self.table.names[column] for column in self.time_columns)
 
-    def _stamps_end(
-        self, stamps: Stamps, cells: list[Cell], hours: Ints | None, equal_ends: bool, closing: bool
-    ) -> bool:
-        """Whether stamps end their interval: by the key, or else by what the file shows."""
-        sieve, chosen, name = (
-            self.sieve,
-            self.source.stamps,
-            self.table.names[self.time_columns[-1]],
-        )
-        midnights = np.flatnonzero(sieve.kept & stamps.has_clock & (stamps.wall_s % DAY_S == 0))
-        late = [
-            bool(re.search("(?<!:)24:00", str(cells[row]))) if hours is None else hours[row] == 24
-            for row in midnights.tolist()
+    def _stamp_cells(self) -> tuple[list[list[Cell]], bool, bool]:
+        """The cells of the starts and of any ends, whether they are dates whose periods another
+        column numbers, and whether each end has its start's date."""
+        first, *others = self.time_columns
+        if others and holds_period_numbers(self.table, others[0]):
+            return [[date_text(cell) for cell in self.cells[first]]], True, False
+        last = self.time_columns[-1]
+        halves = split_ranges(self.cells[last])
+        texts = [
+            stamp_cells(self.cells | {last: cells}, self.time_columns)
+            for cells in ((halves.starts, halves.ends) if halves else (self.cells[last],))
         ]
-        signs = {
-            f"the column is named {quote(name)}": names_an_end(name),
-            "they equal the column of ends": equal_ends,
-            "the lines above the header say so": any(
-                map(says_that_stamps_end, self.table.preamble)
-            ),
-            "they run to 24:00 and never from 00:00": closing or (late and all(late)),
-        }
-        sign = next((text for text, holds in signs.items() if holds), None)
-        if not stamps.has_clock.any():
-            sign = None  # a date stands for its whole day
-        if chosen == "start" and sign:
-            sieve.warn(f"'stamps' is start, but they seem to end their interval, as {sign}")
-        if chosen:
-            return chosen == "end"
-        if sign:
-            sieve.warn(
-                f"read each stamp as the end of its interval, as {sign}. If it is the start, set "
-                "'stamps' to start"
-            )
-        elif hours is not None and not late:
-            raise sieve.error(
-                0,
-                "cannot tell whether the hours are numbered from 0 or from 1. Set 'stamps' to "
-                "start if hour 1 begins at 01:00, or to end if it ends then.",
-            )
-        elif any(late):
-            sieve.warn(
-                "it has both 00:00 and 24:00, and each stamp is read as the start of its interval. "
-                "If it is the end, set 'stamps' to end"
-            )
-        return sign is not None
+        if self.end_columns:
+            shared = len(self.end_columns) == 2 and self.end_columns[0] in self.time_columns
+            return [texts[0], stamp_cells(self.cells, self.end_columns)], False, shared
+        return texts, False, bool(halves and halves.share_date)
 
     def _clock(self, stamps: Stamps, site: tzinfo | None) -> Clock:
         clock = clock_of(self.table, self.time_columns, self.source, site)
         warn_of_zone(self.table, clock, stamps, self.source, site, self.sieve)
         if not clock.statement:
+            clock = self._market_clock(clock, stamps, site)
             warn_of_summer_time(stamps, clock.zone or site, self.sieve)
         if not stamps.yearless or not self.sieve.kept.any() or not (zone := clock.zone or site):
             return clock
@@ -219,14 +193,27 @@ class TimedRows:
         )
         return replace(clock, zone=fixed)
 
-
-def _midnights_close_their_date(stamps: Stamps) -> bool:
-    """Whether each 00:00 follows the last hour of its own date, in rows that go forward."""
-    wall_s = stamps.wall_s[stamps.valid]
-    steps_s, at_midnight = np.diff(wall_s, prepend=wall_s[:1]), wall_s % DAY_S == 0
-    closing = steps_s[at_midnight] + DAY_S
-    forward = 2 * (steps_s > 0).sum() > len(steps_s)
-    return bool(forward and len(closing) and ((closing > 0) & (closing <= HOUR_S)).all())
+    def _market_clock(self, clock: Clock, stamps: Stamps, site: tzinfo | None) -> Clock:
+        """Australia's market keeps UTC+10 in every state and season, without saying so."""
+        name, zone = self.table.names[self.time_columns[0]], clock.zone or site
+        if (
+            not (zone and names_market_time(name) and (stamps.bare & stamps.has_clock).any())
+            or (standard_time(zone) == _MARKET_TIME and not has_summer_time(zone))
+            or usual_columns(self.table, "timezone")
+            or summer_time_jumps(stamps).any()
+        ):
+            return clock
+        said = f"{quote(name)} is AEMO's name for its market time, which is always UTC+10"
+        if str(zone).startswith("Australia/"):
+            self.sieve.warn(
+                f"{said}, so it is read in that and not in {zone}. If it is local time, end the "
+                f"column's name with ({zone})"
+            )
+            return Clock(_MARKET_TIME)
+        # In Britain a settlement date has a period beside it, and follows the local clock.
+        if not self.source.timezone and len(self.time_columns) == 1:
+            self.sieve.warn(f"{said}, but it is read in {zone}. Set 'timezone' to the file's")
+        return clock
 
 
 def _check_times_of_day(start: Stamps, cells: list[Cell], sieve: Sieve) -> None:

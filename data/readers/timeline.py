@@ -23,7 +23,8 @@ _SAME = "repeated time with the same value"
 class Pieces:
     """The kept rows of one file, each with the interval that its value holds for.
 
-    Only a typical year has `typical_offset_s`, its standard time's from UTC.
+    Only a typical year has `typical_offset_s`, its standard time's from UTC. `guessed_end` is
+    whether stamps were taken to end their interval, where the file does not say.
     """
 
     label: str
@@ -32,6 +33,7 @@ class Pieces:
     end_s: Ints
     values: Floats
     typical_offset_s: int | None = None
+    guessed_end: bool | None = None
 
     def with_values(self, values: Floats) -> "Pieces":
         return replace(self, values=values)

@@ -2,7 +2,7 @@
 
 import re
 
-from sunport.data.readers.names import squash, words_of
+from sunport.data.readers.names import names_a_share, squash, words_of
 
 PER_KILO = {"W": 1000.0, "kW": 1.0, "MW": 0.001, "Wh": 1000.0, "kWh": 1.0, "MWh": 0.001}
 """How many of each unit make a kW or a kWh."""
@@ -16,7 +16,10 @@ _DURATION_UNITS = {
     "days": "days?|tage|jours?",
 }
 _SPELLINGS = {unit.lower(): unit for unit in PER_KILO}
-_UNIT_WORD = re.compile(r"(?<![a-z])((?:[km] ?)?wh?|(?:kilo|mega)?watts?(?:[ -]?hours?)?)(?![a-z])")
+_UNIT_WORD = re.compile(
+    r"(?:(?<![a-z])(?:[km] ?)?wh?|(?:kilo|mega|(?<!giga)(?<!milli))watts?"
+    r"(?:[ _-]?(?:hours?|hrs?|stunden?|heures?))?)(?![a-z])"
+)
 _UNIT_AT_END = re.compile(r"(?i:[km]wh?)$|(?<=[a-z])Wh?$")
 
 
@@ -28,12 +31,15 @@ def power_or_energy_unit_in(name: str) -> str | None:
     words = words or re.findall(r"(?<=[a-z])[kKM]Wh?(?=[A-Z])", name)
     if not words:
         return energy_unit_in(name)
-    return _SPELLINGS[re.sub(r"ilo|ega|atts?|ours?|[ -]", "", words[-1].lower())]
+    symbols = re.sub(r"(?:(?<=att)|(?<=atts))[ _-]?(h|stunde).*", "h", words[-1].lower())
+    return _SPELLINGS[re.sub(r"ilo|ega|atts?| ", "", symbols)]
 
 
 def other_unit_in(name: str) -> str | None:
     """A unit that a column of power or energy may be in, but that is not converted."""
     unit = re.search(r"[(\[_] ?(Ah?|V|[kMG]?J|(?i:amps?|[gt]wh?|[km]var?h?))(?![A-Za-z])", name)
+    if names_a_share(name):
+        return "%"
     return unit[1] if unit else "A" if re.search(r"\bcurrent$", words_of(name)) else None
 
 
@@ -43,7 +49,14 @@ def energy_unit_in(name: str) -> str | None:
         return "kWh"
     if re.search(r"\bmwh", words_of(name)):
         return "MWh"
+    if spelled_out := re.search("(kilo|mega)?watts?(h|stunde)", letters):
+        return {"kilo": "kWh", "mega": "MWh"}.get(spelled_out[1], "Wh")
     return "Wh" if re.search(r"\bwh\b", words_of(name)) or letters.endswith("energywh") else None
+
+
+def names_another_speed(name: str) -> bool:
+    """Whether a column of wind speeds is in km/h, mph or knots."""
+    return bool(re.search(r"\b(km ?(/|p|per)? ?h|kph|mph|mi/h|kn|kts?|knots?)\b", words_of(name)))
 
 
 def duration_unit_in(name: str) -> str | None:

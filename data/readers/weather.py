@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from sunport.data.readers.audit import Audit, Sieve, name_rows, quote, some
-from sunport.data.readers.columns import find_column, unit_of, value_column
+from sunport.data.readers.columns import find_column, guessed_unit, unit_of, value_column
 from sunport.data.readers.doubts import warn_of_sun_at_odd_hours
-from sunport.data.readers.files import Document, documents, label_of
-from sunport.data.readers.joining import series_of
+from sunport.data.readers.files import Document, documents
+from sunport.data.readers.joining import joined_series
 from sunport.data.readers.names import squash
 from sunport.data.readers.panel import output_kw_per_kwp, wind_at_10_m
 from sunport.data.readers.reshape import series_table
@@ -20,7 +20,7 @@ from sunport.data.readers.sources import WeatherSource
 from sunport.data.readers.table import Table
 from sunport.data.readers.timed_rows import TimedRows
 from sunport.data.readers.timeline import Pieces, pieces_of
-from sunport.data.readers.units import PER_KILO
+from sunport.data.readers.units import PER_KILO, names_another_speed
 from sunport.data.readers.weather_files import Weather, read_weather_file
 from sunport.data.readers.weather_layouts import weather_format
 from sunport.data.readers.zones import DAY_S, find_zone
@@ -79,16 +79,14 @@ def read_wind_speed(source: WeatherSource, timezone: str) -> Series:
 def weather_in(
     opened: Iterable[Document], source: WeatherSource, site: tzinfo | None, quantity: Quantity
 ) -> FileSeries:
-    audit = Audit(label_of(source))
-    parts = []
-    for document in opened:
+    def read(document: Document, keys: WeatherSource, audit: Audit) -> Pieces:
         if format_name := weather_format(document):
             weather = read_weather_file(document, format_name, audit)
-            parts.append(_weather_pieces(weather, source, quantity, audit))
-        else:
-            read = _solar_table if quantity == "solar" else _wind_table
-            parts.append(read(series_table(document, source), source, site, audit))
-    series = series_of(parts, source, audit)
+            return _weather_pieces(weather, keys, quantity, audit)
+        read_table = _solar_table if quantity == "solar" else _wind_table
+        return read_table(series_table(document, keys), keys, site, audit)
+
+    series = joined_series(read, opened, source)
     if quantity == "solar" and site:
         warn_of_sun_at_odd_hours(series, site)
     return series
@@ -164,7 +162,8 @@ def _output_column(table: Table, source: WeatherSource, audit: Audit) -> tuple[i
                 table.label,
             )
         return column, unit, (source.measured_kwp or 1) * (100 if "%" in name else 1)
-    if unit is None and "output_kw" not in source.columns:
+    unit = unit or guessed_unit(table, column, "output_kw" in source.columns, audit)
+    if unit is None:
         raise InputError(
             f"{table.label}: the column {quote(name)} does not state its unit. Set 'unit' to kW or "
             "W, or to kWh or Wh for the energy of each interval. If it is in kW per kWp, name it "
@@ -175,17 +174,17 @@ def _output_column(table: Table, source: WeatherSource, audit: Audit) -> tuple[i
             f"{table.label}: {quote(name)} is the output of a plant of unknown size. Set "
             "'measured_kwp' to that size."
         )
-    return column, unit or "kW", source.measured_kwp
+    return column, unit, source.measured_kwp
 
 
 def _wind_table(table: Table, source: WeatherSource, site: tzinfo | None, audit: Audit) -> Pieces:
     column = value_column(table, source, "wind_m_per_s")
     name = table.names[column]
     in_m_per_s = squash(name).endswith(("ms", "mps", "mpers", "ws10m"))
-    if not in_m_per_s and "wind_m_per_s" not in source.columns:
+    if not in_m_per_s and (names_another_speed(name) or "wind_m_per_s" not in source.columns):
         raise InputError(
-            f"{table.label}: the column {quote(name)} is not stated to be in m/s. If it is, name "
-            "it under 'columns' as wind_m_per_s."
+            f"{table.label}: the column {quote(name)} is not stated to be in m/s. Convert any "
+            "other unit to m/s, and name the column under 'columns' as wind_m_per_s."
         )
     rows = TimedRows.pick(table, source, [column], audit)
     pieces = rows.pieces(column, "wind speed", site, lowest=0)

@@ -1,4 +1,7 @@
 import pytest
+from readers.samples import ZONE
+
+from sunport.data.readers import PriceSource, read_prices
 
 
 @pytest.fixture(scope="session")
@@ -14,3 +17,13 @@ def write(tmp_path_factory):
         return path
 
     return write_file
+
+
+@pytest.fixture
+def prices_from(write):
+    """Read a file's content as prices per kWh."""
+
+    def read(content, zone=ZONE, **keys):
+        return read_prices(PriceSource(file=write(content), **{"unit": "per_kwh", **keys}), zone)
+
+    return read

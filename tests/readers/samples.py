@@ -105,3 +105,21 @@ def pvgis_tmy():
     head += "".join(f"{month},2011\n" for month in range(1, 13))
     head += "time(UTC),T2m,G(h),Gb(n),Gd(h),WS10m\n"
     return head + "".join(f"2011{t:%m%d:%H%M},10,{w},0,{w},{t.hour}\n" for t, w in year_of_hours())
+
+
+def counting(header, cells):
+    """A table with these cells before its values, which are 0.01, 0.02 and so on."""
+    return (
+        header + "\n" * bool(header) + "".join(f"{c},{n / 100}\n" for n, c in enumerate(cells, 1))
+    )
+
+
+def assert_counts_up(series, first_utc, rows, minutes=60):
+    start_s, end_s = edges(first_utc, 1, rows * minutes)
+    assert series.span_s == (start_s, end_s - 1)
+    expected = np.arange(1, rows + 1) / 100
+    np.testing.assert_allclose(series.mean_over(edges(first_utc, rows, minutes)), expected)
+
+
+def notes(read):
+    return " ".join(read.audit.notes())

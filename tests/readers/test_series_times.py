@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from readers.samples import ZONE, edges
+from readers.samples import ZONE, assert_counts_up, edges, notes
 
 from sunport.data.readers import (
     LoadSource,
@@ -19,11 +19,8 @@ CHICAGO = "America/Chicago"
 
 
 @pytest.fixture
-def read(write):
-    def read_file(text, zone=ZONE, **keys):
-        return read_prices(PriceSource(file=write(text), **{"unit": "per_kwh", **keys}), zone)
-
-    return read_file
+def read(prices_from):
+    return prices_from
 
 
 def table(header, date, clock_times, between=" "):
@@ -32,17 +29,6 @@ def table(header, date, clock_times, between=" "):
     return f"{header}\n" + "".join(
         f"{date}{between}{t},{n / 100}\n" for n, t in enumerate(times, 1)
     )
-
-
-def assert_counts_up(series, first_utc, rows, minutes=60):
-    start_s, end_s = edges(first_utc, 1, rows * minutes)
-    assert series.span_s == (start_s, end_s - 1)
-    expected = np.arange(1, rows + 1) / 100
-    np.testing.assert_allclose(series.mean_over(edges(first_utc, rows, minutes)), expected)
-
-
-def notes(series):
-    return " ".join(series.audit.notes())
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,116 @@
+"""A date with the number of a period, or of an hour and its part."""
+
+import numpy as np
+import pytest
+from readers.samples import assert_counts_up, counting, edges, notes
+
+from sunport.support.errors import InputError
+
+LONDON, CHICAGO = "Europe/London", "America/Chicago"
+
+
+def days(counts, first=1):
+    return [f"{day},{n + first}" for day, count in counts.items() for n in range(count)]
+
+
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("per_hour", [1, 2, 4, 12])
+@pytest.mark.parametrize(
+    ("hours", "first_utc"),
+    [
+        ({"2024-06-03": 24}, "2024-06-02T23"),
+        ({"2024-03-31": 23}, "2024-03-31T00"),
+        ({"2024-03-30": 24, "2024-03-31": 23, "2024-04-01": 24}, "2024-03-30T00"),
+        ({"2024-10-26": 24, "2024-10-27": 25, "2024-10-28": 24}, "2024-10-25T23"),
+    ],
+)
+def test_periods_count_from_local_midnight(prices_from, hours, first_utc, per_hour, first):
+    rows = days({day: count * per_hour for day, count in hours.items()}, first)
+    prices = prices_from(counting("SETTLEMENT_DATE,SETTLEMENT_PERIOD,price", rows), LONDON)
+    assert_counts_up(prices, first_utc, len(rows), 60 // per_hour)
+    assert f"periods of {60 // per_hour} minutes, with period {first} starting" in notes(prices)
+    assert "AEMO" not in notes(prices)
+
+
+def test_the_order_of_the_rows_does_not_matter(prices_from):
+    header, *rows = counting("Date,Period,price", days({"2024-10-27": 50})).splitlines(True)
+    assert_counts_up(prices_from(header + "".join(sorted(rows)), LONDON), "2024-10-26T23", 50, 30)
+
+
+def test_a_missing_period_moves_no_other(prices_from):
+    text = counting("Date,Period,price", days({"2024-03-31": 46})).replace("31,9,0.09\n", "31,9,\n")
+    assert_counts_up(prices_from(text + "2024-03-31,47,\n", LONDON), "2024-03-31T00", 46, 30)
+
+
+def test_a_last_day_that_stops_at_noon_is_not_hourly(prices_from):
+    text = counting("Date,Period,price", days({"2024-01-15": 48, "2024-01-16": 24}))
+    assert_counts_up(prices_from(text, LONDON), "2024-01-15T00", 72, 30)
+
+
+def test_a_market_that_changes_from_hours_to_quarters(prices_from):
+    text = counting("Date,Period,price", days({"2025-09-30": 24, "2025-10-01": 96}))
+    prices = prices_from(text, "Europe/Madrid")
+    expected = np.repeat(np.arange(1, 121) / 100, [4] * 24 + [1] * 96)
+    np.testing.assert_allclose(prices.mean_over(edges("2025-09-29T22", 192, 15)), expected)
+    assert "60 and then 15 minutes" in notes(prices)
+
+
+def test_part_of_a_day_needs_a_name_that_tells_the_length(prices_from):
+    rows = days({"2024-01-15": 6})
+    assert_counts_up(prices_from(counting("Date,Half hour,price", rows)), "2024-01-14T23", 6, 30)
+    with pytest.raises(InputError, match="how long the periods in 'Period' are"):
+        prices_from(counting("Date,Period,price", rows))
+    as_hours = prices_from(counting("Date,Period,price", rows), stamps="end")
+    assert_counts_up(as_hours, "2024-01-14T23", 6)
+
+
+def test_periods_in_a_zone_whose_days_they_do_not_fit(prices_from):
+    def read(counts, zone):
+        return prices_from(counting("Date,Period,price", days(counts)), zone)
+
+    with pytest.raises(InputError, match=r"row 50: .* 24.5 hours after midnight.*'timezone'"):
+        read({"2024-10-27": 50}, "UTC")
+    assert "only 23 hours" in notes(read({"2024-03-31": 46, "2024-04-01": 48}, "UTC"))
+    with pytest.raises(InputError, match="does not exist in Europe/London"):
+        read({"2024-03-31": 48}, LONDON)
+    assert "comes only once" in notes(read({"2024-10-27": 48}, LONDON))
+
+
+@pytest.mark.parametrize("parts", [2, 4, 12])
+@pytest.mark.parametrize(
+    ("date", "hours", "first_utc"),
+    [
+        ("02/17/2025", range(1, 25), "2025-02-17T06"),
+        ("02/17/2025", range(24), "2025-02-17T06"),
+        ("2024-03-10", [1, 2, *range(4, 25)], "2024-03-10T06"),
+        ("2024-11-03", [1, 2, *range(2, 25)], "2024-11-03T05"),
+        ("2024-11-03", range(1, 26), "2024-11-03T05"),
+    ],
+)
+def test_hours_and_their_parts(prices_from, date, hours, first_utc, parts):
+    rows = [f"{date},{hour},{part + 1}" for hour in hours for part in range(parts)]
+    prices = prices_from(counting("Delivery Date,Delivery Hour,Delivery Interval,x", rows), CHICAGO)
+    assert_counts_up(prices, first_utc, len(rows), 60 // parts)
+    named = prices_from(counting("a,b,c,price", rows), CHICAGO, columns={"time": "a+b+c"})
+    assert_counts_up(named, first_utc, len(rows), 60 // parts)
+
+
+def test_an_hour_beside_a_period_of_the_day(prices_from):
+    rows = [f"2025-10-01,{n // 4 + 1},{n + 1}" for n in range(96)]
+    assert_counts_up(prices_from(counting("Date,Hour,Period,x", rows)), "2025-09-30T22", 96, 15)
+
+
+def test_a_column_for_each_half_hour(prices_from):
+    names = ",".join(f"HH{n}" for n in range(1, 51))
+    values = ",".join(str(n / 100) for n in range(1, 47))
+    prices = prices_from(f"Date,{names}\n2024-03-31,{values},,,,\n", LONDON)
+    assert_counts_up(prices, "2024-03-31T00", 46, 30)
+
+
+def test_numbers_that_are_no_periods_of_a_day(prices_from):
+    months = [f"2024-01-{day},1" for day in (29, 30, 31)] + ["2024-02-01,2"]
+    assert_counts_up(prices_from(counting("Date,Period,price", months)), "2024-01-28T23", 4, 1440)
+    lengths = [f"2024-01-15,{hour},60" for hour in range(24)]
+    prices = prices_from(counting("Date,Hour,Interval,price", lengths))
+    assert_counts_up(prices, "2024-01-14T23", 24)
+    assert notes(prices) == ""
