@@ -129,7 +129,8 @@ def _periods_of_days(dates: Stamps, numbers: Ints, name: str, used: Bools, sieve
             f"of 24, 48, 96, 144 or 288 periods. {_WRITE_TIMES}",
         )
     usual_s = named_s[0] if shown_s.isna().all() else shown_s.iloc[-1]
-    length_s = shown_s.reindex(dates.wall_s, method="ffill").fillna(usual_s).to_numpy(np.int64)
+    by_row_s = shown_s.reindex(dates.wall_s, method="ffill").fillna(usual_s)
+    length_s = by_row_s.to_numpy().astype(np.int64)
     minutes = " and then ".join(str(s // 60) for s in np.unique(length_s[used])[::-1])
     sieve.warn(
         f"read {quote(name)} as numbering periods of {minutes} minutes, with period {first} "

@@ -191,7 +191,7 @@ def _find_header(rows: Iterable[Row], source: Source) -> _Header:
         # A title is one cell, however much it sounds like a column.
         header = _Header(known if len(names) > 1 else -1, len(filled), position, names)
         fuller = header.known == best.known < 2 and header.filled > best.filled
-        if (header.known > best.known or fuller) and not _starts_data(head, position):
+        if (header.known > best.known or fuller) and not _is_data(head, position):
             best = header
     is_title = best.filled == 1 and best.names[0] != ""
     names_the_time = is_title and (
@@ -204,20 +204,18 @@ def _find_header(rows: Iterable[Row], source: Source) -> _Header:
     return data if data and lacks_names else best
 
 
-def _starts_data(head: list[Sequence[Cell]], position: int) -> bool:
-    """Whether a row and the next have a time in the same column. A header has a name there."""
-    pairs = zip(*head[position : position + 2], strict=False)
-    return position + 1 < len(head) and any(
-        looks_like_a_time(cell) and looks_like_a_time(below)
-        for cell, below in islice(pairs, _TIME_SEARCH_COLUMNS)
-    )
+def _is_data(head: list[Sequence[Cell]], position: int) -> bool:
+    """Whether a row and its neighbour have a time in one column. A header has a name there."""
+    neighbour = position + 1 if position + 1 < len(head) else position - 1
+    pairs = islice(zip(head[position], head[neighbour], strict=False), _TIME_SEARCH_COLUMNS)
+    return neighbour >= 0 and any(all(map(looks_like_a_time, pair)) for pair in pairs)
 
 
 def _first_data_row(head: list[Sequence[Cell]]) -> _Header | None:
     """The first row with a time and a number. Lines such as `From,2024-06-01` have no number."""
     for position, row in enumerate(head):
         with_digits = sum(bool(re.search(r"\d", str(cell))) for cell in row[:MAX_COLUMNS])
-        if row is _CUT_OFF or not _starts_data(head, position):
+        if row is _CUT_OFF or not _is_data(head, position):
             continue
         if with_digits > 1 or looks_like_a_time(row[0]):
             width = min(max(map(len, head[position:])), MAX_COLUMNS)

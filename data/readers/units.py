@@ -40,6 +40,7 @@ def other_unit_in(name: str) -> str | None:
     unit = re.search(r"[(\[_] ?(Ah?|V|[kMG]?J|(?i:amps?|[gt]wh?|[km]var?h?))(?![A-Za-z])", name)
     if names_a_share(name):
         return "%"
+    unit = unit or re.search("((?:giga|milli)watt)", name.lower())
     return unit[1] if unit else "A" if re.search(r"\bcurrent$", words_of(name)) else None
 
 

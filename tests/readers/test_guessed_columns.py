@@ -107,7 +107,7 @@ def test_a_series_with_a_time_of_creation(write):
 
 
 @pytest.mark.parametrize(
-    "above", ["", "Agile prices", "Prices,,,,", "Serial,AB12\nFrom,2024-06-13"]
+    "above", ["", "Agile prices", "Prices,,,,", "Serial: AB12\nFrom,2024-06-13"]
 )
 @pytest.mark.parametrize(
     "form",

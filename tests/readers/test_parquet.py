@@ -3,6 +3,7 @@ import subprocess
 import sys
 from datetime import date
 from decimal import Decimal
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -43,7 +44,7 @@ def test_decimals_are_numbers(parquet, write):
 
 def test_a_log_from_the_command_line(parquet, write):
     content = parquet({"arrival": TIMES, "departure": TIMES + pd.Timedelta(hours=3), "kWh": 2.5})
-    command = [sys.executable, "-m", "sunport", "data", "inspect", "--json"]
+    command = [Path(sys.executable).with_name("sunport"), "data", "inspect", "--json"]
     done = subprocess.run(
         [*command, write(content, "log.parquet")], capture_output=True, check=True
     )
