@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="a charging log or a series, in one file or several; or a scenario",
+        help="a charging log or a series, in text, .xlsx or Parquet files; or a scenario",
     )
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument(
@@ -24,7 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--columns",
         metavar="ROLE=NAME,...",
-        help="which column is which, as in arrival=A,departure=B,energy_kwh=C",
+        help="which column is which, as in arrival=A,departure=B,energy_kwh=C; "
+        "without a header, columns are numbered from 1",
     )
     parser.add_argument(
         "--set",

@@ -57,7 +57,7 @@ def find_stamp_columns(table: Table, source: Source, role: str) -> tuple[int, ..
     found = usual_columns(table, role)
     if role == "time":
         found = _time_columns(table)
-    numbered = [c for c in found if role in ("time", "end") and holds_period_numbers(table, c)]
+    numbered = [c for c in found if holds_period_numbers(table, c)]
     clocks = [column for column in found if _holds_clock_times(table, column)]
     dates = [column for column in found if column not in clocks + numbered]
     clocks = clocks or [column for column in numbered if fits(table.names[column], "hour")]
@@ -207,7 +207,7 @@ def _creation_times(table: Table) -> list[int]:
         return []
     if any(_has_clock(table, column) for column in usual_columns(table, "time")):
         return []
-    return [column for column in usual_columns(table, "created") if _has_clock(table, column)]
+    return [column for column in usual_columns(table, "created") if _holds_digits(table, column)]
 
 
 def _with_period(table: Table, time: tuple[int, ...]) -> tuple[int, ...]:

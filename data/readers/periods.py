@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Sieve, quote
-from sunport.data.readers.cells import Cell, plain_text
+from sunport.data.readers.cells import Cell
 from sunport.data.readers.names import fits, squash
 from sunport.data.readers.stamps import Stamps
 from sunport.data.readers.zones import DAY_S, HOUR_S, from_wall
@@ -54,7 +54,9 @@ def read_periods(
         return _parts_of_hours(_whole_numbers(columns[0][1]), numbers, name, dated, sieve)
     # With 'stamps', the user says that numbers up to 25 are hours, whatever their name.
     if highest > _MOST_HOURS or len(columns) == 2 or (fits(name, "period") and not stamps_key):
-        return _periods_of_days(dates, numbers, name, dated & has_value & (numbers >= 0), sieve)
+        # Rows that are there only for a day of 25 hours are empty on other days.
+        used = dated & (numbers >= 0) & (has_value | ~has_value.any())
+        return _periods_of_days(dates, numbers, name, used, sieve)
     return Periods(numbers * HOUR_S, HOUR_S, numbers)
 
 
@@ -95,9 +97,8 @@ def counted_from_midnight(
 
 def _whole_numbers(cells: list[Cell]) -> Ints:
     """With -1 for any other cell."""
-    texts = {cell: plain_text(cell) for cell in set(cells)}
-    numbers = {cell: int(t) if t.isdecimal() and len(t) < 4 else -1 for cell, t in texts.items()}
-    return np.array([numbers[cell] for cell in cells], dtype=np.int64)
+    numbers = pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce")
+    return numbers.where(numbers.between(0, 999) & (numbers % 1 == 0), -1).to_numpy(np.int64)
 
 
 def _parts_of_hours(hours: Ints, numbers: Ints, name: str, dated: Bools, sieve: Sieve) -> Periods:

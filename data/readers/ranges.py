@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sunport.data.readers.cells import Cell
 from sunport.data.readers.stamps import is_stamp
 
-_SAMPLE_ROWS = 20
+_SAMPLE_CELLS = 20
 _LONGEST_CELL = 140
 _TO = r"\s(?:[-\u2013]|to|bis|tot|til|à)\s"
 _BETWEEN_STAMPS = re.compile(rf"{_TO}|/(?=\d{{4}}-\d\d-\d\dT)", re.IGNORECASE)  # "/" is ISO 8601's
@@ -38,7 +38,8 @@ def split_range(cell: Cell) -> tuple[str, str] | None:
 
 def split_ranges(cells: Sequence[Cell]) -> Ranges | None:
     """Split a column of ranges. Return None for any other column."""
-    sample = cells[:_SAMPLE_ROWS]
+    # A file with several series has each time many times over.
+    sample = list(dict.fromkeys(cells[: 100 * _SAMPLE_CELLS]))[:_SAMPLE_CELLS]
     halves = (_BETWEEN_STAMPS.split(str(cell)) for cell in sample)
     if any(len(pair) == 2 and all(map(is_stamp, pair)) for pair in halves):
         pairs = [[*_BETWEEN_STAMPS.split(str(cell), maxsplit=1), ""] for cell in cells]
@@ -46,7 +47,8 @@ def split_ranges(cells: Sequence[Cell]) -> Ranges | None:
     matches = list(filter(None, map(_clock_range, sample)))
     # 08:00-05:00 may be a time and its offset from UTC, which does not change from row to row.
     may_be_offsets = all(m["to"] in ("-", " -") and not m["start"].isdecimal() for m in matches)
-    if may_be_offsets and len({match["end"] for match in matches}) <= 2:
+    are_offsets = may_be_offsets and len({match["end"] for match in matches}) <= 2
+    if are_offsets or 2 * len(matches) <= len(sample):
         return None
     clocks = [split_range(cell) or (cell, "") for cell in cells]
     return Ranges([pair[0] for pair in clocks], [pair[1] for pair in clocks], share_date=True)

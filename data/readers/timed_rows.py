@@ -33,7 +33,7 @@ from sunport.data.readers.intervals import (
 )
 from sunport.data.readers.names import names_a_start, names_market_time, squash
 from sunport.data.readers.numbers import read_numbers
-from sunport.data.readers.periods import counted_from_midnight, read_periods
+from sunport.data.readers.periods import Periods, counted_from_midnight, read_periods
 from sunport.data.readers.placing import Clock, clock_of, place, row_zones, warn_of_zone
 from sunport.data.readers.ranges import split_ranges
 from sunport.data.readers.several import refuse_several_series
@@ -43,6 +43,7 @@ from sunport.data.readers.stated_zones import has_summer_time, standard_time
 from sunport.data.readers.table import Table
 from sunport.data.readers.timeline import Pieces, pieces_of
 from sunport.data.readers.zones import DAY_S, HOUR_S, NEW_TYPICAL_YEAR_S
+from sunport.support.arrays import Bools
 
 _MARKET_TIME = timezone(timedelta(hours=10))
 
@@ -78,27 +79,15 @@ class TimedRows:
         """Read one column's values, each with the time that it holds for."""
         table, source, sieve = self.table, self.source, self.sieve
         if not table.has_header:
+            time_names = " and ".join(table.names[c] for c in self.time_columns)
             sieve.warn(
-                f"has no header, so the time is read from {self._time_names()} and the {what} "
+                f"has no header, so the time is read from {time_names} and the {what} "
                 f"from {table.names[column]}. Check 'columns' and 'stamps'"
             )
         values, missing = read_numbers(self.cells[column], table, source.decimal, sieve, large)
-        texts, is_numbered, ends_share_date = self._stamp_cells()
-        is_entsoe = squash(table.names[self.time_columns[0]]).startswith("mtu")
-        day_first = True if is_entsoe and source.day_first is None else source.day_first
-        start, *end = read_stamps(texts, day_first, source.swap_day_month, sieve)
-        periods = None
-        if is_numbered:
-            numbers = [(table.names[c], self.cells[c]) for c in self.time_columns[1:]]
-            periods = read_periods(start, numbers, ~missing, source.stamps, sieve)
-            start = start.at(periods.clock_s)
-        drop_unread(sieve, "time", texts[0], start.valid, start.missing, STAMP_EXAMPLE)
-        start = start.only(sieve.kept)
+        texts, start, end, periods = self._stamps(~missing)
         refuse_several_series(table, {column, *self.time_columns}, start, values, sieve)
         _check_times_of_day(start, texts[0], sieve)
-        if end and ends_share_date:
-            # One date for both, so an earlier end is the next day's. Autumn goes back only an hour.
-            end = [end[0].a_day_later(end[0].wall_s < start.wall_s - HOUR_S)]
         is_plain = not end and (periods is None or periods.are_whole_hours)
         closing = is_plain and midnights_close_their_date(start)
         if closing:
@@ -153,15 +142,31 @@ class TimedRows:
             return replace(pieces, typical_offset_s=int(zone.utcoffset(None).total_seconds()))
         return pieces
 
-    def _time_names(self) -> str:
-        return " and ".join(self.table.names[column] for column in self.time_columns)
-
-    def _stamp_cells(self) -> tuple[list[list[Cell]], bool, bool]:
-        """The cells of the starts and of any ends, whether they are dates whose periods another
-        column numbers, and whether each end has its start's date."""
+    def _stamps(
+        self, has_value: Bools
+    ) -> tuple[list[list[Cell]], Stamps, list[Stamps], Periods | None]:
+        """The cells as written, the starts, any ends, and the periods if a column numbers them."""
+        table, source, sieve = self.table, self.source, self.sieve
         first, *others = self.time_columns
-        if others and holds_period_numbers(self.table, others[0]):
-            return [[date_text(cell) for cell in self.cells[first]]], True, False
+        is_numbered = others and holds_period_numbers(table, others[0])
+        dates: list[Cell] = [date_text(cell) for cell in self.cells[first]] if is_numbered else []
+        texts, ends_share_date = ([dates], False) if is_numbered else self._stamp_cells()
+        is_entsoe = squash(table.names[first]).startswith("mtu")
+        day_first = True if is_entsoe and source.day_first is None else source.day_first
+        start, *end = read_stamps(texts, day_first, source.swap_day_month, sieve)
+        periods = None
+        if is_numbered:
+            numbers = [(table.names[column], self.cells[column]) for column in others]
+            periods = read_periods(start, numbers, has_value, source.stamps, sieve)
+            start = start.at(periods.clock_s)
+        drop_unread(sieve, "time", texts[0], start.valid, start.missing, STAMP_EXAMPLE)
+        if ends_share_date:
+            # An earlier end is the next day's. Autumn goes back only an hour.
+            end = [end[0].a_day_later(end[0].wall_s < start.wall_s - HOUR_S)]
+        return texts, start.only(sieve.kept), end, periods
+
+    def _stamp_cells(self) -> tuple[list[list[Cell]], bool]:
+        """The cells of the starts and of any ends, and whether each end has its start's date."""
         last = self.time_columns[-1]
         halves = split_ranges(self.cells[last])
         texts = [
@@ -170,8 +175,8 @@ class TimedRows:
         ]
         if self.end_columns:
             shared = len(self.end_columns) == 2 and self.end_columns[0] in self.time_columns
-            return [texts[0], stamp_cells(self.cells, self.end_columns)], False, shared
-        return texts, False, bool(halves and halves.share_date)
+            return [texts[0], stamp_cells(self.cells, self.end_columns)], shared
+        return texts, bool(halves and halves.share_date)
 
     def _clock(self, stamps: Stamps, site: tzinfo | None) -> Clock:
         clock = clock_of(self.table, self.time_columns, self.source, site)

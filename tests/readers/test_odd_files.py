@@ -25,16 +25,70 @@ NOTES = {
 }
 
 
-def test_every_expected_result(paper_data, capsys):
-    folder = paper_data.parent / "odd-files"
+def folder_and_reader(folder, capsys):
     if not folder.is_dir():
-        pytest.skip("there is no folder 'odd-files' beside SUNPORT_DATA")
+        pytest.skip(f"there is no folder '{folder.name}' beside SUNPORT_DATA")
 
     def summary_of(name, options):
         inspect.add_arguments(parser := argparse.ArgumentParser())
         inspect.run(parser.parse_args([str(folder / name), "--json", *shlex.split(options)]))
         return json.loads(capsys.readouterr().out)
 
+    return folder, summary_of
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "expected"),
+    [
+        ("load_stamps_end", "Europe/Ljubljana", {"start": "2025-02-02T23:00:00+00:00"}),
+        (
+            "market_time_prices",
+            "Australia/Melbourne --set unit=per_mwh",
+            {"start": "2025-01-13T14:00:00+00:00"},
+        ),
+        (
+            "load_wattage",
+            "America/Los_Angeles --columns 'load_kw=Mean Wattage'",
+            {"mean_load_kw": 0.8},
+        ),
+        ("usage_15min_kwh", "America/Los_Angeles", {"mean_load_kw": 2}),
+        (
+            "log_swapped_two_days",
+            "Europe/London --set swap_day_month=true",
+            {"rows": 47, "energy_kwh": 574, "start": "2025-03-22T07:10:00+00:00"},
+        ),
+        (
+            "prices_hour_and_quarter",
+            "America/Chicago",
+            {"rows": 96, "start": "2025-02-17T06:00:00+00:00", "mean_price_per_kwh": 0.0225},
+        ),
+        (
+            "load_range_to",
+            "America/Los_Angeles --columns time=period",
+            {"rows": 8, "start": "2025-02-17T08:00:00+00:00", "mean_load_kw": 2.5},
+        ),
+        (
+            "prices_kl",
+            "Europe/Oslo --columns time=Dato/klokkeslett,price=NO1 --set unit=per_kwh",
+            {"rows": 24, "start": "2025-02-16T23:00:00+00:00", "mean_price_per_kwh": 1.25},
+        ),
+        ("log_created_finished", "Europe/Berlin", {"rows": 2, "energy_kwh": 20.5}),
+        (
+            "log_created_ended",
+            "America/Los_Angeles",
+            {"rows": 4, "energy_kwh": 26, "start": "2025-02-13T16:20:00+00:00"},
+        ),
+        ("carbon_share", "UTC", {"mean_kg_per_kwh": 0.22}),
+    ],
+)
+def test_more_layouts(paper_data, capsys, name, options, expected):
+    _, summary_of = folder_and_reader(paper_data.parent / "more-odd-files", capsys)
+    found = summary_of(f"{name}.csv", f"--timezone {options}")
+    assert {key: found[key] for key in expected} == expected
+
+
+def test_every_expected_result(paper_data, capsys):
+    folder, summary_of = folder_and_reader(paper_data.parent / "odd-files", capsys)
     for line in csv.DictReader((folder / "expected.csv").read_text("utf-8").splitlines()):
         name, options = line["file"], line["options"]
         if options.startswith("evaluate"):
