@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from sunport.support.arrays import Ints
+
 Cell: TypeAlias = str | float
 """A float is a number that a workbook or frame held as one, so no decimal mark applies to it."""
 
@@ -33,6 +35,16 @@ def plain_text(cell: object) -> str:
     text = str(cell).strip()
     whole = _WHOLE_NUMBER.fullmatch(text)
     return whole[1] if whole else text
+
+
+def period_numbers(cells: Sequence[Cell]) -> Ints:
+    """Whole numbers from 0 to 999, as hours and settlement periods are, and -1 for other cells."""
+    distinct = list(set(cells))
+    texts = [str(cell).translate(FULL_WIDTH).replace(",", ".") for cell in distinct]
+    numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce")
+    whole = numbers.where(numbers.between(0, 999) & (numbers % 1 == 0), -1)
+    number_of = dict(zip(distinct, whole.tolist(), strict=True))
+    return np.array([number_of[cell] for cell in cells], dtype=np.int64)
 
 
 def to_cell(value: object) -> Cell:

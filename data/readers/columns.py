@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC
 
 from sunport.data.readers.audit import Audit, Sieve, quote, some
-from sunport.data.readers.cells import Cell, is_missing, plain_text
+from sunport.data.readers.cells import Cell, is_missing, period_numbers, plain_text
 from sunport.data.readers.names import fits, roles_of, squash, whole_prices
 from sunport.data.readers.ranges import split_range
 from sunport.data.readers.sources import Source
@@ -136,9 +136,8 @@ def guessed_unit(table: Table, column: int, is_mapped: bool, audit: Audit) -> st
 
 
 def holds_period_numbers(table: Table, column: int) -> bool:
-    """Whether a column holds small whole numbers, as hours and settlement periods are."""
-    texts = [plain_text(cell) for cell in _values(table, column)]
-    return 2 * sum(text.isdecimal() and len(text) < 4 for text in texts) > len(texts)
+    numbers = period_numbers(_values(table, column))
+    return bool(2 * (numbers >= 0).sum() > len(numbers))
 
 
 def missing_column(table: Table, role: str, instead: str = "") -> InputError:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Sieve, quote
-from sunport.data.readers.cells import Cell
+from sunport.data.readers.cells import Cell, period_numbers
 from sunport.data.readers.names import fits, squash
 from sunport.data.readers.stamps import Stamps
 from sunport.data.readers.zones import DAY_S, HOUR_S, from_wall
@@ -48,10 +48,10 @@ def read_periods(
 ) -> Periods:
     """Read the one or two columns of numbers that follow a date, each given with its name."""
     (name, cells), dated = columns[-1], dates.valid & sieve.kept
-    numbers = _whole_numbers(cells)
+    numbers = period_numbers(cells)
     highest = numbers[dated].max(initial=0)
     if len(columns) == 2 and highest <= max(_PERIODS_PER_HOUR):
-        return _parts_of_hours(_whole_numbers(columns[0][1]), numbers, name, dated, sieve)
+        return _parts_of_hours(period_numbers(columns[0][1]), numbers, name, dated, sieve)
     # With 'stamps', the user says that numbers up to 25 are hours, whatever their name.
     if highest > _MOST_HOURS or len(columns) == 2 or (fits(name, "period") and not stamps_key):
         # Rows that are there only for a day of 25 hours are empty on other days.
@@ -95,12 +95,6 @@ def counted_from_midnight(
     return replace(stamps, offset_s=np.where(counted, midnight_s - start_s, stamps.offset_s))
 
 
-def _whole_numbers(cells: list[Cell]) -> Ints:
-    """With -1 for any other cell."""
-    numbers = pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce")
-    return numbers.where(numbers.between(0, 999) & (numbers % 1 == 0), -1).to_numpy(np.int64)
-
-
 def _parts_of_hours(hours: Ints, numbers: Ints, name: str, dated: Bools, sieve: Sieve) -> Periods:
     parts = numbers - int(not (numbers[dated] == 0).any())
     per_hour = int(parts[dated].max(initial=0)) + 1
@@ -137,4 +131,6 @@ def _periods_of_days(dates: Stamps, numbers: Ints, name: str, used: Bools, sieve
         f"read {quote(name)} as numbering periods of {minutes} minutes, with period {first} "
         "starting at midnight"
     )
+    if first == 1 and numbers[used].max(initial=0) in (24, 25) and (length_s == HOUR_S).all():
+        return Periods(numbers * HOUR_S, HOUR_S, numbers)  # clock changes have more forms in hours
     return Periods(np.where(numbers >= first, (numbers - first) * length_s, -1), length_s)

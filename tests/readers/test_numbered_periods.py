@@ -32,6 +32,11 @@ def test_periods_count_from_local_midnight(prices_from, hours, first_utc, per_ho
     assert "AEMO" not in notes(prices)
 
 
+def test_hourly_periods_that_are_named_by_the_clock_at_their_end(prices_from):
+    rows = [f"2024-03-10,{hour}" for hour in (1, *range(3, 25))]
+    assert_counts_up(prices_from(counting("Date,Period,price", rows), CHICAGO), "2024-03-10T06", 23)
+
+
 def test_the_order_of_the_rows_does_not_matter(prices_from):
     header, *rows = counting("Date,Period,price", days({"2024-10-27": 50})).splitlines(True)
     assert_counts_up(prices_from(header + "".join(sorted(rows)), LONDON), "2024-10-26T23", 50, 30)
