@@ -48,7 +48,7 @@ $(OLDEST)/installed: pyproject.toml constraints.txt tests/oldest_versions.py
 	$(PYTHON) -m venv $(OLDEST)
 	$(OLDEST)/bin/pip install -c constraints.txt torch
 	$(OLDEST)/bin/python tests/oldest_versions.py > $(OLDEST)/constraints.txt
-	$(OLDEST)/bin/pip install -c $(OLDEST)/constraints.txt -e ".[cluster,tensorboard]" hypothesis pytest
+	$(OLDEST)/bin/pip install -c $(OLDEST)/constraints.txt -e ".[cluster,parquet,tensorboard]" hypothesis pytest
 	touch $@
 
 lint: setup
