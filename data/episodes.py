@@ -17,6 +17,7 @@ from sunport.model.forecast import PAST_DAYS, Forecast
 from sunport.model.site import Site
 from sunport.support.arrays import Bools, Floats
 from sunport.support.errors import InputError
+from sunport.support.text import counted
 from sunport.support.time_zones import time_zone
 
 # Below this share of its rating a plant says little about the rest of the day.
@@ -165,11 +166,11 @@ class EpisodeBuilder:
             listed = (
                 ", ".join(names) if len(names) <= 8 else f"{', '.join(names[:7])} ... {names[-1]}"
             )
-            yield f"{len(names):,} episodes are left out for {reason}: {listed}."
+            yield f"{counted(len(names), 'episode')} {_are(len(names))} left out for {reason}: {listed}."
         if self.stays_cut:
-            yield f"{self.stays_cut:,} stays are cut at horizon_hours."
-        if self.cars_without_a_step:
-            yield f"{self.cars_without_a_step:,} cars stay for no whole step and are left out."
+            yield f"{counted(self.stays_cut, 'stay')} {_are(self.stays_cut)} cut at horizon_hours."
+        if brief := self.cars_without_a_step:
+            yield f"{counted(brief, 'car')} {_are(brief)} there for no whole step, and left out."
         if (capped_kwh := sum(episode.capped_kwh for episode in episodes)) > 0.05:
             yield f"{capped_kwh:,.1f} kWh of demand is capped at what ports can deliver."
         if not episodes:
@@ -225,6 +226,10 @@ class EpisodeBuilder:
         capped_kwh[kept] -= demand_kwh
         spare_kwh = cars.spare_kwh + capped_kwh[kept] * log.fills_up[there]
         return replace(cars, demand_kwh=demand_kwh, spare_kwh=spare_kwh), float(capped_kwh.sum())
+
+
+def _are(count: int) -> str:
+    return "is" if count == 1 else "are"
 
 
 def _overload_notes(site: Site, episodes: list[Episode]) -> Iterator[str]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from sunport import __version__
@@ -19,6 +20,7 @@ from sunport.leaderboard.entrants import Choice, Policies, line_up, resolve
 from sunport.leaderboard.evaluation import scenario_of_runs, score, usual_choices
 from sunport.leaderboard.run_rows import agent_of
 from sunport.leaderboard.sweep_figures import PARTS, figure_in_words, figures_of, shown_figures
+from sunport.model.meter import bill
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically, write_json
 from sunport.support.text import file_name, html_table, printable, text_table
@@ -75,7 +77,11 @@ class Sweep:
             for point, board in zip(self._points, boards, strict=True)
             for row in board.rows
         ).astype({"regret_pct": float, "regret_low": float, "regret_high": float})
-        self.warnings = self._on_unequal_demand() + self._once([one.warnings for one in boards])
+        self.warnings = (
+            *self._on_unequal_demand(),
+            *self._on_unequal_buildings(),
+            *self._once([one.warnings for one in boards]),
+        )
 
     def __repr__(self) -> str:
         lines = [self._title(), self._summary(), text_table(*self._in_brief()), *self.warnings]
@@ -157,6 +163,16 @@ class Sweep:
         lead = "The values differ in the episodes or cars scored, so their totals do not compare."
         return (" ".join([lead, *sizes]),) if len(sizes) > 1 else ()
 
+    def _on_unequal_buildings(self) -> tuple[str, ...]:
+        """More PV, say, also lowers the building's own bill, which no objective holds."""
+        bills = self._once([[_building_bill_in_words(board)] for board in self.boards])
+        lead = (
+            "The objective leaves out the bill that the building and the generation would have "
+            "without cars and battery, and that differs between the values. To compare them, add it."
+        )
+        has_building = any(board.scenario.parts.building for board in self.boards)
+        return (" ".join([lead, *bills]),) if has_building and len(bills) > 1 else ()
+
     def _in_brief(self) -> tables.Table:
         figures = shown_figures(self.boards)
         lines = [
@@ -192,6 +208,15 @@ class Sweep:
 
 def _cell(value: Any) -> Any:
     return value if isinstance(value, int | float | str) else changes.value_in_words(value)
+
+
+def _building_bill_in_words(board: Leaderboard) -> str:
+    site, total = board.scenario.site, 0.0
+    for episode in board.scenario.episodes(board.split) if board.scenario.parts.building else ():
+        total += bill(site, episode, np.zeros(len(episode.pv_kw))[: episode.own_steps]).objective(
+            site
+        )
+    return f"{tables.number(total, 2)} {tables.objective_unit(board.scenario)}."
 
 
 def sweep(

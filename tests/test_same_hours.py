@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from sunport.leaderboard import evaluate
+from sunport.leaderboard import evaluate, sweep
 
 BATTERY_OF_1_WH = {"site.battery": {"capacity_kwh": 0.001, "power_kw": 0.001}}
 HOURS = pd.date_range("2023-05-01", "2023-05-06", freq="h", tz="UTC")
@@ -68,3 +68,14 @@ def test_the_exchange_and_the_ramps_are_those_of_24_hours_a_day(design):
 def test_a_flat_building_imports_for_24_hours_a_day():
     for row in rows(two_days(load=constant(load_kw=20.0)), {"site.pv_kwp": 0}):
         assert (row.import_kwh, row.cost) == approx((2 * 24 * 20 + 44, 44 * 0.25))
+
+
+def test_a_sweep_gives_the_buildings_own_bill_where_that_differs():
+    def warnings(values):
+        scenario = two_days(load=constant(load_kw=20.0))
+        return " ".join(sweep(scenario, values, ["llf"], split="all", workers=1).warnings)
+
+    # 20 kW for 48 hours at 0.25, and 16 kW once the sun gives 4.
+    by_pv = warnings({"site.pv_kwp": [0, 10]})
+    assert "At site.pv_kwp=0: 240.00 EUR. At site.pv_kwp=10: 192.00 EUR." in by_pv
+    assert "To compare them" not in warnings({"site.grid_limit_kw": [40, 50]})

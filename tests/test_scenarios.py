@@ -123,7 +123,7 @@ def test_splits_take_whole_weeks_and_keep_empty_days(scenario_file):
 def test_a_long_gap_leaves_its_episodes_out_and_says_so(scenario_file):
     scenario = load_scenario(scenario_file(LONG_LOG, drop=slice(125, 135)))
     assert scenario.episodes()[0].name == "2024-03-07"
-    assert "1 episodes are left out for a gap in prices: 2024-03-06." in scenario.notes
+    assert "1 episode is left out for a gap in prices: 2024-03-06." in scenario.notes
 
 
 def test_a_driver_who_states_nothing_gets_the_train_days_median(scenario_file):
