@@ -166,11 +166,11 @@ class EpisodeBuilder:
             listed = (
                 ", ".join(names) if len(names) <= 8 else f"{', '.join(names[:7])} ... {names[-1]}"
             )
-            yield f"{counted(len(names), 'episode')} {_are(len(names))} left out for {reason}: {listed}."
+            yield f"{_are(len(names), 'episode')} left out for {reason}: {listed}."
         if self.stays_cut:
-            yield f"{counted(self.stays_cut, 'stay')} {_are(self.stays_cut)} cut at horizon_hours."
+            yield f"{_are(self.stays_cut, 'stay')} cut at horizon_hours."
         if brief := self.cars_without_a_step:
-            yield f"{counted(brief, 'car')} {_are(brief)} there for no whole step, and left out."
+            yield f"{_are(brief, 'car')} there for no whole step, and left out."
         if (capped_kwh := sum(episode.capped_kwh for episode in episodes)) > 0.05:
             yield f"{capped_kwh:,.1f} kWh of demand is capped at what ports can deliver."
         if not episodes:
@@ -228,8 +228,8 @@ class EpisodeBuilder:
         return replace(cars, demand_kwh=demand_kwh, spare_kwh=spare_kwh), float(capped_kwh.sum())
 
 
-def _are(count: int) -> str:
-    return "is" if count == 1 else "are"
+def _are(count: int, noun: str) -> str:
+    return f"{counted(count, noun)} {'is' if count == 1 else 'are'}"
 
 
 def _overload_notes(site: Site, episodes: list[Episode]) -> Iterator[str]:

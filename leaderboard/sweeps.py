@@ -168,7 +168,7 @@ class Sweep:
         bills = self._once([[_building_bill_in_words(board)] for board in self.boards])
         lead = (
             "The objective leaves out the bill that the building and the generation would have "
-            "without cars and battery, and that differs between the values. To compare them, add it."
+            "without cars and battery, and that differs by value. To compare them, add it."
         )
         has_building = any(board.scenario.parts.building for board in self.boards)
         return (" ".join([lead, *bills]),) if has_building and len(bills) > 1 else ()
