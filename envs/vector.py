@@ -46,7 +46,8 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         recombine: Whether to draw an episode's cars and its prices and weather from different days.
         render_mode: `rgb_array`, or none.
         autoreset_mode: Any of Gymnasium's three.
-        threads: Over how many cores to split the batch. It changes no result.
+        threads: The most threads that step the batch. It changes no result, and a batch that is too
+            small to gain stays on one.
         max_episode_steps: Truncates episodes, as Gymnasium's `TimeLimit` does.
         overrides: New values for the scenario's keys, such as `{"site.grid_limit_kw": 80}`.
 
@@ -151,16 +152,17 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         else:
             truncated = self._truncate(self._most_steps, terminated, observations)
             ended = terminated | truncated
-        restarted = ended.copy() if same_step else self._ended
+        restarted = ended if same_step else self._ended
         info = self._step_info(figures, ~restarted)
         if np.count_nonzero(restarted):
             if same_step:
                 finals = np.full(self.num_envs, None, object)
                 for env in np.flatnonzero(ended):
                     finals[env] = self._batch.final_observations[env].copy()
-                info = _only(info, ~restarted) | {"final_obs": finals, "_final_obs": restarted}
+                info = _only(info, ~restarted)
+                info["final_obs"], info["_final_obs"] = finals, restarted.copy()
                 info["final_info"] = _only(self._step_info(figures, restarted), restarted)
-                info["_final_info"] = restarted
+                info["_final_info"] = restarted.copy()
             info |= self._reset_info(restarted)
         self._ended = ended
         return observations, rewards, terminated, truncated, info
@@ -182,17 +184,17 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         return truncated
 
     def _step_info(self, figures: list[Floats], stepped: Bools) -> dict[str, Any]:
-        info: dict[str, Any] = dict.fromkeys(self._mask_keys, stepped)
+        info: dict[str, Any] = {key: stepped.copy() for key in self._mask_keys}
         info.update(zip(self._batch.info_keys, figures, strict=True))
         if self._by_slot:
-            info["port_kw"], info["_port_kw"] = self._batch.port_kw.copy(), stepped
+            info["port_kw"], info["_port_kw"] = self._batch.port_kw.copy(), stepped.copy()
         return info
 
     def _reset_info(self, started: Bools) -> dict[str, Any]:
         # Reading only these environments leaves the others in their own core's cache.
         days = np.empty(self.num_envs, object)
         days[started] = self._days[self._batch.states["episode"][started]]
-        return {"day": days, "_day": started}
+        return {"day": days, "_day": started.copy()}
 
     def render(self) -> tuple[Any, ...] | None:
         if not self.render_mode:
