@@ -25,9 +25,6 @@ def _steps(args: argparse.Namespace) -> None:
         for name, rate in rates.items():
             ratio = rate / rates["CartPole"]
             print(f"{size:3} x {name:26}{rate:11,.0f} steps/s {ratio:6.2f} x CartPole")
-    print(
-        f"Two threads: {batches['station, site, 2 threads'] / batches['station, site']:.2f} x one"
-    )
     if args.ev2gym is None:
         print("EV2Gym is not measured. Give --ev2gym with a Python that has it.")
         return
@@ -37,6 +34,11 @@ def _steps(args: argparse.Namespace) -> None:
     theirs = json.loads(printed.splitlines()[-1])
     for (name, ports), rate in zip(EV2GYM_PORTS.items(), theirs, strict=True):
         print(f"EV2Gym, {ports} ports: {rate:,.0f} steps/s. Ours: {singles[name] / rate:.0f} x")
+
+
+def _threads(_: argparse.Namespace) -> None:
+    for size, busy, ratio in stepping.measure_threads(load_scenario("demo")):
+        print(f"{size:5} stations beside {busy} busy processes: two threads {ratio:.2f} x one")
 
 
 def _scaling(_: argparse.Namespace) -> None:
@@ -72,6 +74,7 @@ def _figures(figures: dict[str, float]) -> None:
 
 PARTS = {
     "steps": _steps,
+    "threads": _threads,
     "scaling": _scaling,
     "oracles": _oracles,
     "reading": lambda _: _figures(reading.measure()),

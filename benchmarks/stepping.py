@@ -1,11 +1,15 @@
 """Steps per second of the environments, each beside Gymnasium's CartPole from the same run."""
 
+import subprocess
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from joblib import cpu_count
 
 import sunport.envs  # noqa: F401
 from sunport.data import Scenario, load_scenario
@@ -71,10 +75,38 @@ def measure(workplace: Scenario, carpark: Scenario) -> tuple[dict[str, float], d
         "station, site": station(),
         "station, ports": station(action="ports"),
         "car park, site": vector(gym.make_vec("sunport/CarPark-v0", 256, scenario=carpark)),
-        "station, site, 2 threads": station(threads=2),
     }
     for name in ("jpl", "homes", "highway"):
         real = gym.make_vec("sunport/Station-v0", 256, scenario=load_scenario(name))
         batches[f"{name}, site"] = vector(real)
     batched = calls_per_second(batches, 1000)
     return calls_per_second(singles, 10_000), {name: 256 * rate for name, rate in batched.items()}
+
+
+@contextmanager
+def busy_processes(count: int) -> Iterator[None]:
+    """Other programs that each want a whole core. Each ends by itself if this one is killed."""
+    spin = (
+        "import sys, threading\n"
+        "(reader := threading.Thread(target=sys.stdin.read)).start()\n"
+        "while reader.is_alive(): pass"
+    )
+    with ExitStack() as stack:
+        for _ in range(count):
+            stack.enter_context(
+                subprocess.Popen([sys.executable, "-c", spin], stdin=subprocess.PIPE)
+            )
+        yield
+
+
+def measure_threads(scenario: Scenario) -> Iterator[tuple[int, int, float]]:
+    """Environments, busy processes, and the step rate of two threads over that of one."""
+    for size in (256, 1024, 4096):
+        runners = {
+            name: vector(gym.make_vec("sunport/Station-v0", size, scenario=scenario, threads=count))
+            for name, count in (("one", 1), ("two", 2))
+        }
+        for busy in (0, cpu_count()):
+            with busy_processes(busy):
+                rates = calls_per_second(runners, 500_000 // size)
+            yield size, busy, rates["two"] / rates["one"]

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from sunport.data.scenario import Scenario
 from sunport.envs.actions import action_space, mode_number, observation_space
 from sunport.envs.kernel import layout as at
-from sunport.envs.kernel.calls import ALL_VALID, KEEP, RANDOM, entry_points
+from sunport.envs.kernel.calls import ALL_VALID, KEEP, RANDOM, step_call
 from sunport.envs.names import observation_names
 from sunport.envs.tables import is_real, real_arrays, site_record, tables_of
+from sunport.envs.threads import StepThreads
 from sunport.model.episode import Episode
 from sunport.model.parts import parts_of
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
@@ -49,7 +50,8 @@ class Batch:
             # The kernel checks no index, so it must get only what its arrays were sized for.
             if parts_of(site, episode) != scenario.parts or episode.cars.most_at_once() > slots:
                 raise InputError(f"Episode {episode.name} does not fit scenario '{scenario.name}'.")
-        self.scenario, self.episodes, self.size, self.threads = scenario, episodes, size, threads
+        self.scenario, self.episodes, self.size = scenario, episodes, size
+        self._threads = StepThreads(threads, size) if threads > 1 else None
         self.action_space = action_space(mode, slots, scenario.parts)
         self.observation_space: Any = observation_space(mode, slots, scenario.parts)
         self.tables = tables_of(scenario, episodes)
@@ -75,8 +77,8 @@ class Batch:
             rows, self.scratch = real_arrays(
                 site, scenario.parts, self.tables, size, self.work.shape[1]
             )
-        # Each array that a call is given costs time, and only the threaded one needs them all.
-        self._real = (rows, self.scratch) if self.is_real or threads > 1 else ()
+        # Each array that a call is given costs time, so a plain site leaves these out.
+        self._real = (rows, self.scratch) if self.is_real else ()
         self.info_keys = at.OUTCOME._fields[2 : None if self.is_real else at.PLAIN_OUTCOMES]
         self._outcomes_shape = (size, 2 + len(self.info_keys))
         self._fixed = (sites, *self.tables, self.states, self.cars, self.work)
@@ -187,8 +189,8 @@ class Batch:
             ended,
             *self._real,
         )
-        step, step_threaded = entry_points(self.is_real, self._is_general)
-        invalid = step(*arrays) if self.threads == 1 else step_threaded(self.threads, *arrays)
+        step = step_call(self.is_real, self._is_general)
+        invalid = self._threads.run(step, arrays) if self._threads else step(0, self.size, *arrays)
         if invalid != ALL_VALID:
             where = f" of environment {invalid}" if leading else ""
             finite = np.isfinite(self._actions[invalid]).all()

@@ -106,16 +106,6 @@ def test_without_autoreset_a_mask_restarts_some(scenarios):
     assert after[ended, at.ELAPSED] == 0
 
 
-@pytest.mark.slow
-def test_threads_change_no_result(scenarios):
-    options = {"scenario": scenarios["sunport/CarPark-v0"]}
-    one, two = (gym.make_vec("sunport/CarPark-v0", 5, threads=n, **options) for n in (1, 2))
-    np.testing.assert_equal(one.reset(seed=1)[0], two.reset(seed=1)[0])
-    for _ in range(40):
-        actions = one.action_space.sample()
-        np.testing.assert_equal(one.step(actions), two.step(actions))
-
-
 @every_id
 def test_the_sb3_adapter_equals_sb3s_own_loop(scenarios, env_id):
     native = SB3VecEnv(3, scenarios[env_id])

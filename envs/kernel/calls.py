@@ -5,15 +5,13 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from numba import prange
-
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.instructions import prefetch
 from sunport.envs.kernel.jit import KERNEL_VERSION, compiled, entry_point
 from sunport.envs.kernel.layout import General, Real, Struct
 from sunport.envs.kernel.observe import assess, observe
 from sunport.envs.kernel.physics import admit, advance, begin, skip_to_next_car
-from sunport.support.arrays import Bools, Floats, Floats32, Ints
+from sunport.support.arrays import Floats, Floats32
 
 ALL_VALID = -1
 KEEP, RANDOM = -2, -1
@@ -115,43 +113,18 @@ def _step_some(is_real: bool | None, general: General, first: int, last: int, ar
 
 
 @cache
-def entry_points(real_site: bool, is_general: bool) -> tuple[Callable[..., int], ...]:
-    """Return `step` and `step_threaded`, each compiled at its first call."""
+def step_call(real_site: bool, is_general: bool) -> Callable[..., int]:
+    """Return the kernel's `step`, which is compiled at its first call."""
     version, is_real, general = KERNEL_VERSION, real_site or None, is_general or None
 
-    def step(*arrays: Any) -> int:
+    def step(first: int, last: int, *arrays: Any) -> int:
+        """Step environments `first` to `last - 1`, or return the first one with an invalid action.
+
+        It checks the whole batch's actions, so that either every range steps or none does.
+        """
         invalid = _first_invalid(arrays[0][0], arrays[8])
         if invalid == ALL_VALID and version >= 0:
-            _step_some(is_real, general, 0, len(arrays[5]), arrays)
+            _step_some(is_real, general, first, last, arrays)
         return invalid
 
-    def step_threaded(
-        threads: int,
-        sites: Struct,
-        episodes: Ints,
-        arrivals: Floats,
-        signals: Floats,
-        features: Floats32,
-        states: Struct,
-        cars: Floats,
-        work: Floats,
-        actions: Floats,
-        chosen: Ints,
-        observations: Floats32,
-        finals: Floats32,
-        port_kw: Floats,
-        outcomes: Floats,
-        ended: Bools,
-        rows: Floats,
-        scratch: Floats,
-    ) -> int:
-        invalid, count = _first_invalid(sites[0], actions), len(states)
-        if invalid == ALL_VALID and version >= 0:
-            for part in prange(threads):
-                tables = (sites, episodes, arrivals, signals, features, states, cars, work)
-                results = (observations, finals, port_kw, outcomes, ended, rows, scratch)
-                first, last = part * count // threads, (part + 1) * count // threads
-                _step_some(is_real, general, first, last, tables + (actions, chosen) + results)  # noqa: RUF005
-        return invalid
-
-    return entry_point(step), entry_point(step_threaded, parallel=True)
+    return entry_point(step)

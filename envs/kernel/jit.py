@@ -37,9 +37,9 @@ def compiled_apart(function: FunctionT) -> FunctionT:
     return cast(FunctionT, njit(**_PART)(function))
 
 
-def entry_point(function: FunctionT, *, parallel: bool = False) -> FunctionT:
+def entry_point(function: FunctionT) -> FunctionT:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    options = {**_OPTIONS, "parallel": parallel, "no_cfunc_wrapper": True}
+    options = {**_OPTIONS, "no_cfunc_wrapper": True}
     try:
         dispatcher = njit(cache=True, **options)(function)
     except RuntimeError:
@@ -49,6 +49,5 @@ def entry_point(function: FunctionT, *, parallel: bool = False) -> FunctionT:
             stacklevel=2,
         )
         return cast(FunctionT, njit(**options)(function))
-    if not parallel:
-        load_without_compiler(dispatcher)
+    load_without_compiler(dispatcher)
     return cast(FunctionT, dispatcher)
