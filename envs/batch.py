@@ -178,7 +178,9 @@ class Batch:
     def _call(self, chosen: Ints, leading: tuple[int, ...]) -> tuple[Floats32, Floats, Bools]:
         observations = np.empty(self._observations_shape, np.float32)
         outcomes, ended = np.empty(self._outcomes_shape), np.empty(self.size, np.bool_)
-        arrays = (
+        arguments = (
+            0,
+            self.size,
             *self._fixed,
             self._actions,
             chosen,
@@ -190,7 +192,7 @@ class Batch:
             *self._real,
         )
         step = step_call(self.is_real, self._is_general)
-        invalid = self._threads.run(step, arrays) if self._threads else step(0, self.size, *arrays)
+        invalid = self._threads.run(step, arguments[2:]) if self._threads else step(*arguments)
         if invalid != ALL_VALID:
             where = f" of environment {invalid}" if leading else ""
             finite = np.isfinite(self._actions[invalid]).all()

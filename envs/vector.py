@@ -145,7 +145,7 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         if self._autoreset == at.NO_AUTORESET and self._ended.any():
             raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': ...}).")
         observations, outcomes, terminated = self._batch.step(actions, (self.num_envs,))
-        rewards, _, *figures = outcomes.T
+        rewards, figures = outcomes[:, at.OUTCOME.reward], outcomes.T[2:]
         same_step = self._autoreset == at.SAME_STEP
         if self._most_steps is None:
             truncated, ended = np.zeros(self.num_envs, np.bool_), terminated.copy()
@@ -183,9 +183,10 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
             observations[cut] = self._batch.reset(np.where(cut, RANDOM, KEEP))[cut]
         return truncated
 
-    def _step_info(self, figures: list[Floats], stepped: Bools) -> dict[str, Any]:
+    def _step_info(self, figures: Floats, stepped: Bools) -> dict[str, Any]:
         info: dict[str, Any] = {key: stepped.copy() for key in self._mask_keys}
-        info.update(zip(self._batch.info_keys, figures, strict=True))
+        # The lengths are equal, and running an array's iterator to its end is slow.
+        info.update(zip(self._batch.info_keys, figures, strict=False))
         if self._by_slot:
             info["port_kw"], info["_port_kw"] = self._batch.port_kw.copy(), stepped.copy()
         return info
