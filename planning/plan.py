@@ -1,6 +1,6 @@
 """What both oracles take and give: a config in, and a study that writes itself out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
@@ -10,7 +10,7 @@ from pydantic import AfterValidator, Field
 from sunport.data.readers.zones import find_zone
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically, write_json
-from sunport.support.settings import SHIPPED, SettingsT, find_yaml, validate
+from sunport.support.settings import SHIPPED, Settings, SettingsT, find_yaml, validate
 from sunport.support.text import html_table, printable
 from sunport.support.yaml_file import read_yaml
 
@@ -97,3 +97,27 @@ def load_config(model: type[SettingsT], config: Config | None, kind: str) -> tup
             "Use the other command, or another config."
         )
     return validate(model, values, source), str(source)
+
+
+def currency_notes(config: Settings, money_keys: Sequence[str]) -> Iterator[str]:
+    """Say what was assumed about money. `money_keys` are the `section.key`s with default amounts.
+
+    Those amounts are in the config's default currency.
+    """
+    default = type(config).model_fields["currency"].default
+    currency = dict(config)["currency"]
+    if "currency" not in config.model_fields_set:
+        yield (
+            f"The config sets no currency, so every amount is labelled {default}, whatever your "
+            "prices and costs are in. Nothing is converted. Set currency to name theirs."
+        )
+    left_out = [
+        f"{section}.{key}"
+        for section, key in (dotted.split(".") for dotted in money_keys)
+        if key not in getattr(config, section).model_fields_set
+    ]
+    if currency != default and left_out:
+        yield (
+            f"These keys have their default amounts, which are in {default} and are taken as "
+            f"{currency} without conversion: {', '.join(left_out)}."
+        )

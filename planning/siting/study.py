@@ -5,7 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunport.planning.plan import FORMAT_VERSION, Config, Results, Study, load_config
+from sunport.planning.plan import (
+    FORMAT_VERSION,
+    Config,
+    Results,
+    Study,
+    currency_notes,
+    load_config,
+)
 from sunport.planning.siting.appraisal import appraise_farm
 from sunport.planning.siting.config import SitingConfig
 from sunport.planning.siting.farm import CLOUD_CLASSES, PERIOD_HOURS, SEASONS, FarmOutput
@@ -72,7 +79,7 @@ def plan_siting(config: Config | None = None) -> Study:
         "investment": appraise_farm(settings.investment, layout, farm, solver, notes)
         if settings.investment and farm
         else None,
-        "notes": notes,
+        "notes": [*notes, *currency_notes(settings, ("car_charger.cost", "truck_charger.cost"))],
     }
     return Study(results, list(summary(results)), lambda: {"report.html": render(results)})
 

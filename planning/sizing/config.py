@@ -14,6 +14,14 @@ from sunport.planning.sizing.station import Station
 from sunport.planning.solving import Solver
 from sunport.support.settings import Settings
 
+MONEY_KEYS = (
+    "pv.cost_per_kwp",
+    "battery.cost_per_kwh",
+    "battery.wear_per_kwh",
+    "charging.fast_price_per_kwh",
+    "charging.semi_fast_price_per_kwh",
+)
+
 
 class SizingConfig(Station):
     format_version: Literal[1] = 1

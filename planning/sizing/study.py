@@ -3,10 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from sunport.planning.plan import FORMAT_VERSION, Config, Results, Study, load_config
+from sunport.planning.plan import (
+    FORMAT_VERSION,
+    Config,
+    Results,
+    Study,
+    currency_notes,
+    load_config,
+)
 from sunport.planning.sizing.best_case import BestCase
 from sunport.planning.sizing.comparison import Comparison
-from sunport.planning.sizing.config import SizingConfig
+from sunport.planning.sizing.config import MONEY_KEYS, SizingConfig
 from sunport.planning.sizing.days import Clustering, representative_days
 from sunport.planning.sizing.economics import Outcome
 from sunport.planning.sizing.record import RecordedDays, read_record
@@ -114,7 +121,12 @@ def plan_sizing(config: Config | None = None) -> Study:
             "economic": economic.flows.import_kw[commonest].tolist(),
             "best_case": aware.flows.import_kw[commonest].tolist(),
         },
-        "notes": [*_notes(settings, clustering, gap), *record.notes, *overlap_notes(record)],
+        "notes": [
+            *_notes(settings, clustering, gap),
+            *record.notes,
+            *overlap_notes(record),
+            *currency_notes(settings, MONEY_KEYS),
+        ],
     }
     return Study(
         results,

@@ -203,3 +203,15 @@ def test_the_command_answers_an_impossible_minimum_and_overwrites_nothing(
         run_command("siting", "--config", config, "--out", "plans/siting")
     run_command("siting", "--config", config)
     assert (tmp_path / "plans/siting-2/plan.json").exists()
+
+
+def test_an_assumed_currency_and_unconverted_defaults_are_noted(read_report):
+    study = plan_siting(LISTED)
+    assert study.results["currency"] == "EUR"
+    for text in (str(study), read_report(study.results)[0]):
+        assert "sets no currency, so every amount is labelled EUR" in text
+    assert plan_siting(LISTED | {"currency": "EUR"}).results["notes"] == []
+    pounds = LISTED | {"currency": "GBP", "car_charger": {"cost": 10_000}}
+    (note,) = plan_siting(pounds).results["notes"]
+    assert note.endswith("in EUR and are taken as GBP without conversion: truck_charger.cost.")
+    assert plan_siting(pounds | {"truck_charger": {"cost": 13_000}}).results["notes"] == []

@@ -145,3 +145,21 @@ def test_the_generator_makes_50_fast_and_20_semi_fast_sessions_a_day():
 def test_bad_configs_name_the_key_and_the_mend(own_files, change, message):
     with pytest.raises(InputError, match=message):
         plan_sizing(own_files | change)
+
+
+def test_an_assumed_currency_and_unconverted_defaults_are_noted(own_files, read_report):
+    own_files["full_year"] = False
+    study = plan_sizing(own_files)
+    assert study.results["currency"] == "USD"
+    for text in (str(study), read_report(study.results)[0]):
+        assert "sets no currency, so every amount is labelled USD" in text
+    assert "currency" not in str(plan_sizing(own_files | {"currency": "USD"}))
+    costs = {"pv": {"cost_per_kwp": 12_000}, "battery": {"cost_per_kwh": 9_000, "wear_per_kwh": 0}}
+    assert (
+        plan_sizing(own_files | costs | {"currency": "NOK"})
+        .results["notes"][-1]
+        .endswith(
+            "in USD and are taken as NOK without conversion: "
+            "charging.fast_price_per_kwh, charging.semi_fast_price_per_kwh."
+        )
+    )
