@@ -11,6 +11,7 @@ from typing import Any
 
 from sunport.agents import run_folder as files
 from sunport.agents.config import AgentConfig, is_scenario_key, load_setup
+from sunport.agents.run_lock import all_locked, locked
 from sunport.agents.training import (
     Progress,
     check_trainable,
@@ -102,7 +103,7 @@ def unfinished_runs(folder: Path, config: str | None, overrides: Mapping[str, An
     """The runs in or below a folder that have steps left. Settings, if given, must be theirs."""
     found = files.find_runs(folder)
     if not found:
-        raise InputError(f"{folder} holds no run. Give a folder made by train.py.")
+        raise InputError(f"{folder} holds no run. Give a folder made by sunport train.")
     jobs, load = {}, _loader()
     for run in found:
         stored, record = files.read_description(run)
@@ -119,6 +120,9 @@ def unfinished_runs(folder: Path, config: str | None, overrides: Mapping[str, An
                     "give --resume alone, or start a new run."
                 )
         if not record.finished:
+            # Refuse before any of the runs starts. Each is locked again while it trains.
+            with locked(run):
+                pass
             # A scenario may have moved; its data hash is checked before training goes on.
             source = overrides.get("scenario") or files.scenario_source(run, stored)
             jobs[run] = load(source, record.overrides)
@@ -141,7 +145,7 @@ def train_all(
         for index, failure in run_locally(continue_run, list(jobs.items()), workers):
             yield folders[index], failure
         return
-    with connect(scheduler) as cluster:
+    with all_locked(folders), connect(scheduler) as cluster:
         for index, folder in enumerate(folders):
             cluster.submit(index, _train_segment, _read(folder), jobs[folder], _SEGMENT_S)
         for index, result in cluster.results():

@@ -6,6 +6,7 @@ run.json          format version, name, data, versions, progress and the learnin
 weights.npz       the weights that did best on validation
 curve.csv         the learning curve again, for spreadsheets
 checkpoint.npz    all that `--resume` needs; removed when training ends
+.lock             locked by the process that trains here
 """
 
 import json
@@ -57,6 +58,14 @@ class CurvePoint(BaseModel):
     validation_unmet_kwh: FiniteFloat
 
 
+class AssumedData(BaseModel):
+    """Data with another hash, which the user declared the same and the run went on with."""
+
+    from_step: int
+    data_hash: str
+    rounded_data_hash: str
+
+
 class RunRecord(BaseModel):
     """run.json. `needs` is what a scenario must share with the run's for its network to apply."""
 
@@ -77,6 +86,7 @@ class RunRecord(BaseModel):
     """The keys of the scenario that were changed."""
     rounded_data_hash: str | None = None
     """Earlier releases stored none."""
+    assumed_same_data: AssumedData | None = None
 
     def has_data_of(self, scenario: Scenario) -> bool:
         if self.data_hash == scenario.data_hash:
@@ -236,7 +246,9 @@ def read_description(folder: Path) -> tuple[AgentConfig, RunRecord]:
     try:
         values = json.loads((folder / RECORD).read_bytes())
     except OSError:
-        raise InputError(f"{folder} has no {RECORD}. Give a folder made by train.py.") from None
+        raise InputError(
+            f"{folder} has no {RECORD}. Give a folder made by sunport train."
+        ) from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{folder / RECORD} is damaged ({error}). Restore it.") from None
     version = values.get("format_version") if isinstance(values, dict) else None

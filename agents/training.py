@@ -20,14 +20,14 @@ from sunport.agents.algorithms.base import NotFiniteError
 from sunport.agents.config import AgentConfig, load_setup
 from sunport.agents.limits import check_size
 from sunport.agents.run_folder import CurvePoint, Run, RunRecord, load_run
+from sunport.agents.run_lock import locked
+from sunport.agents.training_data import check_data, days_seen, validate, with_validation
 from sunport.data.scenario import Scenario, load_afresh, origin_of
 from sunport.data.scenario_settings import ScenarioSettings
 from sunport.envs.options import ScenarioLike
-from sunport.envs.rollout import roll_out
-from sunport.model.ledger import settle
 from sunport.support.array_files import open_arrays, write_arrays
 from sunport.support.errors import InputError, SunportError
-from sunport.support.files import new_folder, write_atomically
+from sunport.support.files import new_folder, require_unused, write_atomically
 from sunport.support.text import file_name
 
 _LIBRARIES = ("gymnasium", "numba", "numpy", "pandas", "pvlib", "stable-baselines3", "torch")
@@ -95,8 +95,8 @@ def check_trainable(config: AgentConfig, scenario: Scenario) -> None:
     _check_tensorboard(config)
     for refuse in ALGORITHMS[config.algorithm].refusals:
         refuse(config, scenario)
+    scenario = with_validation(scenario)
     check_size(config, scenario)
-    scenario.episodes("validation")
     if not any(episode.cars.demand_kwh.sum() > 1e-6 for episode in scenario.episodes("train")):
         raise InputError("No car needs energy on the train days. Check the scenario's dates.")
 
@@ -123,11 +123,7 @@ def create_run(
     elif Path(config.scenario).is_file():
         config = config.model_copy(update={"scenario": str(Path(config.scenario).absolute())})
 
-    def days(split: str) -> list[str]:
-        minutes = scenario.site.step_minutes
-        by_episode = (files.day_marks(episode, minutes) for episode in scenario.episodes(split))
-        return sorted(set().union(*by_episode))
-
+    train_days, validation_days = days_seen(scenario)
     record = RunRecord(
         name=name,
         scenario=scenario.name,
@@ -136,15 +132,24 @@ def create_run(
         rounded_data_hash=scenario.rounded_data_hash,
         generated_data=scenario.generated,
         needs=files.needs_of(scenario, config),
-        train_days=days("train"),
-        validation_days=days("validation"),
+        train_days=train_days,
+        validation_days=validation_days,
         versions={"sunport": __version__, "python": platform.python_version()}
         | {library: version(library) for library in _LIBRARIES},
     )
     folder = new_folder(out, Path("runs", folder_name(f"{scenario.name}-{name}", config.seed)))
-    if keys is not None:
-        write_atomically(folder / files.OWN_SCENARIO, yaml.safe_dump(keys, sort_keys=False))
-    files.write_description(folder, config, record)
+    with locked(folder):
+        # Another process may have found the same folder empty.
+        if (folder / files.RECORD).exists():
+            require_unused(folder)
+        if keys is not None:
+            write_atomically(folder / files.OWN_SCENARIO, yaml.safe_dump(keys, sort_keys=False))
+        files.write_description(folder, config, record)
+    if not scenario.splits.get("validation"):
+        logging.getLogger("sunport").warning(
+            f"Scenario '{scenario.name}' has no validation episode, so {folder} validates on the "
+            f"last train episode, {scenario.episodes('train')[-1].name}, and trains on the others."
+        )
     return folder
 
 
@@ -159,17 +164,18 @@ def continue_run(
 
     A resumed run ends with the same weights as one that was never stopped.
     """
+    with locked(folder):
+        _continue_run(folder, scenario, report)
+
+
+def _continue_run(folder: Path, scenario: Scenario, report: Callable[[Progress], None]) -> None:
     config, record = files.read_description(folder)
     if record.finished:
         return
     if record.failure:
         raise InputError(f"{folder} cannot go on. {record.failure}")
-    if not record.has_data_of(scenario):
-        moved = " If the run began on another kind of processor, resume it there."
-        raise InputError(
-            f"The data of scenario '{record.scenario}' has changed since {folder} began. "
-            f"Restore it, or start a new run.{'' if record.rounded_data_hash else moved}"
-        )
+    check_data(folder, record, scenario)
+    scenario = with_validation(scenario)
     _check_tensorboard(config)
     started = (folder / files.CHECKPOINT).is_file()
     try:
@@ -187,13 +193,21 @@ def continue_run(
         if not (isinstance(error, NotFiniteError) or any(signs)):
             raise
         # The same seed would diverge again from the checkpoint.
-        cause = "Training diverged. Start a new run with a lower learning_rate or reward_scale."
+        keys = _any_of(config, "learning_rate", "reward_scale")
+        cause = f"Training diverged. Start a new run with a lower {keys}."
         raise SunportError(_give_up(folder, cause)) from error
     except MemoryError:
-        cause = "Training ran out of memory. Lower buffer_size, num_envs, batch_size or layers."
+        keys = _any_of(config, "buffer_size", "num_envs", "batch_size", "layers")
+        cause = f"Training ran out of memory. Start a new run with a lower {keys}."
         # What has run up to a checkpoint can go on once memory is free.
         saved = (folder / files.CHECKPOINT).is_file()
-        raise SunportError(cause if saved else _give_up(folder, cause)) from None
+        resume = f"{cause} Or free some memory, and resume this one."
+        raise SunportError(resume if saved else _give_up(folder, cause)) from None
+
+
+def _any_of(config: AgentConfig, *keys: str) -> str:
+    """Those of the keys that this algorithm has, as advice."""
+    return " or ".join(key for key in keys if key in type(config).model_fields)
 
 
 def _give_up(folder: Path, cause: str) -> str:
@@ -228,7 +242,7 @@ class _Training:
         if (folder / files.CHECKPOINT).is_file():
             with open_arrays(folder / files.CHECKPOINT) as state:
                 self.learner.restore(state)
-                self.record = RunRecord.model_validate_json(str(state["record"]))
+                self.record.curve = RunRecord.model_validate_json(str(state["record"])).curve
                 self.best = {key: state[f"best/{key}"] for key in self.best}
         spent_s = self.record.curve[-1].train_cpu_s if self.record.curve else 0.0
         self.started_s = time.process_time() - spent_s
@@ -263,15 +277,8 @@ class _Training:
         self._report()
 
     def _validate(self) -> None:
-        scenario, weights = self.scenario, self.learner.weights()
-        episodes = scenario.episodes("validation")
-        rollouts = roll_out(
-            Run(self.folder, self.config, self.record, weights).policy(scenario), scenario, episodes
-        )
-        ledgers = [
-            settle(scenario.site, episode, rollout.schedule)
-            for episode, rollout in zip(episodes, rollouts, strict=True)
-        ]
+        weights = self.learner.weights()
+        ledgers = validate(Run(self.folder, self.config, self.record, weights), self.scenario)
         point = CurvePoint(
             steps=self.learner.steps,
             train_cpu_s=round(time.process_time() - self.started_s, 1),

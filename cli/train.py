@@ -18,6 +18,11 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--config", help="a YAML file, or a shipped one such as dqn.yaml")
     parser.add_argument("--resume", type=Path, metavar="DIR", help="a run, or a folder of runs")
+    parser.add_argument(
+        "--assume-same-data",
+        action="store_true",
+        help="with --resume: go on with a run of an early release on another kind of processor",
+    )
     parser.add_argument("--scenario", help="a YAML file or a shipped name (default: the config's)")
     seed = parser.add_mutually_exclusive_group()
     seed.add_argument("--seed", type=int, help="in place of the config's")
@@ -45,7 +50,10 @@ def _seeds(text: str) -> list[int]:
 def run(args: argparse.Namespace) -> None:
     overrides, sweep = given_keys(args, {"seed": args.seed, "scenario": args.scenario}, args.seeds)
     from sunport.agents.experiments import can_go_on, create_runs, unfinished_runs
+    from sunport.agents.training_data import assume_same_data
 
+    if args.assume_same_data and not args.resume:
+        raise InputError("--assume-same-data is for a run that has begun. Give it with --resume.")
     if args.resume:
         if args.sweep or args.seeds or (args.out and args.out != args.resume):
             raise InputError(
@@ -55,6 +63,9 @@ def run(args: argparse.Namespace) -> None:
         if not jobs:
             print(f"Every run in {args.resume} has finished already.")
             return
+        if args.assume_same_data:
+            for folder, scenario in jobs.items():
+                assume_same_data(folder, scenario)
     elif args.config:
         jobs = create_runs(args.config, overrides, sweep, args.seeds, args.out)
     else:

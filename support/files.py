@@ -69,7 +69,7 @@ def write_json(path: Path, content: Any) -> None:
 def require_unused(folder: Path | None) -> None:
     """Refuse an output folder that holds anything. Commands ask this before their long work."""
     if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} already exists and is not an empty folder. Choose a new --out.")
+        raise InputError(f"{folder} already exists and is not an empty folder. Choose a new one.")
 
 
 def new_folder(chosen: Path | None, default: Path) -> Path:
@@ -90,5 +90,5 @@ def new_folder(chosen: Path | None, default: Path) -> Path:
                 folder = next(numbered)
     except OSError as error:
         raise InputError(
-            f"Cannot make {chosen or default}: {error.strerror}. Choose another --out."
+            f"Cannot make {chosen or default}: {error.strerror}. Choose another folder."
         ) from error
