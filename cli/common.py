@@ -1,8 +1,13 @@
 """Arguments and progress bars that several commands share."""
 
 import argparse
+import logging
+import sys
+import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from datetime import timedelta
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -12,7 +17,11 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from sunport.support.errors import InputError
 from sunport.support.shell import shell_line
+from sunport.support.text import printable
 from sunport.support.yaml_file import parse_yaml
+
+# The wait between plain lines of progress grows from the first to the second.
+_LINE_GAPS_S = (5.0, 60.0)
 
 
 def add_out(parser: argparse.ArgumentParser, default_parent: str) -> None:
@@ -84,26 +93,81 @@ def command_line(args: argparse.Namespace) -> str:
     return shell_line("sunport", *args.typed)
 
 
+class _Progress(logging.Handler):
+    """A bar at a terminal, and plain lines elsewhere. Sunport's log says what is going on."""
+
+    def __init__(self, label: str) -> None:
+        super().__init__(logging.INFO)
+        self._label, self._percent, self._remark, self._activity = label, 0, "", ""
+        self._started_s, self._shown, self._ended = time.monotonic(), False, threading.Event()
+        columns = (
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+            TextColumn("{task.fields[remark]}", markup=False),
+        )
+        self._bar = Progress(*columns, console=Console(stderr=True), refresh_per_second=4)
+        self._task = self._bar.add_task(label, total=100, remark="")
+        self._lines = threading.Thread(target=self._print_lines, daemon=True)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno > logging.INFO:
+            print(printable(record.getMessage()), file=sys.stderr, flush=True)
+        else:
+            self._activity = record.getMessage()
+            self._bar.update(self._task, remark=self._words())
+
+    def update(self, done: int, total: int, remark: str = "") -> None:
+        # Rounded down, so that 100% means that nothing is left.
+        self._percent, self._remark = 100 * done // total if total else 100, remark
+        self._activity *= done < total
+        self._bar.update(self._task, completed=self._percent, remark=self._words())
+        # Started late, so that bad input gives its message alone.
+        if not self._shown:
+            self._shown = True
+            if self._bar.console.is_interactive:
+                self._bar.start()
+            else:
+                self._print_line()
+                self._lines.start()
+
+    def end(self) -> None:
+        self._ended.set()
+        if self._bar.live.is_started:
+            self._bar.stop()
+        elif self._lines.is_alive():
+            self._lines.join()
+        if self._shown and not self._bar.console.is_interactive:
+            self._print_line()
+
+    def _words(self) -> str:
+        return printable(", ".join(filter(None, [self._remark, self._activity])))
+
+    def _print_lines(self) -> None:
+        gap_s, longest_gap_s = _LINE_GAPS_S
+        while not self._ended.wait(gap_s):
+            self._print_line()
+            gap_s = min(1.1 * gap_s, longest_gap_s)
+
+    def _print_line(self) -> None:
+        elapsed = timedelta(seconds=int(time.monotonic() - self._started_s))
+        line = f"{printable(self._label)}: {self._percent}% after {elapsed}, {self._words()}"
+        print(line.removesuffix(", "), file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[..., None]]:
     """Give a function that takes the work done, the total, and optionally a remark."""
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        TextColumn("{task.fields[remark]}", markup=False),
-    )
-    bar = Progress(*columns, console=Console(stderr=True), refresh_per_second=4)
-    task = bar.add_task(label, total=None, remark="")
-
-    def update(done: int, total: int, remark: str = "") -> None:
-        # Started late, so that bad input gives its message alone.
-        bar.start()
-        bar.update(task, completed=done, total=total, remark=remark)
-
+    progress, log = _Progress(label), logging.getLogger("sunport")
+    level, propagates = log.level, log.propagate
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    log.addHandler(progress)
     try:
-        yield update
+        yield progress.update
     finally:
-        if bar.live.is_started:
-            bar.stop()
+        log.removeHandler(progress)
+        log.setLevel(level)
+        log.propagate = propagates
+        progress.end()

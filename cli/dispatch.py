@@ -13,6 +13,7 @@ from sunport.cli import download, evaluate, export, inspect, plan, reproduce, tr
 from sunport.cli.streams import allow_any_character
 from sunport.support.collector import collector_slowed
 from sunport.support.errors import InputError, SunportError
+from sunport.support.text import printable
 
 
 class _StoreOnce(argparse.Action):
@@ -90,8 +91,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SunportError as error:
         print(f"sunport: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
-    except KeyboardInterrupt:
-        print("sunport: stopped.", file=sys.stderr)
+    except KeyboardInterrupt as interrupt:
+        doing = f" while {printable(str(interrupt))}" if interrupt.args else ""
+        print(f"sunport: stopped{doing}.", file=sys.stderr)
         return 130
     finally:
         sys.unraisablehook = hook

@@ -1,7 +1,10 @@
 """`sunport evaluate`."""
 
 import argparse
+import logging
 import sys
+import warnings
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rich.box import SIMPLE_HEAD
@@ -18,10 +21,15 @@ from sunport.cli.common import (
     progress_bar,
 )
 from sunport.support.errors import SunportError
-from sunport.support.files import require_unused
+from sunport.support.files import new_folder, require_unused
 
 if TYPE_CHECKING:
-    from sunport.leaderboard import Leaderboard
+    from sunport.leaderboard import Leaderboard, Sweep
+
+# The percentage of the bar that is left for drawing and writing the report.
+_WRITING_PCT = 10
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,6 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "replace a key of the scenario, as in site.grid_limit_kw=80",
         "score at each value, and write one report against the key",
     )
+    parser.add_argument(
+        "--decision-limit",
+        type=float,
+        metavar="SECONDS",
+        help="a policy fails if one decision takes longer; inf for no limit (default: 600)",
+    )
     add_out(parser, "reports")
     add_parallel(parser)
 
@@ -48,19 +62,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from sunport.data.changes import SCENARIO_PREFIX
     from sunport.leaderboard import Leaderboard, evaluate, sweep
+    from sunport.leaderboard.entrants import UnfitPolicyWarning
+    from sunport.leaderboard.evaluation import Interrupted
 
     overrides, values = given_keys(args, optional_prefix=SCENARIO_PREFIX)
     require_unused(args.out)
     names = args.policies and [name.strip() for name in args.policies.split(",") if name.strip()]
     options = {"split": args.split, "workers": args.workers, "scheduler": args.scheduler}
-    with progress_bar("Evaluating") as update:
-        options |= {"policies": names or None, "overrides": overrides, "progress": update}
-        result = (
-            sweep(args.scenario, values, **options)
-            if values
-            else evaluate(args.scenario, **options)
-        )
-    folder = result.write(args.out, command_line(args))
+    options |= {"policies": names or None, "overrides": overrides}
+    if args.decision_limit is not None:
+        options["decision_limit_s"] = args.decision_limit
+    try:
+        with progress_bar("Evaluating") as update, warnings.catch_warnings():
+            warnings.simplefilter("error", UnfitPolicyWarning)
+            scoring_pct = 100 - _WRITING_PCT
+            options["progress"] = lambda done, total: update(scoring_pct * done, 100 * total)
+            result = (
+                sweep(args.scenario, values, **options)
+                if values
+                else evaluate(args.scenario, **options)
+            )
+            _log.info("writing the report")
+            folder = result.write(args.out, command_line(args))
+            update(1, 1)
+    except Interrupted as interrupt:
+        if interrupt.finished is not None:
+            _write_unfinished(interrupt.finished, args)
+        raise
     boards = [result] if isinstance(result, Leaderboard) else result.boards
     for note in dict.fromkeys(note for board in boards for note in board.scenario.notes):
         print(note, file=sys.stderr)
@@ -71,6 +99,18 @@ def run(args: argparse.Namespace) -> None:
     print(f"Wrote {folder / 'report.html'}")
     if failed := dict.fromkeys(policy for board in boards for policy in board.failures):
         raise SunportError(f"{', '.join(failed)} failed. The other policies are scored.")
+
+
+def _write_unfinished(finished: "Leaderboard | Sweep", args: argparse.Namespace) -> None:
+    """It goes beside `--out`, which stays free for the complete report of the same command."""
+    print("Writing the finished rows. Press Ctrl-C again to skip that.", file=sys.stderr)
+    name = Path(f"{args.out.resolve()}-unfinished") if args.out else Path("reports", "unfinished")
+    folder = finished.write(new_folder(None, name), command_line(args))
+    print(
+        f"Wrote {folder / 'report.html'}\n"
+        "The same command takes the built-in policies' finished episodes from the cache.",
+        file=sys.stderr,
+    )
 
 
 def _show(board: "Leaderboard") -> None:

@@ -4,7 +4,7 @@ import time
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,10 @@ from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule
 from sunport.support.arrays import Floats, Floats32
 from sunport.support.errors import InputError
+from sunport.support.time_limit import on_the_clock, restart_count
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 # Bounds the memory of a batch of month-long episodes at a large site.
 _MOST_RECORDED_VALUES = 20_000_000
@@ -26,7 +30,7 @@ _MOST_RECORDED_VALUES = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class Rollout:
-    """What the gate applied in one episode. `decision_s` is the policy's own processor time."""
+    """What the gate applied in one episode. `decision_s` is the time elapsed in the policy."""
 
     schedule: Schedule
     total_reward: float
@@ -34,13 +38,33 @@ class Rollout:
     decision_s: float
 
 
+@dataclass(frozen=True)
+class Stopwatch:
+    """Times a policy. `on_lap` is told the seconds of each step, and how many decisions it had."""
+
+    on_lap: Callable[[float, int], None] = lambda seconds, decisions: None
+    clock_s: Callable[[], float] = time.perf_counter
+
+    def time(self, act: Callable[[Any], Any], seen: Any, decisions: int = 1) -> tuple[Any, float]:
+        with on_the_clock():
+            started_s = self.clock_s()
+            answer = act(seen)
+            seconds = self.clock_s() - started_s
+        self.on_lap(seconds, decisions)
+        return answer, seconds
+
+
 def roll_out(
-    policy: Policy | ObservationPolicy, scenario: Scenario, episodes: Sequence[Episode]
+    policy: Policy | ObservationPolicy,
+    scenario: Scenario,
+    episodes: Sequence[Episode],
+    watch: Stopwatch | None = None,
 ) -> list[Rollout]:
+    watch = watch or Stopwatch()
     if isinstance(policy, Policy):
-        return [_roll_out_by_view(policy, scenario, episode) for episode in episodes]
+        return [_roll_out_by_view(policy, scenario, episode, watch) for episode in episodes]
     if isinstance(policy, SteppingPolicy):
-        return [_roll_out_by_env(policy, scenario, episode) for episode in episodes]
+        return [_roll_out_by_env(policy, scenario, episode, watch) for episode in episodes]
     longest = max(episode.n_steps for episode in episodes)
     size = max(1, _MOST_RECORDED_VALUES // (longest * scenario.slots))
     rollouts = []
@@ -48,7 +72,7 @@ def roll_out(
         batch = recording_batch(
             scenario, episodes[first : first + size], policy.action, policy.deadline_guard
         )
-        rollouts += record(batch, lambda _, observations: _timed(policy.act, observations))
+        rollouts += record(batch, lambda _, seen: watch.time(policy.act, seen, len(seen)))
     return rollouts
 
 
@@ -84,12 +108,6 @@ def recording_batch(
     )
 
 
-def _timed(act: Callable[[Any], Any], seen: Any) -> tuple[Any, float]:
-    started = time.process_time()
-    answer = act(seen)
-    return answer, time.process_time() - started
-
-
 def record(batch: Batch, decide: Callable[[int, Floats32], tuple[Any, float]]) -> list[Rollout]:
     """Step a recording batch through its episodes. `decide` gives actions and their time."""
     episodes = batch.episodes
@@ -120,24 +138,57 @@ def _rollout(episode: Episode, port_kw: Floats, outcomes: Floats, decision_s: fl
     )
 
 
-def _roll_out_by_env(policy: SteppingPolicy, scenario: Scenario, episode: Episode) -> Rollout:
-    env = ScoredEnv(recording_batch(scenario, [episode], policy.action, policy.deadline_guard))
-    env.host(policy)
+class _TimedEnv(ScoredEnv):
+    """Ends a lap at each step of the site, however often the wrappers ask the model."""
+
+    def __init__(self, batch: Batch, watch: Stopwatch) -> None:
+        super().__init__(batch, watch.clock_s)
+        self._watch, self._lapped_s = watch, 0.0
+
+    def untimed(self, call: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+        def off_the_clock(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+            steps_before = self.steps_taken
+            with on_the_clock(False):
+                result = call(*args, **kwargs)
+                if self.steps_taken > steps_before:
+                    self.end_lap(1)
+            return result
+
+        return super().untimed(off_the_clock)
+
+    def end_lap(self, decisions: int) -> None:
+        restart_count()
+        seconds, self._lapped_s = self.decision_s - self._lapped_s, self.decision_s
+        self._watch.on_lap(seconds, decisions)
+
+
+def _roll_out_by_env(
+    policy: SteppingPolicy, scenario: Scenario, episode: Episode, watch: Stopwatch
+) -> Rollout:
+    batch = recording_batch(scenario, [episode], policy.action, policy.deadline_guard)
+    env = _TimedEnv(batch, watch)
+    with on_the_clock():
+        env.host(policy)
+    env.end_lap(0)
     return _rollout(episode, env.recorded_port_kw, env.recorded_outcomes, env.decision_s)
 
 
-def _roll_out_by_view(policy: Policy, scenario: Scenario, episode: Episode) -> Rollout:
+def _roll_out_by_view(
+    policy: Policy, scenario: Scenario, episode: Episode, watch: Stopwatch
+) -> Rollout:
     site = scenario.site
     batch = recording_batch(scenario, [episode], "ports", policy.deadline_guard)
     history = tuple(past for past in scenario.history if past.start != episode.start)
     random = np.random.default_rng(zlib.crc32(episode.name.encode()))
-    policy.start(Briefing(site, history, random, recent(scenario.demands, episode)))
+    briefing = Briefing(site, history, random, recent(scenario.demands, episode))
+    with on_the_clock():
+        policy.start(briefing)
     viewer = Viewer(batch)
 
     def decide(step: int, _: Floats32) -> tuple[Any, float]:
         view = viewer.view()
         car = view.car.copy()
-        answer, seconds = _timed(policy.act, view)
+        answer, seconds = watch.time(policy.act, view)
         command = answer if isinstance(answer, Command) else Command(answer)
         if np.shape(command.car_kw) != car.shape:
             raise InputError(

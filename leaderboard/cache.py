@@ -1,22 +1,18 @@
 """Keeping the schedules and times of the oracle and the built-in policies between evaluations."""
 
 import platform
-import zipfile
-from collections.abc import Callable, Sequence
-from functools import cache, cached_property
-from pathlib import Path
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from sunport.data.scenario import Scenario
 from sunport.leaderboard.entrants import OPTIMAL
 from sunport.leaderboard.playing import Played
-from sunport.leaderboard.timing import Timing, pace_ms
+from sunport.leaderboard.timing import Timing
 from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule, settle
-from sunport.support.array_files import write_arrays
-from sunport.support.digest import code_digest, code_was_edited, digest
-from sunport.support.files import cache_folder
+from sunport.support.digest import code_digest, digest
 from sunport.support.kept import keep, kept
 
 # Whole folders, so that a new file cannot be forgotten.
@@ -49,44 +45,40 @@ class Cache:
         self._digest = cache(digest)
         self._briefing = digest([scenario.kind, scenario.history, demands])
 
-    def _path(self, policy: str, episode: Episode) -> Path:
+    def _key(self, policy: str, episode: Episode) -> str:
         context = (
             [code_digest(self._oracle_code, _LIBRARIES)]
             if policy == OPTIMAL
             else [code_digest(_POLICY_CODE, _LIBRARIES), self._briefing]
         )
-        key = digest(" ".join([policy, self._site_digest, self._digest(episode), *context]))
-        return cache_folder() / "schedules" / f"{key}.npz"
+        return digest(" ".join([policy, self._site_digest, self._digest(episode), *context]))
 
-    def timing(
-        self, policy: str, episodes: Sequence[Episode], measure: Callable[[], Timing]
-    ) -> Timing:
-        """A time is kept in units of the machine's pace, to meet today's on equal terms."""
-        key = digest([platform.node(), [self._path(policy, one).name for one in episodes]])
-        if stored := kept(key):
-            return Timing(*(stored["paces"] * self._pace_ms).tolist())
-        before_ms, timing, after_ms = pace_ms(), measure(), pace_ms()
-        keep(key, {"paces": np.array(timing) / np.mean([before_ms, after_ms])})
-        return timing
+    def _timing_key(self, policy: str, episodes: Sequence[Episode]) -> str:
+        machine = [platform.node(), platform.machine(), platform.python_version()]
+        return digest([machine, [self._key(policy, episode) for episode in episodes]])
 
-    @cached_property
-    def _pace_ms(self) -> float:
-        return pace_ms()
+    def get_timing(self, policy: str, episodes: Sequence[Episode]) -> Timing | None:
+        stored = kept(self._timing_key(policy, episodes))
+        return Timing(*stored["ms"].tolist()) if stored else None
+
+    def put_timing(self, policy: str, episodes: Sequence[Episode], timing: Timing) -> None:
+        """A time from a busy moment is not kept, as later rows would be set beside it."""
+        if not timing.disturbed:
+            times_ms = np.array([timing.decision_ms, timing.batched_decision_ms])
+            keep(self._timing_key(policy, episodes), {"ms": times_ms})
 
     def get(self, policy: str, episode: Episode) -> Played | None:
-        """The ledger audits and prices the schedule anew. A damaged entry counts as absent."""
-        try:
-            with np.load(self._path(policy, episode), allow_pickle=False) as stored:
-                schedule = Schedule.from_stays(episode, stored["car_kw"], stored["battery_kw"])
-                gated_steps, decision_s, slack, guard = stored["figures"].tolist()
-            ledger = settle(self._site, episode, schedule)
-            return Played(schedule, ledger, int(gated_steps), decision_s, slack, bool(guard))
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        """The ledger audits and prices the schedule anew."""
+        stored = kept(self._key(policy, episode))
+        if stored is None:
             return None
+        schedule = Schedule.from_stays(episode, stored["car_kw"], stored["battery_kw"])
+        gated_steps, decision_s, slack, guard = stored["figures"].tolist()
+        ledger = settle(self._site, episode, schedule)
+        return Played(schedule, ledger, int(gated_steps), decision_s, slack, bool(guard))
 
-    def put(self, policy: str, episode: Episode, played: Played) -> None:
-        if code_was_edited():
-            return
+    def put(self, policy: str, episode: Episode, played: Played) -> str | None:
+        """Return the reason if the cache cannot be written."""
         figures = [played.gated_steps, played.decision_s, played.slack, played.deadline_guard]
         stays, car_kw = episode.cars.presence, played.schedule.car_kw
         arrays = {
@@ -95,4 +87,4 @@ class Cache:
             "battery_kw": played.schedule.battery_kw,
             "figures": np.array(figures, float),
         }
-        write_arrays(self._path(policy, episode), arrays)
+        return keep(self._key(policy, episode), arrays)

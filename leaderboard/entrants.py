@@ -1,19 +1,27 @@
 """Who is on a leaderboard: built-in policies, trained runs and users' own classes."""
 
 import inspect
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias, cast
 
+from sunport.agents.backprop import pretrained
 from sunport.agents.run_folder import Run, day_marks, find_runs, load_run, read_description
 from sunport.data.changes import in_words
 from sunport.data.scenario import Scenario
 from sunport.envs.policy import ObservationPolicy, Policy
 from sunport.leaderboard.baselines import BUILT_IN, flags_of, usual_baselines
 from sunport.leaderboard.predictors import Predictor, as_policy
-from sunport.leaderboard.run_rows import agent_of, one_for_each_seed, row_flags, row_name
+from sunport.leaderboard.run_rows import (
+    agent_of,
+    one_for_each_seed,
+    own_data_test,
+    row_flags,
+    row_name,
+)
 from sunport.leaderboard.user_code import UserClass
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError, suggest
@@ -28,6 +36,11 @@ Source: TypeAlias = Run | AnyPolicy | type[AnyPolicy] | UserClass
 OPTIMAL = "optimal"
 BASELINES = "baselines"
 GUARD = "+guard"
+_OWN_DATA = "own"
+
+
+class UnfitPolicyWarning(InputError, UserWarning):
+    """A policy cannot run the site. From Python it loses its row, and a command stops at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +59,7 @@ class Entrant:
 
     `guard` turns the deadline guard on, whatever the policy says. `built_in` is what the cache
     knows a built-in policy by, whatever its row is called. `learnt` marks a user's trained agents.
+    `refusal` says why it cannot run the site, if that is known before any play.
     """
 
     name: str
@@ -54,6 +68,7 @@ class Entrant:
     guard: bool = False
     built_in: str | None = None
     learnt: bool = False
+    refusal: str | None = None
 
     @property
     def runs(self) -> list[Run]:
@@ -75,11 +90,12 @@ def built_in(name: str, guard: bool = False) -> Entrant:
 def runs_found_for(scenario: Scenario, folder: Path, notes: list[str]) -> list[Run]:
     """The runs below a folder that were trained on this scenario, or on its history's."""
     runs, others = [], set()
+    has_own_data = own_data_test(scenario)
     for path in find_runs(folder):
         try:
             _, record = read_description(path)
             named = record.scenario in (scenario.name, scenario.history_name)
-            if named or record.has_data_of(scenario):
+            if named or has_own_data(record):
                 run = load_run(path)
                 run.check_fit(scenario)
                 runs.append(run)
@@ -208,6 +224,12 @@ def line_up(
             seeds = [source for entrant in found for source in entrant.sources]
             found = [replace(found[0], sources=seeds, learnt=True)]
         entrants += _told_apart(found) if label is None else [_labelled(found, label)]
+    for entrant in entrants:
+        if entrant.sources[0] is pretrained.Pretrained:
+            parts = scenario.parts
+            entrant.refusal = pretrained.refusal(scenario.site, parts.building, parts.discharge)
+        if entrant.refusal:
+            warnings.warn(UnfitPolicyWarning(entrant.refusal), stacklevel=3)
     return entrants
 
 
@@ -255,14 +277,15 @@ def _trained(
     choices: list[Choice], scenario: Scenario, episodes: Sequence[Episode]
 ) -> Iterator[Entrant]:
     groups: dict[tuple[str, str, bool, bool], list[Run]] = {}
+    has_own_data = own_data_test(scenario)
     for choice in choices:
         if isinstance(run := choice.source, Run):
             run.check_fit(scenario)
-            data = scenario.data_hash if run.record.has_data_of(scenario) else run.record.data_hash
+            data = _OWN_DATA if has_own_data(run.record) else run.record.data_hash
             key = agent_of(run), data, run.record.finished, choice.guard
             groups.setdefault(key, []).append(run)
     marks = [day_marks(one, scenario.site.step_minutes) for one in episodes] if groups else []
-    names = {key: row_name(runs, scenario) for key, runs in groups.items()}
+    names = {key: row_name(runs, scenario, key[1] == _OWN_DATA) for key, runs in groups.items()}
     sites = {(names[key], repr(runs[0].record.overrides)) for key, runs in groups.items()}
     shared = Counter(name for name, _ in sites)
     for key, runs in groups.items():
@@ -270,7 +293,8 @@ def _trained(
         if overrides and shared[name] > 1:
             name += f" ({in_words(overrides)})"
         seeds: list[Source | None] = [*one_for_each_seed(runs).values()]
-        yield Entrant(name + GUARD * guard, seeds, row_flags(runs, scenario, marks), guard)
+        flags = row_flags(runs, scenario, marks, key[1] == _OWN_DATA)
+        yield Entrant(name + GUARD * guard, seeds, flags, guard)
 
 
 def _poses_as_built_in(entrant: Entrant) -> bool:

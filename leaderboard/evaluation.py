@@ -1,21 +1,20 @@
 """Every policy on the same episodes."""
 
 import filecmp
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+import logging
+from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sunport.agents.run_folder import OWN_SCENARIO, Run, scenario_source
 from sunport.data.changes import checked_overrides, combined
 from sunport.data.scenario import Scenario, load_afresh
 from sunport.envs.options import ScenarioLike
-from sunport.envs.policy import ObservationPolicy, Policy
 from sunport.leaderboard.baselines import NAIVE
 from sunport.leaderboard.board import Leaderboard
-from sunport.leaderboard.cache import Cache
 from sunport.leaderboard.entrants import (
     BASELINES,
     Choice,
@@ -27,23 +26,26 @@ from sunport.leaderboard.entrants import (
     resolve,
     runs_found_for,
 )
-from sunport.leaderboard.playing import Played, Results, maker, play
+from sunport.leaderboard.playing import Results, maker
 from sunport.leaderboard.rows import GAP_START
+from sunport.leaderboard.tasks import DECISION_LIMIT_S, Tasks, is_object
 from sunport.leaderboard.timing import Timing, time_policy
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError, SunportError
-from sunport.support.parallel import Failure, attempt, connect, run_locally
+from sunport.support.parallel import Failure, attempt
 
-# A task takes episodes until it has this many steps, whatever the number of workers, so that a
-# policy that remembers earlier episodes still gives the same numbers everywhere.
-_STEPS_PER_TASK = 1000
+if TYPE_CHECKING:
+    from sunport.leaderboard.sweeps import Sweep
+
+_log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class _Task:
-    entrant: Entrant
-    seed: int
-    episodes: list[Episode]
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with what was going on as its message. `finished` holds what was done, if any."""
+
+    def __init__(self, doing: str, finished: "Leaderboard | Sweep | None") -> None:
+        super().__init__(doing)
+        self.finished = finished
 
 
 def evaluate(
@@ -55,10 +57,13 @@ def evaluate(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    decision_limit_s: float = DECISION_LIMIT_S,
 ) -> Leaderboard:
     """Score policies against the optimum, all on the same episodes.
 
-    A policy that fails is listed in the board's `failures`, and the others are scored.
+    A policy that fails is listed in the board's `failures`, and the others are scored. Ctrl-C
+    raises a `KeyboardInterrupt` that names the policy that was playing. Its attribute `finished`
+    is the board of the rows that were complete, or None.
 
     Args:
         scenario: A shipped name, a file, a mapping or a loaded scenario. By default, that of the
@@ -72,7 +77,9 @@ def evaluate(
         split: `train`, `validation`, `test` or `all`.
         workers: How many local processes to use. By default one for each core, up to 4.
         scheduler: The address of a Dask cluster to use instead.
-        progress: Called with the tasks done and their total.
+        progress: Called with the work done and the total, which includes timing the rows.
+        decision_limit_s: A policy fails if one decision, or its start, takes longer than this.
+            `math.inf` sets no limit.
 
     Example:
         ```python
@@ -92,7 +99,7 @@ def evaluate(
     if policies is None:
         chosen = usual_choices(loaded, notes)
     entrants = line_up(chosen, loaded, episodes)
-    return score(loaded, split, entrants, notes, workers, scheduler, progress)
+    return score(loaded, split, entrants, notes, workers, scheduler, progress, decision_limit_s)
 
 
 def usual_choices(scenario: Scenario, notes: list[str]) -> list[Choice]:
@@ -132,42 +139,97 @@ def score(
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[int, int], None],
+    decision_limit_s: float = DECISION_LIMIT_S,
 ) -> Leaderboard:
     """Play and time the entrants, of which the first is the optimum."""
-    episodes = loaded.episodes(split)
+    episodes, (optimal, *rows) = loaded.episodes(split), entrants
     # The share of the gap closed needs the naive baseline, on the board or not.
     unlisted = replace(built_in(NAIVE[loaded.kind]), name=GAP_START)
     naive = next((one for one in entrants if one.built_in == unlisted.built_in), unlisted)
     # Timing plays a policy again, which must not touch the caller's object.
-    originals = {one.name: _copy(one.sources[0]) for one in entrants[1:]}
-    players = entrants + [unlisted] * (naive is unlisted)
-    results, failures = play_all(players, loaded, episodes, workers, scheduler, progress, notes)
-    for needed in (entrants[0], naive):
-        if needed.name in failures:
-            raise SunportError(
-                f"'{needed.built_in}' failed, and every row needs it: {failures[needed.name]}"
-            )
-    results[GAP_START] = results[naive.name]
-    cache, timings = Cache(loaded), dict[str, Timing]()
-    for entrant in (one for one in entrants[1:] if one.name not in failures):
-        measure = partial(_time, entrant, originals[entrant.name], loaded, episodes, notes)
-        if entrant.built_in:
-            measure = partial(cache.timing, entrant.built_in, episodes, measure)
-        timing = attempt(measure)
-        if isinstance(timing, Failure):
-            failures[entrant.name] = f"When played again to time it: {timing.message}"
-        else:
-            timings[entrant.name] = timing
-    scored = [entrant for entrant in entrants if entrant.name not in failures]
-    return Leaderboard(loaded, split, scored, results, failures, notes, timings)
+    originals = {one.name: _copy(one.sources[0]) for one in rows}
+    # No board can be made without the first two, not even an unfinished one.
+    players = list(dict.fromkeys([optimal, naive, *rows]))
+    tasks = Tasks(players, loaded, episodes, notes, decision_limit_s)
+    timings = {
+        one.name: known
+        for one in rows
+        if one.built_in and (known := tasks.cache.get_timing(one.built_in, episodes))
+    }
+
+    def untimed() -> list[Entrant]:
+        return [one for one in rows if one.name not in timings and one.name not in tasks.failures]
+
+    def work_left() -> int:
+        """Timing a row takes about as long as one of its tasks. The 1 is for making the board."""
+        return sum(map(_effort, tasks.left() + untimed())) + 1
+
+    def board() -> Leaderboard | None:
+        results = tasks.results()
+        if optimal.name not in results or naive.name not in results:
+            return None
+        results[GAP_START] = results[naive.name]
+        scored = [entrant for entrant in entrants if entrant.name in results]
+        failures = {
+            one.name: tasks.failures[one.name] for one in rows if one.name in tasks.failures
+        }
+        return Leaderboard(loaded, split, scored, results, failures, notes, timings)
+
+    total, being_timed = work_left(), None
+    try:
+        tasks.run(workers, scheduler, lambda: progress(total - work_left(), total))
+        for needed in (optimal, naive):
+            if why := tasks.failures.get(needed.name):
+                raise SunportError(f"'{needed.built_in}' failed, and every row needs it: {why}")
+        for one in untimed():
+            being_timed = one.name
+            _log.info("timing %s", one.name)
+            progress(total - work_left(), total)
+            measure = partial(_time, one, originals[one.name], loaded, episodes, notes)
+            if isinstance(timing := tasks.call(one, measure), Failure):
+                tasks.fail(one, f"When played again to time it: {timing.message}")
+                continue
+            timings[one.name] = timing
+            if one.built_in:
+                tasks.cache.put_timing(one.built_in, episodes, timing)
+    except KeyboardInterrupt as interrupt:
+        doing = f"timing {being_timed}" if being_timed else _playing(tasks)
+        if finished := board():
+            mark = _unfinished_mark(doing, tasks, [one.name for one in untimed()])
+            finished.warnings = (mark, *finished.warnings)
+        raise Interrupted(doing, finished).with_traceback(interrupt.__traceback__) from None
+    _log.info("ranking")
+    finished = board()
+    assert finished is not None
+    progress(total, total)
+    return finished
 
 
-def _is_object(source: Source | None) -> bool:
-    return isinstance(source, Policy | ObservationPolicy)
+def _effort(entrant: Entrant) -> int:
+    """A rough guess at a task's share of the wait: the rules are far quicker than all else."""
+    source = entrant.sources[0]
+    is_rule = isinstance(source, type) and source.__module__.startswith("sunport.agents.")
+    return 1 if is_rule or entrant.runs else 5
+
+
+def _playing(tasks: Tasks) -> str:
+    return f"playing {', '.join(tasks.playing()) or 'no policy'}"
+
+
+def _unfinished_mark(doing: str, tasks: Tasks, untimed: list[str]) -> str:
+    mark = f"UNFINISHED: Ctrl-C stopped this evaluation while {doing}."
+    if missing := dict.fromkeys(entrant.name for entrant in tasks.left()):
+        mark += f" These have no row: {', '.join(missing)}."
+    if scored_only := [name for name in untimed if name not in missing]:
+        mark += (
+            " These were not timed, and their times are rough ones from scoring that must not be "
+            f"compared: {', '.join(scored_only)}."
+        )
+    return mark
 
 
 def _copy(source: Source | None) -> Any:
-    return attempt(deepcopy, source) if _is_object(source) else source
+    return attempt(deepcopy, source) if is_object(source) else source
 
 
 def _time(
@@ -178,7 +240,7 @@ def _time(
     notes: list[str],
 ) -> Timing:
     """Seeds share a network's shape, so the first stands for all."""
-    copyable = _is_object(original)
+    copyable = is_object(original)
     if isinstance(original, Failure):
         original = entrant.sources[0]
         notes.append(
@@ -199,81 +261,13 @@ def play_all(
     progress: Callable[[int, int], None],
     notes: list[str],
 ) -> tuple[Results, dict[str, str]]:
-    cache, tasks = Cache(scenario), list[_Task]()
-    played: dict[tuple[str, int, Episode], Played] = {}
-    for entrant in entrants:
-        for episode in episodes:
-            if entrant.built_in and (known := cache.get(entrant.built_in, episode)):
-                played[entrant.name, 0, episode] = known
-        for seed, source in enumerate(entrant.sources):
-            left = [episode for episode in episodes if (entrant.name, seed, episode) not in played]
-            parts = [left] if isinstance(source, Run) or _is_object(source) else _in_parts(left)
-            tasks += [_Task(entrant, seed, part) for part in parts]
-
-    failures: dict[str, str] = {}
-    unkept = None
-    for done, (task, result) in enumerate(_run(tasks, scenario, workers, scheduler), start=1):
-        name = task.entrant.name
-        if isinstance(result, Failure):
-            failures.setdefault(name, result.message)
-        else:
-            for episode, one in zip(task.episodes, result, strict=True):
-                played[name, task.seed, episode] = one
-                if task.entrant.built_in and unkept is None:
-                    unkept = attempt(cache.put, task.entrant.built_in, episode, one)
-        progress(done, len(tasks))
-    if unkept:
-        notes.append(f"Results were not cached; set SUNPORT_CACHE. {unkept.message}")
-    results = {
-        entrant.name: [
-            [played[entrant.name, seed, episode] for episode in episodes]
-            for seed in range(len(entrant.sources))
-        ]
-        for entrant in entrants
-        if entrant.name not in failures
-    }
-    for name, seeds in results.items():
-        if len({one.deadline_guard for seed in seeds for one in seed}) > 1:
-            failures[name] = "Its deadline_guard was on in some episodes only. Give it one setting."
-    return results, failures
-
-
-def _in_parts(episodes: list[Episode]) -> list[list[Episode]]:
-    parts: list[list[Episode]] = []
-    for episode in episodes:
-        if not parts or sum(earlier.n_steps for earlier in parts[-1]) >= _STEPS_PER_TASK:
-            parts.append([])
-        parts[-1].append(episode)
-    return parts
-
-
-def _run(
-    tasks: list[_Task], scenario: Scenario, workers: int | None, scheduler: str | None
-) -> Iterator[tuple[_Task, list[Played] | Failure]]:
-    def arguments(task: _Task) -> tuple[Any, Scenario, bool]:
-        source = task.entrant.sources[task.seed]
-        own = {"test": tuple(task.episodes)}
-        history = () if source is None else scenario.history
-        part = replace(
-            scenario, splits=own, ports=scenario.slots, history=history, _demands=scenario.demands
+    """Play the entrants without timing them. Return the results, and why the others failed."""
+    tasks = Tasks(entrants, scenario, episodes, notes)
+    total = sum(map(_effort, tasks.left()))
+    try:
+        tasks.run(
+            workers, scheduler, lambda: progress(total - sum(map(_effort, tasks.left())), total)
         )
-        return source, part, task.entrant.guard
-
-    def travels(task: _Task) -> bool:
-        """Objects stay here, as may runs: they take seconds, and each worker would load torch."""
-        source = task.entrant.sources[task.seed]
-        return scheduler is not None if isinstance(source, Run) else not _is_object(source)
-
-    away = [task for task in tasks if travels(task)]
-    if scheduler is None:
-        for index, result in run_locally(play, [arguments(task) for task in away], workers):
-            yield away[index], result
-    else:
-        with connect(scheduler) as cluster:
-            for index, task in enumerate(away):
-                source = task.entrant.sources[task.seed]
-                if isinstance(source, type) and not source.__module__.startswith("sunport."):
-                    cluster.send_source_of(source)
-                cluster.submit(index, play, *arguments(task))
-            yield from ((away[index], result) for index, result in cluster.results())
-    yield from ((task, attempt(play, *arguments(task))) for task in tasks if not travels(task))
+    except KeyboardInterrupt as interrupt:
+        raise Interrupted(_playing(tasks), None).with_traceback(interrupt.__traceback__) from None
+    return tasks.results(), tasks.failures

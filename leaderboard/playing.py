@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from copy import copy
 from dataclasses import dataclass
 from importlib import import_module
@@ -13,13 +13,14 @@ import numpy as np
 from sunport.agents.run_folder import Run
 from sunport.data.scenario import Scenario
 from sunport.envs.policy import Policy
-from sunport.envs.rollout import roll_out
+from sunport.envs.rollout import Stopwatch, roll_out
 from sunport.leaderboard.entrants import AnyPolicy, Source
 from sunport.leaderboard.user_code import UserClass
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger, Schedule, settle
 from sunport.oracles.offline import optimum
 from sunport.support.errors import InputError, SunportError
+from sunport.support.time_limit import on_the_clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,8 @@ def maker(source: Source, scenario: Scenario, guard: bool) -> Iterator[Callable[
 
         def make() -> AnyPolicy:
             made = found.policy(scenario) if isinstance(found, Run) else found
-            policy: AnyPolicy = made() if isinstance(made, type) else made
+            with on_the_clock():
+                policy: AnyPolicy = made() if isinstance(made, type) else made
             if guard:
                 # A name may stand for an object, which another row may play without the guard.
                 policy = copy(policy) if policy is found else policy
@@ -68,6 +70,20 @@ def play(source: Source | None, scenario: Scenario, guard: bool) -> list[Played]
         policy = make()
         batches = [(one,) for one in episodes] if isinstance(policy, Policy) else [episodes]
         return [one for batch in batches for one in _play_batch(policy, scenario, batch)]
+
+
+class _FirstStepTaken(Exception):
+    pass
+
+
+def try_first_step(source: Source, scenario: Scenario, episode: Episode) -> None:
+    """Raise what the policy raises when it is made and asked for its first decision."""
+
+    def stop(seconds: float, decisions: int) -> None:
+        raise _FirstStepTaken
+
+    with maker(source, scenario, False) as make, suppress(_FirstStepTaken):
+        roll_out(make(), scenario, [episode], Stopwatch(stop))
 
 
 def _play_batch(
@@ -90,11 +106,11 @@ def _play_batch(
 
 def _solve(scenario: Scenario, episode: Episode) -> Played:
     import_module("sunport.oracles.cvxpy_model")  # which is not time spent solving
-    started = time.process_time()
+    started = time.perf_counter()
     plan = optimum(scenario.site, episode)
     _agree(episode, "oracle", plan.objective, plan.ledger)
     slack = 0.0 if plan.optimal else plan.objective - plan.bound
-    return Played(plan.schedule, plan.ledger, 0, time.process_time() - started, slack)
+    return Played(plan.schedule, plan.ledger, 0, time.perf_counter() - started, slack)
 
 
 def _agree(episode: Episode, who: str, objective: float, ledger: Ledger) -> None:

@@ -1,8 +1,8 @@
 """What a row of trained runs is called, and what a reader must know of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from sunport.agents.run_folder import Run
+from sunport.agents.run_folder import Run, RunRecord
 from sunport.agents.training import folder_name
 from sunport.data.changes import base_name
 from sunport.data.scenario import Scenario
@@ -18,22 +18,37 @@ def one_for_each_seed(runs: Sequence[Run]) -> dict[int, Run]:
     return dict(sorted({run.config.seed: run for run in reversed(runs)}.items()))
 
 
-def row_name(runs: Sequence[Run], scenario: Scenario) -> str:
+def own_data_test(scenario: Scenario) -> Callable[[RunRecord], bool]:
+    """`has_data_of`, which hashes the whole scenario, asked only once for runs of the same data."""
+    known: dict[tuple[str, str | None], bool] = {}
+
+    def has_own_data(record: RunRecord) -> bool:
+        hashes = record.data_hash, record.rounded_data_hash
+        if hashes not in known:
+            known[hashes] = record.has_data_of(scenario)
+        return known[hashes]
+
+    return has_own_data
+
+
+def row_name(runs: Sequence[Run], scenario: Scenario, has_own_data: bool) -> str:
     first = runs[0]
     name, record, folder = first.record.name, first.record, first.folder.resolve().name
     if len(runs) == 1 and folder_name(name, first.config.seed) not in folder:
         name = folder
     trained_on = base_name(record.scenario, record.overrides)
     own = base_name(scenario.name, scenario.overrides), scenario.history_name
-    if not record.has_data_of(scenario) and trained_on not in own:
+    if not has_own_data and trained_on not in own:
         name += f" ({trained_on})"
     return name
 
 
-def row_flags(runs: Sequence[Run], scenario: Scenario, marks: list[set[str]]) -> list[str]:
+def row_flags(
+    runs: Sequence[Run], scenario: Scenario, marks: list[set[str]], has_own_data: bool
+) -> list[str]:
     """`marks` are the `day_marks` of the episodes that are scored."""
     by_seed, record, flags = one_for_each_seed(runs), runs[0].record, []
-    if not record.has_data_of(scenario):
+    if not has_own_data:
         other = "other data of" if record.scenario == scenario.name else "scenario"
         flags.append(f"trained on {other} '{record.scenario}'")
     for days, use in ((record.train_days, "trained on"), (record.validation_days, "chosen on")):

@@ -16,8 +16,9 @@ from sunport.envs.options import ScenarioLike
 from sunport.leaderboard import tables
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.entrants import Choice, Policies, line_up, resolve
-from sunport.leaderboard.evaluation import scenario_of_runs, score, usual_choices
+from sunport.leaderboard.evaluation import Interrupted, scenario_of_runs, score, usual_choices
 from sunport.leaderboard.run_rows import agent_of
+from sunport.leaderboard.tasks import DECISION_LIMIT_S
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically, write_json
 from sunport.support.text import file_name, html_table, printable, text_table
@@ -170,6 +171,7 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    decision_limit_s: float = DECISION_LIMIT_S,
 ) -> Sweep:
     """Score the same policies at each value of a scenario's key.
 
@@ -185,6 +187,7 @@ def sweep(
         workers: How many local processes to use.
         scheduler: The address of a Dask cluster to use instead.
         progress: Called with the work done and the total.
+        decision_limit_s: As for `evaluate`.
 
     Example:
         ```python
@@ -215,9 +218,26 @@ def sweep(
     def report(done: int, total: int) -> None:
         progress(100 * len(boards) + 100 * done // total, 100 * len(points))
 
-    for one, (entrants, notes) in zip(scenarios, line_ups, strict=True):
-        boards.append(score(one, split, entrants, notes, workers, scheduler, report))
+    options = workers, scheduler, report, decision_limit_s
+    try:
+        for one, (entrants, notes) in zip(scenarios, line_ups, strict=True):
+            boards.append(score(one, split, entrants, notes, *options))
+    except KeyboardInterrupt as interrupt:
+        stopped = _interrupted(interrupt, points, boards)
+        raise stopped.with_traceback(interrupt.__traceback__) from None
     return Sweep(points, boards)
+
+
+def _interrupted(
+    interrupt: KeyboardInterrupt, points: list[dict[str, Any]], boards: list[Leaderboard]
+) -> Interrupted:
+    mark = f"UNFINISHED: Ctrl-C stopped this sweep after {len(boards)} of its {len(points)} values."
+    if isinstance(last := getattr(interrupt, "finished", None), Leaderboard):
+        boards = [*boards, last]
+    for board in boards:
+        board.warnings = (mark, *board.warnings)
+    finished = Sweep(points[: len(boards)], boards) if boards else None
+    return Interrupted(str(interrupt) or "sweeping", finished)
 
 
 def _points(values: Mapping[str, Iterable[Any]], fixed: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -1,47 +1,45 @@
 """How long a policy takes to decide, measured in the same way for every row.
 
 Scoring happens in workers, on clusters, in batches, or long ago in the cache. So times come from
-a second, short play: in this process, one row after another, on the same episodes. The cache
-keeps a built-in policy's, in units of `pace_ms`.
+a second, short play: in this process, one row after another, on the same episodes.
+
+The time is elapsed time, so it includes waiting for a server, a child process or another thread.
+On a busy machine it would also include other programs' work. Decisions that lost the processor to
+another program are therefore measured again.
 """
 
 import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from timeit import repeat
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sunport.data.scenario import Scenario
-from sunport.envs.policy import Briefing, Command, ObservationPolicy, Policy, View
-from sunport.envs.rollout import recording_batch, roll_out
-from sunport.envs.scored import ScoredEnv, SteppingPolicy
+from sunport.envs.policy import Policy
+from sunport.envs.rollout import Stopwatch, roll_out
+from sunport.envs.scored import SteppingPolicy
 from sunport.leaderboard.entrants import AnyPolicy
 from sunport.model.episode import Episode
-from sunport.support.arrays import Floats, Floats32
+
+if sys.platform != "win32":
+    import resource
 
 _TIMED_DAYS = 7
-_PACE_ROUNDS = 1500
-# Windows counts processor time in ticks of 16 ms, which is hundreds of a rule's decisions.
-clock_s = _PACE_CLOCK = time.perf_counter if sys.platform == "win32" else time.process_time
+_MOST_PLAYS = 3
+# A time counts as undisturbed if other programs can have taken at most this share of it.
+_MOST_LOST_SHARE = 0.1
+clock_s = time.perf_counter
 
 
 class Timing(NamedTuple):
+    """`disturbed` says that other programs' work may still be a notable part of the times."""
+
     decision_ms: float
     batched_decision_ms: float
-
-
-def pace_ms() -> float:
-    """The time of a fixed task like a policy's, which tells how fast the machine is just now."""
-    values = np.arange(50.0)
-
-    def task() -> None:
-        np.minimum(values[np.argsort(-values)].cumsum(), 100.0)
-
-    return 1000 * float(np.median(repeat(task, timer=_PACE_CLOCK, repeat=5, number=_PACE_ROUNDS)))
+    disturbed: bool = False
 
 
 def timed_episodes(episodes: Sequence[Episode], steps_per_day: int) -> list[Episode]:
@@ -59,78 +57,84 @@ def time_policy(
     steps_per_day = 24 * scenario.site.steps_per_hour
     sample, most_steps = timed_episodes(episodes, steps_per_day), _TIMED_DAYS * steps_per_day
     # The first calls load libraries and compiled code, which is not time spent deciding.
-    _mean_ms(make(), scenario, [[sample[len(sample) // 2]]], steps_per_day)
     policy = make()
-    # BLAS's threads spin while they wait, which would count as time spent deciding.
+    _play(policy, scenario, [[sample[len(sample) // 2]]], steps_per_day)
+    can_batch = not isinstance(policy, Policy | SteppingPolicy)
+    del policy  # It may hold a port or a device that the next one needs.
+    # Every row gets one BLAS thread, however many cores the machine has.
     with threadpool_limits(1, "blas"):
-        alone_ms = _mean_ms(policy, scenario, [[episode] for episode in sample], most_steps)
-        if isinstance(policy, Policy | SteppingPolicy):
-            return Timing(alone_ms, alone_ms)
-        return Timing(alone_ms, _mean_ms(make(), scenario, [episodes], most_steps))
+        alone_ms, disturbed = _mean_ms(make, scenario, [[one] for one in sample], most_steps)
+        if not can_batch:
+            return Timing(alone_ms, alone_ms, disturbed)
+        batched_ms, batch_disturbed = _mean_ms(make, scenario, [episodes], most_steps)
+        return Timing(alone_ms, batched_ms, disturbed or batch_disturbed)
 
 
 def _mean_ms(
-    policy: AnyPolicy, scenario: Scenario, batches: Sequence[Sequence[Episode]], most_steps: int
-) -> float:
-    if isinstance(policy, SteppingPolicy):
-        return _stepping_ms(policy, scenario, [one for (one,) in batches], most_steps)
-    watch = _Stopwatch()
-    timed = _ByView(policy, watch) if isinstance(policy, Policy) else _ByObservation(policy, watch)
-    for batch in batches:
-        watch.steps_left = most_steps
-        with suppress(_EnoughError):
-            roll_out(timed, scenario, batch)
-    return 1000 * watch.spent_s / watch.decisions
+    make: Callable[[], AnyPolicy],
+    scenario: Scenario,
+    batches: Sequence[Sequence[Episode]],
+    most_steps: int,
+) -> tuple[float, bool]:
+    """The mean time of a decision, and whether it is still disturbed after the last play.
+
+    An undisturbed lap keeps its first time. The fastest of all plays would flatter a policy that
+    is slow at random moments, or that remembers its answers.
+    """
+    laps = _play(make(), scenario, batches, most_steps)
+    for _ in range(_MOST_PLAYS - 1):
+        if not _disturbed(laps):
+            break
+        again = _play(make(), scenario, batches, most_steps)
+        laps = [min(old, new) if old.lost_s else old for old, new in zip(laps, again, strict=True)]
+    mean_s = sum(lap.seconds for lap in laps) / sum(lap.decisions for lap in laps)
+    return 1000 * mean_s, _disturbed(laps)
 
 
-def _stepping_ms(
-    policy: SteppingPolicy, scenario: Scenario, episodes: Sequence[Episode], most_steps: int
-) -> float:
-    """For each step of the site, however often the wrappers ask the model."""
-    spent_s, steps = 0.0, 0
-    for episode in episodes:
-        batch = recording_batch(scenario, [episode], policy.action, policy.deadline_guard)
-        env = ScoredEnv(batch, clock_s, most_steps)
-        env.host(policy)
-        spent_s, steps = spent_s + env.decision_s, steps + env.steps_taken
-    return 1000 * spent_s / steps
+class _Lap(NamedTuple):
+    """One step. `lost_s` is the most of its `seconds` that can have gone to other programs."""
+
+    seconds: float
+    lost_s: float
+    decisions: int
+
+
+def _disturbed(laps: list[_Lap]) -> bool:
+    return sum(lap.lost_s for lap in laps) > _MOST_LOST_SHARE * sum(lap.seconds for lap in laps)
+
+
+def _preemptions() -> int:
+    """How often the system has taken the processor from this thread. Windows does not tell."""
+    if sys.platform == "win32":
+        return 0
+    return resource.getrusage(getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF)).ru_nivcsw
+
+
+def _off_processor_s() -> float:
+    return clock_s() - time.thread_time()
 
 
 class _EnoughError(Exception):
     """Ends a long episode early."""
 
 
-class _Stopwatch:
-    def __init__(self) -> None:
-        self.spent_s, self.decisions, self.steps_left = 0.0, 0, 0
+def _play(
+    policy: AnyPolicy, scenario: Scenario, batches: Sequence[Sequence[Episode]], most_steps: int
+) -> list[_Lap]:
+    laps: list[_Lap] = []
+    preemptions, off_s = _preemptions(), _off_processor_s()
 
-    def time(self, act: Callable[[Any], Any], seen: Any, decisions: int) -> Any:
-        if not self.steps_left:
+    def on_lap(seconds: float, decisions: int) -> None:
+        nonlocal preemptions, off_s
+        preemptions_before, off_before_s = preemptions, off_s
+        preemptions, off_s = _preemptions(), _off_processor_s()
+        lost_s = max(off_s - off_before_s, 0.0) if preemptions > preemptions_before else 0.0
+        laps.append(_Lap(seconds, min(lost_s, seconds), decisions))
+        if len(laps) >= last_lap:
             raise _EnoughError
-        started_s = clock_s()
-        answer = act(seen)
-        self.spent_s += clock_s() - started_s
-        self.decisions += decisions
-        self.steps_left -= 1
-        return answer
 
-
-class _ByView(Policy):
-    def __init__(self, policy: Policy, watch: _Stopwatch) -> None:
-        self._policy, self._watch, self.deadline_guard = policy, watch, policy.deadline_guard
-
-    def start(self, briefing: Briefing) -> None:
-        self._policy.start(briefing)
-
-    def act(self, view: View) -> Command | Floats:
-        answer: Command | Floats = self._watch.time(self._policy.act, view, 1)
-        return answer
-
-
-class _ByObservation(ObservationPolicy):
-    def __init__(self, policy: ObservationPolicy, watch: _Stopwatch) -> None:
-        self._policy, self._watch = policy, watch
-        self.action, self.deadline_guard = policy.action, policy.deadline_guard
-
-    def act(self, observations: Floats32) -> Any:
-        return self._watch.time(self._policy.act, observations, len(observations))
+    for batch in batches:
+        last_lap = len(laps) + most_steps
+        with suppress(_EnoughError):
+            roll_out(policy, scenario, batch, Stopwatch(on_lap, clock_s))
+    return laps

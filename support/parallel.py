@@ -5,8 +5,9 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import as_completed
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -37,6 +38,9 @@ class Failure:
     message: str
 
 
+DIED = Failure("Its process died: it crashed, was killed or ran out of memory.")
+
+
 def attempt(function: Callable[..., Result], *arguments: Any) -> Result | Failure:
     try:
         return function(*arguments)
@@ -51,44 +55,59 @@ def attempt(function: Callable[..., Result], *arguments: Any) -> Result | Failur
 
 
 def run_locally(
-    function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], workers: int | None
-) -> Iterator[tuple[int, Result | Failure]]:
-    """Yield each task's index and result as it ends. With one worker, all runs in this process."""
+    function: Callable[..., Result],
+    tasks: Sequence[tuple[Any, ...]],
+    workers: int | None,
+    may_start: Callable[[int], bool] = lambda index: True,
+) -> Generator[tuple[int, Result | Failure], None, None]:
+    """Yield each task's index and result as it ends. With one worker, all runs in this process.
+
+    `may_start` is asked when a worker is free for a task. If it says no, the task is left out.
+    """
     if workers is not None and workers < 1:
         raise InputError("The number of workers must be at least 1.")
     if workers == 1:
-        yield from ((index, attempt(function, *task)) for index, task in enumerate(tasks))
+        for index in filter(may_start, range(len(tasks))):
+            yield index, attempt(function, *tasks[index])
         return
     waiting = dict(enumerate(tasks))
     size = min(workers or min(cpu_count(), _DEFAULT_MOST_WORKERS), len(tasks))
     if sys.platform == "win32":
         size = min(size, _MOST_WINDOWS_WORKERS)
     if waiting:
-        yield from _run_in_pool(function, waiting, size, in_turn=False)
+        yield from _run_in_pool(function, waiting, size, may_start)
     # A process that dies takes its pool along. One task at a time shows which one it was.
     while waiting:
-        yield from _run_in_pool(function, waiting, 1, in_turn=True)
+        yield from _run_in_pool(function, waiting, 1, may_start)
         if waiting:
             index = next(iter(waiting))
             del waiting[index]
-            yield index, Failure("Its process died: it crashed, was killed or ran out of memory.")
+            yield index, DIED
 
 
 def _run_in_pool(
-    function: Callable[..., Result], waiting: dict[int, tuple[Any, ...]], size: int, in_turn: bool
+    function: Callable[..., Result],
+    waiting: dict[int, tuple[Any, ...]],
+    size: int,
+    may_start: Callable[[int], bool],
 ) -> Iterator[tuple[int, Result | Failure]]:
     """Take tasks out of `waiting` as they end, until all have or a process dies."""
     # Ctrl-C reaches every process of a terminal. This one answers it, and ends the workers.
     deaf = (signal.SIGINT, signal.SIG_IGN)
     pool = ProcessPoolExecutor(size, env=_ONE_THREAD, initializer=signal.signal, initargs=deaf)
+    queue, running = deque(waiting), dict[Future[Any], int]()
     try:
-        for group in [[index] for index in waiting] if in_turn else [list(waiting)]:
-            with _ctrl_c_held_back():
-                futures = {pool.submit(attempt, function, *waiting[i]): i for i in group}
-            for future in as_completed(futures):
-                result = future.result()
-                del waiting[futures[future]]
-                yield futures[future], result
+        while queue or running:
+            if not queue or len(running) == size:
+                future = next(as_completed(running))
+                result, index = future.result(), running.pop(future)
+                del waiting[index]
+                yield index, result
+            elif may_start(index := queue.popleft()):
+                with _ctrl_c_held_back():
+                    running[pool.submit(attempt, function, *waiting[index])] = index
+            else:
+                del waiting[index]
     except BrokenProcessPool:
         return
     finally:

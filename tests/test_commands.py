@@ -208,7 +208,11 @@ def test_ctrl_c_stops_workers_quietly(arguments, sign, advice, tiny, small_scena
     # The pipe closes only when the workers have gone too.
     lines = process.communicate()[1].splitlines()
     said = [line for line in lines if not line.startswith(("Evaluating", "Training", "The record"))]
-    assert (process.returncode, said) == (130, [*advice, "sunport: stopped."])
+    assert (process.returncode, "Traceback" in "".join(said)) == (130, False)
+    if advice:
+        assert said == [*advice, "sunport: stopped."]
+    else:
+        assert said[-1].startswith("sunport: stopped while playing") and "Endless" in said[-1]
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,6 @@ import yaml
 import sunport.envs  # noqa: F401
 from sunport.data import cache, load_scenario
 from sunport.data import scenario as loading
-from sunport.leaderboard import cache as schedules
 from sunport.leaderboard import evaluate, evaluation, report
 from sunport.leaderboard.timing import Timing
 from sunport.support import kept
@@ -170,14 +169,28 @@ def test_the_entry_unused_for_the_longest_makes_room(folder, monkeypatch):
     assert sorted(entry.stem for entry in folder.iterdir()) == ["a", "c", "d"]
 
 
-def test_a_kept_time_follows_the_machine(own, monkeypatch):
-    def decision_ms(measured_ms, pace_ms):
-        monkeypatch.setattr(evaluation, "time_policy", lambda *_: Timing(measured_ms, measured_ms))
-        monkeypatch.setattr(schedules, "pace_ms", lambda: pace_ms)
+def test_a_time_is_kept_as_it_was_measured_unless_the_machine_was_busy(own, monkeypatch):
+    def decision_ms(measured_ms, disturbed):
+        timing = Timing(measured_ms, measured_ms, disturbed)
+        monkeypatch.setattr(evaluation, "time_policy", lambda *_: timing)
         return evaluate(own, ["llf"], workers=1).rows[1].decision_ms
 
-    assert decision_ms(3.0, 20.0) == 3.0
-    assert decision_ms(99.0, 10.0) == pytest.approx(1.5)
+    assert [decision_ms(9.0, True), decision_ms(3.0, False), decision_ms(5.0, False)] == [9, 3, 3]
+
+
+def test_schedules_count_against_the_size_limit(own, tmp_path, monkeypatch):
+    scenario = load_scenario(own)
+    monkeypatch.setattr(kept, "MOST_KEPT_BYTES", 10_000)
+    monkeypatch.setenv("SUNPORT_CACHE", str(small := tmp_path / "small"))
+    # Ten days of three policies, at over 1,000 bytes each.
+    evaluate(scenario, ["llf"], split="all", workers=1)
+    assert 5_000 < sum(file.stat().st_size for file in small.rglob("*.*")) <= 10_000
+
+
+def test_a_board_says_when_its_results_could_not_be_cached(own, folder):
+    folder.parent.touch()
+    board = evaluate(own, ["llf"], workers=1)
+    assert sum("Results were not cached" in warning for warning in board.warnings) == 1
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from sunport import InputError
 from sunport.agents import rules
 from sunport.data import load_scenario
 from sunport.envs import Policy
-from sunport.leaderboard import evaluate, evaluation
+from sunport.leaderboard import evaluate, tasks
 from sunport.leaderboard.baselines import BUILT_IN
 from sunport.leaderboard.tables import Table, latex, made_by, markdown
 from sunport.support.yaml_file import read_yaml
@@ -35,9 +35,9 @@ def two_days(**changes):
 
 def test_the_cache_is_used_until_anything_changes(monkeypatch, tmp_path):
     monkeypatch.setenv("SUNPORT_CACHE", str(tmp_path))
-    played, play = [], evaluation.play
+    played, play = [], tasks.play
     monkeypatch.setattr(
-        evaluation, "play", lambda source, *rest: played.append(source) or play(source, *rest)
+        tasks, "play", lambda source, *rest: played.append(source) or play(source, *rest)
     )
 
     def computed(scenario):
@@ -50,7 +50,7 @@ def test_the_cache_is_used_until_anything_changes(monkeypatch, tmp_path):
     assert computed(two_days()) == (rows, [])
     assert computed(two_days(port_kw=9))[1] == first
     assert computed(replace(two_days(), history=two_days().episodes("test")))[1] == first[1:]
-    for entry in tmp_path.glob("schedules/*"):
+    for entry in tmp_path.glob("kept/*"):
         entry.write_text("damaged")
     assert computed(two_days())[1] == first
 
@@ -128,7 +128,8 @@ def test_the_files_agree_and_keep_users_text_as_text(small_scenarios, tmp_path):
 def test_a_station_with_a_battery_and_a_turbine_takes_every_policy(small_scenarios):
     keys = read_yaml(small_scenarios["station"]) | {"horizon_hours": None}
     keys["site"] |= {"battery": {"capacity_kwh": 50, "power_kw": 20}, "turbine": {"rated_kw": 20}}
-    board = evaluate(keys | {"wind": keys["solar"]}, BUILT_IN, workers=1)
+    with pytest.warns(UserWarning, match="'pretrained' is for a plain station"):
+        board = evaluate(keys | {"wind": keys["solar"]}, BUILT_IN, workers=1)
     assert (len(board.rows), list(board.failures)) == (len(BUILT_IN), ["pretrained"])
     assert (
         board["optimal"].objective

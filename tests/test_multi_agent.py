@@ -246,7 +246,7 @@ def test_a_teams_time_leaves_out_the_environment(monkeypatch):
     monkeypatch.setattr(timing, "clock_s", lambda: now_s[0])
     monkeypatch.setattr(SiteParallelEnv, "step", slow_step)
     found = timing.time_policy(lambda: Team(act), TWO_CARS, TWO_CARS.episodes("test"))
-    assert found == pytest.approx((2.0, 2.0))
+    assert found[:2] == pytest.approx((2.0, 2.0))
 
 
 class GivesUp(BaseParallelWrapper):

@@ -242,7 +242,7 @@ def test_the_cache_knows_which_code_a_schedule_depends_on(file, outdated, monkey
 
         monkeypatch.setattr(cache, "code_digest", code_digest)
         cases = [(SITE, "optimal"), (quarter_site(groups=AMPS), "optimal"), (SITE, "llf")]
-        return [cache.Cache(only_test(site, DAY))._path(name, DAY) for site, name in cases]
+        return [cache.Cache(only_test(site, DAY))._key(name, DAY) for site, name in cases]
 
     assert [old != new for old, new in zip(paths("old"), paths("new"), strict=True)] == outdated
 

@@ -303,8 +303,9 @@ def test_the_last_digits_of_another_processor_are_no_change_of_data(scenarios, t
     continue_run(folder, moved)
     run = load_run(folder)
     assert run.record.finished
-    assert row_flags([run], moved, []) == []
-    assert row_flags([run], changed, []) == [f"trained on other data of '{scenario.name}'"]
+    assert row_flags([run], moved, [], run.record.has_data_of(moved)) == []
+    flags = row_flags([run], changed, [], run.record.has_data_of(changed))
+    assert flags == [f"trained on other data of '{scenario.name}'"]
 
 
 def test_resuming_on_changed_data_is_refused(scenarios, tmp_path):

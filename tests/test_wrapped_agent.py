@@ -146,7 +146,7 @@ def test_the_time_has_wrappers_and_model_but_no_physics(monkeypatch):
     long = episode_of([(0, 400, 10)], np.ones(400))
     for episodes in (DAYS, [long]):
         found = timing.time_policy(lambda: agent, scenario_of(SITE, *episodes), episodes)
-        assert found == pytest.approx((3.0, 3.0), rel=0.01)
+        assert found[:2] == pytest.approx((3.0, 3.0), rel=0.01)
 
 
 class OwnDay(gym.Wrapper):

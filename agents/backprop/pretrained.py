@@ -57,6 +57,16 @@ def misfits(site: Site, building: bool, discharge: bool) -> list[str]:
     return [words for words in found if found[words]]
 
 
+def refusal(site: Site, building: bool, discharge: bool) -> str | None:
+    """Why the shipped weights cannot run this site, or None if they can."""
+    if found := misfits(site, building, discharge):
+        return (
+            f"'pretrained' is for a plain station, and this site has {', '.join(found)}. "
+            "Leave it out, or train an agent on this site."
+        )
+    return None
+
+
 class Pretrained(Policy):
     """It takes the weights for known or for stated departures, as the site has them."""
 
@@ -68,11 +78,8 @@ class Pretrained(Policy):
         details = view.details
         if self._policy is None:
             discharge = details is not None and details.limits.discharge_kw is not None
-            if found := misfits(view.site, view.building_kw is not None, discharge):
-                raise InputError(
-                    f"'pretrained' is for a plain station, and this site has {', '.join(found)}. "
-                    "Train an agent on it."
-                )
+            if why := refusal(view.site, view.building_kw is not None, discharge):
+                raise InputError(why)
             arrays = _shipped(view.departures_are_stated)
             self._policy = BackpropPolicy({key: arrays[key] for key in arrays if key not in USES})
             self._policy.start(self._briefing)

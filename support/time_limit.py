@@ -1,0 +1,161 @@
+"""Stopping a user's code that does not return.
+
+`within_limit` runs a function under a watchdog thread, which counts only the time that the function
+spends in `on_the_clock` blocks. So the simulator's own work, such as compiling, is never blamed.
+"""
+
+import ctypes
+import faulthandler
+import math
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
+
+from sunport.support.errors import SunportError
+
+Result = TypeVar("Result")
+
+_LONGEST_TICK_S = 1.0
+# How long code that was told to stop may take to do so.
+_GRACE_S = 5.0
+
+
+class TimeLimitError(SunportError):
+    """The function was stopped, or left behind in its thread."""
+
+
+class _Stop(BaseException):
+    """Raised inside the user's code, whose `except Exception` must not catch it."""
+
+
+class _Watchdog:
+    def __init__(self, limit_s: float) -> None:
+        self.limit_s, self.tick_s = limit_s, min(limit_s / 10, _LONGEST_TICK_S)
+        self.counting, self.overdue, self.waited_s = False, False, 0.0
+
+    def tick(self) -> None:
+        """Ticks are counted, not read off a clock, so a suspended process loses no time."""
+        self.waited_s += self.tick_s * self.counting
+        self.overdue = self.overdue or self.waited_s > self.limit_s + self.tick_s
+
+
+_watchdog: ContextVar[_Watchdog | None] = ContextVar("watchdog", default=None)
+
+
+def restart_count() -> None:
+    """Give the code that runs next the whole limit."""
+    if watchdog := _watchdog.get():
+        if watchdog.overdue:
+            raise _Stop
+        watchdog.waited_s = 0.0
+
+
+@contextmanager
+def on_the_clock(counting: bool = True) -> Iterator[None]:
+    """Count this block against the limit, from zero. With False, pause the count instead."""
+    watchdog = _watchdog.get()
+    if watchdog is None:
+        yield
+        return
+    if counting:
+        restart_count()
+    before, watchdog.counting = watchdog.counting, counting
+    try:
+        yield
+    finally:
+        watchdog.counting = before
+
+
+def within_limit(limit_s: float, function: Callable[[], Result], may_exit: bool = False) -> Result:
+    """Call the function, and raise `TimeLimitError` if one counted block exceeds the limit.
+
+    Compiled code cannot be interrupted. If `may_exit`, the process ends when such code is overdue.
+    """
+    if math.isinf(limit_s):
+        return function()
+    watchdog = _Watchdog(limit_s)
+    token = _watchdog.set(watchdog)
+    try:
+        if sys.platform != "win32" and threading.current_thread() is threading.main_thread():
+            result = _in_this_thread(watchdog, function, may_exit)
+        else:
+            result = _in_another_thread(watchdog, function)
+        if not watchdog.overdue:
+            return result
+    except (_Stop, Exception):
+        # The user's code may turn our exception into one of its own.
+        if not watchdog.overdue:
+            raise
+    finally:
+        _watchdog.reset(token)
+    raise TimeLimitError(f"It gave no answer within {limit_s:g} s.")
+
+
+def _in_this_thread(watchdog: _Watchdog, function: Callable[[], Result], may_exit: bool) -> Result:
+    """A signal also ends a wait for a socket, a lock or a child. SIGALRM is left to the user."""
+    assert sys.platform != "win32"
+    finished, thread_id = threading.Event(), threading.get_ident()
+
+    def stop(*_: object) -> None:
+        if watchdog.counting:
+            raise _Stop
+
+    def watch() -> None:
+        # faulthandler's timer works even while compiled code holds the interpreter's lock.
+        with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+            while not finished.is_set():
+                if watchdog.overdue:
+                    signal.pthread_kill(thread_id, signal.SIGVTALRM)
+                elif may_exit:
+                    left_s = watchdog.limit_s + _GRACE_S
+                    faulthandler.dump_traceback_later(left_s, exit=True, file=nowhere)
+                finished.wait(watchdog.tick_s)
+                watchdog.tick()
+            if may_exit:
+                faulthandler.cancel_dump_traceback_later()
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    handler = signal.signal(signal.SIGVTALRM, stop)
+    watcher.start()
+    try:
+        return function()
+    finally:
+        finished.set()
+        watcher.join()
+        signal.signal(signal.SIGVTALRM, handler or signal.SIG_DFL)
+
+
+def _in_another_thread(watchdog: _Watchdog, function: Callable[[], Result]) -> Result:
+    """Where no signal reaches, as on Windows or in Dask, a thread that waits is left behind."""
+    outcome: Future[Result] = Future()
+
+    def call() -> None:
+        with suppress(_Stop):
+            try:
+                outcome.set_result(function())
+            except BaseException as error:
+                outcome.set_exception(error)
+
+    thread = threading.Thread(target=copy_context().run, args=[call], daemon=True)
+    thread.start()
+    try:
+        while not watchdog.overdue:
+            with suppress(TimeoutError):
+                outcome.exception(watchdog.tick_s)
+            if outcome.done():
+                return outcome.result()
+            watchdog.tick()
+        raise _Stop
+    finally:
+        if not outcome.done():
+            # This ends a loop at once, and a wait as soon as it returns.
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                ctypes.c_ulong(thread.ident or 0), ctypes.py_object(_Stop)
+            )
+            thread.join(watchdog.tick_s)
