@@ -6,7 +6,6 @@ spends in `on_the_clock` blocks. So the simulator's own work, such as compiling,
 
 import ctypes
 import faulthandler
-import math
 import os
 import signal
 import sys
@@ -15,6 +14,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
+from pathlib import Path
 from typing import TypeVar
 
 from sunport.support.errors import SunportError
@@ -22,6 +22,8 @@ from sunport.support.errors import SunportError
 Result = TypeVar("Result")
 
 _LONGEST_TICK_S = 1.0
+# Over three weeks counts as no limit, as the system's timers cannot hold every number.
+_LONGEST_LIMIT_S = 2e6
 # How long code that was told to stop may take to do so.
 _GRACE_S = 5.0
 
@@ -77,7 +79,7 @@ def within_limit(limit_s: float, function: Callable[[], Result], may_exit: bool 
 
     Compiled code cannot be interrupted. If `may_exit`, the process ends when such code is overdue.
     """
-    if math.isinf(limit_s):
+    if limit_s > _LONGEST_LIMIT_S:
         return function()
     watchdog = _Watchdog(limit_s)
     token = _watchdog.set(watchdog)
@@ -106,29 +108,33 @@ def _in_this_thread(watchdog: _Watchdog, function: Callable[[], Result], may_exi
         if watchdog.counting:
             raise _Stop
 
-    def watch() -> None:
+    def postpone_exit() -> None:
         # faulthandler's timer works even while compiled code holds the interpreter's lock.
-        with open(os.devnull, "w") as nowhere:  # noqa: PTH123
-            while not finished.is_set():
-                if watchdog.overdue:
-                    signal.pthread_kill(thread_id, signal.SIGVTALRM)
-                elif may_exit:
-                    left_s = watchdog.limit_s + _GRACE_S
-                    faulthandler.dump_traceback_later(left_s, exit=True, file=nowhere)
-                finished.wait(watchdog.tick_s)
-                watchdog.tick()
+        if may_exit:
+            faulthandler.dump_traceback_later(watchdog.limit_s + _GRACE_S, exit=True, file=nowhere)
+
+    def watch() -> None:
+        while not finished.wait(watchdog.tick_s):
+            watchdog.tick()
+            if watchdog.overdue:
+                signal.pthread_kill(thread_id, signal.SIGVTALRM)
+            else:
+                postpone_exit()
+
+    with Path(os.devnull).open("w") as nowhere:
+        # The function may take the lock for good before the watcher has run at all.
+        postpone_exit()
+        watcher = threading.Thread(target=watch, daemon=True)
+        handler = signal.signal(signal.SIGVTALRM, stop)
+        watcher.start()
+        try:
+            return function()
+        finally:
+            finished.set()
+            watcher.join()
+            signal.signal(signal.SIGVTALRM, handler or signal.SIG_DFL)
             if may_exit:
                 faulthandler.cancel_dump_traceback_later()
-
-    watcher = threading.Thread(target=watch, daemon=True)
-    handler = signal.signal(signal.SIGVTALRM, stop)
-    watcher.start()
-    try:
-        return function()
-    finally:
-        finished.set()
-        watcher.join()
-        signal.signal(signal.SIGVTALRM, handler or signal.SIG_DFL)
 
 
 def _in_another_thread(watchdog: _Watchdog, function: Callable[[], Result]) -> Result:

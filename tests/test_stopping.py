@@ -230,8 +230,8 @@ def stored(folder):
 
 
 def test_the_command_refuses_an_unfit_policy_before_any_play(command):
-    rest = ["--policies", "mine.py:Waits,pretrained", "--sweep", "site.demand_charge_per_kw=0,1"]
-    done = subprocess.run([*command, *rest], capture_output=True, text=True, timeout=300)
+    rest = ["--policies", "mine.py:Waits,pretrained", "--sweep", "demand_charge_per_kw=0,1"]
+    done = subprocess.run([*command, *rest], capture_output=True, text=True, timeout=150)
     (line,) = done.stderr.splitlines()
     assert done.returncode == 2 and "this site has a demand charge" in line
     assert not Path("out").exists()
@@ -242,7 +242,7 @@ def test_the_command_refuses_an_unfit_policy_before_any_play(command):
 def test_the_command_outlives_hangs_in_workers(command):
     rest = ["--policies", "mine.py:Waits,mine.py:Compiled,llf", "--decision-limit", "0.5"]
     done = subprocess.run(
-        [*command, *rest, "--workers", "2"], capture_output=True, text=True, timeout=500
+        [*command, *rest, "--workers", "2"], capture_output=True, text=True, timeout=150
     )
     rows, board = stored("out")
     assert (done.returncode, rows) == (1, {"optimal", "llf"})
