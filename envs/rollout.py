@@ -143,23 +143,23 @@ class _TimedEnv(ScoredEnv):
 
     def __init__(self, batch: Batch, watch: Stopwatch) -> None:
         super().__init__(batch, watch.clock_s)
-        self._watch, self._lapped_s = watch, 0.0
+        self._watch, self._lapped_s, self._lapped_steps = watch, 0.0, 0
 
     def untimed(self, call: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
         def off_the_clock(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-            steps_before = self.steps_taken
             with on_the_clock(False):
                 result = call(*args, **kwargs)
-                if self.steps_taken > steps_before:
-                    self.end_lap(1)
+                if self.steps_taken > self._lapped_steps:
+                    self.end_lap()
             return result
 
         return super().untimed(off_the_clock)
 
-    def end_lap(self, decisions: int) -> None:
+    def end_lap(self) -> None:
         restart_count()
         seconds, self._lapped_s = self.decision_s - self._lapped_s, self.decision_s
-        self._watch.on_lap(seconds, decisions)
+        steps, self._lapped_steps = self.steps_taken - self._lapped_steps, self.steps_taken
+        self._watch.on_lap(seconds, steps)
 
 
 def _roll_out_by_env(
@@ -169,7 +169,7 @@ def _roll_out_by_env(
     env = _TimedEnv(batch, watch)
     with on_the_clock():
         env.host(policy)
-    env.end_lap(0)
+    env.end_lap()
     return _rollout(episode, env.recorded_port_kw, env.recorded_outcomes, env.decision_s)
 
 

@@ -71,6 +71,11 @@ class Entrant:
     refusal: str | None = None
 
     @property
+    def label(self) -> str:
+        """What messages call it. The naive baseline has no name when it is not on the board."""
+        return self.name or str(self.built_in)
+
+    @property
     def runs(self) -> list[Run]:
         return [source for source in self.sources if isinstance(source, Run)]
 

@@ -95,8 +95,8 @@ class Tasks:
         return [task.entrant for task in self._left if task.entrant.name not in self.failures]
 
     def playing(self) -> list[str]:
-        names = dict.fromkeys(task.entrant.name for task in self._started_s)
-        return [name for name in names if name not in self.failures]
+        entrants = dict.fromkeys(task.entrant for task in self._started_s)
+        return [entrant.label for entrant in entrants if entrant.name not in self.failures]
 
     def results(self) -> Results:
         """Those of the entrants that have played every episode."""
@@ -113,7 +113,7 @@ class Tasks:
     def fail(self, entrant: Entrant, why: str) -> None:
         if entrant.name not in self.failures:
             self.failures[entrant.name] = why
-            _log.warning("%s failed: %s", entrant.name, why)
+            _log.warning("%s failed: %s", entrant.label, why)
 
     def call(self, entrant: Entrant, function: Callable[[], Result]) -> Result | Failure:
         """Run an entrant's code in this process, under its time limit."""

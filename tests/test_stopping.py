@@ -175,6 +175,13 @@ def test_ctrl_c_keeps_the_finished_values_of_a_sweep(small_scenarios):
     assert "after 1 of its 3 values" in kept.warnings[0]
 
 
+def test_the_naive_baseline_is_named_though_it_has_no_row(tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("SUNPORT_CACHE", str(tmp_path))
+    with caplog.at_level("INFO", "sunport"):
+        evaluate(DAY, ["llf"], workers=1)
+    assert caplog.messages[:4] == ["playing optimal", "playing fcfs", "playing llf", "timing llf"]
+
+
 def test_progress_ends_only_after_the_last_play():
     events = []
 
