@@ -17,9 +17,10 @@ from sunport.envs.options import ScenarioLike
 from sunport.leaderboard import tables, terms
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.entrants import Choice, Policies, line_up, resolve
-from sunport.leaderboard.evaluation import scenario_of_runs, score, usual_choices
+from sunport.leaderboard.evaluation import Interrupted, scenario_of_runs, score, usual_choices
 from sunport.leaderboard.run_rows import agent_of
 from sunport.leaderboard.sweep_figures import PARTS, figure_in_words, figures_of, shown_figures
+from sunport.leaderboard.tasks import DECISION_LIMIT_S
 from sunport.model.meter import bill
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically, write_json
@@ -229,6 +230,7 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    decision_limit_s: float = DECISION_LIMIT_S,
 ) -> Sweep:
     """Score the same policies at each value of a scenario's key.
 
@@ -244,6 +246,7 @@ def sweep(
         workers: How many local processes to use.
         scheduler: The address of a Dask cluster to use instead.
         progress: Called with the work done and the total.
+        decision_limit_s: As for `evaluate`.
 
     Example:
         ```python
@@ -274,9 +277,26 @@ def sweep(
     def report(done: int, total: int) -> None:
         progress(100 * len(boards) + 100 * done // total, 100 * len(points))
 
-    for one, (entrants, notes) in zip(scenarios, line_ups, strict=True):
-        boards.append(score(one, split, entrants, notes, workers, scheduler, report))
+    options = workers, scheduler, report, decision_limit_s
+    try:
+        for one, (entrants, notes) in zip(scenarios, line_ups, strict=True):
+            boards.append(score(one, split, entrants, notes, *options))
+    except KeyboardInterrupt as interrupt:
+        stopped = _interrupted(interrupt, points, boards)
+        raise stopped.with_traceback(interrupt.__traceback__) from None
     return Sweep(points, boards)
+
+
+def _interrupted(
+    interrupt: KeyboardInterrupt, points: list[dict[str, Any]], boards: list[Leaderboard]
+) -> Interrupted:
+    mark = f"UNFINISHED: Ctrl-C stopped this sweep after {len(boards)} of its {len(points)} values."
+    if isinstance(last := getattr(interrupt, "finished", None), Leaderboard):
+        boards = [*boards, last]
+    for board in boards:
+        board.warnings = (mark, *board.warnings)
+    finished = Sweep(points[: len(boards)], boards) if boards else None
+    return Interrupted(str(interrupt) or "sweeping", finished)
 
 
 def _points(values: Mapping[str, Iterable[Any]], fixed: Mapping[str, Any]) -> list[dict[str, Any]]:
