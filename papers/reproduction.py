@@ -12,6 +12,7 @@ from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.entrants import PolicyLike, built_in
 from sunport.leaderboard.evaluation import evaluate, play_all
 from sunport.leaderboard.playing import Played
+from sunport.leaderboard.terms import knowledge_in_words
 from sunport.support.errors import InputError, SunportError
 from sunport.support.files import new_folder, write_atomically, write_json
 from sunport.support.page import render_page
@@ -47,6 +48,8 @@ class Reproduction:
     progress: Callable[[int, int, str], None]
     sections: list[Section] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    knowledge: dict[str, list[str]] = field(default_factory=dict)
+    """What policies were told, with the scenarios in which they were."""
 
     @cached_property
     def folder(self) -> Path:
@@ -72,9 +75,8 @@ class Reproduction:
             progress=lambda done, total: self.progress(done, total, scenario.name),
         )
         _require_no_failure(scenario, board.failures)
-        caveats = (
-            f"{scenario.name}: {text}" for text in (board._knowledge, *board._caveats_on_totals())
-        )
+        self._note_knowledge(scenario)
+        caveats = (f"{scenario.name}: {text}" for text in board._caveats_on_totals())
         self.warnings += [text for text in caveats if text not in self.warnings]
         return board
 
@@ -90,17 +92,28 @@ class Reproduction:
             self.warnings,
         )
         _require_no_failure(scenario, failures)
+        self._note_knowledge(scenario)
         return {name: seeds[0] for name, seeds in results.items()}
+
+    def _note_knowledge(self, scenario: Scenario) -> None:
+        names = self.knowledge.setdefault(knowledge_in_words(scenario.episodes()), [])
+        names += [scenario.name] * (scenario.name not in names)
 
     def write(self, command: str) -> Path:
         title = f"The {_TITLES.get(self.paper, self.paper)} paper's results beside Sunport's"
-        parts = [f"# {title}\n", *(tables.markdown_text(text) + "\n" for text in self.warnings)]
+        summary = " ".join(
+            f"{', '.join(names)}: {told}" if len(self.knowledge) > 1 else told
+            for told, names in self.knowledge.items()
+        )
+        paragraphs = filter(None, [summary, *self.warnings])
+        parts = [f"# {title}\n", *(tables.markdown_text(text) + "\n" for text in paragraphs)]
         for section in self.sections:
             parts += [f"## {tables.markdown_text(section.title)}\n"]
             parts += [tables.markdown_text(section.text) + "\n", tables.markdown(section.table)]
         write_atomically(self.folder / "results.md", "\n".join([*parts, tables.made_by(command)]))
         figures = {section.title: section.table._asdict() for section in self.sections}
-        stored = {"format_version": FORMAT_VERSION, "command": command, "warnings": self.warnings}
+        stored = {"format_version": FORMAT_VERSION, "command": command}
+        stored |= {"summary": summary, "warnings": self.warnings}
         write_json(self.folder / "results.json", stored | {"tables": figures})
         values = {"title": title, "sections": self.sections} | stored
         page = render_page("sunport.papers", "reproduction.html", values)

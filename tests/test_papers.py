@@ -151,6 +151,7 @@ def test_the_car_park_papers_table():
         ["Peak to valley, uncoordinated, kW", "475", "1,400", "1,200", "1,020", "1,200", "1,380"],
     ]
     assert not work.warnings
+    assert "its true departure time" in next(iter(work.knowledge))
 
 
 @pytest.mark.parametrize(("period_steps", "unit"), [(100, "day"), (192, "episode")])
