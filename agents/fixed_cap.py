@@ -12,7 +12,8 @@ from sunport.model.site import Site
 from sunport.support.arrays import Floats
 from sunport.support.digest import digest
 
-_CAPS_TRIED = 20
+# Steps from zero to the highest import, and then between the best of those and each neighbour.
+_COARSE_STEPS, _FINE_STEPS = 16, 6
 
 
 class FixedCap(Policy):
@@ -32,14 +33,18 @@ class FixedCap(Policy):
 
 
 def best_cap_kw(site: Site, history: Sequence[Episode], deadline_guard: bool) -> float:
-    """The cap with the lowest objective on the history. Of equal ones, the highest.
-
-    The caps tried are the grid limit, and even steps from zero to the history's highest import.
-    """
+    """The cap with the lowest objective on the history. Of equal ones, the highest."""
     if not history:
         return site.grid_limit_kw
     past = CappedPlay(site, history, deadline_guard)
     uncapped, peak_kw = past.play(site.grid_limit_kw)
-    lower_kw = np.linspace(min(peak_kw, site.grid_limit_kw), 0.0, _CAPS_TRIED + 1)[1:].tolist()
-    objectives = np.round([uncapped, *(past.play(cap_kw)[0] for cap_kw in lower_kw)], 6)
-    return float([site.grid_limit_kw, *lower_kw][int(objectives.argmin())])
+    objectives = {site.grid_limit_kw: uncapped}
+
+    def best_of(caps_kw: Floats) -> float:
+        for cap_kw in set(caps_kw.clip(0, site.grid_limit_kw).tolist()) - set(objectives):
+            objectives[cap_kw] = past.play(cap_kw)[0]
+        return min(objectives, key=lambda cap_kw: (round(objectives[cap_kw], 6), -cap_kw))
+
+    step_kw = peak_kw / _COARSE_STEPS
+    best_kw = min(best_of(step_kw * np.arange(_COARSE_STEPS, dtype=np.float64)), peak_kw)
+    return best_of(best_kw + step_kw * np.arange(1 - _FINE_STEPS, _FINE_STEPS) / _FINE_STEPS)

@@ -176,6 +176,7 @@ class EpisodeBuilder:
         if not episodes:
             return
         yield from overlap_notes(site, episodes)
+        yield from _battery_notes(site, episodes)
         yield from _overload_notes(site, episodes)
         price = np.concatenate([episode.price_per_kwh[: episode.n_steps] for episode in episodes])
         top_price = max(
@@ -230,6 +231,18 @@ class EpisodeBuilder:
 
 def _are(count: int, noun: str) -> str:
     return f"{counted(count, noun)} {'is' if count == 1 else 'are'}"
+
+
+def _battery_notes(site: Site, episodes: list[Episode]) -> Iterator[str]:
+    own_hours = sum(episode.own_steps for episode in episodes) * site.step_hours
+    late_hours = sum(max(one.n_steps - one.own_steps, 0) for one in episodes) * site.step_hours
+    if site.battery and late_hours > 0.01 * own_hours:
+        yield (
+            f"Warning: cars stay past the end of their episodes, so the battery works for "
+            f"{own_hours + late_hours:,.0f} h where the episodes cover {own_hours:,.0f} h. What it "
+            f"saves is overstated by roughly {late_hours / own_hours:.0%}. To value it, use longer "
+            "episodes, or set horizon_hours to an episode's length."
+        )
 
 
 def _overload_notes(site: Site, episodes: list[Episode]) -> Iterator[str]:

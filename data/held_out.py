@@ -1,8 +1,10 @@
 """Keeping the days that are scored out of what policies learn from."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,10 +13,12 @@ from sunport.model.episode import SERIES, Episode
 from sunport.model.forecast import PAST_DAYS
 from sunport.support.arrays import Bools, Floats, Ints
 
+if TYPE_CHECKING:
+    from sunport.data.scenario import Scenario
+
 Sampler = Callable[[Ints], Floats]
 """Gives a series' mean between consecutive instants, in epoch seconds; NaN where unknown."""
 
-_Mark = tuple[float, ...]
 _WEEK_S = 7 * 24 * 3600
 
 
@@ -51,18 +55,47 @@ def sharing_arrays(history: Sequence[Episode], train: Sequence[Episode]) -> tupl
     return tuple(sharing(past, by_start[past.start]) for past in history)
 
 
+def without_scored_history(scenario: "Scenario") -> "Scenario":
+    """For a scenario that names another as its history."""
+    history = without_scored_data(scenario.history, scenario.episodes(), scenario.site.step_minutes)
+    if len(history) == len(scenario.history):
+        return scenario
+    note = (
+        f"Warning: {len(scenario.history) - len(history):,} of the {len(scenario.history):,} "
+        f"episodes of the history '{scenario.history_name}' hold cars or prices that are scored "
+        "here, so policies do not get them. To keep them, score other dates."
+    )
+    notes = (*scenario.notes, note)
+    return replace(scenario, history=history, notes=notes, _price_scale=scenario.price_scale)
+
+
+def history_for(scenario: "Scenario", episode: Episode) -> tuple[Episode, ...]:
+    """What a policy may learn from before it plays this episode."""
+    history = tuple(past for past in scenario.history if past.start != episode.start)
+    if len(history) == len(scenario.history):
+        return history
+    # A train day is scored, and the forecasts of its neighbours are made from its prices.
+    return without_scored_data(history, [episode], scenario.site.step_minutes)
+
+
 def without_scored_data(
     history: Sequence[Episode], scored: Sequence[Episode], step_minutes: int
 ) -> tuple[Episode, ...]:
     """Another scenario's episodes, less those that hold scored cars or give away a scored price."""
-    known = {mark for one in scored for marks in _car_marks(one, step_minutes) for mark in marks}
-    dates = {mark[0] for mark in known}
+    cars = [car for episode in scored for car in _cars(episode, step_minutes)]
+    cars_by_date = Counter(car.date for car in cars)
+    marks = {mark for car in cars for mark in car.marks}
+    # Another clock for the same log moves a car by up to a day.
+    unique = {(car.date + days, car.unique) for car in cars if car.unique for days in (-1, 0, 1)}
     step = timedelta(minutes=step_minutes)
 
     def holds_scored_cars(past: Episode) -> bool:
-        cars = [marks for marks in _car_marks(past, step_minutes) if marks[0][0] in dates]
-        # A few cars of another site can match by chance.
-        return 2 * sum(not known.isdisjoint(marks) for marks in cars) > len(cars)
+        own = [car for car in _cars(past, step_minutes) if (car.date, car.unique) not in unique]
+        if len(own) < len(past.cars):
+            return True
+        # Rounded figures of another site can match by chance, so most of them must.
+        shared = Counter(car.date for car in own) & cars_by_date
+        return 2 * sum(not marks.isdisjoint(car.marks) for car in own) > shared.total()
 
     def holds_scored_series(past: Episode) -> bool:
         first = past.start - timedelta(days=PAST_DAYS if past.price_forecast else 0)
@@ -76,17 +109,27 @@ def without_scored_data(
     return tuple(one for one in history if not (holds_scored_cars(one) or holds_scored_series(one)))
 
 
-def _car_marks(episode: Episode, step_minutes: int) -> Iterator[tuple[_Mark, _Mark]]:
-    """Two ways to know a car again, each beginning with the local date and step of its arrival.
+class _Car(NamedTuple):
+    """How to know a car again in a scenario with other keys."""
 
-    Its demand is the same under `whole_steps`, and its stay under another port or efficiency.
-    """
+    date: int
+    marks: tuple[tuple[float, ...], tuple[float, ...]]
+    """Its arrival with its demand, which `whole_steps` keeps, and with its stay, which ports do."""
+    unique: tuple[float, float] | None
+    """Its demand and stay, if these have too many digits to come twice by chance."""
+
+
+def _cars(episode: Episode, step_minutes: int) -> Iterator[_Car]:
     calendar, cars = calendar_of(episode, step_minutes), episode.cars
     step = np.minimum(np.ceil(cars.arrival_step).astype(np.int64), len(calendar.day) - 1)
-    date, hour = episode.local_start.toordinal() + calendar.day[step], calendar.hour[step]
-    by_demand = np.column_stack([date, hour, cars.demand_kwh])
-    stay = cars.departure_step - cars.arrival_step
-    by_stay = np.column_stack([date, hour, step - cars.arrival_step, stay])
-    return zip(
-        *(map(tuple, marks.round(4).tolist()) for marks in (by_demand, by_stay)), strict=True
-    )
+    columns = [
+        episode.local_start.toordinal() + calendar.day[step],
+        calendar.hour[step],
+        step - cars.arrival_step,
+        cars.departure_step - cars.arrival_step,
+        cars.demand_kwh,
+    ]
+    for date, hour, early, stay, demand_kwh in np.column_stack(columns).round(4).tolist():
+        is_precise = stay != round(stay) and demand_kwh != round(demand_kwh, 1)
+        marks = (date, hour, demand_kwh), (date, hour, early, stay)
+        yield _Car(int(date), marks, (demand_kwh, stay) if is_precise else None)

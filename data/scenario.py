@@ -17,7 +17,7 @@ from sunport.data.generators import (
     GeneratedPrices,
     GeneratedSessions,
 )
-from sunport.data.held_out import sharing_arrays, without_scored_data
+from sunport.data.held_out import sharing_arrays, without_scored_history
 from sunport.data.scenario_settings import Kind, ScenarioSettings, scenario_keys
 from sunport.data.splits import HISTORY, build_episodes
 from sunport.model.demand import Demand, daily_demands
@@ -42,6 +42,8 @@ class Recipe(NamedTuple):
     values: dict[str, Any]
     overrides: dict[str, Any]
     bases: tuple[dict[str, Any], ...] = ()
+    content_hash: str = ""
+    """Of what it gave, to notice changes in place."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +87,7 @@ class Scenario:
     # A part of a scenario, as a worker gets, keeps those of the whole.
     _demands: tuple[Demand, ...] | None = None
     _parts: Parts | None = None
-    # That of another scenario's whole history, with which its agents were trained.
+    # That of the whole history, with which agents were trained, where only a part of it is kept.
     _price_scale: float | None = None
     # Not an argument, so that a copy made with `replace` does not claim to come from the file.
     _recipe: Recipe | None = field(default=None, init=False)
@@ -198,7 +200,7 @@ def load_scenario(
     """
     overrides = changes.checked_overrides(overrides)
     if isinstance(scenario, Scenario):
-        _check_again(scenario)
+        edits.check_again(scenario)
         if not overrides:
             return scenario
         if scenario._recipe is None:
@@ -206,7 +208,10 @@ def load_scenario(
                 f"Scenario '{scenario.name}' was built or changed in Python, so it has no keys to "
                 "override. Give a name, a file or a mapping."
             )
-        return _with_edits(scenario, scenario._recipe, _follow(scenario._recipe, overrides))
+        overridden = _follow(scenario._recipe, overrides)
+        if not was_edited(scenario):
+            return overridden
+        return edits.with_edits(_follow(scenario._recipe, {}), scenario, overridden)
     if isinstance(scenario, Mapping):
         values = changes.extended(dict(scenario), "scenario")
         bases = changes.bases(scenario, "scenario")
@@ -216,41 +221,20 @@ def load_scenario(
     return _follow(recipe, overrides)
 
 
-def _check_again(scenario: Scenario) -> None:
-    """Its arrays and its wiring may have been changed in place."""
-    validate(Site, dict(scenario.site), f"scenario '{scenario.name}'")
-    for episode in {*scenario.episodes(), *scenario.history}:
-        episode.cars.__post_init__()
-        episode.__post_init__()
+def _content_hash(scenario: Scenario) -> str:
+    return digest([scenario.data_hash, scenario.history if scenario.history_name else ()])
 
 
-def _with_edits(edited: Scenario, recipe: Recipe, overridden: Scenario) -> Scenario:
-    """`overridden`, with all that was changed in place since `recipe` gave `edited`."""
-    original = _follow(recipe, {})
-    for split, episodes in original.splits.items():
-        edits.require_same_episodes(episodes, edited.splits.get(split, ()))
-    replacements = edits.episodes_with_edits(
-        original.episodes(), edited.episodes(), overridden.episodes()
-    )
-    splits = {
-        split: tuple(replacements.get(one, one) for one in episodes)
-        for split, episodes in overridden.splits.items()
-    }
-    history = overridden.history
-    if not overridden.history_name and any(past.price_forecast for past in history):
-        history = sharing_arrays(history, splits["train"])
-    elif edited.history_name and overridden.history_name:
-        replacements = edits.episodes_with_edits(
-            original.history, edited.history, overridden.history
-        )
-    merged = replace(
-        overridden,
-        site=edits.site_with_edits(original.site, edited.site, overridden.site),
-        splits=splits,
-        history=tuple(replacements.get(one, one) for one in history),
-    )
-    object.__setattr__(merged, "_recipe", overridden._recipe)
-    return merged
+def was_edited(scenario: Scenario) -> bool:
+    """Whether it was changed in place since it was loaded, so that its name no longer fits."""
+    return scenario._recipe is not None and scenario._recipe.content_hash != _content_hash(scenario)
+
+
+def for_one_policy(scenario: Scenario) -> Scenario:
+    """With a site and a history of its own, so that a policy that writes to them harms no other."""
+    history = deepcopy(scenario.history)
+    site = scenario.site.model_copy(deep=True)
+    return replace(scenario, site=site, history=history, _price_scale=scenario.price_scale)
 
 
 def snapshot(scenario: Scenario) -> Scenario:
@@ -327,7 +311,9 @@ def _follow(recipe: Recipe, more_overrides: Mapping[str, Any]) -> Scenario:
     name = changes.changed_name(recipe.name, overrides)
     loaded = replace(loaded, name=name, overrides=overrides, notes=notes)
     file = recipe.source and recipe.source.absolute()
-    object.__setattr__(loaded, "_recipe", recipe._replace(source=file))
+    object.__setattr__(
+        loaded, "_recipe", recipe._replace(source=file, content_hash=_content_hash(loaded))
+    )
     return loaded
 
 
@@ -365,20 +351,7 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
         or isinstance(settings.load, GeneratedLoad),
         notes=notes,
     )
-    return _without_scored_history(scenario) if settings.history else scenario
-
-
-def _without_scored_history(scenario: Scenario) -> Scenario:
-    history = without_scored_data(scenario.history, scenario.episodes(), scenario.site.step_minutes)
-    if len(history) == len(scenario.history):
-        return scenario
-    note = (
-        f"Warning: {len(scenario.history) - len(history):,} of the {len(scenario.history):,} "
-        f"episodes of the history '{scenario.history_name}' hold cars or prices that are scored "
-        "here, so policies do not get them. To keep them, score other dates."
-    )
-    notes = (*scenario.notes, note)
-    return replace(scenario, history=history, notes=notes, _price_scale=scenario.price_scale)
+    return without_scored_history(scenario) if settings.history else scenario
 
 
 def _history(settings: ScenarioSettings, source: str | Path) -> tuple[Episode, ...]:

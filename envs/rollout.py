@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from sunport.data.held_out import without_scored_data
+from sunport.data.held_out import history_for
 from sunport.data.scenario import Scenario
 from sunport.envs.batch import Batch
 from sunport.envs.kernel import layout as at
@@ -179,10 +179,7 @@ def _roll_out_by_view(
 ) -> Rollout:
     site = scenario.site
     batch = recording_batch(scenario, [episode], "ports", policy.deadline_guard)
-    history = tuple(past for past in scenario.history if past.start != episode.start)
-    if len(history) < len(scenario.history):
-        # A train day is scored, and the forecasts of its neighbours are made from its prices.
-        history = without_scored_data(history, [episode], site.step_minutes)
+    history = history_for(scenario, episode)
     random = np.random.default_rng(zlib.crc32(episode.name.encode()))
     briefing = Briefing(site, history, random, recent(scenario.demands, episode))
     with on_the_clock():

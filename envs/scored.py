@@ -11,10 +11,13 @@ from typing import Any, ParamSpec, Self, TypeVar
 
 import numpy as np
 
+from sunport.data.held_out import history_for
 from sunport.data.scenario import Scenario
 from sunport.envs.batch import Batch
 from sunport.envs.policy import ObservationPolicy, View
 from sunport.envs.single import StationEnv
+from sunport.model.demand import recent
+from sunport.model.episode import Episode
 from sunport.support.arrays import Floats32
 from sunport.support.errors import InputError
 
@@ -60,7 +63,7 @@ class ScoredEnv(StationEnv):
         most_steps: int | None = None,
     ) -> None:
         self.render_mode = None
-        self.scenario = self._shown = _without_the_future(batch.scenario)
+        self.scenario = self._shown = _without_the_future(batch.scenario, batch.episodes[0])
         self._use(batch)
         self._day, self._n_steps = batch.episodes[0].name, batch.episodes[0].n_steps
         self._clock_s, self._most_steps = clock_s, most_steps
@@ -163,8 +166,15 @@ class ScoredEnv(StationEnv):
         return result
 
 
-def _without_the_future(scenario: Scenario) -> Scenario:
-    """What wrappers find as `scenario`: the same site and sizes, with only the train split."""
+def _without_the_future(scenario: Scenario, episode: Episode) -> Scenario:
+    """What wrappers find as `scenario`: the same site and sizes, and what a `Briefing` holds."""
+    history = history_for(scenario, episode)
     return replace(
-        scenario, splits={"train": scenario.history}, ports=scenario.slots, _parts=scenario.parts
+        scenario,
+        splits={"train": history},
+        history=history,
+        ports=scenario.slots,
+        _demands=recent(scenario.demands, episode),
+        _parts=scenario.parts,
+        _price_scale=scenario.price_scale,
     )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from sunport.data.scenario import Scenario, has_a_shipped_name_only
+from sunport.data.scenario import Scenario, has_a_shipped_name_only, was_edited
 from sunport.leaderboard import tables, terms
 from sunport.leaderboard.entrants import Entrant
 from sunport.leaderboard.periods import days_in
@@ -43,7 +43,15 @@ def sorted_notes(scenario: Scenario, unmet_by_choice: bool) -> tuple[list[str], 
 
 
 def on_name(scenario: Scenario) -> list[str]:
-    return [
+    edited = (
+        "This scenario's arrays or wiring were changed in Python after it was loaded, so its name "
+        "does not describe it, and these figures cannot be set beside others of that name."
+    )
+    if any(episode.price_forecast for episode in scenario.episodes()):
+        edited += (
+            " A forecast does not follow a change to its series: change its array `typical` too."
+        )
+    return [edited] * was_edited(scenario) + [
         "This scenario's file differs from the shipped scenario of the same name, so these "
         "figures cannot be set beside the published ones. Give the file a name of its own."
     ] * has_a_shipped_name_only(scenario)

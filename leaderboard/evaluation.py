@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from sunport.agents.run_folder import OWN_SCENARIO, Run, scenario_source
 from sunport.data.changes import checked_overrides, combined
-from sunport.data.scenario import Scenario, load_scenario, snapshot
+from sunport.data.scenario import Scenario, for_one_policy, load_scenario, snapshot
 from sunport.envs.options import ScenarioLike
 from sunport.leaderboard.baselines import NAIVE
 from sunport.leaderboard.board import Leaderboard
@@ -252,7 +252,7 @@ def _time(
         )
     with maker(original, scenario, entrant.guard) as make:
         fresh = (lambda: deepcopy(make())) if copyable else make
-        return time_policy(fresh, scenario, episodes)
+        return time_policy(fresh, for_one_policy(scenario), episodes)
 
 
 def play_all(

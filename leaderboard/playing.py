@@ -11,13 +11,14 @@ from typing import TypeAlias
 import numpy as np
 
 from sunport.agents.run_folder import Run
-from sunport.data.scenario import Scenario
+from sunport.data.scenario import Scenario, for_one_policy
 from sunport.envs.policy import Policy
 from sunport.envs.rollout import Stopwatch, roll_out
 from sunport.leaderboard.entrants import AnyPolicy, Source
 from sunport.leaderboard.user_code import UserClass
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger, Schedule, settle
+from sunport.model.site import Site
 from sunport.oracles.offline import optimum
 from sunport.support.errors import InputError, SunportError
 from sunport.support.time_limit import on_the_clock
@@ -66,10 +67,13 @@ def play(source: Source | None, scenario: Scenario, guard: bool) -> list[Played]
     episodes = scenario.episodes()
     if source is None:
         return [_solve(scenario, episode) for episode in episodes]
-    with maker(source, scenario, guard) as make:
+    shown = for_one_policy(scenario)
+    with maker(source, shown, guard) as make:
         policy = make()
         batches = [(one,) for one in episodes] if isinstance(policy, Policy) else [episodes]
-        return [one for batch in batches for one in _play_batch(policy, scenario, batch)]
+        return [
+            one for batch in batches for one in _play_batch(policy, scenario.site, shown, batch)
+        ]
 
 
 class _FirstStepTaken(Exception):
@@ -83,21 +87,21 @@ def try_first_step(source: Source, scenario: Scenario, episode: Episode) -> None
         raise _FirstStepTaken
 
     with maker(source, scenario, False) as make, suppress(_FirstStepTaken):
-        roll_out(make(), scenario, [episode], Stopwatch(stop))
+        roll_out(make(), for_one_policy(scenario), [episode], Stopwatch(stop))
 
 
 def _play_batch(
-    policy: AnyPolicy, scenario: Scenario, episodes: Sequence[Episode]
+    policy: AnyPolicy, site: Site, shown: Scenario, episodes: Sequence[Episode]
 ) -> Iterator[Played]:
     guard = bool(policy.deadline_guard)
-    rollouts = roll_out(policy, scenario, episodes)
+    rollouts = roll_out(policy, shown, episodes)
     if bool(policy.deadline_guard) != guard:
         raise InputError(
             "It changed deadline_guard during an episode, and a row is played with one setting. "
             "Set it on the class or in __init__."
         )
     for episode, rollout in zip(episodes, rollouts, strict=True):
-        ledger = settle(scenario.site, episode, rollout.schedule)
+        ledger = settle(site, episode, rollout.schedule)
         _agree(episode, "environment", -rollout.total_reward, ledger)
         yield Played(
             rollout.schedule, ledger, rollout.gated_steps, rollout.decision_s, deadline_guard=guard

@@ -6,6 +6,7 @@ import pytest
 
 import sunport.envs  # noqa: F401
 from sunport.data import load_scenario
+from sunport.envs import Policy
 from sunport.leaderboard import evaluate, sweep
 from sunport.model import settle
 from sunport.model.ports import Circuit
@@ -138,3 +139,31 @@ def test_an_impossible_edit_is_refused():
     scenario.episodes("test")[0].cars.departure_step[-1] = 500
     with pytest.raises(InputError, match="at least the episode's 500 steps"):
         gym.make("sunport/Station-v0", scenario=scenario)
+
+
+def test_a_board_and_a_sweep_say_that_the_name_no_longer_fits(without_sun):
+    def says_so(result):
+        return any("changed in Python" in warning for warning in result.warnings)
+
+    assert says_so(evaluate(without_sun, ["llf"], workers=1))
+    assert says_so(sweep(without_sun, {"site.grid_limit_kw": [40, 45]}, ["llf"], workers=1))
+    assert not says_so(evaluate(load_scenario("demo", SHORT), ["llf"], workers=1))
+
+
+class Scribbler(Policy):
+    def start(self, briefing):
+        for past in briefing.history:
+            past.cars.demand_kwh[:] = 0.01
+
+    def act(self, view):
+        return view.due_kw
+
+
+def test_a_policy_that_writes_to_its_history_changes_no_other_row(tmp_path, monkeypatch):
+    def capped(*others):
+        board = evaluate("demo", [*others, "fixed-cap"], overrides=SHORT, split="all", workers=1)
+        return board["fixed-cap"].objective
+
+    beside, from_the_cache = capped(Scribbler), capped()
+    monkeypatch.setenv("SUNPORT_CACHE", str(tmp_path / "empty"))
+    assert beside == from_the_cache == capped()

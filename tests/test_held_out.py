@@ -6,10 +6,13 @@ import pytest
 
 from sunport.data import load_scenario
 from sunport.envs import Policy
-from sunport.envs.rollout import roll_out
+from sunport.envs.rollout import recording_batch, roll_out
+from sunport.envs.scored import ScoredEnv
 from sunport.support.digest import digest
+from sunport.support.files import cache_folder
 
 HOURS = pd.date_range("2023-04-15", "2023-12-15", freq="h", tz="UTC")
+USERS_CACHE = cache_folder()
 PLAIN = {"step_minutes": 60, "timezone": "UTC", "sessions.cars_per_day": 5}
 
 
@@ -100,3 +103,28 @@ def test_a_history_loses_the_days_whose_cars_are_scored(demo, keys):
 def test_other_cars_on_the_same_dates_stay_unless_prices_are_forecast(demo):
     assert len(in_may(**{"sessions.seed": 99}).history) == len(demo.history)
     assert in_may(**{"sessions.seed": 99, "forecasts": "past"}).history[0].name == "2023-05-04"
+
+
+@pytest.mark.parametrize(
+    ("keys", "lost"),
+    [
+        ({"first_day": "2019-05-07", "day_starts_at": "12:00"}, ["07", "08", "09"]),
+        ({"first_day": "2019-05-08", "sessions.clock": None}, ["07", "08"]),
+    ],
+)
+def test_real_cars_are_known_again_on_another_clock(workplace, keys, lost):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SUNPORT_CACHE", str(USERS_CACHE))
+        scenario = load_scenario(
+            workplace, {"history": "workplace", "last_day": "2019-05-08"} | keys
+        )
+    kept = {one.name for one in scenario.history}
+    assert [one.name[-2:] for one in workplace.history if one.name not in kept] == lost
+
+
+def test_a_wrapper_finds_neither_the_scored_day_nor_later_demands(demo):
+    episode = demo.episodes("train")[5]
+    shown = ScoredEnv(recording_batch(demo, [episode], "site", True)).scenario
+    assert [day.start.day for day in shown.demands] == [1, 2, 3, 4, 5]
+    assert len(shown.history) == len(demo.history) - 1
+    assert episode not in shown.episodes()

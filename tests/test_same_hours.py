@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from sunport.data import load_scenario
 from sunport.leaderboard import evaluate, sweep
 
 BATTERY_OF_1_WH = {"site.battery": {"capacity_kwh": 0.001, "power_kw": 0.001}}
@@ -79,3 +80,10 @@ def test_a_sweep_gives_the_buildings_own_bill_where_that_differs():
     by_pv = warnings({"site.pv_kwp": [0, 10]})
     assert "At site.pv_kwp=0: 240.00 EUR. At site.pv_kwp=10: 192.00 EUR." in by_pv
     assert "To compare them" not in warnings({"site.grid_limit_kw": [40, 50]})
+
+
+def test_a_battery_that_works_on_in_the_next_days_hours_is_warned_of():
+    (note,) = (one for one in load_scenario(two_days(), BATTERY_OF_1_WH).notes if "battery" in one)
+    assert "works for 54 h where the episodes cover 48 h" in note
+    cut = load_scenario(two_days(horizon_hours=24), BATTERY_OF_1_WH)
+    assert not any("battery" in note for note in cut.notes)
