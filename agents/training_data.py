@@ -65,7 +65,7 @@ def check_data(folder: Path, record: RunRecord, scenario: Scenario) -> None:
     if assumed and assumed.rounded_data_hash == scenario.rounded_data_hash:
         return
     if not _has_exact_hash_only(record):
-        raise _changed(folder, record)
+        raise _changed(folder, record, _other_hours(scenario))
     raise InputError(
         f"The data of scenario '{record.scenario}' has changed since {folder} began, or the run "
         "began on another kind of processor. If the data is the same, add --assume-same-data to "
@@ -97,6 +97,13 @@ def assume_same_data(folder: Path, scenario: Scenario) -> None:
             rounded_data_hash=scenario.rounded_data_hash,
         )
         files.write_record(folder, record)
+
+
+def _other_hours(scenario: Scenario) -> str:
+    """Early releases let these episodes end with their last car, or run on to the horizon."""
+    if scenario.kind != "station" or scenario.episodes()[0].min_steps == 1:
+        return ""
+    return ", or an earlier release began it on episodes of other hours, which cannot be restored"
 
 
 def _has_exact_hash_only(record: RunRecord) -> bool:

@@ -4,19 +4,24 @@ import math
 import re
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from sunport.data.scenario import Scenario, has_a_shipped_name_only, was_edited
 from sunport.leaderboard import tables, terms
 from sunport.leaderboard.entrants import Entrant
 from sunport.leaderboard.periods import days_in
+from sunport.leaderboard.playing import Played
 from sunport.leaderboard.rows import Row
 from sunport.leaderboard.statistics import FEWEST_BLOCKS
+from sunport.leaderboard.timing import Timing
 from sunport.model.episode import Episode
 from sunport.support.text import counted
 
 # Below this, Student's t is over 4, and the seeds widen an interval more than they inform it.
 _ENOUGH_SEEDS = 4
+# More than a busy machine explains.
+_FAR_SLOWER, _SLOW_MS = 20, 0.5
 
 # Notes that leave the totals as they are. Any other note is a warning, so a new kind of note is
 # never hidden. A series' row without a time or a value matters only as a gap, which has its own.
@@ -85,6 +90,21 @@ def on_blocks(
         f"{counted(blocks, unit)}, and an interval needs {counted(FEWEST_BLOCKS, unit)}. "
         "They are exact for these episodes, but say little of others, so there are no intervals "
         "and no two policies are told apart."
+    ]
+
+
+def on_remembering(name: str, timing: Timing, scored: Sequence[Played]) -> list[str]:
+    """A policy is timed on episodes that it has played, so a cache of its own would flatter it."""
+    # A first episode, or a batch of them all, may also have loaded libraries.
+    if len(scored) < 3 or timing.decision_ms != timing.batched_decision_ms:
+        return []
+    first_ms = 1000 * np.median([one.decision_s / len(one.ledger.load_kw) for one in scored])
+    if first_ms < max(_FAR_SLOWER * timing.decision_ms, _SLOW_MS):
+        return []
+    return [
+        f"{name} took {first_ms:.2g} ms a decision when it was scored, and "
+        f"{timing.decision_ms:.2g} when the same episodes were timed. If it remembers its answers, "
+        "quote the first."
     ]
 
 

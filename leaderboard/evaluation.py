@@ -15,6 +15,7 @@ from sunport.data.scenario import Scenario, for_one_policy, load_scenario, snaps
 from sunport.envs.options import ScenarioLike
 from sunport.leaderboard.baselines import NAIVE
 from sunport.leaderboard.board import Leaderboard
+from sunport.leaderboard.caveats import on_remembering
 from sunport.leaderboard.entrants import (
     BASELINES,
     Choice,
@@ -195,6 +196,8 @@ def score(
             timings[one.name] = timing
             if one.built_in:
                 tasks.cache.put_timing(one.built_in, episodes, timing)
+            else:
+                notes += on_remembering(one.name, timing, tasks.results()[one.name][0])
     except KeyboardInterrupt as interrupt:
         doing = f"timing {being_timed}" if being_timed else _playing(tasks)
         if finished := board():

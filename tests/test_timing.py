@@ -83,3 +83,23 @@ def test_only_decisions_that_lost_the_processor_are_measured_again(plays, expect
     found = timing.time_policy(Scripted, DAY, DAY.episodes())
     assert (found.decision_ms, found.disturbed) == (approx(expected[0]), expected[1])
     assert next(decisions, None) is None
+
+
+def test_a_policy_that_remembers_its_answers_is_warned_of():
+    seen = set()
+
+    class Remembering(Policy):
+        def act(self, view):
+            if (key := (view.weekday, view.step)) not in seen:
+                seen.add(key)
+                time.sleep(0.02)
+            return view.due_kw
+
+    class Forgetful(Policy):
+        def act(self, view):
+            time.sleep(0.002)
+            return view.due_kw
+
+    days = only_test(quarter_site(), *(tuesday(day) for day in range(3)))
+    board = evaluate(days, {"remembering": Remembering, "forgetful": Forgetful}, workers=1)
+    assert [one.split()[0] for one in board.warnings if "If it remembers" in one] == ["remembering"]
