@@ -58,7 +58,8 @@ class TrainingDays:
 
     def __init__(self, scenario: Scenario, config: BackpropConfig) -> None:
         self.site, self._record = continuous(scenario.site), scenario.episodes("train")
-        self._config, self._usual = config, Usual(scenario.site, self._record)
+        # The outlook is made from what the policy will be handed when it is scored.
+        self._config, self._usual = config, Usual(scenario.site, scenario.history or self._record)
         self.steps = self.lane_steps = max(episode.n_steps for episode in self._record)
         busiest = max(episode.cars.most_at_once() for episode in self._record)
         self._slots = 4 * int(np.ceil(1.05 * busiest / 4))
