@@ -135,6 +135,13 @@ def guessed_unit(table: Table, column: int, is_mapped: bool, audit: Audit) -> st
     return unit
 
 
+def full_stamp_columns(table: Table, date: int) -> list[int]:
+    """The columns with a date and a clock time that change more often than this date does."""
+    days = len(set(_values(table, date)))
+    often = (c for c in range(len(table.names)) if len(set(_values(table, c))) > 1.5 * days)
+    return [c for c in often if _has_clock(table, c) and _holds_dates(table, c)]
+
+
 def holds_period_numbers(table: Table, column: int) -> bool:
     numbers = period_numbers(_values(table, column))
     return bool(2 * (numbers >= 0).sum() > len(numbers))
@@ -176,13 +183,17 @@ def drop_unread(
 
 
 def _time_columns(table: Table) -> list[int]:
-    """Those with a usual name. Failing a date among them, a first column of dates or an index."""
+    """Those with a usual name. Failing a date among them, a first column of dates or an index,
+    and last a trading date, which may be the day before delivery."""
     found = usual_columns(table, "time")
-    has_date = any(is_stamp(cell) for column in found for cell in _values(table, column)[:20])
-    if has_date or not any(map(is_stamp, _values(table, 0))):
+    if any(_holds_dates(table, column) for column in found):
         return found
     is_index = squash(table.names[0]) in ("", "unnamed0", "index")
-    return [0, *found] if is_index or (found and not _has_clock(table, 0)) else found
+    if any(map(is_stamp, _values(table, 0))) and (is_index or (found and not _has_clock(table, 0))):
+        return [0, *found]
+    if any(_holds_dates(table, column) for column in usual_columns(table, "end")):
+        return found
+    return [*usual_columns(table, "trading_time"), *found]
 
 
 def _times_by_content(table: Table) -> list[int]:
@@ -210,8 +221,14 @@ def _creation_times(table: Table) -> list[int]:
 
 
 def _with_period(table: Table, time: tuple[int, ...]) -> tuple[int, ...]:
-    """Add the column that numbers the periods of a date, or of an hour, if rows differ in it."""
+    """Add the column that numbers the periods of a date, or of an hour, if rows differ in it.
+
+    A period's full time wins over its date and number, as a market's day may start at any hour.
+    """
     is_date = len(time) == 1 and not _has_clock(table, time[0])
+    stamped = full_stamp_columns(table, time[0]) if is_date else []
+    if stamped := [column for column in stamped if fits(table.names[column], "period")]:
+        return (_single(table, "time", stamped),)
     if not is_date and not (len(time) == 2 and holds_period_numbers(table, time[1])):
         return time
 
@@ -235,6 +252,10 @@ def _has_clock(table: Table, column: int) -> bool:
 
 def _holds_digits(table: Table, column: int) -> bool:
     return any(letter.isdigit() for cell in _values(table, column) for letter in str(cell))
+
+
+def _holds_dates(table: Table, column: int) -> bool:
+    return any(map(is_stamp, _values(table, column)[:20]))
 
 
 def _holds_times(table: Table, column: int) -> bool:

@@ -10,11 +10,9 @@ from sunport.data.readers.audit import Sieve, quote
 from sunport.data.readers.cells import Cell
 from sunport.data.readers.names import names_an_end, says_that_stamps_end
 from sunport.data.readers.stamps import Stamps
+from sunport.data.readers.stated_zones import MARKET_TIME, is_australian, standard_time
 from sunport.data.readers.zones import DAY_S, HOUR_S, find_zone, from_wall, to_wall
 from sunport.support.arrays import Ints
-
-# Weather is published in days of UTC, and Europe's prices in days of Central European Time.
-_ZONES_OF_PUBLISHED_DAYS = ("UTC", "Europe/Brussels")
 
 
 def stamps_end(
@@ -74,7 +72,7 @@ def fill_days_as_ends(
 ) -> bool:
     """Whether stamps run from one step after midnight to a midnight, as the ends of whole days do.
 
-    Hourly starts do the same where the days are those of the next zone west, so that gets a note.
+    Starts do the same where the days are those of a clock one step behind, so that gets a note.
     """
     rows = np.flatnonzero(stamps.valid)
     walls_s, first_rows = np.unique(stamps.wall_s[rows], return_index=True)
@@ -89,10 +87,10 @@ def fill_days_as_ends(
     if not fills_days or wall_s[0] % DAY_S == 0 or step_s != np.median(np.diff(walls_s)):
         return False
     sign = f"they run from {step_s // HOUR_S:02}:{step_s // 60 % 60:02} to 00:00"
-    if any(to_wall(utc_s, find_zone(name))[0] % DAY_S == 0 for name in _ZONES_OF_PUBLISHED_DAYS):
+    if any(to_wall(utc_s, other)[0] % DAY_S == 0 for other in _zones_of_days(zone, site)):
         sieve.warn(
             f"read each stamp as the start of its interval, though {sign}, as these may be the "
-            "days of another zone. If it is the end, set 'stamps' to end"
+            "days of standard time or of another zone. If it is the end, set 'stamps' to end"
         )
         return False
     _report_ends(sign, sieve)
@@ -106,6 +104,14 @@ def midnights_close_their_date(stamps: Stamps) -> bool:
     closing = steps_s[at_midnight] + DAY_S
     forward = 2 * (steps_s > 0).sum() > len(steps_s)
     return bool(forward and len(closing) and ((closing > 0) & (closing <= HOUR_S)).all())
+
+
+def _zones_of_days(*zones: tzinfo | None) -> list[tzinfo]:
+    """Weather is published in days of UTC, Europe's prices in those of Brussels and Australia's
+    in those of UTC+10. Many other markets and meters keep standard time all year."""
+    local = [zone for zone in zones if zone]
+    market = [MARKET_TIME] if any(map(is_australian, local)) else []
+    return [UTC, find_zone("Europe/Brussels"), *market, *map(standard_time, local)]
 
 
 def _midnights_written_as_24(stamps: Stamps, cells: list[Cell], hours: Ints | None) -> list[bool]:

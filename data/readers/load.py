@@ -14,12 +14,13 @@ from sunport.data.readers.columns import (
 from sunport.data.readers.files import Document, documents
 from sunport.data.readers.joining import weekly_series
 from sunport.data.readers.kinds import is_seamless
+from sunport.data.readers.names import fits
 from sunport.data.readers.series import FileSeries, Series
 from sunport.data.readers.sources import LoadSource
 from sunport.data.readers.table import Table
 from sunport.data.readers.timed_rows import TimedRows
 from sunport.data.readers.timeline import Pieces
-from sunport.data.readers.units import PER_KILO
+from sunport.data.readers.units import PER_KILO, power_or_energy_unit_in
 from sunport.data.readers.zones import find_zone
 from sunport.support.errors import InputError
 
@@ -49,17 +50,27 @@ def load_in(opened: Iterable[Document], source: LoadSource, site: tzinfo | None)
     return weekly_series(_read_file, opened, source, site)
 
 
-def _load_column(table: Table, source: LoadSource) -> int:
-    """A meter may call its column usage or energy. So does a charging log, which is no load."""
-    energies = usual_columns(table, "energy_kwh")
-    is_log = usual_columns(table, "arrival") and not is_seamless(table)
-    if len(energies) == 1 and not is_log and find_column(table, source, "load_kw") is None:
-        return energies[0]
-    return value_column(table, source, "load_kw", "energy_kwh", "output_kw")
+def _load_column(table: Table, source: LoadSource, audit: Audit) -> int:
+    """A meter's intervals may have a cost beside their energy. Any other energy beside other
+    numbers may be a running total or the chargers', so the user must choose."""
+    try:
+        return value_column(table, source, "load_kw", "energy_kwh", "output_kw")
+    except InputError:
+        energies = usual_columns(table, "energy_kwh")
+        amounts = [c for c, name in enumerate(table.names) if power_or_energy_unit_in(name)]
+        amounts = [c for c in amounts if not fits(table.names[c], "price")]
+        is_meter = len(energies) == 1 and set(amounts) <= set(energies) and is_seamless(table)
+        if find_column(table, source, "load_kw") is not None or not is_meter:
+            raise
+    audit.warn(
+        f"took {quote(table.names[energies[0]])} as the load. Name any other under 'columns'.",
+        table.label,
+    )
+    return energies[0]
 
 
 def _read_file(table: Table, source: LoadSource, site: tzinfo | None, audit: Audit) -> Pieces:
-    column = _load_column(table, source)
+    column = _load_column(table, source, audit)
     name = table.names[column]
     unit = unit_of(table, column, source.unit, audit)
     unit = unit or guessed_unit(table, column, "load_kw" in source.columns, audit)

@@ -45,8 +45,9 @@ _PATTERNS = {
     "session_id": "(session|transaction)id|chargingevent",
     "time": "(utc|gmt|local)?(time|date|datum|datetime|dateandtime|timestamp|zeit|uhrzeit|mtu"
     "|hours?|from|validfrom|datumvon|von|zeitstempel|horodate|horodatage|(date(et)?)?heure|stunde"
-    "|(delivery|settlement|trading)(date|hour)|intervaldatetime|(datede)?debut"
+    "|(delivery|settlement)(date|hour)|intervaldatetime|(datede)?debut"
     f"|{_SPAN}(start(ing)?|beginn?(ing)?)(time|date)?){_ZONE}",
+    "trading_time": f"(utc|gmt|local)?trading(date|hour){_ZONE}",
     "end": "(utc|gmt|local)?(to|validto|datumbis|bis|until|he|ende|(datede)?fin"
     f"|{_SPAN}end(ing)?(time|date)?){_ZONE}",
     "year": "year|jahr|annee",
@@ -71,7 +72,8 @@ _PATTERNS = {
 }
 _AMOUNT_ROLES = ("energy_kwh", "price", "output_kw", "load_kw", "kg_per_kwh")
 # "Price with 21% VAT" is no share.
-_SHARE = re.compile(r"(?<!\d)(?<!\d )(%|\b(percent|pct\b|share\b|prozent|pourcent))|anteil\b")
+_PERCENT = re.compile(r"(?<!\d)(?<!\d )(%|\b(percent|pct\b|prozent|pourcent))")
+_SHARE = re.compile(rf"{_PERCENT.pattern}|\bshare\b|anteil\b")
 _PART_OF_A_PRICE = re.compile("congestion|loss|energy")
 _TIME_OF_DAY = re.compile(
     r"(?:h[eh]?|hour|hr|stunde|heure|s?p|period)?[ _]?(\d\d?|100)(?:\.0|h|:(\d\d)(?::00)?)?"
@@ -96,6 +98,11 @@ def words_of(name: str) -> str:
 def names_a_share(name: str) -> bool:
     """As `Low Carbon Percentage` and `Solar (%)` do. A name that holds kW or kWh does not."""
     return bool(_SHARE.search(words_of(name))) and not re.search("[km]w", name, re.IGNORECASE)
+
+
+def names_a_percentage(name: str) -> bool:
+    """`Tenant share` does not, as a share can also be in kW."""
+    return names_a_share(name) and bool(_PERCENT.search(words_of(name)))
 
 
 def fits(name: str, role: str) -> bool:

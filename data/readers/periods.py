@@ -10,6 +10,7 @@ import pandas as pd
 from sunport.data.readers.audit import Sieve, quote
 from sunport.data.readers.cells import Cell, period_numbers
 from sunport.data.readers.names import fits, squash
+from sunport.data.readers.sources import SeriesSource
 from sunport.data.readers.stamps import Stamps
 from sunport.data.readers.zones import DAY_S, HOUR_S, from_wall
 from sunport.support.arrays import Bools, Ints
@@ -17,7 +18,10 @@ from sunport.support.arrays import Bools, Ints
 _PERIODS_PER_HOUR = (1, 2, 4, 6, 12)
 # How long a period is, by the number of them in a day. A clock change adds an hour or takes one.
 _LENGTH_S = {hours * n: HOUR_S // n for n in _PERIODS_PER_HOUR for hours in (23, 24, 25)}
-_NAMED_LENGTH_S = {"halfhour|settlementperiod|^sp$": 1800, "quarter|viertel|^isp|^ptu": 900}
+_STATED_LENGTH_S = {"halfhour": 1800, "quarter|viertel": 900}
+# These names have other lengths in some markets.
+_USUAL_LENGTH_S = {"settlementperiod|^sp$": 1800, "^isp|^ptu": 900}
+_CLOCK = re.compile(r"(\d\d?):(\d\d)")
 _MOST_HOURS = 25
 _WRITE_TIMES = "Otherwise write each start as HH:MM."
 
@@ -43,7 +47,7 @@ def read_periods(
     dates: Stamps,
     columns: list[tuple[str, list[Cell]]],
     has_value: Bools,
-    stamps_key: str | None,
+    source: SeriesSource,
     sieve: Sieve,
 ) -> Periods:
     """Read the one or two columns of numbers that follow a date, each given with its name."""
@@ -52,12 +56,33 @@ def read_periods(
     highest = numbers[dated].max(initial=0)
     if len(columns) == 2 and highest <= max(_PERIODS_PER_HOUR):
         return _parts_of_hours(period_numbers(columns[0][1]), numbers, name, dated, sieve)
-    # With 'stamps', the user says that numbers up to 25 are hours, whatever their name.
-    if highest > _MOST_HOURS or len(columns) == 2 or (fits(name, "period") and not stamps_key):
-        # Rows that are there only for a day of 25 hours are empty on other days.
-        used = dated & (numbers >= 0) & (has_value | ~has_value.any())
+    # Rows that are there only for a day of 25 hours are empty on other days.
+    used = dated & (numbers >= 0) & (has_value | ~has_value.any())
+    may_be_hours = highest <= _MOST_HOURS and len(columns) == 1
+    if not may_be_hours or _length_in(name, _STATED_LENGTH_S):
+        return _periods_of_days(dates, numbers, name, used, sieve)
+    if _length_in(name, _USUAL_LENGTH_S):
+        has_days_of_hours = (_whole_days_s(dates, numbers, used) == HOUR_S).sum() > 1
+        if not source.stamps and not ("time" in source.columns and has_days_of_hours):
+            return _periods_of_days(dates, numbers, name, used, sieve)
+        sieve.warn(f"read {quote(name)} as numbering hours. {_WRITE_TIMES.rstrip('.')}")
+    elif fits(name, "period") and not source.stamps:
         return _periods_of_days(dates, numbers, name, used, sieve)
     return Periods(numbers * HOUR_S, HOUR_S, numbers)
+
+
+def check_against_stamps(periods: Periods, name: str, cells: list[Cell], sieve: Sieve) -> None:
+    """A market's day need not start at midnight. A column of full times shows if it does not."""
+    clocks = (_CLOCK.search(str(cell)) for cell in cells)
+    clock_s = np.array([int(c[1]) * HOUR_S + int(c[2]) * 60 if c else np.nan for c in clocks])
+    apart_s = (clock_s - periods.clock_s) % (DAY_S // 2)  # AM and PM are not read
+    slack_s = periods.length_s if periods.hours is None else HOUR_S
+    differs = np.minimum(apart_s, DAY_S // 2 - apart_s) > slack_s
+    if 2 * differs.sum() > len(cells):
+        sieve.warn(
+            f"the times in {quote(name)} differ from those read from the date and its number. If "
+            "they are the right ones, name that column as 'time' under 'columns'"
+        )
 
 
 def counted_from_midnight(
@@ -76,11 +101,13 @@ def counted_from_midnight(
         counted &= (reach_s == day_s) & ((hours.to_numpy() * HOUR_S == day_s) | (day_s > DAY_S))
     elif (beyond := used & (until_s > np.where(counted, day_s, DAY_S))).any():
         row = int(beyond.argmax())
+        mend = "Set 'timezone' to the place whose days are counted, such as Europe/London."
+        if reach_s[row] > _MOST_HOURS * HOUR_S:  # no zone has so long a day
+            mend = f"Check the numbers of that day's periods. {_WRITE_TIMES}"
         raise sieve.error(
             row,
             f"its period ends {until_s[row] / HOUR_S:g} hours after midnight, but that day has "
-            f"{day_s[row] / HOUR_S:g} in {zone}. Set 'timezone' to the place whose days are "
-            "counted, such as Europe/London.",
+            f"{day_s[row] / HOUR_S:g} in {zone}. {mend}",
         )
     is_sunday = midnight_s // DAY_S % 7 == 3
     is_short = (day_s == DAY_S) & (reach_s == DAY_S - HOUR_S) & (midnight_s < midnight_s.max())
@@ -110,22 +137,58 @@ def _parts_of_hours(hours: Ints, numbers: Ints, name: str, dated: Bools, sieve: 
     return Periods(np.where(is_read, hours * HOUR_S + parts * length_s, -1), length_s, hours)
 
 
-def _periods_of_days(dates: Stamps, numbers: Ints, name: str, used: Bools, sieve: Sieve) -> Periods:
-    """A whole day shows how long its periods are. Markets shorten them, but never lengthen them."""
-    first = int(not (numbers[used] == 0).any())
-    by_day = pd.Series(numbers[used] - first + 1).groupby(dates.wall_s[used])
-    is_whole = by_day.nunique() > 0.75 * by_day.max()
-    shown_s = by_day.max().map(_LENGTH_S).where(is_whole).astype(float).cummin().ffill().bfill()
-    named_s = [s for words, s in _NAMED_LENGTH_S.items() if re.search(words, squash(name))]
-    if shown_s.isna().all() and not named_s:
+def _length_in(name: str, lengths_s: dict[str, int]) -> int | None:
+    return next((s for words, s in lengths_s.items() if re.search(words, squash(name))), None)
+
+
+def _whole_days_s(dates: Stamps, numbers: Ints, used: Bools) -> pd.Series:
+    """For each date, the length of its periods if it seems to be a whole day, and else NaN.
+
+    Markets shorten their periods but never lengthen them, so a day is cut off if an earlier one
+    has more periods than it could hold.
+    """
+    by_day = pd.Series(numbers[used] + (numbers[used] == 0).any()).groupby(dates.wall_s[used])
+    last = by_day.max()
+    length_s = last.map(_LENGTH_S).astype(float)
+    length_s = length_s.where(last.cummax() * length_s <= _MOST_HOURS * HOUR_S)
+    shown_s = length_s.where(by_day.nunique() > 0.75 * last)
+    if len(last) > 1 and shown_s.isna().all():
+        shown_s.iloc[0] = length_s.iloc[0]  # as from noon to noon: the first day runs to its end
+    elif len(last) > 1 and shown_s.iloc[0] == 2 * shown_s.iloc[1]:
+        shown_s.iloc[0] = np.nan  # more likely half a day than the market's last with that length
+    return shown_s
+
+
+def _lengths_s(dates: Stamps, numbers: Ints, name: str, used: Bools, sieve: Sieve) -> Ints:
+    """Each row's length of period: the one that the name states, or else that whole days show."""
+    if stated_s := _length_in(name, _STATED_LENGTH_S):
+        return np.full(len(numbers), stated_s)
+    shown_s, usual_s = _whole_days_s(dates, numbers, used), _length_in(name, _USUAL_LENGTH_S)
+    if usual_s:
+        if (is_longer := shown_s > usual_s).sum() > 1:
+            raise sieve.error(
+                int(used.argmax()),
+                f"{quote(name)} usually numbers periods of {usual_s // 60} minutes, but several "
+                f"days have too few for that. If it numbers hours from 1, set 'stamps' to end. "
+                f"{_WRITE_TIMES}",
+            )
+        shown_s = shown_s.mask(is_longer)
+    if shown_s.notna().any():
+        shown_s = shown_s.ffill().bfill()
+        by_row_s = shown_s.reindex(dates.wall_s, method="ffill").fillna(shown_s.iloc[-1])
+        return np.asarray(by_row_s, dtype=np.int64)
+    if not usual_s:
         raise sieve.error(
             int(numbers.argmax()),
             f"cannot tell how long the periods in {quote(name)} are. Give at least one whole day, "
             f"of 24, 48, 96, 144 or 288 periods. {_WRITE_TIMES}",
         )
-    usual_s = named_s[0] if shown_s.isna().all() else shown_s.iloc[-1]
-    by_row_s = shown_s.reindex(dates.wall_s, method="ffill").fillna(usual_s)
-    length_s = by_row_s.to_numpy().astype(np.int64)
+    return np.full(len(numbers), usual_s)
+
+
+def _periods_of_days(dates: Stamps, numbers: Ints, name: str, used: Bools, sieve: Sieve) -> Periods:
+    first = int(not (numbers[used] == 0).any())
+    length_s = _lengths_s(dates, numbers, name, used, sieve)
     minutes = " and then ".join(str(s // 60) for s in np.unique(length_s[used])[::-1])
     sieve.warn(
         f"read {quote(name)} as numbering periods of {minutes} minutes, with period {first} "

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from sunport.data.readers.cells import Cell, is_missing
 from sunport.data.readers.columns import usual_columns
 from sunport.data.readers.files import Document
-from sunport.data.readers.names import times_of_day
+from sunport.data.readers.names import squash, times_of_day
 from sunport.data.readers.sources import Source
 from sunport.data.readers.stamps import date_text, is_stamp
 from sunport.data.readers.table import Table, read_table
@@ -16,7 +16,15 @@ def series_table(document: Document, source: Source) -> Table:
     table = read_table(document, source)
     if "time" not in source.columns:
         table = _with_date_joined(table)
-    return _with_a_row_for_each_time(table)
+    return table if _has_column_of_values(table, source) else _with_a_row_for_each_time(table)
+
+
+def _has_column_of_values(table: Table, source: Source) -> bool:
+    """Then numbered columns beside it, such as P1 to P30, are ports or meters and not times."""
+    roles = set(source.roles) - {"time", "end"}
+    if mapped := {squash(name) for role, name in source.columns.items() if role in roles}:
+        return bool(mapped & set(map(squash, table.names)) - {"value"})
+    return any(table.examples(c) for role in roles for c in usual_columns(table, role))
 
 
 def _with_date_joined(table: Table) -> Table:

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 from sunport.data.readers.names import words_of
 from sunport.data.readers.zones import find_zone, offset_of
 from sunport.support.errors import InputError
 from sunport.support.time_zones import time_zone, zone_names
+
+MARKET_TIME = timezone(timedelta(hours=10))
+"""The clock of Australia's electricity market, in every state and season."""
 
 _SEASON = "( STANDARD| DAYLIGHT( SAVINGS?)?| PREVAILING)? TIME"
 _NOT_AUSTRALIAN = "(?<!AUSTRALIAN )(?<!AUS )"
@@ -104,6 +107,10 @@ def unclear_statement(name: str, lines: Sequence[str]) -> str | None:
 
 def standard_time(zone: tzinfo) -> timezone:
     return min(_seasons(zone), key=lambda fixed: fixed.utcoffset(None))
+
+
+def is_australian(zone: tzinfo) -> bool:
+    return str(zone).startswith("Australia/")
 
 
 def has_summer_time(zone: tzinfo) -> bool:

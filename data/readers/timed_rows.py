@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import timedelta, timezone, tzinfo
+from datetime import timezone, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from sunport.data.readers.columns import (
     STAMP_EXAMPLE,
     drop_unread,
     find_time_columns,
+    full_stamp_columns,
     holds_period_numbers,
     stamp_cells,
     usual_columns,
@@ -31,21 +32,29 @@ from sunport.data.readers.intervals import (
     summer_time_jumps,
     warn_of_summer_time,
 )
-from sunport.data.readers.names import names_a_start, names_market_time, squash
+from sunport.data.readers.names import fits, names_a_start, names_market_time, squash
 from sunport.data.readers.numbers import read_numbers
-from sunport.data.readers.periods import Periods, counted_from_midnight, read_periods
+from sunport.data.readers.periods import (
+    Periods,
+    check_against_stamps,
+    counted_from_midnight,
+    read_periods,
+)
 from sunport.data.readers.placing import Clock, clock_of, place, row_zones, warn_of_zone
 from sunport.data.readers.ranges import split_ranges
 from sunport.data.readers.several import refuse_several_series
 from sunport.data.readers.sources import SeriesSource
 from sunport.data.readers.stamps import Stamps, date_text, read_stamps
-from sunport.data.readers.stated_zones import has_summer_time, standard_time
+from sunport.data.readers.stated_zones import (
+    MARKET_TIME,
+    has_summer_time,
+    is_australian,
+    standard_time,
+)
 from sunport.data.readers.table import Table
 from sunport.data.readers.timeline import Pieces, pieces_of
 from sunport.data.readers.zones import DAY_S, HOUR_S, NEW_TYPICAL_YEAR_S
 from sunport.support.arrays import Bools
-
-_MARKET_TIME = timezone(timedelta(hours=10))
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,7 @@ class TimedRows:
     source: SeriesSource
     time_columns: tuple[int, ...]
     end_columns: tuple[int, ...]
+    rival_columns: list[int]
     cells: dict[int, list[Cell]]
     sieve: Sieve
 
@@ -65,8 +75,10 @@ class TimedRows:
     ) -> "TimedRows":
         time, end = find_time_columns(table, source)
         zones = usual_columns(table, "timezone") + usual_columns(table, "departure_zone")
-        columns = [*time, *end, *zones, *wanted]
-        return cls(table, source, time, end, *table.pick(columns, audit))
+        is_guess = len(time) > 1 and "time" not in source.columns
+        rivals = full_stamp_columns(table, time[0]) if is_guess else []
+        columns = [*time, *end, *rivals, *zones, *wanted]
+        return cls(table, source, time, end, rivals, *table.pick(columns, audit))
 
     def pieces(
         self,
@@ -157,8 +169,15 @@ class TimedRows:
         periods = None
         if is_numbered:
             numbers = [(table.names[column], self.cells[column]) for column in others]
-            periods = read_periods(start, numbers, has_value, source.stamps, sieve)
+            periods = read_periods(start, numbers, has_value, source, sieve)
             start = start.at(periods.clock_s)
+            for column in self.rival_columns:
+                check_against_stamps(periods, table.names[column], self.cells[column], sieve)
+        elif "time" not in source.columns and fits(table.names[first], "period"):
+            sieve.warn(
+                f"read the time from {quote(table.names[first])}, and not from the date beside it. "
+                "Check 'columns' and 'stamps'"
+            )
         drop_unread(sieve, "time", texts[0], start.valid, start.missing, STAMP_EXAMPLE)
         if ends_share_date:
             # An earlier end is the next day's. Autumn goes back only an hour.
@@ -203,18 +222,18 @@ class TimedRows:
         name, zone = self.table.names[self.time_columns[0]], clock.zone or site
         if (
             not (zone and names_market_time(name) and (stamps.bare & stamps.has_clock).any())
-            or (standard_time(zone) == _MARKET_TIME and not has_summer_time(zone))
+            or (standard_time(zone) == MARKET_TIME and not has_summer_time(zone))
             or usual_columns(self.table, "timezone")
             or summer_time_jumps(stamps).any()
         ):
             return clock
         said = f"{quote(name)} is AEMO's name for its market time, which is always UTC+10"
-        if str(zone).startswith("Australia/"):
+        if is_australian(zone):
             self.sieve.warn(
                 f"{said}, so it is read in that and not in {zone}. If it is local time, end the "
                 f"column's name with ({zone})"
             )
-            return Clock(_MARKET_TIME)
+            return Clock(MARKET_TIME)
         # In Britain a settlement date has a period beside it, and follows the local clock.
         if not self.source.timezone and len(self.time_columns) == 1:
             self.sieve.warn(f"{said}, but it is read in {zone}. Set 'timezone' to the file's")

@@ -2,7 +2,7 @@
 
 import re
 
-from sunport.data.readers.names import names_a_share, squash, words_of
+from sunport.data.readers.names import names_a_percentage, squash, words_of
 
 PER_KILO = {"W": 1000.0, "kW": 1.0, "MW": 0.001, "Wh": 1000.0, "kWh": 1.0, "MWh": 0.001}
 """How many of each unit make a kW or a kWh."""
@@ -38,7 +38,7 @@ def power_or_energy_unit_in(name: str) -> str | None:
 def other_unit_in(name: str) -> str | None:
     """A unit that a column of power or energy may be in, but that is not converted."""
     unit = re.search(r"[(\[_] ?(Ah?|V|[kMG]?J|(?i:amps?|[gt]wh?|[km]var?h?))(?![A-Za-z])", name)
-    if names_a_share(name):
+    if names_a_percentage(name):
         return "%"
     unit = unit or re.search("((?:giga|milli)watt)", name.lower())
     return unit[1] if unit else "A" if re.search(r"\bcurrent$", words_of(name)) else None

@@ -31,6 +31,7 @@ def two_quarters(names, cells):
         ("watt_hours", 3.2, None),
         ("Kilowattstunden", 3200, None),
         ("Meter 7", 800, "kW"),
+        ("Tenant share", 800, "kW"),
     ],
 )
 def test_a_unit_that_is_guessed_is_reported(write, name, kw, guess):
@@ -156,3 +157,29 @@ def test_a_sparse_or_foreign_header_is_still_one(prices_from, header):
     columns = {"time": "Tid"} if "Tid" in header else {}
     assert_counts_up(prices := prices_from(text, "UTC", columns=columns), "2024-06-13T00", 2)
     assert notes(prices) == ""
+
+
+def test_energy_beside_other_numbers_is_not_taken_as_the_load(write):
+    def read(text):
+        return read_load(LoadSource(file=write(text)), ZONE)
+
+    def intervals(names, cells):
+        rows = (f"{t},{t + pd.Timedelta(minutes=30)},{cells}\n" for t in HALF_HOURS)
+        return f"Start,End,{names}\n" + "".join(rows)
+
+    for layout in (two_quarters, intervals):
+        assert read(layout("Value,Unit,Energy", "5,kW,70")).kept_mean == 5
+        with pytest.raises(InputError, match="no column for load_kw"):
+            read(layout("Building (kW),Charging Energy (kWh)", "5,2"))
+    assert read(two_quarters("Energy (kWh)", 2)).kept_mean == 8
+    assert (load := read(intervals("Energy (kWh),Cost", "2,0.6"))).kept_mean == 4
+    assert "took 'Energy (kWh)' as the load" in notes(load)
+
+
+@pytest.mark.parametrize(("step", "hours"), [("30min", 0.5), ("D", 24)])
+def test_numbered_meters_are_no_times_of_day(write, step, hours):
+    names, cells = ",".join(f"P{n}" for n in range(1, 31)), ",".join(map(str, range(1, 31)))
+    times = pd.date_range("2024-06-13", periods=4, freq=step).astype(str)
+    path = write(f"time,Consumption (kWh),{names}\n" + "".join(f"{t},48,{cells}\n" for t in times))
+    assert read_load(LoadSource(file=path, columns={"load_kw": "P3"}), ZONE).kept_mean == 3
+    assert read_load(LoadSource(file=path), ZONE).kept_mean == pytest.approx(48 / hours)

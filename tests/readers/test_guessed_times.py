@@ -153,3 +153,19 @@ def test_a_scenario_reports_every_guess(write):
     for said in (load_scenario(scenario).notes, inspect_files([scenario], {})["notes"]):
         for guess in ("read as W", "from 00:15 to 00:00", "always UTC+10", "took 'Created'"):
             assert guess in " ".join(said)
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M%z"])
+@pytest.mark.parametrize(
+    ("zone", "first", "minutes", "first_utc"),
+    [
+        ("America/New_York", "2024-06-03 01:00", 60, "2024-06-03T05"),
+        ("Australia/Sydney", "2024-01-03 01:00", 60, "2024-01-02T14"),
+        ("Australia/Adelaide", "2024-01-03 00:30", 30, "2024-01-02T14"),
+    ],
+)
+def test_days_of_standard_or_market_time(prices_from, zone, first, minutes, first_utc, form):
+    cells = stamps(first, 1440 // minutes, minutes, form, zone)
+    prices = prices_from(counting("time,price", cells), zone)
+    assert_counts_up(prices, first_utc, len(cells), minutes)
+    assert "set 'stamps' to end" in notes(prices)

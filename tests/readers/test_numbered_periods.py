@@ -1,6 +1,7 @@
 """A date with the number of a period, or of an hour and its part."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from readers.samples import assert_counts_up, counting, edges, notes
 
@@ -26,7 +27,8 @@ def days(counts, first=1):
 )
 def test_periods_count_from_local_midnight(prices_from, hours, first_utc, per_hour, first):
     rows = days({day: count * per_hour for day, count in hours.items()}, first)
-    prices = prices_from(counting("SETTLEMENT_DATE,SETTLEMENT_PERIOD,price", rows), LONDON)
+    name = "SETTLEMENT_PERIOD" if per_hour > 1 else "PERIOD"
+    prices = prices_from(counting(f"SETTLEMENT_DATE,{name},price", rows), LONDON)
     assert_counts_up(prices, first_utc, len(rows), 60 // per_hour)
     assert f"periods of {60 // per_hour} minutes, with period {first} starting" in notes(prices)
     assert "AEMO" not in notes(prices)
@@ -119,3 +121,75 @@ def test_numbers_that_are_no_periods_of_a_day(prices_from):
     prices = prices_from(counting("Date,Hour,Interval,price", lengths))
     assert_counts_up(prices, "2024-01-14T23", 24)
     assert notes(prices) == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "minutes", "keys"),
+    [
+        ("Half hour", 24, 30, {}),
+        ("Half hour", 24, 30, {"stamps": "start"}),
+        ("Settlement Period", 24, 30, {}),
+        ("Settlement Period", 24, 30, {"columns": {"time": "Date+Settlement Period"}}),
+        ("Quarter", 48, 15, {}),
+        ("PTU", 24, 15, {}),
+    ],
+)
+def test_part_of_a_day_keeps_the_length_in_its_name(prices_from, name, count, minutes, keys):
+    text = counting(f"Date,{name},price", days({"2024-01-15": count}))
+    assert_counts_up(prices_from(text, LONDON, **keys), "2024-01-15T00", count, minutes)
+
+
+def test_days_that_contradict_the_name(prices_from):
+    with pytest.raises(InputError, match="Check the numbers of that day's periods"):
+        prices_from(counting("Date,Half hour,price", days({"2024-01-15": 96})))
+    text = counting("Date,Settlement Period,price", days({"2024-01-15": 24, "2024-01-16": 24}))
+    with pytest.raises(InputError, match=r"usually numbers periods of 30 minutes.*'stamps'"):
+        prices_from(text, LONDON)
+    for keys in ({"stamps": "end"}, {"columns": {"time": "Date+Settlement Period"}}):
+        assert_counts_up(prices := prices_from(text, LONDON, **keys), "2024-01-15T00", 48)
+        assert "as numbering hours" in notes(prices)
+
+
+@pytest.mark.parametrize("name", ["Settlement Period", "Period"])
+def test_a_first_day_that_stops_at_noon_is_not_hourly(prices_from, name):
+    text = counting(f"Date,{name},price", days({"2024-01-15": 24, "2024-01-16": 48}))
+    prices = prices_from(text, LONDON)
+    for first_utc, numbers in (("2024-01-15", np.arange(1, 25)), ("2024-01-16", np.arange(25, 73))):
+        means = prices.mean_over(edges(first_utc, len(numbers), 30))
+        np.testing.assert_allclose(means, numbers / 100)
+
+
+@pytest.mark.parametrize(
+    ("name", "count"), [("Settlement Period", 48), ("Period", 48), ("Period", 96), ("Period", 24)]
+)
+def test_from_noon_to_noon(prices_from, name, count):
+    rows = days({"2024-01-15": count, "2024-01-16": count // 2})[count // 2 :]
+    prices = prices_from(counting(f"Date,{name},price", rows), LONDON)
+    assert_counts_up(prices, "2024-01-15T12", count, 1440 // count)
+
+
+def test_a_full_time_beside_a_date_and_a_number(prices_from):
+    def read(name, first):
+        times = pd.date_range(f"2024-01-15 {first}", periods=48, freq="30min")
+        rows = [f"2024-01-15,{n},{time}" for n, time in enumerate(times, 1)]
+        return prices_from(counting(f"Trading Date,Interval Number,{name},price", rows), LONDON)
+
+    assert_counts_up(prices := read("Trading Interval", "08:00"), "2024-01-15T08", 48, 30)
+    assert "read the time from 'Trading Interval'" in notes(prices)
+    assert "the times in 'Slot' differ" in notes(read("Slot", "08:00"))
+    assert_counts_up(prices := read("Slot", "00:30"), "2024-01-15T00", 48, 30)
+    assert "differ" not in notes(prices)
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("Trading Date,Delivery Date,Hour", "2024-01-14,2024-01-15,{0}"),
+        (",Trading Date", "2024-01-15 {0:02}:00,2024-01-14"),
+        ("Trading Date,Interval End", "2024-01-14 12:00,2024-01-15 {1:02}:00"),
+        ("Area,Trading Date,Hour", "North,2024-01-15,{0}"),
+    ],
+)
+def test_a_trading_date_yields_to_any_other(prices_from, header, form):
+    rows = [form.format(hour, hour + 1) for hour in range(24)]
+    assert_counts_up(prices_from(counting(f"{header},price", rows), LONDON), "2024-01-15T00", 24)
