@@ -153,7 +153,10 @@ def _whole_days_s(dates: Stamps, numbers: Ints, used: Bools) -> pd.Series:
     length_s = length_s.where(last.cummax() * length_s <= _MOST_HOURS * HOUR_S)
     shown_s = length_s.where(by_day.nunique() > 0.75 * last)
     if len(last) > 1 and shown_s.isna().all():
-        shown_s.iloc[0] = length_s.iloc[0]  # as from noon to noon: the first day runs to its end
+        # As from noon to noon: the first day runs to its end, and the next goes on from there.
+        first, is_unbroken = by_day.min(), by_day.nunique() == last - by_day.min() + 1
+        if is_unbroken.iloc[0] and first.iloc[0] > first.iloc[1] == 1:
+            shown_s.iloc[0] = length_s.iloc[0]
     elif len(last) > 1 and shown_s.iloc[0] == 2 * shown_s.iloc[1]:
         shown_s.iloc[0] = np.nan  # more likely half a day than the market's last with that length
     return shown_s

@@ -1,5 +1,6 @@
 """Bringing a series' table into one form: a row for each time, and that time in few columns."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from sunport.data.readers.cells import Cell, is_missing
@@ -47,10 +48,16 @@ def _with_date_joined(table: Table) -> Table:
     return table.converted([*names, *(table.names[column] for column in others)], join)
 
 
+def _has_times_of_day(table: Table) -> bool:
+    """Whether the rows have clock times of their own. Midnight in UTC has two, with summer time."""
+    texts = ([str(cell) for cell in table.examples(c)] for c in usual_columns(table, "time"))
+    return any(len({*re.findall(r"(?<![-+:\d])\d\d?:\d\d", " ".join(t))}) > 2 for t in texts)
+
+
 def _with_a_row_for_each_time(table: Table) -> Table:
     """Unfold a table with a row for each day and a column for each time of day."""
     times = times_of_day(table.names)
-    if not times:
+    if not times or _has_times_of_day(table):
         return table
     others = [column for column in range(len(table.names)) if column not in times]
     if not any(is_stamp(date_text(cell)) for column in others for cell in table.examples(column)):

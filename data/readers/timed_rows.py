@@ -75,8 +75,7 @@ class TimedRows:
     ) -> "TimedRows":
         time, end = find_time_columns(table, source)
         zones = usual_columns(table, "timezone") + usual_columns(table, "departure_zone")
-        is_guess = len(time) > 1 and "time" not in source.columns
-        rivals = full_stamp_columns(table, time[0]) if is_guess else []
+        rivals = full_stamp_columns(table, time[0]) if len(time) > 1 else []
         columns = [*time, *end, *rivals, *zones, *wanted]
         return cls(table, source, time, end, rivals, *table.pick(columns, audit))
 
@@ -166,16 +165,16 @@ class TimedRows:
         is_entsoe = squash(table.names[first]).startswith("mtu")
         day_first = True if is_entsoe and source.day_first is None else source.day_first
         start, *end = read_stamps(texts, day_first, source.swap_day_month, sieve)
-        periods = None
+        periods, mapped = None, squash(source.columns.get("time", ""))
         if is_numbered:
             numbers = [(table.names[column], self.cells[column]) for column in others]
             periods = read_periods(start, numbers, has_value, source, sieve)
             start = start.at(periods.clock_s)
             for column in self.rival_columns:
                 check_against_stamps(periods, table.names[column], self.cells[column], sieve)
-        elif "time" not in source.columns and fits(table.names[first], "period"):
+        elif fits(name := table.names[first], "period") and squash(name) not in mapped:
             sieve.warn(
-                f"read the time from {quote(table.names[first])}, and not from the date beside it. "
+                f"read the time from {quote(name)}, and not from the date beside it. "
                 "Check 'columns' and 'stamps'"
             )
         drop_unread(sieve, "time", texts[0], start.valid, start.missing, STAMP_EXAMPLE)

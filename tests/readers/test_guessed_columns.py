@@ -183,3 +183,9 @@ def test_numbered_meters_are_no_times_of_day(write, step, hours):
     path = write(f"time,Consumption (kWh),{names}\n" + "".join(f"{t},48,{cells}\n" for t in times))
     assert read_load(LoadSource(file=path, columns={"load_kw": "P3"}), ZONE).kept_mean == 3
     assert read_load(LoadSource(file=path), ZONE).kept_mean == pytest.approx(48 / hours)
+
+
+def test_rows_with_clock_times_are_not_unfolded(write):
+    names = ",".join(f"P{n}" for n in range(1, 31))
+    path = write(f"time,Value,{names}\n" + "".join(f"{t},5{',1' * 30}\n" for t in HALF_HOURS))
+    assert read_load(LoadSource(file=path, unit="kW"), ZONE).kept_mean == 5

@@ -193,3 +193,9 @@ def test_a_full_time_beside_a_date_and_a_number(prices_from):
 def test_a_trading_date_yields_to_any_other(prices_from, header, form):
     rows = [form.format(hour, hour + 1) for hour in range(24)]
     assert_counts_up(prices_from(counting(f"{header},price", rows), LONDON), "2024-01-15T00", 24)
+
+
+def test_the_same_part_of_each_day_does_not_show_the_length(prices_from):
+    rows = days({"2024-01-15": 10, "2024-01-16": 10}, first=15)
+    with pytest.raises(InputError, match="how long the periods in 'Period' are"):
+        prices_from(counting("Date,Period,price", rows))
