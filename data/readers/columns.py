@@ -198,7 +198,8 @@ def _time_columns(table: Table) -> list[int]:
 
 def _times_by_content(table: Table) -> list[int]:
     """Without names: the first column of dates, and the next if that has their clock times."""
-    for column in range(len(table.names)):
+    # A written date comes before a number, which may only look like a Unix time.
+    for column in sorted(range(len(table.names)), key=lambda one: not _holds_times(table, one)):
         cells = _values(table, column)
         if 2 * sum(map(looks_like_a_time, cells)) <= len(cells):
             continue

@@ -118,6 +118,7 @@ def test_a_series_with_a_time_of_creation(write):
         "{t:%Y%m%d},{t:%H:%M}",
         "{unix}",
         "Roof,OK,price,{t:%F %H:%M}",
+        "19000000{period:02},{t:%F %H:%M}",  # a record number that looks like a Unix time
         "{t:%F},{period}",
     ],
 )
