@@ -118,7 +118,6 @@ def test_a_series_with_a_time_of_creation(write):
         "{t:%Y%m%d},{t:%H:%M}",
         "{unix}",
         "Roof,OK,price,{t:%F %H:%M}",
-        "19000000{period:02},{t:%F %H:%M}",  # a record number that looks like a Unix time
         "{t:%F},{period}",
     ],
 )
@@ -190,3 +189,9 @@ def test_rows_with_clock_times_are_not_unfolded(write):
     names = ",".join(f"P{n}" for n in range(1, 31))
     path = write(f"time,Value,{names}\n" + "".join(f"{t},5{',1' * 30}\n" for t in HALF_HOURS))
     assert read_load(LoadSource(file=path, unit="kW"), ZONE).kept_mean == 5
+
+
+def test_a_record_number_is_not_taken_for_a_unix_time(write):
+    rows = (f"19000000{row:02},{time:%F %H:%M},4" for row, time in enumerate(HALF_HOURS))
+    load = read_load(LoadSource(file=write("\n".join(rows)), columns={"load_kw": 3}), ZONE)
+    assert load.span_s[0] == HALF_HOURS[0].timestamp()
