@@ -9,7 +9,9 @@ from sunport.leaderboard.rows import by_block
 from sunport.leaderboard.statistics import difference_interval
 
 MPC = [["mpc-forecast"], ["mpc-stochastic"]]
-GUARDED = [f"{rule}+guard" for rule in ("fcfs", "edf", "llf", "pv-first", "price-first")]
+GUARDED = [
+    f"{rule}+guard" for rule in ("fcfs", "edf", "llf", "pv-first", "price-first", "fixed-cap")
+]
 RULES = [*GUARDED, "fcfs", "edf", "llf", "pv-first", "price-first"]
 # Scenario, overrides, the agent, and groups of rivals. It meets the best of each group.
 CONTESTS: list[tuple[str, dict[str, float], str, list[list[str]]]] = [
