@@ -7,15 +7,18 @@ hour off. So pass pandas `time_zone(name)`, never the name itself.
 from datetime import tzinfo
 from functools import cache
 from importlib.resources import files
-from typing import Any, cast
+from typing import Any, SupportsIndex, cast
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 
 class _PackagedZone(ZoneInfo):
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A zone that was read from a file cannot otherwise be copied or sent to a worker."""
+    def __reduce_ex__(self, protocol: SupportsIndex) -> tuple[Any, ...]:
+        """A zone that was read from a file cannot otherwise be copied or sent to a worker.
+
+        `__reduce__` must go on refusing, or pandas takes the system's rules of the same name.
+        """
         return time_zone, (self.key,)
 
 

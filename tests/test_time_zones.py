@@ -8,17 +8,20 @@ import sys
 from datetime import datetime, timedelta
 from importlib.resources import files
 
+import pytest
+
 from sunport.support.time_zones import time_zone
 
 PROGRAM = """
-import json, pandas as pd
+import json, sys, pandas as pd
 from sunport.data import load_scenario
 
+day = sys.argv[1]
 log = pd.DataFrame(
-    {"arrival": ["2023-07-03 09:00"], "departure": ["2023-07-03 17:00"], "energy_kwh": [10.0]}
+    {"arrival": [f"{day} 09:00"], "departure": [f"{day} 17:00"], "energy_kwh": [10.0]}
 )
 keys = {"extends": "demo", "timezone": "America/Vancouver", "solar": None, "site": {"pv_kwp": 0}}
-keys |= {"first_day": "2023-07-03", "last_day": "2023-07-03"}
+keys |= {"first_day": day, "last_day": day}
 made = load_scenario(keys).episodes()[0]
 read = load_scenario(keys, {"sessions": {"frame": log}}).episodes()[0]
 times = [str(read.start), str(read.local_times(15)[0]), read.start_hour, *read.cars.arrival_step]
@@ -26,21 +29,30 @@ print(json.dumps([times, made.cars.arrival_step.tolist(), made.price_per_kwh.tol
 """
 
 
-def test_wrong_rules_of_the_system_change_nothing(tmp_path):
+# pandas reads listed clock changes, as in 2005, in another way than those that a rule gives.
+# Los Angeles stands for old rules: they are Vancouver's until that keeps its summer time in 2026.
+@pytest.mark.parametrize(
+    ("rules", "day"),
+    [("Denver", "2005-07-04"), ("Denver", "2023-07-03"), ("Los_Angeles", "2026-11-16")],
+)
+def test_wrong_rules_of_the_system_change_nothing(tmp_path, rules, day):
     def loaded(system):
         own = {"PYTHONTZPATH": str(tmp_path / system), "SUNPORT_CACHE": str(tmp_path / system)}
         done = subprocess.run(
-            [sys.executable, "-c", PROGRAM], env=os.environ | own, capture_output=True, text=True
+            [sys.executable, "-c", PROGRAM, day],
+            env=os.environ | own,
+            capture_output=True,
+            text=True,
         )
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
 
     wrong = tmp_path / "wrong" / "America" / "Vancouver"
     wrong.parent.mkdir(parents=True)
-    wrong.write_bytes(files("tzdata").joinpath("zoneinfo/America/Denver").read_bytes())
+    wrong.write_bytes(files("tzdata").joinpath(f"zoneinfo/America/{rules}").read_bytes())
     with_wrong_rules = loaded("wrong")
-    # In July Vancouver is 7 hours behind UTC, and 09:00 is 36 quarter hours after midnight.
-    assert with_wrong_rules[0] == ["2023-07-03 07:00:00+00:00", "2023-07-03 00:00:00-07:00", 0, 36]
+    # On all these days Vancouver is 7 hours behind UTC, and 09:00 is 36 quarter hours after midnight.
+    assert with_wrong_rules[0] == [f"{day} 07:00:00+00:00", f"{day} 00:00:00-07:00", 0, 36]
     assert with_wrong_rules == loaded("none")
 
 
