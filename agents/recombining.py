@@ -17,7 +17,7 @@ def recombined(
     site: Site, episodes: Sequence[Episode], count: int, random: np.random.Generator
 ) -> list[Episode]:
     """Each episode in turn, with a second one's later cars and a third one's prices and weather."""
-    weekend = [episode.local_times(site.step_minutes)[0].day_of_week >= 5 for episode in episodes]
+    weekend = [episode.local_start.weekday() >= 5 for episode in episodes]
     mixed = []
     for turn in range(count):
         index = turn % len(episodes)

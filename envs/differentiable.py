@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from sunport.envs.policy import Command
+from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
 from sunport.model.episode import LOOKAHEAD_HOURS, Episode
 from sunport.model.meter import left_out_bill
@@ -179,11 +180,10 @@ def _steps_of(
         taper = limits.taper_kw_per_kwh
         beyond_kwh = limits.to_full_kwh - cars.demand_kwh - cars.spare_kwh
     step = np.minimum(np.arange(steps), episode.n_steps - 1)
-    times = episode.local_times(site.step_minutes)[step]
     price, generation_kw, building_kw = expected(site, episode, step, steps_ahead)
     return Steps(
         running=np.arange(steps) < episode.n_steps,
-        local_hour=np.asarray(times.hour + times.minute / 60),
+        local_hour=calendar_of(episode, site.step_minutes).hour[step],
         import_price_per_kwh=price,
         generation_kw=generation_kw,
         base_load_kw=building_kw,

@@ -47,7 +47,7 @@ class SteppingPolicy(ObservationPolicy):
 
 
 class _OverError(Exception):
-    """Unwinds wrappers that would go on when the episode, or the timed part of it, is over."""
+    """Unwinds wrappers that would go on when the episode is over."""
 
 
 class ScoredEnv(StationEnv):
@@ -56,17 +56,12 @@ class ScoredEnv(StationEnv):
     `decision_s` is all the time after `begin()` that was spent outside this environment.
     """
 
-    def __init__(
-        self,
-        batch: Batch,
-        clock_s: Callable[[], float] = time.process_time,
-        most_steps: int | None = None,
-    ) -> None:
+    def __init__(self, batch: Batch, clock_s: Callable[[], float] = time.perf_counter) -> None:
         self.render_mode = None
         self.scenario = self._shown = _without_the_future(batch.scenario, batch.episodes[0])
         self._use(batch)
         self._day, self._n_steps = batch.episodes[0].name, batch.episodes[0].n_steps
-        self._clock_s, self._most_steps = clock_s, most_steps
+        self._clock_s = clock_s
         self.recorded_outcomes = np.zeros((self._n_steps, 2 + len(batch.info_keys)))
         self.recorded_port_kw = np.zeros((self._n_steps, batch.scenario.slots))
         self.steps_taken, self.decision_s = 0, 0.0
@@ -86,7 +81,7 @@ class ScoredEnv(StationEnv):
                 "A wrapper replaced the environment's scenario. Leave that wrapper out, and give "
                 "evaluate() the scenario that you want scored."
             )
-        if self.steps_taken not in (self._n_steps, self._most_steps):
+        if self.steps_taken != self._n_steps:
             raise InputError(
                 f"A wrapper ended {self._day} after {self.steps_taken} of its {self._n_steps} "
                 "steps, and a score needs them all. For scoring, leave out wrappers that end "
@@ -154,8 +149,6 @@ class ScoredEnv(StationEnv):
                 "wrap() stepped the environment, which would show it the day to be scored. "
                 "Gather statistics in training, and have wrap() only set them."
             )
-        if self.steps_taken == self._most_steps:
-            raise _OverError
         return self.untimed(self._recorded_step)(action)
 
     def _recorded_step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:

@@ -10,11 +10,11 @@ import pandas as pd
 from sunport.data.scenario import Scenario, has_a_shipped_name_only, was_edited
 from sunport.leaderboard import tables, terms
 from sunport.leaderboard.entrants import Entrant
-from sunport.leaderboard.periods import days_in
 from sunport.leaderboard.playing import Played
 from sunport.leaderboard.rows import Row
 from sunport.leaderboard.statistics import FEWEST_BLOCKS
 from sunport.leaderboard.timing import Timing
+from sunport.model.demand import days_in
 from sunport.model.episode import Episode
 from sunport.support.text import counted
 

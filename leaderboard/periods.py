@@ -22,11 +22,6 @@ def blocks(site: Site, episodes: Sequence[Episode]) -> tuple[Ints, str]:
     return np.unique(weeks, return_inverse=True)[1], "week"
 
 
-def days_in(site: Site, episode: Episode) -> int:
-    """The days on which its cars may arrive."""
-    return max(round(episode.period_steps * site.step_hours / 24), 1)
-
-
 def daily_costs(
     site: Site, episodes: Sequence[Episode], seeds: Sequence[Sequence[Played]]
 ) -> pd.DataFrame:

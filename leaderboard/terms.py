@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sunport.data.scenario import Scenario
-from sunport.leaderboard.periods import days_in
+from sunport.model.demand import days_in
 from sunport.model.episode import SERIES, Episode
 from sunport.support.text import counted
 

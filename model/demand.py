@@ -20,12 +20,17 @@ class Demand(NamedTuple):
     demand_kwh: float
 
 
+def days_in(site: Site, episode: Episode) -> int:
+    """The days on which its cars may arrive."""
+    return max(round(episode.period_steps / (24 * site.steps_per_hour)), 1)
+
+
 def daily_demands(site: Site, episodes: Iterable[Episode]) -> Iterator[Demand]:
     """By day, so that episodes of different lengths can be compared."""
     steps_per_day = 24 * site.steps_per_hour
     for episode in episodes:
         start = episode.local_start
-        days = max(round(episode.period_steps / steps_per_day), 1)
+        days = days_in(site, episode)
         day_of_car = np.minimum(episode.cars.arrival_step // steps_per_day, days - 1)
         for day in range(days):
             demand_kwh = episode.cars.demand_kwh[day_of_car == day].sum()

@@ -51,7 +51,7 @@ def test_wrong_rules_of_the_system_change_nothing(tmp_path, rules, day):
     wrong.parent.mkdir(parents=True)
     wrong.write_bytes(files("tzdata").joinpath(f"zoneinfo/America/{rules}").read_bytes())
     with_wrong_rules = loaded("wrong")
-    # On all these days Vancouver is 7 hours behind UTC, and 09:00 is 36 quarter hours after midnight.
+    # On these days Vancouver is 7 hours behind UTC. 09:00 is 36 quarter hours after midnight.
     assert with_wrong_rules[0] == [f"{day} 07:00:00+00:00", f"{day} 00:00:00-07:00", 0, 36]
     assert with_wrong_rules == loaded("none")
 

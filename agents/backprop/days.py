@@ -15,6 +15,7 @@ from sunport.agents.backprop.outlook import HOURS_AHEAD, Clock, Outlook, Usual, 
 from sunport.agents.recombining import recombined
 from sunport.data.scenario import Scenario
 from sunport.envs.differentiable import Packed, Steps, expected, pack_to_size
+from sunport.model.calendar import calendar_of
 from sunport.model.cars import Cars, deliverable_kwh
 from sunport.model.episode import Episode
 from sunport.model.site import Site
@@ -176,10 +177,10 @@ class TrainingDays:
     def _outlook(self, day: Day, new_kwh: Floats, size: float) -> Outlook:
         episode = day.episode
         site, step = self.site, np.minimum(np.arange(self.steps), episode.n_steps - 1)
-        times = episode.local_times(site.step_minutes)[step]
+        calendar = calendar_of(episode, site.step_minutes)
         clock = Clock(
-            np.asarray(times.hour + times.minute / 60),
-            np.asarray(times.day_of_week),
+            calendar.hour[step],
+            calendar.weekday[step],
             np.maximum(episode.period_steps - step, 0),
             np.maximum(_known_end(episode, self.steps) - step, 1),
         )
