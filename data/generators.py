@@ -134,13 +134,7 @@ def generate_sessions(
     columns = {key: np.concatenate([cars[key] for cars in daily]) for key in daily[0]}
     clock_s, stay_hours = columns.pop("hour"), columns.pop("stay_hours")
     columns.setdefault("capacity_kwh", np.full(len(clock_s), capacity_kwh))
-    arrival = (
-        pd.to_datetime(clock_s.astype(np.int64), unit="s")
-        .tz_localize(
-            time_zone(timezone), ambiguous=np.ones(len(clock_s), bool), nonexistent="shift_forward"
-        )
-        .tz_convert("UTC")
-    )
+    arrival = _instants(pd.to_datetime(clock_s.astype(np.int64), unit="s"), timezone)
     table = pd.DataFrame(
         {
             "arrival": arrival,
@@ -238,6 +232,15 @@ def _highway_day(random: np.random.RandomState, weekend: bool, mean_count: int) 
         "capacity_kwh": capacity_kwh,
         "max_kw": max_kw,
     }
+
+
+def _instants(clock: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
+    first = np.ones(len(clock), bool)
+    instants = clock.tz_localize(time_zone(timezone), ambiguous=first, nonexistent="NaT")
+    # Given a zone's name, pandas can move a time that spring skips an hour further than it does
+    # otherwise. The data of stored runs was made that way, so those few cars keep their times.
+    skipped = clock.tz_localize(timezone, ambiguous=first, nonexistent="shift_forward")
+    return instants.tz_convert("UTC").where(instants.notna(), skipped.tz_convert("UTC"))
 
 
 def generate_load(
