@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sunport.data.scenario import Scenario
-from sunport.envs.actions import mode_number, observation_space
-from sunport.envs.policy import ObservationPolicy
+from sunport.data.scenarios.scenario import Scenario
+from sunport.envs.core.spaces import mode_number, observation_space
+from sunport.envs.policies.policy import ObservationPolicy
 from sunport.support.arrays import Floats32
 from sunport.support.errors import InputError
 
 if TYPE_CHECKING:
-    from sunport.agents.config import AgentConfig
+    from sunport.agents.training.config import AgentConfig
 
 
 class TrainedPolicy(ObservationPolicy):

@@ -28,13 +28,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sunport.agents.rules import Random, Uncoordinated
-from sunport.data.scenario import Scenario, load_variant
-from sunport.envs.policy import Policy
-from sunport.envs.rollout import roll_out
+from sunport.agents.rules.charging import Random, Uncoordinated
+from sunport.data.scenarios.scenario import Scenario, load_variant
+from sunport.envs.policies.policy import Policy
+from sunport.envs.policies.rollout import roll_out
 from sunport.model.ledger import Schedule
 from sunport.model.wiring import wiring_of
-from sunport.oracles.offline import optimum
+from sunport.oracles.offline.optimum import optimum
 
 SAME_KWH = 1e-4
 LIMIT, PILOT, ENERGY = "a limit is broken", "a pilot is refused", "an energy differs"

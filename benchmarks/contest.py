@@ -4,9 +4,9 @@ Run it where docs/results.md has you train the agents.
 """
 
 from sunport.leaderboard import evaluate
-from sunport.leaderboard.periods import blocks
-from sunport.leaderboard.rows import by_block
-from sunport.leaderboard.statistics import difference_interval
+from sunport.leaderboard.metrics.periods import blocks
+from sunport.leaderboard.metrics.rows import by_block
+from sunport.leaderboard.metrics.statistics import difference_interval
 
 MPC = [["mpc-forecast"], ["mpc-stochastic"]]
 GUARDED = [

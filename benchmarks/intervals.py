@@ -10,7 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunport.leaderboard.statistics import clear_of, difference_interval, regret_interval, tied
+from sunport.leaderboard.metrics.statistics import (
+    clear_of,
+    difference_interval,
+    regret_interval,
+    tied,
+)
 from sunport.support.arrays import Floats
 
 SEED_SPREAD = 0.2
@@ -53,8 +58,8 @@ def generated_weeks(random: np.random.Generator, count: int = 20_000) -> Weeks:
 
 def real_weeks(scenario: str, pairs: list[tuple[str, str]]) -> dict[str, Weeks]:
     from sunport.leaderboard import evaluate
-    from sunport.leaderboard.periods import blocks
-    from sunport.leaderboard.rows import by_block
+    from sunport.leaderboard.metrics.periods import blocks
+    from sunport.leaderboard.metrics.rows import by_block
 
     board = evaluate(scenario, [name for pair in pairs for name in pair], split="all", workers=1)
     weeks, _ = blocks(board.scenario.site, board.scenario.episodes())

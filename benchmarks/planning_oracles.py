@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sunport.planning import Study, plan_siting, plan_sizing
-from sunport.planning.plan import load_config
 from sunport.planning.sizing.config import SizingConfig
 from sunport.planning.sizing.economics import cheapest
-from sunport.planning.sizing.record import read_record
+from sunport.planning.sizing.recorded_days import read_record
+from sunport.planning.study import load_config
 
 
 def large_network(sites: int, paths: int, budget: float | None) -> dict[str, Any]:

@@ -32,7 +32,7 @@ print(stepped, time.time() - stepped)
 """
 DECISIONS = """
 from sunport.data import load_scenario
-from sunport.envs.rollout import roll_out
+from sunport.envs.policies.rollout import roll_out
 from {module} import {policy}
 scenario = load_scenario("workplace")
 days = scenario.episodes("test")

@@ -10,7 +10,7 @@ from typing import Any
 
 from sunport import __version__
 from sunport.cli import download, evaluate, export, inspect, plan, reproduce, train
-from sunport.cli.streams import allow_any_character
+from sunport.cli.output_encoding import allow_any_character
 from sunport.support.collector import collector_slowed
 from sunport.support.errors import InputError, SunportError
 from sunport.support.text import printable

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from sunport.cli.common import (
+from sunport.cli.shared_arguments import (
     add_keys,
     add_out,
     add_parallel,
@@ -61,10 +61,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from sunport.data.changes import SCENARIO_PREFIX
+    from sunport.data.scenarios.overrides import SCENARIO_PREFIX
     from sunport.leaderboard import Leaderboard, evaluate, sweep
-    from sunport.leaderboard.entrants import UnfitPolicyWarning
     from sunport.leaderboard.evaluation import Interrupted
+    from sunport.leaderboard.scoring.entrants import UnfitPolicyWarning
 
     overrides, values = given_keys(args, optional_prefix=SCENARIO_PREFIX)
     require_unused(args.out)
@@ -115,7 +115,7 @@ def _write_unfinished(finished: "Leaderboard | Sweep", args: argparse.Namespace)
 
 
 def _show(board: "Leaderboard") -> None:
-    from sunport.leaderboard.tables import brief_ranking
+    from sunport.leaderboard.report.tables import brief_ranking
 
     header, lines = brief_ranking(board.scenario, board.rows)
     title = (

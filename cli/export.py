@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from sunport.cli.common import add_keys, add_parallel, given_keys, progress_bar
+from sunport.cli.shared_arguments import add_keys, add_parallel, given_keys, progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from sunport.data.changes import SCENARIO_PREFIX
+    from sunport.data.scenarios.overrides import SCENARIO_PREFIX
     from sunport.leaderboard.minari_export import export_minari
 
     overrides, _ = given_keys(args, optional_prefix=SCENARIO_PREFIX)

@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from sunport.data.readers.inspection import as_text, inspect_files, parse_settings
+    from sunport.data.inspection.report import as_text, inspect_files, parse_settings
 
     settings = parse_settings(args.timezone, args.columns, args.set)
     picture = Path(Path(args.files[0]).name.split(".")[0] + "-plot.png") if args.plot else None

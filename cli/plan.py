@@ -2,7 +2,7 @@
 
 import argparse
 
-from sunport.cli.common import add_out
+from sunport.cli.shared_arguments import add_out
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from sunport.cli.common import add_out, add_parallel, command_line, progress_bar
+from sunport.cli.shared_arguments import add_out, add_parallel, command_line, progress_bar
 from sunport.support.files import require_unused
 
 

@@ -6,13 +6,13 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sunport.cli.common import add_keys, add_out, add_parallel, given_keys, progress_bar
+from sunport.cli.shared_arguments import add_keys, add_out, add_parallel, given_keys, progress_bar
 from sunport.support.errors import InputError, SunportError
 from sunport.support.shell import shell_line
 
 if TYPE_CHECKING:
-    from sunport.agents.experiments import Jobs
-    from sunport.agents.training import Progress
+    from sunport.agents.training.many_runs import Jobs
+    from sunport.agents.training.single_run import Progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,8 +49,8 @@ def _seeds(text: str) -> list[int]:
 
 def run(args: argparse.Namespace) -> None:
     overrides, sweep = given_keys(args, {"seed": args.seed, "scenario": args.scenario}, args.seeds)
-    from sunport.agents.experiments import can_go_on, create_runs, unfinished_runs
-    from sunport.agents.training_data import assume_same_data
+    from sunport.agents.training.many_runs import can_go_on, create_runs, unfinished_runs
+    from sunport.agents.training.training_data import assume_same_data
 
     if args.assume_same_data and not args.resume:
         raise InputError("--assume-same-data is for a run that has begun. Give it with --resume.")
@@ -90,7 +90,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _train_here(jobs: "Jobs") -> None:
-    from sunport.agents.training import continue_run
+    from sunport.agents.training.single_run import continue_run
 
     ((folder, scenario),) = jobs.items()
     with progress_bar(f"Training {folder.name}") as update:
@@ -104,7 +104,7 @@ def _train_here(jobs: "Jobs") -> None:
 
 
 def _train_many(jobs: "Jobs", workers: int | None, scheduler: str | None) -> None:
-    from sunport.agents.experiments import train_all
+    from sunport.agents.training.many_runs import train_all
 
     failed = 0
     with progress_bar(f"Training {len(jobs)} runs") as update:
@@ -122,7 +122,7 @@ def _train_many(jobs: "Jobs", workers: int | None, scheduler: str | None) -> Non
 
 
 def _announce(folder: Path) -> None:
-    from sunport.agents.run_folder import kept_point, read_description
+    from sunport.agents.training.run_folder import kept_point, read_description
 
     config, record = read_description(folder)
     kept, which = kept_point(config, record), "last" if config.keeps_last_weights else "best"

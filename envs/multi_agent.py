@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from sunport.data.scenario import load_scenario
-from sunport.envs import predicting
-from sunport.envs.options import Overrides, ScenarioLike
-from sunport.envs.parallel import RewardKind, SiteParallelEnv, SlotAction, check_choices
-from sunport.envs.scored import ScoredEnv, SteppingPolicy
-from sunport.envs.single import CarParkEnv, StationEnv
+from sunport.data.scenarios.scenario import load_scenario
+from sunport.envs.adapters.gymnasium_env import CarParkEnv, StationEnv
+from sunport.envs.adapters.options import Overrides, ScenarioLike
+from sunport.envs.adapters.pettingzoo_env import (
+    RewardKind,
+    SiteParallelEnv,
+    SlotAction,
+    check_choices,
+)
+from sunport.envs.policies import sb3_predict
+from sunport.envs.policies.scored_env import ScoredEnv, SteppingPolicy
 from sunport.support.errors import InputError
 
 __all__ = ["Team", "parallel_env"]
@@ -113,7 +118,7 @@ class Team(SteppingPolicy):
                 f"{model!r} cannot act. Give a function from the agents' observations to their "
                 "actions, or a trained model with predict()."
             )
-        predicting.check_wrap(wrap)
+        sb3_predict.check_wrap(wrap)
         check_choices(action)
         self.model, self.wrap = model, wrap
         self.action, self.deadline_guard = action, deadline_guard
@@ -145,9 +150,9 @@ class Team(SteppingPolicy):
     def _shared(self, wrapped: Any) -> Callable[[dict[str, Any]], dict[str, Any]]:
         agents = wrapped.possible_agents
         spaces = wrapped.observation_space(agents[0]), wrapped.action_space(agents[0])
-        predicting.check_spaces(self.model, *spaces, self.action)
-        normaliser = predicting.training_normaliser(self.model, _WRAP_IN_PARALLEL)
-        predict = predicting.ModelInPlay(self.model, len(agents), normaliser)
+        sb3_predict.check_spaces(self.model, *spaces, self.action)
+        normaliser = sb3_predict.training_normaliser(self.model, _WRAP_IN_PARALLEL)
+        predict = sb3_predict.ModelInPlay(self.model, len(agents), normaliser)
 
         def act(observations: dict[str, Any]) -> dict[str, Any]:
             actions = predict(_stacked([observations[agent] for agent in agents]))

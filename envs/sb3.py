@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from sunport.data.scenario import load_scenario
-from sunport.envs.actions import ActionMode, mode_number
-from sunport.envs.batch import Batch
+from sunport.data.scenarios.scenario import load_scenario
+from sunport.envs.adapters.options import Overrides, ScenarioLike, checked_render_mode
+from sunport.envs.core.batch import Batch
+from sunport.envs.core.spaces import ActionMode, mode_number
 from sunport.envs.kernel import layout as at
-from sunport.envs.options import Overrides, ScenarioLike, checked_render_mode
 from sunport.support.arrays import Floats, Floats32
 
 __all__ = ["SB3VecEnv"]

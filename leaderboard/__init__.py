@@ -2,7 +2,7 @@
 
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.evaluation import evaluate
-from sunport.leaderboard.rows import Row
-from sunport.leaderboard.sweeps import Sweep, sweep
+from sunport.leaderboard.metrics.rows import Row
+from sunport.leaderboard.sweeps.run import Sweep, sweep
 
 __all__ = ["Leaderboard", "Row", "Sweep", "evaluate", "sweep"]

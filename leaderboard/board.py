@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sunport import __version__
-from sunport.data.scenario import Scenario
-from sunport.leaderboard import caveats, days, tables, terms
-from sunport.leaderboard.baselines import NAIVE
-from sunport.leaderboard.entrants import OPTIMAL, Entrant
-from sunport.leaderboard.overlap import find_overlaps, overlap_warnings
-from sunport.leaderboard.periods import blocks
-from sunport.leaderboard.playing import Played, Results
-from sunport.leaderboard.rows import Row, episode_table, ranked_rows
-from sunport.leaderboard.statistics import worst_count
-from sunport.leaderboard.timing import Timing
-from sunport.leaderboard.unmet import unmet_by_choice_warnings
+from sunport.data.scenarios.scenario import Scenario
+from sunport.leaderboard.metrics import caveats, day_tables, objective_terms
+from sunport.leaderboard.metrics.overlap import find_overlaps, overlap_warnings
+from sunport.leaderboard.metrics.periods import blocks
+from sunport.leaderboard.metrics.rows import Row, episode_table, ranked_rows
+from sunport.leaderboard.metrics.statistics import worst_count
+from sunport.leaderboard.metrics.unmet_energy import unmet_by_choice_warnings
+from sunport.leaderboard.report import tables
+from sunport.leaderboard.scoring.baselines import NAIVE
+from sunport.leaderboard.scoring.entrants import OPTIMAL, Entrant
+from sunport.leaderboard.scoring.playing import Played, Results
+from sunport.leaderboard.scoring.timing import Timing
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError, suggest
 from sunport.support.files import new_folder, write_atomically, write_json
@@ -74,8 +75,8 @@ class Leaderboard:
         self._results = {row.policy: results[row.policy] for row in self.rows}
         self._optimal = self.episodes[self.episodes["policy"] == OPTIMAL]
         self._overlaps = find_overlaps(scenario.site, episodes, self._results)
-        self._knowledge = terms.knowledge_in_words(episodes)
-        self._billing = terms.demand_charge_in_words(scenario, episodes)
+        self._knowledge = objective_terms.knowledge_in_words(episodes)
+        self._billing = objective_terms.demand_charge_in_words(scenario, episodes)
         self._unmet_by_choice = unmet_by_choice_warnings(
             scenario.site, episodes, results[OPTIMAL][0]
         )
@@ -121,7 +122,7 @@ class Leaderboard:
             seed: Which of the row's seeds. By default, the first.
         """
         episode, played, steps = self._day(policy, day, seed)
-        return days.trajectory(self.scenario, episode, played, steps)
+        return day_tables.trajectory(self.scenario, episode, played, steps)
 
     def schedule(
         self, policy: str, day: str | date | None = None, *, seed: int | None = None
@@ -135,7 +136,7 @@ class Leaderboard:
             day: A date such as `2023-05-29`. By default, the busy day that the report shows.
             seed: Which of the row's seeds. By default, the first.
         """
-        return days.car_schedule(self.scenario.site, *self._day(policy, day, seed))
+        return day_tables.car_schedule(self.scenario.site, *self._day(policy, day, seed))
 
     def plot(
         self, policy: str, day: str | date | None = None, *, seed: int | None = None
@@ -147,9 +148,9 @@ class Leaderboard:
             day: A date such as `2023-05-29`. By default, the busy day that the report shows.
             seed: Which of the row's seeds. By default, the first.
         """
-        from sunport.leaderboard.day_figures import whole_day  # matplotlib is slow to import
-        from sunport.leaderboard.figures import looks
-        from sunport.support.page import plot_style
+        from sunport.leaderboard.report.day_plots import whole_day  # matplotlib is slow to import
+        from sunport.leaderboard.report.plots import looks
+        from sunport.support.html_page import plot_style
 
         episode, played, steps = self._day(policy, day, seed)
         title = looks([policy])[policy].label + ("" if seed is None else f", seed {seed}")
@@ -166,7 +167,7 @@ class Leaderboard:
             mend = f"Choose from: {', '.join(map(str, seeds))}." if seeds else "Leave it out."
             raise InputError(f"The row '{name}' has no seed {seed!r}. {mend}")
         episodes = self.scenario.episodes(self.split)
-        index, steps = days.find_day(self.scenario.site, episodes, day)
+        index, steps = day_tables.find_day(self.scenario.site, episodes, day)
         played = self._results[name][0 if seed is None else seeds.index(seed)][index]
         return episodes[index], played, steps
 
@@ -177,7 +178,7 @@ class Leaderboard:
             out: A new or empty folder. By default, a new one under `reports/`.
             command: The command to show in the report.
         """
-        from sunport.leaderboard.report import report_page  # matplotlib is slow to import
+        from sunport.leaderboard.report.page import report_page  # matplotlib is slow to import
 
         default = Path("reports", file_name(f"{self.scenario.name}-{self.split}"))
         folder = new_folder(Path(out) if out else None, default)
@@ -222,7 +223,7 @@ class Leaderboard:
         sentences = [
             self._size(),
             self._knowledge,
-            terms.objective_in_words(self.scenario),
+            objective_terms.objective_in_words(self.scenario),
             self._billing,
             "Some or all of this scenario's data is generated, not measured."
             * self.scenario.generated,
@@ -278,7 +279,7 @@ class Leaderboard:
             "data_hash": self.scenario.data_hash,
             "generated_data": self.scenario.generated,
             "objective": self.scenario.site.objective,
-            "objective_in_words": terms.objective_in_words(self.scenario),
+            "objective_in_words": objective_terms.objective_in_words(self.scenario),
             "knowledge_in_words": self._knowledge,
             "unit": tables.objective_unit(self.scenario),
             "episodes": len(gaps),

@@ -9,14 +9,15 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sunport.agents.run_folder import OWN_SCENARIO, Run, scenario_source
-from sunport.data.changes import checked_overrides, combined
-from sunport.data.scenario import Scenario, for_one_policy, load_scenario, snapshot
-from sunport.envs.options import ScenarioLike
-from sunport.leaderboard.baselines import NAIVE
+from sunport.agents.training.run_folder import OWN_SCENARIO, Run, scenario_source
+from sunport.data.scenarios.overrides import checked_overrides, combined
+from sunport.data.scenarios.scenario import Scenario, for_one_policy, load_scenario, snapshot
+from sunport.envs.adapters.options import ScenarioLike
 from sunport.leaderboard.board import Leaderboard
-from sunport.leaderboard.caveats import on_remembering
-from sunport.leaderboard.entrants import (
+from sunport.leaderboard.metrics.caveats import on_remembering
+from sunport.leaderboard.metrics.rows import GAP_START
+from sunport.leaderboard.scoring.baselines import NAIVE
+from sunport.leaderboard.scoring.entrants import (
     BASELINES,
     Choice,
     Entrant,
@@ -27,16 +28,15 @@ from sunport.leaderboard.entrants import (
     resolve,
     runs_found_for,
 )
-from sunport.leaderboard.playing import Results, maker
-from sunport.leaderboard.rows import GAP_START
-from sunport.leaderboard.tasks import DECISION_LIMIT_S, Tasks, is_object
-from sunport.leaderboard.timing import Timing, time_policy
+from sunport.leaderboard.scoring.playing import Results, maker
+from sunport.leaderboard.scoring.tasks import DECISION_LIMIT_S, Tasks, is_object
+from sunport.leaderboard.scoring.timing import Timing, time_policy
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError, SunportError
 from sunport.support.parallel import Failure, attempt
 
 if TYPE_CHECKING:
-    from sunport.leaderboard.sweeps import Sweep
+    from sunport.leaderboard.sweeps.run import Sweep
 
 _log = logging.getLogger(__name__)
 

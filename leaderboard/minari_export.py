@@ -14,13 +14,20 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from sunport import __version__
-from sunport.data.changes import checked_overrides, combined, recorded
-from sunport.data.scenario import Scenario, load_scenario, origin_of
-from sunport.envs.options import ENV_IDS, ScenarioLike
-from sunport.envs.rollout import actions_of, recording_batch
-from sunport.leaderboard.entrants import OPTIMAL, Entrant, PolicyLike, built_in, line_up, resolve
+from sunport.data.scenarios.overrides import checked_overrides, combined, recorded
+from sunport.data.scenarios.scenario import Scenario, load_scenario, origin_of
+from sunport.envs.adapters.options import ENV_IDS, ScenarioLike
+from sunport.envs.policies.rollout import actions_of, recording_batch
 from sunport.leaderboard.evaluation import play_all, scenario_of_runs
-from sunport.leaderboard.playing import Played
+from sunport.leaderboard.scoring.entrants import (
+    OPTIMAL,
+    Entrant,
+    PolicyLike,
+    built_in,
+    line_up,
+    resolve,
+)
+from sunport.leaderboard.scoring.playing import Played
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError, SunportError
 

@@ -9,8 +9,8 @@ import numpy as np
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Bools, Floats, Ints
-from sunport.support.digest import ADDED
 from sunport.support.errors import InputError
+from sunport.support.hashing import ADDED
 
 
 class Presence(NamedTuple):

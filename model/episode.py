@@ -9,8 +9,8 @@ import pandas as pd
 from sunport.model.cars import Cars
 from sunport.model.forecast import Forecast
 from sunport.support.arrays import Floats, Ints
-from sunport.support.digest import ADDED
 from sunport.support.errors import InputError
+from sunport.support.hashing import ADDED
 from sunport.support.text import counted, html_facts
 from sunport.support.time_zones import time_zone
 

@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from sunport.model.ports import Circuit, PortGroup, check_wiring
 from sunport.support.arrays import Floats
-from sunport.support.digest import ADDED
+from sunport.support.hashing import ADDED
 from sunport.support.settings import Settings
 
 

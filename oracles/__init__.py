@@ -1,9 +1,9 @@
 """Controllers that solve the environment's own problem: the optimum, the robust plan and MPC."""
 
+from sunport.oracles.mpc.basic import MPC, RobustMPC
 from sunport.oracles.mpc.forecast import ForecastMPC
-from sunport.oracles.mpc.plugged_in import MPC, RobustMPC
 from sunport.oracles.mpc.stochastic import StochasticMPC
-from sunport.oracles.offline import HardConstraintError, Plan, optimum, robust_optimum
+from sunport.oracles.offline.optimum import HardConstraintError, Plan, optimum, robust_optimum
 
 __all__ = [
     "MPC",

@@ -6,9 +6,9 @@ Their figures are those of notebook 2.1 of ACN-Sim and 2.2 of Adaptive Charging 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from sunport.data.scenario import Scenario
-from sunport.leaderboard.entrants import OPTIMAL
-from sunport.leaderboard.tables import Table, number
+from sunport.data.scenarios.scenario import Scenario
+from sunport.leaderboard.report.tables import Table, number
+from sunport.leaderboard.scoring.entrants import OPTIMAL
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger
 from sunport.papers import acn_cases

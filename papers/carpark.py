@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sunport.data.scenario import load_scenario
-from sunport.leaderboard import figures
+from sunport.data.scenarios.scenario import load_scenario
 from sunport.leaderboard.board import Leaderboard
-from sunport.leaderboard.entrants import OPTIMAL
-from sunport.leaderboard.tables import Table, number
+from sunport.leaderboard.report import plots
+from sunport.leaderboard.report.tables import Table, number
+from sunport.leaderboard.scoring.entrants import OPTIMAL
 from sunport.papers.reproduction import Reproduction, Section, saving_pct
-from sunport.support.page import embed, plot_style
+from sunport.support.html_page import embed, plot_style
 
 SCENARIOS = ("carpark-paper", "carpark")
 _NAIVE = "uncoordinated"
@@ -70,7 +70,7 @@ def _table_three(board: Leaderboard) -> Section:
     with plot_style():
         images = {
             f"{name} on {episode.name}": embed(
-                figures.power_flows(
+                plots.power_flows(
                     scenario.site, episode, board._results[name][0][nearest].ledger, name
                 )
             )

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from sunport.data.scenario import Scenario
-from sunport.leaderboard import tables
+from sunport.data.scenarios.scenario import Scenario
 from sunport.leaderboard.board import Leaderboard
-from sunport.leaderboard.entrants import PolicyLike, built_in
 from sunport.leaderboard.evaluation import evaluate, play_all
-from sunport.leaderboard.playing import Played
-from sunport.leaderboard.terms import knowledge_in_words
+from sunport.leaderboard.metrics.objective_terms import knowledge_in_words
+from sunport.leaderboard.report import tables
+from sunport.leaderboard.scoring.entrants import PolicyLike, built_in
+from sunport.leaderboard.scoring.playing import Played
 from sunport.support.errors import InputError, SunportError
 from sunport.support.files import new_folder, write_atomically, write_json
-from sunport.support.page import render_page
+from sunport.support.html_page import render_page
 
 FORMAT_VERSION = 1
 _TITLES = {"acn": "ACN"}

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sunport.leaderboard.timing import clock_s
+from sunport.leaderboard.scoring.timing import clock_s
 from sunport.model.cars import presence
 from sunport.model.site import Site
-from sunport.oracles.cvxpy_model import solve_lp
-from sunport.oracles.highs_model import solve_directly
-from sunport.oracles.problem import Problem
+from sunport.oracles.lp.cvxpy_model import solve_lp
+from sunport.oracles.lp.highs_model import solve_directly
+from sunport.oracles.lp.problem import Problem
 
 _HOURS, _PROBLEMS = 24, 31
 _SITE = Site(step_minutes=60, grid_limit_kw=300, port_kw=37.5, charge_efficiency=0.9)

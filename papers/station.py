@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sunport.agents.config import load_config
-from sunport.agents.experiments import train_all
-from sunport.agents.run_folder import Run, load_run
-from sunport.agents.training import create_run, folder_name
-from sunport.data.scenario import Scenario, load_scenario, load_variant
-from sunport.leaderboard import figures
+from sunport.agents.training.config import load_config
+from sunport.agents.training.many_runs import train_all
+from sunport.agents.training.run_folder import Run, load_run
+from sunport.agents.training.single_run import create_run, folder_name
+from sunport.data.scenarios.scenario import Scenario, load_scenario, load_variant
 from sunport.leaderboard.board import Leaderboard
-from sunport.leaderboard.entrants import OPTIMAL
-from sunport.leaderboard.periods import daily_costs
-from sunport.leaderboard.tables import Table, number
-from sunport.oracles.offline import robust_optimum
+from sunport.leaderboard.metrics.periods import daily_costs
+from sunport.leaderboard.report import plots
+from sunport.leaderboard.report.tables import Table, number
+from sunport.leaderboard.scoring.entrants import OPTIMAL
+from sunport.oracles.offline.optimum import robust_optimum
 from sunport.papers.reproduction import Reproduction, Section, saving_pct
 from sunport.papers.solve_times import solve_seconds
 from sunport.support.errors import SunportError
-from sunport.support.page import embed, plot_style
+from sunport.support.html_page import embed, plot_style
 
 SCENARIOS = ("paper-caltech", "paper-jpl")
 _POLICIES = ("fcfs", "pv-first", "price-first", "mpc", "mpc-robust")
@@ -201,15 +201,15 @@ def _monthly_section(board: Leaderboard) -> Section:
     lines = [[str(month), *(number(cost, 2) for cost in row)] for month, row in costs.iterrows()]
     lines.append(["Total", *(number(board[policy].cost, 2) for policy in policies)])
     lines.append(["Unmet, kWh", *(number(board[policy].unmet_kwh, 1) for policy in policies)])
-    look, shown = figures.looks(policies), figures.busy_episode(episodes)
+    look, shown = plots.looks(policies), plots.busy_episode(episodes)
     by_day = _daily_costs(board)
     ledgers = {name: board._results[name][0][shown].ledger for name in policies}
     with plot_style():
         images = {
             "Monthly costs (the paper's Figure 2)": embed(
-                figures.monthly_costs(by_day, look, currency)
+                plots.monthly_costs(by_day, look, currency)
             ),
-            "Weekly costs (its Figure 3)": embed(figures.weekly_costs(by_day, look, currency)),
+            "Weekly costs (its Figure 3)": embed(plots.weekly_costs(by_day, look, currency)),
         }
         for name in ("fcfs", "mpc-robust"):
             day = (
@@ -221,7 +221,7 @@ def _monthly_section(board: Leaderboard) -> Section:
                 currency,
             )
             images[f"A day of {name} against the price (its Figure 4)"] = embed(
-                figures.power_against_price(*day)
+                plots.power_against_price(*day)
             )
     return Section(
         f"{scenario.name}: monthly energy cost, {currency}",

@@ -6,7 +6,7 @@ from typing import cast
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sunport.support.page import embed
+from sunport.support.html_page import embed
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00")
 

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from sunport.support.arrays import Floats
+from sunport.support.cvxpy_solver import search, solve
 from sunport.support.errors import InfeasibleError, SolverError
 from sunport.support.settings import Settings
-from sunport.support.solver import search, solve
 
 
 class Solver(Settings):

@@ -70,3 +70,18 @@ def small_scenarios(tmp_path_factory):
 def in_tmp(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def write(tmp_path_factory):
+    """Write text or bytes to a new file, and return its path."""
+    folders = iter(range(10**9))
+    root = tmp_path_factory.mktemp("files")
+
+    def write_file(content, name="file.csv"):
+        path = root / str(next(folders)) / name
+        path.parent.mkdir()
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write_file

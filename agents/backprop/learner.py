@@ -10,12 +10,12 @@ import numpy as np
 import optax
 from numpy.typing import NDArray
 
-from sunport.agents.algorithms.backprop import BackpropConfig
-from sunport.agents.backprop.days import Batch, TrainingDays
+from sunport.agents.backprop.config import BackpropConfig
 from sunport.agents.backprop.network import Network, first_weights
-from sunport.data.scenario import Scenario
+from sunport.agents.backprop.training_episodes import Batch, TrainingDays
+from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.differentiable import objectives
-from sunport.envs.policy import Command
+from sunport.envs.policies.policy import Command
 from sunport.support.arrays import Arrays
 
 # More threads are no faster on a network this small, and change the sums.

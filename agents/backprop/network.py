@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from sunport.agents.backprop.outlook import BLOCKS, CONTEXT_FEATURES, Outlook
+from sunport.agents.backprop.forecast_features import BLOCKS, CONTEXT_FEATURES, Outlook
 from sunport.envs.differentiable import Array, SlotView, battery_range_kw
-from sunport.envs.policy import Command, View
+from sunport.envs.policies.policy import Command, View
 from sunport.support.arrays import Arrays
 
 Weights = Mapping[str, Array]

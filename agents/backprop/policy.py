@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sunport.agents.backprop.forecast_features import LEVELS, Clock, Usual, fading, outlook
 from sunport.agents.backprop.network import NumpyNetwork, first_weights
-from sunport.agents.backprop.outlook import LEVELS, Clock, Usual, fading, outlook
-from sunport.envs.policy import Briefing, Command, Policy, View
+from sunport.envs.policies.policy import Briefing, Command, Policy, View
 from sunport.model.demand import demand_level
 from sunport.model.site import Site
 from sunport.support.arrays import Arrays, Floats

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from sunport.agents.backprop.policy import BackpropPolicy
-from sunport.envs.policy import Briefing, Command, Policy, View
+from sunport.envs.policies.policy import Briefing, Command, Policy, View
 from sunport.model.site import Site
 from sunport.support.array_files import open_arrays, write_arrays
 from sunport.support.arrays import Arrays
-from sunport.support.digest import digest
 from sunport.support.errors import InputError
+from sunport.support.hashing import digest
 
 USES = ("trained on", "chosen on")
 

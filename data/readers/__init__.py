@@ -1,11 +1,11 @@
 """Charging logs and series, read from users' files and recognised by their content."""
 
 from sunport.data.readers.audit import Audit
-from sunport.data.readers.carbon import read_carbon
-from sunport.data.readers.load import read_load
-from sunport.data.readers.prices import read_prices
-from sunport.data.readers.series import Series
-from sunport.data.readers.sessions import SessionLog, read_sessions
+from sunport.data.readers.series.building_load import read_load
+from sunport.data.readers.series.carbon import read_carbon
+from sunport.data.readers.series.prices import read_prices
+from sunport.data.readers.series.time_series import Series
+from sunport.data.readers.sessions.charging_log import SessionLog, read_sessions
 from sunport.data.readers.sources import (
     CarbonSource,
     LoadSource,
@@ -13,7 +13,7 @@ from sunport.data.readers.sources import (
     SessionSource,
     WeatherSource,
 )
-from sunport.data.readers.weather import read_solar, read_wind_speed
+from sunport.data.readers.weather.solar_and_wind import read_solar, read_wind_speed
 
 __all__ = [
     "Audit",

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Literal, Self
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from sunport.data.readers.cells import plain_text
-from sunport.data.readers.tariff import TariffPeriod, price_table
-from sunport.data.readers.zones import find_zone
+from sunport.data.readers.series.tariff import TariffPeriod, price_table
+from sunport.data.readers.tables.cells import plain_text
+from sunport.data.readers.times.zones import find_zone
 from sunport.support.errors import suggest
 from sunport.support.settings import Settings, UserPath
 

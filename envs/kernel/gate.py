@@ -1,6 +1,6 @@
 """The gate: from an action to the power that each car and the battery get."""
 
-from sunport.envs.kernel import asking
+from sunport.envs.kernel import actions
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.battery import gate_battery
 from sunport.envs.kernel.cars import whole_amps_above
@@ -50,14 +50,14 @@ def gate(
     battery_asked = battery = 0.0
     if general is not None:  # noqa: SIM102
         if site.has_battery:
-            battery_asked = asking.battery_rate(site, action) * site.battery_power
+            battery_asked = actions.battery_rate(site, action) * site.battery_power
             from_cars, wanted = 0.0, battery_asked
             if real is not None:
                 if site.guard:
                     # The guard may stop a discharge, so the battery must not count on one.
                     wanted = _covering(state, cars, available, battery_asked)
                 elif site.discharge and site.mode >= at.PORTS_MODE:
-                    from_cars = max(-asking.ask_by_slot(site, real, cars, count, action, 0.0), 0.0)
+                    from_cars = max(-actions.ask_by_slot(site, real, cars, count, action, 0.0), 0.0)
             battery = gate_battery(site, real, state, work, available + from_cars, wanted)
             if site.guard:
                 least = least_power(site, real, work, state.work_steps, battery, state.reserve)
@@ -71,18 +71,18 @@ def gate(
 
     asked = 0.0
     if site.mode <= at.LEVELS_MODE:
-        share, most = asking.site_share(site, action), min(state.top_power, capacity)
+        share, most = actions.site_share(site, action), min(state.top_power, capacity)
         # Spare room is worth filling with own power only where export counts against the site.
         own = min(own, most if site.exchange else state.due_power)
-        asked = asking.site_power(site, real, max(share, 0.0), own, most, others)
-        total = asking.site_power(site, real, max(share, 0.0), max(own, least), most, others)
+        asked = actions.site_power(site, real, max(share, 0.0), own, most, others)
+        total = actions.site_power(site, real, max(share, 0.0), max(own, least), most, others)
         share_out(site, real, state, cars, total)
         changed = changed or total - asked > NOTICEABLE
         if real is not None:  # noqa: SIM102
             if share < 0.0:
-                asked -= asking.discharge(site, real, state, cars, -share, others + total)
+                asked -= actions.discharge(site, real, state, cars, -share, others + total)
     elif general is not None:
-        asked = asking.ask_by_slot(site, real, cars, count, action, own)
+        asked = actions.ask_by_slot(site, real, cars, count, action, own)
 
     if real is not None:
         real[1][at.LIMIT, at.IMPORT_LIMIT] = capacity

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 from numba import njit
 
 from sunport.envs.kernel.shortcuts import PART_OPTIONS, load_without_compiler
-from sunport.support.digest import source_digest
+from sunport.support.hashing import source_digest
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sunport.envs.policy import View
+from sunport.envs.policies.policy import View
 from sunport.model.cars import CarLimits, presence
-from sunport.oracles.problem import Problem, demand_charge_above
+from sunport.oracles.lp.problem import Problem, demand_charge_above
 from sunport.support.arrays import Floats, Ints
 
 # How far a site with a battery plans when its episode goes on for longer.

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunport.envs.policy import Briefing, Command, View
-from sunport.oracles.flow_model import is_a_flow, solve_as_flow
-from sunport.oracles.mpc.expectations import ExpectedArrivals, StayOdds
+from sunport.envs.policies.policy import Briefing, Command, View
+from sunport.oracles.lp.flow_model import is_a_flow, solve_as_flow
+from sunport.oracles.lp.problem import Problem, Solution
+from sunport.oracles.mpc.arrival_forecast import ExpectedArrivals, StayOdds
+from sunport.oracles.mpc.basic import MPC
 from sunport.oracles.mpc.fleet import Fleet, plugged_in, problem_of
-from sunport.oracles.mpc.peaks import LaterDays
-from sunport.oracles.mpc.plugged_in import MPC
-from sunport.oracles.problem import Problem, Solution
+from sunport.oracles.mpc.peak_value import LaterDays
 from sunport.support.arrays import Floats, Ints
 
 # A car with one hour less laxity than this pays `delay_share`; tighter cars pay more.

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunport.envs.policy import Briefing, View
+from sunport.envs.policies.policy import Briefing, View
 from sunport.model.demand import demand_level
-from sunport.oracles.flow_model import is_a_flow
-from sunport.oracles.highs_model import solve_together
+from sunport.oracles.lp.flow_model import is_a_flow
+from sunport.oracles.lp.highs_model import solve_together
+from sunport.oracles.lp.problem import Problem, Solution
 from sunport.oracles.mpc.forecast import ForecastMPC
-from sunport.oracles.problem import Problem, Solution
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
 

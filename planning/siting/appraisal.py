@@ -3,11 +3,11 @@
 from dataclasses import asdict, replace
 
 from sunport.planning.investment import appraise
-from sunport.planning.plan import Results
 from sunport.planning.siting.config import Investment
 from sunport.planning.siting.farm import FarmOutput
 from sunport.planning.siting.model import Layout
 from sunport.planning.solving import Solver
+from sunport.planning.study import Results
 
 _SHARED_TERMS = {"price_per_kwh", "discount_rate", "maintenance_share", "maintenance_every_years"}
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from sunport.data.readers.sources import SeriesSource, Source
-from sunport.planning.plan import Money, TimeZone
 from sunport.planning.solving import Solver
+from sunport.planning.study import Money, TimeZone
 from sunport.support.settings import Settings
 
 Name = Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]

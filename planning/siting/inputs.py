@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Audit, Sieve, quote, some
-from sunport.data.readers.cells import Cell
-from sunport.data.readers.columns import find_column
-from sunport.data.readers.files import documents, label_of
-from sunport.data.readers.names import squash
-from sunport.data.readers.numbers import read_numbers
+from sunport.data.readers.series.gaps_and_duplicates import Pieces, join
+from sunport.data.readers.series.timed_rows import TimedRows
 from sunport.data.readers.sources import Source
-from sunport.data.readers.table import Table, read_table
-from sunport.data.readers.timed_rows import TimedRows
-from sunport.data.readers.timeline import Pieces, join
-from sunport.data.readers.zones import HOUR_S, find_zone
+from sunport.data.readers.tables.cells import Cell
+from sunport.data.readers.tables.column_names import squash
+from sunport.data.readers.tables.columns import find_column
+from sunport.data.readers.tables.files import documents, label_of
+from sunport.data.readers.tables.numbers import read_numbers
+from sunport.data.readers.tables.table import Table, read_table
+from sunport.data.readers.times.zones import HOUR_S, find_zone
 from sunport.planning.siting.config import CandidateSite, CloudSource, Farm, RoadPath, SitingConfig
 from sunport.planning.siting.farm import Clouds, FarmOutput
-from sunport.planning.siting.network import Network
+from sunport.planning.siting.road_network import Network
 from sunport.support.arrays import Bools
 from sunport.support.errors import InputError, suggest
 from sunport.support.settings import validate

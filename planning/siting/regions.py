@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from sunport.planning.siting.model import Build, Layout
-from sunport.planning.siting.network import Network
+from sunport.planning.siting.road_network import Network
 from sunport.planning.solving import Solver, value_of
 from sunport.support.arrays import Floats, Ints
 

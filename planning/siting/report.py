@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from sunport.planning.charts import COLOURS, chart, finish
-from sunport.planning.plan import Results
 from sunport.planning.siting.farm import PERIOD_HOURS, SEASONS
-from sunport.support.page import plot_style, render_page
+from sunport.planning.study import Results
+from sunport.support.html_page import plot_style, render_page
 
 _MOST_BARS = 40
 _PATHS_IN_SUMMARY = 12

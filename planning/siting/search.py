@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 
 from sunport.planning.siting.model import Build, Layout
-from sunport.planning.siting.network import Network
 from sunport.planning.siting.regions import COVERAGE, THRIFT, Goal, Regions, scores
+from sunport.planning.siting.road_network import Network
 from sunport.planning.solving import Solver
 from sunport.support.arrays import Ints
 from sunport.support.errors import InfeasibleError, SolverError

@@ -5,7 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunport.planning.plan import (
+from sunport.planning.siting.appraisal import appraise_farm
+from sunport.planning.siting.binding_limits import binding_limits
+from sunport.planning.siting.config import SitingConfig
+from sunport.planning.siting.farm import CLOUD_CLASSES, PERIOD_HOURS, SEASONS, FarmOutput
+from sunport.planning.siting.inputs import read_farm, read_network
+from sunport.planning.siting.model import Layout
+from sunport.planning.siting.report import render, summary
+from sunport.planning.siting.road_network import Network
+from sunport.planning.siting.search import LARGE_NETWORK_SITES, optimise, widest_layout
+from sunport.planning.solving import Solver
+from sunport.planning.study import (
     FORMAT_VERSION,
     Config,
     Results,
@@ -13,16 +23,6 @@ from sunport.planning.plan import (
     currency_notes,
     load_config,
 )
-from sunport.planning.siting.appraisal import appraise_farm
-from sunport.planning.siting.config import SitingConfig
-from sunport.planning.siting.farm import CLOUD_CLASSES, PERIOD_HOURS, SEASONS, FarmOutput
-from sunport.planning.siting.inputs import read_farm, read_network
-from sunport.planning.siting.limits import binding_limits
-from sunport.planning.siting.model import Layout
-from sunport.planning.siting.network import Network
-from sunport.planning.siting.report import render, summary
-from sunport.planning.siting.search import LARGE_NETWORK_SITES, optimise, widest_layout
-from sunport.planning.solving import Solver
 
 _LARGE_NETWORK_GAP = 0.01
 

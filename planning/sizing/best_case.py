@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import cvxpy as cp
 import numpy as np
 
-from sunport.planning.sizing.days import DAYS_PER_YEAR, Days
 from sunport.planning.sizing.economics import Outcome, operate
 from sunport.planning.sizing.model import Capacity, Operation
+from sunport.planning.sizing.representative_days import DAYS_PER_YEAR, Days
 from sunport.planning.sizing.station import Sizes, Station
 from sunport.planning.solving import Solver, value_of
 from sunport.support.arrays import Floats

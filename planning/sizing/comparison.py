@@ -2,13 +2,13 @@
 
 from dataclasses import asdict, dataclass, field
 
-from sunport.planning.plan import Results
 from sunport.planning.sizing import economics
 from sunport.planning.sizing.best_case import BestCase
 from sunport.planning.sizing.config import SizingConfig
-from sunport.planning.sizing.days import DAYS_PER_YEAR, Days
 from sunport.planning.sizing.economics import Outcome
+from sunport.planning.sizing.representative_days import DAYS_PER_YEAR, Days
 from sunport.planning.sizing.station import Sizes
+from sunport.planning.study import Results
 
 _LEAST_GAIN = 0.005
 _CENT = 0.01

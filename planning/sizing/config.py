@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
-from sunport.data.generators import GeneratedPrices
+from sunport.data.episodes.generators import GeneratedPrices
 from sunport.data.readers import PriceSource, SessionSource, WeatherSource
-from sunport.data.readers.zones import site_zone_name
-from sunport.planning.plan import Money
+from sunport.data.readers.times.zones import site_zone_name
 from sunport.planning.sizing.demand import GeneratedDemand
 from sunport.planning.sizing.station import Station
 from sunport.planning.solving import Solver
+from sunport.planning.study import Money
 from sunport.support.settings import Settings
 
 MONEY_KEYS = (

@@ -10,8 +10,8 @@ from dataclasses import dataclass, fields
 import cvxpy as cp
 import numpy as np
 
-from sunport.planning.sizing.days import Days
 from sunport.planning.sizing.model import Capacity, OneWay, Operation
+from sunport.planning.sizing.representative_days import Days
 from sunport.planning.sizing.station import Sizes, Station
 from sunport.planning.solving import Solver, value_of
 from sunport.support.arrays import Floats, Ints

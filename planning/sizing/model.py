@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from sunport.planning.sizing.days import Days
+from sunport.planning.sizing.representative_days import Days
 from sunport.planning.sizing.station import Sizes, Station
 from sunport.planning.solving import value_of
 from sunport.support.arrays import Bools

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from sunport.planning.charts import COLOURS, chart, finish
-from sunport.planning.plan import Results
-from sunport.planning.sizing.days import DAYS_PER_YEAR
+from sunport.planning.sizing.representative_days import DAYS_PER_YEAR
+from sunport.planning.study import Results
 from sunport.support.arrays import Floats
-from sunport.support.page import plot_style, render_page
+from sunport.support.html_page import plot_style, render_page
 
 DESIGN_NAMES = {
     "nothing": "Nothing built",

@@ -3,7 +3,16 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from sunport.planning.plan import (
+from sunport.planning.sizing.best_case import BestCase
+from sunport.planning.sizing.comparison import Comparison
+from sunport.planning.sizing.config import MONEY_KEYS, SizingConfig
+from sunport.planning.sizing.economics import Outcome
+from sunport.planning.sizing.recorded_days import RecordedDays, read_record
+from sunport.planning.sizing.report import render, summary
+from sunport.planning.sizing.representative_days import Clustering, representative_days
+from sunport.planning.sizing.scenario_export import overlap_notes, scenario_files
+from sunport.planning.sizing.station import Station
+from sunport.planning.study import (
     FORMAT_VERSION,
     Config,
     Results,
@@ -11,15 +20,6 @@ from sunport.planning.plan import (
     currency_notes,
     load_config,
 )
-from sunport.planning.sizing.best_case import BestCase
-from sunport.planning.sizing.comparison import Comparison
-from sunport.planning.sizing.config import MONEY_KEYS, SizingConfig
-from sunport.planning.sizing.days import Clustering, representative_days
-from sunport.planning.sizing.economics import Outcome
-from sunport.planning.sizing.record import RecordedDays, read_record
-from sunport.planning.sizing.report import render, summary
-from sunport.planning.sizing.scenario import overlap_notes, scenario_files
-from sunport.planning.sizing.station import Station
 
 
 def plan_sizing(config: Config | None = None) -> Study:

@@ -1,0 +1,81 @@
+"""The config keys that several algorithms share. docs/agents.md explains them."""
+
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Literal
+
+from numpy.typing import NDArray
+from pydantic import Field
+
+from sunport.envs.core.spaces import ActionMode, action_space, mode_number, observation_space
+from sunport.envs.kernel import layout as at
+from sunport.model.parts import Parts
+from sunport.support.settings import Settings
+
+Count = Annotated[int, Field(ge=1)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class AgentConfig(Settings):
+    keeps_last_weights: ClassVar[bool] = False
+
+    format_version: Literal[1] = 1
+    algorithm: str
+    scenario: str = "demo"
+    seed: int = Field(0, ge=0, lt=2**31)
+    total_steps: Count = 500_000
+    validations: Count = Field(20, description="how often to validate and save a checkpoint")
+    action: ActionMode = "site"
+    deadline_guard: bool = True
+    recombine: bool = Field(True, description="draw cars and prices from different train days")
+    learning_rate: Positive = Field(1e-3, description="at the start; it then falls")
+    tensorboard: bool = False
+    num_envs: Count = 32
+
+    def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
+        """Roughly what training holds, by the keys that make each part large."""
+        raise NotImplementedError
+
+
+class RewardConfig(AgentConfig):
+    """For reinforcement learning."""
+
+    layers: tuple[Count, ...] = Field((128, 128), min_length=1)
+    batch_size: int = Field(256, ge=2)
+    gamma: Share = 0.995
+    shaping: bool = Field(True, description="add back the usual cost of the energy delivered")
+    solved_copies: int = Field(0, ge=0, description="above 0, shape by regret instead")
+    refusal_penalty_per_kw: float = Field(0, ge=0, description="on battery power not applied")
+    reward_scale: Positive = 1.0
+
+    def for_environment(self, actions: NDArray[Any]) -> NDArray[Any]:
+        """The actions that rows of the network's outputs stand for."""
+        return actions
+
+    def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
+        step_bytes = self._step_bytes(slots, parts)
+        weights = sum(a * b for a, b in pairwise((at.BATTERY_SITE_FEATURES, *self.layers)))
+        # A weight has twins, targets, a gradient, Adam's two moments and the checkpoint's copies.
+        return {
+            "layers": 100 * weights,
+            "num_envs": self.num_envs * (4 * step_bytes + 8 * at.REAL_CAR_ROWS * slots),
+            "batch_size or layers": self.batch_size * (2 * step_bytes + 32 * sum(self.layers)),
+        }
+
+    def _step_bytes(self, slots: int, parts: Parts) -> int:
+        """The size of one observation and one action."""
+        shape = mode_number(self.action), slots, parts
+        (actions,) = action_space(*shape).shape or (1,)
+        return 4 * (observation_space(*shape).shape[0] + actions)
+
+
+class ReplayConfig(RewardConfig):
+    buffer_size: Count = 300_000
+    learning_starts: int = Field(10_000, ge=0)
+    return_steps: Count = Field(3, description="the n of n-step returns")
+
+    def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
+        return super().memory_bytes(slots, parts) | {
+            "buffer_size": 2 * self.buffer_size * self._step_bytes(slots, parts),
+            "return_steps or batch_size": 40 * self.return_steps * self.batch_size,
+        }

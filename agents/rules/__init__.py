@@ -1,0 +1,1 @@
+"""Rule-based policies, which need no training and no solver."""

@@ -1,0 +1,102 @@
+"""Rules that also run a battery."""
+
+import numpy as np
+
+from sunport.agents.rules.charging import from_idle_cars, into_spare_room, own_kw, serve
+from sunport.envs.policies.policy import Command, Policy, View
+
+
+class FollowRenewables(Policy):
+    """Keep the net load at zero where the cars' deadlines and the battery allow.
+
+    Own power goes to the cars by laxity, then to the battery, then to the cars' spare room. The
+    battery covers cars that cannot wait. Import starts when the cars and the battery's final
+    charge would otherwise need most of the grid for the time that is left.
+    """
+
+    # Cars start this long before they must, so that their load does not pile up.
+    MARGIN_HOURS = 1.0
+    # The share of the grid limit that the rule counts on for later.
+    GRID_SHARE = 0.6
+
+    def act(self, view: View) -> Command:
+        site, due_kw = view.site, view.due_kw
+        urgent = view.laxity_steps < 1 + self.MARGIN_HOURS * site.steps_per_hour
+        budget_kw = own_kw(view) + self._import_kw(view)
+        load_kw = min(max(due_kw[urgent].sum(), min(budget_kw, due_kw.sum())), view.supply_kw)
+        battery_kw = self._battery_kw(view, budget_kw - load_kw)
+        car_kw = serve(view, due_kw, view.laxity_steps, load_kw)
+        car_kw += into_spare_room(view, car_kw, own_kw(view) - load_kw - battery_kw)
+        return Command(car_kw, battery_kw)
+
+    def _import_kw(self, view: View) -> float:
+        """What must be bought now so that the share of the grid suffices for every deadline."""
+        site, battery = view.site, view.site.battery
+        owed_kwh, steps = view.remaining_kwh / site.charge_efficiency, view.steps_to_departure
+        later_kw = self.GRID_SHARE * site.grid_limit_kw
+        if battery is not None:
+            lacking_kwh = (battery.final_kwh - view.stored_kwh) / battery.efficiency
+            owed_kwh, steps = (
+                np.append(owed_kwh, max(lacking_kwh, 0)),
+                np.append(steps, view.steps_left),
+            )
+        order = np.argsort(steps, kind="stable")
+        later_hours = np.maximum(steps[order] * site.step_hours - self.MARGIN_HOURS, 0.0)
+        behind_kwh = (np.cumsum(owed_kwh[order]) - later_kw * later_hours).max(initial=0.0)
+        # Catching up over the margin, not in one step, keeps the grid's ramps gentle.
+        return float(min(behind_kwh / self.MARGIN_HOURS, site.grid_limit_kw))
+
+    def _battery_kw(self, view: View, surplus_kw: float) -> float:
+        site, battery = view.site, view.site.battery
+        if battery is None:
+            return 0.0
+        refill_kw = self.GRID_SHARE * min(site.grid_limit_kw, battery.power_kw)
+        slack_steps = (
+            1 + refill_kw / battery.step_change_kw + self.MARGIN_HOURS * site.steps_per_hour
+        )
+        refill_hours = max(view.steps_left - slack_steps, 0) * site.step_hours
+        floor_kwh = max(battery.final_kwh - refill_kw * refill_hours, battery.min_kwh)
+        to_floor_kw, to_top_kw = (
+            (kwh - view.stored_kwh) / site.step_hours for kwh in (floor_kwh, battery.max_kwh)
+        )
+        efficiency = battery.efficiency
+        least_kw = min(max(to_floor_kw / efficiency, to_floor_kw * efficiency), refill_kw)
+        wanted_kw = min(max(surplus_kw, least_kw), to_top_kw / efficiency)
+        reach_kw = view.battery_kw + np.array([-1, 1]) * battery.step_change_kw
+        return float(np.clip(np.clip(wanted_kw, *site.battery_range_kw), *reach_kw))
+
+
+class ShavePeaks(Policy):
+    """Hold import at the grid limit, or under a demand charge at the peak so far.
+
+    Cars fill that by laxity, and the battery charges with what they leave. The battery, and then
+    cars that can discharge, cover what is needed beyond it. Under a demand charge, that is the
+    least steady power with which the plugged-in cars are served; otherwise it is all they take.
+    """
+
+    def act(self, view: View) -> Command:
+        site, due_kw = view.site, view.due_kw
+        held_kw, needed_kw = site.grid_limit_kw + own_kw(view), float(due_kw.sum())
+        if site.demand_charge_per_kw:
+            held_kw, needed_kw = view.peak_kw + own_kw(view), min(needed_kw, _steady_kw(view))
+        battery_kw = 0.0
+        if battery := site.battery:
+            stored_kw = (view.stored_kwh - battery.min_kwh) * battery.efficiency / site.step_hours
+            room_kw = (battery.max_kwh - view.stored_kwh) / battery.efficiency / site.step_hours
+            wanted_kw = min(held_kw - needed_kw, max(held_kw - due_kw.sum(), 0.0))
+            battery_kw = float(
+                np.clip(np.clip(wanted_kw, -stored_kw, room_kw), *site.battery_range_kw)
+            )
+        total_kw = min(max(needed_kw, held_kw - battery_kw), view.supply_kw - battery_kw)
+        car_kw = serve(view, due_kw, view.laxity_steps, total_kw)
+        car_kw -= from_idle_cars(view, car_kw, car_kw.sum() + battery_kw - held_kw)
+        return Command(car_kw, battery_kw)
+
+
+def _steady_kw(view: View) -> float:
+    """The highest mean power, over any first steps, of the work that is due within them."""
+    site, left = view.site, view.steps_to_departure
+    steps = np.arange(1, left.max(initial=0.0) + 1)[:, None]
+    owed_kw = view.remaining_kwh / (site.step_hours * site.charge_efficiency)
+    due_kw = np.maximum(owed_kw - view.top_kw * np.maximum(left - steps, 0.0), 0.0)
+    return float((due_kw / steps).sum(axis=1).max(initial=0.0))

@@ -1,0 +1,1 @@
+"""The algorithms that run on Stable-Baselines3, one file for each."""

@@ -1,0 +1,1 @@
+"""The vector environments in which Stable-Baselines3 agents train."""

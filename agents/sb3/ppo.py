@@ -1,0 +1,80 @@
+"""PPO choosing the site's power, and the battery's."""
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sunport.agents.algorithm import Algorithm, Learning
+from sunport.agents.config_keys import Count, Positive, RewardConfig, Share
+from sunport.agents.sb3.networks.numpy_mlp import Perceptron, perceptron_policy
+from sunport.agents.trained_policy import TrainedPolicy
+from sunport.data.scenarios.scenario import Scenario
+from sunport.model.parts import Parts
+from sunport.support.arrays import Arrays
+
+if TYPE_CHECKING:
+    from sunport.agents.sb3.environments.training_env import TrainingVecEnv
+    from sunport.agents.sb3.model_setup import Network
+
+ACTOR_LAYERS = "mlp_extractor.policy_net", "action_net"
+
+
+class OnPolicyConfig(RewardConfig):
+    rollout_steps: int = Field(128, ge=2)
+    epochs: Count = 4
+    gae_lambda: Share = 0.9
+    action_noise: Positive = Field(0.6, description="the policy's standard deviation at the start")
+
+    def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
+        rollout = 2 * self.rollout_steps * self.num_envs * self._step_bytes(slots, parts)
+        return super().memory_bytes(slots, parts) | {"rollout_steps or num_envs": rollout}
+
+
+class PPOConfig(OnPolicyConfig):
+    algorithm: Literal["ppo"]
+    action: Literal["site", "levels"] = "site"
+
+
+def ppo_network(config: OnPolicyConfig, **options: Any) -> "Network":
+    from stable_baselines3.common.policies import ActorCriticPolicy
+
+    from sunport.agents.sb3.model_setup import network_of
+
+    options["log_std_init"] = math.log(config.action_noise)
+    # Any `optimizer_kwargs` replace PPO's own epsilon.
+    options["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
+    return network_of(ActorCriticPolicy, config, **options)
+
+
+def ppo_learner(config: OnPolicyConfig, network: "Network", env: "TrainingVecEnv") -> Learning:
+    from stable_baselines3 import PPO
+
+    from sunport.agents.sb3.learner import Learner
+    from sunport.agents.sb3.model_setup import model_arguments
+
+    # SB3 moves the schedule on before it updates. An update gets its rollout's first rate.
+    share = config.rollout_steps * config.num_envs / config.total_steps
+    arguments = model_arguments(config, network) | {
+        "learning_rate": lambda left: config.learning_rate * min(left + share, 1.0),
+        "n_steps": config.rollout_steps,
+        "n_epochs": config.epochs,
+        "gae_lambda": config.gae_lambda,
+    }
+    return Learner(PPO, arguments, env, config.total_steps)
+
+
+def _learner(config: PPOConfig, scenario: Scenario) -> Learning:
+    from sunport.agents.sb3.learner import training_env
+
+    return ppo_learner(config, ppo_network(config), training_env(config, scenario))
+
+
+def _policy(config: PPOConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
+    network = partial(Perceptron, weights, *ACTOR_LAYERS, activation=np.tanh)
+    return perceptron_policy(config, scenario, network)
+
+
+ALGORITHM = Algorithm(PPOConfig, _learner, _policy)

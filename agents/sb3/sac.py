@@ -1,0 +1,74 @@
+"""SAC choosing the site's power, or a rate for each slot with the networks of slot_sac.py."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from sunport.agents.algorithm import Algorithm, Learning
+from sunport.agents.config_keys import ReplayConfig, Share
+from sunport.agents.sb3.networks.numpy_mlp import Perceptron, perceptron_policy, relu
+from sunport.agents.trained_policy import TrainedPolicy
+from sunport.data.scenarios.scenario import Scenario
+from sunport.support.arrays import Arrays
+
+if TYPE_CHECKING:
+    from sunport.agents.sb3.model_setup import Network
+
+
+class SACConfig(ReplayConfig):
+    algorithm: Literal["sac"]
+    action: Literal["site", "ports"] = Field("site", description="`ports` shares slots' weights")
+    tau: Share = 0.01
+    entropy_weight: float = Field(0.01, ge=0)
+    over_peak_penalty_per_kw: float = Field(0, ge=0, description="above the optimum's peak")
+    site_rate_exponent: float = Field(1, ge=1, le=10, description="above 1, finer at low power")
+
+    def for_environment(self, actions: NDArray[Any]) -> NDArray[Any]:
+        if self.site_rate_exponent == 1:
+            return actions
+        curved = actions.copy()
+        curved[..., 0] = 2 * ((actions[..., 0] + 1) / 2) ** self.site_rate_exponent - 1
+        return curved
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if self.over_peak_penalty_per_kw and not self.solved_copies:
+            raise ValueError("over_peak_penalty_per_kw needs the optimum. Set solved_copies.")
+        if self.site_rate_exponent != 1 and self.action != "site":
+            raise ValueError("site_rate_exponent is for 'action: site'. Leave it out.")
+        return self
+
+
+def _network(config: SACConfig, scenario: Scenario) -> "Network":
+    from stable_baselines3.sac.policies import SACPolicy
+
+    from sunport.agents.sb3.model_setup import network_of
+    from sunport.agents.sb3.networks.slot_sac import SlotSACPolicy
+
+    if config.action == "ports":
+        return network_of(SlotSACPolicy, config, parts=scenario.parts)
+    return network_of(SACPolicy, config)
+
+
+def _learner(config: SACConfig, scenario: Scenario) -> Learning:
+    from stable_baselines3 import SAC
+
+    from sunport.agents.sb3.learner import Learner, training_env
+    from sunport.agents.sb3.model_setup import replay_arguments
+
+    arguments = replay_arguments(config, _network(config, scenario))
+    arguments |= {"tau": config.tau, "ent_coef": config.entropy_weight}
+    return Learner(SAC, arguments, training_env(config, scenario), config.total_steps)
+
+
+def _policy(config: SACConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
+    if config.action == "ports":
+        return _network(config, scenario).policy(config, scenario, weights)
+    network = partial(Perceptron, weights, "actor.latent_pi", "actor.mu", activation=relu)
+    return perceptron_policy(config, scenario, network, np.tanh)
+
+
+ALGORITHM = Algorithm(SACConfig, _learner, _policy)

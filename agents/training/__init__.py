@@ -1,0 +1,1 @@
+"""Training runs: their configs, the training loop, sweeps and run folders."""

@@ -1,0 +1,208 @@
+"""Many training runs at once: seeds and sweeps, on this machine or a cluster."""
+
+import itertools
+import math
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from sunport.agents.training import run_folder
+from sunport.agents.training.config import AgentConfig, is_scenario_key, load_setup
+from sunport.agents.training.run_lock import all_locked, locked
+from sunport.agents.training.single_run import (
+    Progress,
+    check_trainable,
+    continue_run,
+    create_run,
+    folder_name,
+    remove_leftovers,
+    warn_of_shared_keys,
+)
+from sunport.data.scenarios.overrides import SCENARIO_PREFIX, in_words, recorded
+from sunport.data.scenarios.scenario import Scenario, load_scenario
+from sunport.support.errors import InputError
+from sunport.support.files import new_folder, write_atomically
+from sunport.support.parallel import Failure, attempt, connect, run_locally
+
+# A cluster's worker sends its run back at the first checkpoint after this long.
+_SEGMENT_S = 60.0
+_MOST_RUNS = 10_000
+# In this order, run.json calls a run finished only once its other files are in place.
+_RUN_FILES = (run_folder.CHECKPOINT, run_folder.WEIGHTS, run_folder.CONFIG, run_folder.RECORD)
+
+Jobs = dict[Path, Scenario]
+
+
+def create_runs(
+    config: str,
+    overrides: Mapping[str, Any],
+    sweep: Mapping[str, Sequence[Any]],
+    seeds: Sequence[int] | None,
+    out: Path | None,
+) -> Jobs:
+    """Make a folder for each seed of each combination, after checking all of them."""
+    if len(seeds or [0]) * math.prod(map(len, sweep.values())) > _MOST_RUNS:
+        raise InputError(f"That would be over {_MOST_RUNS:,} runs. Give fewer seeds or values.")
+    for key, values in sweep.items():
+        if not values:
+            raise InputError(f"The sweep of {key} has no value. Write it as {key}=A,B.")
+    planned: dict[tuple[AgentConfig, Scenario], tuple[str, str]] = {}
+    load = _loader()
+    for values in itertools.product(*sweep.values()):
+        varied = dict(zip(sweep, values, strict=True))
+        for seed in [{}] if seeds is None else [{"seed": seed} for seed in seeds]:
+            settings, changed = load_setup(config, {**overrides, **varied, **seed})
+            scenario = load(settings.scenario, changed)
+            check_trainable(settings, scenario)
+            name, label = _names(Path(config).stem, settings, varied)
+            if (settings, scenario) in planned:
+                raise InputError(
+                    f"'{planned[settings, scenario][1]}' and '{label}' are the same run. "
+                    "Give each value once."
+                )
+            planned[settings, scenario] = name, label
+    warn_of_shared_keys(settings, [*overrides, *sweep])
+    many = seeds is not None or bool(sweep)
+    if many and out:
+        new_folder(out, out)
+    jobs = {}
+    for (settings, scenario), (name, label) in planned.items():
+        folder = out
+        if many and out:
+            # Two values, such as paths, may be spelled alike in a folder's name.
+            folder = new_folder(None, out / folder_name(label, settings.seed))
+        jobs[create_run(name, settings, scenario, folder)] = scenario
+    return jobs
+
+
+def _names(stem: str, config: AgentConfig, varied: Mapping[str, Any]) -> tuple[str, str]:
+    """The agent's name, which is the same at every site of a sweep, and a label with the site."""
+    keys = type(config).model_fields
+    of_scenario = {key: value for key, value in varied.items() if is_scenario_key(key, keys)}
+    own = (f"{key}={value}" for key, value in varied.items() if key not in of_scenario)
+    name = " ".join([stem, *own])
+    return name, f"{in_words(recorded(of_scenario))}-{name}" if of_scenario else name
+
+
+def _loader() -> Callable[[str, Mapping[str, Any]], Scenario]:
+    """Loads each scenario once, however many runs share it."""
+    loaded: dict[tuple[str, str], Scenario] = {}
+
+    def load(source: str, overrides: Mapping[str, Any]) -> Scenario:
+        if (key := (source, repr(overrides))) not in loaded:
+            loaded[key] = load_scenario(source, overrides)
+        return loaded[key]
+
+    return load
+
+
+def unfinished_runs(folder: Path, config: str | None, overrides: Mapping[str, Any]) -> Jobs:
+    """The runs in or below a folder that have steps left. Settings, if given, must be theirs."""
+    found = run_folder.find_runs(folder)
+    if not found:
+        raise InputError(f"{folder} holds no run. Give a folder made by sunport train.")
+    jobs, load = {}, _loader()
+    for run in found:
+        stored, record = run_folder.read_description(run)
+        settings, changed = load_setup(config or run / run_folder.CONFIG, overrides)
+        asked = settings.model_dump()
+        began = stored.model_dump(exclude={"scenario"})
+        for key, value in recorded(changed).items():
+            asked[SCENARIO_PREFIX + key] = value
+            began[SCENARIO_PREFIX + key] = record.overrides.get(key, "its scenario's own value")
+        for key, value in began.items():
+            if asked.get(key) != value and (key != "seed" or key in overrides):
+                raise InputError(
+                    f"{run} has {key} = {value}, not {asked.get(key)}. A run resumes as it began: "
+                    "give --resume alone, or start a new run."
+                )
+        if not record.finished:
+            # Refuse before any of the runs starts. Each is locked again while it trains.
+            with locked(run):
+                pass
+            # A scenario may have moved; its data hash is checked before training goes on.
+            source = overrides.get("scenario") or run_folder.scenario_source(run, stored)
+            jobs[run] = load(source, record.overrides)
+        elif run_folder.curve_is_short(run, record):
+            run_folder.write_curve(run, record)
+    return jobs
+
+
+def can_go_on(folder: Path) -> bool:
+    _, record = run_folder.read_description(folder)
+    return not (record.finished or record.failure)
+
+
+def train_all(
+    jobs: Jobs, workers: int | None, scheduler: str | None
+) -> Iterator[tuple[Path, Failure | None]]:
+    """Yield each run's folder as it ends, with its failure if it had one."""
+    folders = list(jobs)
+    if scheduler is None:
+        for index, failure in run_locally(continue_run, list(jobs.items()), workers):
+            yield folders[index], failure
+        return
+    with all_locked(folders), connect(scheduler) as cluster:
+        for index, folder in enumerate(folders):
+            cluster.submit(index, _train_segment, _read(folder), jobs[folder], _SEGMENT_S)
+        for index, result in cluster.results():
+            folder = folders[index]
+            if isinstance(result, Failure):
+                yield folder, result
+                continue
+            contents, failure = result
+            unkept = attempt(_keep, folder, contents)
+            if failure or unkept or not can_go_on(folder):
+                yield folder, failure or unkept
+            else:
+                cluster.submit(index, _train_segment, contents, jobs[folder], _SEGMENT_S)
+
+
+def _keep(folder: Path, contents: dict[str, bytes]) -> None:
+    _write(folder, contents)
+    run_folder.write_curve(folder, run_folder.read_description(folder)[1])
+    if run_folder.CHECKPOINT not in contents:
+        remove_leftovers(folder)
+
+
+class _SegmentOver(Exception):
+    pass
+
+
+def _train_segment(
+    contents: dict[str, bytes], scenario: Scenario, seconds: float
+) -> tuple[dict[str, bytes], Failure | None]:
+    """The files come back after a failure too, as they say whether the run can go on."""
+    until = time.monotonic() + seconds
+
+    def stop_in_time(progress: Progress) -> None:
+        if progress.just_saved and time.monotonic() > until:
+            raise _SegmentOver
+
+    def train(folder: Path) -> None:
+        with suppress(_SegmentOver):
+            continue_run(folder, scenario, stop_in_time)
+
+    with tempfile.TemporaryDirectory() as scratch:
+        _write(Path(scratch), contents)
+        failure = attempt(train, Path(scratch))
+        return _read(Path(scratch)), failure
+
+
+def _read(folder: Path) -> dict[str, bytes]:
+    paths = [*folder.glob("tensorboard/*"), *(folder / name for name in _RUN_FILES)]
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()
+    }
+
+
+def _write(folder: Path, contents: dict[str, bytes]) -> None:
+    for name, content in contents.items():
+        if name in _RUN_FILES:
+            write_atomically(folder / name, content)
+        # A log never changes, and on Windows TensorBoard keeps it from being replaced.
+        elif not (log := folder / "tensorboard" / Path(name).name).exists():
+            write_atomically(log, content)

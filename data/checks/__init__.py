@@ -1,0 +1,1 @@
+"""Warnings about a scenario that loads, but whose results could mislead."""

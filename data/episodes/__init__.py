@@ -1,0 +1,1 @@
+"""Building episodes from charging sessions and time series."""

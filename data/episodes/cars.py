@@ -1,0 +1,58 @@
+"""From a log's columns and a scenario's defaults to what each car is owed and can do."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sunport.data.scenarios.settings import CarSettings, ScenarioSettings
+from sunport.model.cars import CarLimits
+from sunport.model.site import Site
+from sunport.model.wiring import wiring_of
+from sunport.support.arrays import Bools, Floats, Ints
+
+
+class Batteries(NamedTuple):
+    """`energy_kwh` is the log's, as far as it fits. `fills_up` cars may take what is capped."""
+
+    energy_kwh: Floats
+    spare_kwh: Floats
+    fills_up: Bools
+    limits: CarLimits | None
+
+
+def batteries(
+    settings: ScenarioSettings, site: Site, table: pd.DataFrame, port: Ints | None
+) -> Batteries:
+    cars, is_carpark = settings.cars or CarSettings(), settings.kind == "carpark"
+
+    def column(key: str) -> Floats:
+        """NaN where neither the log nor the scenario says."""
+        default = np.full(len(table), getattr(cars, key), np.float64)
+        own = table[key].to_numpy(np.float64) if key in table else default
+        return np.where(np.isnan(own), default, own)
+
+    energy_kwh, capacity_kwh = table["energy_kwh"].to_numpy(np.float64), column("capacity_kwh")
+    spare_kwh = capacity_kwh * (cars.top_soc - cars.due_soc if is_carpark else 0.0)
+    discharge_kw, max_kw, soc = column("discharge_kw"), column("max_kw"), column("arrival_soc")
+    # Where a car's charge matters, its energy must fit into its battery.
+    tracked = (discharge_kw > 0) | ~np.isnan(soc) | (cars.taper_soc is not None)
+    soc = np.where(np.isnan(soc), np.maximum(cars.due_soc - energy_kwh / capacity_kwh, 0.0), soc)
+    room_kwh = np.maximum(cars.top_soc_at(settings.kind) - soc, 0.0) * capacity_kwh
+    energy_kwh = np.where(tracked, np.minimum(energy_kwh, room_kwh), energy_kwh)
+    fills_up = tracked & (is_carpark | (discharge_kw > 0))
+    spare_kwh = np.where(fills_up, room_kwh - energy_kwh, spare_kwh)
+
+    wiring = wiring_of(site)
+    port_kw = wiring.top_kw[wiring.group_of(np.full(len(table), -1) if port is None else port)]
+    mixed, max_kw = ~np.isnan(max_kw), np.where(np.isnan(max_kw), port_kw, max_kw)
+    columns = {}
+    if discharge_kw.any():
+        columns["discharge_kw"] = np.minimum(discharge_kw, port_kw)
+        columns["reserve_kwh"] = np.maximum(soc - cars.min_soc, 0.0) * capacity_kwh
+    if cars.taper_soc is not None:
+        columns["taper_kw_per_kwh"] = max_kw / ((1 - cars.taper_soc) * capacity_kwh)
+        columns["to_full_kwh"] = (1 - soc) * capacity_kwh
+    differ = port is not None or mixed.any() or columns
+    limits = CarLimits(np.minimum(max_kw, port_kw), port, **columns) if differ else None
+    return Batteries(energy_kwh, spare_kwh, fills_up, limits)

@@ -1,0 +1,109 @@
+"""From a scenario's keys to its episodes, by split."""
+
+from datetime import date, timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from sunport.data.checks.plausibility import more_cars_than_ports
+from sunport.data.episodes.builder import EpisodeBuilder, Period, periods
+from sunport.data.episodes.inputs import series_samplers, session_table, timed_sessions
+from sunport.data.readers import SessionSource
+from sunport.data.scenarios.cache import Built
+from sunport.data.scenarios.settings import MAX_DAYS, ScenarioSettings
+from sunport.model.episode import Episode
+from sunport.model.ports import MAX_PORTS
+from sunport.model.site import Site
+from sunport.support.errors import InputError
+from sunport.support.time_zones import time_zone
+
+HISTORY = "history"
+"""The key, beside the splits, of what scored policies get in place of the train split."""
+_SPLIT_CYCLE = ("train", "train", "train", "validation", "test")
+
+
+def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -> Built:
+    notes: list[str] = []
+    table, missing_days = session_table(settings, notes)
+    first_day, last_day = _dates(settings, table, source)
+    counted = "ports" in settings.site.model_fields_set and not site.groups
+    if counted and isinstance(settings.sessions, SessionSource):
+        ports = settings.site.ports
+        notes.extend(more_cars_than_ports(table, ports, first_day, last_day, settings.timezone))
+    calendar = periods(settings, first_day, last_day)
+    labels = _split_labels(settings, calendar, notes)
+    builder = EpisodeBuilder(
+        settings,
+        site,
+        timed_sessions(settings, site, table, calendar, labels, notes),
+        missing_days,
+        series_samplers(settings, first_day, last_day, notes),
+    )
+    labelled = list(zip(labels, calendar, strict=True))
+    built = [(label, builder.build(period)) for label, period in labelled]
+    splits = {
+        split: tuple(episode for label, episode in built if episode and label == split)
+        for split in ("train", "validation", "test")
+    }
+    episodes = [episode for _, episode in built if episode]
+    notes.extend(builder.account(episodes))
+    if not episodes:
+        raise InputError(
+            f"{source}: no episode from {first_day} to {last_day} has all its data. Give series "
+            "that cover the cars' dates, or move them there with shift_days.\n" + "\n".join(notes)
+        )
+    busiest = max(episode.cars.most_at_once() for episode in episodes)
+    if busiest > MAX_PORTS:
+        raise InputError(
+            f"{source}: {busiest:,} cars are plugged in at once; the limit is {MAX_PORTS:,}. "
+            "Give the log of one site."
+        )
+    if settings.forecasts == "past":
+        splits[HISTORY] = _history(builder, labelled, splits["train"])
+    return Built(splits, tuple(notes))
+
+
+def _history(
+    builder: EpisodeBuilder, labelled: list[tuple[str, Period]], train: tuple[Episode, ...]
+) -> tuple[Episode, ...]:
+    """The train episodes once more, since their forecasts give away the days before them."""
+    held_out_s = [
+        edge for label, one in labelled if label != "train" for edge in (one.start_s, one.end_s)
+    ]
+    periods_by_start = {one.start_s: one for _, one in labelled}
+    again = (
+        builder.build(periods_by_start[int(one.start.timestamp())], held_out_s) for one in train
+    )
+    return tuple(episode for episode in again if episode)
+
+
+def _dates(settings: ScenarioSettings, table: pd.DataFrame, source: object) -> tuple[date, date]:
+    clock = table["arrival"].dt.tz_convert(time_zone(settings.timezone)).dt.tz_localize(None)
+    arrivals = clock - settings.day_start
+    first_day = settings.first_day or arrivals.min().date()
+    last_day = settings.last_day or arrivals.max().date()
+    if not 0 <= (last_day - first_day).days < MAX_DAYS:
+        raise InputError(
+            f"{source}: the episodes would run from {first_day} to {last_day}. "
+            "Set first_day and last_day inside the charging log's dates."
+        )
+    return first_day, last_day
+
+
+def _split_labels(
+    settings: ScenarioSettings, calendar: list[Period], notes: list[str]
+) -> list[str]:
+    """Whole weeks go to one split, so that neighbouring days do not leak across."""
+    if settings.history:
+        return ["test"] * len(calendar)
+    if settings.episode == "whole":
+        notes.append("The whole record is one test episode, so policies have no past days to use.")
+        return ["test"]
+    first_day = calendar[0].first_day
+    monday = first_day - timedelta(days=first_day.weekday())
+    turns = [(period.first_day - monday).days // 7 for period in calendar]
+    if settings.episode == "month" or turns[-1] < len(_SPLIT_CYCLE) - 1:
+        if settings.episode == "day":
+            notes.append("The record is under five weeks long, so it is split by day, not by week.")
+        turns = list(range(len(calendar)))
+    return [_SPLIT_CYCLE[turn % len(_SPLIT_CYCLE)] for turn in turns]

@@ -1,0 +1,1 @@
+"""Reading time series: prices, tariffs, a building's load and carbon."""

@@ -1,0 +1,105 @@
+"""A log's columns about each car: its port, its powers and its battery."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sunport.data.readers.audit import Sieve, count, quote
+from sunport.data.readers.tables.cells import Cell, is_missing, plain_text
+from sunport.data.readers.tables.numbers import read_numbers
+from sunport.data.readers.tables.table import Table
+from sunport.data.readers.tables.units import PER_KILO, other_unit_in, power_or_energy_unit_in
+from sunport.support.arrays import Bools, Floats
+from sunport.support.errors import InputError
+
+# The widest ranges that any vehicle has, a lorry included. Beyond them lies another unit.
+_RANGES = {
+    "max_kw": (0.1, 4000, "kW"),
+    "discharge_kw": (0, 4000, "kW"),
+    "capacity_kwh": (0.1, 4000, "kWh"),
+    "arrival_soc": (0, 1, "of a full battery"),
+}
+_MOST_USUAL = 1000
+_PERCENT = re.compile("%|percent|pct|prozent|pourcent", re.IGNORECASE)
+_TWO_CAPITALS = re.compile("[A-Z]{2}")
+
+
+def read_car_column(
+    role: str, table: Table, column: int, cells: list[Cell], decimal: str | None, sieve: Sieve
+) -> NDArray[Any]:
+    """Return each row's value, with NaN, or None for a port, where the default is to apply."""
+    if role == "port":
+        return _ports(cells, sieve)
+    name = table.names[column]
+    read = _shares if role == "arrival_soc" else _amounts
+    values, missing = read(role, name, table, cells, decimal, sieve)
+    low, high, unit = _RANGES[role]
+    usable = (values >= low) & (values <= high)
+    wrong = ~usable & ~missing & sieve.kept
+    if wrong.sum() > (usable & sieve.kept).sum():
+        index = int(wrong.argmax())
+        raise sieve.error(
+            index,
+            f"{quote(cells[index])} cannot be a car's {role}, nor can most of {quote(name)}. "
+            f"Expected a number from {low:g} to {high:,g} {unit}. Name the right column under "
+            "'columns', or end this one's name with its unit, such as (W), (Wh) or (%).",
+        )
+    _count(sieve, missing, f"no {role}, so the scenario's default applies")
+    _count(sieve, wrong, f"an impossible {role}, so the scenario's default applies")
+    return np.where(usable, values, np.nan)
+
+
+def _ports(cells: list[Cell], sieve: Sieve) -> NDArray[Any]:
+    names = {cell: None if is_missing(cell) else plain_text(cell) for cell in set(cells)}
+    # R writes NA for no value, but beside NB or SA it is a name like theirs.
+    if any(name and _TWO_CAPITALS.fullmatch(name) for name in names.values()):
+        names |= {cell: "NA" for cell in names if plain_text(cell) == "NA"}
+    ports = np.array([names[cell] for cell in cells], dtype=object)
+    _count(sieve, np.array([port is None for port in ports]), "no port")
+    sieve.warn("took 'NA' for a port's name, not for a missing one", ports == "NA")
+    return ports
+
+
+def _count(sieve: Sieve, where: Bools, what: str) -> None:
+    sieve.warn(f"{count(int((where & sieve.kept).sum()), 'session')} with {what}", where)
+
+
+def _amounts(
+    role: str, name: str, table: Table, cells: list[Cell], decimal: str | None, sieve: Sieve
+) -> tuple[Floats, Bools]:
+    wanted = _RANGES[role][2]
+    unit = power_or_energy_unit_in(name) or other_unit_in(name) or wanted
+    if unit not in PER_KILO or unit.endswith("h") != wanted.endswith("h"):
+        raise InputError(
+            f"{table.label}: columns.{role} is {quote(name)}, which is in {unit}. Name a column "
+            f"in {wanted}."
+        )
+    values, missing = read_numbers(cells, table, decimal, sieve, large=PER_KILO[unit] > 1)
+    values = values / PER_KILO[unit]
+    if 2 * (values[sieve.kept] > _MOST_USUAL).sum() > np.isfinite(values[sieve.kept]).sum():
+        sieve.warn(
+            f"most cars' {role} is over {_MOST_USUAL:,} {wanted}. If {quote(name)} is in "
+            f"{wanted[1:]}, end its name with ({wanted[1:]})"
+        )
+    return values, missing
+
+
+def _shares(
+    role: str, name: str, table: Table, cells: list[Cell], decimal: str | None, sieve: Sieve
+) -> tuple[Floats, Bools]:
+    bare = [cell.rstrip("% \u00a0") if isinstance(cell, str) else cell for cell in cells]
+    values, missing = read_numbers(bare, table, decimal, sieve)
+    charged = values[sieve.kept & (values > 0)]
+    # Most values decide, so that one stray 45 does not turn every share into a percentage.
+    above_one = 2 * (charged > 1).sum() > len(charged)
+    if not (above_one or _PERCENT.search(name) or any("%" in str(cell) for cell in cells)):
+        return values, missing
+    sieve.warn(f"read the {role} in {quote(name)} as percent")
+    if len(charged) and not above_one:
+        sieve.warn(
+            f"most cars then arrive with 1% or less. If {quote(name)} holds shares from 0 to 1, "
+            "take the percent out of its name"
+        )
+    return values / 100, missing

@@ -1,0 +1,366 @@
+"""Charging logs: one row for each car's arrival, departure and energy."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, date, tzinfo
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from sunport.data.readers.audit import Audit, Sieve, count, quote, some
+from sunport.data.readers.detection import is_seamless
+from sunport.data.readers.sessions.acn_json import read_acn_json
+from sunport.data.readers.sessions.car_columns import read_car_column
+from sunport.data.readers.sessions.energy_and_duration import read_duration_s, read_energy_kwh
+from sunport.data.readers.sources import CAR_ROLES, SessionSource
+from sunport.data.readers.tables.cells import MISSING, Cell
+from sunport.data.readers.tables.column_names import fits
+from sunport.data.readers.tables.columns import (
+    STAMP_EXAMPLE,
+    drop_unread,
+    find_column,
+    find_stamp_columns,
+    missing_column,
+    require_column,
+    stamp_cells,
+    usual_columns,
+)
+from sunport.data.readers.tables.files import Document, documents, is_json, label_of
+from sunport.data.readers.tables.table import Table, only_where, read_table
+from sunport.data.readers.times.local_to_utc import (
+    RowZones,
+    clock_of,
+    place,
+    row_zones,
+    warn_of_zone,
+)
+from sunport.data.readers.times.timestamps import Stamps, read_stamps
+from sunport.data.readers.times.zones import DAY_S, Instants, find_zone, from_wall, to_wall
+from sunport.support.arrays import Bools, Floats, Ints
+from sunport.support.errors import InputError
+
+_MOST_PLAUSIBLE_KWH = 1000
+_LONGEST_PLAUSIBLE_STAY_DAYS = 14
+_LONGEST_PLAUSIBLE_IDLE_DAYS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class SessionLog:
+    """The usable sessions of a log, in order of arrival. `read_sessions` makes one.
+
+    Attributes:
+        table: `arrival`, `departure` and `stated_departure` in UTC, the last NaT where the driver
+            stated none, and the delivered `energy_kwh`. Where the source's `columns` names them it
+            also has `port`, `max_kw`, `capacity_kwh`, `arrival_soc` (0 to 1) and `discharge_kw`,
+            with None or NaN where the log does not say.
+        missing_days: The site's local days that are to be left out, not taken as idle.
+        audit: What was dropped or doubted in reading it.
+
+    Example:
+        ```python
+        from sunport.data.readers import SessionSource, read_sessions
+
+        source = SessionSource(file="examples/own_data/charging_log.csv")
+        table = read_sessions(source, "Europe/Amsterdam").table
+        print((table["departure"] - table["arrival"]).median())
+        ```
+    """
+
+    table: pd.DataFrame
+    missing_days: frozenset[date]
+    audit: Audit
+
+
+def read_sessions(source: SessionSource, timezone: str) -> SessionLog:
+    """Read a charging log.
+
+    Args:
+        source: The file or frame, and how to read it.
+        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+
+    Example:
+        ```python
+        from sunport.data.readers import SessionSource, read_sessions
+
+        source = SessionSource(file="examples/own_data/charging_log.csv")
+        print(read_sessions(source, "Europe/Amsterdam").table["energy_kwh"].sum())
+        ```
+    """
+    return sessions_in(documents(source), source, find_zone(timezone))
+
+
+def sessions_in(
+    opened: Iterable[Document], source: SessionSource, site: tzinfo | None
+) -> SessionLog:
+    audit = Audit(label_of(source))
+    parts = [
+        _read_file(_session_table(file, source, audit), source, site, audit) for file in opened
+    ]
+    numbered = [part.assign(file=number) for number, part in enumerate(parts)]
+    rows = _without_repeats(pd.concat(numbered, ignore_index=True), audit)
+    if rows.empty:
+        raise InputError(f"{audit.label} has no usable session. " + " ".join(audit.notes()))
+    rows = rows.sort_values("arrival_s", kind="stable")
+    arrival_s = rows["arrival_s"].to_numpy()
+    audit.rows, audit.start_s, audit.end_s = len(rows), int(arrival_s[0]), int(arrival_s[-1])
+    table = pd.DataFrame(
+        {
+            "arrival": _times(arrival_s),
+            "departure": _times(arrival_s + rows["stay_s"].to_numpy()),
+            "stated_departure": _times(arrival_s + rows["stated_stay_s"].to_numpy()).where(
+                rows["stated_stay_s"].to_numpy() > 0
+            ),
+            "energy_kwh": rows["energy_kwh"].to_numpy(),
+        }
+    )
+    for role in CAR_ROLES:
+        if role in rows:
+            table[role] = rows[role].reset_index(drop=True)
+    return SessionLog(table, _missing_days(arrival_s, source, site or UTC, audit), audit)
+
+
+def _session_table(document: Document, source: SessionSource, audit: Audit) -> Table:
+    if isinstance(document.content, str) and is_json(document.content):
+        return only_where(read_acn_json(document.content, document.label, audit), source)
+    return read_table(document, source)
+
+
+def _times(instants_s: Ints) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(instants_s.astype("datetime64[s]"), tz=UTC)
+
+
+def _read_file(
+    table: Table, source: SessionSource, site: tzinfo | None, audit: Audit
+) -> pd.DataFrame:
+    stamp_columns, plain_columns = _find_columns(table, source)
+    picked, sieve = table.pick(chain(*stamp_columns.values(), plain_columns.values()), audit)
+    arrival_name = table.names[stamp_columns["arrival"][0]]
+    if "arrival" not in source.columns and fits(arrival_name, "created"):
+        sieve.warn(f"took {quote(arrival_name)}, when each record was made, as the arrival")
+    if is_seamless(table):
+        sieve.warn(
+            "each row starts as the last one ends, like a meter's intervals. If these are no "
+            "charging sessions, give the file under 'load'"
+        )
+    cells = {role: stamp_cells(picked, columns) for role, columns in stamp_columns.items()}
+    read = read_stamps(list(cells.values()), source.day_first, source.swap_day_month, sieve)
+    stamps = dict(zip(cells, read, strict=True))
+    cells |= {role: picked[column] for role, column in plain_columns.items()}
+
+    ends: list[str] = [role for role in ("arrival", "departure") if role in stamps]
+    for role in ends:
+        _drop_bad_stamps(role, stamps[role], cells[role], sieve)
+    energy_kwh = read_energy_kwh(table, plain_columns, cells, source, sieve)
+    if "departure" in stamps and stamp_columns["departure"][0] == stamp_columns["arrival"][0]:
+        stamps["departure"] = _overnight(stamps["arrival"], stamps["departure"], sieve)
+    instants, zones = {}, {}
+    for role, columns in stamp_columns.items():
+        partner = stamp_columns[ends[-1 if role == "arrival" else 0]]
+        clock = clock_of(table, columns, source, site, partner)
+        if role == "arrival" and source.clock == "utc":  # else 'timezone' says where the cars were
+            warn_of_zone(table, clock, stamps[role], source, site, sieve)
+        own_zones = cells.get(f"{role}_zone")
+        zones[role] = row_zones(own_zones or cells.get("timezone", []), source, sieve)
+        # A log's `timezone` column may only say where the cars were, so a stated zone goes first.
+        by_row = zones[role] if own_zones or not clock.zone else []
+        instants[role] = place(stamps[role], by_row, clock.zone or site, sieve)
+    logged_s = instants["arrival"].first_s
+    if "departure" in instants:
+        stay_s = _after(logged_s, instants["departure"]) - logged_s
+    else:
+        stay_s = read_duration_s(table, plain_columns["duration"], cells["duration"], source, sieve)
+    sieve.drop("departure not after arrival", stay_s <= 0)
+    _warn_of_doubts(instants["arrival"], instants[ends[-1]], stay_s, energy_kwh, sieve)
+
+    stated_stay_s = np.zeros_like(stay_s)
+    if "stated_departure" in stamps:
+        stated = _is_stated(stamps["stated_departure"], cells.get("claimed"), sieve)
+        stated_stay_s[stated] = (_after(logged_s, instants["stated_departure"]) - logged_s)[stated]
+        sieve.warn("ignored a stated departure before the arrival", stated & (stated_stay_s <= 0))
+    arrival_s = logged_s
+    if source.clock == "wall":
+        wall_s = _wall_clock(stamps["arrival"], logged_s, source, zones["arrival"], sieve)
+        arrival_s = from_wall(wall_s, site or UTC).first_s
+    rows: dict[str, object] = {
+        "arrival_s": arrival_s,
+        "logged_s": logged_s,
+        "stay_s": stay_s,
+        "stated_stay_s": stated_stay_s,
+        "energy_kwh": energy_kwh,
+        "id": [str(cell).strip() for cell in cells["session_id"]] if "session_id" in cells else "",
+        "label": table.label,
+        "row": sieve.rows,
+    }
+    for role in CAR_ROLES:
+        if role in cells:
+            own = read_car_column(
+                role, table, plain_columns[role], cells[role], source.decimal, sieve
+            )
+            rows[role] = pd.Series(own, dtype=own.dtype)
+    return pd.DataFrame(rows)[sieve.kept]
+
+
+def _find_columns(
+    table: Table, source: SessionSource
+) -> tuple[dict[str, tuple[int, ...]], dict[str, int]]:
+    """Return, by role, the one or two columns of each stamp, and the other columns."""
+    stamp_roles = ["arrival", "departure", "stated_departure"]
+    if "duration" in source.columns and "departure" not in source.columns:
+        stamp_roles.remove("departure")
+    stamps = {role: own for role in stamp_roles if (own := find_stamp_columns(table, source, role))}
+    if "arrival" not in stamps:
+        raise missing_column(table, "arrival")
+    required = [role for role in CAR_ROLES if role in source.columns]
+    if "departure" not in stamps:
+        if find_column(table, source, "duration") is None:
+            raise missing_column(table, "departure", "A duration will do too.")
+        required.append("duration")
+    meter = ["meter_start", "meter_stop"]
+    by_meter = "energy_kwh" not in source.columns and any(role in source.columns for role in meter)
+    if by_meter or find_column(table, source, "energy_kwh") is None:
+        if not by_meter and not all(usual_columns(table, role) for role in meter):
+            raise missing_column(
+                table, "energy_kwh", "Readings named as meter_start and meter_stop will do too."
+            )
+        required += meter
+    else:
+        required.append("energy_kwh")
+    plain = {role: require_column(table, source, role) for role in required}
+    optional = ("claimed", "timezone", "arrival_zone", "departure_zone", "session_id")
+    found = {role: usual_columns(table, role) for role in optional}
+    return stamps, plain | {role: own[0] for role, own in found.items() if own}
+
+
+def _overnight(arrival: Stamps, departure: Stamps, sieve: Sieve) -> Stamps:
+    """With one date for both times, an earlier departure belongs to the next day."""
+    earlier = departure.wall_s < arrival.wall_s
+    sieve.warn("the departure has no date of its own, and was put on the next day", earlier)
+    return departure.a_day_later(earlier)
+
+
+def _drop_bad_stamps(role: str, stamps: Stamps, cells: list[Cell], sieve: Sieve) -> None:
+    drop_unread(sieve, role, cells, stamps.valid, stamps.missing, STAMP_EXAMPLE)
+    if stamps.yearless and sieve.kept.any():
+        index = int(sieve.kept.argmax())
+        raise sieve.error(index, f"the {role} {quote(cells[index])} has no year. Add it.")
+    if sieve.kept.any() and not stamps.has_clock[sieve.kept].any():
+        index = int(sieve.kept.argmax())
+        raise sieve.error(
+            index,
+            f"the {role} {quote(cells[index])} has no time of day. If that is in a column of its "
+            f"own, name both, as in columns: {{{role}: DATE+TIME}}.",
+        )
+    sieve.warn(f"took the {role} without a time of day as midnight", ~stamps.has_clock)
+
+
+def _after(arrival_s: Ints, leaving: Instants) -> Ints:
+    """In the hour that autumn repeats, take the first reading that follows the arrival."""
+    return np.where(leaving.first_s > arrival_s, leaving.first_s, leaving.last_s)
+
+
+def _is_stated(stamps: Stamps, claimed: list[Cell] | None, sieve: Sieve) -> Bools:
+    sieve.warn("ignored an unreadable stated departure", ~stamps.valid & ~stamps.missing)
+    if claimed is None:
+        return stamps.valid
+    # Where nobody claimed a session, ACN's estimate is a copy of the true departure.
+    yes = {"true", "1", "1.0", "yes", "y", "t", "wahr", "vrai", "waar", "verdadero"}
+    return np.asarray(stamps.valid & [str(cell).strip().lower() in yes for cell in claimed])
+
+
+def _wall_clock(
+    stamps: Stamps,
+    arrival_s: Ints,
+    source: SessionSource,
+    zones: RowZones,
+    sieve: Sieve,
+) -> Ints:
+    """What the clock showed where each car arrived. Stamps in UTC need the log's zone for it."""
+    wall_s = stamps.wall_s.copy()
+    in_utc = sieve.kept & (wall_s == arrival_s)
+    for zone, rows in zones:
+        wall_s[rows] = to_wall(arrival_s[rows], zone)
+        in_utc &= ~rows
+    if source.timezone and in_utc.any():
+        wall_s[in_utc] = to_wall(arrival_s[in_utc], find_zone(source.timezone))
+    elif in_utc.sum() == sieve.kept.sum() and (stamps.offset_s == 0).any():
+        sieve.warn(
+            "its times are in UTC, so 'clock: wall' kept the UTC clock. Set 'timezone' to the "
+            "zone in which the cars charged"
+        )
+    return wall_s
+
+
+def _warn_of_doubts(
+    arrival: Instants, departure: Instants, stay_s: Ints, energy_kwh: Floats, sieve: Sieve
+) -> None:
+    sieve.warn(
+        "a time falls in the hour that the autumn clock change repeats; took the first that fits",
+        arrival.repeated | departure.repeated,
+    )
+    sieve.warn(
+        "a time falls in the hour that the spring clock change skips; took it as winter time. Only "
+        "if the log's clock never changes, set 'timezone' to its offset, such as UTC+1",
+        arrival.skipped | departure.skipped,
+    )
+    sieve.warn(
+        f"a stay is longer than {_LONGEST_PLAUSIBLE_STAY_DAYS} days",
+        stay_s > _LONGEST_PLAUSIBLE_STAY_DAYS * DAY_S,
+    )
+    median_kwh = np.median(energy_kwh[sieve.kept]) if sieve.kept.any() else 1.0
+    if not 0.2 <= median_kwh <= 400:
+        sieve.warn(
+            f"the median session has {median_kwh:,.4g} kWh, which looks like the wrong unit. "
+            "Check 'energy_unit' and 'decimal'"
+        )
+    else:
+        sieve.warn(
+            f"a session has over {_MOST_PLAUSIBLE_KWH} kWh", energy_kwh > _MOST_PLAUSIBLE_KWH
+        )
+
+
+def _without_repeats(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """Drop sessions that come twice. Without an id, equal rows of one file may be two cars."""
+    key = ["logged_s", "stay_s", "energy_kwh"]
+    if "port" in rows:
+        key.append("port")
+    alike = rows[rows.duplicated(key, keep=False)]
+    named = ~alike["id"].str.lower().isin(MISSING)
+    copy_in_file = alike.groupby([*key, "id", "file"], dropna=False).cumcount().where(~named, 0)
+    repeats = alike.assign(copy=copy_in_file).duplicated([*key, "id", "copy"])
+    for label, numbers in alike[repeats].groupby("label", sort=False)["row"]:
+        audit.drop("repeated session", numbers.to_numpy(), str(label))
+    if twins := int((~repeats & (copy_in_file > 0)).sum()):
+        audit.warn(
+            f"kept {count(twins, 'session')} with the same times and energy as another. Remove "
+            "any that are copies."
+        )
+    return rows.drop(alike.index[repeats])
+
+
+def _missing_days(
+    arrival_s: Ints, source: SessionSource, site: tzinfo, audit: Audit
+) -> frozenset[date]:
+    busy = np.unique(to_wall(arrival_s, site) // DAY_S).astype("datetime64[D]")
+    missing = set(source.exclude_days)
+    empty = [
+        day
+        for day in np.setdiff1d(np.arange(busy[0], busy[-1]), busy).tolist()
+        if day not in missing
+    ]
+    if source.exclude_empty_days:
+        if empty:
+            audit.warn(f"left out {count(len(empty), 'day')} without a session: {some(empty)}.")
+        return frozenset(missing.union(empty))
+    ordinals = np.array([day.toordinal() for day in empty], dtype=np.int64)
+    stretches = [
+        f"{date.fromordinal(run[0])} to {date.fromordinal(run[-1])}"
+        for run in np.split(ordinals, np.flatnonzero(np.diff(ordinals) > 1) + 1)
+        if len(run) > _LONGEST_PLAUSIBLE_IDLE_DAYS
+    ]
+    if stretches:
+        audit.warn(
+            f"no car arrives from {some(stretches)}. These days count as idle; if they are missing "
+            "from the record, set 'exclude_empty_days: true' or list them in 'exclude_days'."
+        )
+    return frozenset(missing)

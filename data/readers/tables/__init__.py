@@ -1,0 +1,1 @@
+"""Opening CSV, workbook and Parquet files, and finding their header and columns."""

@@ -1,0 +1,1 @@
+"""Parsing dates and times, and converting them to UTC."""

@@ -1,0 +1,1 @@
+"""Loading a scenario: its keys, overrides, cache and held-out days."""

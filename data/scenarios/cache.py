@@ -1,0 +1,105 @@
+"""Keeping a scenario's episodes on disk, under a hash of its keys, its files' content and the code.
+
+Each load gets arrays of its own, so changing one scenario in place never changes another.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import fields
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sunport.data.readers.sources import Source
+from sunport.data.readers.tables.files import MAX_FILE_BYTES
+from sunport.data.scenarios.settings import ScenarioSettings
+from sunport.model.cars import CarLimits, Cars
+from sunport.model.episode import Episode
+from sunport.model.forecast import Forecast
+from sunport.support.arrays import Arrays
+from sunport.support.cache import keep, kept
+from sunport.support.hashing import code_digest, digest
+
+_CODE = ("data/**/*.py", "model/**/*.py", "support/**/*.py")
+_LIBRARIES = ("numpy", "openpyxl", "pandas", "pvlib", "scipy")
+_CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Episode, Cars, CarLimits, Forecast)}
+_FIELDS = {kind: [field.name for field in fields(kind)] for kind in _CLASSES.values()}
+
+
+class Built(NamedTuple):
+    splits: dict[str, tuple[Episode, ...]]
+    notes: tuple[str, ...]
+
+
+def built_once(settings: ScenarioSettings, build: Callable[[], Built]) -> Built:
+    if (key := _key(settings)) is None:
+        return build()
+    if arrays := kept(key):
+        return _unpacked(arrays)
+    built = build()
+    # A file may have been changed while it was read.
+    if _key(settings) == key:
+        keep(key, _packed(built))
+    return built
+
+
+def _key(settings: ScenarioSettings) -> str | None:
+    """None if the data is a frame, a pipe, or a file that the readers will refuse."""
+    sources = [section for _, section in settings if isinstance(section, Source)]
+    if any(source.frame is not None for source in sources):
+        return None
+    try:
+        contents = [_content_hash(path) for source in sources for path in source.file]
+    except (OSError, ValueError):
+        return None
+    # A key that is left out can mean something else than its default.
+    keys = repr(settings.model_dump(exclude_unset=True))
+    return digest([keys, contents, code_digest(_CODE, _LIBRARIES)])
+
+
+def _content_hash(path: Path) -> str:
+    if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
+        raise ValueError(path)
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _packed(built: Built) -> Arrays:
+    """One array for each type of number, since thousands of small ones are slow to open."""
+    columns: dict[str, list[Any]] = {}
+    sizes: dict[str, int] = {}
+
+    def plain(value: Any) -> list[Any]:
+        if isinstance(value, np.ndarray):
+            kind = value.dtype.name
+            columns.setdefault(kind, []).append(value)
+            sizes[kind] = sizes.get(kind, 0) + len(value)
+            return [kind, sizes[kind] - len(value), sizes[kind]]
+        if isinstance(value, datetime):
+            return ["time", value.isoformat()]
+        return [type(value).__name__, *(getattr(value, name) for name in _FIELDS[type(value)])]
+
+    text = json.dumps(built, default=plain)
+    numbers = {kind: np.concatenate(parts) for kind, parts in columns.items()}
+    return numbers | {"text": np.frombuffer(text.encode(), np.uint8)}
+
+
+def _unpacked(arrays: Arrays) -> Built:
+    def restored(entry: Any) -> Any:
+        if not isinstance(entry, list):
+            return entry
+        kind, *parts = entry
+        if kind in arrays:
+            return arrays[kind][parts[0] : parts[1]].copy()
+        if kind == "time":
+            return datetime.fromisoformat(parts[0])
+        # Without the checks, which it has passed and which would take most of the time.
+        made = object.__new__(_CLASSES[kind])
+        vars(made).update(zip(_FIELDS[type(made)], map(restored, parts), strict=True))
+        return made
+
+    splits, notes = json.loads(arrays["text"].tobytes())
+    return Built({name: tuple(map(restored, own)) for name, own in splits.items()}, tuple(notes))

@@ -1,0 +1,168 @@
+"""The keys of a scenario file."""
+
+import re
+from datetime import date, timedelta
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from sunport.data.episodes.generators import GeneratedLoad, GeneratedPrices, GeneratedSessions
+from sunport.data.episodes.wind_turbine import Turbine
+from sunport.data.readers import CarbonSource, LoadSource, PriceSource, SessionSource, WeatherSource
+from sunport.data.readers.times.zones import site_zone_name
+from sunport.model.ports import MAX_PORTS
+from sunport.model.site import Equipment, Site, Terms
+from sunport.support.settings import Settings
+
+MAX_EPISODE_STEPS = 100_000
+MAX_DAYS = 36_525
+
+Kind = Literal["station", "carpark"]
+
+
+class SiteSettings(Equipment):
+    ports: int = Field(1, ge=1, le=MAX_PORTS, description="the fewest slots to offer")
+    pv_kwp: float = Field(0.0, ge=0)
+    turbine: Turbine | None = None
+
+
+class CarSettings(Settings):
+    """What holds for every car, unless a column of the log says otherwise.
+
+    Without `arrival_soc`, a car came with as much as its energy brings to `due_soc`. At a car park,
+    and where it can discharge, it may go on to `top_soc`.
+    """
+
+    capacity_kwh: float = Field(80.0, gt=0)
+    due_soc: float = Field(0.8, gt=0, le=1)
+    top_soc: float = Field(0.99, gt=0, le=1, description="1 at a station")
+    arrival_soc: float | None = Field(None, ge=0, le=1)
+    max_kw: float | None = Field(None, gt=0)
+    taper_soc: float | None = Field(None, ge=0, lt=1)
+    discharge_kw: float = Field(0.0, ge=0)
+    min_soc: float = Field(0.0, ge=0, le=1)
+    wear_per_kwh: float = Field(0.0, ge=0, description="on each kWh discharged")
+
+    def top_soc_at(self, kind: Kind) -> float:
+        return self.top_soc if kind == "carpark" or "top_soc" in self.model_fields_set else 1.0
+
+    def check_order(self, kind: Kind) -> None:
+        for key in ("min_soc", "due_soc" if self.arrival_soc is None else "arrival_soc"):
+            if self.top_soc_at(kind) < getattr(self, key):
+                raise ValueError(f"cars: top_soc is below {key}. Raise it.")
+
+
+class ScenarioSettings(Terms):
+    """A scenario file. docs/scenarios.md explains each key."""
+
+    format_version: Literal[1] = 1
+    kind: Kind = "station"
+    timezone: str
+    episode: Literal["day", "week", "month", "whole"] = "day"
+    day_starts_at: str = "00:00"
+    horizon_hours: Annotated[int, Field(gt=0)] | None = None
+    first_day: date | None = None
+    last_day: date | None = None
+    whole_steps: bool = False
+    dark_after_solar_ends: bool = False
+    forecasts: Literal["perfect", "past"] = "perfect"
+    departures: Literal["known", "stated"] = "known"
+    history: str | None = None
+    currency: str = "EUR"
+    generated: bool = False
+    get_data: str = ""
+    site: SiteSettings
+    cars: CarSettings | None = None
+    sessions: SessionSource | GeneratedSessions
+    prices: PriceSource | GeneratedPrices
+    solar: WeatherSource | None = None
+    wind: WeatherSource | None = None
+    load: LoadSource | GeneratedLoad | None = None
+    carbon: CarbonSource | None = None
+
+    @field_validator("sessions", "prices", "load", mode="before")
+    @classmethod
+    def _pick_source(cls, values: Any, info: ValidationInfo) -> Any:
+        """Pick the model here, so that an error speaks of one of them, not both."""
+        if isinstance(values, Settings) or (values is None and info.field_name == "load"):
+            return values
+        generate = isinstance(values, dict) and "generate" in values
+        model: type[Settings]
+        if info.field_name == "sessions":
+            model = GeneratedSessions if generate else SessionSource
+        elif info.field_name == "load":
+            model = GeneratedLoad if generate else LoadSource
+        else:
+            model = GeneratedPrices if generate else PriceSource
+        return model.model_validate(values, context=info.context)
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_zone(cls, zone: str) -> str:
+        return site_zone_name(zone)
+
+    @field_validator("day_starts_at", mode="before")
+    @classmethod
+    def _check_clock_time(cls, value: Any) -> str:
+        if not re.fullmatch(r"([01]?\d|2[0-3]):[0-5]\d(:00)?", str(value)):
+            raise ValueError(f"write a clock time such as 12:00, not {value!r:.60}.")
+        return str(value)
+
+    @property
+    def day_start(self) -> timedelta:
+        """How long after midnight the site's day starts."""
+        hours, minutes = self.day_starts_at.split(":")[:2]
+        return timedelta(hours=int(hours), minutes=int(minutes))
+
+    @model_validator(mode="after")
+    def _check_parts_agree(self) -> Self:
+        site = self.site
+        if self.solar is not None and "pv_kwp" not in site.model_fields_set:
+            raise ValueError("'solar' is given without the plant's size. Add site.pv_kwp.")
+        if (self.wind is None) != (site.turbine is None):
+            raise ValueError("'wind' (the weather) and site.turbine go together. Give both.")
+        if (site.grid_ramp_kw is None) != (self.ramp_penalty_per_kw == 0):
+            raise ValueError("site.grid_ramp_kw and ramp_penalty_per_kw go together. Give both.")
+        if self.cars is not None:
+            self.cars.check_order(self.kind)
+        if self.carbon_price_per_kg and self.carbon is None:
+            raise ValueError("carbon_price_per_kg needs the grid's carbon. Add 'carbon'.")
+        if self.guard_counts == "known" and self.forecasts == "past":
+            raise ValueError("With 'forecasts: past' no generation is known. Remove guard_counts.")
+        return self
+
+    @model_validator(mode="after")
+    def _check_calendar(self) -> Self:
+        if isinstance(self.sessions, GeneratedSessions) and not (self.first_day and self.last_day):
+            raise ValueError("Generated cars need dates. Add first_day and last_day.")
+        if self.first_day and self.last_day:
+            days = (self.last_day - self.first_day).days
+            if not 0 <= days < MAX_DAYS:
+                raise ValueError("Put last_day on or after first_day, and within 100 years of it.")
+        if self.day_start % timedelta(minutes=self.step_minutes):
+            raise ValueError(
+                f"day_starts_at falls inside a step of {self.step_minutes} minutes. Move it to "
+                "the start of one."
+            )
+        if self.horizon_hours is not None:
+            if self.episode == "whole":
+                raise ValueError("'episode: whole' cuts no stay. Remove horizon_hours.")
+            period_hours = {"day": 24, "week": 7 * 24, "month": 31 * 24}[self.episode]
+            if self.horizon_hours < period_hours:
+                raise ValueError(
+                    f"horizon_hours would end before the {self.episode} does, and lose its later "
+                    f"cars. Make it at least {period_hours}."
+                )
+            if self.horizon_hours * 60 // self.step_minutes > MAX_EPISODE_STEPS:
+                raise ValueError(f"horizon_hours makes over {MAX_EPISODE_STEPS:,} steps. Lower it.")
+        return self
+
+    def build_site(self) -> Site:
+        terms = {key: getattr(self, key) for key in Terms.model_fields}
+        terms["car_wear_per_kwh"] = self.cars.wear_per_kwh if self.cars else 0.0
+        return Site(**terms, **{key: getattr(self.site, key) for key in Equipment.model_fields})
+
+
+def scenario_keys() -> list[str]:
+    """The keys at the top and under `site`, in their dotted form."""
+    return [*ScenarioSettings.model_fields, *(f"site.{key}" for key in SiteSettings.model_fields)]

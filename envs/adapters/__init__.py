@@ -1,0 +1,1 @@
+"""The batch behind Gymnasium's and PettingZoo's interfaces."""

@@ -1,0 +1,233 @@
+"""The native vector environments: one kernel call a step."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from sunport.envs.adapters.options import (
+    RENDER_METADATA,
+    DrawsFromNpRandom,
+    Overrides,
+    ScenarioLike,
+    checked_render_mode,
+    scenario_of_kind,
+)
+from sunport.envs.core.batch import Batch
+from sunport.envs.core.spaces import ActionMode, mode_number
+from sunport.envs.kernel import layout as at
+from sunport.envs.kernel.step import KEEP, RANDOM
+from sunport.support.arrays import Bools, Floats, Floats32
+from sunport.support.errors import InputError
+
+_AUTORESET = {
+    AutoresetMode.NEXT_STEP: at.NEXT_STEP,
+    AutoresetMode.SAME_STEP: at.SAME_STEP,
+    AutoresetMode.DISABLED: at.NO_AUTORESET,
+}
+
+
+class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
+    """`num_envs` of `StationEnv`, equal step for step to Gymnasium's `SyncVectorEnv` of them.
+
+    `reset(seed=s)` seeds environment `i` with `s + i`. The option `day` takes one date or one for
+    each environment.
+
+    Args:
+        num_envs: How many environments step together.
+        scenario: A shipped name, a file, a mapping of its keys, or a loaded scenario. `demo` if
+            left out.
+        action: `site`, `levels`, `ports` or `onoff`.
+        split: The episodes to draw from: `train`, `validation`, `test` or `all`.
+        deadline_guard: Whether the gate charges cars that can wait no longer.
+        recombine: Whether to draw an episode's cars and its prices and weather from different days.
+        render_mode: `rgb_array`, or none.
+        autoreset_mode: Any of Gymnasium's three.
+        threads: The most threads that step the batch. It changes no result, and a batch that is too
+            small to gain stays on one.
+        max_episode_steps: Truncates episodes, as Gymnasium's `TimeLimit` does.
+        overrides: New values for the scenario's keys, such as `{"site.grid_limit_kw": 80}`.
+
+    Example:
+        ```python
+        import gymnasium as gym
+        import sunport.envs
+
+        envs = gym.make_vec("sunport/Station-v0", num_envs=64, scenario="demo")
+        observations, info = envs.reset(seed=0)
+        observations, rewards, terminated, truncated, info = envs.step(envs.action_space.sample())
+        ```
+    """
+
+    metadata: dict[str, Any] = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    _kind: ClassVar[str] = "station"
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike | None = None,
+        *,
+        action: ActionMode = "site",
+        split: str = "train",
+        deadline_guard: bool = True,
+        recombine: bool = False,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
+        max_episode_steps: int | None = None,
+        overrides: Overrides | None = None,
+    ) -> None:
+        # Gymnasium's own way to say "no limit" is -1.
+        self._most_steps = None if max_episode_steps == -1 else max_episode_steps
+        if self._most_steps is not None and not (
+            isinstance(self._most_steps, int | np.integer) and self._most_steps > 0
+        ):
+            raise InputError("max_episode_steps must be a whole number of 1 or more.")
+        self.render_mode = checked_render_mode(render_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": AutoresetMode(autoreset_mode)}
+        self._autoreset = _AUTORESET[AutoresetMode(autoreset_mode)]
+        self._by_slot = mode_number(action) >= at.PORTS_MODE
+        self.scenario = scenario_of_kind(scenario, self._kind, overrides)
+        self._batch = Batch(
+            self.scenario,
+            self.scenario.episodes(split),
+            num_envs,
+            action,
+            deadline_guard=deadline_guard,
+            autoreset=self._autoreset,
+            recombine=recombine,
+            record_ports=self._by_slot,
+            threads=threads,
+        )
+        self._batch.seed_all(self.np_random)
+        self.num_envs = num_envs
+        self.single_action_space = self._batch.action_space
+        self.single_observation_space = self._batch.observation_space
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self._days = np.array([episode.name for episode in self._batch.episodes], object)
+        self._mask_keys = tuple(f"_{key}" for key in self._batch.info_keys)
+        self._ended = np.zeros(num_envs, np.bool_)
+        self._steps_taken = np.zeros(num_envs, np.int64)
+
+    @property
+    def observation_names(self) -> tuple[str, ...]:
+        """A name for each column of the observations."""
+        return self._batch.observation_names
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Floats32, dict[str, Any]]:
+        chosen = self._batch.choose(options)
+        seeds: Sequence[int | None]
+        if seed is None or isinstance(seed, int | np.integer):
+            super().reset(seed=None if seed is None else int(seed))
+            seeds = [None if seed is None else int(seed) + env for env in range(self.num_envs)]
+        elif len(seed) == self.num_envs:
+            seeds = seed
+        else:
+            raise InputError(f"Give one seed, or one for each of {self.num_envs} environments.")
+        started = chosen != KEEP
+        for env, own_seed in enumerate(seeds):
+            if own_seed is not None and started[env]:
+                self._batch.seed(env, own_seed)
+        self._ended = self._ended & ~started
+        self._steps_taken[started] = 0
+        return self._batch.reset(chosen), self._reset_info(started)
+
+    def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
+        if self._autoreset == at.NO_AUTORESET and self._ended.any():
+            raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': ...}).")
+        observations, outcomes, terminated = self._batch.step(actions, (self.num_envs,))
+        rewards, figures = outcomes[:, at.OUTCOME.reward], outcomes.T[2:]
+        same_step = self._autoreset == at.SAME_STEP
+        if self._most_steps is None:
+            truncated, ended = np.zeros(self.num_envs, np.bool_), terminated.copy()
+        else:
+            truncated = self._truncate(self._most_steps, terminated, observations)
+            ended = terminated | truncated
+        restarted = ended if same_step else self._ended
+        info = self._step_info(figures, ~restarted)
+        if np.count_nonzero(restarted):
+            if same_step:
+                finals = np.full(self.num_envs, None, object)
+                for env in np.flatnonzero(ended):
+                    finals[env] = self._batch.final_observations[env].copy()
+                info = _only(info, ~restarted)
+                info["final_obs"], info["_final_obs"] = finals, restarted.copy()
+                info["final_info"] = _only(self._step_info(figures, restarted), restarted)
+                info["_final_info"] = restarted.copy()
+            info |= self._reset_info(restarted)
+        self._ended = ended
+        return observations, rewards, terminated, truncated, info
+
+    def _truncate(self, most_steps: int, terminated: Bools, observations: Floats32) -> Bools:
+        """Cut the episodes that are at the limit. A same-step restart goes in `observations`."""
+        self._steps_taken += 1
+        if self._autoreset == at.NEXT_STEP:
+            self._steps_taken[self._ended] = 0
+        truncated = self._steps_taken >= most_steps
+        cut = truncated & ~terminated
+        if self._autoreset != at.SAME_STEP:
+            self._batch.cut_short(cut)
+            return truncated
+        self._steps_taken[truncated | terminated] = 0
+        if cut.any():
+            self._batch.final_observations[cut] = observations[cut]
+            observations[cut] = self._batch.reset(np.where(cut, RANDOM, KEEP))[cut]
+        return truncated
+
+    def _step_info(self, figures: Floats, stepped: Bools) -> dict[str, Any]:
+        info: dict[str, Any] = {key: stepped.copy() for key in self._mask_keys}
+        # The lengths are equal, and running an array's iterator to its end is slow.
+        info.update(zip(self._batch.info_keys, figures, strict=False))
+        if self._by_slot:
+            info["port_kw"], info["_port_kw"] = self._batch.port_kw.copy(), stepped.copy()
+        return info
+
+    def _reset_info(self, started: Bools) -> dict[str, Any]:
+        # Reading only these environments leaves the others in their own core's cache.
+        days = np.empty(self.num_envs, object)
+        days[started] = self._days[self._batch.states["episode"][started]]
+        return {"day": days, "_day": started.copy()}
+
+    def render(self) -> tuple[Any, ...] | None:
+        if not self.render_mode:
+            return None
+        return tuple(self._batch.render(env) for env in range(self.num_envs))
+
+
+def _only(info: dict[str, Any], mask: Bools) -> dict[str, Any]:
+    """Gymnasium's entries are zero where their mask is false."""
+    return {
+        key: values if key.startswith("_") else np.where(mask, values.T, 0.0).T
+        for key, values in info.items()
+    }
+
+
+class CarParkVectorEnv(StationVectorEnv):
+    """`num_envs` of `CarParkEnv`.
+
+    Args:
+        num_envs: How many environments step together.
+        scenario: A scenario of the kind `carpark`; the shipped `carpark` if left out. `action`,
+            `split`, `deadline_guard`, `recombine`, `render_mode`, `autoreset_mode`, `threads`,
+            `max_episode_steps` and `overrides` are as in `StationVectorEnv`.
+
+    Example:
+        ```python
+        import gymnasium as gym
+        import sunport.envs
+
+        envs = gym.make_vec("sunport/CarPark-v0", num_envs=8, overrides={"last_day": "2023-01-15"})
+        observations, info = envs.reset(seed=0)
+        ```
+    """
+
+    _kind = "carpark"

@@ -1,0 +1,214 @@
+"""A batch of environments on one kernel. A single environment is a batch of one."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from numpy.typing import NDArray
+
+from sunport.data.scenarios.scenario import Scenario
+from sunport.envs.core.observation_names import observation_names
+from sunport.envs.core.spaces import action_space, mode_number, observation_space
+from sunport.envs.core.tables import is_real, real_arrays, site_record, tables_of
+from sunport.envs.core.threads import StepThreads
+from sunport.envs.kernel import layout as at
+from sunport.envs.kernel.step import ALL_VALID, KEEP, RANDOM, step_call
+from sunport.model.episode import Episode
+from sunport.model.parts import parts_of
+from sunport.support.arrays import Bools, Floats, Floats32, Ints
+from sunport.support.collector import collector_paused
+from sunport.support.errors import InputError, suggest
+
+_NONE_CHOSEN = np.zeros(0, np.int64)
+
+
+class Batch:
+    """The kernel's arrays, and the checks that stand between a caller and them."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        episodes: Sequence[Episode],
+        size: int,
+        action: str,
+        *,
+        deadline_guard: bool,
+        autoreset: int,
+        recombine: bool = False,
+        record_ports: bool = False,
+        skip_idle: bool = False,
+        threads: int = 1,
+    ) -> None:
+        if size < 1 or threads < 1:
+            raise InputError("num_envs and threads must be at least 1.")
+        site, slots, mode = scenario.site, scenario.slots, mode_number(action)
+        parts = scenario.parts
+        for episode in episodes:
+            # The kernel checks no index, so it must get only what its arrays were sized for.
+            if parts_of(site, episode) != parts or episode.cars.most_at_once() > slots:
+                raise InputError(f"Episode {episode.name} does not fit scenario '{scenario.name}'.")
+        self.scenario, self.episodes, self.size = scenario, episodes, size
+        self._threads = StepThreads(threads, size) if threads > 1 else None
+        self.action_space = action_space(mode, slots, parts)
+        self.observation_space: Any = observation_space(mode, slots, parts)
+        self.tables = tables_of(scenario, episodes)
+        sites = site_record(
+            site,
+            episodes[0],
+            mode=mode,
+            autoreset=autoreset,
+            guard=bool(deadline_guard),
+            recombine=bool(recombine),
+            skip_idle=skip_idle,
+            stated=any(episode.cars.stated_departure_step is not None for episode in episodes),
+        )
+        arrivals = self.tables.arrivals
+        longest_stay = int(np.max(arrivals[:, at.STATED] - arrivals[:, at.ARRIVAL], initial=1.0))
+        self.states = np.zeros(size, at.STATE)
+        self.is_real = is_real(site, parts)
+        self._is_general = self.is_real or parts.battery or mode >= at.PORTS_MODE
+        self.cars = np.zeros((size, at.REAL_CAR_ROWS if self.is_real else at.CAR_ROWS, slots))
+        self.work = np.zeros((size, longest_stay + 6))
+        rows, self.scratch = np.zeros((0, 0)), np.zeros((0, 0, 0))
+        if self.is_real:
+            rows, self.scratch = real_arrays(site, parts, self.tables, size, self.work.shape[1])
+        # Each array that a call is given costs time, so a plain site leaves these out.
+        self._real = (rows, self.scratch) if self.is_real else ()
+        self.info_keys = at.OUTCOME._fields[2 : None if self.is_real else at.PLAIN_OUTCOMES]
+        self._outcomes_shape = (size, 2 + len(self.info_keys))
+        self._fixed = (sites, *self.tables, self.states, self.cars, self.work)
+        self._action_shape = self.action_space.shape or ()
+        self._actions = np.zeros((size, int(np.prod(self._action_shape))))
+        self._observations_shape = (size, *self.observation_space.shape)
+        self.final_observations = np.zeros(self._observations_shape, np.float32)
+        self.port_kw = np.zeros((size, slots if record_ports else 0))
+        self._started, self.by_slot = False, mode >= at.PORTS_MODE
+        self.seed_all(np.random.default_rng())
+
+    @cached_property
+    def observation_names(self) -> tuple[str, ...]:
+        return observation_names(self.by_slot, self.scenario.slots, self.scenario.parts)
+
+    def seed(self, env: int, seed: int) -> None:
+        generator, _ = seeding.np_random(seed)
+        self.states["random"][env] = generator.integers(2**63)
+
+    def seed_all(self, generator: np.random.Generator) -> None:
+        self.states["random"] = generator.integers(2**63, size=self.size)
+
+    def choose(self, options: dict[str, Any] | None) -> Ints:
+        """What `reset` should start in each environment, given Gymnasium's reset options."""
+        options = options or {}
+        if unknown := set(options) - {"day", "reset_mask"}:
+            raise InputError(
+                f"reset() has no option '{unknown.pop()}'. Use options={{'day': DATE}}."
+            )
+        days = options.get("day")
+        if isinstance(days, list | tuple | np.ndarray):
+            if len(days) != self.size:
+                raise InputError(f"Give one day, or one for each of the {self.size} environments.")
+            chosen = np.array([self._find(day) for day in days])
+        else:
+            chosen = np.full(self.size, RANDOM if days is None else self._find(days))
+        if "reset_mask" in options and not self._started:
+            raise ResetNeeded("Reset every environment once before using reset_mask.")
+        if np.shape(options.get("reset_mask", chosen)) != (self.size,):
+            raise InputError(f"reset_mask needs one value for each of {self.size} environments.")
+        return np.where(options.get("reset_mask", True), chosen, KEEP)
+
+    def episode(self, env: int) -> Episode:
+        return self.episodes[int(self.states["episode"][env])]
+
+    def signal_episode(self, env: int) -> Episode:
+        """The episode whose prices and weather are in use: another one, if it is recombined."""
+        first_rows = self.tables.episodes[:, at.FIRST_ROW]
+        return self.episodes[int(np.searchsorted(first_rows, self.states["signal_row"][env]))]
+
+    def require_started(self, call: str) -> None:
+        if not self._started:
+            raise ResetNeeded(f"Call reset() before {call}().")
+
+    def _find(self, day: object) -> int:
+        """The index of the episode that starts on this date."""
+        names = [episode.name for episode in self.episodes]
+        if str(day) in names:
+            return names.index(str(day))
+        for split, episodes in self.scenario.splits.items():
+            if any(episode.name == str(day) for episode in episodes):
+                raise InputError(f"{day} is a {split} day. Make the environment with split='all'.")
+        hint = suggest(str(day), names)
+        advice = hint if hint.startswith("Did") else "Write a date as YYYY-MM-DD."
+        raise InputError(
+            f"No episode starts on {day}; they span {names[0]} to {names[-1]}. {advice}"
+        )
+
+    def reset(self, chosen: Ints) -> Floats32:
+        """Start, in each environment, an episode by index, a `RANDOM` one, or `KEEP` its own."""
+        self._actions[...] = 0.0
+        # The first call may have to compile the kernel.
+        with nullcontext() if self._started else collector_paused():
+            observations, _, _ = self._call(np.ascontiguousarray(chosen, np.int64), ())
+        self._started = True
+        return observations
+
+    def step(self, actions: Any, leading: tuple[int, ...]) -> tuple[Floats32, Floats, Bools]:
+        """Return new arrays: observations, a row of `Outcome` each, and which episodes ended.
+
+        `leading` is the shape that `actions` has before the action's own.
+        """
+        if not self._started:
+            raise ResetNeeded("Call reset() before step().")
+        try:
+            actions = np.asarray(actions)
+        except ValueError:
+            actions = np.asarray(actions, object)
+        if actions.shape != leading + self._action_shape or actions.dtype.kind not in "fiub":
+            raise InputError(
+                f"The action has shape {actions.shape} and type {actions.dtype}. "
+                f"Give numbers of shape {leading + self._action_shape}."
+            )
+        self._actions[...] = actions.reshape(self._actions.shape)
+        return self._call(_NONE_CHOSEN, leading)
+
+    def _call(self, chosen: Ints, leading: tuple[int, ...]) -> tuple[Floats32, Floats, Bools]:
+        observations = np.empty(self._observations_shape, np.float32)
+        outcomes, ended = np.empty(self._outcomes_shape), np.empty(self.size, np.bool_)
+        arguments = (
+            0,
+            self.size,
+            *self._fixed,
+            self._actions,
+            chosen,
+            observations,
+            self.final_observations,
+            self.port_kw,
+            outcomes,
+            ended,
+            *self._real,
+        )
+        step = step_call(self.is_real, self._is_general)
+        invalid = self._threads.run(step, arguments[2:]) if self._threads else step(*arguments)
+        if invalid != ALL_VALID:
+            where = f" of environment {invalid}" if leading else ""
+            finite = np.isfinite(self._actions[invalid]).all()
+            cause = f"is not in {self.action_space}" if finite else "holds a NaN or an infinity"
+            raise InputError(f"The action{where} {cause}. No step was taken; check the policy.")
+        return observations, outcomes, ended
+
+    def cut_short(self, envs: Bools) -> None:
+        """End these environments' episodes where they stand."""
+        self.states["finished"][envs] = 1
+
+    def render(self, env: int) -> NDArray[np.uint8]:
+        from sunport.envs.adapters.render import draw  # matplotlib is slow to import
+
+        self.require_started("render")
+        state = self.states[env]
+        signals = self.tables.signals[state["signal_row"] :][: state["n_steps"] + 1]
+        site = self.scenario.site
+        peak_kw = self.scratch[env, at.SITE_METER, at.PEAK] * site.port_kw if self.is_real else 0.0
+        return draw(site, self.episode(env), state, self.cars[env], signals, peak_kw)

@@ -1,0 +1,1 @@
+"""The policy interface, and playing a policy through episodes."""

@@ -1,0 +1,56 @@
+"""Playing many episodes at once with the import held to a cap, and any battery at rest."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sunport.data.scenarios.scenario import Scenario
+from sunport.envs.core.batch import Batch
+from sunport.envs.kernel import layout as at
+from sunport.model.episode import Episode
+from sunport.model.site import Site
+from sunport.support.arrays import Floats
+
+
+class CappedPlay:
+    """Cars share the power by laxity, as under `site` actions. The guard may exceed the cap."""
+
+    def __init__(self, site: Site, episodes: Sequence[Episode], deadline_guard: bool) -> None:
+        scenario = Scenario("capped", "station", site, {"train": tuple(episodes)}, ())
+        self._batch = Batch(
+            scenario,
+            episodes,
+            len(episodes),
+            "site",
+            deadline_guard=deadline_guard,
+            autoreset=at.NO_AUTORESET,
+        )
+        self._site, self._parts, self._guard = site, scenario.parts, deadline_guard
+
+    def play(self, cap_kw: float) -> tuple[float, float]:
+        """Return the episodes' total objective, and their highest import in kW."""
+        batch, objective, peak_kw = self._batch, 0.0, 0.0
+        batch.reset(np.arange(batch.size))
+        actions = np.zeros((batch.size, *(batch.action_space.shape or ())))
+        while (running := batch.states["finished"] == 0).any():
+            share = self._share(cap_kw)
+            actions[:, 0] = share if self._parts.discharge else 2 * share - 1
+            outcomes = batch.step(actions, (batch.size,))[1][running]
+            objective -= outcomes[:, at.OUTCOME.reward].sum()
+            peak_kw = max(peak_kw, outcomes[:, at.OUTCOME.grid_kw].max())
+        return float(objective), float(peak_kw)
+
+    def _share(self, cap_kw: float) -> Floats:
+        """The inverse of the kernel's `site_power`. Powers are in ports, as the kernel has them."""
+        site, states = self._site, self._batch.states
+        signals = self._batch.tables.signals[states["signal_row"] + states["step"]]
+        own = signals[:, at.GENERATION] - (signals[:, at.BUILDING] if self._parts.building else 0.0)
+        supply = np.maximum(site.grid_limit_kw / site.port_kw + own, 0.0)
+        wanted = np.minimum(cap_kw / site.port_kw + own, states["due_power"])
+        lowest, most = np.zeros(len(own)), supply
+        if not self._parts.demand_charge:
+            most = np.minimum(states["top_power"], supply)
+            usable = most if site.objective == "exchange" else states["due_power"]
+            least = np.minimum(np.minimum(states["least"], states["due_power"]), supply)
+            lowest = np.maximum(np.clip(own, 0.0, usable), least * self._guard)
+        return np.asarray(np.clip((wanted - lowest) / np.maximum(most - lowest, at.TINY), 0, 1))

@@ -1,0 +1,1 @@
+"""From played episodes to the leaderboard's figures, intervals and warnings."""

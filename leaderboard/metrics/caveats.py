@@ -1,0 +1,125 @@
+"""The warnings that go wherever a leaderboard's totals go."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sunport.data.scenarios.scenario import Scenario, has_a_shipped_name_only, was_edited
+from sunport.leaderboard.metrics import objective_terms
+from sunport.leaderboard.metrics.rows import Row
+from sunport.leaderboard.metrics.statistics import FEWEST_BLOCKS
+from sunport.leaderboard.report import tables
+from sunport.leaderboard.scoring.entrants import Entrant
+from sunport.leaderboard.scoring.playing import Played
+from sunport.leaderboard.scoring.timing import Timing
+from sunport.model.demand import days_in
+from sunport.model.episode import Episode
+from sunport.support.text import counted
+
+# Below this, Student's t is over 4, and the seeds widen an interval more than they inform it.
+_ENOUGH_SEEDS = 4
+# More than a busy machine explains.
+_FAR_SLOWER, _SLOW_MS = 20, 0.5
+
+# Notes that leave the totals as they are. Any other note is a warning, so a new kind of note is
+# never hidden. A series' row without a time or a value matters only as a gap, which has its own.
+_HARMLESS = re.compile(
+    r": dropped [\d,]+ rows?(: no time |: no price |: repeated time with the same value | that "
+    r"another file has too)|^The record is under five weeks long|^The site has no groups"
+)
+# The scenario says what could happen, and the board measures what did.
+_OVERLAP_RISK = "Warning: episodes overlap"
+_PENALTY_RISK = "Warning: unmet_penalty_per_kwh"
+
+
+def sorted_notes(scenario: Scenario, unmet_by_choice: bool) -> tuple[list[str], list[str]]:
+    """The scenario's notes as warnings, and those that leave the totals as they are."""
+    measured = (_OVERLAP_RISK, _PENALTY_RISK) if unmet_by_choice else _OVERLAP_RISK
+    warnings, remarks = [], []
+    for note in dict.fromkeys(one for one in scenario.notes if not one.startswith(measured)):
+        if _HARMLESS.search(note):
+            remarks.append(note)
+        else:
+            # Their counts are not those of the split that is scored.
+            warnings.append(f"Scenario, all splits: {note.removeprefix('Warning: ')}")
+    return warnings, remarks
+
+
+def on_name(scenario: Scenario) -> list[str]:
+    edited = (
+        "This scenario's arrays or wiring were changed in Python after it was loaded, so its name "
+        "does not describe it, and these figures cannot be set beside others of that name."
+    )
+    if any(episode.price_forecast for episode in scenario.episodes()):
+        edited += (
+            " A forecast does not follow a change to its series: change its array `typical` too."
+        )
+    return [edited] * was_edited(scenario) + [
+        "This scenario's file differs from the shipped scenario of the same name, so these "
+        "figures cannot be set beside the published ones. Give the file a name of its own."
+    ] * has_a_shipped_name_only(scenario)
+
+
+def on_proof(scenario: Scenario, gaps: "pd.Series[float]") -> list[str]:
+    """`gaps` has how far each episode's plan is above its proven bound."""
+    if not gaps.any():
+        return []
+    # Rounded up, so that "at most" stays true.
+    above = math.ceil(round(100 * gaps.sum(), 6)) / 100
+    return [
+        f"On {(gaps > 0).sum()} of {counted(len(gaps), 'episode')} the plan found is not proven "
+        f"to be the optimum{objective_terms.unproven_in_words(scenario)}. "
+        "There the row 'optimal' has the proven lower bound as its "
+        "objective, and the plan found in its other columns. Those plans are "
+        f"{above:,.2f} {tables.objective_unit(scenario)} above the bound in all, "
+        "so each regret is overstated by at most that."
+    ]
+
+
+def on_blocks(
+    scenario: Scenario, episodes: Sequence[Episode], blocks: int, block_name: str
+) -> list[str]:
+    if blocks >= FEWEST_BLOCKS:
+        return []
+    unit = "calendar week" if block_name == "week" else block_name
+    days = sum(days_in(scenario.site, episode) for episode in episodes)
+    return [
+        f"Too few {block_name}s to tell: these figures cover {counted(days, 'day')} in "
+        f"{counted(blocks, unit)}, and an interval needs {counted(FEWEST_BLOCKS, unit)}. "
+        "They are exact for these episodes, but say little of others, so there are no intervals "
+        "and no two policies are told apart."
+    ]
+
+
+def on_remembering(name: str, timing: Timing, scored: Sequence[Played]) -> list[str]:
+    """A policy is timed on episodes that it has played, so a cache of its own would flatter it."""
+    # A first episode, or a batch of them all, may also have loaded libraries.
+    if len(scored) < 3 or timing.decision_ms != timing.batched_decision_ms:
+        return []
+    first_ms = 1000 * np.median([one.decision_s / len(one.ledger.load_kw) for one in scored])
+    if first_ms < max(_FAR_SLOWER * timing.decision_ms, _SLOW_MS):
+        return []
+    return [
+        f"{name} took {first_ms:.2g} ms a decision when it was scored, and "
+        f"{timing.decision_ms:.2g} when the same episodes were timed. If it remembers its answers, "
+        "quote the first."
+    ]
+
+
+def on_seeds(entrants: Sequence[Entrant], rows: Sequence[Row]) -> list[str]:
+    learnt = {entrant.name for entrant in entrants if entrant.seeds}
+    trained, warnings = [row for row in rows if row.policy in learnt], []
+    if single := [row.policy for row in trained if row.seeds == 1]:
+        warnings.append(
+            f"Too few seeds to tell for {', '.join(single)}: with one seed, a row describes "
+            "that one trained network, and not what training again would give."
+        )
+    if few := [row.policy for row in trained if 1 < row.seeds < _ENOUGH_SEEDS]:
+        warnings.append(
+            f"Too few seeds to tell much for {', '.join(few)}: with under {_ENOUGH_SEEDS}, "
+            "intervals are wide, and real differences may show as ≈."
+        )
+    return warnings

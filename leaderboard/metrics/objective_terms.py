@@ -1,0 +1,115 @@
+"""What a scenario's objective holds and what its policies are told, and the words for them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sunport.data.scenarios.scenario import Scenario
+from sunport.model.demand import days_in
+from sunport.model.episode import SERIES, Episode
+from sunport.support.text import counted
+
+_SERIES_IN_WORDS = {
+    "price_per_kwh": "prices",
+    "pv_kw": "PV output",
+    "wind_kw": "wind power",
+    "building_kw": "building load",
+    "carbon_kg_per_kwh": "carbon intensity",
+}
+
+
+def part_figures(scenario: Scenario) -> list[str]:
+    """The figures of the ledger that only some scenarios have, and this one does."""
+    site, parts = scenario.site, scenario.parts
+    battery_wears = site.battery is not None and site.battery.wear_per_kwh > 0
+    has = {
+        "demand_charge": parts.demand_charge,
+        "wear": battery_wears or (parts.discharge and site.car_wear_per_kwh > 0),
+        "carbon_kg": parts.carbon,
+        "discharged_kwh": parts.discharge,
+    }
+    return [figure for figure in has if has[figure]]
+
+
+def objective_in_words(scenario: Scenario) -> str:
+    site, figures = scenario.site, part_figures(scenario)
+    aim = "energy cost" if site.objective == "cost" else "absolute grid exchange"
+    added = {
+        "the demand charge": "demand_charge" in figures,
+        "wear": "wear" in figures,
+        "priced ramps": site.grid_ramp_kw is not None and site.ramp_penalty_per_kw > 0,
+        "priced shortfalls": True,
+    }
+    words = f"The objective is {aim} plus {_listed(added, 'and')}."
+    if scenario.parts.carbon and site.carbon_price_per_kg > 0:
+        words += " Energy cost includes the price of carbon."
+    elif scenario.parts.carbon:
+        words += " Carbon is counted, and not priced."
+    if scenario.parts.building:
+        added_figures = ", costs and carbon" if scenario.parts.carbon else " and costs"
+        words += (
+            f" The objective{added_figures} are what comes on top "
+            "of the building's own bill, without cars or battery. Import, export, curtailment, "
+            "renewable use and peaks are the whole meter's, with the building."
+        )
+    return words
+
+
+def demand_charge_in_words(scenario: Scenario, episodes: Sequence[Episode]) -> str:
+    """How often it is billed, or nothing."""
+    if not (charge := scenario.site.demand_charge_per_kw):
+        return ""
+    days = [days_in(scenario.site, episode) for episode in episodes]
+    length = f"{min(days)} to " * (min(days) < max(days)) + counted(max(days), "day")
+    return f"The demand charge of {charge:g} per kW is billed once in each episode of {length}."
+
+
+def knowledge_in_words(episodes: Sequence[Episode]) -> str:
+    """What policies were told of the future. Most of what they save depends on it."""
+    stated = [episode.cars.stated_departure_step is not None for episode in episodes]
+    departure = "its true departure time"
+    if all(stated):
+        departure = "the departure time that its driver stated, not the true one"
+    elif any(stated):
+        departure += ", or in some episodes the one that its driver stated"
+    known, forecast = {}, {}
+    for key, words in _SERIES_IN_WORDS.items():
+        having = [one for one in episodes if np.any(getattr(one, key))]
+        known[words] = any(getattr(one, SERIES[key]) is None for one in having)
+        forecast[words] = any(getattr(one, SERIES[key]) is not None for one in having)
+    told = [f"When a car plugged in, policies were told its exact energy demand and {departure}."]
+    if any(known.values()):
+        told.append(f"They knew the true {_listed(known, 'and')} in advance.")
+    if any(forecast.values()):
+        told.append(f"Of future {_listed(forecast, 'and')} they had only forecasts.")
+    told.append("They did not know which cars would come; only the optimum did.")
+    if not all(stated) or any(known.values()):
+        told.append("A site that knows less should expect to save less.")
+    return " ".join(told)
+
+
+def plotted_cost_in_words(scenario: Scenario) -> str:
+    """What a plot of energy cost leaves out, or nothing."""
+    figures = part_figures(scenario)
+    left_out = {
+        "the building's own bill": scenario.parts.building,
+        "the demand charge": "demand_charge" in figures,
+        "wear": "wear" in figures,
+    }
+    return f", without {_listed(left_out, 'or')}" if any(left_out.values()) else ""
+
+
+def unproven_in_words(scenario: Scenario) -> str:
+    """What can keep a plan above its bound at this site."""
+    parts = scenario.parts
+    causes = {
+        "ports have a least current or whole amps": parts.whole_amps,
+        "a car cannot charge and discharge at once": parts.discharge,
+        "the battery's MILP stopped short of a proof": parts.battery,
+    }
+    return f", because {_listed(causes, 'or')}" if any(causes.values()) else ""
+
+
+def _listed(chosen: dict[str, bool], joint: str) -> str:
+    *others, last = (words for words in chosen if chosen[words])
+    return f"{', '.join(others)} {joint} {last}" if others else last

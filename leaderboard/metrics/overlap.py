@@ -1,0 +1,208 @@
+"""What episodes that run at the same time would do to the one site that they really share.
+
+Each episode is played with the whole site to itself. Here their schedules are laid on one timeline,
+and each limit is a function that gives the excess in every step.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunport.data.checks.overlap import overlap_advice
+from sunport.leaderboard.metrics.energy_flows import generation_used_kw
+from sunport.leaderboard.scoring.playing import Played
+from sunport.model.cars import limits_of
+from sunport.model.episode import Episode
+from sunport.model.meter import left_out_bill
+from sunport.model.site import Site
+from sunport.model.wiring import wiring_of
+from sunport.support.arrays import Floats
+
+# Less than this, in kW or kWh, is a solver's rounding.
+_NOTICEABLE = 0.005
+
+
+@dataclass(frozen=True)
+class Overlap:
+    """A row's excess over one limit, in its worst seed. The battery's charge has no `peak_kw`.
+
+    A circuit's `limit` is `circuit:` and its name.
+    """
+
+    policy: str
+    limit: str
+    peak_kw: float | None
+    energy_kwh: float
+
+
+class _Timeline:
+    """The steps in which more than one episode runs."""
+
+    def __init__(self, site: Site, episodes: Sequence[Episode]) -> None:
+        starts_s = np.array([one.start.timestamp() for one in episodes])
+        firsts = np.round((starts_s - starts_s[0]) / (60 * site.step_minutes))
+        steps = [
+            first + np.arange(one.n_steps) for first, one in zip(firsts, episodes, strict=True)
+        ]
+        _, self._step, running = np.unique(
+            np.concatenate(steps), return_inverse=True, return_counts=True
+        )
+        self.site, self.episodes, self.shared = site, episodes, running > 1
+        self._running = running[self.shared]
+        self.own_generation_kw = [one.generation_kw[: one.n_steps] for one in episodes]
+        self.generation_kw = self.largest(self.own_generation_kw)
+        self.building_kw = self.largest([one.base_load_kw[: one.n_steps] for one in episodes])
+        self.building_bills = [left_out_bill(site, one) for one in episodes]
+
+    def total(self, by_episode: Sequence[Floats]) -> Floats:
+        return np.asarray(np.bincount(self._step, np.concatenate(by_episode))[self.shared], float)
+
+    def building_once(self, by_episode: Sequence[Floats], of_building: Sequence[Floats]) -> Floats:
+        """The total of a flow, of which each episode holds the part that the building has alone."""
+        if self.episodes[0].building_kw is None:
+            return self.total(by_episode)
+        return self.total(by_episode) - self.total(of_building) * (1 - 1 / self._running)
+
+    def largest(self, by_episode: Sequence[Floats]) -> Floats:
+        largest = np.zeros(len(self.shared))
+        np.maximum.at(largest, self._step, np.concatenate(by_episode))
+        return largest[self.shared]
+
+
+def _grid_kw(line: _Timeline, played: Sequence[Played]) -> Floats:
+    return line.building_once(
+        [one.ledger.import_kw - one.ledger.export_kw for one in played],
+        [bill.import_kw - bill.export_kw for bill in line.building_bills],
+    )
+
+
+def _import_limit_kw(line: _Timeline, played: Sequence[Played]) -> Floats:
+    """The imports as billed, or what the loads would need with generation counted once."""
+    drawn_kw = line.total([one.ledger.load_kw + one.ledger.battery_kw for one in played])
+    needed_kw = np.maximum(_grid_kw(line, played), drawn_kw + line.building_kw - line.generation_kw)
+    return needed_kw - line.site.import_limit_kw(line.building_kw, line.generation_kw)
+
+
+def _export_limit_kw(line: _Timeline, played: Sequence[Played]) -> Floats:
+    return -_grid_kw(line, played) - line.site.export_limit_kw
+
+
+def _generation_kw(line: _Timeline, played: Sequence[Played]) -> Floats:
+    """What is used or sold. Beside a building, two episodes can also use what it would sell."""
+    kept_kw, kept_alone_kw, used_kw, used_alone_kw = [], [], [], []
+    for episode, own_kw, one, alone in zip(
+        line.episodes, line.own_generation_kw, played, line.building_bills, strict=True
+    ):
+        drawn_kw, curtailed_kw = one.ledger.load_kw + one.ledger.battery_kw, one.ledger.curtailed_kw
+        kept_kw.append(own_kw - curtailed_kw)
+        kept_alone_kw.append(own_kw - alone.curtailed_kw)
+        used_kw.append(generation_used_kw(episode, drawn_kw, curtailed_kw))
+        used_alone_kw.append(generation_used_kw(episode, 0 * drawn_kw, alone.curtailed_kw))
+    taken_kw = np.maximum(
+        line.building_once(kept_kw, kept_alone_kw), line.building_once(used_kw, used_alone_kw)
+    )
+    return taken_kw - line.generation_kw
+
+
+def _battery_kw(line: _Timeline, played: Sequence[Played]) -> Floats:
+    """The battery can follow one episode at a time."""
+    moved_kw = [np.abs(one.ledger.battery_kw) for one in played]
+    return line.total(moved_kw) - line.largest(moved_kw)
+
+
+def _circuits_kw(line: _Timeline, played: Sequence[Played]) -> dict[str, Floats]:
+    """What each circuit's groups of ports would give up, if all were cut by one share to fit."""
+    site, wiring = line.site, wiring_of(line.site)
+    if not site.circuits:
+        return {}
+    by_episode = [_group_kw(site, *pair) for pair in zip(line.episodes, played, strict=True)]
+    group_kw = np.array([line.total(one_group) for one_group in zip(*by_episode, strict=True)])
+    over_kw = {}
+    for name, fullness in wiring.fullness(group_kw).items():
+        behind = [group in site.circuits[name].groups for group in site.groups]
+        carried_kw = np.abs(group_kw[:-1][behind]).sum(axis=0)
+        over_kw[f"circuit:{name}"] = carried_kw * (1 - 1 / np.maximum(fullness, 1.0))
+    return over_kw
+
+
+def _group_kw(site: Site, episode: Episode, played: Played) -> Floats:
+    """By group and step. The last group is the ports in none."""
+    groups, powers = limits_of(site, episode.cars).groups(site), played.schedule.car_kw.tocoo()
+    group_kw = np.zeros((len(site.groups) + 1, episode.n_steps))
+    np.add.at(group_kw, (groups[powers.row], powers.col), powers.data)
+    return group_kw
+
+
+def _battery_charge_kwh(line: _Timeline, played: Sequence[Played]) -> float:
+    """Episodes that take turns can still spend the same stored energy, or fill the same room."""
+    battery = line.site.battery
+    if battery is None:
+        return 0.0
+    gained_kwh = line.total([one.ledger.stored_kwh - battery.initial_kwh for one in played])
+    stored_kwh = battery.initial_kwh + gained_kwh
+    return float(np.maximum(stored_kwh - battery.max_kwh, battery.min_kwh - stored_kwh).max())
+
+
+_POWER_LIMITS: dict[str, Callable[[_Timeline, Sequence[Played]], Floats]] = {
+    "import": _import_limit_kw,
+    "export": _export_limit_kw,
+    "generation": _generation_kw,
+    "battery": _battery_kw,
+}
+_WORDS = {
+    "import": "break the import limit",
+    "export": "break the export limit",
+    "circuit": "overload a circuit",
+    "generation": "use generation twice",
+    "battery": "use the battery twice",
+    "battery_charge": "break the battery's charge bounds",
+}
+
+
+def find_overlaps(
+    site: Site, episodes: Sequence[Episode], results: Mapping[str, Sequence[Sequence[Played]]]
+) -> list[Overlap]:
+    line = _Timeline(site, episodes)
+    if not line.shared.any():
+        return []
+    return [one for policy, seeds in results.items() for one in _of_row(line, policy, seeds)]
+
+
+def _of_row(line: _Timeline, policy: str, seeds: Sequence[Sequence[Played]]) -> Iterator[Overlap]:
+    by_seed = [
+        {limit: excess_kw(line, played) for limit, excess_kw in _POWER_LIMITS.items()}
+        | _circuits_kw(line, played)
+        for played in seeds
+    ]
+    for limit in by_seed[0]:
+        over_kw = np.array([excess_kw[limit] for excess_kw in by_seed])
+        over_kw[over_kw < _NOTICEABLE] = 0.0
+        if over_kw.any():
+            energy_kwh = over_kw.sum(axis=1).max() * line.site.step_hours
+            yield Overlap(policy, limit, float(over_kw.max()), float(energy_kwh))
+    beyond_kwh = max(_battery_charge_kwh(line, played) for played in seeds)
+    if beyond_kwh >= _NOTICEABLE:
+        yield Overlap(policy, "battery_charge", None, beyond_kwh)
+
+
+def overlap_warnings(site: Site, overlaps: Sequence[Overlap], rows: int) -> list[str]:
+    """One warning, with the row that exceeds each limit by the most energy; or none."""
+    parts = []
+    for limit, words in _WORDS.items():
+        if found := [one for one in overlaps if one.limit.partition(":")[0] == limit]:
+            worst = max(found, key=lambda one: one.energy_kwh)
+            size = (
+                f"by up to {worst.energy_kwh:,.2f} kWh"
+                if worst.peak_kw is None
+                else f"by up to {worst.peak_kw:,.2f} kW and {worst.energy_kwh:,.2f} kWh in all"
+            )
+            circuit, count = worst.limit.partition(":")[2], len({one.policy for one in found})
+            who = f"{worst.policy}, circuit '{circuit}'" if circuit else worst.policy
+            parts.append(f"{words} in {count} of {rows} rows ({who}: {size})")
+    if not parts:
+        return []
+    return [
+        "Episodes overlap in time, and each had the whole site to itself. Together they would "
+        f"{'; '.join(parts)}. {overlap_advice(site)}"
+    ]

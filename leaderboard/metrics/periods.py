@@ -1,0 +1,47 @@
+"""Which day, week and month an episode, and each step of it, belongs to."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sunport.leaderboard.scoring.playing import Played
+from sunport.model.episode import Episode
+from sunport.model.site import Site
+from sunport.support.arrays import Ints
+
+# A week in which the clock goes forward is an hour short.
+_WEEK_HOURS = 7 * 24 - 1
+
+
+def blocks(site: Site, episodes: Sequence[Episode]) -> tuple[Ints, str]:
+    """Number the stretches that count as independent, and name them: weeks, or long episodes."""
+    if max(episode.period_steps for episode in episodes) * site.step_hours >= _WEEK_HOURS:
+        return np.arange(len(episodes)), "episode"
+    weeks = [f"{one.local_start:%G-%V}" for one in episodes]
+    return np.unique(weeks, return_inverse=True)[1], "week"
+
+
+def daily_costs(
+    site: Site, episodes: Sequence[Episode], seeds: Sequence[Sequence[Played]]
+) -> pd.DataFrame:
+    """The energy `cost` of each day, as a mean over seeds, with its `month` and `week`."""
+    parts = []
+    for index, episode in enumerate(episodes):
+        cost = np.mean([played[index].ledger.step_cost for played in seeds], axis=0)
+        parts.append(pd.Series(cost, days_of_steps(site, episode)))
+    daily = pd.concat(parts).groupby(level=0).sum()
+    days = pd.DatetimeIndex(daily.index)
+    return pd.DataFrame(
+        {"cost": daily, "month": days.strftime("%Y-%m"), "week": days.strftime("%G-%V")}
+    )
+
+
+def days_of_steps(site: Site, episode: Episode) -> pd.DatetimeIndex:
+    """Each step's day. A day runs from the episode's time of start, and has that start's date."""
+    # Steps after the period belong to it, as its cars do.
+    steps = np.minimum(np.arange(episode.n_steps), episode.period_steps - 1)
+    clock = episode.local_times(site.step_minutes)[steps].tz_localize(None)
+    # A clock that goes back must not take the date along.
+    elapsed = pd.TimedeltaIndex(np.maximum.accumulate((clock - clock[0]).to_numpy()))
+    return clock[0].normalize() + elapsed.floor("D")

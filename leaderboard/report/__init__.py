@@ -1,0 +1,1 @@
+"""A leaderboard's tables, plots and HTML report."""

@@ -1,0 +1,82 @@
+"""When each policy loses against the optimum: by month, and by week."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.colors import SymLogNorm, to_hex
+
+from sunport.leaderboard.metrics.periods import daily_costs
+from sunport.leaderboard.scoring.entrants import OPTIMAL
+from sunport.leaderboard.scoring.playing import Results
+from sunport.model.episode import Episode
+from sunport.model.site import Site
+
+# A period's key, and its most hours, of which one is for a change of the clock.
+_PERIODS = {"month": ("%Y-%m", 31 * 24 + 1), "week": ("%G-W%V", 7 * 24 + 1)}
+
+
+class Cell(NamedTuple):
+    text: str
+    background: str
+    is_dark: bool
+
+
+def regret_by(
+    period: str, site: Site, episodes: Sequence[Episode], results: Results
+) -> pd.DataFrame | None:
+    """Policies by the months or weeks in which episodes start, as a mean over seeds.
+
+    None if an episode is longer than that: its regret belongs to no part of it.
+    """
+    key, most_hours = _PERIODS[period]
+    if max(episode.period_steps for episode in episodes) * site.step_hours > most_hours:
+        return None
+    best = np.array([one.objective for one in results[OPTIMAL][0]])
+    regrets = {
+        policy: np.maximum([[one.objective for one in seed] for seed in seeds] - best, 0).mean(0)
+        for policy, seeds in results.items()
+        if policy != OPTIMAL
+    }
+    starts = [one.local_start.strftime(key) for one in episodes]
+    by_period = pd.DataFrame(regrets).groupby(np.array(starts))
+    labels = [f"{start} ({count})" for start, count in by_period.size().items()]
+    return by_period.sum().set_axis(labels).T
+
+
+def extra_cost_by(
+    period: str, site: Site, episodes: Sequence[Episode], results: Results
+) -> pd.DataFrame:
+    """The same for the energy cost above the optimum's, which every step has."""
+    costs = pd.DataFrame(
+        {
+            policy: daily_costs(site, episodes, seeds).groupby(period)["cost"].sum()
+            for policy, seeds in results.items()
+        }
+    )
+    extra = costs.drop(columns=OPTIMAL).sub(costs[OPTIMAL], axis=0).T
+    return extra.rename(columns=lambda key: key.replace("-", "-W")) if period == "week" else extra
+
+
+def shaded_cells(table: pd.DataFrame) -> dict[str, list[Cell]]:
+    """A line of cells for each policy. Shades are logarithmic, as policies differ a hundredfold."""
+    values = table.to_numpy(float)
+    most = max(float(np.abs(values).max()), 0.01)
+    signed = values.min() < -1e-3 * most
+    small = max(float(np.quantile(np.abs(values), 0.1)), most / 300)
+    shades = SymLogNorm(10 ** np.floor(np.log10(small)), 0.5, -most * signed, most)(values)
+    colours = colormaps["RdBu_r" if signed else "Oranges"](shades)
+    depths = abs(2 * shades - 1) if signed else shades
+
+    def cell(line: int, column: int) -> Cell:
+        value = values[line, column]
+        decimals = 0 if abs(value) >= 99.95 else 1 if most >= 10 else 2
+        text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
+        return Cell(text, to_hex(colours[line, column]), bool(depths[line, column] > 0.7))
+
+    return {
+        policy: [cell(line, column) for column in range(values.shape[1])]
+        for line, policy in enumerate(table.index)
+    }

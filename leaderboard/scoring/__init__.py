@@ -1,0 +1,1 @@
+"""Choosing the policies, playing them and timing them."""

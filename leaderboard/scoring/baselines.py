@@ -1,0 +1,89 @@
+"""The built-in policies, and which of them a scenario's usual baselines are."""
+
+from collections.abc import Sequence
+
+from sunport.agents.backprop import pretrained
+from sunport.agents.rules import charging, storage
+from sunport.agents.rules.fixed_cap import FixedCap
+from sunport.agents.training.run_folder import day_marks
+from sunport.data.scenarios.scenario import Scenario, with_logged_times
+from sunport.envs.policies.policy import Policy
+from sunport.model.episode import Episode
+from sunport.oracles.mpc.basic import MPC, RobustMPC
+from sunport.oracles.mpc.forecast import ForecastMPC
+from sunport.oracles.mpc.stochastic import StochasticMPC
+
+BUILT_IN: dict[str, type[Policy]] = {
+    "fcfs": charging.FirstComeFirstServed,
+    "edf": charging.EarliestDeadlineFirst,
+    "llf": charging.LeastLaxityFirst,
+    "pv-first": charging.PvFirst,
+    "price-first": charging.PriceFirst,
+    "random": charging.Random,
+    "uncoordinated": charging.Uncoordinated,
+    "follow-renewables": storage.FollowRenewables,
+    "shave-peaks": storage.ShavePeaks,
+    "fixed-cap": FixedCap,
+    "mpc": MPC,
+    "mpc-robust": RobustMPC,
+    "mpc-forecast": ForecastMPC,
+    "mpc-stochastic": StochasticMPC,
+    "pretrained": pretrained.Pretrained,
+}
+NAIVE = {"station": "fcfs", "carpark": "uncoordinated"}
+_PLANNERS = ["mpc", "mpc-robust", "mpc-forecast"]
+_BASELINES = {
+    "station": ["fcfs", "edf", "llf", "pv-first", "price-first", "random", *_PLANNERS],
+    "carpark": ["uncoordinated", "llf", "follow-renewables", "random", *_PLANNERS],
+}
+# Agents have the guard's help, so these get it too. docs/leaderboard.md says why these.
+_GUARDED_BASELINES = {
+    "station": ["edf", "price-first", "fixed-cap", "mpc"],
+    "carpark": ["follow-renewables", "fixed-cap", "mpc"],
+}
+
+
+def usual_baselines(scenario: Scenario) -> tuple[list[str], list[str]]:
+    """Those that play as they are, and those that also play with the guard."""
+    for_parts = _rules_for_parts(scenario)
+    guarded = _GUARDED_BASELINES[scenario.kind] + for_parts
+    guarded += ["llf"] if scenario.parts.beyond_battery else []
+    parts = scenario.parts
+    # Elsewhere mpc-stochastic was not tuned, and would take most of a leaderboard's time.
+    plain = not pretrained.misfits(scenario.site, parts.building, parts.discharge)
+    strongest = ["mpc-stochastic", "pretrained"] * plain
+    return _BASELINES[scenario.kind] + for_parts + strongest, guarded
+
+
+def _rules_for_parts(scenario: Scenario) -> list[str]:
+    parts = scenario.parts
+    # A car park's battery is there to follow the wind and the sun, not to shave peaks.
+    shaves = (
+        parts.demand_charge or parts.discharge or (parts.battery and scenario.kind == "station")
+    )
+    return ["follow-renewables"] * parts.battery + ["shave-peaks"] * shaves
+
+
+def flags_of(name: str, scenario: Scenario, episodes: Sequence[Episode]) -> list[str]:
+    """What a reader must know of a built-in policy's row."""
+    if name == "fixed-cap" and not scenario.history:
+        return ["has no past days to choose its cap on, so the cap is the grid limit"]
+    if name != "pretrained":
+        return []
+    stated = scenario.episodes()[0].cars.stated_departure_step is not None
+    logged = {episode.name: episode for episode in with_logged_times(scenario).episodes()}
+    marks = [day_marks(logged.get(one.name, one), scenario.site.step_minutes) for one in episodes]
+    counts = {
+        use: sum(pretrained.has_seen(use, stated, one) for one in marks) for use in pretrained.USES
+    }
+    flags = [f"{use} {n} of the {len(marks)} episodes scored" for use, n in counts.items() if n]
+    if not scenario.history:
+        flags.append("has no past days to learn from, so it keeps no room for later cars")
+    if any(_tapers(episode) for episode in episodes):
+        flags.append("was trained without taper, and can leave such cars short")
+    return flags
+
+
+def _tapers(episode: Episode) -> bool:
+    limits = episode.cars.limits
+    return bool(limits and limits.taper_kw_per_kwh is not None and limits.taper_kw_per_kwh.any())

@@ -1,0 +1,330 @@
+"""Who is on a leaderboard: built-in policies, trained runs and users' own classes."""
+
+import inspect
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeAlias, cast
+
+from sunport.agents.backprop import pretrained
+from sunport.agents.training.run_folder import Run, day_marks, find_runs, load_run, read_description
+from sunport.data.scenarios.overrides import in_words
+from sunport.data.scenarios.scenario import Scenario
+from sunport.envs.policies.policy import ObservationPolicy, Policy
+from sunport.leaderboard.scoring.baselines import BUILT_IN, flags_of, usual_baselines
+from sunport.leaderboard.scoring.predict_models import Predictor, as_policy
+from sunport.leaderboard.scoring.run_labels import (
+    agent_of,
+    one_for_each_seed,
+    own_data_test,
+    row_flags,
+    row_name,
+)
+from sunport.leaderboard.scoring.user_code import UserClass
+from sunport.model.episode import Episode
+from sunport.support.errors import InputError, suggest
+
+AnyPolicy: TypeAlias = Policy | ObservationPolicy
+PolicyLike: TypeAlias = str | Path | Run | AnyPolicy | type[AnyPolicy] | Predictor
+Policies: TypeAlias = (
+    PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike | Sequence[PolicyLike]]
+)
+Source: TypeAlias = Run | AnyPolicy | type[AnyPolicy] | UserClass
+
+OPTIMAL = "optimal"
+BASELINES = "baselines"
+GUARD = "+guard"
+_OWN_DATA = "own"
+
+
+class UnfitPolicyWarning(InputError, UserWarning):
+    """A policy cannot run the site. From Python it loses its row, and a command stops at once."""
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A policy as it was asked for. `label` is its key in a mapping, where it may be `listed`."""
+
+    source: str | Source | Predictor
+    guard: bool = False
+    label: str | None = None
+    listed: bool = False
+
+
+@dataclass(eq=False)
+class Entrant:
+    """One row: a policy, or the seeds of one config. The optimum has no source.
+
+    `guard` turns the deadline guard on, whatever the policy says. `built_in` is what the cache
+    knows a built-in policy by, whatever its row is called. `learnt` marks a user's trained agents.
+    `refusal` says why it cannot run the site, if that is known before any play.
+    """
+
+    name: str
+    sources: list[Source | None]
+    flags: list[str] = field(default_factory=list)
+    guard: bool = False
+    built_in: str | None = None
+    learnt: bool = False
+    refusal: str | None = None
+
+    @property
+    def label(self) -> str:
+        """What messages call it. The naive baseline has no name when it is not on the board."""
+        return self.name or str(self.built_in)
+
+    @property
+    def runs(self) -> list[Run]:
+        return [source for source in self.sources if isinstance(source, Run)]
+
+    @property
+    def seeds(self) -> list[int]:
+        """Those of its runs, or the places in the user's list. Empty if nothing was trained."""
+        if self.runs:
+            return [run.config.seed for run in self.runs]
+        return list(range(len(self.sources))) if self.learnt else []
+
+
+def built_in(name: str, guard: bool = False) -> Entrant:
+    full_name = name + GUARD * guard
+    return Entrant(full_name, [BUILT_IN.get(name)], guard=guard, built_in=full_name)
+
+
+def runs_found_for(scenario: Scenario, folder: Path, notes: list[str]) -> list[Run]:
+    """The runs below a folder that were trained on this scenario, or on its history's."""
+    runs, others = [], set()
+    has_own_data = own_data_test(scenario)
+    for path in find_runs(folder):
+        try:
+            _, record = read_description(path)
+            named = record.scenario in (scenario.name, scenario.history_name)
+            if named or has_own_data(record):
+                run = load_run(path)
+                run.check_fit(scenario)
+                runs.append(run)
+            else:
+                others.add(record.scenario)
+        except InputError as error:
+            notes.append(f"Left out: {error}")
+    if others and not runs:
+        notes.append(f"{folder} has runs for other scenarios only: {', '.join(sorted(others))}.")
+    return runs
+
+
+def resolve(policies: Policies) -> Iterator[Choice]:
+    """Open each run and import each class. Built-in names stay as they are."""
+    if not isinstance(policies, Mapping):
+        alone = isinstance(policies, str | Predictor) or not isinstance(policies, Iterable)
+        for unnamed in cast(Iterable[PolicyLike], [policies] if alone else policies):
+            yield from _choices(unnamed)
+        return
+    for label, policy in policies.items():
+        if not isinstance(label, str) or not label.strip():
+            raise InputError(f"{label!r} cannot name a row. Give each policy some text as its key.")
+        if (label == OPTIMAL) != (policy == OPTIMAL):
+            raise InputError(
+                f"The row '{OPTIMAL}' is always the optimum, and it has no other name. "
+                f"Rename or remove the key '{label}'."
+            )
+        if isinstance(policy, list | tuple):
+            yield from (replace(one, label=label, listed=True) for one in _seeds(label, policy))
+        else:
+            yield from (replace(one, label=label) for one in _choices(cast(PolicyLike, policy)))
+
+
+def _seeds(label: str, policies: Sequence[PolicyLike]) -> list[Choice]:
+    choices = [choice for policy in policies for choice in _choices(policy)]
+    sources = [choice.source for choice in choices]
+    if not sources:
+        fault = "is empty. Give it a trained agent for each seed"
+    elif any(isinstance(source, str) for source in sources):
+        fault = "holds a built-in policy, which has no seeds. Give that a key of its own"
+    elif len({isinstance(source, Run) for source in sources}) > 1:
+        fault = "mixes Sunport's runs with other policies. Give each kind a key of its own"
+    elif len({id(source) for source in sources}) < len(sources):
+        fault = "holds one policy twice, which would pass for two seeds. Give each once"
+    elif len({choice.guard for choice in choices}) > 1:
+        fault = f"has {GUARD} on some only. Give it to all or to none"
+    else:
+        return choices
+    raise InputError(f"The list of '{label}' {fault}.")
+
+
+def _choices(policy: PolicyLike) -> list[Choice]:
+    if isinstance(policy, list | tuple):
+        raise InputError("A list of seeds needs a name. Give it as in {'ppo': [first, second]}.")
+    if isinstance(policy, Run) or _is_model(policy):
+        return [Choice(cast(Run | Predictor, policy))]
+    if not isinstance(policy, str | Path):
+        return [Choice(_checked(cast(AnyPolicy, policy), f"{policy!r:.80}"))]
+    name, guard = _split_suffix(str(policy))
+    if isinstance(policy, str) and name in (OPTIMAL, BASELINES, *BUILT_IN):
+        if guard and name == OPTIMAL:
+            raise InputError(f"The optimum is a plan, and needs no guard. Give '{OPTIMAL}' alone.")
+        return [Choice(name, guard)]
+    if Path(name).is_dir():
+        return [Choice(load_run(path), guard) for path in find_runs(Path(name)) or [Path(name)]]
+    if ":" in name:
+        user_class = UserClass(name)
+        with user_class.imported() as kind:
+            _checked(kind, name)
+        # What an ordinary import found travels to workers as any class does.
+        return [Choice(user_class if user_class.carries_source else kind, guard)]
+    raise InputError(
+        f"'{name}' is not a built-in policy, a run folder or module:Class. "
+        + suggest(name, BUILT_IN)
+    )
+
+
+def _is_model(policy: object) -> bool:
+    """Sunport's own kinds of policy play by `act`, even if they have a `predict` too."""
+    return isinstance(policy, Predictor) and not isinstance(
+        policy, type | Policy | ObservationPolicy
+    )
+
+
+def _split_suffix(text: str) -> tuple[str, bool]:
+    """A folder may have a plus in its own name, and a file in its path."""
+    if Path(text).is_dir():
+        return text, False
+    name = text.removesuffix(GUARD)
+    last_part = Path(name).name.rpartition(":")[2]
+    if not name or ("+" in last_part and not Path(name).is_dir()):
+        raise InputError(
+            f"'{text}' is no folder, and no policy with a known suffix. The only suffix is "
+            f"'{GUARD}', once, after a policy's name: 'llf{GUARD}'."
+        )
+    return name, name != text
+
+
+def _checked(policy: AnyPolicy | type[AnyPolicy], name: str) -> AnyPolicy | type[AnyPolicy]:
+    kind = policy if inspect.isclass(policy) else type(policy)
+    if not issubclass(kind, Policy | ObservationPolicy) or inspect.isabstract(kind):
+        raise InputError(
+            f"{name} is not a policy. Subclass sunport.envs.Policy and define act(self, view), "
+            "or sunport.envs.ObservationPolicy and act(self, observations), "
+            "or give a trained model that has Stable-Baselines3's predict()."
+        )
+    return policy
+
+
+def line_up(
+    chosen: Sequence[Choice], scenario: Scenario, episodes: Sequence[Episode]
+) -> list[Entrant]:
+    """The optimum, then the chosen policies with their seeds grouped, each under its own name."""
+    by_label: dict[str | None, list[Choice]] = {}
+    for choice in chosen:
+        if choice.source != OPTIMAL:
+            by_label.setdefault(choice.label, []).append(choice)
+    entrants = [built_in(OPTIMAL)]
+    for label, choices in by_label.items():
+        found = [
+            *_built_ins(choices, scenario, episodes),
+            *_users_own(choices, scenario),
+            *_trained(choices, scenario, episodes),
+        ]
+        if choices[0].listed and not found[0].runs:
+            seeds = [source for entrant in found for source in entrant.sources]
+            found = [replace(found[0], sources=seeds, learnt=True)]
+        entrants += _told_apart(found) if label is None else [_labelled(found, label)]
+    for entrant in entrants:
+        if entrant.sources[0] is pretrained.Pretrained:
+            parts = scenario.parts
+            entrant.refusal = pretrained.refusal(scenario.site, parts.building, parts.discharge)
+        if entrant.refusal:
+            warnings.warn(UnfitPolicyWarning(entrant.refusal), stacklevel=3)
+    return entrants
+
+
+def _built_ins(
+    choices: list[Choice], scenario: Scenario, episodes: Sequence[Episode]
+) -> list[Entrant]:
+    wanted: list[tuple[str, bool]] = []
+    for choice in choices:
+        if choice.source == BASELINES:
+            plain, guarded = usual_baselines(scenario)
+            wanted += [(name, choice.guard) for name in plain]
+            wanted += [(name, True) for name in guarded]
+        elif isinstance(choice.source, str):
+            wanted.append((choice.source, choice.guard))
+    return [
+        replace(built_in(name, guard), flags=list(flags_of(name, scenario, episodes)))
+        for name, guard in dict.fromkeys(wanted)
+    ]
+
+
+def _users_own(choices: list[Choice], scenario: Scenario) -> Iterator[Entrant]:
+    classes = [choice.source for choice in choices if isinstance(choice.source, UserClass)]
+    places = Counter(name for name, _ in {(one.name, one.typed) for one in classes})
+    for choice in choices:
+        source = choice.source
+        if isinstance(source, str | Run):
+            continue
+        if isinstance(source, UserClass):
+            name = source.typed if places[source.name] > 1 else source.name
+        elif _is_model(source):
+            name = type(source).__name__
+            source = as_policy(cast(Predictor, source), scenario, choice.label or name)
+        else:
+            kind = source if isinstance(source, type) else type(source)
+            name = f"{kind.__module__}:{kind.__name__}".removeprefix("__main__:")
+        yield Entrant(
+            name + GUARD * choice.guard,
+            [cast(Source, source)],
+            guard=choice.guard,
+            learnt=isinstance(getattr(source, "model", None), Predictor),
+        )
+
+
+def _trained(
+    choices: list[Choice], scenario: Scenario, episodes: Sequence[Episode]
+) -> Iterator[Entrant]:
+    groups: dict[tuple[str, str, bool, bool], list[Run]] = {}
+    has_own_data = own_data_test(scenario)
+    for choice in choices:
+        if isinstance(run := choice.source, Run):
+            run.check_fit(scenario)
+            data = _OWN_DATA if has_own_data(run.record) else run.record.data_hash
+            key = agent_of(run), data, run.record.finished, choice.guard
+            groups.setdefault(key, []).append(run)
+    marks = [day_marks(one, scenario.site.step_minutes) for one in episodes] if groups else []
+    names = {key: row_name(runs, scenario, key[1] == _OWN_DATA) for key, runs in groups.items()}
+    sites = {(names[key], repr(runs[0].record.overrides)) for key, runs in groups.items()}
+    shared = Counter(name for name, _ in sites)
+    for key, runs in groups.items():
+        name, guard, overrides = names[key], key[-1], runs[0].record.overrides
+        if overrides and shared[name] > 1:
+            name += f" ({in_words(overrides)})"
+        seeds: list[Source | None] = [*one_for_each_seed(runs).values()]
+        flags = row_flags(runs, scenario, marks, key[1] == _OWN_DATA)
+        yield Entrant(name + GUARD * guard, seeds, flags, guard)
+
+
+def _poses_as_built_in(entrant: Entrant) -> bool:
+    known = entrant.name.removesuffix(GUARD) in (OPTIMAL, *BUILT_IN)
+    return known and entrant.name != entrant.built_in
+
+
+def _told_apart(entrants: list[Entrant]) -> list[Entrant]:
+    taken: list[str] = []
+    for entrant in entrants:
+        name, count = entrant.name, 1
+        while entrant.name in taken or _poses_as_built_in(entrant):
+            count += 1
+            entrant.name = f"{name} ({count})"
+        taken.append(entrant.name)
+    return entrants
+
+
+def _labelled(entrants: list[Entrant], label: str) -> Entrant:
+    if len(entrants) > 1:
+        raise InputError(
+            f"The key '{label}' names one row, but its value makes {len(entrants)}: "
+            f"{', '.join(entrant.name for entrant in entrants)}. Give each a key of its own."
+        )
+    entrant = replace(entrants[0], name=label)
+    if _poses_as_built_in(entrant):
+        entrant.flags.append("not the built-in policy of this name")
+    return entrant

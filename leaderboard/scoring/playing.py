@@ -1,0 +1,125 @@
+"""Getting the schedule that a policy, or the oracle, makes of each episode."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from copy import copy
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TypeAlias
+
+import numpy as np
+
+from sunport.agents.training.run_folder import Run
+from sunport.data.scenarios.scenario import Scenario, for_one_policy
+from sunport.envs.policies.policy import Policy
+from sunport.envs.policies.rollout import Stopwatch, roll_out
+from sunport.leaderboard.scoring.entrants import AnyPolicy, Source
+from sunport.leaderboard.scoring.user_code import UserClass
+from sunport.model.episode import Episode
+from sunport.model.ledger import Ledger, Schedule, settle
+from sunport.model.site import Site
+from sunport.oracles.offline.optimum import optimum
+from sunport.support.errors import InputError, SunportError
+from sunport.support.time_limit import on_the_clock
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    """One policy's episode. `slack` is how far below its objective the oracle's bound lies."""
+
+    schedule: Schedule
+    ledger: Ledger
+    gated_steps: int
+    decision_s: float
+    slack: float = 0.0
+    deadline_guard: bool = False
+
+    @property
+    def objective(self) -> float:
+        return self.ledger.objective - self.slack
+
+
+Results: TypeAlias = dict[str, list[list[Played]]]
+"""By policy, then seed, then episode."""
+
+
+@contextmanager
+def maker(source: Source, scenario: Scenario, guard: bool) -> Iterator[Callable[[], AnyPolicy]]:
+    """Give a function that makes the policy. An object is given as it is."""
+    with source.imported() if isinstance(source, UserClass) else nullcontext(source) as found:
+
+        def make() -> AnyPolicy:
+            made = found.policy(scenario) if isinstance(found, Run) else found
+            with on_the_clock():
+                policy: AnyPolicy = made() if isinstance(made, type) else made
+            if guard:
+                # A name may stand for an object, which another row may play without the guard.
+                policy = copy(policy) if policy is found else policy
+                policy.deadline_guard = True
+            return policy
+
+        yield make
+
+
+def play(source: Source | None, scenario: Scenario, guard: bool) -> list[Played]:
+    """Play all of a scenario's episodes with a policy, or with the oracle if there is none."""
+    episodes = scenario.episodes()
+    if source is None:
+        return [_solve(scenario, episode) for episode in episodes]
+    shown = for_one_policy(scenario)
+    with maker(source, shown, guard) as make:
+        policy = make()
+        batches = [(one,) for one in episodes] if isinstance(policy, Policy) else [episodes]
+        return [
+            one for batch in batches for one in _play_batch(policy, scenario.site, shown, batch)
+        ]
+
+
+class _FirstStepTaken(Exception):
+    pass
+
+
+def try_first_step(source: Source, scenario: Scenario, episode: Episode) -> None:
+    """Raise what the policy raises when it is made and asked for its first decision."""
+
+    def stop(seconds: float, decisions: int) -> None:
+        raise _FirstStepTaken
+
+    with maker(source, scenario, False) as make, suppress(_FirstStepTaken):
+        roll_out(make(), for_one_policy(scenario), [episode], Stopwatch(stop))
+
+
+def _play_batch(
+    policy: AnyPolicy, site: Site, shown: Scenario, episodes: Sequence[Episode]
+) -> Iterator[Played]:
+    guard = bool(policy.deadline_guard)
+    rollouts = roll_out(policy, shown, episodes)
+    if bool(policy.deadline_guard) != guard:
+        raise InputError(
+            "It changed deadline_guard during an episode, and a row is played with one setting. "
+            "Set it on the class or in __init__."
+        )
+    for episode, rollout in zip(episodes, rollouts, strict=True):
+        ledger = settle(site, episode, rollout.schedule)
+        _agree(episode, "environment", -rollout.total_reward, ledger)
+        yield Played(
+            rollout.schedule, ledger, rollout.gated_steps, rollout.decision_s, deadline_guard=guard
+        )
+
+
+def _solve(scenario: Scenario, episode: Episode) -> Played:
+    import_module("sunport.oracles.lp.cvxpy_model")  # which is not time spent solving
+    started = time.perf_counter()
+    plan = optimum(scenario.site, episode)
+    _agree(episode, "oracle", plan.objective, plan.ledger)
+    slack = 0.0 if plan.optimal else plan.objective - plan.bound
+    return Played(plan.schedule, plan.ledger, 0, time.perf_counter() - started, slack)
+
+
+def _agree(episode: Episode, who: str, objective: float, ledger: Ledger) -> None:
+    if not np.isclose(objective, ledger.objective, rtol=1e-5, atol=1e-3):
+        raise SunportError(
+            f"On {episode.name} the {who} gives {objective:.6f} and the ledger "
+            f"{ledger.objective:.6f}. This is a fault in Sunport; please report it."
+        )

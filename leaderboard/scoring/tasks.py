@@ -1,0 +1,233 @@
+"""Sharing out the entrants' episodes as tasks, and collecting what was played."""
+
+import logging
+import time
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+from sunport.agents.training.run_folder import Run
+from sunport.data.scenarios.scenario import Scenario
+from sunport.envs.policies.policy import ObservationPolicy, Policy
+from sunport.envs.policies.scored_env import SteppingPolicy
+from sunport.leaderboard.scoring.cache import Cache
+from sunport.leaderboard.scoring.entrants import Entrant, Source
+from sunport.leaderboard.scoring.playing import Played, Results, play, try_first_step
+from sunport.model.episode import Episode
+from sunport.support.errors import InputError
+from sunport.support.parallel import DIED, Failure, attempt, connect, run_locally
+from sunport.support.time_limit import TimeLimitError, within_limit
+
+Result = TypeVar("Result")
+
+DECISION_LIMIT_S = 600.0
+# A task takes episodes until it has this many steps, whatever the number of workers, so that a
+# policy that remembers earlier episodes still gives the same numbers everywhere.
+_STEPS_PER_TASK = 1000
+_MORE_TIME = "If it needs longer, raise --decision-limit (decision_limit_s in Python)."
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    entrant: Entrant
+    seed: int
+    episodes: list[Episode]
+
+    @property
+    def source(self) -> Source | None:
+        return self.entrant.sources[self.seed]
+
+
+def is_object(source: Source | None) -> bool:
+    return isinstance(source, Policy | ObservationPolicy)
+
+
+def _limited(limit_s: float, function: Callable[[], Result], may_exit: bool = False) -> Result:
+    try:
+        return within_limit(limit_s, function, may_exit)
+    except TimeLimitError as error:
+        raise TimeLimitError(f"{error} {_MORE_TIME}") from None
+
+
+class Tasks:
+    """The episodes that the cache lacks, for each entrant. It stays valid if `run` is interrupted.
+
+    Attributes:
+        failures: Why an entrant has no row, by its name. Its remaining tasks are left out.
+    """
+
+    def __init__(
+        self,
+        entrants: list[Entrant],
+        scenario: Scenario,
+        episodes: Sequence[Episode],
+        notes: list[str],
+        decision_limit_s: float = DECISION_LIMIT_S,
+    ) -> None:
+        if not (isinstance(decision_limit_s, int | float) and decision_limit_s > 0):
+            raise InputError(
+                f"The decision limit is {decision_limit_s!r}. "
+                "Give a number of seconds above 0, or inf for no limit."
+            )
+        self._entrants, self._episodes = entrants, episodes
+        # Each task gets a part of it, which must keep the sizes of the whole.
+        self._scenario = replace(scenario, ports=scenario.slots, _demands=scenario.demands)
+        self._notes, self._decision_limit_s = notes, decision_limit_s
+        self.cache = Cache(scenario)
+        self.failures = {one.name: one.refusal for one in entrants if one.refusal}
+        self._played: dict[tuple[str, int, Episode], Played] = {}
+        self._left: list[_Task] = []
+        self._started_s: dict[_Task, float] = {}
+        self._can_cache = True
+        for entrant in entrants:
+            for episode in episodes:
+                if entrant.built_in and (known := self.cache.get(entrant.built_in, episode)):
+                    self._played[entrant.name, 0, episode] = known
+            for seed, source in enumerate(entrant.sources):
+                left = [one for one in episodes if (entrant.name, seed, one) not in self._played]
+                parts = [left] if isinstance(source, Run) or is_object(source) else _in_parts(left)
+                self._left += [_Task(entrant, seed, part) for part in parts]
+
+    def left(self) -> list[Entrant]:
+        """The entrant of each task that is still to be done."""
+        return [task.entrant for task in self._left if task.entrant.name not in self.failures]
+
+    def playing(self) -> list[str]:
+        entrants = dict.fromkeys(task.entrant for task in self._started_s)
+        return [entrant.label for entrant in entrants if entrant.name not in self.failures]
+
+    def results(self) -> Results:
+        """Those of the entrants that have played every episode."""
+        without_row = {*self.failures, *(task.entrant.name for task in self._left)}
+        return {
+            entrant.name: [
+                [self._played[entrant.name, seed, episode] for episode in self._episodes]
+                for seed in range(len(entrant.sources))
+            ]
+            for entrant in self._entrants
+            if entrant.name not in without_row
+        }
+
+    def fail(self, entrant: Entrant, why: str) -> None:
+        if entrant.name not in self.failures:
+            self.failures[entrant.name] = why
+            _log.warning("%s failed: %s", entrant.label, why)
+
+    def call(self, entrant: Entrant, function: Callable[[], Result]) -> Result | Failure:
+        """Run an entrant's code in this process, under its time limit."""
+        return attempt(_limited, self._limit_s(entrant), function)
+
+    def _limit_s(self, entrant: Entrant) -> float:
+        """A low limit would make a built-in policy's row depend on whether it was cached."""
+        return max(self._decision_limit_s, DECISION_LIMIT_S if entrant.built_in else 0)
+
+    def run(self, workers: int | None, scheduler: str | None, report: Callable[[], None]) -> None:
+        """Play every task. `report` is called whenever one starts or ends."""
+
+        def may_start(task: _Task) -> bool:
+            if task.entrant.name in self.failures:
+                return False
+            self._started_s[task] = time.monotonic()
+            _log.info("playing %s", ", ".join(self.playing()))
+            report()
+            return True
+
+        self._try_agents()
+        with closing(self._outcomes(workers, scheduler, may_start)) as outcomes:
+            for task, outcome in outcomes:
+                self._record(task, outcome)
+                if playing := self.playing():
+                    _log.info("playing %s", ", ".join(playing))
+                report()
+
+    def _try_agents(self) -> None:
+        """Runs and wrapped models play last. They keep no state, so a trial step is harmless."""
+        for task in self._left:
+            if isinstance(task.source, Run | SteppingPolicy):
+                self._started_s[task] = time.monotonic()
+                trial = partial(try_first_step, task.source, self._scenario, task.episodes[0])
+                if task.entrant.name not in self.failures and (
+                    failure := self.call(task.entrant, trial)
+                ):
+                    self.fail(task.entrant, failure.message)
+                del self._started_s[task]
+
+    def _record(self, task: _Task, outcome: list[Played] | Failure) -> None:
+        entrant, limit_s = task.entrant, self._limit_s(task.entrant)
+        if outcome is DIED and time.monotonic() - self._started_s[task] > limit_s:
+            self.fail(
+                entrant,
+                f"Its process ended: it gave no answer within {limit_s:g} s and could not be "
+                f"interrupted, or it crashed. {_MORE_TIME}",
+            )
+        elif isinstance(outcome, Failure):
+            self.fail(entrant, outcome.message)
+        else:
+            for episode, played in zip(task.episodes, outcome, strict=True):
+                self._played[entrant.name, task.seed, episode] = played
+                self._keep(entrant, episode, played)
+            own = (played for key, played in self._played.items() if key[0] == entrant.name)
+            if len({played.deadline_guard for played in own}) > 1:
+                self.fail(
+                    entrant, "Its deadline_guard was on in some episodes only. Give it one setting."
+                )
+        self._left.remove(task)
+        del self._started_s[task]
+
+    def _keep(self, entrant: Entrant, episode: Episode, played: Played) -> None:
+        if not (entrant.built_in and self._can_cache):
+            return
+        if why := self.cache.put(entrant.built_in, episode, played):
+            self._notes.append(f"Results were not cached; set SUNPORT_CACHE. {why}")
+            self._can_cache = False
+
+    def _arguments(self, task: _Task, may_exit: bool = False) -> tuple[Any, ...]:
+        scenario, source = self._scenario, task.source
+        own = {"test": tuple(task.episodes)}
+        history = () if source is None else scenario.history
+        part = replace(scenario, splits=own, history=history)
+        function = partial(play, source, part, task.entrant.guard)
+        # The optimum has its solver's limits.
+        return float("inf") if source is None else self._limit_s(task.entrant), function, may_exit
+
+    def _outcomes(
+        self, workers: int | None, scheduler: str | None, may_start: Callable[[_Task], bool]
+    ) -> Generator[tuple[_Task, list[Played] | Failure], None, None]:
+        def travels(source: Source | None) -> bool:
+            """Objects stay here, as may runs: they take seconds, and a worker would load torch."""
+            return scheduler is not None if isinstance(source, Run) else not is_object(source)
+
+        away = [task for task in self._left if travels(task.source)]
+        here = [task for task in self._left if not travels(task.source)]
+        if scheduler is None:
+            arguments = [self._arguments(task, may_exit=workers != 1) for task in away]
+            ending = run_locally(_limited, arguments, workers, lambda at: may_start(away[at]))
+            with closing(ending):
+                yield from ((away[index], outcome) for index, outcome in ending)
+        else:
+            with connect(scheduler) as cluster:
+                for index, task in enumerate(away):
+                    source = task.source
+                    if isinstance(source, type) and not source.__module__.startswith("sunport."):
+                        cluster.send_source_of(source)
+                    if may_start(task):
+                        cluster.submit(index, _limited, *self._arguments(task))
+                for index, outcome in cluster.results():
+                    yield away[index], outcome
+                    if not self.playing():
+                        break
+        for task in filter(may_start, here):
+            yield task, attempt(_limited, *self._arguments(task))
+
+
+def _in_parts(episodes: list[Episode]) -> list[list[Episode]]:
+    parts: list[list[Episode]] = []
+    for episode in episodes:
+        if not parts or sum(earlier.n_steps for earlier in parts[-1]) >= _STEPS_PER_TASK:
+            parts.append([])
+        parts[-1].append(episode)
+    return parts

@@ -1,0 +1,1 @@
+"""Scoring the same policies at each value of some scenario keys."""

@@ -1,0 +1,57 @@
+"""The figures that a sweep shows: the objective, the parts that add up to it, and the regret."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sunport.leaderboard.board import Leaderboard
+from sunport.leaderboard.metrics.rows import Row
+from sunport.leaderboard.report.tables import number, objective_unit
+
+PARTS = {
+    "cost": "Energy cost",
+    "exchange_kwh": "Grid exchange",
+    "demand_charge": "Demand charge",
+    "wear": "Wear",
+    "ramp_penalty": "Ramp penalty",
+    "shortfall_penalty": "Shortfall penalty",
+}
+"""An objective holds one of the first two, and all the others."""
+
+
+def figures_of(board: Leaderboard, row: Row) -> dict[str, float]:
+    site, seeds = board.scenario.site, board._results[row.policy]
+
+    def total(figure: str) -> float:
+        return float(np.mean([sum(getattr(one.ledger, figure) for one in seed) for seed in seeds]))
+
+    shortfall_kwh = row.unmet_kwh + row.battery_shortfall_kwh
+    return {
+        "objective": row.objective,
+        "cost": row.cost,
+        "exchange_kwh": total("exchange_kwh"),
+        "demand_charge": row.demand_charge,
+        "wear": row.wear,
+        "ramp_penalty": site.ramp_penalty_per_kw * total("ramp_excess_kw"),
+        "shortfall_penalty": site.unmet_penalty_per_kwh * shortfall_kwh,
+        "regret": row.regret,
+        "unmet_kwh": row.unmet_kwh,
+    }
+
+
+def figure_in_words(board: Leaderboard, row: Row, figure: str) -> str:
+    return number(figures_of(board, row)[figure], 1 if figure == "unmet_kwh" else 2)
+
+
+def shown_figures(boards: Sequence[Leaderboard]) -> dict[str, str]:
+    """Labels by figure. A part that is zero in every row is left out."""
+    scenario, rows = boards[0].scenario, [figures_of(b, row) for b in boards for row in b.rows]
+    unpriced = "exchange_kwh" if scenario.site.objective == "cost" else "cost"
+    parts = {
+        part: label
+        for part, label in PARTS.items()
+        if part != unpriced and any(round(row[part], 2) for row in rows)
+    }
+    labels = {"objective": "Objective", **parts, "regret": "Regret"}
+    with_units = {key: f"{label}, {objective_unit(scenario)}" for key, label in labels.items()}
+    return with_units | {"unmet_kwh": "Unmet, kWh"}

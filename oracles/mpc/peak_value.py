@@ -1,0 +1,85 @@
+"""What a higher peak today is worth on the later days of a demand charge's period."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sunport.envs.policies.policy import View
+from sunport.oracles.lp.highs_model import DirectModel
+from sunport.oracles.lp.problem import PeakPrices
+from sunport.oracles.mpc.arrival_forecast import ExpectedArrivals
+from sunport.oracles.mpc.fleet import problem_of
+from sunport.support.arrays import Floats
+
+_PAST_DAYS = {False: 20, True: 6}
+"""How many weekdays, and weekend days, of the history are tried."""
+_PEAKS_TRIED = 32
+# Without this share of the charge, a plan would raise the peak for nothing where it seems free.
+_LEAST_SHARE = 1e-3
+
+
+class LaterDays:
+    """Past days' cars are planned at the coming prices under each of a range of peaks.
+
+    The fall in their cost from one peak to the next is what a kW saves on such a day.
+    """
+
+    def __init__(self, view: View, arrivals: ExpectedArrivals) -> None:
+        self._arrivals = arrivals
+        days = self._days_to_come(view)
+        models = {
+            weekend: self._models(view, weekend, next(at for kind, at in days if kind == weekend))
+            for weekend in {kind for kind, _ in days}
+        }
+        unlimited = [model.solve().import_kw.max() for some in models.values() for model in some]
+        self._edges_kw = np.linspace(0.0, max([*unlimited, 1e-3]), _PEAKS_TRIED + 1)
+        self._saving = {weekend: self._savings(some) for weekend, some in models.items() if some}
+
+    def peak_prices(self, view: View) -> PeakPrices:
+        charge, saving = view.site.demand_charge_per_kw, np.zeros(_PEAKS_TRIED + 1)
+        for weekend, _ in self._days_to_come(view):
+            saving += self._saving.get(weekend, 0.0)
+        per_kw = np.maximum.accumulate(np.clip(charge - saving, _LEAST_SHARE * charge, charge))
+        first = int(np.searchsorted(self._edges_kw, view.peak_kw, "right")) - 1
+        return PeakPrices(np.append(view.peak_kw, self._edges_kw[first + 1 :]), per_kw[first:])
+
+    def _days_to_come(self, view: View) -> list[tuple[bool, int]]:
+        """Whether each later day of the period is a weekend day, and the steps until it starts."""
+        (hour, weekday), per_hour = self._arrivals.clock(view), view.site.steps_per_hour
+        # The last hours of a day on which the clock went back are no new day.
+        starts = range(
+            round((24 - hour) * per_hour), view.arrival_steps_left - per_hour, 24 * per_hour
+        )
+        return [((weekday + later) % 7 >= 5, start) for later, start in enumerate(starts, 1)]
+
+    def _models(self, view: View, weekend: bool, start: int) -> list[DirectModel]:
+        """The series are those of the day at `start`, twice over for cars that stay on."""
+        site = view.site
+        day = np.tile(start + np.arange(24 * site.steps_per_hour), 2)
+
+        def on_the_day(series: Floats | None) -> Floats | None:
+            return None if series is None else series.take(day, mode="clip")
+
+        then = replace(
+            view,
+            step=0,
+            steps_left=len(day) // 2,
+            price_per_kwh=view.price_per_kwh.take(day, mode="clip"),
+            generation_kw=view.generation_kw.take(day, mode="clip"),
+            building_kw=on_the_day(view.building_kw),
+            carbon_kg_per_kwh=on_the_day(view.carbon_kg_per_kwh),
+            stored_kwh=site.battery.final_kwh if site.battery else 0.0,
+            battery_kw=0.0,
+            peak_kw=site.grid_limit_kw,
+        )
+        fleets = self._arrivals.past_days(view, weekend, _PAST_DAYS[weekend])
+        return [DirectModel(problem_of(then, fleet)) for fleet in fleets]
+
+    def _savings(self, models: list[DirectModel]) -> Floats:
+        """The mean saving of a kW from each edge on, which is none above the last."""
+        objectives = np.zeros(len(self._edges_kw))
+        for model in models:
+            for index in reversed(range(len(objectives))):
+                model.pay_peak(self._edges_kw[index])
+                objectives[index] += model.solve().objective / len(models)
+        return np.append(-np.diff(objectives) / np.diff(self._edges_kw), 0.0)

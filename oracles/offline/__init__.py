@@ -1,0 +1,1 @@
+"""The offline optimum, which is planned with the whole episode known."""

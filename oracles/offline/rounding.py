@@ -1,0 +1,122 @@
+"""Following an LP's plan at ports that have a least current or whole amps."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sunport.data.scenarios.scenario import Scenario
+from sunport.envs.policies.policy import Command, View
+from sunport.envs.policies.rollout import record, recording_batch
+from sunport.envs.policies.view_builder import Viewer
+from sunport.model.episode import Episode
+from sunport.model.ledger import Schedule
+from sunport.model.wiring import whole_amps, wiring_of
+from sunport.oracles.lp.highs_model import DirectModel
+from sunport.oracles.lp.problem import Problem, demand_charge_above
+from sunport.oracles.offline.diving import dive
+from sunport.support.arrays import Floats, Floats32
+from sunport.support.errors import SolverError
+
+# Solving again takes time in proportion to the pairs of cars and steps, so an episode gets this
+# many divided by them. A count, unlike a time, gives the same plan on every machine.
+_SOLVES_TIMES_PAIRS = 2_500_000
+_ON_PLAN_KWH = 1e-6
+# As shares of a port's least power, in the order in which they are tried.
+_PEAK_ROOMS = (0.45, 0.2, 0.8)
+# A kWh that waits an hour pays this share of the unmet penalty, which only breaks ties.
+_EARLY_SHARE = 1e-5
+
+
+def catching_up(view: View, planned: Command, behind_kwh: Floats) -> Command:
+    """The plan's step plus what earlier rounding left out, for the gate to round.
+
+    The gate rounds down, so a car that cannot afford that is rounded up here, and the others make
+    room for it within the grid limit and the peak.
+    """
+    site, cars = view.site, view.details
+    assert cars is not None
+    kwh_per_kw = site.step_hours * site.charge_efficiency
+    most_kw = np.minimum(view.max_kw, view.room_kwh / kwh_per_kw)
+    wanted_kw = np.clip(planned.car_kw + behind_kwh / kwh_per_kw, cars.min_kw, most_kw)
+    wanted_kw = np.where(planned.car_kw < 0, np.minimum(wanted_kw, 0.0), np.maximum(wanted_kw, 0.0))
+    urgent_kw = np.minimum(cars.must_kw, wanted_kw)
+    floor_kw = np.minimum(whole_amps(urgent_kw, cars.least_kw, cars.step_kw, up=True), view.due_kw)
+    above_kw = np.maximum(wanted_kw - floor_kw, 0.0)
+    base_kw = floor_kw + np.minimum(wanted_kw, 0.0)
+    total_kw = view.supply_kw - planned.battery_kw
+    if site.demand_charge_per_kw:
+        to_peak_kw = view.peak_kw + view.generation_kw[0] - view.base_load_kw[0]
+        total_kw = min(total_kw, max(to_peak_kw - planned.battery_kw, planned.car_kw.sum()))
+    kept = np.clip((total_kw + 1e-9 - base_kw.sum()) / max(above_kw.sum(), 1e-12), 0.0, 1.0)
+    return Command(base_kw + kept * above_kw, planned.battery_kw)
+
+
+def rounded_schedules(problem: Problem, episode: Episode, peak_kw: float) -> Iterator[Schedule]:
+    """Schedules that the ports can follow, made one at a time until the caller is content.
+
+    Each passes an LP's plan through the gate step by step, and plans the rest again as it drifts.
+    What the gate applied is the schedule, so it replays exactly.
+
+    The first tries leave all rounding to the gate, which suits fine steps of current. Rounding
+    loses a little in each step, and catching up at the last moment would raise the peak by much,
+    so they get some room above the LP's `peak_kw`. The last try first dives for a plan that
+    respects the least current, which suits ports where that is a large part of their power.
+    """
+    site = problem.site
+    known = replace(episode, cars=replace(episode.cars, stated_departure_step=None))
+    scenario = Scenario("plan", "station", site, {"test": (known,)}, ())
+    per_step = _EARLY_SHARE * site.unmet_penalty_per_kwh * site.step_hours
+    early = replace(problem, surcharge_per_kwh=per_step * problem.stays.step.astype(np.float64))
+
+    def followed(model: DirectModel) -> Schedule:
+        follower = _Follower(problem, model, known, scenario)
+        return record(follower.batch, follower.decide)[0].schedule
+
+    for room in _PEAK_ROOMS if site.demand_charge_per_kw else (0.0,):
+        prices = demand_charge_above(site, peak_kw + room * wiring_of(site).least_kw.max())
+        yield followed(DirectModel(replace(early, peak_prices=prices)))
+    yield followed(dive(early))
+
+
+class _Follower:
+    def __init__(
+        self, problem: Problem, model: DirectModel, episode: Episode, scenario: Scenario
+    ) -> None:
+        self.batch = recording_batch(scenario, [episode], "ports", False)
+        self._viewer, self._model = Viewer(self.batch), model
+        self._site, self._stays, self._slots = problem.site, problem.stays, episode.cars.slots
+        by_step = np.argsort(self._stays.step, kind="stable")
+        ends = np.searchsorted(self._stays.step[by_step], np.arange(1, problem.steps))
+        self._pairs = np.split(by_step, ends)
+        self._plan = self._model.solve()
+        self._car_kw, self._battery_kw = np.zeros(len(by_step)), np.zeros(problem.steps)
+        self._behind_kwh = np.zeros(len(episode.cars))
+        self._interval = problem.steps * len(by_step) // _SOLVES_TIMES_PAIRS + 1
+        self._held = 0
+
+    def decide(self, step: int, _: Floats32) -> tuple[Any, float]:
+        view = self._viewer.view()
+        if step:
+            self._note(step - 1, view.battery_kw)
+        drift_kwh = np.abs(self._behind_kwh[view.car]).max(initial=0.0)
+        if drift_kwh > _ON_PLAN_KWH and step - self._held >= self._interval:
+            self._model.hold(range(self._held, step), self._car_kw, self._battery_kw)
+            self._held = step
+            # A battery's directions or a dive's bounds may have become impossible to keep.
+            with suppress(SolverError):
+                self._plan = self._model.solve()
+                self._behind_kwh[:] = 0.0
+        planned = Command(self._plan.car_kw[self._pairs[step]], self._plan.battery_kw[step])
+        command = catching_up(view, planned, self._behind_kwh[view.car])
+        return self._viewer.action(view.car, command), 0.0
+
+    def _note(self, step: int, battery_kw: float) -> None:
+        pairs = self._pairs[step]
+        car = self._stays.car[pairs]
+        self._car_kw[pairs] = self.batch.port_kw[0, self._slots[car]]
+        self._battery_kw[step] = battery_kw
+        self._behind_kwh[car] += self._site.car_gain_kwh(self._plan.car_kw[pairs])
+        self._behind_kwh[car] -= self._site.car_gain_kwh(self._car_kw[pairs])

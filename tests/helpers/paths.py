@@ -1,0 +1,6 @@
+"""Where the repository and the stored runs are."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+STORED = ROOT / "tests" / "stored"

@@ -1,0 +1,85 @@
+"""The layers, the packaging and the public names."""
+
+import ast
+import importlib
+import subprocess
+import sys
+import tomllib
+
+import pytest
+from helpers.paths import ROOT
+
+LAYERS = [
+    "cli",
+    "papers",
+    "leaderboard",
+    "agents",
+    "oracles",
+    "planning",
+    "envs",
+    "data",
+    "model",
+    "support",
+]
+
+# A name may be added here. None may ever be taken away.
+PUBLIC = {
+    "sunport": "InputError SolverError SunportError __version__",
+    "sunport.agents": "Run load_run train",
+    "sunport.cli": "main",
+    "sunport.data": "Scenario load_scenario",
+    "sunport.data.readers": "Audit PriceSource Series SessionLog SessionSource WeatherSource "
+    "CarbonSource LoadSource read_carbon read_load read_prices "
+    "read_sessions read_solar read_wind_speed",
+    "sunport.envs": "Briefing CarDetails CarParkEnv CarParkVectorEnv Command ObservationPolicy "
+    "Policy StationEnv StationVectorEnv View WrappedAgent",
+    "sunport.envs.differentiable": "SlotView objectives pack",
+    "sunport.envs.multi_agent": "Team parallel_env",
+    "sunport.envs.sb3": "SB3VecEnv",
+    "sunport.leaderboard": "Leaderboard Row Sweep evaluate sweep",
+    "sunport.leaderboard.minari_export": "export_minari",
+    "sunport.model": "Battery CarLimits Cars Episode Ledger Schedule Site settle",
+    "sunport.oracles": "ForecastMPC HardConstraintError MPC Plan RobustMPC StochasticMPC "
+    "optimum robust_optimum",
+    "sunport.planning": "Appraisal Plan Study appraise plan_siting plan_sizing",
+}
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    for file in (ROOT / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{file} has a relative import"
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for top, *below in ((prefix + name.name).split(".") for name in node.names):
+                    above = LAYERS[: LAYERS.index(layer)]
+                    assert not (top == "sunport" and below and below[0] in above), file
+
+
+def test_the_environments_load_no_heavy_library_and_register_once():
+    code = "import sys, envs, sunport.envs\n"
+    code += "print({'torch', 'cvxpy'} & set(sys.modules), envs.View is sunport.envs.View)"
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True, check=True
+    )
+    assert (done.stdout, done.stderr) == ("set() True\n", "")
+
+
+def test_every_package_is_installed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = [
+        file.parent.relative_to(ROOT)
+        for top in [*LAYERS, "configs"]
+        for file in (ROOT / top).rglob("__init__.py")
+    ]
+    assert set(listed) == {"sunport", *(".".join(["sunport", *folder.parts]) for folder in found)}
+
+
+@pytest.mark.parametrize("module", PUBLIC)
+def test_the_public_names(module):
+    if module.endswith("multi_agent"):
+        pytest.importorskip("pettingzoo")
+    imported = importlib.import_module(module)
+    assert sorted(imported.__all__) == sorted(PUBLIC[module].split())
+    assert all(hasattr(imported, name) for name in imported.__all__)
