@@ -6,8 +6,10 @@ from typing import Annotated, Any, ClassVar, Literal
 from numpy.typing import NDArray
 from pydantic import Field
 
-from sunport.envs.core.spaces import ActionMode, action_space, mode_number, observation_space
-from sunport.envs.kernel import layout as at
+from sunport.envs import observations as obs
+from sunport.envs.actions import ActionMode, action_space, mode_number
+from sunport.envs.core.batch import MAX_BYTES_PER_SLOT
+from sunport.envs.observations import observation_space
 from sunport.model.parts import Parts
 from sunport.support.settings import Settings
 
@@ -54,11 +56,11 @@ class RewardConfig(AgentConfig):
 
     def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
         step_bytes = self._step_bytes(slots, parts)
-        weights = sum(a * b for a, b in pairwise((at.BATTERY_SITE_FEATURES, *self.layers)))
+        weights = sum(a * b for a, b in pairwise((obs.BATTERY_SITE_FEATURES, *self.layers)))
         # A weight has twins, targets, a gradient, Adam's two moments and the checkpoint's copies.
         return {
             "layers": 100 * weights,
-            "num_envs": self.num_envs * (4 * step_bytes + 8 * at.REAL_CAR_ROWS * slots),
+            "num_envs": self.num_envs * (4 * step_bytes + MAX_BYTES_PER_SLOT * slots),
             "batch_size or layers": self.batch_size * (2 * step_bytes + 32 * sum(self.layers)),
         }
 

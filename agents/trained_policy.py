@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.core.spaces import mode_number, observation_space
+from sunport.envs.actions import mode_number
+from sunport.envs.observations import observation_space
 from sunport.envs.policies.policy import ObservationPolicy
 from sunport.support.arrays import Floats32
 from sunport.support.errors import InputError

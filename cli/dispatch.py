@@ -11,7 +11,6 @@ from typing import Any
 from sunport import __version__
 from sunport.cli import download, evaluate, export, inspect, plan, reproduce, train
 from sunport.cli.output_encoding import allow_any_character
-from sunport.support.collector import collector_slowed
 from sunport.support.errors import InputError, SunportError
 from sunport.support.text import printable
 
@@ -86,8 +85,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     args.typed = typed
     hook, sys.unraisablehook = sys.unraisablehook, _interrupt_again
     try:
-        with collector_slowed():
-            download.run_with_data(lambda: args.run(args))
+        download.run_with_data(lambda: args.run(args))
     except SunportError as error:
         print(f"sunport: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1

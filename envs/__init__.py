@@ -2,20 +2,17 @@
 
 import gymnasium
 
-from sunport.support.collector import collector_paused
-
-with collector_paused():
-    from sunport.envs.adapters.gymnasium_env import CarParkEnv, StationEnv
-    from sunport.envs.adapters.gymnasium_vector_env import CarParkVectorEnv, StationVectorEnv
-    from sunport.envs.policies.policy import (
-        Briefing,
-        CarDetails,
-        Command,
-        ObservationPolicy,
-        Policy,
-        View,
-    )
-    from sunport.envs.policies.wrapped_agent import WrappedAgent
+from sunport.envs.adapters.gymnasium_env import CarParkEnv, StationEnv
+from sunport.envs.adapters.gymnasium_vector_env import CarParkVectorEnv, StationVectorEnv
+from sunport.envs.policies.policy import (
+    Briefing,
+    CarDetails,
+    Command,
+    ObservationPolicy,
+    Policy,
+    View,
+)
+from sunport.envs.policies.wrapped_agent import WrappedAgent
 
 __all__ = [
     "Briefing",

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 from gymnasium import Wrapper
+from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from sunport.data.scenarios.scenario import load_scenario
+from sunport.envs.actions import PORTS_MODE, ActionMode, mode_number
 from sunport.envs.adapters.options import Overrides, ScenarioLike, checked_render_mode
 from sunport.envs.core.batch import Batch
-from sunport.envs.core.spaces import ActionMode, mode_number
-from sunport.envs.kernel import layout as at
+from sunport.envs.outcomes import OUTCOME
 from sunport.support.arrays import Floats, Floats32
 
 __all__ = ["SB3VecEnv"]
@@ -70,9 +71,9 @@ class SB3VecEnv(VecEnv):
             num_envs,
             action,
             deadline_guard=deadline_guard,
-            autoreset=at.SAME_STEP,
+            autoreset=AutoresetMode.SAME_STEP,
             recombine=recombine,
-            record_ports=mode_number(action) >= at.PORTS_MODE,
+            record_ports=mode_number(action) >= PORTS_MODE,
             skip_idle=self._skips_idle_steps(),
         )
         self._made_at_s = time.time()
@@ -105,7 +106,7 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, outcomes, ended = self._batch.step(self._actions, (self.num_envs,))
-        self._return_and_length[:, 0] += outcomes[:, at.OUTCOME.reward]
+        self._return_and_length[:, 0] += outcomes[:, OUTCOME.reward]
         self._return_and_length[:, 1] += 1
         infos = self._infos(outcomes)
         for env in np.flatnonzero(ended).tolist():
@@ -127,7 +128,7 @@ class SB3VecEnv(VecEnv):
         return infos
 
     def _rewards(self, outcomes: Floats) -> Floats32:
-        rewards = outcomes[:, at.OUTCOME.reward] + self._shaping * outcomes[:, at.OUTCOME.shaping]
+        rewards = outcomes[:, OUTCOME.reward] + self._shaping * outcomes[:, OUTCOME.shaping]
         return (rewards * self._reward_scale).astype(np.float32)
 
     def get_images(self) -> Sequence[NDArray[np.uint8]]:

@@ -1,7 +1,12 @@
-"""Arrays that are slow to make, kept in the cache folder under a hash of all they depend on."""
+"""The one disk cache: arrays that are slow to make, under a hash of all that they depend on.
+
+When it outgrows its size limit, the entries that were unused for the longest are removed.
+"""
 
 import zlib
 from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
 from io import BytesIO
 from pathlib import Path
 
@@ -10,13 +15,27 @@ import numpy as np
 from sunport.support.arrays import Arrays
 from sunport.support.errors import InputError
 from sunport.support.files import cache_folder, write_atomically
-from sunport.support.hashing import code_was_edited
+from sunport.support.hashing import code_was_edited, digest, source_digest
 
-MOST_KEPT_BYTES = 300_000_000
+MAX_CACHE_BYTES = 300_000_000
+_FOLDERS = ("agents", "data", "envs", "leaderboard", "model", "oracles", "support")
+_SOURCE = (*(f"{folder}/**/*.py" for folder in _FOLDERS), "agents/**/*.npz")
+_LIBRARIES = "cvxpy highspy matplotlib numba numpy openpyxl pandas pvlib scipy tzdata".split()  # noqa: SIM905
 # Listing a full folder of small entries is slow, so a process makes room at its first write, and
 # then whenever it has written this share of the limit.
 _SHARE_BETWEEN_TRIMS = 0.01
 _bytes_until_trim: dict[Path, float] = {}
+
+
+def key_of(*inputs: object) -> str:
+    """A hash of a result's inputs, of all of Sunport's code and of its libraries' versions."""
+    return digest([_code_version(), *inputs])
+
+
+@cache
+def _code_version() -> str:
+    versions = [version(name) for name in _LIBRARIES]
+    return digest([source_digest(*_SOURCE), versions])
 
 
 def _path(key: str) -> Path:
@@ -28,7 +47,7 @@ def _checksum(content: bytes) -> bytes:
     return zlib.crc32(content, 1).to_bytes(4)
 
 
-def kept(key: str) -> Arrays | None:
+def load(key: str) -> Arrays | None:
     """New copies of the arrays. A damaged entry counts as absent."""
     try:
         entry = _path(key).read_bytes()
@@ -43,9 +62,9 @@ def kept(key: str) -> Arrays | None:
         return dict(arrays)
 
 
-def keep(key: str, arrays: Arrays) -> str | None:
+def store(key: str, arrays: Arrays) -> str | None:
     """Store the arrays. A cache that cannot be written only costs time: the reason is returned."""
-    if sum(array.nbytes for array in arrays.values()) > MOST_KEPT_BYTES / 3 or code_was_edited():
+    if sum(array.nbytes for array in arrays.values()) > MAX_CACHE_BYTES / 3 or code_was_edited():
         return None
     archive, path = BytesIO(), _path(key)
     np.savez(archive, allow_pickle=False, **arrays)
@@ -56,7 +75,7 @@ def keep(key: str, arrays: Arrays) -> str | None:
         return str(error)
     _bytes_until_trim[folder] = _bytes_until_trim.get(folder, 0) - len(content)
     if _bytes_until_trim[folder] < 0:
-        _bytes_until_trim[folder] = _SHARE_BETWEEN_TRIMS * MOST_KEPT_BYTES
+        _bytes_until_trim[folder] = _SHARE_BETWEEN_TRIMS * MAX_CACHE_BYTES
         _trim(folder)
     return None
 
@@ -69,6 +88,6 @@ def _trim(folder: Path) -> None:
             entries.append((file.stat(), file))
     for status, file in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         total_bytes += status.st_size
-        if total_bytes > MOST_KEPT_BYTES:
+        if total_bytes > MAX_CACHE_BYTES:
             with suppress(OSError):
                 file.unlink()

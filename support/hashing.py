@@ -5,7 +5,6 @@ import sys
 import time
 from dataclasses import fields, is_dataclass
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -60,14 +59,6 @@ def _unused(settings: BaseModel) -> dict[str, Any]:
         elif isinstance(value, BaseModel):
             unused[name] = _unused(value)
     return unused
-
-
-@cache
-def code_digest(patterns: tuple[str, ...], libraries: tuple[str, ...]) -> str:
-    """Changes with any of the package's files that match, and with these libraries' versions."""
-    # Whatever reads a clock depends on the time zone rules.
-    versions = [version(name) for name in (*libraries, "tzdata")]
-    return digest([source_digest(*patterns), versions])
 
 
 @cache

@@ -19,12 +19,9 @@ from sunport.data.scenarios.settings import ScenarioSettings
 from sunport.model.cars import CarLimits, Cars
 from sunport.model.episode import Episode
 from sunport.model.forecast import Forecast
+from sunport.support import cache
 from sunport.support.arrays import Arrays
-from sunport.support.cache import keep, kept
-from sunport.support.hashing import code_digest, digest
 
-_CODE = ("data/**/*.py", "model/**/*.py", "support/**/*.py")
-_LIBRARIES = ("numpy", "openpyxl", "pandas", "pvlib", "scipy")
 _CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Episode, Cars, CarLimits, Forecast)}
 _FIELDS = {kind: [field.name for field in fields(kind)] for kind in _CLASSES.values()}
 
@@ -37,12 +34,12 @@ class Built(NamedTuple):
 def built_once(settings: ScenarioSettings, build: Callable[[], Built]) -> Built:
     if (key := _key(settings)) is None:
         return build()
-    if arrays := kept(key):
+    if arrays := cache.load(key):
         return _unpacked(arrays)
     built = build()
     # A file may have been changed while it was read.
     if _key(settings) == key:
-        keep(key, _packed(built))
+        cache.store(key, _packed(built))
     return built
 
 
@@ -57,7 +54,7 @@ def _key(settings: ScenarioSettings) -> str | None:
         return None
     # A key that is left out can mean something else than its default.
     keys = repr(settings.model_dump(exclude_unset=True))
-    return digest([keys, contents, code_digest(_CODE, _LIBRARIES)])
+    return cache.key_of(keys, contents)
 
 
 def _content_hash(path: Path) -> str:

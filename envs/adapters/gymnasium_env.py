@@ -5,8 +5,10 @@ from typing import Any, ClassVar
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
+from sunport.envs.actions import PORTS_MODE, ActionMode, mode_number
 from sunport.envs.adapters.options import (
     RENDER_METADATA,
     DrawsFromNpRandom,
@@ -17,8 +19,6 @@ from sunport.envs.adapters.options import (
 )
 from sunport.envs.core.batch import Batch
 from sunport.envs.core.reward_parts import reward_parts
-from sunport.envs.core.spaces import ActionMode, mode_number
-from sunport.envs.kernel import layout as at
 from sunport.envs.policies.policy import View
 from sunport.envs.policies.view_builder import Viewer
 from sunport.support.arrays import Floats, Floats32
@@ -114,9 +114,9 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
             1,
             action,
             deadline_guard=deadline_guard,
-            autoreset=at.NO_AUTORESET,
+            autoreset=AutoresetMode.DISABLED,
             recombine=recombine,
-            record_ports=mode_number(action) >= at.PORTS_MODE,
+            record_ports=mode_number(action) >= PORTS_MODE,
         )
         self._use(batch)
 

@@ -8,6 +8,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from sunport.envs.actions import PORTS_MODE, ActionMode, mode_number
 from sunport.envs.adapters.options import (
     RENDER_METADATA,
     DrawsFromNpRandom,
@@ -16,18 +17,10 @@ from sunport.envs.adapters.options import (
     checked_render_mode,
     scenario_of_kind,
 )
-from sunport.envs.core.batch import Batch
-from sunport.envs.core.spaces import ActionMode, mode_number
-from sunport.envs.kernel import layout as at
-from sunport.envs.kernel.step import KEEP, RANDOM
+from sunport.envs.core.batch import KEEP, RANDOM, Batch
+from sunport.envs.outcomes import OUTCOME
 from sunport.support.arrays import Bools, Floats, Floats32
 from sunport.support.errors import InputError
-
-_AUTORESET = {
-    AutoresetMode.NEXT_STEP: at.NEXT_STEP,
-    AutoresetMode.SAME_STEP: at.SAME_STEP,
-    AutoresetMode.DISABLED: at.NO_AUTORESET,
-}
 
 
 class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
@@ -88,8 +81,8 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
             raise InputError("max_episode_steps must be a whole number of 1 or more.")
         self.render_mode = checked_render_mode(render_mode)
         self.metadata = {**self.metadata, "autoreset_mode": AutoresetMode(autoreset_mode)}
-        self._autoreset = _AUTORESET[AutoresetMode(autoreset_mode)]
-        self._by_slot = mode_number(action) >= at.PORTS_MODE
+        self._autoreset = AutoresetMode(autoreset_mode)
+        self._by_slot = mode_number(action) >= PORTS_MODE
         self.scenario = scenario_of_kind(scenario, self._kind, overrides)
         self._batch = Batch(
             self.scenario,
@@ -142,11 +135,11 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         return self._batch.reset(chosen), self._reset_info(started)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
-        if self._autoreset == at.NO_AUTORESET and self._ended.any():
+        if self._autoreset == AutoresetMode.DISABLED and self._ended.any():
             raise ResetNeeded("An episode has ended. Call reset(options={'reset_mask': ...}).")
         observations, outcomes, terminated = self._batch.step(actions, (self.num_envs,))
-        rewards, figures = outcomes[:, at.OUTCOME.reward], outcomes.T[2:]
-        same_step = self._autoreset == at.SAME_STEP
+        rewards, figures = outcomes[:, OUTCOME.reward], outcomes.T[2:]
+        same_step = self._autoreset == AutoresetMode.SAME_STEP
         if self._most_steps is None:
             truncated, ended = np.zeros(self.num_envs, np.bool_), terminated.copy()
         else:
@@ -170,11 +163,11 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
     def _truncate(self, most_steps: int, terminated: Bools, observations: Floats32) -> Bools:
         """Cut the episodes that are at the limit. A same-step restart goes in `observations`."""
         self._steps_taken += 1
-        if self._autoreset == at.NEXT_STEP:
+        if self._autoreset == AutoresetMode.NEXT_STEP:
             self._steps_taken[self._ended] = 0
         truncated = self._steps_taken >= most_steps
         cut = truncated & ~terminated
-        if self._autoreset != at.SAME_STEP:
+        if self._autoreset != AutoresetMode.SAME_STEP:
             self._batch.cut_short(cut)
             return truncated
         self._steps_taken[truncated | terminated] = 0

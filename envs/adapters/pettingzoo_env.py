@@ -8,11 +8,10 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
+from sunport.envs import observations as obs
 from sunport.envs.adapters.credit_assignment import Shares
 from sunport.envs.adapters.gymnasium_env import StationEnv
 from sunport.envs.adapters.options import RENDER_METADATA
-from sunport.envs.core import observation_names
-from sunport.envs.kernel import layout as at
 from sunport.envs.policies.policy import View
 from sunport.support.arrays import Floats, Floats32
 from sunport.support.errors import InputError, suggest
@@ -58,13 +57,13 @@ class SiteParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.possible_agents = [f"slot_{slot}" for slot in range(self._slots)]
         self.possible_agents += ["battery"] * self._parts.battery
         self.agents: list[str] = []
-        site_names = observation_names.site_names(self._parts)
-        own_names = observation_names.slot_names(self._parts) + ["is_battery"] * self._parts.battery
+        site_names = obs.site_names(self._parts)
+        own_names = obs.slot_names(self._parts) + ["is_battery"] * self._parts.battery
         self.observation_names = (*site_names, *own_names)
         self._site_size, self.state_space = len(site_names), env.observation_space
         shape = (len(self.observation_names),)
         self.observation_spaces = {
-            agent: spaces.Box(-at.FEATURE_LIMIT, at.FEATURE_LIMIT, shape, np.float32)
+            agent: spaces.Box(-obs.FEATURE_LIMIT, obs.FEATURE_LIMIT, shape, np.float32)
             for agent in self.possible_agents
         }
         self.action_spaces = {agent: self._new_action_space() for agent in self.possible_agents}

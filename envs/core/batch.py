@@ -1,29 +1,36 @@
 """A batch of environments on one kernel. A single environment is a batch of one."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
 from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.core.observation_names import observation_names
-from sunport.envs.core.spaces import action_space, mode_number, observation_space
-from sunport.envs.core.tables import is_real, real_arrays, site_record, tables_of
+from sunport.envs.actions import PORTS_MODE, action_space, mode_number
+from sunport.envs.core.tables import is_real, pack, real_arrays, site_record
 from sunport.envs.core.threads import StepThreads
 from sunport.envs.kernel import layout as at
-from sunport.envs.kernel.step import ALL_VALID, KEEP, RANDOM, step_call
+from sunport.envs.kernel.step import ALL_VALID, step_call
+from sunport.envs.observations import observation_names, observation_space
+from sunport.envs.outcomes import OUTCOME, PLAIN_OUTCOMES
 from sunport.model.episode import Episode
 from sunport.model.parts import parts_of
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
-from sunport.support.collector import collector_paused
 from sunport.support.errors import InputError, suggest
 
+MAX_BYTES_PER_SLOT = 8 * at.REAL_CAR_ROWS
+KEEP, RANDOM = at.KEEP, at.RANDOM
 _NONE_CHOSEN = np.zeros(0, np.int64)
+_AUTORESET = {
+    AutoresetMode.NEXT_STEP: at.NEXT_STEP,
+    AutoresetMode.SAME_STEP: at.SAME_STEP,
+    AutoresetMode.DISABLED: at.NO_AUTORESET,
+}
 
 
 class Batch:
@@ -37,7 +44,7 @@ class Batch:
         action: str,
         *,
         deadline_guard: bool,
-        autoreset: int,
+        autoreset: AutoresetMode,
         recombine: bool = False,
         record_ports: bool = False,
         skip_idle: bool = False,
@@ -55,12 +62,12 @@ class Batch:
         self._threads = StepThreads(threads, size) if threads > 1 else None
         self.action_space = action_space(mode, slots, parts)
         self.observation_space: Any = observation_space(mode, slots, parts)
-        self.tables = tables_of(scenario, episodes)
+        self.tables = pack(site, episodes, scenario.price_scale)
         sites = site_record(
             site,
             episodes[0],
             mode=mode,
-            autoreset=autoreset,
+            autoreset=_AUTORESET[autoreset],
             guard=bool(deadline_guard),
             recombine=bool(recombine),
             skip_idle=skip_idle,
@@ -70,7 +77,7 @@ class Batch:
         longest_stay = int(np.max(arrivals[:, at.STATED] - arrivals[:, at.ARRIVAL], initial=1.0))
         self.states = np.zeros(size, at.STATE)
         self.is_real = is_real(site, parts)
-        self._is_general = self.is_real or parts.battery or mode >= at.PORTS_MODE
+        self._is_general = self.is_real or parts.battery or mode >= PORTS_MODE
         self.cars = np.zeros((size, at.REAL_CAR_ROWS if self.is_real else at.CAR_ROWS, slots))
         self.work = np.zeros((size, longest_stay + 6))
         rows, self.scratch = np.zeros((0, 0)), np.zeros((0, 0, 0))
@@ -78,7 +85,7 @@ class Batch:
             rows, self.scratch = real_arrays(site, parts, self.tables, size, self.work.shape[1])
         # Each array that a call is given costs time, so a plain site leaves these out.
         self._real = (rows, self.scratch) if self.is_real else ()
-        self.info_keys = at.OUTCOME._fields[2 : None if self.is_real else at.PLAIN_OUTCOMES]
+        self.info_keys = OUTCOME._fields[2 : None if self.is_real else PLAIN_OUTCOMES]
         self._outcomes_shape = (size, 2 + len(self.info_keys))
         self._fixed = (sites, *self.tables, self.states, self.cars, self.work)
         self._action_shape = self.action_space.shape or ()
@@ -86,7 +93,7 @@ class Batch:
         self._observations_shape = (size, *self.observation_space.shape)
         self.final_observations = np.zeros(self._observations_shape, np.float32)
         self.port_kw = np.zeros((size, slots if record_ports else 0))
-        self._started, self.by_slot = False, mode >= at.PORTS_MODE
+        self._started, self.by_slot = False, mode >= PORTS_MODE
         self.seed_all(np.random.default_rng())
 
     @cached_property
@@ -149,9 +156,7 @@ class Batch:
     def reset(self, chosen: Ints) -> Floats32:
         """Start, in each environment, an episode by index, a `RANDOM` one, or `KEEP` its own."""
         self._actions[...] = 0.0
-        # The first call may have to compile the kernel.
-        with nullcontext() if self._started else collector_paused():
-            observations, _, _ = self._call(np.ascontiguousarray(chosen, np.int64), ())
+        observations, _, _ = self._call(np.ascontiguousarray(chosen, np.int64), ())
         self._started = True
         return observations
 

@@ -2,13 +2,14 @@
 
 from sunport.envs.core.batch import Batch
 from sunport.envs.kernel import layout as at
+from sunport.envs.outcomes import OUTCOME
 from sunport.support.arrays import Floats
 
 
 def reward_parts(batch: Batch, outcome: Floats) -> dict[str, float]:
     """The parts of the step that a batch of one has just taken, which gave this outcome."""
     site, state = batch.scenario.site, batch.states[0]
-    figures = dict(zip(at.OUTCOME._fields, outcome.tolist(), strict=False))
+    figures = dict(zip(OUTCOME._fields, outcome.tolist(), strict=False))
     if site.objective == "cost":
         carbon = site.carbon_price_per_kg * figures.get("carbon_kg", 0.0)
         energy = figures["cost"] - carbon

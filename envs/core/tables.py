@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.core import spaces
+from sunport.envs import observations as obs
+from sunport.envs.actions import site_levels
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.layout import Struct
 from sunport.model.calendar import calendar_of
@@ -17,10 +17,7 @@ from sunport.model.parts import Parts, parts_of
 from sunport.model.site import Site
 from sunport.model.wiring import whole_amps, wiring_of
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
-from sunport.support.cache import keep, kept
-from sunport.support.hashing import code_digest, digest
 
-_CODE = ("envs/**/*.py", "model/**/*.py", "support/**/*.py")
 _ARRIVAL_MEMORY_HOURS = 8.0
 _DAYTIME_HOURS = (7, 18)
 
@@ -45,10 +42,10 @@ def site_record(site: Site, episode: Episode, **switches: int) -> Struct:
     lowest_kw, highest_kw = site.battery_range_beside(parts.building)
     values = {
         **switches,
-        "site_levels": spaces.site_levels(parts),
-        "site_features": spaces.site_features(parts),
-        "slot_features": spaces.slot_features(parts),
-        "table_extras": spaces.table_extras(parts),
+        "site_levels": site_levels(parts),
+        "site_features": obs.site_features(parts),
+        "slot_features": obs.slot_features(parts),
+        "table_extras": obs.table_extras(parts),
         "car_power": parts.car_power,
         "whole_amps": parts.whole_amps,
         "circuits": len(site.circuits),
@@ -107,20 +104,6 @@ def real_arrays(site: Site, parts: Parts, tables: Tables, size: int, steps: int)
     scratch = np.zeros((size, at.SCRATCH_ROWS, width))
     scratch[:, at.LATER_CAPACITY] = site.grid_limit_kw / site.port_kw
     return np.ascontiguousarray(table), scratch
-
-
-def tables_of(scenario: Scenario, episodes: Sequence[Episode]) -> Tables:
-    """Those of a whole split of a loaded scenario are kept, since it is likely to come again."""
-    site, scale = scenario.site, scenario.price_scale
-    splits = (*scenario.splits.values(), scenario.episodes())
-    if scenario._recipe is None or tuple(episodes) not in splits:
-        return pack(site, episodes, scale)
-    key = digest([site, episodes, scale, code_digest(_CODE, ("numpy", "pandas"))])
-    if arrays := kept(key):
-        return Tables(**arrays)
-    tables = pack(site, episodes, scale)
-    keep(key, tables._asdict())
-    return tables
 
 
 def pack(site: Site, episodes: Sequence[Episode], price_scale: float) -> Tables:
@@ -247,11 +230,11 @@ def _features(
     steps_to_the_hour = np.maximum(np.round((1 - hour % 1) * per_hour).astype(np.int64), 1)
 
     def by_clock_hour(expected: Floats) -> Floats:
-        columns = steps_to_the_hour[:, None] + np.arange(at.HOURS_AHEAD * per_hour)
+        columns = steps_to_the_hour[:, None] + np.arange(obs.HOURS_AHEAD * per_hour)
         hourly = np.take_along_axis(expected, columns, axis=1)
-        return np.asarray(hourly.reshape(len(steps), at.HOURS_AHEAD, per_hour).mean(axis=2))
+        return np.asarray(hourly.reshape(len(steps), obs.HOURS_AHEAD, per_hour).mean(axis=2))
 
-    later = generation[:, 1 + at.HOURS_AHEAD * per_hour :].reshape(len(steps), 2, -1).mean(axis=2)
+    later = generation[:, 1 + obs.HOURS_AHEAD * per_hour :].reshape(len(steps), 2, -1).mean(axis=2)
     features = np.column_stack(
         [
             np.sin(hour * np.pi / 12),
@@ -268,12 +251,12 @@ def _features(
     )
     dearness = price if site.objective == "cost" else -generation
     cheaper = np.cumsum(dearness < dearness[:, :1], axis=1)[:, ::per_hour][:, : at.CHEAPER_HOURS]
-    features = np.clip(features, -at.FEATURE_LIMIT, at.FEATURE_LIMIT)
+    features = np.clip(features, -obs.FEATURE_LIMIT, obs.FEATURE_LIMIT)
     extras = []
     if (building_kw := episode.expected_building_kw(steps[:, None], ahead[None])) is not None:
         building = building_kw / site.grid_limit_kw
         extras += [building[:, 0], by_clock_hour(building)]
     if carbon is not None:
-        blocks = by_clock_hour(carbon).reshape(len(steps), at.CARBON_BLOCKS, -1)
+        blocks = by_clock_hour(carbon).reshape(len(steps), obs.CARBON_BLOCKS, -1)
         extras += [carbon[:, 0], blocks.mean(axis=2)]
     return np.column_stack([features, cheaper, *extras]).astype(np.float32)

@@ -3,9 +3,9 @@
 import math
 
 from sunport.envs.kernel.guard import least_power
-from sunport.envs.kernel.jit import compiled
 from sunport.envs.kernel.layout import TINY, Real, Struct
 from sunport.support.arrays import Floats
+from sunport.support.jit import compiled
 
 _RESERVE_HALVINGS = 8
 _POWER_HALVINGS = 12

@@ -3,9 +3,9 @@
 import math
 
 from sunport.envs.kernel import layout as at
-from sunport.envs.kernel.jit import compiled
 from sunport.envs.kernel.layout import TINY, Real, Struct
 from sunport.support.arrays import Floats
+from sunport.support.jit import compiled
 
 # With more laxity than this, in steps, the estimate of a taper's time cannot hide a deadline.
 _SAFE_LAXITY = 3.0

@@ -5,9 +5,9 @@ Each limit is a row that is linear in the groups' powers, and all are met when n
 
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.cars import whole_amps, whole_amps_above
-from sunport.envs.kernel.jit import compiled
 from sunport.envs.kernel.layout import TINY, Real, Struct
 from sunport.support.arrays import Floats
+from sunport.support.jit import compiled
 
 # A row is over its limit only by more than this, so that what the gate gave passes it again.
 _OVER = 1e-8

@@ -1,7 +1,8 @@
 """The gate: from an action to the power that each car and the battery get."""
 
-from sunport.envs.kernel import actions
+from sunport.envs.actions import LEVELS_MODE, PORTS_MODE
 from sunport.envs.kernel import layout as at
+from sunport.envs.kernel import requests
 from sunport.envs.kernel.battery import gate_battery
 from sunport.envs.kernel.cars import whole_amps_above
 from sunport.envs.kernel.circuits import circuits, give_back
@@ -13,9 +14,9 @@ from sunport.envs.kernel.guard import (
     share_out,
     tabulate_work,
 )
-from sunport.envs.kernel.jit import compiled, compiled_apart
 from sunport.envs.kernel.layout import TINY, General, Real, Struct
 from sunport.support.arrays import Floats
+from sunport.support.jit import compiled, compiled_apart
 
 NOTICEABLE = 1e-5
 """A change smaller than this, in ports, is a solver's or a float32's rounding."""
@@ -50,14 +51,16 @@ def gate(
     battery_asked = battery = 0.0
     if general is not None:  # noqa: SIM102
         if site.has_battery:
-            battery_asked = actions.battery_rate(site, action) * site.battery_power
+            battery_asked = requests.battery_rate(site, action) * site.battery_power
             from_cars, wanted = 0.0, battery_asked
             if real is not None:
                 if site.guard:
                     # The guard may stop a discharge, so the battery must not count on one.
                     wanted = _covering(state, cars, available, battery_asked)
-                elif site.discharge and site.mode >= at.PORTS_MODE:
-                    from_cars = max(-actions.ask_by_slot(site, real, cars, count, action, 0.0), 0.0)
+                elif site.discharge and site.mode >= PORTS_MODE:
+                    from_cars = max(
+                        -requests.ask_by_slot(site, real, cars, count, action, 0.0), 0.0
+                    )
             battery = gate_battery(site, real, state, work, available + from_cars, wanted)
             if site.guard:
                 least = least_power(site, real, work, state.work_steps, battery, state.reserve)
@@ -70,26 +73,26 @@ def gate(
     own = max(-others, 0.0)
 
     asked = 0.0
-    if site.mode <= at.LEVELS_MODE:
-        share, most = actions.site_share(site, action), min(state.top_power, capacity)
+    if site.mode <= LEVELS_MODE:
+        share, most = requests.site_share(site, action), min(state.top_power, capacity)
         # Spare room is worth filling with own power only where export counts against the site.
         own = min(own, most if site.exchange else state.due_power)
-        asked = actions.site_power(site, real, max(share, 0.0), own, most, others)
-        total = actions.site_power(site, real, max(share, 0.0), max(own, least), most, others)
+        asked = requests.site_power(site, real, max(share, 0.0), own, most, others)
+        total = requests.site_power(site, real, max(share, 0.0), max(own, least), most, others)
         share_out(site, real, state, cars, total)
         changed = changed or total - asked > NOTICEABLE
         if real is not None:  # noqa: SIM102
             if share < 0.0:
-                asked -= actions.discharge(site, real, state, cars, -share, others + total)
+                asked -= requests.discharge(site, real, state, cars, -share, others + total)
     elif general is not None:
-        asked = actions.ask_by_slot(site, real, cars, count, action, own)
+        asked = requests.ask_by_slot(site, real, cars, count, action, own)
 
     if real is not None:
         real[1][at.LIMIT, at.IMPORT_LIMIT] = capacity
         real[1][at.LIMIT, at.EXPORT_LIMIT] = max(site.export + signal[at.BUILDING] + battery, 0.0)
         changed = _gate_real_cars(site, real, state, cars, work, battery, least) or changed
     elif general is not None:  # noqa: SIM102
-        if site.mode >= at.PORTS_MODE:
+        if site.mode >= PORTS_MODE:
             fit(cars, count, capacity)
             changed = changed or asked > capacity + NOTICEABLE
             if least > TINY and _is_unsafe(site, real, state, cars, work, battery):
@@ -146,7 +149,7 @@ def _gate_real_cars(
     least: float,
 ) -> bool:
     """From the powers asked to ones within the guard and every limit. Return any change."""
-    count, by_site = state.count, site.mode <= at.LEVELS_MODE
+    count, by_site = state.count, site.mode <= LEVELS_MODE
     if site.stated:
         _as_long_as_there(state, cars)
     discharges = False

@@ -5,9 +5,9 @@ import numpy as np
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.cars import gain, pace
 from sunport.envs.kernel.intrinsics import larger
-from sunport.envs.kernel.jit import compiled
 from sunport.envs.kernel.layout import TINY, Real, Struct
 from sunport.support.arrays import Floats
+from sunport.support.jit import compiled
 
 
 @compiled

@@ -7,7 +7,7 @@ Most functions take `real`. It is None at a site whose ports are all alike behin
 numba then compiles none of the branches that ask for it. Elsewhere it is a `Real`.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -26,11 +26,9 @@ General: TypeAlias = bool | None
 """None at a plain station whose action is the site's power. Numba then compiles nothing for a
 battery or for actions by slot, which shortens the wait for a first step."""
 
-SITE_MODE, LEVELS_MODE, PORTS_MODE, ONOFF_MODE = range(4)
 NEXT_STEP, SAME_STEP, NO_AUTORESET = range(3)
-SITE_LEVELS = 7
-DISCHARGE_LEVELS = 3
-BATTERY_LEVELS = 9
+KEEP, RANDOM = -2, -1
+"""What a reset may be given in place of an episode's index."""
 # Energy or power below this, in ports, is rounding.
 TINY = 1e-9
 
@@ -139,48 +137,5 @@ SCRATCH_ROWS = BUILDING_METER + 5
 # Entries of a meter's first row.
 PEAK, NET, NEGATIVE_STEPS, LAST_ROW = range(4)
 
-# The observation. docs/environments.md gives each entry's meaning and unit.
-HOURS_AHEAD = 12
-CARBON_BLOCKS = 3
-HOUR_SINE, HOUR_COSINE, WEEKEND, ELAPSED, HOUR_LEFT = range(5)
-PRICE_NOW = 5
-GENERATION_NOW = PRICE_NOW + 1 + HOURS_AHEAD
-TABLE_FEATURES = GENERATION_NOW + 1 + HOURS_AHEAD + 2
-RECENT_ARRIVALS, LEAST_POWER, DUE_POWER, PLAN_POWER, SPARE_ROOM, LAST_NET = range(
-    TABLE_FEATURES, TABLE_FEATURES + 6
-)
-BINS = 6
-BY_LAXITY = TABLE_FEATURES + 6
-BY_TIME_LEFT = BY_LAXITY + BINS
-STATION_FEATURES = BY_TIME_LEFT + BINS
-BATTERY_SOC, BATTERY_RATE, TIME_LEFT = range(STATION_FEATURES, STATION_FEATURES + 3)
-BATTERY_SITE_FEATURES = STATION_FEATURES + 3
-MASK, CAR_NEED, CAR_LEFT, CAR_LAXITY, CAR_TAKE, CAR_CHEAPER, CAR_SPARE, CAR_PARKED = range(8)
-SLOT_FEATURES = 8
-FEATURE_LIMIT = 10.0
-HOURS_SCALE = 8.0
 # After its features, a row of the table counts the cheaper steps within 0, 1, 2... hours.
 CHEAPER_HOURS = 15
-
-
-class Outcome(NamedTuple):
-    """The row of each figure that a step reports. All but the first two make up `info`."""
-
-    reward: int = 0
-    shaping: int = 1
-    asked_kw: int = 2
-    applied_kw: int = 3
-    battery_asked_kw: int = 4
-    battery_kw: int = 5
-    grid_kw: int = 6
-    cost: int = 7
-    unmet_kwh: int = 8
-    gated: int = 9
-    demand_charge: int = 10
-    wear: int = 11
-    carbon_kg: int = 12
-
-
-OUTCOME = Outcome()
-PLAIN_OUTCOMES = OUTCOME.demand_charge
-"""Only a real site reports the rest."""

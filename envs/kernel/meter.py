@@ -2,9 +2,9 @@
 
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.gate import building
-from sunport.envs.kernel.jit import compiled
 from sunport.envs.kernel.layout import Real, Struct
 from sunport.support.arrays import Floats
+from sunport.support.jit import compiled
 
 
 @compiled

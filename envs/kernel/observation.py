@@ -2,18 +2,20 @@
 
 import numpy as np
 
+from sunport.envs import observations as obs
+from sunport.envs.actions import PORTS_MODE
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.cars import assess_car, gain, pace
 from sunport.envs.kernel.circuits import steps_owed, steps_owed_behind
 from sunport.envs.kernel.guard import later_capacity, least_exactly, least_power, tabulate_work
 from sunport.envs.kernel.intrinsics import larger
-from sunport.envs.kernel.jit import compiled
 from sunport.envs.kernel.layout import General, Real, Struct
 from sunport.support.arrays import Floats, Floats32
+from sunport.support.jit import compiled
 
 # The bin of each half hour, up to the last edge.
-_LAXITY_BIN = np.digitize(np.arange(19) / 2, [0.5, 1, 2, 4, 6]).astype(np.uint8) + at.BY_LAXITY
-_TIME_LEFT_BIN = np.digitize(np.arange(19) / 2, [1, 2, 4, 6, 9]).astype(np.uint8) + at.BY_TIME_LEFT
+_LAXITY_BIN = np.digitize(np.arange(19) / 2, [0.5, 1, 2, 4, 6]).astype(np.uint8) + obs.BY_LAXITY
+_TIME_LEFT_BIN = np.digitize(np.arange(19) / 2, [1, 2, 4, 6, 9]).astype(np.uint8) + obs.BY_TIME_LEFT
 
 
 @compiled
@@ -63,7 +65,7 @@ def assess(
 def _cheaper_steps(row: Floats32, hours: float) -> float:
     """How many steps within `hours` after this one are expected to be cheaper than it."""
     hours = min(max(hours, 0.0), at.CHEAPER_HOURS - 1.000001)
-    column = at.TABLE_FEATURES + int(hours)
+    column = obs.TABLE_FEATURES + int(hours)
     low, high = row[np.uint64(column)], row[np.uint64(column + 1)]
     return float(low + (hours - int(hours)) * (high - low))
 
@@ -80,15 +82,15 @@ def observe(
 ) -> None:
     calendar = features[state.calendar_row + state.step]
     row = features[state.signal_row + state.step]
-    for index in range(at.TABLE_FEATURES):
+    for index in range(obs.TABLE_FEATURES):
         observation[index] = row[index]
-    for index in range(at.PRICE_NOW):
+    for index in range(obs.PRICE_NOW):
         observation[index] = calendar[index]
-    for index in range(at.TABLE_FEATURES, len(observation)):
+    for index in range(obs.TABLE_FEATURES, len(observation)):
         observation[index] = 0.0
 
     hours, per_grid = site.step_hours, 1.0 / site.grid
-    scaled_hours = hours / at.HOURS_SCALE
+    scaled_hours = hours / obs.HOURS_SCALE
     site_features = site.site_features
     planned = spare = 0.0
     count = state.count
@@ -105,26 +107,26 @@ def observe(
         observation[by_laxity] += np.float32(min(need, pace(real, cars, car)) * per_grid)
         observation[by_time_left] += np.float32(need * hours * per_grid)
     if general is not None:  # noqa: SIM102
-        if site.mode >= at.PORTS_MODE:
+        if site.mode >= PORTS_MODE:
             _observe_slots(site, real, state, cars, row, observation)
 
-    observation[at.RECENT_ARRIVALS] = state.recent_arrivals * scaled_hours * per_grid
-    observation[at.LEAST_POWER] = state.least * per_grid
-    observation[at.DUE_POWER] = state.due_power * per_grid
-    observation[at.PLAN_POWER] = planned * per_grid
-    observation[at.SPARE_ROOM] = spare * hours * per_grid
-    observation[at.LAST_NET] = max(state.net * per_grid, -at.FEATURE_LIMIT)
+    observation[obs.RECENT_ARRIVALS] = state.recent_arrivals * scaled_hours * per_grid
+    observation[obs.LEAST_POWER] = state.least * per_grid
+    observation[obs.DUE_POWER] = state.due_power * per_grid
+    observation[obs.PLAN_POWER] = planned * per_grid
+    observation[obs.SPARE_ROOM] = spare * hours * per_grid
+    observation[obs.LAST_NET] = max(state.net * per_grid, -obs.FEATURE_LIMIT)
     if site.has_battery:
-        observation[at.BATTERY_SOC] = state.stored / site.stored_capacity
-        observation[at.BATTERY_RATE] = state.battery / site.battery_power
-        observation[at.TIME_LEFT] = max(state.known_end - state.step, 0) * scaled_hours
+        observation[obs.BATTERY_SOC] = state.stored / site.stored_capacity
+        observation[obs.BATTERY_RATE] = state.battery / site.battery_power
+        observation[obs.TIME_LEFT] = max(state.known_end - state.step, 0) * scaled_hours
     if real is not None:
         _observe_real_site(site, real, state, cars, row, observation)
-        if site.mode >= at.PORTS_MODE:
+        if site.mode >= PORTS_MODE:
             _observe_real_slots(site, real, state, cars, observation)
-    own = observation[at.TABLE_FEATURES : site_features]
+    own = observation[obs.TABLE_FEATURES : site_features]
     for index in range(len(own)):
-        own[index] = min(own[index], np.float32(at.FEATURE_LIMIT))
+        own[index] = min(own[index], np.float32(obs.FEATURE_LIMIT))
 
 
 @compiled
@@ -136,7 +138,7 @@ def _observe_slots(
     row: Floats32,
     observation: Floats32,
 ) -> None:
-    hours, scaled_hours = site.step_hours, site.step_hours / at.HOURS_SCALE
+    hours, scaled_hours = site.step_hours, site.step_hours / obs.HOURS_SCALE
     for car in range(state.count):
         need, left, laxity = cars[at.NEED, car], cars[at.LEFT, car], cars[at.LAXITY, car]
         top, steps = 1.0, need
@@ -144,17 +146,17 @@ def _observe_slots(
             top, steps = cars[at.TOP, car], cars[at.STEPS, car]
         cheaper = _cheaper_steps(row, (left - 1.0) * hours)
         first = site.site_features + site.slot_features * int(cars[at.SLOT, car])
-        slot = observation[first : first + at.SLOT_FEATURES]
-        slot[at.MASK] = 1.0
-        slot[at.CAR_NEED] = steps * scaled_hours
-        slot[at.CAR_LEFT] = left * scaled_hours
-        slot[at.CAR_LAXITY] = laxity * scaled_hours
-        slot[at.CAR_TAKE] = cars[at.TAKE, car] / top
-        slot[at.CAR_CHEAPER] = cheaper * scaled_hours
-        slot[at.CAR_SPARE] = (cars[at.ROOM, car] - need) / top * scaled_hours
-        slot[at.CAR_PARKED] = max(state.step - cars[at.ARRIVAL, car], 0.0) * scaled_hours
-        for index in range(at.SLOT_FEATURES):
-            slot[index] = min(slot[index], at.FEATURE_LIMIT)
+        slot = observation[first : first + obs.SLOT_FEATURES]
+        slot[obs.MASK] = 1.0
+        slot[obs.CAR_NEED] = steps * scaled_hours
+        slot[obs.CAR_LEFT] = left * scaled_hours
+        slot[obs.CAR_LAXITY] = laxity * scaled_hours
+        slot[obs.CAR_TAKE] = cars[at.TAKE, car] / top
+        slot[obs.CAR_CHEAPER] = cheaper * scaled_hours
+        slot[obs.CAR_SPARE] = (cars[at.ROOM, car] - need) / top * scaled_hours
+        slot[obs.CAR_PARKED] = max(state.step - cars[at.ARRIVAL, car], 0.0) * scaled_hours
+        for index in range(obs.SLOT_FEATURES):
+            slot[index] = min(slot[index], obs.FEATURE_LIMIT)
 
 
 @compiled
@@ -162,9 +164,9 @@ def _observe_real_site(
     site: Struct, real: Real, state: Struct, cars: Floats, row: Floats32, observation: Floats32
 ) -> None:
     """The site's further entries, in the order of `sunport.envs.core.spaces.site_features`."""
-    index = at.BATTERY_SITE_FEATURES if site.has_battery else at.STATION_FEATURES
+    index = obs.BATTERY_SITE_FEATURES if site.has_battery else obs.STATION_FEATURES
     for extra in range(site.table_extras):
-        observation[index + extra] = row[at.TABLE_FEATURES + at.CHEAPER_HOURS + extra]
+        observation[index + extra] = row[obs.TABLE_FEATURES + at.CHEAPER_HOURS + extra]
     index += site.table_extras
     if site.demand_charge > 0.0:
         observation[index] = real[1][at.SITE_METER, at.PEAK] / site.grid
@@ -176,11 +178,11 @@ def _observe_real_site(
             if cars[at.DISCHARGE, car] > 0.0:
                 energy += max(cars[at.DEPTH, car] - cars[at.ROOM, car], 0.0)
         observation[index] = power / site.grid
-        observation[index + 1] = energy * site.step_hours / at.HOURS_SCALE / site.grid
+        observation[index + 1] = energy * site.step_hours / obs.HOURS_SCALE / site.grid
         index += 2
     if site.circuits and state.count:
         observation[index] = (
-            steps_owed(site, real, cars, state.count) * site.step_hours / at.HOURS_SCALE
+            steps_owed(site, real, cars, state.count) * site.step_hours / obs.HOURS_SCALE
         )
 
 
@@ -189,12 +191,14 @@ def _observe_real_slots(
     site: Struct, real: Real, state: Struct, cars: Floats, observation: Floats32
 ) -> None:
     """Each slot's further entries. They come after the site's, which measure the circuits."""
-    scaled_hours = site.step_hours / at.HOURS_SCALE
+    scaled_hours = site.step_hours / obs.HOURS_SCALE
     for car in range(state.count):
-        index = site.site_features + site.slot_features * int(cars[at.SLOT, car]) + at.SLOT_FEATURES
+        index = (
+            site.site_features + site.slot_features * int(cars[at.SLOT, car]) + obs.SLOT_FEATURES
+        )
         top = cars[at.TOP, car]
         if site.car_power:
-            observation[index] = min(top, at.FEATURE_LIMIT)
+            observation[index] = min(top, obs.FEATURE_LIMIT)
             index += 1
         if site.whole_amps:
             observation[index] = min(cars[at.LEAST, car] / top, 1.0)
@@ -202,9 +206,9 @@ def _observe_real_slots(
         if site.discharge:
             if cars[at.DISCHARGE, car] > 0.0:
                 reserve = max(cars[at.DEPTH, car] - cars[at.ROOM, car], 0.0) / top * scaled_hours
-                observation[index] = min(cars[at.GIVE, car] / top, at.FEATURE_LIMIT)
-                observation[index + 1] = min(reserve, at.FEATURE_LIMIT)
+                observation[index] = min(cars[at.GIVE, car] / top, obs.FEATURE_LIMIT)
+                observation[index + 1] = min(reserve, obs.FEATURE_LIMIT)
             index += 2
         if site.circuits:
             hours = steps_owed_behind(site, real, int(cars[at.GROUP, car])) * scaled_hours
-            observation[index] = min(hours, at.FEATURE_LIMIT)
+            observation[index] = min(hours, obs.FEATURE_LIMIT)

@@ -8,10 +8,11 @@ from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.battery import reserve_for, stored_gain
 from sunport.envs.kernel.cars import gain, taper_delay
 from sunport.envs.kernel.gate import NOTICEABLE, building, gate, supply
-from sunport.envs.kernel.jit import compiled
-from sunport.envs.kernel.layout import OUTCOME, General, Real, Struct
+from sunport.envs.kernel.layout import General, Real, Struct
 from sunport.envs.kernel.meter import bill
+from sunport.envs.outcomes import OUTCOME
 from sunport.support.arrays import Floats, Ints
+from sunport.support.jit import compiled
 
 _RECOMBINE_TRIES = 8
 

@@ -5,26 +5,25 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from sunport.envs.actions import BATTERY_LEVELS, LEVELS_MODE, ONOFF_MODE
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.intrinsics import prefetch
-from sunport.envs.kernel.jit import KERNEL_VERSION, compiled, entry_point
-from sunport.envs.kernel.layout import General, Real, Struct
+from sunport.envs.kernel.layout import KEEP, RANDOM, General, Real, Struct
 from sunport.envs.kernel.observation import assess, observe
 from sunport.envs.kernel.physics import admit, advance, begin, skip_to_next_car
 from sunport.support.arrays import Floats, Floats32
+from sunport.support.jit import KERNEL_VERSION, compiled, entry_point
 
 ALL_VALID = -1
-KEEP, RANDOM = -2, -1
-"""What a reset may be given in place of an episode's index."""
 
 
 @compiled
 def _first_invalid(site: Struct, actions: Floats) -> int:
     """The first environment whose action is not finite, or not one of the discrete choices."""
-    choices = site.site_levels * (at.BATTERY_LEVELS if site.has_battery else 1)
-    if site.mode == at.ONOFF_MODE:
+    choices = site.site_levels * (BATTERY_LEVELS if site.has_battery else 1)
+    if site.mode == ONOFF_MODE:
         choices = 2
-    discrete = site.mode == at.LEVELS_MODE or site.mode == at.ONOFF_MODE
+    discrete = site.mode == LEVELS_MODE or site.mode == ONOFF_MODE
     for env in range(actions.shape[0]):
         valid = True
         for index in range(actions.shape[1]):

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 
 from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.core.batch import Batch
 from sunport.envs.kernel import layout as at
+from sunport.envs.outcomes import OUTCOME
 from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.support.arrays import Floats
@@ -23,7 +25,7 @@ class CappedPlay:
             len(episodes),
             "site",
             deadline_guard=deadline_guard,
-            autoreset=at.NO_AUTORESET,
+            autoreset=AutoresetMode.DISABLED,
         )
         self._site, self._parts, self._guard = site, scenario.parts, deadline_guard
 
@@ -36,8 +38,8 @@ class CappedPlay:
             share = self._share(cap_kw)
             actions[:, 0] = share if self._parts.discharge else 2 * share - 1
             outcomes = batch.step(actions, (batch.size,))[1][running]
-            objective -= outcomes[:, at.OUTCOME.reward].sum()
-            peak_kw = max(peak_kw, outcomes[:, at.OUTCOME.grid_kw].max())
+            objective -= outcomes[:, OUTCOME.reward].sum()
+            peak_kw = max(peak_kw, outcomes[:, OUTCOME.grid_kw].max())
         return float(objective), float(peak_kw)
 
     def _share(self, cap_kw: float) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sunport.envs.core.spaces import ActionMode
+from sunport.envs.actions import ActionMode
 from sunport.model.cars import CarLimits
 from sunport.model.demand import Demand
 from sunport.model.episode import Episode

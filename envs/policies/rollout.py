@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 
 from sunport.data.scenarios.held_out import history_for
 from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.core.batch import Batch
-from sunport.envs.kernel import layout as at
+from sunport.envs.outcomes import OUTCOME
 from sunport.envs.policies.policy import Briefing, Command, ObservationPolicy, Policy
 from sunport.envs.policies.scored_env import ScoredEnv, SteppingPolicy
 from sunport.envs.policies.view_builder import Viewer
@@ -104,7 +105,7 @@ def recording_batch(
         len(episodes),
         action,
         deadline_guard=guard,
-        autoreset=at.NO_AUTORESET,
+        autoreset=AutoresetMode.DISABLED,
         record_ports=True,
     )
 
@@ -132,9 +133,9 @@ def _rollout(episode: Episode, port_kw: Floats, outcomes: Floats, decision_s: fl
     pairs, own = episode.cars.presence, outcomes[: episode.n_steps]
     car_kw = port_kw[pairs.step, episode.cars.slots[pairs.car]]
     return Rollout(
-        Schedule.from_stays(episode, car_kw, own[:, at.OUTCOME.battery_kw].copy()),
-        total_reward=float(own[:, at.OUTCOME.reward].sum()),
-        gated_steps=int(own[:, at.OUTCOME.gated].sum()),
+        Schedule.from_stays(episode, car_kw, own[:, OUTCOME.battery_kw].copy()),
+        total_reward=float(own[:, OUTCOME.reward].sum()),
+        gated_steps=int(own[:, OUTCOME.gated].sum()),
         decision_s=decision_s,
     )
 

@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium import Wrapper
 from gymnasium.wrappers import NormalizeObservation
 
-from sunport.envs.kernel import layout as at
+from sunport.envs import observations as obs
 from sunport.support.errors import InputError
 
 _GIVE_VEC_NORMALIZE = (
@@ -153,11 +153,11 @@ def _was_normalised(model: Any) -> bool:
     if original is None or hasattr(model, "rollout_buffer"):
         return original is not None
     shape: tuple[int, ...] = getattr(original, "shape", ())
-    if len(shape) != 2 or shape[1] < at.STATION_FEATURES:
+    if len(shape) != 2 or shape[1] < obs.STATION_FEATURES:
         return False
     # Our clock lies on the unit circle, or is zero in a padded frame, until it is normalised.
     before, after = (
-        np.isin(np.hypot(rows[:, at.HOUR_SINE], rows[:, at.HOUR_COSINE]).round(4), (0, 1)).all()
+        np.isin(np.hypot(rows[:, obs.HOUR_SINE], rows[:, obs.HOUR_COSINE]).round(4), (0, 1)).all()
         for rows in (original, model._last_obs)
     )
     return bool(before and not after)

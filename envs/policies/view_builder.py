@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sunport.envs.actions import ports_action
 from sunport.envs.core.batch import Batch
-from sunport.envs.core.spaces import ports_action
 from sunport.envs.kernel import layout as at
 from sunport.envs.policies.policy import CarDetails, Command, View
 from sunport.model.calendar import calendar_of

@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium
 
-from sunport.envs.core.spaces import ActionMode, mode_number
+from sunport.envs.actions import ActionMode, mode_number
 from sunport.envs.policies import sb3_predict
 from sunport.envs.policies.scored_env import ScoredEnv, SteppingPolicy
 from sunport.support.errors import InputError

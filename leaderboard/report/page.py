@@ -17,12 +17,10 @@ from sunport.leaderboard.report.day_plots import cars_side_by_side
 from sunport.leaderboard.scoring.entrants import OPTIMAL, Entrant
 from sunport.leaderboard.scoring.playing import Played, Results
 from sunport.model.episode import Episode
-from sunport.support.cache import keep, kept
-from sunport.support.hashing import code_digest, digest
+from sunport.support import cache
 from sunport.support.html_page import embed, plot_style, render_page
 
 _MOST_CIRCUIT_PLOTS = 8
-_CODE = ("leaderboard/**/*.py", "model/**/*.py", "support/**/*.py")
 
 
 def report_page(
@@ -113,11 +111,11 @@ def report_page(
 def _kept_picture(draw: Callable[..., Figure], *given: Any) -> str:
     """Drawing takes most of a report's time, and a baseline's pictures are the same in each."""
     style = repr({key: mpl.rcParams[key] for key in mpl.rcParams if key != "backend"})
-    key = digest([draw.__name__, given, style, code_digest(_CODE, ("matplotlib",))])
-    if stored := kept(key):
+    key = cache.key_of(draw.__name__, given, style)
+    if stored := cache.load(key):
         return stored["uri"].tobytes().decode()
     uri = embed(draw(*given))
-    keep(key, {"uri": np.frombuffer(uri.encode(), np.uint8)})
+    cache.store(key, {"uri": np.frombuffer(uri.encode(), np.uint8)})
     return uri
 
 

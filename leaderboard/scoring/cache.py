@@ -1,8 +1,8 @@
 """Keeping the schedules and times of the oracle and the built-in policies between evaluations."""
 
+import functools
 import platform
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
@@ -12,27 +12,8 @@ from sunport.leaderboard.scoring.playing import Played
 from sunport.leaderboard.scoring.timing import Timing
 from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule, settle
-from sunport.support.cache import keep, kept
-from sunport.support.hashing import code_digest, digest
-
-# Whole folders, so that a new file cannot be forgotten.
-_ORACLE_CODE = (
-    "model/**/*.py",
-    "oracles/**/*.py",
-    "support/**/*.py",
-    "leaderboard/scoring/cache.py",
-    "leaderboard/scoring/playing.py",
-)
-# A plan is rounded to whole amps by playing it through the gate.
-_ROUNDED_ORACLE_CODE = (*_ORACLE_CODE, "data/scenarios/scenario.py", "envs/**/*.py")
-_POLICY_CODE = (
-    *_ROUNDED_ORACLE_CODE,
-    "agents/**/*.py",
-    "agents/**/*.npz",
-    "leaderboard/scoring/baselines.py",
-    "leaderboard/scoring/timing.py",
-)
-_LIBRARIES = ("cvxpy", "highspy", "numba", "numpy", "pandas", "scipy")
+from sunport.support import cache
+from sunport.support.hashing import digest
 
 
 class Cache:
@@ -40,36 +21,31 @@ class Cache:
 
     def __init__(self, scenario: Scenario) -> None:
         self._site, self._site_digest = scenario.site, digest(scenario.site)
-        self._oracle_code = _ROUNDED_ORACLE_CODE if scenario.parts.whole_amps else _ORACLE_CODE
         demands = [f"{one.start} {one.demand_kwh}" for one in scenario.demands]
-        self._digest = cache(digest)
+        self._digest = functools.cache(digest)
         self._briefing = digest([scenario.kind, scenario.history, demands])
 
     def _key(self, policy: str, episode: Episode) -> str:
-        context = (
-            [code_digest(self._oracle_code, _LIBRARIES)]
-            if policy == OPTIMAL
-            else [code_digest(_POLICY_CODE, _LIBRARIES), self._briefing]
-        )
-        return digest(" ".join([policy, self._site_digest, self._digest(episode), *context]))
+        briefing = "" if policy == OPTIMAL else self._briefing
+        return cache.key_of(policy, self._site_digest, self._digest(episode), briefing)
 
     def _timing_key(self, policy: str, episodes: Sequence[Episode]) -> str:
         machine = [platform.node(), platform.machine(), platform.python_version()]
         return digest([machine, [self._key(policy, episode) for episode in episodes]])
 
     def get_timing(self, policy: str, episodes: Sequence[Episode]) -> Timing | None:
-        stored = kept(self._timing_key(policy, episodes))
+        stored = cache.load(self._timing_key(policy, episodes))
         return Timing(*stored["ms"].tolist()) if stored else None
 
     def put_timing(self, policy: str, episodes: Sequence[Episode], timing: Timing) -> None:
         """A time from a busy moment is not kept, as later rows would be set beside it."""
         if not timing.disturbed:
             times_ms = np.array([timing.decision_ms, timing.batched_decision_ms])
-            keep(self._timing_key(policy, episodes), {"ms": times_ms})
+            cache.store(self._timing_key(policy, episodes), {"ms": times_ms})
 
     def get(self, policy: str, episode: Episode) -> Played | None:
         """The ledger audits and prices the schedule anew."""
-        stored = kept(self._key(policy, episode))
+        stored = cache.load(self._key(policy, episode))
         if stored is None:
             return None
         schedule = Schedule.from_stays(episode, stored["car_kw"], stored["battery_kw"])
@@ -87,4 +63,4 @@ class Cache:
             "battery_kw": played.schedule.battery_kw,
             "figures": np.array(figures, float),
         }
-        return keep(self._key(policy, episode), arrays)
+        return cache.store(self._key(policy, episode), arrays)

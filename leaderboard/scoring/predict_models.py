@@ -3,7 +3,8 @@
 from typing import Any, Protocol, cast, runtime_checkable
 
 from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.core.spaces import ACTION_MODES, ActionMode, action_space, observation_space
+from sunport.envs.actions import ACTION_MODES, ActionMode, action_space
+from sunport.envs.observations import observation_space
 from sunport.envs.policies.wrapped_agent import WrappedAgent
 from sunport.support.errors import InputError
 

@@ -6,9 +6,9 @@ It adds and compares in a fixed order, so ties end alike on every machine.
 import numpy as np
 from numpy.typing import NDArray
 
-from sunport.envs.kernel.jit import entry_point
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import SolverError
+from sunport.support.jit import entry_point
 
 ROOT = 0
 # The best of this many arcs enters the tree.

@@ -10,7 +10,7 @@ from sunport import InputError
 from sunport.agents.rules.charging import FirstComeFirstServed, PriceFirst
 from sunport.agents.rules.storage import ShavePeaks
 from sunport.envs import StationEnv
-from sunport.envs.kernel import layout as at
+from sunport.envs import observations as obs
 from sunport.envs.policies.rollout import replay, roll_out
 from sunport.model import Battery, Schedule, Site, settle
 from sunport.oracles import MPC, ForecastMPC, optimum
@@ -283,7 +283,7 @@ def test_the_demand_charge_is_on_the_highest_step():
     env = env_of(site, episode)
     steps = [env.step([rate]) for rate in (-0.6, 0.0, -0.6)]
     assert [step[4]["demand_charge"] for step in steps] == pytest.approx([2, 3, 0])
-    assert steps[0][0][at.STATION_FEATURES] == pytest.approx(4 / 100)
+    assert steps[0][0][obs.STATION_FEATURES] == pytest.approx(4 / 100)
     # The middle level keeps to the peak so far, and a continuous action is a cap.
     for mode, actions in (("levels", [5, 3, 1]), ("site", [[-0.84], [-0.84], [-0.96]])):
         env = env_of(site, episode, mode)
@@ -316,12 +316,12 @@ def test_the_observation_gains_only_what_the_site_has():
     limits = car_limits([9], port=[0], discharge_kw=[6], reserve_kwh=[18])
     series = {"building_kw": np.arange(120.0) // 4, "carbon_kg_per_kwh": np.full(120, 0.3)}
     episode = episode_of([(0, 40, 30)], np.ones(120), limits=limits, **series)
-    seen = StationEnv(scenario_of(site, episode), action="ports").reset()[0][at.STATION_FEATURES :]
+    seen = StationEnv(scenario_of(site, episode), action="ports").reset()[0][obs.STATION_FEATURES :]
     building, carbon, rest, slot = np.split(seen, [13, 17, 20])
     assert (building, carbon) == (pytest.approx(np.arange(13) / 100), pytest.approx([0.3] * 4))
     assert rest == pytest.approx([6 / 100, 18 / 800, 2 / 8])
-    assert slot[at.CAR_NEED] == pytest.approx(30 / 9 / 8)
-    assert slot[at.SLOT_FEATURES :] == pytest.approx([9 / 20, 2 / 9, 6 / 9, 2 / 8, 2 / 8])
+    assert slot[obs.CAR_NEED] == pytest.approx(30 / 9 / 8)
+    assert slot[obs.SLOT_FEATURES :] == pytest.approx([9 / 20, 2 / 9, 6 / 9, 2 / 8, 2 / 8])
 
 
 def test_a_frame_shows_a_real_site():

@@ -8,7 +8,7 @@ from helpers.sites import random_case, real_case
 
 from sunport.agents.backprop.pretrained import misfits
 from sunport.envs import ObservationPolicy
-from sunport.envs.core.spaces import ACTION_MODES, action_space, mode_number
+from sunport.envs.actions import ACTION_MODES, action_space, mode_number
 from sunport.envs.policies.rollout import replay, roll_out
 from sunport.leaderboard.scoring.baselines import BUILT_IN
 from sunport.model import CarLimits, Cars, settle

@@ -17,7 +17,7 @@ from sunport.data.scenarios import scenario as loading
 from sunport.leaderboard import evaluate, evaluation
 from sunport.leaderboard.report import page as report
 from sunport.leaderboard.scoring.timing import Timing
-from sunport.support import cache as kept
+from sunport.support import cache as store
 
 TEN_DAYS = {"first_day": "2023-05-01", "last_day": "2023-05-10"}
 
@@ -133,17 +133,17 @@ def test_nothing_is_kept_once_the_code_has_changed_on_disk(own, folder, tmp_path
 
 
 def test_no_flipped_bit_goes_unnoticed(folder):
-    kept.keep("a", {"numbers": np.arange(3.0)})
-    assert kept.kept("a")["numbers"].tolist() == [0, 1, 2]
+    store.store("a", {"numbers": np.arange(3.0)})
+    assert store.load("a")["numbers"].tolist() == [0, 1, 2]
     whole = (folder / "a.npz").read_bytes()
     for at, byte in enumerate(whole):
         (folder / "a.npz").write_bytes(whole[:at] + bytes([byte ^ 1 << at % 8]) + whole[at + 1 :])
-        assert kept.kept("a") is None
+        assert store.load("a") is None
 
 
 def test_other_code_does_not_meet_old_entries(own, folder, monkeypatch):
     load_scenario(own)
-    monkeypatch.setattr(cache, "code_digest", lambda *_: "another release")
+    monkeypatch.setattr(store, "_code_version", lambda: "another release")
     load_scenario(own)
     assert len(list(folder.iterdir())) == 2
 
@@ -162,12 +162,12 @@ def test_a_cache_that_cannot_be_written_only_costs_time(own, folder):
 
 
 def test_the_entry_unused_for_the_longest_makes_room(folder, monkeypatch):
-    monkeypatch.setattr(kept, "MOST_KEPT_BYTES", 3 * 8500)
+    monkeypatch.setattr(store, "MAX_CACHE_BYTES", 3 * 8500)
     for age, key in enumerate("abc"):
-        kept.keep(key, {"numbers": np.zeros(1000)})
+        store.store(key, {"numbers": np.zeros(1000)})
         os.utime(folder / f"{key}.npz", (age, age))
-    kept.kept("a")
-    kept.keep("d", {"numbers": np.zeros(1000)})
+    store.load("a")
+    store.store("d", {"numbers": np.zeros(1000)})
     assert sorted(entry.stem for entry in folder.iterdir()) == ["a", "c", "d"]
 
 
@@ -182,7 +182,7 @@ def test_a_time_is_kept_as_it_was_measured_unless_the_machine_was_busy(own, monk
 
 def test_schedules_count_against_the_size_limit(own, tmp_path, monkeypatch):
     scenario = load_scenario(own)
-    monkeypatch.setattr(kept, "MOST_KEPT_BYTES", 10_000)
+    monkeypatch.setattr(store, "MAX_CACHE_BYTES", 10_000)
     monkeypatch.setenv("SUNPORT_CACHE", str(small := tmp_path / "small"))
     # Ten days of three policies, at over 1,000 bytes each.
     evaluate(scenario, ["llf"], split="all", workers=1)

@@ -12,24 +12,25 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from sunport.envs import observations as obs
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.guard import level
-from sunport.envs.kernel.jit import KERNEL_VERSION, compiled, entry_point
 from sunport.model.site import Site
 from sunport.support.arrays import Floats, Floats32
+from sunport.support.jit import KERNEL_VERSION, compiled, entry_point
 
 # Time ahead is cut into the rest of this clock hour and the hours that follow.
-_BLOCKS = at.HOURS_AHEAD + 1
+_BLOCKS = obs.HOURS_AHEAD + 1
 _PRICE, _START, _HOURS, _OWED, _ORDER = range(5)
 # Differences in price that matter are a few percent of the usual price.
 _PRICE_GAIN = 6.0
 _MARGINS = np.array([-0.15, -0.04, 0.0, 0.04, 0.15])
-_MARGINAL = at.STATION_FEATURES
+_MARGINAL = obs.STATION_FEATURES
 _SHORTAGE = _MARGINAL + _BLOCKS
 _DEMAND_CURVE = _SHORTAGE + _BLOCKS
 _FEATURES = _DEMAND_CURVE + len(_MARGINS)
 
-OBSERVATION_SPACE = spaces.Box(-at.FEATURE_LIMIT, at.FEATURE_LIMIT, (_FEATURES,), np.float32)
+OBSERVATION_SPACE = spaces.Box(-obs.FEATURE_LIMIT, obs.FEATURE_LIMIT, (_FEATURES,), np.float32)
 ACTION_SPACE = spaces.Box(-1.0, 1.0, (5,), np.float32)
 
 
@@ -43,8 +44,8 @@ def _rank_blocks(seen: Floats32, step_hours: float, blocks: Floats) -> None:
     """Each block's price above now's, its start and its length, and the blocks by price."""
     start = 0.0
     for block in range(_BLOCKS):
-        hours = max(seen[at.HOUR_LEFT] - step_hours, 0.0) if block == 0 else 1.0
-        price = seen[at.PRICE_NOW + block] if block else 0.0
+        hours = max(seen[obs.HOUR_LEFT] - step_hours, 0.0) if block == 0 else 1.0
+        price = seen[obs.PRICE_NOW + block] if block else 0.0
         blocks[_PRICE, block], blocks[_START, block], blocks[_HOURS, block] = price, start, hours
         blocks[_OWED, block] = 0.0
         start += hours
@@ -71,24 +72,24 @@ def _describe(
     seen: Floats32, ports: float, step_hours: float, blocks: Floats, out: Floats32
 ) -> None:
     for index in range(_FEATURES):
-        out[index] = seen[index] if index < at.STATION_FEATURES else 0.0
-    for index in range(at.PRICE_NOW + 1, at.GENERATION_NOW):
+        out[index] = seen[index] if index < obs.STATION_FEATURES else 0.0
+    for index in range(obs.PRICE_NOW + 1, obs.GENERATION_NOW):
         out[index] = _soft(_PRICE_GAIN * seen[index])
     _rank_blocks(seen, step_hours, blocks)
-    for first in range(at.STATION_FEATURES, len(seen), at.SLOT_FEATURES):
-        if seen[first + at.MASK] > 0.0:
-            need = seen[first + at.CAR_NEED] * at.HOURS_SCALE
-            later = max(seen[first + at.CAR_LEFT] * at.HOURS_SCALE - step_hours, 0.0)
+    for first in range(obs.STATION_FEATURES, len(seen), obs.SLOT_FEATURES):
+        if seen[first + obs.MASK] > 0.0:
+            need = seen[first + obs.CAR_NEED] * obs.HOURS_SCALE
+            later = max(seen[first + obs.CAR_LEFT] * obs.HOURS_SCALE - step_hours, 0.0)
             blocks[_OWED, min(int(later - blocks[_HOURS, 0] + 1.0), _BLOCKS - 1)] += need / ports
             dearest = _dearest_needed(blocks, later, need)
             for index in range(len(_MARGINS)):
                 if dearest > _MARGINS[index]:
-                    out[_DEMAND_CURVE + index] += 0.5 * seen[first + at.CAR_TAKE] / ports
+                    out[_DEMAND_CURVE + index] += 0.5 * seen[first + obs.CAR_TAKE] / ports
     # For the cars that leave by each block's end, planned as one on the whole grid.
     lacking = cheaper = 0.0
     for block in range(_BLOCKS):
         hours = blocks[_HOURS, block]
-        lacking += blocks[_OWED, block] - seen[at.GENERATION_NOW + block] * hours
+        lacking += blocks[_OWED, block] - seen[obs.GENERATION_NOW + block] * hours
         cheaper += hours * (blocks[_PRICE, block] < 0.0)
         dearest = _dearest_needed(blocks, blocks[_START, block] + hours, lacking)
         out[_MARGINAL + block] = _soft(_PRICE_GAIN * dearest) if lacking > 0.0 else -1.0
@@ -104,22 +105,24 @@ def _share(
     _rank_blocks(seen, step_hours, blocks)
     for slot in range(len(action)):
         action[slot] = -1.0
-        car = seen[at.STATION_FEATURES + slot * at.SLOT_FEATURES :]
-        if car[at.MASK] > 0.0:
-            dearer = car[at.CAR_LEFT] - car[at.CAR_CHEAPER]
-            later = car[at.CAR_LEFT] * at.HOURS_SCALE - step_hours
-            dearest = _dearest_needed(blocks, later, car[at.CAR_NEED] * at.HOURS_SCALE)
+        car = seen[obs.STATION_FEATURES + slot * obs.SLOT_FEATURES :]
+        if car[obs.MASK] > 0.0:
+            dearer = car[obs.CAR_LEFT] - car[obs.CAR_CHEAPER]
+            later = car[obs.CAR_LEFT] * obs.HOURS_SCALE - step_hours
+            dearest = _dearest_needed(blocks, later, car[obs.CAR_NEED] * obs.HOURS_SCALE)
             correction = (
                 -0.5 * (1.0 + choice[1]) * dearer
                 - 0.25 * (1.0 + choice[4]) * _soft(_PRICE_GAIN * dearest)
-                + choice[2] * car[at.CAR_NEED]
-                + 0.5 * choice[3] * car[at.CAR_PARKED]
+                + choice[2] * car[obs.CAR_NEED]
+                + 0.5 * choice[3] * car[obs.CAR_PARKED]
             )
-            cars[at.LAXITY, count] = (car[at.CAR_LAXITY] + correction) * at.HOURS_SCALE / step_hours
-            cars[at.TAKE, count], cars[at.SLOT, count] = car[at.CAR_TAKE], slot
-            most += car[at.CAR_TAKE]
+            cars[at.LAXITY, count] = (
+                (car[obs.CAR_LAXITY] + correction) * obs.HOURS_SCALE / step_hours
+            )
+            cars[at.TAKE, count], cars[at.SLOT, count] = car[obs.CAR_TAKE], slot
+            most += car[obs.CAR_TAKE]
             count += 1
-    own = seen[at.GENERATION_NOW] * ports
+    own = seen[obs.GENERATION_NOW] * ports
     lowest, highest = min(own, most), min(own + ports, most)
     total = lowest + 0.5 * (1.0 + choice[0]) * (highest - lowest)
     level(None, cars, count, total, most, at.LAXITY, at.TAKE, at.POWER)
@@ -156,7 +159,7 @@ def plan_features(site: Site, observations: Floats32) -> Floats32:
 
 def port_rates(site: Site, observations: Floats32, choices: Floats32) -> Floats:
     """`ports` actions, for a batch of observations and the network's answers to them."""
-    slots = (observations.shape[1] - at.STATION_FEATURES) // at.SLOT_FEATURES
+    slots = (observations.shape[1] - obs.STATION_FEATURES) // obs.SLOT_FEATURES
     actions = np.empty((len(observations), slots))
     scratch = np.empty((_ORDER + 1, _BLOCKS)), np.empty((at.CAR_ROWS, slots))
     ports = site.grid_limit_kw / site.port_kw

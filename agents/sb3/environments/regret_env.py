@@ -19,6 +19,7 @@ from sunport.agents.sb3.environments import cheapest_slots
 from sunport.agents.sb3.environments.training_env import TrainingVecEnv
 from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.kernel import layout as at
+from sunport.envs.outcomes import OUTCOME
 from sunport.model.episode import Episode
 from sunport.model.meter import bill, left_out_bill
 from sunport.model.site import Site
@@ -147,12 +148,12 @@ class RegretVecEnv(TrainingVecEnv):
         before = self._cost_to_go()
         best_peak_kw = self._estimates.peaks_kw[self._batch.states["episode"], 0]
         observations, outcomes, ended = self._batch.step(self._actions, (self.num_envs,))
-        outcomes[:, at.OUTCOME.reward] += before - self._cost_to_go() * ~ended
+        outcomes[:, OUTCOME.reward] += before - self._cost_to_go() * ~ended
         if self._over_peak_penalty and self._batch.is_real:
             # In place of the demand charge, which is for longer than an agent looks ahead.
-            over_kw = np.maximum(outcomes[:, at.OUTCOME.grid_kw] - best_peak_kw, 0.0)
-            charged = outcomes[:, at.OUTCOME.demand_charge]
-            outcomes[:, at.OUTCOME.reward] += charged - self._over_peak_penalty * over_kw
+            over_kw = np.maximum(outcomes[:, OUTCOME.grid_kw] - best_peak_kw, 0.0)
+            charged = outcomes[:, OUTCOME.demand_charge]
+            outcomes[:, OUTCOME.reward] += charged - self._over_peak_penalty * over_kw
         # Every end is a true one, so nothing reads the last observation.
         return observations, self._rewards(outcomes), ended, [{}] * self.num_envs
 

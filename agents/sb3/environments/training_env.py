@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sunport.agents.config_keys import RewardConfig
 from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.kernel import layout as at
+from sunport.envs.outcomes import OUTCOME
 from sunport.envs.sb3 import SB3VecEnv
 from sunport.support.arrays import Arrays, Floats, Floats32
 
@@ -43,7 +43,7 @@ class TrainingVecEnv(SB3VecEnv):
 
     def _rewards(self, outcomes: Floats) -> Floats32:
         """Without the penalty, SAC keeps asking a full battery to charge and never learns more."""
-        refused_kw = outcomes[:, at.OUTCOME.battery_asked_kw] - outcomes[:, at.OUTCOME.battery_kw]
+        refused_kw = outcomes[:, OUTCOME.battery_asked_kw] - outcomes[:, OUTCOME.battery_kw]
         penalty = self._refusal_penalty * np.abs(refused_kw)
         return super()._rewards(outcomes) - penalty.astype(np.float32)
 

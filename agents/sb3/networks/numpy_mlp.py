@@ -11,7 +11,8 @@ from sunport.agents.algorithm import NotFiniteError
 from sunport.agents.config_keys import RewardConfig
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.core.spaces import action_space, mode_number, observation_space
+from sunport.envs.actions import action_space, mode_number
+from sunport.envs.observations import observation_space
 from sunport.support.arrays import Arrays, Floats32
 from sunport.support.errors import InputError
 

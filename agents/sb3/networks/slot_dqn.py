@@ -18,12 +18,12 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from torch import Tensor, nn
 
 from sunport.agents.sb3.networks.slot_layers import CarLayers, waiting_cars
-from sunport.envs.kernel import layout as at
+from sunport.envs import observations as obs
 from sunport.model.parts import Parts
 
 # The paper's state: price and solar power now, and each car's demand, power and time left.
-_SITE_STATE = [at.PRICE_NOW, at.GENERATION_NOW]
-_CAR_STATE = [at.CAR_NEED, at.CAR_TAKE, at.CAR_LEFT]
+_SITE_STATE = [obs.PRICE_NOW, obs.GENERATION_NOW]
+_CAR_STATE = [obs.CAR_NEED, obs.CAR_TAKE, obs.CAR_LEFT]
 
 
 class _SlotQ(BaseModel):

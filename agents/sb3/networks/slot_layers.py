@@ -7,8 +7,8 @@ import torch
 from stable_baselines3.common.torch_layers import create_mlp
 from torch import Tensor, nn
 
-from sunport.envs.core.spaces import site_features, slot_features
-from sunport.envs.kernel import layout as at
+from sunport.envs import observations as obs
+from sunport.envs.observations import site_features, slot_features
 from sunport.model.parts import Parts
 
 
@@ -25,7 +25,7 @@ def waiting_cars(observations: Tensor, parts: Parts) -> Waiting:
     """Most slots are empty most of the time, so the networks skip them."""
     site_size = site_features(parts)
     slots = observations[:, site_size:].unflatten(1, (-1, slot_features(parts)))
-    env, slot = torch.nonzero(slots[:, :, at.MASK], as_tuple=True)
+    env, slot = torch.nonzero(slots[:, :, obs.MASK], as_tuple=True)
     return Waiting(observations[:, :site_size], slots[env, slot], env, slot)
 
 

@@ -11,8 +11,8 @@ from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
 
 from sunport.agents.sb3.networks.slot_layers import CarLayers, waiting_cars
-from sunport.envs.core.spaces import site_features, slot_features
-from sunport.envs.kernel import layout as at
+from sunport.envs import observations as obs
+from sunport.envs.observations import site_features, slot_features
 from sunport.model.parts import Parts
 
 _LOG_STD_RANGE = (-5.0, 1.0)
@@ -70,14 +70,14 @@ class _Value(nn.Module):
 
     def forward(self, observations: Tensor, actions: Tensor) -> Tensor:
         seen = waiting_cars(observations, self._parts)
-        take = seen.cars[:, at.CAR_TAKE]
+        take = seen.cars[:, obs.CAR_TAKE]
         rate = actions[seen.env, seen.slot]
         power = take * (rate + 1) / 2
         if self._parts.discharge:
-            give = seen.cars[:, at.SLOT_FEATURES + self._parts.car_power + self._parts.whole_amps]
+            give = seen.cars[:, obs.SLOT_FEATURES + self._parts.car_power + self._parts.whole_amps]
             power = rate * torch.where(rate > 0, take + (take == 0), give)
         if self._parts.car_power:
-            top = seen.cars[:, at.SLOT_FEATURES]
+            top = seen.cars[:, obs.SLOT_FEATURES]
             power, take = power * top, take * top
         # What a car's power is worth is linear in it, so the critic is too.
         codes = torch.column_stack(
@@ -86,7 +86,7 @@ class _Value(nn.Module):
         totals = torch.zeros(len(observations), codes.shape[1])
         totals = totals.index_add(0, seen.env, codes * power[:, None])
         most = torch.zeros(len(observations)).index_add(0, seen.env, take)
-        per_grid = seen.site[:, at.DUE_POWER] / most.clamp(min=1e-6)
+        per_grid = seen.site[:, obs.DUE_POWER] / most.clamp(min=1e-6)
         if self._parts.discharge:
             # Cars that are owed nothing can still give, and then tell nothing of the site's size.
             per_grid = torch.where(most > 0, per_grid, _PORT_PER_GRID)

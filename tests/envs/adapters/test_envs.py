@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import warnings
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -22,9 +21,10 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 import sunport.envs
 from sunport import InputError
 from sunport.data import load_scenario
-from sunport.envs.core.spaces import ACTION_MODES
-from sunport.envs.kernel import layout as at
+from sunport.envs import observations as obs
+from sunport.envs.actions import ACTION_MODES
 from sunport.envs.sb3 import SB3VecEnv
+from sunport.support import jit
 
 IDS = {"sunport/Station-v0": "station", "sunport/CarPark-v0": "carpark"}
 every_id = pytest.mark.parametrize("env_id", IDS)
@@ -103,7 +103,7 @@ def test_without_autoreset_a_mask_restarts_some(scenarios):
         envs.step(np.zeros((2, 1)))
     after, _ = envs.reset(options={"reset_mask": ended})
     np.testing.assert_equal(after[~ended], observations[~ended])
-    assert after[ended, at.ELAPSED] == 0
+    assert after[ended, obs.ELAPSED] == 0
 
 
 @every_id
@@ -175,14 +175,14 @@ def test_the_observation_by_hand():
         scenario_of(hourly_site(grid_limit_kw=20), episode), action="ports"
     )
     seen, _ = env.reset()
-    assert seen[: at.PRICE_NOW + 4] == pytest.approx([0, 1, 0, 0, 1, 2, -1, 2, -1])
-    assert seen[at.GENERATION_NOW] == 0.25
+    assert seen[: obs.PRICE_NOW + 4] == pytest.approx([0, 1, 0, 0, 1, 2, -1, 2, -1])
+    assert seen[obs.GENERATION_NOW] == 0.25
     # The first car has two cheaper hours for 2.5 hours of need, the second one for half an hour.
-    assert seen[[at.DUE_POWER, at.PLAN_POWER]] * 20 == pytest.approx([15, 5])
-    assert seen[at.BY_TIME_LEFT :][:6] * 20 == pytest.approx([0, 0, 5, 25, 0, 0])
-    slots = seen[at.STATION_FEATURES :].reshape(2, 8)
+    assert seen[[obs.DUE_POWER, obs.PLAN_POWER]] * 20 == pytest.approx([15, 5])
+    assert seen[obs.BY_TIME_LEFT :][:6] * 20 == pytest.approx([0, 0, 5, 25, 0, 0])
+    slots = seen[obs.STATION_FEATURES :].reshape(2, 8)
     assert slots[0] == pytest.approx([1, 2.5 / 8, 4 / 8, 1.5 / 8, 1, 2 / 8, 0, 0])
-    assert slots[1, at.CAR_TAKE] == 0.5
+    assert slots[1, obs.CAR_TAKE] == 0.5
 
 
 def test_reset_takes_a_day(station):
@@ -233,7 +233,7 @@ def test_bad_arguments_name_their_mend(scenarios, station):
 
 def test_an_install_with_nowhere_to_cache_still_compiles(tmp_path):
     # A file in place of each cache folder stops root from writing too.
-    shutil.copy(Path(at.__file__).with_name("jit.py"), tmp_path / "jit_copy.py")
+    shutil.copy(jit.__file__, tmp_path / "jit_copy.py")
     (tmp_path / "doubling.py").write_text(
         "from jit_copy import entry_point\n@entry_point\ndef double(x):\n    return 2 * x\n"
     )

@@ -10,7 +10,7 @@ from helpers.sites import car_limits, episode_of, random_case, real_case, scenar
 
 from sunport import InputError
 from sunport.envs import Policy, StationEnv
-from sunport.envs.core.spaces import ACTION_MODES
+from sunport.envs.actions import ACTION_MODES
 from sunport.envs.policies.rollout import roll_out
 from sunport.model import Battery, Schedule, Site, settle
 

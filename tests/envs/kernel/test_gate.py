@@ -6,6 +6,7 @@ from helpers.sites import episode_of, hourly_site, random_site, scenario_of
 from scipy.optimize import linprog
 
 from sunport.envs import StationEnv
+from sunport.envs import observations as obs
 from sunport.envs.kernel import layout as at
 from sunport.model import Battery
 from sunport.model.cars import presence
@@ -54,7 +55,7 @@ def test_the_guards_floor_is_the_lps(seed):
     observation, _ = env.reset()
     expected_kw = 10 * least_now_by_lp(need, left, 2.2)
     assert env.step([-1.0])[4]["applied_kw"] == pytest.approx(expected_kw, abs=1e-6)
-    assert 22 * observation[at.LEAST_POWER] == pytest.approx(expected_kw, abs=1e-4)
+    assert 22 * observation[obs.LEAST_POWER] == pytest.approx(expected_kw, abs=1e-4)
 
 
 @pytest.mark.parametrize("mode", ["site", "levels", "ports", "onoff"])
@@ -96,7 +97,7 @@ def test_the_guard_keeps_the_final_charge_beside_the_cars(seed, mode):
     env.action_space.seed(seed)
     env.reset()
     steps = [env.step(laziest_or_random(env, random)) for _ in range(24)]
-    assert steps[-1][0][at.BATTERY_SOC] >= 0.8 - 1e-6
+    assert steps[-1][0][obs.BATTERY_SOC] >= 0.8 - 1e-6
     assert sum(step[4]["unmet_kwh"] for step in steps) == pytest.approx(0, abs=1e-6)
 
 

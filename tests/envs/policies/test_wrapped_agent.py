@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 from sunport import InputError
 from sunport.data import load_scenario
 from sunport.envs import ObservationPolicy, StationEnv, WrappedAgent
-from sunport.envs.core.spaces import ACTION_MODES
+from sunport.envs.actions import ACTION_MODES
 from sunport.envs.policies.rollout import roll_out
 from sunport.leaderboard import evaluate
 from sunport.leaderboard.scoring import timing

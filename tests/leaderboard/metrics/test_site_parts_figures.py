@@ -18,7 +18,6 @@ Carbon costs 0.5 a kg, export earns 0.1, the peak costs 0.5 a kW and wear 0.04 a
 import json
 from dataclasses import replace
 from datetime import timedelta
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -227,28 +226,6 @@ def test_the_cache_keeps_discharge_and_zeros_that_were_not_stored():
     kept.put("llf", DAY, replace(EARLY, schedule=sparse))
     car_kw = kept.get("llf", DAY).schedule.car_kw
     assert car_kw.toarray().tolist() == [[40, 12, -12, 0], [0, 26, 4, 0]]
-
-
-@pytest.mark.parametrize(
-    ("file", "outdated"),
-    [
-        ("model/meter.py", [True, True, True]),
-        ("envs/kernel/gate.py", [False, True, True]),
-        ("agents/rules/storage.py", [False, False, True]),
-    ],
-)
-def test_the_cache_knows_which_code_a_schedule_depends_on(file, outdated, monkeypatch):
-    root = Path(cache.__file__).parents[2]
-
-    def paths(content):
-        def code_digest(patterns, _libraries):
-            return content * any(root / file in root.glob(pattern) for pattern in patterns)
-
-        monkeypatch.setattr(cache, "code_digest", code_digest)
-        cases = [(SITE, "optimal"), (quarter_site(groups=AMPS), "optimal"), (SITE, "llf")]
-        return [cache.Cache(only_test(site, DAY))._key(name, DAY) for site, name in cases]
-
-    assert [old != new for old, new in zip(paths("old"), paths("new"), strict=True)] == outdated
 
 
 def test_the_usual_baselines_follow_the_sites_parts():

@@ -6,12 +6,11 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
-from sunport.envs.kernel.shortcuts import PART_OPTIONS, load_without_compiler
 from sunport.support.hashing import source_digest
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
-KERNEL_VERSION = int(source_digest("envs/kernel/*.py")[:12], 16)
+KERNEL_VERSION = int(source_digest("envs/kernel/*.py", "envs/*.py", "support/jit.py")[:12], 16)
 """Entry points hold this in a closure, on which numba keys its cache. Otherwise it would notice
 changes to the entry point's own file only, and run stale code after an update."""
 
@@ -20,7 +19,6 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "nogil": True
 # Python never calls a part, and its wrappers would take as long to compile as it does.
 _PART = {
     **_OPTIONS,
-    **PART_OPTIONS,
     "fastmath": {"reassoc", "nsz"},
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
@@ -41,7 +39,7 @@ def entry_point(function: FunctionT) -> FunctionT:
     """Compile a function that Python calls, and keep the machine code on disk."""
     options = {**_OPTIONS, "no_cfunc_wrapper": True}
     try:
-        dispatcher = njit(cache=True, **options)(function)
+        return cast(FunctionT, njit(cache=True, **options)(function))
     except RuntimeError:
         warnings.warn(
             "No folder can be written to, so Sunport's kernel is compiled at every start. "
@@ -49,5 +47,3 @@ def entry_point(function: FunctionT) -> FunctionT:
             stacklevel=2,
         )
         return cast(FunctionT, njit(**options)(function))
-    load_without_compiler(dispatcher)
-    return cast(FunctionT, dispatcher)

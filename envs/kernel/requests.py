@@ -1,10 +1,18 @@
 """What an action asks of the cars and the battery."""
 
+from sunport.envs.actions import (
+    BATTERY_LEVELS,
+    DISCHARGE_LEVELS,
+    LEVELS_MODE,
+    ONOFF_MODE,
+    SITE_LEVELS,
+    SITE_MODE,
+)
 from sunport.envs.kernel import layout as at
 from sunport.envs.kernel.guard import level
-from sunport.envs.kernel.jit import compiled
 from sunport.envs.kernel.layout import TINY, Real, Struct
 from sunport.support.arrays import Floats
+from sunport.support.jit import compiled
 
 
 @compiled
@@ -14,11 +22,11 @@ def _share_of(rate: float) -> float:
 
 @compiled
 def battery_rate(site: Struct, action: Floats) -> float:
-    if site.mode == at.LEVELS_MODE:
+    if site.mode == LEVELS_MODE:
         # Finer near rest, where most good choices lie.
-        rate = 2.0 * (int(action[0]) // site.site_levels) / (at.BATTERY_LEVELS - 1) - 1.0
+        rate = 2.0 * (int(action[0]) // site.site_levels) / (BATTERY_LEVELS - 1) - 1.0
         return float(rate * abs(rate))
-    if site.mode == at.ONOFF_MODE:
+    if site.mode == ONOFF_MODE:
         return float(action[-2] - action[-1])
     return float(min(max(action[-1], -1.0), 1.0))
 
@@ -26,11 +34,11 @@ def battery_rate(site: Struct, action: Floats) -> float:
 @compiled
 def site_share(site: Struct, action: Floats) -> float:
     """From 0, the least site power, to 1, the most. Below 0 cars discharge."""
-    if site.mode == at.LEVELS_MODE:
-        chosen = int(action[0]) % site.site_levels - (site.site_levels - at.SITE_LEVELS)
+    if site.mode == LEVELS_MODE:
+        chosen = int(action[0]) % site.site_levels - (site.site_levels - SITE_LEVELS)
         if chosen < 0:
-            return -float(1 << -chosen) / (1 << at.DISCHARGE_LEVELS)
-        return float(chosen / (at.SITE_LEVELS - 1))
+            return -float(1 << -chosen) / (1 << DISCHARGE_LEVELS)
+        return float(chosen / (SITE_LEVELS - 1))
     if site.discharge:
         return float(min(max(action[0], -1.0), 1.0))
     return _share_of(action[0])
@@ -46,7 +54,7 @@ def site_power(
     sets a cap instead, since noise around that level would push the peak up step after step.
     """
     if real is not None:
-        if site.demand_charge > 0.0 and site.mode == at.SITE_MODE:
+        if site.demand_charge > 0.0 and site.mode == SITE_MODE:
             return min(max(share * max(site.grid - others, 0.0), lowest), most)
         if site.demand_charge > 0.0:
             held = min(max(real[1][at.SITE_METER, at.PEAK] - others, lowest), most)
@@ -86,16 +94,16 @@ def ask_by_slot(
 ) -> float:
     """Set each car's power to what the action asks and the car can take, and return the sum."""
     asked = 0.0
-    own_share = own / max(count, 1) if site.mode == at.ONOFF_MODE else 0.0
+    own_share = own / max(count, 1) if site.mode == ONOFF_MODE else 0.0
     for car in range(count):
         top = min(cars[at.SHARE, car], cars[at.ROOM, car])
         slot = int(cars[at.SLOT, car])
-        rate = action[slot] if site.mode == at.ONOFF_MODE else _share_of(action[slot])
+        rate = action[slot] if site.mode == ONOFF_MODE else _share_of(action[slot])
         floor = min(own_share, top)
         if real is None:
             power = min(max(rate, floor), top)
         else:
-            if site.discharge and site.mode == at.ONOFF_MODE:
+            if site.discharge and site.mode == ONOFF_MODE:
                 rate -= action[cars.shape[1] + slot]
             elif site.discharge:
                 rate = action[slot]

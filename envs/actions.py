@@ -5,7 +5,6 @@ from typing import Any, Literal, get_args
 import numpy as np
 from gymnasium import spaces
 
-from sunport.envs.kernel import layout as at
 from sunport.model.cars import CarLimits
 from sunport.model.parts import Parts
 from sunport.model.site import Site
@@ -14,6 +13,11 @@ from sunport.support.errors import InputError, suggest
 
 ActionMode = Literal["site", "levels", "ports", "onoff"]
 ACTION_MODES: tuple[str, ...] = get_args(ActionMode)
+SITE_MODE, LEVELS_MODE, PORTS_MODE, ONOFF_MODE = range(4)
+# How many choices `levels` has: for the cars' charging, for their discharge, and for the battery.
+SITE_LEVELS = 7
+DISCHARGE_LEVELS = 3
+BATTERY_LEVELS = 9
 
 
 def mode_number(action: str) -> int:
@@ -25,36 +29,16 @@ def mode_number(action: str) -> int:
 
 
 def site_levels(parts: Parts) -> int:
-    return at.SITE_LEVELS + at.DISCHARGE_LEVELS * parts.discharge
+    return SITE_LEVELS + DISCHARGE_LEVELS * parts.discharge
 
 
 def action_space(mode: int, slots: int, parts: Parts) -> spaces.Space[Any]:
-    if mode == at.LEVELS_MODE:
-        return spaces.Discrete(site_levels(parts) * (at.BATTERY_LEVELS if parts.battery else 1))
-    if mode == at.ONOFF_MODE:
+    if mode == LEVELS_MODE:
+        return spaces.Discrete(site_levels(parts) * (BATTERY_LEVELS if parts.battery else 1))
+    if mode == ONOFF_MODE:
         return spaces.MultiBinary(slots * (1 + parts.discharge) + 2 * parts.battery)
-    rates = (slots if mode == at.PORTS_MODE else 1) + parts.battery
+    rates = (slots if mode == PORTS_MODE else 1) + parts.battery
     return spaces.Box(-1.0, 1.0, (rates,), np.float32)
-
-
-def table_extras(parts: Parts) -> int:
-    """How many entries the building and the carbon add."""
-    return (1 + at.HOURS_AHEAD) * parts.building + (1 + at.CARBON_BLOCKS) * parts.carbon
-
-
-def site_features(parts: Parts) -> int:
-    plain = at.BATTERY_SITE_FEATURES if parts.battery else at.STATION_FEATURES
-    return plain + table_extras(parts) + parts.demand_charge + 2 * parts.discharge + parts.circuits
-
-
-def slot_features(parts: Parts) -> int:
-    extras = parts.car_power + parts.whole_amps + 2 * parts.discharge + parts.circuits
-    return at.SLOT_FEATURES + extras
-
-
-def observation_space(mode: int, slots: int, parts: Parts) -> spaces.Box:
-    size = site_features(parts) + (slots * slot_features(parts) if mode >= at.PORTS_MODE else 0)
-    return spaces.Box(-at.FEATURE_LIMIT, at.FEATURE_LIMIT, (size,), np.float32)
 
 
 def ports_action(
