@@ -337,7 +337,7 @@ def _overload(xp: Any, view: SlotView, group: Array, car_kw: Array, battery_kw: 
     """The fullest limit's load over that limit, and at least 1."""
     overload = car_kw.sum() / xp.maximum(view.supply_kw - battery_kw, _TINY_KW)
     if view.site.circuits:
-        rows = wiring_of(view.site).rows(discharge=False)
+        rows = wiring_of(view.site).rows(discharge=False).weights
         by_group_kw = car_kw @ (group[:, None] == xp.arange(len(rows)))
         overload = xp.maximum(overload, (by_group_kw @ rows).max())
     return xp.where(overload > 1.0, overload, 1.0)

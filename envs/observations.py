@@ -37,6 +37,12 @@ def _by_hour(name: str) -> list[str]:
     return [f"{name}_in_{hour}h" for hour in range(1, HOURS_AHEAD + 1)]
 
 
+def series_names(parts: Parts) -> list[str]:
+    """The entries of the optional series, which `core/features.py` works out."""
+    names = ["building", *_by_hour("building")] * parts.building
+    return names + ["carbon", "carbon_1_4h", "carbon_5_8h", "carbon_9_12h"] * parts.carbon
+
+
 def site_names(parts: Parts) -> list[str]:
     names = ["hour_sin", "hour_cos", "weekend", "period_passed", "hour_left"]
     names += ["price", *_by_hour("price_change"), "generation", *_by_hour("generation")]
@@ -45,8 +51,7 @@ def site_names(parts: Parts) -> list[str]:
     names += [f"power_with_laxity_{hours}" for hours in _LAXITY_BINS]
     names += [f"owed_with_time_left_{hours}" for hours in _TIME_LEFT_BINS]
     names += ["battery_soc", "battery_rate", "episode_time_left"] * parts.battery
-    names += ["building", *_by_hour("building")] * parts.building
-    names += ["carbon", "carbon_1_4h", "carbon_5_8h", "carbon_9_12h"] * parts.carbon
+    names += series_names(parts)
     names += ["peak"] * parts.demand_charge
     names += ["discharge_power", "discharge_energy"] * parts.discharge
     return names + ["busiest_circuit_time"] * parts.circuits
@@ -65,19 +70,12 @@ def observation_names(by_slot: bool, slots: int, parts: Parts) -> tuple[str, ...
     return (*site_names(parts), *(f"slot_{slot}.{name}" for slot in range(slots) for name in own))
 
 
-def table_extras(parts: Parts) -> int:
-    """How many entries the building and the carbon add."""
-    return (1 + HOURS_AHEAD) * parts.building + (1 + CARBON_BLOCKS) * parts.carbon
-
-
 def site_features(parts: Parts) -> int:
-    plain = BATTERY_SITE_FEATURES if parts.battery else STATION_FEATURES
-    return plain + table_extras(parts) + parts.demand_charge + 2 * parts.discharge + parts.circuits
+    return len(site_names(parts))
 
 
 def slot_features(parts: Parts) -> int:
-    extras = parts.car_power + parts.whole_amps + 2 * parts.discharge + parts.circuits
-    return SLOT_FEATURES + extras
+    return len(slot_names(parts))
 
 
 def observation_space(mode: int, slots: int, parts: Parts) -> spaces.Box:

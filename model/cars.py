@@ -14,7 +14,10 @@ from sunport.support.hashing import ADDED
 
 
 class Presence(NamedTuple):
-    """Every pair of a car and a step of its stay, by car and then by step."""
+    """One entry for each pair of a car and a step of its stay, sorted by car and then by step.
+
+    `share` is the part of the step for which the car is there.
+    """
 
     car: Ints
     step: Ints
@@ -24,6 +27,10 @@ class Presence(NamedTuple):
     def first(self) -> Bools:
         """Which pairs are their car's first."""
         return np.diff(self.car, prepend=-1).astype(np.bool_)
+
+    def by_step(self, values: Floats, steps: int) -> Floats:
+        """Sum a value for each pair over the cars."""
+        return np.asarray(np.bincount(self.step, values, steps), np.float64)
 
 
 def presence(arrival_step: Floats, departure_step: Floats) -> Presence:
@@ -42,7 +49,7 @@ class CarLimits:
 
     Args:
         top_kw: The most that a car takes.
-        port: Numbers the groups' ports in their order, and is -1 for a port in no group.
+        port: The index of its port, counting through the groups in order; -1 if in no group.
         discharge_kw: The most that a car gives back. It goes with `reserve_kwh`.
         reserve_kwh: A car may give back until it has this much less than it came with.
         taper_kw_per_kwh: A car takes at most this for each kWh that it lacks of a full battery. A
@@ -80,7 +87,7 @@ class CarLimits:
         return {key: column for key, column in vars(self).items() if column is not None}
 
     def of(self, chosen: Ints | Bools) -> "CarLimits":
-        """Those of some of the cars."""
+        """The limits of the chosen cars."""
         return replace(self, **{key: one[chosen] for key, one in self.columns().items()})  # type: ignore[arg-type]
 
     def groups(self, site: Site) -> Ints:
@@ -89,7 +96,7 @@ class CarLimits:
         return wiring_of(site).group_of(port)
 
     def tapered_kw(self, car: Ints, gained_kwh: Floats) -> Floats:
-        """The most that these cars take in a step that they start with this much gained."""
+        """The most power that these cars take, once they have gained this much since arrival."""
         if self.taper_kw_per_kwh is None or self.to_full_kwh is None:
             return self.top_kw[car]
         taper = self.taper_kw_per_kwh[car]

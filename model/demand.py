@@ -1,4 +1,4 @@
-"""How busy each day was, which is all that a policy is told of the days before its episode."""
+"""Each day's total charging demand, from which policies judge how busy the site is lately."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
@@ -21,12 +21,12 @@ class Demand(NamedTuple):
 
 
 def days_in(site: Site, episode: Episode) -> int:
-    """The days on which its cars may arrive."""
+    """The number of days on which the episode's cars may arrive."""
     return max(round(episode.period_steps / (24 * site.steps_per_hour)), 1)
 
 
 def daily_demands(site: Site, episodes: Iterable[Episode]) -> Iterator[Demand]:
-    """By day, so that episodes of different lengths can be compared."""
+    """Split episodes into days, so that those of different lengths can be compared."""
     steps_per_day = 24 * site.steps_per_hour
     for episode in episodes:
         start = episode.local_start
@@ -38,12 +38,12 @@ def daily_demands(site: Site, episodes: Iterable[Episode]) -> Iterator[Demand]:
 
 
 def recent(demands: Iterable[Demand], episode: Episode) -> tuple[Demand, ...]:
-    """Those that began in the two weeks before an episode. Their cars have all arrived by then."""
+    """The days of the two weeks before an episode. Their cars have all arrived by its start."""
     return tuple(one for one in demands if episode.start - _RECENT < one.start < episode.start)
 
 
 def demand_level(site: Site, history: Sequence[Episode], recent: Sequence[Demand]) -> float:
-    """The recent days' median demand over the history's. Weekends say little, and are out."""
+    """Median weekday demand of the recent days, divided by that of the history."""
     usual_kwh, recent_kwh = (
         [one.demand_kwh for one in days if one.start.weekday() < 5]
         for days in (daily_demands(site, history), recent)

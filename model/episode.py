@@ -30,8 +30,9 @@ class Episode:
     """The cars that arrive in one period, with a price and generation for each step.
 
     The episode lasts until the last car has left, and at least `min_steps`. The series may run on
-    past that, for policies to look ahead. Where cars stay past `own_steps`, only what they and
-    the battery add is billed. Without a forecast, a series is known in advance.
+    past that, for policies to look ahead. Steps past `own_steps` also belong to the next
+    episode, so only what the cars and the battery add to their bill counts. A series that has no
+    forecast is known in advance.
 
     Args:
         name: Its first local date, in a loaded scenario.
@@ -42,7 +43,7 @@ class Episode:
         period_steps: For how long cars may still arrive.
         min_steps: The fewest steps that it lasts.
         start: When its first step begins.
-        timezone: The site's.
+        timezone: The name of the site's time zone.
         capped_kwh: Demand that was left out, as no port could have delivered it in the stay.
         price_forecast: What policies see of later prices.
         pv_forecast: The same for solar power.

@@ -1,4 +1,4 @@
-"""Forecasts of a price or a generation series that use nothing but its past."""
+"""Forecasts of a series, such as prices or generation, made only from its past."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from sunport.support.arrays import Floats, Ints
 PAST_DAYS = 7
 # Yesterday and the same weekday count for more than the days between.
 _DAY_WEIGHTS = np.array([3.0, 1.0, 1.0, 1.0, 1.0, 1.0, 2.0])
-# How long a departure from the typical day takes to fade to 1/e.
+# Today's deviation from the typical day fades to 1/e in this time.
 _FADE_HOURS = 12.0
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from sunport.model.cars import CarLimits, Cars, limits_of
 from sunport.model.episode import Episode
-from sunport.model.meter import bill, left_out_bill
+from sunport.model.limits import METER_ROWS, limit_rows
+from sunport.model.meter import bill, left_out_bill, wear
 from sunport.model.site import Site
 from sunport.model.wiring import whole_amps, wiring_of
 from sunport.support.arrays import Floats, Ints
@@ -66,11 +67,11 @@ class Schedule:
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
-    """What a schedule comes to. The arrays have one value per step.
+    """A schedule's costs and flows, made by `settle`. The arrays have one value per step.
 
-    With a building, the objective, costs, exchange and carbon are what comes on top of its own,
-    and the flows are the whole meter's. The same holds at any site in the steps after the
-    episode's `own_steps`. `settle` makes one.
+    With a building, the objective, costs, exchange and carbon count only what the cars and the
+    battery add to the building's own. The same holds at any site after the episode's `own_steps`.
+    The flows are always the whole meter's.
 
     Attributes:
         objective: Energy cost or grid exchange, plus all else that is priced.
@@ -171,19 +172,18 @@ def settle(site: Site, episode: Episode, schedule: Schedule) -> Ledger:
     car_kw = _within_stays(site, episode, schedule)
     load_kw = schedule.car_kw.sum(axis=0)
     drawn_kw = load_kw + schedule.battery_kw
-    _grid(site, episode, drawn_kw)
     unmet_kwh = _cars(site, cars, limits, car_kw)
-    fullness = _circuits(site, episode, limits, car_kw)
+    fullness = _shared_limits(site, episode, limits, car_kw, schedule.battery_kw)
     stored_kwh = _battery(site, episode, schedule.battery_kw)
 
     whole, left_out = bill(site, episode, drawn_kw), left_out_bill(site, episode)
     shortfall_kwh = max(0.0, site.battery.final_kwh - stored_kwh[-1]) if site.battery else 0.0
-    discharged_kwh = float(np.maximum(-car_kw, 0.0).sum()) * hours
-    wear = _wear(site, discharged_kwh, schedule.battery_kw)
+    given_kw = cars.presence.by_step(np.maximum(-car_kw, 0.0), steps)
+    wear_cost = float(wear(site, given_kw, np.maximum(-schedule.battery_kw, 0.0)).sum())
     return Ledger(
         objective=whole.objective(site)
         - left_out.objective(site)
-        + wear
+        + wear_cost
         + site.unmet_penalty_per_kwh * (unmet_kwh + float(shortfall_kwh)),
         cost=float((whole.cost - left_out.cost).sum()),
         exchange_kwh=float((whole.exchange_kwh - left_out.exchange_kwh).sum()),
@@ -198,9 +198,9 @@ def settle(site: Site, episode: Episode, schedule: Schedule) -> Ledger:
         curtailed_kw=whole.curtailed_kw,
         step_cost=whole.cost - left_out.cost,
         demand_charge=whole.demand_charge - left_out.demand_charge,
-        wear=wear,
+        wear=wear_cost,
         carbon_kg=float((whole.carbon_kg - left_out.carbon_kg).sum()),
-        discharged_kwh=discharged_kwh,
+        discharged_kwh=float(given_kw.sum()) * hours,
         circuit_fullness=fullness,
     )
 
@@ -213,7 +213,7 @@ def _first_pairs(episode: Episode) -> Ints:
 def _within_stays(site: Site, episode: Episode, schedule: Schedule) -> Floats:
     """The power of each pair in `episode.cars.presence`. There must be none outside them."""
     stays, stored = episode.cars.presence, schedule.car_kw
-    # As `from_stays` leaves it, it needs none of the slow indexing.
+    # A schedule from `from_stays` is in this order already, which saves slow indexing.
     if (
         getattr(stored, "format", None) == "csr"
         and np.array_equal(stored.indices, stays.step)
@@ -224,14 +224,6 @@ def _within_stays(site: Site, episode: Episode, schedule: Schedule) -> Floats:
     outside = schedule.car_kw - Schedule.from_stays(episode, car_kw, schedule.battery_kw).car_kw
     _require(np.abs(outside.data), site.port_kw, "a port's power or a car's stay")
     return np.asarray(car_kw, np.float64)
-
-
-def _grid(site: Site, episode: Episode, drawn_kw: Floats) -> None:
-    steps = slice(episode.n_steps)
-    building_kw, generation_kw = episode.base_load_kw[steps], episode.generation_kw[steps]
-    supply_kw = site.import_limit_kw(building_kw, generation_kw) + generation_kw
-    _require(drawn_kw + building_kw - supply_kw, site.grid_limit_kw, "the grid limit")
-    _require(-drawn_kw - building_kw - site.export_limit_kw, site.grid_limit_kw, "the export limit")
 
 
 def _cars(site: Site, cars: Cars, limits: CarLimits, car_kw: Floats) -> float:
@@ -283,7 +275,7 @@ def _discharge(
 def _whole_amps(
     site: Site, cars: Cars, limits: CarLimits, car_kw: Floats, ends_kw: list[Floats], scale: float
 ) -> None:
-    """A port is set to a whole current, unless the car stops it at one of its own `ends_kw`."""
+    """Each power must be whole amps, or one of `ends_kw`, at which the car itself stops."""
     wiring, stays = wiring_of(site), cars.presence
     group = limits.groups(site)[stays.car]
     least_kw, step_kw = (kw[group] * stays.share for kw in (wiring.least_kw, wiring.step_kw))
@@ -295,22 +287,23 @@ def _whole_amps(
     _require(off_kw, scale, "a port's least current or whole amps")
 
 
-def _circuits(site: Site, episode: Episode, limits: CarLimits, car_kw: Floats) -> dict[str, Floats]:
-    """Return how full each circuit is in each step."""
-    if not site.circuits:
-        return {}
+def _shared_limits(
+    site: Site, episode: Episode, limits: CarLimits, car_kw: Floats, battery_kw: Floats
+) -> dict[str, Floats]:
+    """Audit the meter's limits and the circuits. Return how full each circuit is in each step."""
     wiring, stays = wiring_of(site), episode.cars.presence
-    group_kw = np.zeros((len(wiring.top_kw), episode.n_steps))
-    np.add.at(group_kw, (limits.groups(site)[stays.car], stays.step), car_kw)
-    for name in site.circuits:
-        _require(wiring.polygon_fullness(name, group_kw) - 1, 1.0, f"circuit '{name}', as a share,")
-    return wiring.fullness(group_kw)
-
-
-def _wear(site: Site, cars_discharged_kwh: float, battery_kw: Floats) -> float:
-    per_battery_kwh = site.battery.wear_per_kwh if site.battery else 0.0
-    battery_kwh = float(np.maximum(-battery_kw, 0.0).sum()) * site.step_hours
-    return site.car_wear_per_kwh * cars_discharged_kwh + per_battery_kwh * battery_kwh
+    cell = limits.groups(site)[stays.car] * episode.n_steps + stays.step
+    sums_kw = np.bincount(cell, car_kw, len(wiring.top_kw) * episode.n_steps)
+    group_kw = sums_kw.astype(np.float64).reshape(-1, episode.n_steps)
+    rows = limit_rows(site, episode, limits.discharge_kw is not None).until(episode.n_steps)
+    load = group_kw.T @ rows.car_weights + np.outer(battery_kw, rows.battery_weights)
+    for row, excess in enumerate((load - rows.headroom).T):
+        _require(excess, site.grid_limit_kw if row < METER_ROWS else 1.0, rows.names[row])
+    # The rows approximate the true currents, so those are checked too.
+    fullness = wiring.fullness(group_kw)
+    for name, share in fullness.items():
+        _require(share - 1, 1.0, f"circuit '{name}', as a share,")
+    return fullness
 
 
 def _battery(site: Site, episode: Episode, battery_kw: Floats) -> Floats:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sunport.model.episode import Episode
+from sunport.model.limits import import_limit_kw
 from sunport.model.site import Site
 from sunport.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Bill:
-    """The arrays have one value per step."""
+    """A site's grid flows and what they cost. The arrays have one value per step."""
 
     import_kw: Floats
     export_kw: Floats
@@ -25,12 +26,9 @@ class Bill:
     def energy_objective(self, site: Site) -> Floats:
         return self.cost if site.objective == "cost" else self.exchange_kwh
 
-    def step_objective(self, site: Site) -> Floats:
-        """Without the demand charge, which belongs to no step."""
-        return self.energy_objective(site) + site.ramp_penalty_per_kw * self.ramp_excess_kw
-
     def objective(self, site: Site) -> float:
-        return float(self.step_objective(site).sum()) + self.demand_charge
+        by_step = self.energy_objective(site) + site.ramp_penalty_per_kw * self.ramp_excess_kw
+        return float(by_step.sum()) + self.demand_charge
 
 
 def bill(site: Site, episode: Episode, drawn_kw: Floats) -> Bill:
@@ -40,15 +38,15 @@ def bill(site: Site, episode: Episode, drawn_kw: Floats) -> Bill:
     export_price = site.export_price(episode.price_per_kwh[steps])
     building_kw, generation_kw = episode.base_load_kw[steps], episode.generation_kw[steps]
     net_kw = drawn_kw + building_kw - generation_kw
-    # Curtailing more or less lets the flow lie anywhere between these two.
-    none_spilt_kw = np.maximum(net_kw, -site.export_limit_kw)
-    grid_kw = none_spilt_kw
+    # By curtailing generation, the flow can be anywhere between these two.
+    uncurtailed_kw = np.maximum(net_kw, -site.export_limit_kw)
+    grid_kw = uncurtailed_kw
     if site.objective == "cost":
-        limit_kw = site.import_limit_kw(building_kw, generation_kw)
-        all_spilt_kw = np.minimum(drawn_kw + building_kw, limit_kw)
+        limit_kw = import_limit_kw(site, episode)[steps]
+        all_curtailed_kw = np.minimum(drawn_kw + building_kw, limit_kw)
         wanted_kw = np.where(price < 0, np.inf, np.where(export_price < 0, 0.0, -np.inf))
-        grid_kw = np.clip(wanted_kw, none_spilt_kw, all_spilt_kw)
-        grid_kw = np.minimum(grid_kw, _demand_charge(site, price, grid_kw, net_kw))
+        grid_kw = np.clip(wanted_kw, uncurtailed_kw, all_curtailed_kw)
+        grid_kw = np.minimum(grid_kw, _cheapest_peak_kw(site, price, grid_kw, net_kw))
     import_kw, export_kw = np.maximum(grid_kw, 0.0), np.maximum(-grid_kw, 0.0)
     free_ramp_kw = np.inf if site.grid_ramp_kw is None else site.grid_ramp_kw
     carbon = episode.carbon_kg_per_kwh
@@ -64,11 +62,18 @@ def bill(site: Site, episode: Episode, drawn_kw: Floats) -> Bill:
     )
 
 
-def left_out_bill(site: Site, episode: Episode, steps: int | None = None) -> Bill:
-    """What the objective leaves out of the bill that the site has without cars and battery.
+def wear(site: Site, car_discharge_kw: Floats, battery_discharge_kw: Floats) -> Floats:
+    """What discharging costs in each step."""
+    per_battery_kwh = site.battery.wear_per_kwh if site.battery else 0.0
+    per_hour = site.car_wear_per_kwh * car_discharge_kw + per_battery_kwh * battery_discharge_kw
+    return per_hour * site.step_hours
 
-    With a building that is all of it. Otherwise it is the steps after the episode's own, in which
-    the site's generation is counted by the next episode. It covers the episode, or `steps` steps.
+
+def left_out_bill(site: Site, episode: Episode, steps: int | None = None) -> Bill:
+    """The part of the idle site's bill (no cars, no battery) that the objective leaves out.
+
+    With a building, that is the whole idle bill. Otherwise it is the steps after `own_steps`, whose
+    generation the next episode counts. The result covers the episode, or `steps` steps.
     """
     idle = bill(site, episode, np.zeros(steps or episode.n_steps))
     if episode.building_kw is not None:
@@ -78,8 +83,8 @@ def left_out_bill(site: Site, episode: Episode, steps: int | None = None) -> Bil
     return replace(idle, **by_step)
 
 
-def _demand_charge(site: Site, price: Floats, wanted_kw: Floats, net_kw: Floats) -> float:
-    """The cheapest peak. Import at a negative price raises it while that earns the charge."""
+def _cheapest_peak_kw(site: Site, price: Floats, wanted_kw: Floats, net_kw: Floats) -> float:
+    """Import at negative prices is worth a higher peak only if it earns the demand charge."""
     if site.demand_charge_per_kw == 0:
         return np.inf
     highest_first = np.argsort(-wanted_kw)

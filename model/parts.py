@@ -8,7 +8,7 @@ from sunport.model.site import Site
 
 
 class Parts(NamedTuple):
-    """The parts that change spaces. They are the same for every episode of a scenario."""
+    """They decide the observation and action spaces, so all episodes of a scenario share them."""
 
     battery: bool = False
     car_power: bool = False
@@ -21,7 +21,7 @@ class Parts(NamedTuple):
 
     @property
     def beyond_battery(self) -> tuple[str, ...]:
-        """The names of the others that the site has."""
+        """The names of the site's parts, other than a battery."""
         return tuple(name for name in self._fields[1:] if getattr(self, name))
 
 

@@ -1,4 +1,4 @@
-"""What is fixed at a site: its limits, its battery and what counts as a good day."""
+"""What is fixed at a site: its equipment, its limits and the terms of its objective."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
@@ -18,9 +18,9 @@ class Battery(Settings):
     Args:
         capacity_kwh: What it holds when full. A site that is given one of 0 kWh has no battery.
         power_kw: The most in either direction. 0 kW is no battery either.
-        efficiency: One way.
+        efficiency: The share that is kept on the way in, and again on the way out.
         min_soc: The lowest charge, as a share of the capacity.
-        max_soc: The highest.
+        max_soc: The highest charge, likewise.
         initial_soc: The charge at an episode's start.
         final_soc: The charge that is due at its end. By default, the initial one.
         ramp_kw: The most that its power changes from one step to the next.
@@ -79,7 +79,7 @@ class Battery(Settings):
 
     @property
     def step_change_kw(self) -> float:
-        """The ramp limit, or a swing that never binds."""
+        """The ramp limit. Without one, a change so large that it never binds."""
         return min(self.ramp_kw or np.inf, 2 * self.power_kw)
 
 
@@ -112,7 +112,7 @@ class Equipment(Settings):
     @field_validator("battery")
     @classmethod
     def _drop_battery_of_no_size(cls, battery: Battery | None) -> Battery | None:
-        """So that a sweep of sizes can start from the site as it is without one."""
+        """A battery of size 0 is none, so that a sweep of sizes can start from 0."""
         return battery if battery and battery.capacity_kwh and battery.power_kw else None
 
     @model_validator(mode="after")
@@ -122,7 +122,7 @@ class Equipment(Settings):
 
 
 class Terms(Settings):
-    """The step and the objective, with the prices of the limits that no gate can guarantee."""
+    """The step's length and the objective, with penalties for limits that cannot be enforced."""
 
     step_minutes: int = 15
     objective: Literal["cost", "exchange"] = "cost"
@@ -147,11 +147,11 @@ class Site(Equipment, Terms):
     """Everything about the problem that stays the same from one episode to the next.
 
     Args:
-        grid_limit_kw: The most import.
+        grid_limit_kw: The most power that the site may import.
         port_kw: The power of ports in no group.
         charge_efficiency: The share of a port's energy that reaches the car.
         export_limit_kw: The most export. A surplus beyond it is curtailed.
-        grid_ramp_kw: The change of the grid's flow in a step that is free.
+        grid_ramp_kw: How much the net load may change between two steps without a penalty.
         battery: The site's own `Battery`.
         groups: Ports with their own power, phases and currents, by name.
         circuits: Limits that groups share, by name.
@@ -177,7 +177,7 @@ class Site(Equipment, Terms):
     car_wear_per_kwh: Annotated[float, ADDED] = Field(0.0, ge=0, description="on a kWh discharged")
 
     def __repr_args__(self) -> Iterator[tuple[str | None, Any]]:
-        """Only what is not the default, and a real site's wiring by its names."""
+        """Show only the values that are not defaults, and groups and circuits by name."""
         for key, value in self:
             if value != type(self).model_fields[key].default:
                 yield key, list(value) if isinstance(value, dict) else value
@@ -206,8 +206,9 @@ class Site(Equipment, Terms):
     def battery_range_beside(self, building: bool) -> tuple[float, float]:
         """The same, at a site with or without a building's load.
 
-        Cars can leave and the wind can drop at any step, so the battery must always be one ramp
-        from a power that the grid alone can carry. A building can take all of the grid.
+        Cars can leave and generation can drop at any step. So the battery must always be able to
+        ramp, in one step, to a power that the grid alone can carry. Beside a building that is 0,
+        since the building may take the whole grid connection.
         """
         if self.battery is None:
             return 0.0, 0.0

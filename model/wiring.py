@@ -1,8 +1,13 @@
-"""A site's ports and circuits as arrays, which the gate, the ledger and the models all read."""
+"""A site's ports and circuits as arrays, and its current limits as linear rows.
+
+The current on a line is a sum of phasors, so its limit is a circle in the complex plane. An LP
+cannot hold a circle, so we use a regular polygon inside it, each side of which is one row.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +18,8 @@ from sunport.support.arrays import Floats, Ints
 
 Phasors = NDArray[np.complex128]
 
-# A current's limit is a circle. The polygon inside it has a corner at every angle of a pure or a
-# balanced load, and gives up at most 0.86% between them.
+# The polygon has a corner at the angle of every single-phase or balanced load, so it is exact for
+# those. Between corners it gives up at most 0.86%.
 _SIDE_DEGREES = 15
 _NORMALS = np.exp(1j * np.radians(np.arange(_SIDE_DEGREES / 2, 360, _SIDE_DEGREES)))
 _SIDE_DISTANCE = np.cos(np.radians(_SIDE_DEGREES / 2))
@@ -28,8 +33,15 @@ _LINES: dict[str, tuple[tuple[int, ...], int | tuple[int, ...]]] = {
     "L3-L1": ((-1, 0, 1), 150),
     "all": ((1, 1, 1), (0, -120, 120)),
 }
-# A power within this many amps of a whole step is on it.
+# A port's power that is this close below a whole step of current counts as that step.
 _ROUNDING_A = 2e-3
+
+
+class CircuitRows(NamedTuple):
+    """The groups' powers are within every circuit if `group_kw @ weights <= 1`."""
+
+    circuits: tuple[str, ...]  # the circuit of each row
+    weights: Floats  # (groups, rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +54,7 @@ class Wiring:
     least_kw: Floats
     step_kw: Floats
     phasors: dict[str, Phasors]
-    """For each circuit, its limits by groups: the share of the limit that a kW takes."""
+    """For each circuit, (limits, groups): the share of each limit that a group's kW takes."""
 
     def group_of(self, port: Ints) -> Ints:
         """Ports beyond the named ones, and -1, are in no group."""
@@ -51,19 +63,13 @@ class Wiring:
         ]
 
     def fullness(self, group_kw: Floats) -> dict[str, Floats]:
-        """Each circuit's fullest limit in each step, from powers by group and step."""
+        """Each circuit's load as a share of its tightest limit. `group_kw` is (groups, steps)."""
         return {
             name: np.abs(limits @ group_kw).max(axis=0) for name, limits in self.phasors.items()
         }
 
-    def polygon_fullness(self, circuit: str, group_kw: Floats) -> Floats:
-        """The same against the polygon, which is what must stay at or below 1."""
-        loads = self.phasors[circuit] @ group_kw
-        off_normal = np.radians(np.angle(loads, deg=True) % _SIDE_DEGREES - _SIDE_DEGREES / 2)
-        return np.asarray((np.abs(loads) * np.cos(off_normal)).max(axis=0) / _SIDE_DISTANCE)
-
     def even_shares(self) -> Floats:
-        """Groups by circuits: the share of a circuit that a kW takes under an even load."""
+        """(groups, circuits): the share that a kW takes if all ports are loaded evenly."""
         ports = np.bincount(self.port_groups, minlength=len(self.top_kw))
         shares = np.zeros((len(ports), len(self.phasors)))
         for index, limits in enumerate(self.phasors.values()):
@@ -72,27 +78,34 @@ class Wiring:
             shares[:, index] = behind * np.abs(limits @ full_kw).max() / full_kw.sum()
         return shares
 
-    def rows(self, discharge: bool) -> Floats:
-        """Groups by rows: powers are within every circuit if `group_kw @ rows <= 1`."""
+    def rows(self, discharge: bool) -> CircuitRows:
+        """The linear limits that can bind, if cars only charge or if they also discharge."""
         return self._rows_with_discharge if discharge else self._rows
 
     @cached_property
-    def _rows(self) -> Floats:
+    def _rows(self) -> CircuitRows:
         return self._rows_that_can_bind(discharge=False)
 
     @cached_property
-    def _rows_with_discharge(self) -> Floats:
+    def _rows_with_discharge(self) -> CircuitRows:
         return self._rows_that_can_bind(discharge=True)
 
-    def _rows_that_can_bind(self, discharge: bool) -> Floats:
-        groups = len(self.top_kw)
-        limits = [limit for circuit in self.phasors.values() for limit in circuit]
-        sides = np.vstack([np.zeros((0, groups)), *(_sides(one, discharge) for one in limits)])
+    def _rows_that_can_bind(self, discharge: bool) -> CircuitRows:
+        named = [
+            (name, side)
+            for name, limits in self.phasors.items()
+            for limit in limits
+            for side in _sides(limit, discharge)
+        ]
+        sides = np.array([side for _, side in named]).reshape(len(named), len(self.top_kw))
         sides[np.abs(sides) < 1e-14] = 0.0
-        most_kw = self.top_kw * np.bincount(self.port_groups, minlength=groups)
-        sides = sides[(np.abs(sides) if discharge else sides.clip(0)) @ most_kw > 1]
-        _, first = np.unique(sides.round(12), axis=0, return_index=True)
-        return np.ascontiguousarray(sides[np.sort(first)].T)
+        most_kw = self.top_kw * np.bincount(self.port_groups, minlength=len(self.top_kw))
+        binding = np.flatnonzero((np.abs(sides) if discharge else sides.clip(0)) @ most_kw > 1)
+        _, first = np.unique(sides[binding].round(12), axis=0, return_index=True)
+        kept = binding[np.sort(first)]
+        return CircuitRows(
+            tuple(named[row][0] for row in kept), np.ascontiguousarray(sides[kept].T)
+        )
 
 
 def _sides(limit: Phasors, discharge: bool) -> Floats:
@@ -136,7 +149,7 @@ def _wiring(
 
 
 def _powers_kw(group: PortGroup, site_port_kw: float) -> tuple[float, float, float]:
-    """A port's top, least and step. Its top is the highest whole step within its power."""
+    """A port's highest and lowest power and its step. The highest is rounded down to a step."""
     top_kw, least_a = group.port_kw or site_port_kw, group.min_a or group.step_a
     if group.step_a:
         steps = (top_kw / group.kw_per_amp + _ROUNDING_A - least_a) // group.step_a
@@ -163,7 +176,7 @@ def _limits(groups: dict[str, PortGroup], circuit: Circuit) -> Iterator[Phasors]
 
 
 def whole_amps(power_kw: Floats, least_kw: Floats, step_kw: Floats, *, up: bool = False) -> Floats:
-    """The nearest power below, or above, that is off or at the least plus whole steps."""
+    """Round down, or `up`, to a power that a port can be set to: 0, or `least + n * step`."""
     above = power_kw - least_kw
     steps = above / np.where(step_kw > 0, step_kw, 1.0)
     whole = np.ceil(steps - 1e-7) if up else np.floor(steps + 1e-7)

@@ -1,4 +1,4 @@
-"""How the kernel is compiled."""
+"""The decorators that compile the kernel with numba."""
 
 import warnings
 from collections.abc import Callable
@@ -10,7 +10,13 @@ from sunport.support.hashing import source_digest
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
-KERNEL_VERSION = int(source_digest("envs/kernel/*.py", "envs/*.py", "support/jit.py")[:12], 16)
+_SOURCE = (
+    "envs/kernel/*.py",
+    *(f"envs/{name}.py" for name in ("actions", "observations", "outcomes", "water_filling")),
+    "model/limits.py",
+    "support/jit.py",
+)
+KERNEL_VERSION = int(source_digest(*_SOURCE)[:12], 16)
 """Entry points hold this in a closure, on which numba keys its cache. Otherwise it would notice
 changes to the entry point's own file only, and run stale code after an update."""
 

@@ -1,4 +1,4 @@
-"""Training on Stable-Baselines3, with a state that is whole and holds no pickle."""
+"""Training a Stable-Baselines3 model, and saving all that it needs to resume, without pickle."""
 
 import json
 from collections.abc import Callable, Mapping
@@ -71,16 +71,16 @@ class Learner:
         owners = [policy.actor, policy.critic] if hasattr(policy, "actor") else [policy]
         return [owner.optimizer for owner in owners]
 
-    def _live_arrays(self) -> Arrays:
-        arrays = {f"env/{key}": array for key, array in self._env.live_arrays().items()}
-        if buffer := getattr(self._model, "replay_buffer", None):
-            used = buffer.size()
-            arrays |= {f"buffer/{key}": getattr(buffer, key)[:used] for key in _BUFFER_ARRAYS}
-        return arrays
+    def _buffer_arrays(self) -> Arrays:
+        """The part of any replay buffer that is in use, as views."""
+        if not (buffer := getattr(self._model, "replay_buffer", None)):
+            return {}
+        return {f"buffer/{key}": getattr(buffer, key)[: buffer.size()] for key in _BUFFER_ARRAYS}
 
     def state(self) -> Arrays:
         model, buffer = self._model, getattr(self._model, "replay_buffer", None)
-        arrays = self._live_arrays() | {f"policy/{k}": v for k, v in self.weights().items()}
+        arrays = {f"env/{key}": array for key, array in self._env.state().items()}
+        arrays |= self._buffer_arrays() | {f"policy/{k}": v for k, v in self.weights().items()}
         for index, optimiser in enumerate(self._optimisers()):
             for parameter, moments in optimiser.state_dict()["state"].items():
                 for key, value in moments.items():
@@ -106,9 +106,10 @@ class Learner:
             return {key.removeprefix(prefix): torch.tensor(state[key]) for key in keys}
 
         self._env.reset()
+        self._env.restore({k.removeprefix("env/"): state[k] for k in state if k.startswith("env/")})
         if plain["buffer"]:
             model.replay_buffer.pos, model.replay_buffer.full = plain["buffer"]
-        for key, array in self._live_arrays().items():
+        for key, array in self._buffer_arrays().items():
             array[...] = state[key]
         try:
             model.policy.load_state_dict(under("policy/"))

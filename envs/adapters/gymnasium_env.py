@@ -18,7 +18,6 @@ from sunport.envs.adapters.options import (
     scenario_of_kind,
 )
 from sunport.envs.core.batch import Batch
-from sunport.envs.core.reward_parts import reward_parts
 from sunport.envs.policies.policy import View
 from sunport.envs.policies.view_builder import Viewer
 from sunport.support.arrays import Floats, Floats32
@@ -168,7 +167,7 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
         """
         if self._outcomes is None:
             raise ResetNeeded("There is no reward yet. Call step() before reward_parts().")
-        return reward_parts(self._batch, self._outcomes[0])
+        return self._batch.live.reward_parts(0, self._outcomes[0])
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.actions import PORTS_MODE, action_space, mode_number
-from sunport.envs.core.tables import is_real, pack, real_arrays, site_record
+from sunport.envs.core.live_state import LiveState
+from sunport.envs.core.tables import is_detailed, site_record, tables_of
 from sunport.envs.core.threads import StepThreads
-from sunport.envs.kernel import layout as at
-from sunport.envs.kernel.step import ALL_VALID, step_call
+from sunport.envs.kernel import layout
+from sunport.envs.kernel.step import ALL_VALID, DetailArrays, step_call
 from sunport.envs.observations import observation_names, observation_space
 from sunport.envs.outcomes import OUTCOME, PLAIN_OUTCOMES
 from sunport.model.episode import Episode
@@ -23,18 +24,21 @@ from sunport.model.parts import parts_of
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
 from sunport.support.errors import InputError, suggest
 
-MAX_BYTES_PER_SLOT = 8 * at.REAL_CAR_ROWS
-KEEP, RANDOM = at.KEEP, at.RANDOM
+MAX_BYTES_PER_SLOT = layout.DETAILED_CAR.itemsize
+KEEP, RANDOM = layout.KEEP, layout.RANDOM
 _NONE_CHOSEN = np.zeros(0, np.int64)
 _AUTORESET = {
-    AutoresetMode.NEXT_STEP: at.NEXT_STEP,
-    AutoresetMode.SAME_STEP: at.SAME_STEP,
-    AutoresetMode.DISABLED: at.NO_AUTORESET,
+    AutoresetMode.NEXT_STEP: layout.NEXT_STEP,
+    AutoresetMode.SAME_STEP: layout.SAME_STEP,
+    AutoresetMode.DISABLED: layout.NO_AUTORESET,
 }
 
 
 class Batch:
-    """The kernel's arrays, and the checks that stand between a caller and them."""
+    """Holds the kernel's arrays, and checks each call, since the kernel itself checks nothing.
+
+    Code outside `envs/core` reads the state through `live`.
+    """
 
     def __init__(
         self,
@@ -62,10 +66,11 @@ class Batch:
         self._threads = StepThreads(threads, size) if threads > 1 else None
         self.action_space = action_space(mode, slots, parts)
         self.observation_space: Any = observation_space(mode, slots, parts)
-        self.tables = pack(site, episodes, scenario.price_scale)
+        self.tables = tables = tables_of(site, episodes, scenario.price_scale)
         sites = site_record(
             site,
-            episodes[0],
+            parts,
+            slots=slots,
             mode=mode,
             autoreset=_AUTORESET[autoreset],
             guard=bool(deadline_guard),
@@ -73,27 +78,31 @@ class Batch:
             skip_idle=skip_idle,
             stated=any(episode.cars.stated_departure_step is not None for episode in episodes),
         )
-        arrivals = self.tables.arrivals
-        longest_stay = int(np.max(arrivals[:, at.STATED] - arrivals[:, at.ARRIVAL], initial=1.0))
-        self.states = np.zeros(size, at.STATE)
-        self.is_real = is_real(site, parts)
-        self._is_general = self.is_real or parts.battery or mode >= PORTS_MODE
-        self.cars = np.zeros((size, at.REAL_CAR_ROWS if self.is_real else at.CAR_ROWS, slots))
-        self.work = np.zeros((size, longest_stay + 6))
-        rows, self.scratch = np.zeros((0, 0)), np.zeros((0, 0, 0))
-        if self.is_real:
-            rows, self.scratch = real_arrays(site, parts, self.tables, size, self.work.shape[1])
-        # Each array that a call is given costs time, so a plain site leaves these out.
-        self._real = (rows, self.scratch) if self.is_real else ()
-        self.info_keys = OUTCOME._fields[2 : None if self.is_real else PLAIN_OUTCOMES]
+        self.is_detailed, self.by_slot = is_detailed(site, parts), mode >= PORTS_MODE
+        self._is_general = self.is_detailed or parts.battery or self.by_slot
+        self.states = np.zeros(size, layout.STATE)
+        self.slots = np.zeros((size, slots), tables.arrivals.dtype)
+        stays = tables.arrivals["stated_departure"] - tables.arrivals["arrival"]
+        self.horizons = np.zeros((size, int(stays.max(initial=1.0)) + 6), layout.HORIZON)
+        self.horizons["capacity"] = sites["grid_limit"]
+        negative = np.add.reduceat(tables.signals["price"] < 0, tables.episodes["first_row"])
+        self.deferred = np.zeros((size, 2, negative.max() * parts.demand_charge), layout.DEFERRED)
+        self.live = LiveState(site, self.states, self.slots)
+        self.info_keys = OUTCOME._fields[2 : None if self.is_detailed else PLAIN_OUTCOMES]
         self._outcomes_shape = (size, 2 + len(self.info_keys))
-        self._fixed = (sites, *self.tables, self.states, self.cars, self.work)
         self._action_shape = self.action_space.shape or ()
         self._actions = np.zeros((size, int(np.prod(self._action_shape))))
         self._observations_shape = (size, *self.observation_space.shape)
         self.final_observations = np.zeros(self._observations_shape, np.float32)
         self.port_kw = np.zeros((size, slots if record_ports else 0))
-        self._started, self.by_slot = False, mode >= PORTS_MODE
+        # The first fields of `StepArrays`, and the `DetailArrays`.
+        self._fixed: tuple[Any, ...] = (sites, *tables[:4], self.states, self.slots, self.horizons)
+        self._fixed += (self._actions, self.final_observations, self.port_kw)
+        scratch = np.zeros((size, 4, max(*tables.weights.shape, len(site.circuits))))
+        self._details = (
+            DetailArrays(*tables[4:], scratch, self.deferred) if self.is_detailed else ()
+        )
+        self._started = False
         self.seed_all(np.random.default_rng())
 
     @cached_property
@@ -127,12 +136,16 @@ class Batch:
             raise InputError(f"reset_mask needs one value for each of {self.size} environments.")
         return np.where(options.get("reset_mask", True), chosen, KEEP)
 
+    @property
+    def episode_indices(self) -> Ints:
+        return self.states["episode"]
+
     def episode(self, env: int) -> Episode:
         return self.episodes[int(self.states["episode"][env])]
 
     def signal_episode(self, env: int) -> Episode:
         """The episode whose prices and weather are in use: another one, if it is recombined."""
-        first_rows = self.tables.episodes[:, at.FIRST_ROW]
+        first_rows = self.tables.episodes["first_row"]
         return self.episodes[int(np.searchsorted(first_rows, self.states["signal_row"][env]))]
 
     def require_started(self, call: str) -> None:
@@ -161,7 +174,7 @@ class Batch:
         return observations
 
     def step(self, actions: Any, leading: tuple[int, ...]) -> tuple[Floats32, Floats, Bools]:
-        """Return new arrays: observations, a row of `Outcome` each, and which episodes ended.
+        """Return new arrays: observations, a row of outcomes for each, and which episodes ended.
 
         `leading` is the shape that `actions` has before the action's own.
         """
@@ -182,21 +195,9 @@ class Batch:
     def _call(self, chosen: Ints, leading: tuple[int, ...]) -> tuple[Floats32, Floats, Bools]:
         observations = np.empty(self._observations_shape, np.float32)
         outcomes, ended = np.empty(self._outcomes_shape), np.empty(self.size, np.bool_)
-        arguments = (
-            0,
-            self.size,
-            *self._fixed,
-            self._actions,
-            chosen,
-            observations,
-            self.final_observations,
-            self.port_kw,
-            outcomes,
-            ended,
-            *self._real,
-        )
-        step = step_call(self.is_real, self._is_general)
-        invalid = self._threads.run(step, arguments[2:]) if self._threads else step(*arguments)
+        given = (*self._fixed, chosen, observations, outcomes, ended, *self._details)
+        step = step_call(self.is_detailed, self._is_general)
+        invalid = self._threads.run(step, given) if self._threads else step(0, self.size, *given)
         if invalid != ALL_VALID:
             where = f" of environment {invalid}" if leading else ""
             finite = np.isfinite(self._actions[invalid]).all()
@@ -212,8 +213,4 @@ class Batch:
         from sunport.envs.adapters.render import draw  # matplotlib is slow to import
 
         self.require_started("render")
-        state = self.states[env]
-        signals = self.tables.signals[state["signal_row"] :][: state["n_steps"] + 1]
-        site = self.scenario.site
-        peak_kw = self.scratch[env, at.SITE_METER, at.PEAK] * site.port_kw if self.is_real else 0.0
-        return draw(site, self.episode(env), state, self.cars[env], signals, peak_kw)
+        return draw(self.live, env, self.episode(env), self.signal_episode(env))

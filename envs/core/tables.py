@@ -1,76 +1,61 @@
-"""Packing a site and its episodes into the read-only arrays that the kernel steps through."""
+"""Packing a site and its episodes into the read-only tables that the kernel steps through."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sunport.envs import observations as obs
 from sunport.envs.actions import site_levels
-from sunport.envs.kernel import layout as at
-from sunport.envs.kernel.layout import Struct
+from sunport.envs.core.features import feature_rows
+from sunport.envs.kernel import layout
+from sunport.envs.kernel.layout import Records
 from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
 from sunport.model.episode import LOOKAHEAD_HOURS, Episode
+from sunport.model.limits import EXPORT, IMPORT, METER_ROWS, LimitRows, limit_rows
 from sunport.model.meter import left_out_bill
 from sunport.model.parts import Parts, parts_of
 from sunport.model.site import Site
 from sunport.model.wiring import whole_amps, wiring_of
-from sunport.support.arrays import Bools, Floats, Floats32, Ints
+from sunport.support.arrays import Floats, Floats32, Ints
 
 _ARRIVAL_MEMORY_HOURS = 8.0
 _DAYTIME_HOURS = (7, 18)
 
 
 class Tables(NamedTuple):
-    episodes: Ints
-    arrivals: Floats
-    signals: Floats
+    """`kernel/layout.py` describes the records, and `kernel/step.py` the last three."""
+
+    episodes: Records
+    arrivals: Records
+    signals: Records
     features: Floats32
+    weights: Floats
+    headroom: Floats
+    circuit_shares: Floats
 
 
-def is_real(site: Site, parts: Parts) -> bool:
-    """Whether a site needs more of the kernel than ports that are alike behind one limit."""
+def is_detailed(site: Site, parts: Parts) -> bool:
+    """Whether a site needs more of the kernel than equal ports behind one constant limit."""
     wears = bool(site.battery and site.battery.wear_per_kwh)
     return bool(parts.beyond_battery) or wears or site.guard_counts == "known"
 
 
-def site_record(site: Site, episode: Episode, **switches: int) -> Struct:
+def _records(dtype: np.dtype[Any], count: int, **columns: Any) -> Records:
+    records = np.zeros(count, dtype)
+    for name, column in columns.items():
+        records[name] = column
+    return records
+
+
+def site_record(site: Site, parts: Parts, **switches: int) -> Records:
     """The site in the kernel's units, as an array of one record."""
     per_kw, per_kwh = 1 / site.port_kw, 1 / (site.port_kw * site.step_hours)
-    parts, known = parts_of(site, episode), site.guard_counts == "known"
-    lowest_kw, highest_kw = site.battery_range_beside(parts.building)
-    values = {
-        **switches,
-        "site_levels": site_levels(parts),
-        "site_features": obs.site_features(parts),
-        "slot_features": obs.slot_features(parts),
-        "table_extras": obs.table_extras(parts),
-        "car_power": parts.car_power,
-        "whole_amps": parts.whole_amps,
-        "circuits": len(site.circuits),
-        "limits": at.SITE_LIMITS + wiring_of(site).rows(parts.discharge).shape[1],
-        "discharge": parts.discharge,
-        "building": parts.building,
-        "capacity_varies": parts.building or known,
-        "capacity_is_forecast": episode.building_forecast is not None,
-        "exact_guard": known and not parts.battery,
-        "round_trip": site.charge_efficiency**2,
-        "demand_charge": site.demand_charge_per_kw,
-        "car_wear": site.car_wear_per_kwh,
-        "exchange": site.objective == "exchange",
-        "port_kw": site.port_kw,
-        "step_hours": site.step_hours,
-        "port_step_kwh": site.port_step_kwh,
-        "grid": site.grid_limit_kw * per_kw,
-        "export": site.export_limit_kw * per_kw,
-        "grid_ramp": 1e18 if site.grid_ramp_kw is None else site.grid_ramp_kw * per_kw,
-        "unmet_penalty": site.unmet_penalty_per_kwh,
-        "ramp_penalty": site.ramp_penalty_per_kw,
-        "arrival_memory": np.exp(-site.step_hours / _ARRIVAL_MEMORY_HOURS),
-    }
+    known, battery_fields = site.guard_counts == "known", {}
     if battery := site.battery:
-        values |= {
+        lowest_kw, highest_kw = site.battery_range_beside(parts.building)
+        battery_fields = {
             "has_battery": True,
             "battery_power": battery.power_kw * per_kw,
             "battery_lowest": lowest_kw * per_kw,
@@ -84,179 +69,182 @@ def site_record(site: Site, episode: Episode, **switches: int) -> Struct:
             "stored_initial": battery.initial_kwh * per_kwh,
             "stored_final": battery.final_kwh * per_kwh,
         }
-    record = np.zeros(1, at.SITE)
-    for key, value in values.items():
-        record[key] = value
-    return record
-
-
-def real_arrays(site: Site, parts: Parts, tables: Tables, size: int, steps: int) -> at.Real:
-    """The kernel's wiring, and the scratch of `size` environments."""
-    wiring = wiring_of(site)
-    sides = wiring.rows(parts.discharge) * site.port_kw
-    # Scaled so that a limit's load is about a power, to which the kernel's tolerances apply.
-    limits = np.vstack([sides, np.ones(sides.shape[1])]) / np.abs(sides).max(axis=0)
-    whole_site = np.ones((len(limits), 1))
-    evenly = np.vstack([wiring.even_shares() * site.port_kw, np.ones(len(site.circuits))])
-    table = np.hstack([whole_site, -whole_site, limits, evenly])
-    negative = np.add.reduceat(tables.signals[:, at.PRICE] < 0, tables.episodes[:, at.FIRST_ROW])
-    width = max(*table.shape, steps, int(negative.max()) * parts.demand_charge)
-    scratch = np.zeros((size, at.SCRATCH_ROWS, width))
-    scratch[:, at.LATER_CAPACITY] = site.grid_limit_kw / site.port_kw
-    return np.ascontiguousarray(table), scratch
-
-
-def pack(site: Site, episodes: Sequence[Episode], price_scale: float) -> Tables:
-    real = is_real(site, parts_of(site, episodes[0]))
-    index, arrivals, signals, features = [], [], [], []
-    first_car = first_row = 0
-    for episode in episodes:
-        # Rows for the whole horizon let a longer day's cars be recombined with these signals.
-        horizon = len(episode.pv_kw) - LOOKAHEAD_HOURS * site.steps_per_hour - 1
-        if real:
-            # The guard looks ahead in these, so their number must not tell of later cars.
-            horizon = len(episode.pv_kw) - 1
-        steps = np.minimum(np.arange(max(episode.n_steps, horizon) + 1), len(episode.pv_kw) - 1)
-        cars = len(episode.cars)
-        index.append((first_car, cars, first_row, len(steps), episode.n_steps, episode.min_steps))
-        arrivals.append(_arrivals(site, episode))
-        calendar = calendar_of(episode, site.step_minutes)
-        hour, weekend = calendar.hour[steps], calendar.weekday[steps] >= 5
-        signals.append(_signals(site, episode, steps, hour))
-        features.append(_features(site, episode, steps, hour, weekend, price_scale))
-        if real:
-            arrivals[-1] = _real_arrivals(site, episode, arrivals[-1])
-            signals[-1] = np.column_stack([signals[-1], *_real_signals(site, episode, steps)])
-        first_car, first_row = first_car + cars, first_row + len(steps)
-    return Tables(
-        np.array(index, np.int64),
-        np.ascontiguousarray(np.vstack(arrivals)),
-        np.ascontiguousarray(np.vstack(signals)),
-        np.ascontiguousarray(np.vstack(features)),
+    return _records(
+        layout.SITE,
+        1,
+        **switches,
+        **battery_fields,
+        exchange=site.objective == "exchange",
+        port_kw=site.port_kw,
+        step_hours=site.step_hours,
+        port_step_kwh=site.port_step_kwh,
+        round_trip=site.charge_efficiency**2,
+        grid_limit=site.grid_limit_kw * per_kw,
+        grid_ramp=1e18 if site.grid_ramp_kw is None else site.grid_ramp_kw * per_kw,
+        unmet_penalty=site.unmet_penalty_per_kwh,
+        ramp_penalty=site.ramp_penalty_per_kw,
+        demand_charge=site.demand_charge_per_kw,
+        car_wear=site.car_wear_per_kwh,
+        arrival_decay=np.exp(-site.step_hours / _ARRIVAL_MEMORY_HOURS),
+        capacity_varies=parts.building or known,
+        exact_guard=known and not parts.battery,
+        site_levels=site_levels(parts),
+        site_features=obs.site_features(parts),
+        slot_features=obs.slot_features(parts),
+        table_extras=len(obs.series_names(parts)),
+        car_power=parts.car_power,
+        whole_amps=parts.whole_amps,
+        discharge=parts.discharge,
+        building=parts.building,
     )
 
 
-def _arrivals(site: Site, episode: Episode) -> Floats:
-    cars = episode.cars
-    stated = cars.stated_departure_step
-    return np.column_stack(
-        [
-            cars.arrival_step,
-            cars.departure_step,
-            cars.departure_step if stated is None else stated,
-            cars.demand_kwh / site.port_step_kwh,
-            (cars.demand_kwh + cars.spare_kwh) / site.port_step_kwh,
-            cars.slots,
-            np.arange(len(cars)),
-        ]
-    ).astype(np.float64)
+def tables_of(site: Site, episodes: Sequence[Episode], price_scale: float) -> Tables:
+    parts = parts_of(site, episodes[0])
+    detailed = is_detailed(site, parts)
+    index, arrivals, signals, features, headroom = [], [], [], [], []
+    first_car = first_row = first_line = 0
+    for episode in episodes:
+        # Rows past the episode's end let a longer day's cars be recombined with these series. At
+        # a detailed site the guard reads ahead in them, so their number must reveal no later car.
+        last = len(episode.pv_kw) - 1
+        horizon = last if detailed else last - LOOKAHEAD_HOURS * site.steps_per_hour
+        steps = np.minimum(np.arange(max(episode.n_steps, horizon) + 1), last)
+        cars = len(episode.cars)
+        index.append((first_car, cars, first_row, len(steps), episode.n_steps, episode.min_steps))
+        rows = limit_rows(site, episode, parts.discharge)
+        # Scaled so that a row's load is about a power in ports, as the kernel's tolerances assume.
+        scale = np.abs(rows.car_weights).max(axis=0) * site.port_kw
+        lines, line_of_step = _distinct_lines((rows.headroom / scale)[steps])
+        arrivals.append(_arrivals(site, episode, detailed))
+        signals.append(_signals(site, episode, rows, steps))
+        signals[-1]["headroom_row"] = first_line + line_of_step
+        features.append(feature_rows(site, episode, steps, price_scale))
+        headroom.append(lines)
+        first_car, first_row = first_car + cars, first_row + len(steps)
+        first_line += len(lines)
+    return Tables(
+        np.array(index, layout.EPISODE),
+        np.concatenate(arrivals, dtype=arrivals[0].dtype),
+        np.concatenate(signals, dtype=layout.SIGNAL),
+        np.ascontiguousarray(np.vstack(features)),
+        np.ascontiguousarray(
+            np.vstack([rows.car_weights, rows.battery_weights]) * site.port_kw / scale
+        ),
+        np.ascontiguousarray(np.vstack(headroom)),
+        wiring_of(site).even_shares() * site.port_kw,
+    )
 
 
-def _real_arrivals(site: Site, episode: Episode, plain: Floats) -> Floats:
-    cars, limits, wiring = episode.cars, limits_of(site, episode.cars), wiring_of(site)
-    group = limits.groups(site)
+def _distinct_lines(headroom: Floats) -> tuple[Floats, Ints]:
+    """Most bounds never change, so steps share a line until one does. The meter's are signals."""
+    changes = np.append(True, np.diff(headroom[:, METER_ROWS:], axis=0).any(axis=1))
+    return headroom[changes], np.cumsum(changes) - 1
+
+
+def _arrivals(site: Site, episode: Episode, detailed: bool) -> Records:
+    cars, stated = episode.cars, episode.cars.stated_departure_step
+    room = (cars.demand_kwh + cars.spare_kwh) / site.port_step_kwh
+    return _records(
+        layout.DETAILED_CAR if detailed else layout.CAR,
+        len(cars),
+        number=np.arange(len(cars)),
+        slot=cars.slots,
+        arrival=cars.arrival_step,
+        departure=cars.departure_step,
+        stated_departure=cars.departure_step if stated is None else stated,
+        need=cars.demand_kwh / site.port_step_kwh,
+        room=room,
+        **(_car_details(site, episode, room) if detailed else {}),
+    )
+
+
+def _car_details(site: Site, episode: Episode, room: Floats) -> dict[str, Any]:
+    limits, wiring = limits_of(site, episode.cars), wiring_of(site)
+    group, amps = limits.groups(site), (wiring.least_kw, wiring.step_kw)
     with np.errstate(divide="ignore"):
-        alone_kw = 1 / wiring.rows(discharge=False).max(axis=1, initial=0.0)
-    alone_kw = whole_amps(np.minimum(alone_kw, wiring.top_kw), wiring.least_kw, wiring.step_kw)
-    rate_kw = alone_kw[group]
+        circuit_kw = 1 / wiring.rows(discharge=False).weights.max(axis=1, initial=0.0)
+    solo_kw = whole_amps(np.minimum(circuit_kw, wiring.top_kw), *amps)[group]
     if site.battery is None:
-        # The joint test takes the grid's power to be usable to the last watt, and at any charge.
-        grid_kw = whole_amps(np.array(site.grid_limit_kw), wiring.least_kw, wiring.step_kw)[group]
+        # The guard's joint test assumes that the grid can be used to the last watt. A car with
+        # whole amps or a taper cannot do that, so its own test must know the grid limit.
+        grid_kw = whole_amps(np.array(site.grid_limit_kw), *amps)[group]
         uneven = (wiring.least_kw[group] > 0) | (limits.taper_kw_per_kwh is not None)
-        rate_kw = np.where(uneven, np.minimum(rate_kw, grid_kw), rate_kw)
-    table = np.zeros((len(cars), at.REAL_ARRIVAL_COLUMNS))
-    table[:, : at.ARRIVAL_COLUMNS] = plain
-    table[:, at.GROUP] = group
-    table[:, at.TOP] = limits.top_kw / site.port_kw
-    table[:, at.RATE] = np.clip(rate_kw, 1e-6, limits.top_kw) / site.port_kw
-    table[:, at.LEAST] = wiring.least_kw[group] / site.port_kw
-    table[:, at.STEP] = wiring.step_kw[group] / site.port_kw
-    table[:, at.SPARE] = cars.spare_kwh / site.port_step_kwh
+        solo_kw = np.where(uneven, np.minimum(solo_kw, grid_kw), solo_kw)
+    fields = {
+        "group": group,
+        "top_power": limits.top_kw / site.port_kw,
+        "solo_power": np.clip(solo_kw, 1e-6, limits.top_kw) / site.port_kw,
+        "least_power": wiring.least_kw[group] / site.port_kw,
+        "power_step": wiring.step_kw[group] / site.port_kw,
+        "room_when_served": episode.cars.spare_kwh / site.port_step_kwh,
+    }
     if limits.discharge_kw is not None and limits.reserve_kwh is not None:
-        table[:, at.DISCHARGE] = limits.discharge_kw / site.port_kw
-        table[:, at.DEPTH] = plain[:, at.ROOM] + limits.reserve_kwh / site.port_step_kwh
+        fields["discharge_power"] = limits.discharge_kw / site.port_kw
+        fields["room_at_min_soc"] = room + limits.reserve_kwh / site.port_step_kwh
     if limits.taper_kw_per_kwh is not None and limits.to_full_kwh is not None:
-        table[:, at.TAPER] = limits.taper_kw_per_kwh * site.step_hours * site.charge_efficiency
-        table[:, at.BEYOND] = limits.to_full_kwh / site.port_step_kwh - plain[:, at.ROOM]
-    return table
+        fields["taper"] = limits.taper_kw_per_kwh * site.step_hours * site.charge_efficiency
+        fields["beyond_room"] = limits.to_full_kwh / site.port_step_kwh - room
+    return fields
 
 
-def _real_signals(site: Site, episode: Episode, steps: Ints) -> list[Floats]:
-    """The building, the carbon, and the capacity that the guard may count on."""
-    building_kw = most_kw = episode.base_load_kw[steps]
-    if episode.building_forecast is not None:
-        ahead = np.arange(1, LOOKAHEAD_HOURS * site.steps_per_hour + 1)
-        most_kw = np.max(episode.expected_building_kw(steps[:, None], ahead[None]), axis=1)  # type: ignore[arg-type]
-    capacity_kw = site.grid_limit_kw - most_kw
-    forecasts = (episode.pv_forecast, episode.wind_forecast, episode.building_forecast)
-    if site.guard_counts == "known" and not any(forecasts):
-        capacity_kw += episode.generation_kw[steps]
+def _signals(site: Site, episode: Episode, rows: LimitRows, steps: Ints) -> Records:
     carbon = episode.carbon_kg_per_kwh
-    return [
-        building_kw / site.port_kw,
-        np.zeros(len(steps)) if carbon is None else carbon[steps],
-        np.maximum(capacity_kw, 0.0) / site.port_kw,
-    ]
+    price = site.import_price(episode.price_per_kwh, carbon)[steps]
+    bound, headroom = rows.bound[steps, :METER_ROWS], rows.headroom[steps, :METER_ROWS]
+    capacity_kw, is_forecast = _guard_capacity_kw(site, episode, steps)
+    signals = _records(
+        layout.SIGNAL,
+        len(steps),
+        price=price,
+        export_price=site.export_price(episode.price_per_kwh[steps]),
+        usual_price=_usual_price(site, episode, price, steps),
+        generation=episode.generation_kw[steps] / site.port_kw,
+        building=episode.base_load_kw[steps] / site.port_kw,
+        carbon=0.0 if carbon is None else carbon[steps],
+        import_limit=bound[:, IMPORT] / site.port_kw,
+        export_limit=bound[:, EXPORT] / site.port_kw,
+        supply=headroom[:, IMPORT] / site.port_kw,
+        export_room=headroom[:, EXPORT] / site.port_kw,
+        guard_capacity=capacity_kw / site.port_kw,
+        known_steps=0 if is_forecast else np.arange(len(steps))[::-1],
+    )
+    # The kernel meters a building itself, since its demand charge depends on the episode's end.
+    if episode.building_kw is None:
+        left_out = left_out_bill(site, episode, len(episode.pv_kw))
+        signals["left_out_cost"] = left_out.cost[steps]
+        signals["left_out_energy"] = left_out.energy_objective(site)[steps]
+        signals["left_out_ramp"] = site.ramp_penalty_per_kw * left_out.ramp_excess_kw[steps]
+    return signals
 
 
-def _signals(site: Site, episode: Episode, steps: Ints, hour: Floats) -> Floats:
-    price = site.import_price(episode.price_per_kwh, episode.carbon_kg_per_kwh)[steps]
-    daytime = (hour >= _DAYTIME_HOURS[0]) & (hour < _DAYTIME_HOURS[1])
-    usual = price[daytime].mean() if daytime.any() else price.mean()
+def _usual_price(site: Site, episode: Episode, price: Floats, steps: Ints) -> float:
+    """What a kWh usually adds to the objective in this episode."""
     if site.objective == "exchange":
         # Energy comes from the grid on a day of deficit, and from a surplus on other days.
         generated_kwh = episode.generation_kw[: episode.n_steps].sum() * site.step_hours
-        usual = float(generated_kwh < episode.cars.demand_kwh.sum())
-    generation = episode.generation_kw[steps] / site.port_kw
-    export_price = site.export_price(episode.price_per_kwh[steps])
-    # The kernel meters a building itself, step by step.
-    left_out = np.zeros((len(steps), 2))
-    if episode.building_kw is None:
-        bill = left_out_bill(site, episode, len(episode.pv_kw))
-        left_out = np.column_stack([bill.cost, bill.step_objective(site)])[steps]
-    return np.column_stack([price, export_price, generation, np.full(len(steps), usual), left_out])
+        return float(generated_kwh < episode.cars.demand_kwh.sum())
+    hour = calendar_of(episode, site.step_minutes).hour[steps]
+    daytime = (hour >= _DAYTIME_HOURS[0]) & (hour < _DAYTIME_HOURS[1])
+    return float(price[daytime].mean() if daytime.any() else price.mean())
 
 
-def _features(
-    site: Site, episode: Episode, steps: Ints, hour: Floats, weekend: Bools, price_scale: float
-) -> Floats32:
-    """The part of the observation that no action changes, for every step at once."""
-    per_hour = site.steps_per_hour
-    ahead = np.arange(LOOKAHEAD_HOURS * per_hour + 1)
-    carbon = episode.expected_carbon(steps[:, None], ahead[None])
-    price = site.import_price(episode.expected_price(steps[:, None], ahead[None]), carbon)
-    price = price / price_scale
-    generation = episode.expected_generation_kw(steps[:, None], ahead[None]) / site.grid_limit_kw
-    steps_to_the_hour = np.maximum(np.round((1 - hour % 1) * per_hour).astype(np.int64), 1)
+def _guard_capacity_kw(site: Site, episode: Episode, steps: Ints) -> tuple[Floats, bool]:
+    """The power for the cars that the guard counts on, and whether that rests on a forecast.
 
-    def by_clock_hour(expected: Floats) -> Floats:
-        columns = steps_to_the_hour[:, None] + np.arange(obs.HOURS_AHEAD * per_hour)
-        hourly = np.take_along_axis(expected, columns, axis=1)
-        return np.asarray(hourly.reshape(len(steps), obs.HOURS_AHEAD, per_hour).mean(axis=2))
-
-    later = generation[:, 1 + obs.HOURS_AHEAD * per_hour :].reshape(len(steps), 2, -1).mean(axis=2)
-    features = np.column_stack(
-        [
-            np.sin(hour * np.pi / 12),
-            np.cos(hour * np.pi / 12),
-            weekend,
-            steps / episode.period_steps,
-            steps_to_the_hour / per_hour,
-            price[:, 0],
-            by_clock_hour(price) - price[:, :1],
-            generation[:, 0],
-            by_clock_hour(generation),
-            later,
-        ]
+    If it does, a step's value is the lowest that it expects in the next day, and stands for all
+    of its later steps.
+    """
+    is_forecast = episode.building_forecast is not None
+    ahead = (
+        np.arange(1, LOOKAHEAD_HOURS * site.steps_per_hour + 1) if is_forecast else np.array([0])
     )
-    dearness = price if site.objective == "cost" else -generation
-    cheaper = np.cumsum(dearness < dearness[:, :1], axis=1)[:, ::per_hour][:, : at.CHEAPER_HOURS]
-    features = np.clip(features, -obs.FEATURE_LIMIT, obs.FEATURE_LIMIT)
-    extras = []
-    if (building_kw := episode.expected_building_kw(steps[:, None], ahead[None])) is not None:
-        building = building_kw / site.grid_limit_kw
-        extras += [building[:, 0], by_clock_hour(building)]
-    if carbon is not None:
-        blocks = by_clock_hour(carbon).reshape(len(steps), obs.CARBON_BLOCKS, -1)
-        extras += [carbon[:, 0], blocks.mean(axis=2)]
-    return np.column_stack([features, cheaper, *extras]).astype(np.float32)
+    building_kw = episode.expected_building_kw(steps[:, None], ahead[None])
+    capacity_kw = np.full(len(steps), site.grid_limit_kw)
+    if building_kw is not None:
+        capacity_kw -= building_kw.max(axis=1)
+    if site.guard_counts == "known" and not (
+        is_forecast or episode.pv_forecast or episode.wind_forecast
+    ):
+        capacity_kw += episode.generation_kw[steps]
+    return np.maximum(capacity_kw, 0.0), is_forecast

@@ -1,10 +1,13 @@
-"""The battery's part of the gate: power, ramp, charge bounds and the final charge."""
+"""The battery's part of the gate: its power, ramp and charge bounds, and its final charge.
+
+The guard keeps the final charge within reach by a reserve: a constant grid power at which the
+battery could charge for the rest of the episode, and on which the cars may not count.
+"""
 
 import math
 
 from sunport.envs.kernel.guard import least_power
-from sunport.envs.kernel.layout import TINY, Real, Struct
-from sunport.support.arrays import Floats
+from sunport.envs.kernel.layout import TINY, Details, Record, Records
 from sunport.support.jit import compiled
 
 _RESERVE_HALVINGS = 8
@@ -12,7 +15,7 @@ _POWER_HALVINGS = 12
 
 
 @compiled
-def stored_gain(site: Struct, power: float) -> float:
+def stored_gain(site: Record, power: float) -> float:
     efficiency: float = site.battery_efficiency
     return power * efficiency if power > 0.0 else power / efficiency
 
@@ -26,15 +29,15 @@ def _fastest_that_can_stop(energy: float, ramp: float) -> float:
 
 
 @compiled
-def _next_power(site: Struct, power: float, reserve: float, steps_left: int) -> float:
-    """One step along the way to the final charge: towards the reserve, and to rest at the end."""
+def _next_power(site: Record, power: float, reserve: float, steps_left: int) -> float:
+    """The next step's power if the battery ramps to its reserve, and to rest by the end."""
     ramp: float = site.battery_ramp
     return max(min(power + ramp, reserve, steps_left * ramp), power - ramp)
 
 
 @compiled
-def _reaches_final(site: Struct, stored: float, power: float, reserve: float, later: int) -> bool:
-    """Whether `power` now, then that way for `later` steps, ends at the final charge or above."""
+def _reaches_final(site: Record, stored: float, power: float, reserve: float, later: int) -> bool:
+    """Whether `power` now, then `_next_power` for `later` steps, reaches the final charge."""
     stored += stored_gain(site, power)
     slowing_steps = int(reserve / site.battery_ramp) + 1
     while later > 0:
@@ -46,11 +49,11 @@ def _reaches_final(site: Struct, stored: float, power: float, reserve: float, la
 
 
 @compiled
-def reserve_for(site: Struct, stored: float, power: float, later: int) -> float:
-    """Grid power, close to the least, with which the final charge is reached; -1 if none does."""
+def reserve_for(site: Record, stored: float, power: float, later: int) -> float:
+    """About the least reserve that reaches the final charge, by bisection; -1 if none does."""
     if _reaches_final(site, stored, power, 0.0, later):
         return 0.0
-    low, high = 0.0, float(min(site.battery_highest, site.grid))
+    low, high = 0.0, reserve_or_most(site, -1.0)
     if not _reaches_final(site, stored, power, high, later):
         return -1.0
     for _ in range(_RESERVE_HALVINGS):
@@ -63,22 +66,28 @@ def reserve_for(site: Struct, stored: float, power: float, later: int) -> float:
 
 
 @compiled
+def reserve_or_most(site: Record, reserve: float) -> float:
+    """If no reserve reaches the final charge, the battery gets the largest one."""
+    return reserve if reserve >= 0.0 else float(min(site.battery_highest, site.grid_limit))
+
+
+@compiled
 def _cars_fit(
-    site: Struct,
-    real: Real | None,
-    state: Struct,
-    work: Floats,
-    supply: float,
-    power: float,
-    reserve: float,
+    site: Record, state: Record, horizon: Records, supply: float, power: float, reserve: float
 ) -> bool:
-    least = least_power(site, real, work, state.work_steps, power, reserve)
+    """Whether the cars can meet their deadlines beside this battery power and reserve."""
+    least = least_power(site, state, horizon, power, reserve)
     return bool(least <= min(supply - power, state.due_power) + TINY)
 
 
 @compiled
 def gate_battery(
-    site: Struct, real: Real | None, state: Struct, work: Floats, supply: float, asked: float
+    site: Record,
+    details: Details | None,
+    state: Record,
+    horizon: Records,
+    supply: float,
+    asked: float,
 ) -> float:
     """Return the power nearest to `asked` that the limits and the guard allow."""
     ramp, efficiency = site.battery_ramp, site.battery_efficiency
@@ -92,37 +101,36 @@ def gate_battery(
 
     later = max(state.known_end - state.step - 1, 0)
     reserve = reserve_for(site, state.stored, power, later)
-    if reserve >= 0.0 and _cars_fit(site, real, state, work, supply, power, reserve):
+    if reserve >= 0.0 and _cars_fit(site, state, horizon, supply, power, reserve):
         state.reserve = reserve
         return power
 
     # Keeping to the last step's reserve is safe, unless cars have arrived since.
     safe = min(max(_next_power(site, state.battery, state.reserve, later + 1), lowest), highest)
-    if _cars_fit(site, real, state, work, supply, safe, state.reserve):
+    if _cars_fit(site, state, horizon, supply, safe, state.reserve):
         for _ in range(_POWER_HALVINGS):
             middle = 0.5 * (safe + power)
             reserve = reserve_for(site, state.stored, middle, later)
-            if reserve >= 0.0 and _cars_fit(site, real, state, work, supply, middle, reserve):
+            if reserve >= 0.0 and _cars_fit(site, state, horizon, supply, middle, reserve):
                 safe, state.reserve = middle, reserve
             else:
                 power = middle
         return safe
 
     # The grid cannot serve both, so the cars come first and the battery gets what they leave.
-    if real is not None:  # noqa: SIM102 (numba prunes only a test that stands alone)
+    if details is not None:
         if power < 0.0 and state.due_power > supply:
-            state.reserve = min(site.battery_highest, site.grid)
+            state.reserve = reserve_or_most(site, -1.0)
             return max(power, min(supply - state.due_power, highest))
     power = max(power, safe)
     safe = max(lowest, min(power, 0.0))
-    if _cars_fit(site, real, state, work, supply, power, 0.0):
+    if _cars_fit(site, state, horizon, supply, power, 0.0):
         safe = power
     for _ in range(_POWER_HALVINGS):
         middle = 0.5 * (safe + power)
-        if _cars_fit(site, real, state, work, supply, middle, 0.0):
+        if _cars_fit(site, state, horizon, supply, middle, 0.0):
             safe = middle
         else:
             power = middle
-    reserve = reserve_for(site, state.stored, safe, later)
-    state.reserve = reserve if reserve >= 0.0 else min(site.battery_highest, site.grid)
+    state.reserve = reserve_or_most(site, reserve_for(site, state.stored, safe, later))
     return safe

@@ -1,9 +1,8 @@
-"""What one car of a real site can do in a step: its power, taper, discharge and whole amps."""
+"""What one car can do in a step at a detailed site: its taper, discharge and whole amps."""
 
 import math
 
-from sunport.envs.kernel import layout as at
-from sunport.envs.kernel.layout import TINY, Real, Struct
+from sunport.envs.kernel.layout import TINY, Details, Record, Records
 from sunport.support.arrays import Floats
 from sunport.support.jit import compiled
 
@@ -12,113 +11,120 @@ _SAFE_LAXITY = 3.0
 
 
 @compiled
-def pace(real: Real | None, cars: Floats, car: int) -> float:
-    """A car's mean power if it charges as fast as it can."""
-    if real is None:
+def pace(details: Details | None, car: Record) -> float:
+    if details is None:
         return 1.0
-    return float(cars[at.PACE, car])
+    return float(car.pace)
 
 
 @compiled
-def gain(site: Struct, power: float) -> float:
-    """A car's room is counted before the charger's losses, so discharge bears both."""
+def paces(details: Details | None, cars: Records) -> Floats | None:
+    if details is None:
+        return None
+    return cars["pace"]
+
+
+@compiled
+def gain(site: Record, power: float) -> float:
+    """The fall in a car's room. Room counts before the charger's loss, so discharge loses twice."""
     round_trip: float = site.round_trip
     return power if power >= 0.0 else power / round_trip
 
 
 @compiled
-def taper_delay(cars: Floats, car: int, to_full: float) -> float:
+def taper_delay(car: Record, to_full: float) -> float:
     """About how many steps the taper adds to a charge that starts this far from full."""
-    taper, rate = cars[at.TAPER, car], cars[at.RATE, car]
+    taper, rate = car.taper, car.solo_power
     if not 0.0 < taper < 1.0:
         return 0.0
-    first, last = min(to_full, rate / taper), max(cars[at.SPARE, car] + cars[at.BEYOND, car], TINY)
+    first, last = min(to_full, rate / taper), max(car.room_when_served + car.beyond_room, TINY)
     if first <= last:
         return 0.0
     return max(math.log(last / first) / math.log(1.0 - taper) - float(first - last) / rate, 0.0)
 
 
 @compiled
-def _taper(cars: Floats, car: int, steps: float) -> float:
-    """The most that a car may lack and still get its due in these steps, worked out backwards."""
-    taper, rate = cars[at.TAPER, car], cars[at.RATE, car]
-    to_full = due = cars[at.SPARE, car] + cars[at.BEYOND, car]
+def _deliverable_under_taper(car: Record, steps: float) -> float:
+    """The largest need that these steps can still meet, worked backwards from the departure."""
+    taper, rate = car.taper, car.solo_power
+    to_full = when_served = car.room_when_served + car.beyond_room
     share = steps - math.floor(steps)
     while steps > 0.0:
         kept = 1.0 - taper * share
         if (to_full + rate * share) * kept > to_full:
             to_full /= kept
         elif share == 1.0:
-            return float(to_full + rate * steps - due)
+            return float(to_full + rate * steps - when_served)
         else:
             to_full += rate * share
         steps, share = steps - share, 1.0
-    return float(to_full - due)
+    return float(to_full - when_served)
 
 
 @compiled
-def assess_car(site: Struct, cars: Floats, car: int, left: float, share: float) -> float:
-    """Work out a car's limits, laxity and own floor. Return the need that it can still reach."""
-    top, rate, taper = cars[at.TOP, car], cars[at.RATE, car], cars[at.TAPER, car]
-    need, room, later = cars[at.NEED, car], cars[at.ROOM, car], max(left - 1.0, 0.0)
+def assess_car(site: Record, car: Record, share: float) -> float:
+    """Set a car's limits, laxity and own floor for a step of which it is there for `share`.
+
+    Return the part of its need that can still be met.
+    """
+    top, rate, later = car.top_power, car.solo_power, max(car.time_left - 1.0, 0.0)
     delay, tapers = 0.0, False
-    if taper > 0.0:
-        to_full = max(room + cars[at.BEYOND, car], 0.0)
-        top, tapers = min(top, taper * to_full), taper * to_full < rate
-        delay = taper_delay(cars, car, to_full) if tapers else cars[at.DELAY, car]
-    reachable, per_rate = min(need, rate * (share + later)), 1.0 / rate
+    if car.taper > 0.0:
+        to_full = max(car.room + car.beyond_room, 0.0)
+        top, tapers = min(top, car.taper * to_full), car.taper * to_full < rate
+        delay = taper_delay(car, to_full) if tapers else car.full_taper_delay
+    reachable, per_rate = min(car.need, rate * (share + later)), 1.0 / rate
     steps = min(reachable * per_rate + delay, share + later)
-    take = min(top * share, need)
     give = 0.0
     if site.discharge:
-        lowest = max(cars[at.DEPTH, car] - room, 0.0) * site.round_trip
-        give = min(cars[at.DISCHARGE, car] * share, lowest)
-    near = left - steps < _SAFE_LAXITY + give * per_rate / site.round_trip
-    exact = taper > 0.0 and (near or (tapers and give > 0.0))
-    must = room - cars[at.SPARE, car]
-    must -= _taper(cars, car, later) if exact else rate * (later - delay)
-    cars[at.SHARE, car] = top * share
-    cars[at.LAXITY, car] = max(left - steps, 0.0)
-    cars[at.TAKE, car] = take
-    cars[at.STEPS, car] = need * per_rate + delay
-    cars[at.PACE, car] = reachable / steps if delay > 0.0 and reachable > TINY else rate
-    cars[at.GIVE, car] = give
-    cars[at.MUST, car] = min(must, take) if must > 0.0 else max(must * site.round_trip, -give)
-    cars[at.SAFE, car] = 0.0
+        above_min_soc = max(car.room_at_min_soc - car.room, 0.0) * site.round_trip
+        give = min(car.discharge_power * share, above_min_soc)
+    near_deadline = car.time_left - steps < _SAFE_LAXITY + give * per_rate / site.round_trip
+    exact = car.taper > 0.0 and (near_deadline or (tapers and give > 0.0))
+    must = car.room - car.room_when_served
+    must -= _deliverable_under_taper(car, later) if exact else rate * (later - delay)
+    car.max_power = top * share
+    car.due_power = min(car.max_power, car.need)
+    car.laxity = max(car.time_left - steps, 0.0)
+    car.time_needed = car.need * per_rate + delay
+    car.pace = reachable / steps if delay > 0.0 and reachable > TINY else rate
+    car.max_discharge = give
+    car.own_floor = min(must, car.due_power) if must > 0.0 else max(must * site.round_trip, -give)
+    car.joint_floor = 0.0
     return float(reachable)
 
 
 @compiled
-def whole_amps(cars: Floats, car: int, power: float, slack: float) -> float:
-    """The nearest power towards zero that the port can be set to, or at which the car stops it.
+def round_down(car: Record, power: float, tolerance: float) -> float:
+    """The nearest power towards zero that is whole amps, or at which the car itself stops.
 
-    A power within `slack` below one of those counts as on it.
+    A power within `tolerance` below such a value counts as that value.
     """
-    least = cars[at.LEAST, car] * cars[at.THERE, car]
+    least = car.least_power * car.present_share
     if least == 0.0 or power == 0.0:
         return power
-    size, step = abs(power) + slack, cars[at.STEP, car] * cars[at.THERE, car]
-    end = min(cars[at.SHARE, car], cars[at.ROOM, car]) if power > 0.0 else cars[at.GIVE, car]
+    size, step = abs(power) + tolerance, car.power_step * car.present_share
+    end = min(car.max_power, car.room) if power > 0.0 else car.max_discharge
     if size >= end:
         return math.copysign(end, power)
     settable = 0.0
     if size >= least:
         whole = math.floor((size - least) / step) * step if step > 0.0 else abs(power) - least
         settable = least + max(whole, 0.0)
-    if power > 0.0 and settable < cars[at.NEED, car] <= size:
-        return float(cars[at.NEED, car])
+    if power > 0.0 and settable < car.need <= size:
+        return float(car.need)
     return math.copysign(settable, power)
 
 
 @compiled
-def whole_amps_above(cars: Floats, car: int, power: float) -> float:
+def round_up(car: Record, power: float) -> float:
     """The same away from zero."""
-    below = whole_amps(cars, car, power, TINY)
+    below = round_down(car, power, TINY)
     if abs(below) >= abs(power) - TINY:
         return below
-    above = cars[at.LEAST, car] * cars[at.THERE, car]
+    above = car.least_power * car.present_share
     if abs(power) > above:
-        above = abs(power) + cars[at.STEP, car] * cars[at.THERE, car]
-    if power > 0.0 and power <= cars[at.NEED, car] + TINY:
-        above = min(above, cars[at.NEED, car])
-    return whole_amps(cars, car, math.copysign(above, power), TINY)
+        above = abs(power) + car.power_step * car.present_share
+    if 0.0 < power <= car.need + TINY:
+        above = min(above, car.need)
+    return round_down(car, math.copysign(above, power), TINY)

@@ -1,192 +1,157 @@
-"""The gate: from an action to the power that each car and the battery get."""
+"""The gate: from an action to powers that keep every limit and, with the guard, every deadline."""
 
 from sunport.envs.actions import LEVELS_MODE, PORTS_MODE
-from sunport.envs.kernel import layout as at
-from sunport.envs.kernel import requests
+from sunport.envs.kernel import limits, requests
 from sunport.envs.kernel.battery import gate_battery
-from sunport.envs.kernel.cars import whole_amps_above
-from sunport.envs.kernel.circuits import circuits, give_back
-from sunport.envs.kernel.guard import (
-    fit,
-    least_exactly,
-    least_power,
-    level,
-    share_out,
-    tabulate_work,
-)
-from sunport.envs.kernel.layout import TINY, General, Real, Struct
+from sunport.envs.kernel.cars import round_up
+from sunport.envs.kernel.guard import least_power, misses_deadlines, set_floors
+from sunport.envs.kernel.layout import TINY, Details, General, Record, Records
 from sunport.support.arrays import Floats
 from sunport.support.jit import compiled, compiled_apart
 
 NOTICEABLE = 1e-5
-"""A change smaller than this, in ports, is a solver's or a float32's rounding."""
-
-
-@compiled
-def building(real: Real | None, signal: Floats) -> float:
-    if real is None:
-        return 0.0
-    return float(signal[at.BUILDING])
-
-
-@compiled
-def supply(site: Struct, real: Real | None, signal: Floats) -> float:
-    """What the grid and own generation leave for the cars and the battery."""
-    return max(float(site.grid + signal[at.GENERATION]) - building(real, signal), 0.0)
+"""A change of power below this is a solver's or a float32's rounding, and not counted as gated."""
 
 
 @compiled
 def gate(
-    site: Struct,
-    real: Real | None,
+    site: Record,
+    details: Details | None,
     general: General,
-    state: Struct,
-    cars: Floats,
-    work: Floats,
+    state: Record,
+    cars: Records,
+    horizon: Records,
     action: Floats,
-    signal: Floats,
+    signal: Record,
 ) -> tuple[float, float, float, bool]:
-    """Set the cars' `POWER`. Return their ask, the battery's ask and power, and any change."""
-    count, least, available = state.count, state.least, supply(site, real, signal)
-    battery_asked = battery = 0.0
-    if general is not None:  # noqa: SIM102
+    """Set each car's `power`.
+
+    Return the cars' total request, the battery's request, the battery's power, and whether the
+    gate changed anything.
+    """
+    least, battery_asked, battery = state.least, 0.0, 0.0
+    if general is not None:
         if site.has_battery:
             battery_asked = requests.battery_rate(site, action) * site.battery_power
-            from_cars, wanted = 0.0, battery_asked
-            if real is not None:
+            supply, wanted = signal.supply, battery_asked
+            if details is not None:
                 if site.guard:
                     # The guard may stop a discharge, so the battery must not count on one.
-                    wanted = _covering(state, cars, available, battery_asked)
+                    wanted = _battery_after_floors(state, cars, supply, battery_asked)
                 elif site.discharge and site.mode >= PORTS_MODE:
-                    from_cars = max(
-                        -requests.ask_by_slot(site, real, cars, count, action, 0.0), 0.0
-                    )
-            battery = gate_battery(site, real, state, work, available + from_cars, wanted)
+                    supply += max(-requests.ask_by_slot(site, details, cars, action, 0.0), 0.0)
+            battery = gate_battery(site, details, state, horizon, supply, wanted)
             if site.guard:
-                least = least_power(site, real, work, state.work_steps, battery, state.reserve)
+                least = least_power(site, state, horizon, battery, state.reserve)
     changed = abs(battery - battery_asked) > NOTICEABLE
-    if count == 0:
+    if len(cars) == 0:
         return 0.0, battery_asked, battery, changed
-    capacity = max(available - battery, 0.0)
+    capacity = max(signal.supply - battery, 0.0)
     least = min(least, state.due_power, capacity) if site.guard else 0.0
-    others = building(real, signal) + battery - signal[at.GENERATION]
-    own = max(-others, 0.0)
+    other_load = signal.building + battery - signal.generation
+    surplus = max(-other_load, 0.0)
 
     asked = 0.0
     if site.mode <= LEVELS_MODE:
         share, most = requests.site_share(site, action), min(state.top_power, capacity)
-        # Spare room is worth filling with own power only where export counts against the site.
-        own = min(own, most if site.exchange else state.due_power)
-        asked = requests.site_power(site, real, max(share, 0.0), own, most, others)
-        total = requests.site_power(site, real, max(share, 0.0), max(own, least), most, others)
-        share_out(site, real, state, cars, total)
+        # Spare room is worth filling with a surplus only where export counts against the site.
+        surplus = min(surplus, most if site.exchange else state.due_power)
+        charge, lowest = max(share, 0.0), max(surplus, least)
+        asked = requests.site_power(site, state, charge, surplus, most, other_load)
+        total = requests.site_power(site, state, charge, lowest, most, other_load)
+        requests.share_out(site, details, state, cars, total)
         changed = changed or total - asked > NOTICEABLE
-        if real is not None:  # noqa: SIM102
+        if details is not None:
             if share < 0.0:
-                asked -= requests.discharge(site, real, state, cars, -share, others + total)
+                asked -= requests.discharge(site, cars, signal, -share, other_load + total)
     elif general is not None:
-        asked = requests.ask_by_slot(site, real, cars, count, action, own)
+        asked = requests.ask_by_slot(site, details, cars, action, surplus)
 
-    if real is not None:
-        real[1][at.LIMIT, at.IMPORT_LIMIT] = capacity
-        real[1][at.LIMIT, at.EXPORT_LIMIT] = max(site.export + signal[at.BUILDING] + battery, 0.0)
-        changed = _gate_real_cars(site, real, state, cars, work, battery, least) or changed
-    elif general is not None:  # noqa: SIM102
+    if details is not None:
+        limits.set_allowed(details, signal, battery)
+        changed = _gate_detailed(site, details, state, cars, horizon, battery, least) or changed
+    elif general is not None:
         if site.mode >= PORTS_MODE:
-            fit(cars, count, capacity)
+            limits.scale_to_fit(cars, capacity)
             changed = changed or asked > capacity + NOTICEABLE
-            if least > TINY and _is_unsafe(site, real, state, cars, work, battery):
-                level(real, cars, count, least, state.due_power, at.LAXITY, at.TAKE, at.FLOOR)
-                for car in range(count):
-                    changed = changed or cars[at.FLOOR, car] > cars[at.POWER, car] + NOTICEABLE
-                fit(cars, count, capacity)
+            if least > TINY and misses_deadlines(site, details, state, cars, horizon, battery):
+                set_floors(details, cars, least, state.due_power)
+                for car in cars:
+                    changed = changed or car.floor > car.power + NOTICEABLE
+                limits.scale_to_fit(cars, capacity)
     return asked, battery_asked, battery, changed
 
 
 @compiled
-def _covering(state: Struct, cars: Floats, available: float, battery: float) -> float:
-    """The battery's power, lowered to leave cars their own floors and cover the joint one."""
+def _battery_after_floors(state: Record, cars: Records, supply: float, battery: float) -> float:
+    """Lower the battery's power so that each car can have its own floor.
+
+    If the supply falls short of those floors or of the joint one, the battery covers the gap.
+    """
     own_floors = 0.0
-    for car in range(state.count):
-        if cars[at.MUST, car] > TINY:
-            own_floors += whole_amps_above(cars, car, cars[at.MUST, car])
-    left = available - max(own_floors, min(state.least, state.due_power))
-    return min(battery, left if left < 0.0 else available - own_floors)
+    for car in cars:
+        if car.own_floor > TINY:
+            own_floors += round_up(car, car.own_floor)
+    left = supply - max(own_floors, min(state.least, state.due_power))
+    return float(min(battery, left if left < 0.0 else supply - own_floors))
 
 
 @compiled
-def _is_unsafe(
-    site: Struct, real: Real | None, state: Struct, cars: Floats, work: Floats, battery: float
-) -> bool:
-    """Whether the cars' `POWER` leaves more than the later steps can deliver."""
-    if real is not None:  # noqa: SIM102
-        if site.exact_guard:
-            return least_exactly(site, real, state, cars, True) > 10 * TINY
-    tabulate_work(site, real, state, cars, work, True)
-    return least_power(site, real, work, state.work_steps, battery, state.reserve) > TINY
-
-
-@compiled
-def _as_long_as_there(state: Struct, cars: Floats) -> None:
+def _stop_at_true_departure(state: Record, car: Record) -> None:
     """A car that leaves before its stated time stops at once, and the limits must still hold."""
-    for car in range(state.count):
-        there = cars[at.THERE, car]
-        most = cars[at.SHARE, car] * there / (1.0 - max(cars[at.ARRIVAL, car] - state.step, 0.0))
-        cars[at.GIVE, car] = min(cars[at.GIVE, car], cars[at.DISCHARGE, car] * there)
-        for row in (at.SHARE, at.TAKE, at.MUST, at.SAFE, at.FLOOR, at.POWER):
-            cars[row, car] = max(min(cars[row, car], most), -cars[at.GIVE, car])
-        cars[at.SHARE, car] = most
+    most = car.max_power * car.present_share / (1.0 - max(car.arrival - state.step, 0.0))
+    car.max_discharge = min(car.max_discharge, car.discharge_power * car.present_share)
+    car.max_power = most
+    car.due_power, car.joint_floor = min(car.due_power, most), min(car.joint_floor, most)
+    car.floor = min(car.floor, most)
+    car.own_floor = max(min(car.own_floor, most), -car.max_discharge)
+    car.power = max(min(car.power, most), -car.max_discharge)
 
 
 @compiled_apart
-def _gate_real_cars(
-    site: Struct,
-    real: Real,
-    state: Struct,
-    cars: Floats,
-    work: Floats,
+def _gate_detailed(
+    site: Record,
+    details: Details,
+    state: Record,
+    cars: Records,
+    horizon: Records,
     battery: float,
     least: float,
 ) -> bool:
-    """From the powers asked to ones within the guard and every limit. Return any change."""
-    count, by_site = state.count, site.mode <= LEVELS_MODE
-    if site.stated:
-        _as_long_as_there(state, cars)
-    discharges = False
-    for car in range(count):
-        cars[at.ASKED, car] = cars[at.POWER, car]
+    """Bring the requested powers within the guard and every limit. Return whether any changed."""
+    by_site, discharges = site.mode <= LEVELS_MODE, False
+    for car in cars:
+        if site.stated:
+            _stop_at_true_departure(state, car)
+        car.asked = car.power
         if site.guard:
-            cars[at.POWER, car] = max(cars[at.POWER, car], cars[at.MUST, car])
-            cars[at.FLOOR, car] = max(cars[at.FLOOR, car], cars[at.MUST, car])
-        cars[at.WANTED, car] = cars[at.POWER, car]
-        discharges = discharges or cars[at.POWER, car] < 0.0
-    # Power that was shared out by laxity is safe already.
+            car.power, car.floor = max(car.power, car.own_floor), max(car.floor, car.own_floor)
+        car.wanted = car.power
+        discharges = discharges or car.power < 0.0
+    # A total that was shared out by laxity meets the deadlines already.
     to_check = site.guard and (discharges or (least > TINY and not by_site))
     while True:
-        circuits(site, real, cars, count)
-        if not (to_check and _is_unsafe(site, real, state, cars, work, battery)):
+        limits.enforce(site, details, cars)
+        if not (to_check and misses_deadlines(site, details, state, cars, horizon, battery)):
             break
         to_check = False
-        _raise_to_floors(site, real, state, cars, least)
+        _raise_to_floors(site, details, cars, least)
     for sign in (1.0, -1.0):
         if sign > 0.0 or discharges:
-            give_back(site, real, cars, count, sign, by_site and sign > 0.0)
+            limits.hand_back(details, cars, sign, by_site and sign > 0.0)
     moved = 0.0
-    for car in range(count):
-        change = cars[at.POWER, car] - cars[at.ASKED, car]
-        moved += change if by_site else abs(change)
-    return abs(moved) > NOTICEABLE * (1 if by_site else count)
+    for car in cars:
+        moved += car.power - car.asked if by_site else abs(car.power - car.asked)
+    return abs(moved) > NOTICEABLE * (1 if by_site else len(cars))
 
 
 @compiled
-def _raise_to_floors(site: Struct, real: Real, state: Struct, cars: Floats, least: float) -> None:
+def _raise_to_floors(site: Record, details: Details, cars: Records, least: float) -> None:
     """Every car stops discharging, and gets at least its part of the guard's least power."""
-    count, due = state.count, 0.0
-    for car in range(count):
-        due += cars[at.TAKE, car]
-    level(real, cars, count, least, due, at.LAXITY, at.TAKE, at.FLOOR)
-    for car in range(count):
-        floor = cars[at.SAFE if site.exact_guard else at.FLOOR, car]
-        cars[at.FLOOR, car] = floor = max(floor, cars[at.MUST, car])
-        cars[at.POWER, car] = max(cars[at.POWER, car], floor)
-        cars[at.WANTED, car] = max(cars[at.WANTED, car], floor)
+    due_power = 0.0
+    for car in cars:
+        due_power += car.due_power
+    set_floors(details, cars, least, due_power)
+    for car in cars:
+        car.floor = max(car.joint_floor if site.exact_guard else car.floor, car.own_floor)
+        car.power, car.wanted = max(car.power, car.floor), max(car.wanted, car.floor)

@@ -1,141 +1,218 @@
-"""How the kernel's arrays are laid out.
+"""The kernel's state and tables, as numpy records with named fields.
 
-Inside the kernel power is counted in ports and energy in port-steps, both before the charger's
-losses, so a car's need is also the number of steps it takes at the site's port power.
+Units: power is in ports (1 is the site's `port_kw`), time in steps, and energy in port-steps
+before the charger's losses. So a need of 3 takes three steps at the site's port power.
 
-Most functions take `real`. It is None at a site whose ports are all alike behind one limit, and
-numba then compiles none of the branches that ask for it. Elsewhere it is a `Real`.
+Many functions take `details`. It is None at a plain site, whose ports are all alike behind one
+constant limit. numba then drops every branch under `if details is not None`, so a plain site pays
+nothing for them. It drops a branch only if that test stands alone, hence the nested `if`s.
 """
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sunport.support.arrays import Floats
 
-Struct: TypeAlias = Any
-"""One element of a structured array."""
-Real: TypeAlias = tuple[Floats, Floats]
-"""The wiring, and one environment's scratch.
-
-The wiring has a line for each group and a column for each limit: what a unit of the group's power
-adds to it. Its last line holds the limits. After `site.limits` columns comes one for each circuit
-as a whole, as a share of its limit under an even load.
-"""
+Record: TypeAlias = Any
+Records: TypeAlias = NDArray[Any]
 General: TypeAlias = bool | None
-"""None at a plain station whose action is the site's power. Numba then compiles nothing for a
+"""None at a plain station with `site` or `levels` actions. numba then compiles nothing for a
 battery or for actions by slot, which shortens the wait for a first step."""
 
 NEXT_STEP, SAME_STEP, NO_AUTORESET = range(3)
 KEEP, RANDOM = -2, -1
 """What a reset may be given in place of an episode's index."""
-# Energy or power below this, in ports, is rounding.
 TINY = 1e-9
-
-SITE = np.dtype(
-    [
-        ("mode", "i8"),
-        ("autoreset", "i8"),
-        ("guard", "i8"),
-        ("recombine", "i8"),
-        ("skip_idle", "i8"),
-        ("stated", "i8"),
-        ("exchange", "i8"),
-        ("has_battery", "i8"),
-        ("port_kw", "f8"),
-        ("step_hours", "f8"),
-        ("port_step_kwh", "f8"),
-        ("grid", "f8"),
-        ("export", "f8"),
-        ("grid_ramp", "f8"),
-        ("unmet_penalty", "f8"),
-        ("ramp_penalty", "f8"),
-        ("arrival_memory", "f8"),
-        ("battery_power", "f8"),
-        ("battery_lowest", "f8"),
-        ("battery_highest", "f8"),
-        ("battery_ramp", "f8"),
-        ("battery_efficiency", "f8"),
-        ("stored_capacity", "f8"),
-        ("stored_min", "f8"),
-        ("stored_max", "f8"),
-        ("stored_initial", "f8"),
-        ("stored_final", "f8"),
-        ("site_levels", "i8"),
-        ("site_features", "i8"),
-        ("slot_features", "i8"),
-        ("table_extras", "i8"),
-        ("car_power", "i8"),
-        ("whole_amps", "i8"),
-        ("circuits", "i8"),
-        ("limits", "i8"),
-        ("discharge", "i8"),
-        ("building", "i8"),
-        ("capacity_varies", "i8"),
-        ("capacity_is_forecast", "i8"),
-        ("exact_guard", "i8"),
-        ("round_trip", "f8"),
-        ("demand_charge", "f8"),
-        ("car_wear", "f8"),
-        ("battery_wear", "f8"),
-    ]
-)
-
-# Checkpoints hold this, and the first `CAR_ROWS` rows of the cars, as they are.
-STATE = np.dtype(
-    [
-        ("random", "u8"),
-        ("episode", "i8"),
-        ("calendar_row", "i8"),
-        ("signal_row", "i8"),
-        ("step", "i8"),
-        ("n_steps", "i8"),
-        ("known_end", "i8"),
-        ("next_car", "i8"),
-        ("last_car", "i8"),
-        ("count", "i8"),  # cars that can still take energy
-        ("work_steps", "i8"),
-        ("finished", "i8"),
-        ("next_arrival", "f8"),
-        ("recent_arrivals", "f8"),
-        ("due_power", "f8"),  # the most that the cars can take of what they are owed
-        ("top_power", "f8"),  # the same with their spare room
-        ("least", "f8"),  # the guard's floor with the whole grid to come
-        ("net", "f8"),
-        ("battery", "f8"),
-        ("stored", "f8"),
-        ("reserve", "f8"),  # grid power set aside for the battery's final charge
-    ]
-)
-
-# Columns of the episode table.
-FIRST_CAR, CAR_COUNT, FIRST_ROW, ROW_COUNT, STEP_COUNT, MIN_STEPS = range(6)
-# Columns of the arrival table, which are also the first rows of an environment's cars.
-ARRIVAL, DEPARTURE, STATED, NEED, ROOM, SLOT, NUMBER = range(7)
-ARRIVAL_COLUMNS = 7
-# Rows that are worked out anew at each step.
-LEFT, SHARE, LAXITY, TAKE, POWER, FLOOR = range(7, 13)
-CAR_ROWS = 13
-# A real site's cars bring more. RATE is the power that a car can count on when it is alone. With
-# SPARE room it has what it is owed, with DEPTH it is at its lowest, and with -BEYOND it is full.
-TOP, RATE, GROUP, LEAST, STEP, DISCHARGE, SPARE, DEPTH, TAPER, BEYOND, DELAY = range(13, 24)
-REAL_ARRIVAL_COLUMNS = 24
-# And more is worked out. SHARE is then the most that a car takes, and THERE its share of the step.
-THERE, STEPS, PACE, GIVE, MUST, SAFE, ASKED, WANTED, KEY, PART, REST = range(24, 35)
-REAL_CAR_ROWS = 35
-# Columns of the signal table. The two LEFT_OUT are what the idle site would pay in a step that
-# the next episode counts. CAPACITY is what the guard may count on in a step.
-PRICE, EXPORT_PRICE, GENERATION, USUAL_PRICE, LEFT_OUT_COST, LEFT_OUT_OBJECTIVE = range(6)
-BUILDING, CARBON, CAPACITY = range(6, 9)
-# The first two limits are the site's own, and change with each step.
-IMPORT_LIMIT, EXPORT_LIMIT, SITE_LIMITS = range(3)
-# Rows of the scratch. A meter, the site's or the building's alone, has five: its
-# totals, then the flow, price, import and carbon of each step that was held to the peak.
-SLACK, LIMIT, BY_GROUP, LATER_CAPACITY, SITE_METER = range(5)
-BUILDING_METER = SITE_METER + 5
-SCRATCH_ROWS = BUILDING_METER + 5
-# Entries of a meter's first row.
-PEAK, NET, NEGATIVE_STEPS, LAST_ROW = range(4)
-
-# After its features, a row of the table counts the cheaper steps within 0, 1, 2... hours.
+"""An energy or a power below this is a rounding error."""
 CHEAPER_HOURS = 15
+"""After its features, a row of their table counts the cheaper steps within 0, 1, 2... hours."""
+
+
+def _record(*base: np.dtype[Any], **fields: Any) -> np.dtype[Any]:
+    inherited = [(name, one[name]) for one in base for name in one.names or ()]
+    # With the base's fields first, numba would warn that it takes this record for a subtype.
+    return np.dtype((np.record, [*fields.items(), *inherited]))
+
+
+SITE = _record(
+    mode=int,  # the action mode
+    autoreset=int,
+    guard=int,  # whether the deadline guard is on
+    recombine=int,  # whether a random episode takes its series from another one
+    skip_idle=int,  # whether steps without a car are passed over
+    stated=int,  # whether departures are the drivers' word
+    exchange=int,  # whether the objective is grid exchange rather than cost
+    port_kw=float,
+    step_hours=float,
+    port_step_kwh=float,
+    round_trip=float,  # the charger's efficiency, squared
+    grid_limit=float,  # the connection's; a step's own limit is in its signal
+    grid_ramp=float,  # the change in net load from one step to the next that is free
+    unmet_penalty=float,  # per kWh
+    ramp_penalty=float,  # per kW
+    demand_charge=float,  # per kW
+    car_wear=float,  # per kWh
+    arrival_decay=float,  # a step's factor on `recent_arrivals`
+    capacity_varies=int,  # whether the guard's capacity differs from step to step
+    exact_guard=int,  # whether the guard uses `undeliverable` instead of `least_power`
+    has_battery=int,
+    battery_power=float,
+    battery_lowest=float,  # its usable power runs from this, which is negative...
+    battery_highest=float,  # ...to this
+    battery_ramp=float,
+    battery_efficiency=float,
+    battery_wear=float,  # per kWh
+    stored_capacity=float,
+    stored_min=float,
+    stored_max=float,
+    stored_initial=float,
+    stored_final=float,
+    slots=int,
+    site_levels=int,  # the number of choices of the cars' power under `levels` actions
+    site_features=int,  # the number of the observation's entries for the site...
+    slot_features=int,  # ...and for each slot
+    table_extras=int,  # the entries of optional series, which come from the features table
+    car_power=int,  # this and the next three say which `Parts` the site has
+    whole_amps=int,
+    discharge=int,
+    building=int,
+)
+
+EPISODE = _record(
+    first_car=int,  # an index into the table of arrivals
+    car_count=int,
+    first_row=int,  # an index into the tables of signals and features
+    row_count=int,
+    n_steps=int,
+    min_steps=int,
+)
+
+SIGNAL = _record(
+    price=float,  # per kWh imported, with the price of its carbon
+    export_price=float,
+    usual_price=float,  # per kWh, for reward shaping
+    generation=float,
+    building=float,
+    carbon=float,  # kg per kWh imported
+    import_limit=float,  # this and the next are the bounds of the meter's two rows
+    export_limit=float,
+    supply=float,  # the headroom of the import limit: what is left for cars and battery
+    export_room=float,  # the headroom of the export limit: the most that they may give
+    headroom_row=int,  # where `Details.headroom` has this step's other limits
+    guard_capacity=float,  # the power for the cars that the guard may count on
+    known_steps=int,  # how many later rows' `guard_capacity` the guard may read
+    left_out_cost=float,  # this and the next two are the step's `left_out_bill`
+    left_out_energy=float,
+    left_out_ramp=float,
+)
+"""One step of an episode's series."""
+
+METER = _record(
+    peak=float,  # under a demand charge, the highest import so far
+    deferred_count=int,  # the number of `DEFERRED` records in use
+    flow=float,  # this and the rest are the bill of the last step
+    cost=float,
+    carbon_kg=float,
+    energy=float,  # the cost, or the exchange in kWh if that is the objective
+    ramp=float,  # the penalty
+    demand_charge=float,
+)
+DEFERRED = _record(wanted=float, price=float, imported=float, carbon=float)
+"""A step with a negative price, whose import was held down to the peak so far."""
+
+STATE = _record(
+    random=np.uint64,
+    episode=int,
+    calendar_row=int,  # the first table row of the episode's own date
+    signal_row=int,  # the first row of its series, which differs if it is recombined
+    step=int,
+    n_steps=int,
+    known_end=int,  # the episode lasts at least this long, as far as the site can know
+    next_car=int,  # the next arrival's index in its table...
+    last_car=int,  # ...and the end of the episode's arrivals
+    count=int,  # how many cars are plugged in and can still take or give energy
+    horizon_steps=int,  # how many `HORIZON` records are in use
+    finished=int,
+    next_arrival=float,
+    recent_arrivals=float,  # a decaying sum of the arrivals' needs
+    due_power=float,  # the sum of the cars' `due_power`
+    top_power=float,  # the same if they may fill their spare room too
+    least=float,  # the guard's least total power for the cars, with any battery at rest
+    net=float,  # the last step's load less generation
+    battery=float,  # its power in the last step
+    stored=float,
+    reserve=float,  # grid power that is set aside to reach the battery's final charge
+    building_net=float,  # as `net`, for the building alone
+    shortfall_kwh=float,  # what the battery lacked at the episode's end
+    meter=METER,  # its bill is net of what the objective leaves out
+    building_meter=METER,  # what the building alone would pay
+)
+"""One environment."""
+
+CAR = _record(
+    number=int,  # its index in the episode
+    slot=int,
+    arrival=float,
+    departure=float,
+    stated_departure=float,  # what policies and the guard see
+    need=float,  # the energy that it is still owed
+    room=float,  # that, plus what it can take beyond it
+    # Worked out at the start of each step:
+    time_left=float,  # until its stated departure
+    laxity=float,  # how long it can wait and still be served
+    max_power=float,  # the most that it can draw, as a mean over this step
+    due_power=float,  # the same, but no more than it is owed
+    # Set by the gate:
+    power=float,
+    floor=float,  # the part of `power` that a limit cuts last
+    fill_start=float,  # this and the next are working space for `water_fill`
+    fill_amount=float,
+)
+DETAILED_CAR = _record(
+    CAR,
+    group=int,
+    top_power=float,  # of the car and its port
+    solo_power=float,  # what it can count on when no other car charges
+    least_power=float,  # its port is off, or at this plus whole steps...
+    power_step=float,  # ...of this
+    discharge_power=float,
+    room_when_served=float,  # with this much room left, it has what it is owed
+    room_at_min_soc=float,  # with this much, it may discharge no further
+    beyond_room=float,  # its distance to a full battery is `room` plus this
+    taper=float,  # its power is at most this times that distance; 0 is no taper
+    full_taper_delay=float,  # the time that the whole taper adds to its charge
+    # Worked out at the start of each step:
+    present_share=float,  # the share of this step for which it is truly there
+    time_needed=float,  # at full power, with the taper
+    pace=float,  # its mean power if it charges as fast as it can
+    max_discharge=float,  # the most that it can give in this step
+    own_floor=float,  # the least power with which it can still be served; may be negative
+    joint_floor=float,  # its part of the exact guard's least total power
+    # Working space of the gate:
+    asked=float,  # the power that the action asked for
+    wanted=float,  # the same after the guard, before limits and whole amps
+    undelivered=float,  # what the exact guard finds no later step for
+    queue=int,  # a list of the cars' indices, in which `hand_back` sorts them
+)
+
+HORIZON = _record(
+    due=float,  # the energy that all cars must have got by the end of this later step
+    capacity=float,  # the power that the guard counts on in the step after it
+)
+"""The guard's view of one step, from the current one on."""
+
+
+class Details(NamedTuple):
+    """A detailed site's limit rows (see `model/limits.py`), and one environment's working space."""
+
+    car_weights: Floats  # (groups, rows)
+    battery_weights: Floats  # (rows,)
+    headroom: Floats  # (any, rows); a step's line is its signal's `headroom_row`
+    circuit_shares: Floats  # (groups, circuits): what a unit of power takes under an even load
+    allowed: Floats  # (rows,): what this step's headroom leaves the cars, after the battery
+    slack: Floats  # (rows,): what the cars' powers leave of that
+    by_group: Floats  # (groups,)
+    circuit_time: Floats  # (circuits,): how long each needs to deliver what its cars are owed
+    deferred: Records  # (2, any): for the site's meter, and for the building's

@@ -1,4 +1,4 @@
-"""What an action asks of the cars and the battery."""
+"""From an action to the powers that it asks of the cars and the battery."""
 
 from sunport.envs.actions import (
     BATTERY_LEVELS,
@@ -8,22 +8,23 @@ from sunport.envs.actions import (
     SITE_LEVELS,
     SITE_MODE,
 )
-from sunport.envs.kernel import layout as at
-from sunport.envs.kernel.guard import level
-from sunport.envs.kernel.layout import TINY, Real, Struct
+from sunport.envs.kernel.cars import pace, paces
+from sunport.envs.kernel.layout import TINY, Details, Record, Records
+from sunport.envs.water_filling import water_fill
 from sunport.support.arrays import Floats
 from sunport.support.jit import compiled
 
 
 @compiled
-def _share_of(rate: float) -> float:
+def _zero_to_one(rate: float) -> float:
     return min(max(0.5 * (rate + 1.0), 0.0), 1.0)
 
 
 @compiled
-def battery_rate(site: Struct, action: Floats) -> float:
+def battery_rate(site: Record, action: Floats) -> float:
+    """From -1, full discharge, to 1, full charge."""
     if site.mode == LEVELS_MODE:
-        # Finer near rest, where most good choices lie.
+        # Squared, for finer levels near rest, where most good choices lie.
         rate = 2.0 * (int(action[0]) // site.site_levels) / (BATTERY_LEVELS - 1) - 1.0
         return float(rate * abs(rate))
     if site.mode == ONOFF_MODE:
@@ -32,8 +33,8 @@ def battery_rate(site: Struct, action: Floats) -> float:
 
 
 @compiled
-def site_share(site: Struct, action: Floats) -> float:
-    """From 0, the least site power, to 1, the most. Below 0 cars discharge."""
+def site_share(site: Record, action: Floats) -> float:
+    """From 0, the cars' least total power, to 1, their most. Below 0 they discharge."""
     if site.mode == LEVELS_MODE:
         chosen = int(action[0]) % site.site_levels - (site.site_levels - SITE_LEVELS)
         if chosen < 0:
@@ -41,76 +42,102 @@ def site_share(site: Struct, action: Floats) -> float:
         return float(chosen / (SITE_LEVELS - 1))
     if site.discharge:
         return float(min(max(action[0], -1.0), 1.0))
-    return _share_of(action[0])
+    return _zero_to_one(action[0])
 
 
 @compiled
 def site_power(
-    site: Struct, real: Real | None, share: float, lowest: float, most: float, others: float
+    site: Record, state: Record, share: float, lowest: float, most: float, other_load: float
 ) -> float:
-    """The cars' total for a share from 0 to 1. `others` is the net load without them.
+    """The cars' total power for a share from 0 to 1. `other_load` is the net load without them.
 
-    Under a demand charge, the middle level just keeps to the peak so far. A continuous action
-    sets a cap instead, since noise around that level would push the peak up step after step.
+    Under a demand charge, the middle one of the `levels` holds import at the peak so far. A `site`
+    action sets a cap on import instead, since noise around that level would keep raising the peak.
     """
-    if real is not None:
-        if site.demand_charge > 0.0 and site.mode == SITE_MODE:
-            return min(max(share * max(site.grid - others, 0.0), lowest), most)
-        if site.demand_charge > 0.0:
-            held = min(max(real[1][at.SITE_METER, at.PEAK] - others, lowest), most)
-            if share <= 0.5:
-                return float(lowest + 2.0 * share * (held - lowest))
-            return float(held + (2.0 * share - 1.0) ** 2 * (most - held))
-    return lowest + share * (most - lowest)
+    if site.demand_charge == 0.0:
+        return lowest + share * (most - lowest)
+    if site.mode == SITE_MODE:
+        return float(min(max(share * max(site.grid_limit - other_load, 0.0), lowest), most))
+    at_peak = min(max(state.meter.peak - other_load, lowest), most)
+    if share <= 0.5:
+        return float(lowest + 2.0 * share * (at_peak - lowest))
+    return float(at_peak + (2.0 * share - 1.0) ** 2 * (most - at_peak))
 
 
 @compiled
-def discharge(
-    site: Struct, real: Real, state: Struct, cars: Floats, share: float, net: float
-) -> float:
-    """Let the cars that are not charging give, the most laxity first. Return their total.
+def share_out(
+    site: Record, details: Details | None, state: Record, cars: Records, total: float
+) -> None:
+    """Split a total among the cars: first what they are owed, by laxity, then their spare room."""
+    due, rates = state.due_power, paces(details, cars)
+    start, amount = cars["fill_start"], cars["fill_amount"]
+    if details is None:
+        water_fill(total, due, cars["laxity"], cars["due_power"], rates, cars["power"])
+    else:
+        floors = 0.0
+        for car in cars:
+            car.floor = max(car.own_floor, car.joint_floor) if site.guard else 0.0
+            car.fill_start = car.laxity + car.floor / car.pace
+            car.fill_amount = car.due_power - car.floor
+            floors += car.floor
+        water_fill(total - floors, due - floors, start, amount, rates, amount)
+        for car in cars:
+            car.power = car.floor + car.fill_amount
+    if total > due + TINY:
+        for car in cars:
+            car.fill_start = car.time_left - car.room / pace(details, car)
+            car.fill_amount = min(car.max_power, car.room) - car.power
+        water_fill(total - due, state.top_power - due, start, amount, rates, amount)
+        for car in cars:
+            car.power += car.fill_amount
 
-    A share of one half covers the `net` load, and of one also exports all that it may.
+
+@compiled
+def discharge(site: Record, cars: Records, signal: Record, share: float, net_load: float) -> float:
+    """Let the cars that are not charging discharge, most laxity first. Return their total.
+
+    A share of 0.5 covers the site's net load. A share of 1 also exports all that it may.
     """
     most = 0.0
-    for car in range(state.count):
-        give = max(-cars[at.MUST, car], 0.0) if site.guard else cars[at.GIVE, car]
-        cars[at.KEY, car] = -cars[at.LAXITY, car]
-        cars[at.PART, car] = give if cars[at.POWER, car] <= TINY else 0.0
-        most += cars[at.PART, car]
-    covering, exporting = min(max(net, 0.0), most), min(max(net + site.export, 0.0), most)
+    for car in cars:
+        give = max(-car.own_floor, 0.0) if site.guard else car.max_discharge
+        car.fill_start, car.fill_amount = -car.laxity, give if car.power <= TINY else 0.0
+        most += car.fill_amount
+    covering = min(max(net_load, 0.0), most)
+    exporting = min(max(net_load + signal.export_limit, 0.0), most)
     total = min(2.0 * share, 1.0) * covering + max(2.0 * share - 1.0, 0.0) * (exporting - covering)
-    level(real, cars, state.count, total, most, at.KEY, at.PART, at.PART)
-    for car in range(state.count):
-        if cars[at.PART, car] > 0.0:
-            cars[at.POWER, car] = -cars[at.PART, car]
-            cars[at.FLOOR, car] = 0.0
+    amount = cars["fill_amount"]
+    water_fill(total, most, cars["fill_start"], amount, cars["pace"], amount)
+    for car in cars:
+        if car.fill_amount > 0.0:
+            car.power, car.floor = -car.fill_amount, 0.0
     return float(total)
 
 
 @compiled
 def ask_by_slot(
-    site: Struct, real: Real | None, cars: Floats, count: int, action: Floats, own: float
+    site: Record, details: Details | None, cars: Records, action: Floats, surplus: float
 ) -> float:
-    """Set each car's power to what the action asks and the car can take, and return the sum."""
+    """Set each car's power to its slot's request, within the car's limits. Return the sum.
+
+    Under `onoff`, every car gets at least an equal part of the site's `surplus` generation.
+    """
     asked = 0.0
-    own_share = own / max(count, 1) if site.mode == ONOFF_MODE else 0.0
-    for car in range(count):
-        top = min(cars[at.SHARE, car], cars[at.ROOM, car])
-        slot = int(cars[at.SLOT, car])
-        rate = action[slot] if site.mode == ONOFF_MODE else _share_of(action[slot])
-        floor = min(own_share, top)
-        if real is None:
-            power = min(max(rate, floor), top)
+    equal_part = surplus / max(len(cars), 1) if site.mode == ONOFF_MODE else 0.0
+    for car in cars:
+        top = min(car.max_power, car.room)
+        rate = action[car.slot] if site.mode == ONOFF_MODE else _zero_to_one(action[car.slot])
+        car.floor = min(equal_part, top)
+        if details is None:
+            car.power = min(max(rate, car.floor), top)
         else:
             if site.discharge and site.mode == ONOFF_MODE:
-                rate -= action[cars.shape[1] + slot]
+                rate -= action[site.slots + car.slot]
             elif site.discharge:
-                rate = action[slot]
+                rate = action[car.slot]
             if rate < 0.0:
-                power, floor = max(rate * cars[at.DISCHARGE, car], -cars[at.GIVE, car]), 0.0
+                car.power, car.floor = max(rate * car.discharge_power, -car.max_discharge), 0.0
             else:
-                power = min(max(rate * cars[at.TOP, car], floor), top)
-        cars[at.POWER, car], cars[at.FLOOR, car] = power, floor
-        asked += power
+                car.power = min(max(rate * car.top_power, car.floor), top)
+        asked += car.power
     return asked

@@ -1,24 +1,85 @@
-"""The compiled calls that reset and step a batch of environments."""
+"""The kernel's entry point, which resets or steps a range of a batch's environments."""
 
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from sunport.envs.actions import BATTERY_LEVELS, LEVELS_MODE, ONOFF_MODE
-from sunport.envs.kernel import layout as at
-from sunport.envs.kernel.intrinsics import prefetch
-from sunport.envs.kernel.layout import KEEP, RANDOM, General, Real, Struct
+from sunport.envs.kernel.layout import (
+    KEEP,
+    NO_AUTORESET,
+    RANDOM,
+    SAME_STEP,
+    Details,
+    General,
+    Record,
+    Records,
+)
 from sunport.envs.kernel.observation import assess, observe
 from sunport.envs.kernel.physics import admit, advance, begin, skip_to_next_car
-from sunport.support.arrays import Floats, Floats32
+from sunport.support.arrays import Bools, Floats, Floats32, Ints
 from sunport.support.jit import KERNEL_VERSION, compiled, entry_point
 
 ALL_VALID = -1
 
 
+class StepArrays(NamedTuple):
+    """What every call is given. From `states` on, each has one row for each environment."""
+
+    sites: Records  # one SITE
+    episodes: Records
+    arrivals: Records
+    signals: Records
+    features: Floats32
+    states: Records
+    slots: Records  # (envs, slots) cars, of which the first `state.count` are in use
+    horizons: Records
+    actions: Floats
+    final_observations: Floats32  # of the episodes that ended and restarted in one step
+    port_kw: Floats  # (envs, slots), or no columns if the caller does not want it
+    chosen: Ints  # for a reset, what each environment starts; empty for a step
+    observations: Floats32
+    outcomes: Floats
+    ended: Bools
+
+
+class DetailArrays(NamedTuple):
+    """What a detailed site's calls are given too. Each array costs time, so some are stacked."""
+
+    weights: Floats  # `Details.car_weights`, with `battery_weights` as a last line
+    headroom: Floats
+    circuit_shares: Floats
+    scratch: Floats  # (envs, 4, any)
+    deferred: Records  # (envs, 2, any)
+
+
+_ALWAYS_GIVEN = len(StepArrays._fields)
+
+
 @compiled
-def _first_invalid(site: Struct, actions: Floats) -> int:
+def _details(detailed: bool | None, given: Any, env: int) -> Details | None:
+    if detailed is None:
+        return None
+    weights, headroom, circuit_shares, scratch, deferred = given[_ALWAYS_GIVEN:]
+    rows, (groups, circuits) = weights.shape[1], circuit_shares.shape
+    return Details(
+        car_weights=weights[:-1],
+        battery_weights=weights[-1],
+        headroom=headroom,
+        circuit_shares=circuit_shares,
+        allowed=scratch[env, 0, :rows],
+        slack=scratch[env, 1, :rows],
+        by_group=scratch[env, 2, :groups],
+        circuit_time=scratch[env, 3, :circuits],
+        deferred=deferred[env],
+    )
+
+
+@compiled
+def _first_invalid(site: Record, actions: Floats) -> int:
     """The first environment whose action is not finite, or not one of the discrete choices."""
     choices = site.site_levels * (BATTERY_LEVELS if site.has_battery else 1)
     if site.mode == ONOFF_MODE:
@@ -30,100 +91,64 @@ def _first_invalid(site: Struct, actions: Floats) -> int:
             value = actions[env, index]
             valid &= abs(value) < math.inf
             if discrete:
-                valid &= (value >= 0) & (value < choices) & (value == math.floor(value))
+                valid &= (value >= 0) & (value < choices) & (value == np.floor(value))
         if not valid:
             return env
     return ALL_VALID
 
 
 @compiled
-def _real(is_real: bool | None, arrays: Any, env: int) -> Real | None:
-    """A real site's two arrays come last."""
-    if is_real is None:
-        return None
-    return arrays[-2], arrays[-1][env]
-
-
-@compiled
-def _prefetch_rows(state: Struct, signals: Floats, features: Floats32) -> None:
-    """The tables are larger than a core's cache, and each environment is elsewhere in them."""
-    row = state.signal_row + state.step
-    prefetch(signals[row], 1)
-    last = len(features) - 1
-    prefetch(features[min(row + 1, last)], 4)
-    prefetch(features[min(state.calendar_row + state.step + 1, last)], 1)
-
-
-@compiled
-def _step_some(is_real: bool | None, general: General, first: int, last: int, arrays: Any) -> None:
-    """Given any `chosen`, reset instead. A call of its own would be compiled all over again."""
-    sites, episodes, arrivals, signals, features, states, cars, work = arrays[:8]
-    actions, chosen, observations, finals, port_kw, outcomes, ended = arrays[8:15]
-    site, stepping = sites[0], len(chosen) == 0
-    for env in range(first, last):
-        state, outcome, real = states[env], outcomes[env], _real(is_real, arrays, env)
-        _prefetch_rows(states[min(env + 1, last - 1)], signals, features)
-        ended[env], start = False, KEEP
-        if not stepping:
-            start = chosen[env]
-        elif state.finished:
-            for index in range(len(outcome)):
-                outcome[index] = 0.0
-            for slot in range(port_kw.shape[1]):
-                port_kw[env, slot] = 0.0
-            start = KEEP if site.autoreset == at.NO_AUTORESET else RANDOM
-        else:
-            signal = signals[state.signal_row + state.step]
-            advance(
-                site,
-                real,
-                general,
-                state,
-                cars[env],
-                work[env],
-                signal,
-                actions[env],
-                port_kw[env],
-                outcome,
-            )
-            ended[env] = state.finished
-        # A second round only for an episode that ends and restarts in one step.
-        while True:
-            if start != KEEP:
-                begin(site, real, general, state, episodes, start)
-            if stepping or start != KEEP:
-                admit(site, real, state, cars[env], arrivals)
-                if stepping and site.skip_idle:
-                    ended[env] |= skip_to_next_car(site, real, state, cars[env], arrivals)
-                assess(site, real, state, cars[env], work[env], signals)
-            restarts = stepping and state.finished != 0 and site.autoreset == at.SAME_STEP
-            observe(
-                site,
-                real,
-                general,
-                state,
-                cars[env],
-                features,
-                (finals if restarts else observations)[env],
-            )
-            if not restarts:
-                break
-            start = RANDOM
+def _step_one(details: Details | None, general: General, arrays: StepArrays, env: int) -> None:
+    """Reset and step share this function, so that what they both call is compiled once."""
+    site, state, slots = arrays.sites[0], arrays.states[env], arrays.slots[env]
+    horizon, outcome, port_kw = arrays.horizons[env], arrays.outcomes[env], arrays.port_kw[env]
+    stepping, ended, start = len(arrays.chosen) == 0, False, KEEP
+    if not stepping:
+        start = arrays.chosen[env]
+    elif state.finished:
+        for index in range(len(outcome)):
+            outcome[index] = 0.0
+        for slot in range(len(port_kw)):
+            port_kw[slot] = 0.0
+        start = KEEP if site.autoreset == NO_AUTORESET else RANDOM
+    else:
+        signal, action = arrays.signals[state.signal_row + state.step], arrays.actions[env]
+        cars = slots[: state.count]
+        advance(site, details, general, state, cars, horizon, signal, action, port_kw, outcome)
+        ended = state.finished != 0
+    # There is a second round only for an episode that ends and restarts in one step.
+    while True:
+        if start != KEEP:
+            begin(site, general, state, arrays.episodes, start)
+        if stepping or start != KEEP:
+            admit(site, details, state, slots, arrays.arrivals)
+            if stepping and site.skip_idle:
+                ended |= skip_to_next_car(site, details, state, slots, arrays.arrivals)
+            assess(site, details, state, slots[: state.count], horizon, arrays.signals)
+        restarts = stepping and state.finished != 0 and site.autoreset == SAME_STEP
+        observation = (arrays.final_observations if restarts else arrays.observations)[env]
+        observe(site, details, general, state, slots[: state.count], arrays.features, observation)
+        if not restarts:
+            break
+        start = RANDOM
+    arrays.ended[env] = ended
 
 
 @cache
-def step_call(real_site: bool, is_general: bool) -> Callable[..., int]:
+def step_call(is_detailed: bool, is_general: bool) -> Callable[..., int]:
     """Return the kernel's `step`, which is compiled at its first call."""
-    version, is_real, general = KERNEL_VERSION, real_site or None, is_general or None
+    version, detailed, general = KERNEL_VERSION, is_detailed or None, is_general or None
 
-    def step(first: int, last: int, *arrays: Any) -> int:
+    def step(first: int, last: int, *given: Any) -> int:
         """Step environments `first` to `last - 1`, or return the first one with an invalid action.
 
         It checks the whole batch's actions, so that either every range steps or none does.
         """
-        invalid = _first_invalid(arrays[0][0], arrays[8])
+        arrays = StepArrays(*given[:_ALWAYS_GIVEN])
+        invalid = _first_invalid(arrays.sites[0], arrays.actions)
         if invalid == ALL_VALID and version >= 0:
-            _step_some(is_real, general, first, last, arrays)
+            for env in range(first, last):
+                _step_one(_details(detailed, given, env), general, arrays, env)
         return invalid
 
     return entry_point(step)

@@ -1,4 +1,4 @@
-"""Playing many episodes at once with the import held to a cap, and any battery at rest."""
+"""Playing many episodes at once under a cap on import, from which `fixed-cap` chooses its own."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ from gymnasium.vector import AutoresetMode
 
 from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.core.batch import Batch
-from sunport.envs.kernel import layout as at
+from sunport.envs.kernel.layout import TINY
 from sunport.envs.outcomes import OUTCOME
 from sunport.model.episode import Episode
 from sunport.model.site import Site
@@ -15,7 +15,7 @@ from sunport.support.arrays import Floats
 
 
 class CappedPlay:
-    """Cars share the power by laxity, as under `site` actions. The guard may exceed the cap."""
+    """Cars share the power by laxity, and any battery rests. The guard may exceed the cap."""
 
     def __init__(self, site: Site, episodes: Sequence[Episode], deadline_guard: bool) -> None:
         scenario = Scenario("capped", "station", site, {"train": tuple(episodes)}, ())
@@ -46,13 +46,12 @@ class CappedPlay:
         """The inverse of the kernel's `site_power`. Powers are in ports, as the kernel has them."""
         site, states = self._site, self._batch.states
         signals = self._batch.tables.signals[states["signal_row"] + states["step"]]
-        own = signals[:, at.GENERATION] - (signals[:, at.BUILDING] if self._parts.building else 0.0)
-        supply = np.maximum(site.grid_limit_kw / site.port_kw + own, 0.0)
+        own, supply = signals["generation"] - signals["building"], signals["supply"]
         wanted = np.minimum(cap_kw / site.port_kw + own, states["due_power"])
-        lowest, most = np.zeros(len(own)), supply
+        lowest, most = np.zeros(len(own)), np.maximum(site.grid_limit_kw / site.port_kw + own, 0.0)
         if not self._parts.demand_charge:
             most = np.minimum(states["top_power"], supply)
             usable = most if site.objective == "exchange" else states["due_power"]
             least = np.minimum(np.minimum(states["least"], states["due_power"]), supply)
             lowest = np.maximum(np.clip(own, 0.0, usable), least * self._guard)
-        return np.asarray(np.clip((wanted - lowest) / np.maximum(most - lowest, at.TINY), 0, 1))
+        return np.asarray(np.clip((wanted - lowest) / np.maximum(most - lowest, TINY), 0, 1))

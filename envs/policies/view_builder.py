@@ -1,4 +1,4 @@
-"""One episode as a `Policy` meets it: a `View` of each step, and commands in kW."""
+"""Between a `Policy` and the kernel: building each step's `View`, and turning kW into an action."""
 
 from dataclasses import replace
 
@@ -6,49 +6,51 @@ import numpy as np
 
 from sunport.envs.actions import ports_action
 from sunport.envs.core.batch import Batch
-from sunport.envs.kernel import layout as at
+from sunport.envs.core.live_state import LiveState
 from sunport.envs.policies.policy import CarDetails, Command, View
 from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
 from sunport.model.episode import LOOKAHEAD_HOURS
+from sunport.model.limits import METER_ROWS, limit_rows
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Floats, Ints
 
 
 class Viewer:
-    """Looks into the episode that a batch of one environment is in, or starts with."""
+    """Serves one episode: the one that a batch of one environment is in."""
 
     def __init__(self, batch: Batch) -> None:
         self._batch, self._site = batch, batch.scenario.site
         self._episode, self._signals = batch.episode(0), batch.signal_episode(0)
         self._limits = limits_of(self._site, self._episode.cars)
         self._wiring, self._groups = wiring_of(self._site), self._limits.groups(self._site)
+        rows = limit_rows(self._site, self._signals, self._limits.discharge_kw is not None)
+        self._circuit_rows = rows.car_weights[:, METER_ROWS:]
         self._slot_of_car = self._episode.cars.slots
         self._calendar = calendar_of(self._episode, self._site.step_minutes)
 
     def action(self, car: Ints, command: Command) -> Floats:
         """The `ports` action for a command to these cars of the episode."""
-        slot, slots = self._slot_of_car[car], self._batch.cars.shape[2]
+        slot, slots = self._slot_of_car[car], self._batch.scenario.slots
         car_kw = np.asarray(command.car_kw, np.float64)
         limits = self._limits.of(car)
         return ports_action(self._site, limits, slot, slots, car_kw, command.battery_kw)[None]
 
     def view(self) -> View:
         site, episode, signals, batch = self._site, self._episode, self._signals, self._batch
-        cars, state = episode.cars, batch.states[0]
-        step = int(state["step"])
+        cars, live, step = episode.cars, batch.live, int(batch.live.of_site("step")[0])
         car = np.flatnonzero((cars.arrival_step < step + 1) & (cars.departure_step > step))
-        waiting = batch.cars[0, :, : state["count"]]
-        by_slot = np.zeros(batch.cars.shape[1:])
-        by_slot[:, waiting[at.SLOT].astype(int)] = waiting
-        rows = by_slot[:, self._slot_of_car[car]]
+        # The kernel drops a car once it is full. Such a car gets zeros.
+        waiting, by_slot = live.cars[live.waiting], np.zeros(batch.scenario.slots, live.cars.dtype)
+        by_slot[waiting["slot"]] = waiting
+        live = live._replace(cars=by_slot[self._slot_of_car[car]])
         if cars.stated_departure_step is None:
             left = cars.departure_step[car] - step
         else:
             left = np.maximum(cars.stated_departure_step[car] - step, 1.0)
         parked = step - cars.arrival_step[car]
         share = np.minimum(left, 1.0) + np.minimum(parked, 0.0)
-        steps_left = max(int(state["known_end"]) - step, 1)
+        steps_left = max(int(live.of_site("known_end")[0]) - step, 1)
         arrival_steps_left = max(episode.period_steps - step, 0)
         billed_steps = arrival_steps_left if site.demand_charge_per_kw else 0
         ahead = np.arange(max(steps_left, LOOKAHEAD_HOURS * site.steps_per_hour, billed_steps))
@@ -66,30 +68,30 @@ class Viewer:
             steps_parked=np.maximum(parked, 0.0),
             steps_to_departure=left,
             departures_are_stated=cars.stated_departure_step is not None,
-            remaining_kwh=rows[at.NEED] * site.port_step_kwh,
-            room_kwh=rows[at.ROOM] * site.port_step_kwh,
+            remaining_kwh=live.car_kwh("need"),
+            room_kwh=live.car_kwh("room"),
             max_kw=site.port_kw * share,
             price_per_kwh=signals.expected_price(now, ahead),
             generation_kw=signals.expected_generation_kw(now, ahead),
-            stored_kwh=float(state["stored"]) * site.port_kw * site.step_hours,
-            battery_kw=float(state["battery"]) * site.port_kw,
-            net_kw=float(state["net"]) * site.port_kw,
+            stored_kwh=float(live.stored_kwh[0]),
+            battery_kw=float(live.site_kw("battery")[0]),
+            net_kw=float(live.site_kw("net")[0]),
         )
-        if not batch.is_real:
+        if not batch.is_detailed:
             return view
-        details = self._details(car, rows, share)
+        details = self._details(car, live, share)
         return replace(
             view,
             max_kw=details.limits.tapered_kw(np.arange(len(car)), np.zeros(len(car))) * share,
             details=details,
             building_kw=signals.expected_building_kw(now, ahead),
             carbon_kg_per_kwh=signals.expected_carbon(now, ahead),
-            peak_kw=float(batch.scratch[0, at.SITE_METER, at.PEAK]) * site.port_kw,
+            peak_kw=float(live.peak_kw()[0]),
         )
 
-    def _details(self, car: Ints, rows: Floats, share: Floats) -> CarDetails:
-        site, cars, limits = self._site, self._episode.cars, self._limits.of(car)
-        room_kwh, group = rows[at.ROOM] * site.port_step_kwh, self._groups[car]
+    def _details(self, car: Ints, live: LiveState, share: Floats) -> CarDetails:
+        cars, limits = self._episode.cars, self._limits.of(car)
+        room_kwh, group = live.car_kwh("room"), self._groups[car]
         gained_kwh = cars.demand_kwh[car] + cars.spare_kwh[car] - room_kwh
         if limits.reserve_kwh is not None:
             limits = replace(limits, reserve_kwh=np.maximum(limits.reserve_kwh + gained_kwh, 0.0))
@@ -98,11 +100,11 @@ class Viewer:
         return CarDetails(
             limits=limits,
             share=share,
-            steps_needed=rows[at.STEPS],
+            steps_needed=live.of_cars("time_needed"),
             surplus_kwh=np.maximum(cars.spare_kwh[car] - room_kwh, 0.0),
-            min_kw=-rows[at.GIVE] * site.port_kw,
-            must_kw=rows[at.MUST] * site.port_kw,
+            min_kw=-live.car_kw("max_discharge"),
+            must_kw=live.car_kw("own_floor"),
             least_kw=self._wiring.least_kw[group] * share,
             step_kw=self._wiring.step_kw[group] * share,
-            circuit_rows=self._wiring.rows(limits.discharge_kw is not None)[group],
+            circuit_rows=self._circuit_rows[group],
         )

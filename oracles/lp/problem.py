@@ -68,7 +68,7 @@ class Problem:
     def of_episode(cls, site: Site, episode: Episode) -> "Problem":
         cars, steps = episode.cars, episode.n_steps
         parts, limits = parts_of(site, episode), limits_of(site, cars)
-        rows = wiring_of(site).rows(parts.discharge)[limits.groups(site)]
+        rows = wiring_of(site).rows(parts.discharge).weights[limits.groups(site)]
         building_kw, carbon = episode.building_kw, episode.carbon_kg_per_kwh
         return cls(
             site,

@@ -160,7 +160,7 @@ class ExpectedArrivals:
             return Fleet(*sums)
         top_kw, discharge_kw, reserve_kwh = summed(self._abilities[:3, cars])[:, kept]
         limits = CarLimits(top_kw / sums[2], None, discharge_kw / sums[2], reserve_kwh)
-        rows = wiring_of(self._site).rows(view.details.limits.discharge_kw is not None)
+        rows = wiring_of(self._site).rows(view.details.limits.discharge_kw is not None).weights
         by_group = np.zeros((len(kept), len(rows)))
         np.add.at(by_group, (merger, self._abilities[3, cars].astype(np.int64)), weight)
         circuit_rows = by_group[kept] / sums[2, :, None] @ rows

@@ -1,8 +1,11 @@
-"""The cheapest-slots plan as features for a network, and the network's answer as port rates.
+"""The inputs and outputs of `guided-ppo`'s network, which corrects a simple plan.
 
-The network sets the site's power and four weights. With them it corrects laxity, by which that
-power is shared out, for each car's cheap hours, need, time parked and price of waiting. All comes
-from the `ports` observation alone, at a station of any size, without a solver.
+The plan lets each car charge in the cheapest hours of its stay. `plan_features` tells the network
+what that plan costs and how crowded its hours are. The network answers with the site's total power
+and four weights. `port_rates` shares that power out by laxity, after the weights have adjusted each
+car's laxity for its cheap hours, its need, its time parked and the price of waiting.
+
+Both use only the `ports` observation, at a station of any size, and no solver.
 """
 
 from collections.abc import Callable
@@ -13,8 +16,7 @@ import numpy as np
 from gymnasium import spaces
 
 from sunport.envs import observations as obs
-from sunport.envs.kernel import layout as at
-from sunport.envs.kernel.guard import level
+from sunport.envs.water_filling import water_fill
 from sunport.model.site import Site
 from sunport.support.arrays import Floats, Floats32
 from sunport.support.jit import KERNEL_VERSION, compiled, entry_point
@@ -35,13 +37,13 @@ ACTION_SPACE = spaces.Box(-1.0, 1.0, (5,), np.float32)
 
 
 @compiled
-def _soft(value: float) -> float:
+def _softsign(value: float) -> float:
     return value / (1.0 + abs(value))
 
 
 @compiled
 def _rank_blocks(seen: Floats32, step_hours: float, blocks: Floats) -> None:
-    """Each block's price above now's, its start and its length, and the blocks by price."""
+    """Set each block's start, length and price (less the current one), and rank them by price."""
     start = 0.0
     for block in range(_BLOCKS):
         hours = max(seen[obs.HOUR_LEFT] - step_hours, 0.0) if block == 0 else 1.0
@@ -58,7 +60,7 @@ def _rank_blocks(seen: Floats32, step_hours: float, blocks: Floats) -> None:
 
 @compiled
 def _dearest_needed(blocks: Floats, until_hours: float, hours: float) -> float:
-    """The price, above now's, of the last of the cheapest `hours` that end by `until_hours`."""
+    """The highest price, less the current one, among the cheapest `hours` before `until_hours`."""
     for rank in range(_BLOCKS):
         block = int(blocks[_ORDER, rank])
         hours -= min(max(until_hours - blocks[_START, block], 0.0), blocks[_HOURS, block])
@@ -74,7 +76,7 @@ def _describe(
     for index in range(_FEATURES):
         out[index] = seen[index] if index < obs.STATION_FEATURES else 0.0
     for index in range(obs.PRICE_NOW + 1, obs.GENERATION_NOW):
-        out[index] = _soft(_PRICE_GAIN * seen[index])
+        out[index] = _softsign(_PRICE_GAIN * seen[index])
     _rank_blocks(seen, step_hours, blocks)
     for first in range(obs.STATION_FEATURES, len(seen), obs.SLOT_FEATURES):
         if seen[first + obs.MASK] > 0.0:
@@ -85,22 +87,22 @@ def _describe(
             for index in range(len(_MARGINS)):
                 if dearest > _MARGINS[index]:
                     out[_DEMAND_CURVE + index] += 0.5 * seen[first + obs.CAR_TAKE] / ports
-    # For the cars that leave by each block's end, planned as one on the whole grid.
+    # Treat the cars that leave by each block's end as one car that has the whole grid.
     lacking = cheaper = 0.0
     for block in range(_BLOCKS):
         hours = blocks[_HOURS, block]
         lacking += blocks[_OWED, block] - seen[obs.GENERATION_NOW + block] * hours
         cheaper += hours * (blocks[_PRICE, block] < 0.0)
         dearest = _dearest_needed(blocks, blocks[_START, block] + hours, lacking)
-        out[_MARGINAL + block] = _soft(_PRICE_GAIN * dearest) if lacking > 0.0 else -1.0
-        out[_SHORTAGE + block] = _soft(0.5 * (lacking - cheaper))
+        out[_MARGINAL + block] = _softsign(_PRICE_GAIN * dearest) if lacking > 0.0 else -1.0
+        out[_SHORTAGE + block] = _softsign(0.5 * (lacking - cheaper))
 
 
 @compiled
 def _share(
     seen: Floats32, choice: Floats, ports: float, step_hours: float, scratch: Any, action: Floats
 ) -> None:
-    blocks, cars = scratch
+    blocks, laxity, due, power, slots = scratch
     count, most = 0, 0.0
     _rank_blocks(seen, step_hours, blocks)
     for slot in range(len(action)):
@@ -112,22 +114,20 @@ def _share(
             dearest = _dearest_needed(blocks, later, car[obs.CAR_NEED] * obs.HOURS_SCALE)
             correction = (
                 -0.5 * (1.0 + choice[1]) * dearer
-                - 0.25 * (1.0 + choice[4]) * _soft(_PRICE_GAIN * dearest)
+                - 0.25 * (1.0 + choice[4]) * _softsign(_PRICE_GAIN * dearest)
                 + choice[2] * car[obs.CAR_NEED]
                 + 0.5 * choice[3] * car[obs.CAR_PARKED]
             )
-            cars[at.LAXITY, count] = (
-                (car[obs.CAR_LAXITY] + correction) * obs.HOURS_SCALE / step_hours
-            )
-            cars[at.TAKE, count], cars[at.SLOT, count] = car[obs.CAR_TAKE], slot
+            laxity[count] = (car[obs.CAR_LAXITY] + correction) * obs.HOURS_SCALE / step_hours
+            due[count], slots[count] = car[obs.CAR_TAKE], slot
             most += car[obs.CAR_TAKE]
             count += 1
     own = seen[obs.GENERATION_NOW] * ports
     lowest, highest = min(own, most), min(own + ports, most)
     total = lowest + 0.5 * (1.0 + choice[0]) * (highest - lowest)
-    level(None, cars, count, total, most, at.LAXITY, at.TAKE, at.POWER)
+    water_fill(total, most, laxity, due, None, power[:count])
     for index in range(count):
-        action[int(cars[at.SLOT, index])] = 2.0 * cars[at.POWER, index] - 1.0
+        action[int(slots[index])] = 2.0 * power[index] - 1.0
 
 
 @cache
@@ -161,7 +161,7 @@ def port_rates(site: Site, observations: Floats32, choices: Floats32) -> Floats:
     """`ports` actions, for a batch of observations and the network's answers to them."""
     slots = (observations.shape[1] - obs.STATION_FEATURES) // obs.SLOT_FEATURES
     actions = np.empty((len(observations), slots))
-    scratch = np.empty((_ORDER + 1, _BLOCKS)), np.empty((at.CAR_ROWS, slots))
+    scratch = np.empty((_ORDER + 1, _BLOCKS)), *np.empty((4, slots))
     ports = site.grid_limit_kw / site.port_kw
     _entry_points()[1](
         observations, choices.astype(np.float64), ports, site.step_hours, scratch, actions

@@ -1,5 +1,6 @@
-"""What Sunport's own agents train in."""
+"""The vector environment in which Sunport's own Stable-Baselines3 agents train."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from sunport.agents.config_keys import RewardConfig
 from sunport.data.scenarios.scenario import Scenario
+from sunport.envs.core.checkpoint import restore_state, save_state
 from sunport.envs.outcomes import OUTCOME
 from sunport.envs.sb3 import SB3VecEnv
 from sunport.support.arrays import Arrays, Floats, Floats32
@@ -47,14 +49,10 @@ class TrainingVecEnv(SB3VecEnv):
         penalty = self._refusal_penalty * np.abs(refused_kw)
         return super()._rewards(outcomes) - penalty.astype(np.float32)
 
-    def live_arrays(self) -> Arrays:
-        """All that changes as the batch steps, for a checkpoint to save or fill in place."""
-        arrays: Arrays = {
-            "states": self._batch.states.view(np.uint8),
-            "cars": self._batch.cars,
-            "work": self._batch.work,
-            "returns": self._return_and_length,
-        }
-        if self._batch.is_real:
-            arrays["scratch"] = self._batch.scratch
-        return arrays
+    def state(self) -> Arrays:
+        """All that changes as the environments step, for a checkpoint."""
+        return save_state(self._batch) | {"returns": self._return_and_length}
+
+    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        restore_state(self._batch, state)
+        self._return_and_length[...] = state["returns"]

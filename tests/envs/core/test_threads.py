@@ -100,11 +100,11 @@ def test_threads_and_copies_change_no_result(small_scenarios, always_split, kind
         if step == 20:
             others += [copy.deepcopy(many), pickle.loads(pickle.dumps(many))]
         actions = one.action_space.sample()
-        expected = pickle.dumps(one.step(actions)[:4]), pickle.dumps(one._batch.cars)
+        expected = pickle.dumps(one.step(actions)[:4]), pickle.dumps(one._batch.slots)
         for envs in others:
             assert (
                 pickle.dumps(envs.step(actions)[:4]),
-                pickle.dumps(envs._batch.cars),
+                pickle.dumps(envs._batch.slots),
             ) == expected
 
 

@@ -7,7 +7,6 @@ from scipy.optimize import linprog
 
 from sunport.envs import StationEnv
 from sunport.envs import observations as obs
-from sunport.envs.kernel import layout as at
 from sunport.model import Battery
 from sunport.model.cars import presence
 
@@ -137,7 +136,7 @@ def test_site_power_levels_laxity():
     env = StationEnv(scenario_of(hourly_site(grid_limit_kw=24), episode), deadline_guard=False)
     env.reset()
     assert env.step([0.0])[4]["applied_kw"] == pytest.approx(12)
-    assert env._batch.cars[0, at.NEED, :3] * 10 == pytest.approx([21.5, 21.5, 10])
+    assert env._batch.live.car_kwh("need")[0, :3] == pytest.approx([21.5, 21.5, 10])
 
 
 def test_onoff_shares_the_sun_before_the_grid():
