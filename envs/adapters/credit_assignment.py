@@ -1,4 +1,4 @@
-"""Dividing a step's reward among the slots and the battery, by what each caused."""
+"""The `per-car` reward of the multi-agent environment: each agent gets the part that it caused."""
 
 import numpy as np
 
@@ -7,72 +7,74 @@ from sunport.model.meter import bill, left_out_bill
 from sunport.model.site import Site
 from sunport.support.arrays import Floats
 
-# Less than this is no flow, and a probe of this size finds the price of the first kW.
-_TRICKLE_KW = 1e-3
+# A net power below this counts as zero. A load of this size also measures the marginal cost.
+_TINY_KW = 1e-3
 
 
-class Shares:
-    """One episode's accounts. `signals` is the episode whose prices and weather are in use.
+class CreditAssigner:
+    """Splits each step's reward among the agents, through one episode.
 
-    Arrays have one entry for each slot, then one for any battery.
+    Arrays by agent have one entry for each slot, then one for the battery if there is one.
+    `signals` is the episode that supplies prices and weather: `episode`, unless it is recombined.
     """
 
     def __init__(self, site: Site, episode: Episode, signals: Episode, slots: int) -> None:
-        self._site, self._cars, self._slots, self._step = site, episode.cars, slots, 0
+        self._site, self._cars, self._step = site, episode.cars, 0
         self._slot_of_car = episode.cars.slots
-        self._last_step = np.ceil(episode.cars.departure_step) - 1
-        self._gained_kwh = np.zeros(slots)
-        self._before_kw = np.zeros(slots + (site.battery is not None))
-        # Under a demand charge, a step's bill would depend on later steps.
+        self._last_step_of_car = np.ceil(episode.cars.departure_step) - 1
+        self._is_battery = np.arange(slots + (site.battery is not None)) == slots
+        battery_wear = site.battery.wear_per_kwh if site.battery else 0.0
+        self._wear_per_kwh = np.where(self._is_battery, battery_wear, site.car_wear_per_kwh)
+        self._gained_kwh, self._previous_kw = np.zeros((2, len(self._is_battery)))
+        # Bill without the demand charge, which would make a step's cost depend on later steps.
         meter = site.model_copy(update={"demand_charge_per_kw": 0.0})
-        idle, probed = (
+        idle, loaded = (
             bill(meter, signals, np.full(episode.n_steps, kw)).energy_objective(site)
-            for kw in (0.0, _TRICKLE_KW)
+            for kw in (0.0, _TINY_KW)
         )
-        self._first_per_kw = (probed - idle) / _TRICKLE_KW
-        # The reward already leaves out a part of it, such as a building's own bill.
-        self._idle = idle - left_out_bill(meter, signals, episode.n_steps).energy_objective(site)
+        self._marginal_cost_per_kw = (loaded - idle) / _TINY_KW
+        # The reward excludes a part of the idle site's cost, such as a building's own bill.
+        excluded = left_out_bill(meter, signals, episode.n_steps).energy_objective(site)
+        self._idle_cost = idle - excluded
         prices = (
             site.import_price(signals.price_per_kwh, signals.carbon_kg_per_kwh),
             site.export_price(signals.price_per_kwh),
         )
         steepest = np.abs(prices).max(axis=0) if site.objective == "cost" else np.ones_like(idle)
-        self._most_per_kw = steepest * site.step_hours
+        self._max_cost_per_kw = steepest * site.step_hours
 
-    def of_step(self, reward: float, parts: dict[str, float], power_kw: Floats) -> Floats:
-        """Call this once for each step, in order."""
-        site, slots = self._site, self._slots
-        shares = -self._energy_per_kw(-parts["energy"] - parts["carbon"], power_kw) * power_kw
-        # Beside a building the charge can be a credit, which those who draw have not earned.
-        shares += _in_proportion(min(parts["demand_charge"], 0.0), np.maximum(power_kw, 0.0))
-        shares += _in_proportion(parts["ramp"], np.abs(power_kw - self._before_kw))
-        given_kwh = np.maximum(-power_kw, 0.0) * site.step_hours
-        shares[:slots] -= site.car_wear_per_kwh * given_kwh[:slots]
-        shares[:slots] -= site.unmet_penalty_per_kwh * self._unmet_kwh(power_kw[:slots])
-        if site.battery:
-            shares[-1] += parts["battery_shortfall"] - site.battery.wear_per_kwh * given_kwh[-1]
-        self._step, self._before_kw = self._step + 1, power_kw
-        # What nobody caused, such as the export of an idle site, is everyone's.
-        return np.asarray(shares + (reward - shares.sum()) / len(shares))
+    def split(self, reward: float, parts: dict[str, float], power_kw: Floats) -> Floats:
+        """Each agent's reward, given the site's `reward_parts()`. Call it every step, in order."""
+        rewards = -self._cost_per_kw(-parts["energy"] - parts["carbon"], power_kw) * power_kw
+        amounts_and_weights = (
+            # With a building this part can be a credit, which the agents that draw have not earned.
+            (min(parts["demand_charge"], 0.0), np.maximum(power_kw, 0.0)),
+            (parts["ramp"], np.abs(power_kw - self._previous_kw)),
+            (parts["wear"], self._wear_per_kwh * np.maximum(-power_kw, 0.0)),
+            (parts["unmet"], self._unmet_kwh(power_kw)),
+            (parts["battery_shortfall"], self._is_battery),
+        )
+        for amount, weights in amounts_and_weights:
+            if (total := weights.sum()) > 0:
+                rewards += amount * weights / total
+        self._step, self._previous_kw = self._step + 1, power_kw
+        # What no agent caused, such as an idle site's export, is shared equally.
+        return np.asarray(rewards + (reward - rewards.sum()) / len(rewards))
 
-    def _energy_per_kw(self, cost: float, power_kw: Floats) -> float:
-        """One price for all: what their net power added to the step's cost, for each kW of it."""
+    def _cost_per_kw(self, cost: float, power_kw: Floats) -> float:
+        """The price that all agents pay: (the step's cost - its cost when idle) / their net kW."""
         step, net_kw = self._step, float(power_kw.sum())
-        if abs(net_kw) < _TRICKLE_KW:
-            return float(self._first_per_kw[step])
-        # The last step under a demand charge also settles earlier ones, which is no price.
-        most = self._most_per_kw[step]
-        return float(np.clip((cost - self._idle[step]) / net_kw, -most, most))
+        if abs(net_kw) < _TINY_KW:
+            return float(self._marginal_cost_per_kw[step])
+        # Under a demand charge the last step's cost includes import of earlier steps, so cap it.
+        limit = self._max_cost_per_kw[step]
+        return float(np.clip((cost - self._idle_cost[step]) / net_kw, -limit, limit))
 
-    def _unmet_kwh(self, car_kw: Floats) -> Floats:
-        self._gained_kwh += self._site.car_gain_kwh(car_kw)
-        leaving = self._last_step == self._step
-        slot, unmet_kwh = self._slot_of_car[leaving], np.zeros(self._slots)
+    def _unmet_kwh(self, power_kw: Floats) -> Floats:
+        """Add up each slot's charge, and return what the cars that leave in this step lack."""
+        self._gained_kwh += self._site.car_gain_kwh(power_kw)
+        leaving = self._last_step_of_car == self._step
+        slot, unmet_kwh = self._slot_of_car[leaving], np.zeros(len(power_kw))
         unmet_kwh[slot] = np.maximum(self._cars.demand_kwh[leaving] - self._gained_kwh[slot], 0.0)
         self._gained_kwh[slot] = 0.0
         return unmet_kwh
-
-
-def _in_proportion(amount: float, weights: Floats) -> Floats:
-    total = weights.sum()
-    return amount * weights / total if total > 0 else np.zeros(len(weights))

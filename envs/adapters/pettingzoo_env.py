@@ -1,6 +1,7 @@
-"""A site as PettingZoo's agents: one for each slot, and one for any battery."""
+"""The PettingZoo environment, with an agent for each slot and one for the site's battery."""
 
 from collections.abc import Mapping
+from math import isfinite
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -9,7 +10,7 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from sunport.envs import observations as obs
-from sunport.envs.adapters.credit_assignment import Shares
+from sunport.envs.adapters.credit_assignment import CreditAssigner
 from sunport.envs.adapters.gymnasium_env import StationEnv
 from sunport.envs.adapters.options import RENDER_METADATA
 from sunport.envs.policies.policy import View
@@ -41,7 +42,7 @@ def check_choices(action: str, reward: str = "shared") -> None:
 
 
 class SiteParallelEnv(ParallelEnv):  # type: ignore[misc]
-    """What `parallel_env` returns, and describes. It steps a single environment."""
+    """Splits a `StationEnv` among agents. `parallel_env` makes it, and has its specification."""
 
     metadata: dict[str, Any] = {  # noqa: RUF012
         **RENDER_METADATA,
@@ -66,14 +67,13 @@ class SiteParallelEnv(ParallelEnv):  # type: ignore[misc]
             agent: spaces.Box(-obs.FEATURE_LIMIT, obs.FEATURE_LIMIT, shape, np.float32)
             for agent in self.possible_agents
         }
-        self.action_spaces = {agent: self._new_action_space() for agent in self.possible_agents}
+        # Every agent has an equal space, so that they can share a network.
+        choices = 3 if self._parts.discharge or self._parts.battery else 2
+        self.action_spaces: dict[str, spaces.Space[Any]] = {
+            agent: spaces.Discrete(choices) if self._discrete else spaces.Box(-1.0, 1.0, (1,))
+            for agent in self.possible_agents
+        }
         self._state: Floats32 | None = None
-
-    def _new_action_space(self) -> spaces.Space[Any]:
-        """All agents have equal spaces, so that they can share a network."""
-        if self._discrete:
-            return spaces.Discrete(2 + (self._parts.discharge or self._parts.battery))
-        return spaces.Box(-1.0, 1.0, (1,), np.float32)
 
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
@@ -84,14 +84,14 @@ class SiteParallelEnv(ParallelEnv):  # type: ignore[misc]
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Floats32], Infos]:
-        # PettingZoo requires that options of other environments are accepted.
+        # PettingZoo requires reset() to ignore options that it does not know.
         day = {"day": options["day"]} if options and "day" in options else None
         state, info = self._env.reset(seed=seed, options=day)
         self.agents = list(self.possible_agents)
         if self._per_car:
             batch = self._env._batch
             episodes = batch.episode(0), batch.signal_episode(0)
-            self._shares = Shares(self.scenario.site, *episodes, self._slots)
+            self._credit = CreditAssigner(self.scenario.site, *episodes, self._slots)
         return self._observations(state), {agent: dict(info) for agent in self.agents}
 
     def step(
@@ -104,7 +104,7 @@ class SiteParallelEnv(ParallelEnv):  # type: ignore[misc]
         if self._parts.battery:
             power_kw = np.append(power_kw, info["battery_kw"])
         if self._per_car:
-            rewards = self._shares.of_step(reward, self._env.reward_parts(), power_kw).tolist()
+            rewards = self._credit.split(reward, self._env.reward_parts(), power_kw).tolist()
         else:
             rewards = [reward / len(agents)] * len(agents)
         if ended:
@@ -129,6 +129,7 @@ class SiteParallelEnv(ParallelEnv):  # type: ignore[misc]
         return dict(zip(self.possible_agents, rows, strict=True))
 
     def _joint_action(self, actions: Mapping[str, Any]) -> Floats:
+        """Check the agents' actions, and combine them into one for the single environment."""
         if not isinstance(actions, Mapping):
             raise InputError(f"The actions are a {type(actions).__name__}. Give a dict by agent.")
         if actions.keys() != self.action_spaces.keys():
@@ -136,7 +137,7 @@ class SiteParallelEnv(ParallelEnv):  # type: ignore[misc]
             missing = [agent for agent in self.possible_agents if agent not in actions]
             fault = f"is no agent '{unknown[0]}'" if unknown else f"is no action for '{missing[0]}'"
             raise InputError(f"There {fault}. Give an action for each of env.agents, empty or not.")
-        chosen = np.array([self._number(agent, actions[agent]) for agent in self.possible_agents])
+        chosen = np.array([self._checked(agent, actions[agent]) for agent in self.possible_agents])
         if not self._discrete:
             return chosen
         cars, battery = chosen[: self._slots], chosen[self._slots :]
@@ -144,16 +145,13 @@ class SiteParallelEnv(ParallelEnv):  # type: ignore[misc]
         bits = [cars == _CHARGE, *discharges, battery == _CHARGE, battery == _DISCHARGE]
         return np.concatenate(bits, dtype=np.float64)
 
-    def _number(self, agent: str, action: Any) -> float:
+    def _checked(self, agent: str, action: Any) -> float:
         space = self.action_spaces[agent]
         try:
             number = float(np.asarray(action).item() + 0.0)
         except (TypeError, ValueError):
             number = np.nan
-        if isinstance(space, spaces.Discrete):
-            valid = number in range(space.n)
-        else:
-            valid = abs(number) < np.inf
+        valid = number in range(space.n) if isinstance(space, spaces.Discrete) else isfinite(number)
         if not valid:
             raise InputError(
                 f"The action of '{agent}' is {action!r}, which is not in {space}. No step was "
@@ -162,7 +160,7 @@ class SiteParallelEnv(ParallelEnv):  # type: ignore[misc]
         return number
 
     def state(self) -> Floats32:
-        """The single environment's observation, for a central critic."""
+        """The whole site's observation, as `StationEnv` gives it, for a centralised critic."""
         if self._state is None:
             raise ResetNeeded("Call reset() before state().")
         return self._state.copy()
