@@ -1,4 +1,7 @@
-"""The environments. Importing this registers `sunport/Station-v0` and `sunport/CarPark-v0`."""
+"""The Gymnasium environments, and the classes with which to write a policy.
+
+Importing this package registers `sunport/Station-v0` and `sunport/CarPark-v0`.
+"""
 
 import gymnasium
 

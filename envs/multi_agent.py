@@ -1,4 +1,4 @@
-"""Many agents, for PettingZoo. This module needs the extra `sunport[pettingzoo]`."""
+"""Multi-agent control of a site, through PettingZoo. It needs the extra `sunport[pettingzoo]`."""
 
 from collections.abc import Callable
 from typing import Any
@@ -40,21 +40,17 @@ def parallel_env(
     """A PettingZoo `ParallelEnv` of any scenario, with the physics of the single environments.
 
     The agents are `slot_0`, `slot_1` and so on, and `battery` where the site has one. All live for
-    the whole episode and have equal spaces. Each sees the site's entries and then its own, of which
-    `occupied` is the first. The environment also has `observation_names`, `view()`,
+    the whole episode and have equal spaces. Each observes the site's features and then its own
+    slot's, which start with `occupied`. The environment also has `observation_names`, `view()`,
     `reward_parts()` and `state()`. Of the options of `reset`, it reads only `day`.
 
     Args:
-        scenario: A shipped name, a file, a mapping of its keys, or a loaded scenario.
-        action: `ports` is a rate from -1 to 1. `onoff` is 0 for off, 1 to charge and, at a site
-            where something can, 2 to discharge.
+        scenario: As in `StationEnv`, but of either kind. `split`, `deadline_guard`, `recombine`,
+            `render_mode` and `overrides` are as there too.
+        action: With `ports`, each agent gives a rate from -1 to 1. With `onoff` it gives 0 for off,
+            1 to charge, or 2 to discharge where the site has a battery or vehicle-to-grid.
         reward: `shared` gives each agent an equal share of the site's reward, and `per-car` the
             part that it caused. Either way, a step's rewards sum to the site's.
-        split: The episodes to draw from: `train`, `validation`, `test` or `all`.
-        deadline_guard: Whether the gate charges cars that can wait no longer.
-        recombine: Whether to draw an episode's cars and its prices and weather from different days.
-        render_mode: `rgb_array`, or none.
-        overrides: New values for the scenario's keys, such as `{"site.grid_limit_kw": 80}`.
 
     Example:
         ```python
@@ -83,8 +79,8 @@ def parallel_env(
 class Team(SteppingPolicy):
     """Puts the agents of a `parallel_env` on the leaderboard, as one row.
 
-    As with `WrappedAgent`, the score is the true objective, each episode has new wrappers and an
-    empty memory, and a decision's time is that of all the agents and wrappers in one step.
+    As with `WrappedAgent`, the score is the scenario's objective, and each episode gets new
+    wrappers and an empty recurrent state. A decision's time covers all agents and wrappers.
 
     Args:
         model: A function from the dict of observations to the dict of actions. Or one model that
@@ -125,34 +121,34 @@ class Team(SteppingPolicy):
 
     def play(self, env: ScoredEnv) -> None:
         """Play one episode. `evaluate` calls this."""
-        plain = SiteParallelEnv(env, "shared")
-        # Splitting the observation among the agents is the simulator's work, as making it is.
+        bare = SiteParallelEnv(env, "shared")
+        # Splitting the observation among the agents is simulator time, not decision time.
         for call in ("reset", "step"):
-            setattr(plain, call, env.untimed(getattr(plain, call)))
-        wrapped = self.wrap(plain)
-        if getattr(wrapped, "unwrapped", None) is not plain:
+            setattr(bare, call, env.untimed()(getattr(bare, call)))
+        wrapped = self.wrap(bare)
+        if getattr(wrapped, "unwrapped", None) is not bare:
             raise InputError(
                 f"wrap() returned a {type(wrapped).__name__} that is not built on the environment "
                 "it was given, so another scenario would be played. Return that environment in "
                 "PettingZoo's parallel wrappers."
             )
-        act = self._shared(wrapped) if hasattr(self.model, "predict") else self.model
+        act = self._act_by_model(wrapped) if hasattr(self.model, "predict") else self.model
         observations, _ = wrapped.reset(seed=env.begin())
         ended = False
         while not (ended or env.is_over):
             actions = act(observations)
-            env.note_answer()
+            env.count_action()
             observations, _, terminated, truncated, _ = wrapped.step(actions)
             ended = all(terminated[agent] or truncated[agent] for agent in terminated)
-        # Any other scenario that a wrapper has set is then refused.
-        env.scenario = plain.scenario
+        # If a wrapper has replaced the scenario, pass that on so that `ScoredEnv.run` refuses it.
+        env.scenario = bare.scenario
 
-    def _shared(self, wrapped: Any) -> Callable[[dict[str, Any]], dict[str, Any]]:
+    def _act_by_model(self, wrapped: Any) -> Callable[[dict[str, Any]], dict[str, Any]]:
         agents = wrapped.possible_agents
         spaces = wrapped.observation_space(agents[0]), wrapped.action_space(agents[0])
         sb3_predict.check_spaces(self.model, *spaces, self.action)
         normaliser = sb3_predict.training_normaliser(self.model, _WRAP_IN_PARALLEL)
-        predict = sb3_predict.ModelInPlay(self.model, len(agents), normaliser)
+        predict = sb3_predict.StatefulPredictor(self.model, len(agents), normaliser)
 
         def act(observations: dict[str, Any]) -> dict[str, Any]:
             actions = predict(_stacked([observations[agent] for agent in agents]))

@@ -1,4 +1,4 @@
-"""The batch as a Stable-Baselines3 `VecEnv`. This module imports torch; `sunport.envs` does not."""
+"""A native `VecEnv` for Stable-Baselines3. It is apart from `sunport.envs`, as it imports torch."""
 
 import time
 from collections.abc import Sequence
@@ -12,32 +12,27 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from sunport.data.scenarios.scenario import load_scenario
-from sunport.envs.actions import PORTS_MODE, ActionMode, mode_number
-from sunport.envs.adapters.options import Overrides, ScenarioLike, checked_render_mode
-from sunport.envs.core.batch import Batch
+from sunport.envs.actions import ActionMode
+from sunport.envs.adapters.options import BatchAdapter, Overrides, ScenarioLike
 from sunport.envs.outcomes import OUTCOME
 from sunport.support.arrays import Floats, Floats32
 
 __all__ = ["SB3VecEnv"]
 
 
-class SB3VecEnv(VecEnv):
-    """`num_envs` environments of any scenario, reset in the step in which they end.
+class SB3VecEnv(BatchAdapter, VecEnv):
+    """Many environments of a station or a car park, as one Stable-Baselines3 `VecEnv`.
 
-    The `episode` entry of the last info holds the plain return, as with a `Monitor`.
+    An episode restarts in the step in which it ends. That step's `info["episode"]` has its return
+    before shaping and scaling, as a `Monitor` gives it. `observation_names` names the columns.
 
     Args:
         num_envs: How many environments step together.
-        scenario: A shipped name, a file, a mapping of its keys, or a loaded scenario.
-        action: `site`, `levels`, `ports` or `onoff`.
-        split: The episodes to draw from: `train`, `validation`, `test` or `all`.
-        deadline_guard: Whether the gate charges cars that can wait no longer.
-        recombine: Whether to draw an episode's cars and its prices and weather from different days.
-        shaping: Whether to add back what the energy delivered usually costs. No action can avoid
-            that bill, so it only hides what an action changes.
+        scenario: As in `StationEnv`, but of either kind. `action`, `split`, `deadline_guard`,
+            `recombine`, `render_mode` and `overrides` are as there too.
+        shaping: Whether to add to each reward the usual cost of the energy delivered in that step.
+            No action can avoid that cost, so it only hides the difference that an action makes.
         reward_scale: Multiplies the reward, after any shaping.
-        render_mode: `rgb_array`, or none.
-        overrides: New values for the scenario's keys, such as `{"site.grid_limit_kw": 80}`.
 
     Example:
         ```python
@@ -63,30 +58,21 @@ class SB3VecEnv(VecEnv):
         render_mode: str | None = None,
         overrides: Overrides | None = None,
     ) -> None:
-        self.render_mode = checked_render_mode(render_mode)
         self.scenario = load_scenario(scenario, overrides)
-        self._batch = Batch(
-            self.scenario,
-            self.scenario.episodes(split),
-            num_envs,
-            action,
-            deadline_guard=deadline_guard,
-            autoreset=AutoresetMode.SAME_STEP,
-            recombine=recombine,
-            record_ports=mode_number(action) >= PORTS_MODE,
-            skip_idle=self._skips_idle_steps(),
-        )
+        options = {
+            "deadline_guard": deadline_guard,
+            "recombine": recombine,
+            "autoreset": AutoresetMode.SAME_STEP,
+            "skip_idle": self._skips_idle_steps(),
+        }
+        self._open_batch(num_envs, action, split, render_mode, **options)
         self._made_at_s = time.time()
         self._shaping, self._reward_scale = shaping, reward_scale
         self._return_and_length = np.zeros((num_envs, 2))
         super().__init__(num_envs, self._batch.observation_space, self._batch.action_space)
 
-    @property
-    def observation_names(self) -> tuple[str, ...]:
-        """A name for each column of the observations."""
-        return self._batch.observation_names
-
     def _skips_idle_steps(self) -> bool:
+        """Whether to jump over steps without a car. Sunport's own training overrides this."""
         return False
 
     def reset(self) -> Floats32:
@@ -122,7 +108,7 @@ class SB3VecEnv(VecEnv):
     def _infos(self, outcomes: Floats) -> list[dict[str, Any]]:
         keys = self._batch.info_keys
         infos = [dict(zip(keys, row[2:], strict=True)) for row in outcomes.tolist()]
-        if self._batch.port_kw.size:
+        if self._batch.by_slot:
             for info, port_kw in zip(infos, self._batch.port_kw.copy(), strict=True):
                 info["port_kw"] = port_kw
         return infos
@@ -151,5 +137,5 @@ class SB3VecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
-        """`evaluate_policy` trusts the `episode` entry only of what says that it is monitored."""
+        """Claim to have a `Monitor`, or `evaluate_policy` would ignore `info["episode"]`."""
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]

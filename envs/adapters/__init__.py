@@ -1,1 +1,1 @@
-"""The batch behind Gymnasium's and PettingZoo's interfaces."""
+"""The environment classes, which give a `Batch` the interfaces of Gymnasium and PettingZoo."""

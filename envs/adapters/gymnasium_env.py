@@ -1,6 +1,6 @@
-"""The single environments."""
+"""The single Gymnasium environments. Each one steps a `Batch` of size one."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium
 import numpy as np
@@ -8,55 +8,50 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
-from sunport.envs.actions import PORTS_MODE, ActionMode, mode_number
-from sunport.envs.adapters.options import (
-    RENDER_METADATA,
-    DrawsFromNpRandom,
-    Overrides,
-    ScenarioLike,
-    checked_render_mode,
-    scenario_of_kind,
-)
-from sunport.envs.core.batch import Batch
+from sunport.envs.actions import ActionMode
+from sunport.envs.adapters.options import RENDER_METADATA, GymnasiumAdapter, Overrides, ScenarioLike
 from sunport.envs.core.reward_parts import reward_parts
 from sunport.envs.policies.policy import View
 from sunport.envs.policies.view_builder import Viewer
 from sunport.support.arrays import Floats, Floats32
 
 
-class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
+class StationEnv(GymnasiumAdapter, gymnasium.Env[Floats32, Any]):
     """A charging station with solar power, behind a grid limit.
 
     ## Action
 
     | `action=` | Space | Meaning |
     |---|---|---|
-    | `site` | Box(-1, 1, (1,)) | From the least site power to the most, shared out by laxity |
-    | `levels` | Discrete(7) | The same in seven even levels |
-    | `ports` | Box(-1, 1, (slots,)) | From off to the port's power, for each slot |
-    | `onoff` | MultiBinary(slots) | Own power shared out evenly, then the grid on or off |
+    | `site` | Box(-1, 1, (1,)) | The cars' total power; the least laxity is served first |
+    | `levels` | Discrete(7) | The same, in seven evenly spaced levels |
+    | `ports` | Box(-1, 1, (slots,)) | Each slot's power, from off to the port's maximum |
+    | `onoff` | MultiBinary(slots) | 1 is full power; 0 is an equal share of the site's generation |
 
-    The least site power is what the deadline guard demands, or the own power that the cars can
-    take if that is more. Every action passes through the gate, which holds port power, remaining
-    demand and the grid limit. With `deadline_guard`, cars that can all be served within the grid
-    limit still can after any action.
+    With `site`, 1 is the most power that the cars can get. -1 is the least: as much of the site's
+    own generation as the cars can use, or the minimum that the deadline guard requires if that is
+    more. Every action passes through the gate, which enforces each port's power, each car's
+    remaining demand and the grid limit. With `deadline_guard`, if the plugged-in cars can all be
+    served within the grid limit before an action, they still can after it.
 
     ## Observation
 
-    51 site features, scaled to about one and clipped to +-10: the clock, price and generation now
-    and for the next 12 hours, and the cars by laxity and by time left. `ports` and `onoff` add 8
-    for each slot, the first a mask. docs/environments.md lists them all.
+    51 site features, scaled to about one and clipped to +-10: the clock, the price and generation
+    now and for the next 12 hours, and histograms of the cars by laxity and by time left. `ports`
+    and `onoff` add 8 for each slot, of which the first says whether the slot is occupied.
+    `observation_names` names every entry, and docs/environments.md explains them.
 
     ## Reward
 
-    Minus the step's energy cost and the penalty for energy unmet by cars that leave. An episode's
-    rewards sum to minus its objective.
+    Minus the step's energy cost, and minus the penalty for the energy that departing cars still
+    lack. An episode's rewards sum to minus its objective.
 
     ## Start and end
 
     `reset()` draws an episode of `split`; `reset(options={"day": "2023-05-03"})` names one. With
     `recombine`, a drawn episode takes its prices and weather from a second draw. The episode is
-    `terminated` when its last car has left, and never `truncated`.
+    `terminated` when its last car has left, and never `truncated`. At a site where an hour without
+    cars can change the objective, it lasts at least to the end of its day, week or month.
 
     ## Info
 
@@ -65,11 +60,10 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
     `cost`, `unmet_kwh` and `gated` (1 if the gate changed the action). `ports` and `onoff` add
     `port_kw`, the power applied in each slot.
 
-    ## Real sites
+    ## Detailed sites
 
-    Mixed cars, circuits, discharge, a building, a demand charge and carbon add to the actions, the
-    observation, the reward and the info, each only where the scenario has it. docs/real-sites.md
-    lists them.
+    A scenario with mixed cars, circuits, discharge, a building, a demand charge or carbon has more
+    in its actions, observation, reward and info. docs/real-sites.md lists what each part adds.
 
     Args:
         scenario: A shipped name, a file, a mapping of its keys, or a loaded scenario. `demo` if
@@ -93,7 +87,6 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
     """
 
     metadata = RENDER_METADATA
-    _kind: ClassVar[str] = "station"
 
     def __init__(
         self,
@@ -106,22 +99,12 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
         render_mode: str | None = None,
         overrides: Overrides | None = None,
     ) -> None:
-        self.render_mode = checked_render_mode(render_mode)
-        self.scenario = scenario_of_kind(scenario, self._kind, overrides)
-        batch = Batch(
-            self.scenario,
-            self.scenario.episodes(split),
-            1,
-            action,
-            deadline_guard=deadline_guard,
-            autoreset=AutoresetMode.DISABLED,
-            recombine=recombine,
-            record_ports=mode_number(action) >= PORTS_MODE,
-        )
-        self._use(batch)
+        self._load(scenario, overrides)
+        options = {"deadline_guard": deadline_guard, "recombine": recombine}
+        self._open_batch(1, action, split, render_mode, autoreset=AutoresetMode.DISABLED, **options)
+        self._init_from_batch()
 
-    def _use(self, batch: Batch) -> None:
-        self._batch, self._by_slot = batch, batch.by_slot
+    def _init_from_batch(self) -> None:
         self._batch.seed_all(self.np_random)
         self.action_space = self._batch.action_space
         self.observation_space = self._batch.observation_space
@@ -129,13 +112,8 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
         self._viewer: Viewer | None = None
         self._outcomes: Floats | None = None
 
-    @property
-    def observation_names(self) -> tuple[str, ...]:
-        """A name for each entry of the observation, such as `price` or `slot_3.laxity`."""
-        return self._batch.observation_names
-
     def view(self) -> View:
-        """The site now, in kW and kWh: all that a `Policy` sees before the next step.
+        """The current state of the site in kW and kWh, exactly as a `Policy` would see it.
 
         Example:
             ```python
@@ -151,7 +129,7 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
         return self._viewer.view()
 
     def reward_parts(self) -> dict[str, float]:
-        """The last step's reward in parts that sum to it.
+        """The last step's reward, broken down into parts that sum to it.
 
         The keys are always `energy`, `carbon`, `demand_charge`, `wear`, `ramp`, `unmet` and
         `battery_shortfall`. A cost is negative, and a part that the site lacks is zero.
@@ -188,7 +166,7 @@ class StationEnv(DrawsFromNpRandom, gymnasium.Env[Floats32, Any]):
         observations, outcomes, ended = self._batch.step(action, ())
         reward, _, *figures = outcomes[0].tolist()
         info = dict(zip(self._batch.info_keys, figures, strict=True))
-        if self._by_slot:
+        if self._batch.by_slot:
             info["port_kw"] = self._batch.port_kw[0].copy()
         self._ended, self._outcomes = ended.item(), outcomes
         return observations[0], reward, self._ended, False, info
@@ -203,20 +181,20 @@ class CarParkEnv(StationEnv):
 
     ## Action
 
-    Each mode gains the battery's rate, where positive charges: one more number in [-1, 1] for
-    `site` and `ports`; nine rates for `levels`, chosen by `action // 7`; two more bits for
-    `onoff`, to charge and to discharge. Cars may charge past what they are owed, to their top
-    charge. The gate also holds the battery's power, ramp and charge bounds and the export limit,
-    and the guard keeps the battery's final charge reachable.
+    Each mode also sets the battery's power, where positive charges. `site` and `ports` have one
+    more number in [-1, 1], `levels` picks one of nine battery rates by `action // 7`, and `onoff`
+    has two more bits, to charge and to discharge. Cars may charge beyond what they are owed, up to
+    their maximum state of charge. The gate also enforces the battery's power, ramp and charge
+    limits and the export limit. The guard also keeps the battery's required final charge reachable.
 
     ## Observation
 
-    54 site features: the station's, the battery's charge and rate, and the time left.
+    54 site features: the station's 51, the battery's state of charge and power, and the time left.
 
     ## Reward
 
-    Minus the step's absolute grid exchange in kWh (or its cost, as the scenario says), and the
-    penalties for unmet energy, grid ramps and a final charge that falls short.
+    Minus the kWh that the step imports or exports (or their cost, if the scenario says so), and
+    minus the penalties for unmet energy, grid ramps and a battery that ends below its final charge.
 
     ## End
 

@@ -1,48 +1,35 @@
-"""The native vector environments: one kernel call a step."""
+"""The Gymnasium vector environments, which step all their copies in one compiled call."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from sunport.envs.actions import PORTS_MODE, ActionMode, mode_number
-from sunport.envs.adapters.options import (
-    RENDER_METADATA,
-    DrawsFromNpRandom,
-    Overrides,
-    ScenarioLike,
-    checked_render_mode,
-    scenario_of_kind,
-)
-from sunport.envs.core.batch import KEEP, RANDOM, Batch
+from sunport.envs.actions import ActionMode
+from sunport.envs.adapters.options import RENDER_METADATA, GymnasiumAdapter, Overrides, ScenarioLike
+from sunport.envs.core.batch import KEEP, RANDOM
 from sunport.envs.outcomes import OUTCOME
 from sunport.support.arrays import Bools, Floats, Floats32
 from sunport.support.errors import InputError
 
 
-class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
-    """`num_envs` of `StationEnv`, equal step for step to Gymnasium's `SyncVectorEnv` of them.
+class StationVectorEnv(GymnasiumAdapter, VectorEnv[Floats32, Any, Any]):
+    """Many copies of `StationEnv`, with the same results as Gymnasium's `SyncVectorEnv` of them.
 
-    `reset(seed=s)` seeds environment `i` with `s + i`. The option `day` takes one date or one for
-    each environment.
+    `reset(seed=s)` seeds environment `i` with `s + i`. The option `day` takes one date, or one for
+    each environment. `observation_names` names the columns of the observations.
 
     Args:
         num_envs: How many environments step together.
-        scenario: A shipped name, a file, a mapping of its keys, or a loaded scenario. `demo` if
-            left out.
-        action: `site`, `levels`, `ports` or `onoff`.
-        split: The episodes to draw from: `train`, `validation`, `test` or `all`.
-        deadline_guard: Whether the gate charges cars that can wait no longer.
-        recombine: Whether to draw an episode's cars and its prices and weather from different days.
-        render_mode: `rgb_array`, or none.
-        autoreset_mode: Any of Gymnasium's three.
+        scenario: As in `StationEnv`, and so are `action`, `split`, `deadline_guard`, `recombine`,
+            `render_mode` and `overrides`.
+        autoreset_mode: When an ended episode restarts: any of Gymnasium's three `AutoresetMode`s.
         threads: The most threads that step the batch. It changes no result, and a batch that is too
             small to gain stays on one.
         max_episode_steps: Truncates episodes, as Gymnasium's `TimeLimit` does.
-        overrides: New values for the scenario's keys, such as `{"site.grid_limit_kw": 80}`.
 
     Example:
         ```python
@@ -56,7 +43,6 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
     """
 
     metadata: dict[str, Any] = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
-    _kind: ClassVar[str] = "station"
 
     def __init__(
         self,
@@ -74,27 +60,16 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         overrides: Overrides | None = None,
     ) -> None:
         # Gymnasium's own way to say "no limit" is -1.
-        self._most_steps = None if max_episode_steps == -1 else max_episode_steps
-        if self._most_steps is not None and not (
-            isinstance(self._most_steps, int | np.integer) and self._most_steps > 0
+        self._max_steps = None if max_episode_steps == -1 else max_episode_steps
+        if self._max_steps is not None and not (
+            isinstance(self._max_steps, int | np.integer) and self._max_steps > 0
         ):
             raise InputError("max_episode_steps must be a whole number of 1 or more.")
-        self.render_mode = checked_render_mode(render_mode)
-        self.metadata = {**self.metadata, "autoreset_mode": AutoresetMode(autoreset_mode)}
         self._autoreset = AutoresetMode(autoreset_mode)
-        self._by_slot = mode_number(action) >= PORTS_MODE
-        self.scenario = scenario_of_kind(scenario, self._kind, overrides)
-        self._batch = Batch(
-            self.scenario,
-            self.scenario.episodes(split),
-            num_envs,
-            action,
-            deadline_guard=deadline_guard,
-            autoreset=self._autoreset,
-            recombine=recombine,
-            record_ports=self._by_slot,
-            threads=threads,
-        )
+        self.metadata = {**self.metadata, "autoreset_mode": self._autoreset}
+        self._load(scenario, overrides)
+        options = {"deadline_guard": deadline_guard, "recombine": recombine, "threads": threads}
+        self._open_batch(num_envs, action, split, render_mode, autoreset=self._autoreset, **options)
         self._batch.seed_all(self.np_random)
         self.num_envs = num_envs
         self.single_action_space = self._batch.action_space
@@ -105,11 +80,6 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         self._mask_keys = tuple(f"_{key}" for key in self._batch.info_keys)
         self._ended = np.zeros(num_envs, np.bool_)
         self._steps_taken = np.zeros(num_envs, np.int64)
-
-    @property
-    def observation_names(self) -> tuple[str, ...]:
-        """A name for each column of the observations."""
-        return self._batch.observation_names
 
     def reset(
         self,
@@ -140,10 +110,10 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         observations, outcomes, terminated = self._batch.step(actions, (self.num_envs,))
         rewards, figures = outcomes[:, OUTCOME.reward], outcomes.T[2:]
         same_step = self._autoreset == AutoresetMode.SAME_STEP
-        if self._most_steps is None:
+        if self._max_steps is None:
             truncated, ended = np.zeros(self.num_envs, np.bool_), terminated.copy()
         else:
-            truncated = self._truncate(self._most_steps, terminated, observations)
+            truncated = self._truncate(self._max_steps, terminated, observations)
             ended = terminated | truncated
         restarted = ended if same_step else self._ended
         info = self._step_info(figures, ~restarted)
@@ -152,20 +122,23 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
                 finals = np.full(self.num_envs, None, object)
                 for env in np.flatnonzero(ended):
                     finals[env] = self._batch.final_observations[env].copy()
-                info = _only(info, ~restarted)
+                info = _masked(info, ~restarted)
                 info["final_obs"], info["_final_obs"] = finals, restarted.copy()
-                info["final_info"] = _only(self._step_info(figures, restarted), restarted)
+                info["final_info"] = _masked(self._step_info(figures, restarted), restarted)
                 info["_final_info"] = restarted.copy()
             info |= self._reset_info(restarted)
         self._ended = ended
         return observations, rewards, terminated, truncated, info
 
-    def _truncate(self, most_steps: int, terminated: Bools, observations: Floats32) -> Bools:
-        """Cut the episodes that are at the limit. A same-step restart goes in `observations`."""
+    def _truncate(self, max_steps: int, terminated: Bools, observations: Floats32) -> Bools:
+        """End the episodes that have reached `max_steps`, and return which those are.
+
+        Same-step autoreset restarts them at once, and overwrites their rows of `observations`.
+        """
         self._steps_taken += 1
         if self._autoreset == AutoresetMode.NEXT_STEP:
             self._steps_taken[self._ended] = 0
-        truncated = self._steps_taken >= most_steps
+        truncated = self._steps_taken >= max_steps
         cut = truncated & ~terminated
         if self._autoreset != AutoresetMode.SAME_STEP:
             self._batch.cut_short(cut)
@@ -178,14 +151,14 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
 
     def _step_info(self, figures: Floats, stepped: Bools) -> dict[str, Any]:
         info: dict[str, Any] = {key: stepped.copy() for key in self._mask_keys}
-        # The lengths are equal, and running an array's iterator to its end is slow.
+        # Not strict, because exhausting an array's iterator is slow. The lengths are equal.
         info.update(zip(self._batch.info_keys, figures, strict=False))
-        if self._by_slot:
+        if self._batch.by_slot:
             info["port_kw"], info["_port_kw"] = self._batch.port_kw.copy(), stepped.copy()
         return info
 
     def _reset_info(self, started: Bools) -> dict[str, Any]:
-        # Reading only these environments leaves the others in their own core's cache.
+        # Read only the restarted environments, so the others stay in their threads' CPU caches.
         days = np.empty(self.num_envs, object)
         days[started] = self._days[self._batch.states["episode"][started]]
         return {"day": days, "_day": started.copy()}
@@ -196,8 +169,8 @@ class StationVectorEnv(DrawsFromNpRandom, VectorEnv[Floats32, Any, Any]):
         return tuple(self._batch.render(env) for env in range(self.num_envs))
 
 
-def _only(info: dict[str, Any], mask: Bools) -> dict[str, Any]:
-    """Gymnasium's entries are zero where their mask is false."""
+def _masked(info: dict[str, Any], mask: Bools) -> dict[str, Any]:
+    """Zero each entry of a vector `info` where `mask` is false, as Gymnasium's own are."""
     return {
         key: values if key.startswith("_") else np.where(mask, values.T, 0.0).T
         for key, values in info.items()
@@ -205,7 +178,7 @@ def _only(info: dict[str, Any], mask: Bools) -> dict[str, Any]:
 
 
 class CarParkVectorEnv(StationVectorEnv):
-    """`num_envs` of `CarParkEnv`.
+    """Many copies of `CarParkEnv`, stepped together as in `StationVectorEnv`.
 
     Args:
         num_envs: How many environments step together.

@@ -1,1 +1,1 @@
-"""The policy interface, and playing a policy through episodes."""
+"""The interfaces that a policy implements, and the code that runs a policy through episodes."""

@@ -1,4 +1,8 @@
-"""What a policy is, and all that it is allowed to see."""
+"""The two kinds of policy, and the information that a policy is given.
+
+A `Policy` reads a `View` in kW and kWh. An `ObservationPolicy` reads the environment's scaled
+observations, as a neural network does. Neither is told anything about cars that are yet to arrive.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -22,7 +26,8 @@ class Briefing:
         site: The limits, the battery and the objective.
         history: Past episodes to learn from. It never holds the episode itself.
         random: A generator seeded by the episode's date, so that scores repeat.
-        recent: The `start` and `demand_kwh` of each day of the two weeks before, in any split.
+        recent: The `start` and total `demand_kwh` of each day in the two weeks before the episode,
+            whichever split the day is in.
 
     Example:
         ```python
@@ -48,8 +53,8 @@ class View:
     """The site at the start of a step.
 
     The car arrays have one entry for each car plugged in during the step, in order of arrival.
-    The series start with this step's measured value and go on, as forecast, for at least 24 hours,
-    and under a demand charge until the period ends.
+    Each series has one entry for each step from now on: first this step's true value, then
+    forecasts. It covers at least 24 hours. Under a demand charge it reaches the period's end.
 
     Args:
         site: The limits, the battery and the objective.
@@ -58,21 +63,23 @@ class View:
         weekday: 0 is Monday.
         arrival_steps_left: For how many steps, this one included, cars may still arrive.
         steps_left: The episode has at least this many steps, this one included.
-        car: A number that stays with each car for the episode.
-        steps_parked: How long each car has been there.
+        car: Each car's index, which stays the same throughout the episode.
+        steps_parked: How long each car has been plugged in.
         steps_to_departure: How long each car will stay.
-        departures_are_stated: Whether those times are the drivers' word, which may be wrong.
-        remaining_kwh: What each car is still owed.
-        room_kwh: That, plus what the car can take beyond it.
-        max_kw: The most power that each car and its port allow, times its share of this step.
+        departures_are_stated: Whether those times come from the drivers, and so may be wrong.
+        remaining_kwh: The energy that each car is still owed.
+        room_kwh: The energy that each car can still take, which may be more than it is owed.
+        max_kw: The most mean power that each car can take in this step: its own or its port's
+            limit, times the fraction of the step for which it is plugged in.
         price_per_kwh: A series of the import price.
         generation_kw: A series of the site's own solar and wind power.
-        stored_kwh: The charge of the site's battery.
+        stored_kwh: The energy in the site's battery.
         battery_kw: The battery's power in the last step. Positive charges.
-        net_kw: Cars, building and battery minus generation, in the last step.
-        details: None where every car has the site's port power and no more is asked of the site.
+        net_kw: The last step's net load: cars, building and battery, minus generation.
+        details: More on each car at a detailed site. None at a plain site, where all cars and
+            ports are alike behind one limit.
         building_kw: A series of the building's load, if there is one.
-        carbon_kg_per_kwh: A series of what import emits, if the scenario has one.
+        carbon_kg_per_kwh: A series of the grid's carbon intensity, if the scenario has one.
         peak_kw: Under a demand charge, the highest import so far.
 
     Example:
@@ -113,7 +120,7 @@ class View:
 
     @property
     def due_kw(self) -> Floats:
-        """The most that each car can take in this step of what it is owed."""
+        """Each car's `max_kw`, or less if that would give it more than it is owed."""
         kwh_per_kw = self.site.step_hours * self.site.charge_efficiency
         return np.minimum(self.max_kw, self.remaining_kwh / kwh_per_kw)
 
@@ -133,7 +140,7 @@ class View:
 
     @property
     def import_price_per_kwh(self) -> Floats:
-        """The price with that of the carbon."""
+        """A series of the import price plus the price of the carbon that a kWh emits."""
         return self.site.import_price(self.price_per_kwh, self.carbon_kg_per_kwh)
 
     @property
@@ -150,18 +157,20 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class CarDetails:
-    """More on the cars of a `View`, at a site with groups, mixed cars, a building and so on.
+    """More on each car of a `View`, at a detailed site: one with circuits, mixed cars and so on.
 
     Args:
-        limits: As they stand now: `reserve_kwh` and `to_full_kwh` follow the car's charge.
-        share: The share of this step for which each car is there.
-        steps_needed: How long it needs at full power, with the taper.
-        surplus_kwh: What it holds beyond its due.
-        min_kw: The most that it can give in this step, as a negative power.
-        must_kw: The least with which it can still be served. Below zero it can afford to give.
-        least_kw: Its port is off, or at this plus whole `step_kw`. Both are means over the step.
-        step_kw: The power of one step of its port's current.
-        circuit_rows: Cars by rows. Powers are within every circuit if `car_kw @ circuit_rows <= 1`.
+        limits: The cars' limits. `reserve_kwh` and `to_full_kwh` count from the present charge.
+        share: The fraction of this step for which each car is plugged in.
+        steps_needed: How long each car needs at full power, allowing for its charging taper.
+        surplus_kwh: The energy that each car has taken beyond what it was owed.
+        min_kw: The most that each car can discharge in this step, as a negative power.
+        must_kw: The lowest power in this step that still lets a car be served before it leaves.
+            It is negative if the car can afford to discharge.
+        least_kw: The lowest power of each car's port when it is on, as a mean over the step.
+        step_kw: The port's power rises from `least_kw` in increments of this, also as a mean.
+        circuit_rows: The circuits' limits as a matrix, with a row for each car and a column for
+            each linear constraint. Powers fit all circuits if `car_kw @ circuit_rows <= 1`.
 
     Example:
         ```python
@@ -206,7 +215,7 @@ class Command(NamedTuple):
 
 
 class Policy(ABC):
-    """A controller that is shown a `View` and answers in kW. The gate has the last word.
+    """A controller that reads a `View` and answers in kW. The gate then enforces every limit.
 
     Attributes:
         deadline_guard: Whether the gate charges the cars that can wait no longer.

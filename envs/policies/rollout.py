@@ -1,10 +1,10 @@
-"""Running a policy through episodes, and replaying a schedule."""
+"""Running a policy, or replaying a schedule, through episodes and recording what is applied."""
 
 import time
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
@@ -21,18 +21,15 @@ from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule
 from sunport.support.arrays import Floats, Floats32
 from sunport.support.errors import InputError
-from sunport.support.time_limit import on_the_clock, restart_count
+from sunport.support.time_limit import on_the_clock
 
-_Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result")
-
-# Bounds the memory of a batch of month-long episodes at a large site.
-_MOST_RECORDED_VALUES = 20_000_000
+# The most port powers that one batch records. It bounds memory for long episodes at large sites.
+_MAX_RECORDED_VALUES = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Rollout:
-    """What the gate applied in one episode. `decision_s` is the time elapsed in the policy."""
+    """One played episode: the powers that the gate applied, and the seconds spent in the policy."""
 
     schedule: Schedule
     total_reward: float
@@ -42,12 +39,13 @@ class Rollout:
 
 @dataclass(frozen=True)
 class Stopwatch:
-    """Times a policy. `on_lap` is told the seconds of each step, and how many decisions it had."""
+    """Times a policy. After each step it calls `on_lap(seconds, decisions made in that time)`."""
 
     on_lap: Callable[[float, int], None] = lambda seconds, decisions: None
     clock_s: Callable[[], float] = time.perf_counter
 
     def time(self, act: Callable[[Any], Any], seen: Any, decisions: int = 1) -> tuple[Any, float]:
+        """Call `act(seen)` under the time limit. Return its answer and the seconds it took."""
         with on_the_clock():
             started_s = self.clock_s()
             answer = act(seen)
@@ -62,13 +60,14 @@ def roll_out(
     episodes: Sequence[Episode],
     watch: Stopwatch | None = None,
 ) -> list[Rollout]:
+    """Play each episode once. An `ObservationPolicy` plays many of them at a time."""
     watch = watch or Stopwatch()
     if isinstance(policy, Policy):
         return [_roll_out_by_view(policy, scenario, episode, watch) for episode in episodes]
     if isinstance(policy, SteppingPolicy):
         return [_roll_out_by_env(policy, scenario, episode, watch) for episode in episodes]
     longest = max(episode.n_steps for episode in episodes)
-    size = max(1, _MOST_RECORDED_VALUES // (longest * scenario.slots))
+    size = max(1, _MAX_RECORDED_VALUES // (longest * scenario.slots))
     rollouts = []
     for first in range(0, len(episodes), size):
         batch = recording_batch(
@@ -79,14 +78,14 @@ def roll_out(
 
 
 def replay(schedule: Schedule, scenario: Scenario, episode: Episode) -> Rollout:
-    """Ask for a schedule's powers through `ports` actions, with the deadline guard off."""
+    """Play a schedule's powers as `ports` actions, with the deadline guard off."""
     batch = recording_batch(scenario, [episode], "ports", False)
     actions = actions_of(schedule, batch)
     return record(batch, lambda step, _: (actions[step][None], 0.0))[0]
 
 
 def actions_of(schedule: Schedule, batch: Batch) -> Floats:
-    """The `ports` action of each step that asks for a schedule, in a batch of one episode."""
+    """Turn a schedule into one `ports` action for each step. `batch` holds just its episode."""
     viewer, by_step = Viewer(batch), schedule.car_kw.tocsc()
     by_step.eliminate_zeros()
     actions = []
@@ -99,6 +98,7 @@ def actions_of(schedule: Schedule, batch: Batch) -> Floats:
 def recording_batch(
     scenario: Scenario, episodes: Sequence[Episode], action: str, guard: bool
 ) -> Batch:
+    """A batch with one environment for each episode, which keeps each slot's applied power."""
     return Batch(
         scenario,
         episodes,
@@ -111,7 +111,7 @@ def recording_batch(
 
 
 def record(batch: Batch, decide: Callable[[int, Floats32], tuple[Any, float]]) -> list[Rollout]:
-    """Step a recording batch through its episodes. `decide` gives actions and their time."""
+    """Play a `recording_batch`. `decide(step, observations)` returns actions and seconds taken."""
     episodes = batch.episodes
     longest = max(episode.n_steps for episode in episodes)
     port_kw = np.zeros((longest, *batch.port_kw.shape))
@@ -140,49 +140,22 @@ def _rollout(episode: Episode, port_kw: Floats, outcomes: Floats, decision_s: fl
     )
 
 
-class _TimedEnv(ScoredEnv):
-    """Ends a lap at each step of the site, however often the wrappers ask the model."""
-
-    def __init__(self, batch: Batch, watch: Stopwatch) -> None:
-        super().__init__(batch, watch.clock_s)
-        self._watch, self._lapped_s, self._lapped_steps = watch, 0.0, 0
-
-    def untimed(self, call: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-        def off_the_clock(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-            with on_the_clock(False):
-                result = call(*args, **kwargs)
-                if self.steps_taken > self._lapped_steps:
-                    self.end_lap()
-            return result
-
-        return super().untimed(off_the_clock)
-
-    def end_lap(self) -> None:
-        restart_count()
-        seconds, self._lapped_s = self.decision_s - self._lapped_s, self.decision_s
-        steps, self._lapped_steps = self.steps_taken - self._lapped_steps, self.steps_taken
-        self._watch.on_lap(seconds, steps)
-
-
 def _roll_out_by_env(
     policy: SteppingPolicy, scenario: Scenario, episode: Episode, watch: Stopwatch
 ) -> Rollout:
     batch = recording_batch(scenario, [episode], policy.action, policy.deadline_guard)
-    env = _TimedEnv(batch, watch)
-    with on_the_clock():
-        env.host(policy)
-    env.end_lap()
+    env = ScoredEnv(batch, watch.on_lap, watch.clock_s)
+    env.run(policy)
     return _rollout(episode, env.recorded_port_kw, env.recorded_outcomes, env.decision_s)
 
 
 def _roll_out_by_view(
     policy: Policy, scenario: Scenario, episode: Episode, watch: Stopwatch
 ) -> Rollout:
-    site = scenario.site
     batch = recording_batch(scenario, [episode], "ports", policy.deadline_guard)
     history = history_for(scenario, episode)
     random = np.random.default_rng(zlib.crc32(episode.name.encode()))
-    briefing = Briefing(site, history, random, recent(scenario.demands, episode))
+    briefing = Briefing(scenario.site, history, random, recent(scenario.demands, episode))
     with on_the_clock():
         policy.start(briefing)
     viewer = Viewer(batch)

@@ -1,13 +1,17 @@
-"""Scoring an agent that steps an environment itself, through wrappers that we cannot see into."""
+"""The environment that `WrappedAgent` and `Team` are handed while they are scored.
+
+They step it themselves, through a user's wrappers. So it records what the gate applied, times the
+agent, and refuses a wrapper that would falsify the score, for example by restarting the episode.
+"""
 
 import time
 import zlib
 from abc import abstractmethod
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import replace
-from typing import Any, ParamSpec, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,60 +24,64 @@ from sunport.model.demand import recent
 from sunport.model.episode import Episode
 from sunport.support.arrays import Floats32
 from sunport.support.errors import InputError
+from sunport.support.time_limit import on_the_clock, restart_count
 
-_Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result")
-
-# A wrapper may ask for one car's power at a time, but not for ever.
-_MOST_ANSWERS_A_STEP = 10_000
+# A wrapper may ask the model many times in a step, such as once for each car, but not endlessly.
+_MAX_ACTIONS_PER_STEP = 10_000
 
 
 class SteppingPolicy(ObservationPolicy):
-    """A policy that is handed the environment, one episode at a time, and keeps no state."""
+    """A policy that steps the environment itself. It keeps no state between episodes."""
 
     @abstractmethod
     def play(self, env: "ScoredEnv") -> None:
         """Wrap the environment, call `env.begin()`, then reset and step it to the end."""
 
     def act(self, observations: Floats32) -> Any:
-        """Refuse: it needs the environment itself, which `evaluate` gives it."""
+        """Always raises: this policy needs the environment, which `evaluate` passes to `play`."""
         raise InputError(
             f"A {type(self).__name__} acts only through its environment. Give it to evaluate()."
         )
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        # It only reads its model, and a model that holds its training environment has no copy.
+        # Share the model: it is only read, and one with a training environment cannot be copied.
         return copy(self)
 
 
-class _OverError(Exception):
-    """Unwinds wrappers that would go on when the episode is over."""
+class _EpisodeOverError(Exception):
+    """Breaks out of wrappers that reset the environment and go on after the episode's end."""
 
 
 class ScoredEnv(StationEnv):
-    """One episode of a recording batch, which must be played once, from its start to its end.
+    """The one episode of a `recording_batch`, which must be played once, from start to end.
 
-    `decision_s` is all the time after `begin()` that was spent outside this environment.
+    `decision_s` is the agent's time: all that passes after `begin()`, less the `untimed` blocks.
+    After each step, `on_lap` is called as in `Stopwatch`, however often the model was asked.
     """
 
-    def __init__(self, batch: Batch, clock_s: Callable[[], float] = time.perf_counter) -> None:
-        self.render_mode = None
+    def __init__(
+        self,
+        batch: Batch,
+        on_lap: Callable[[float, int], None] = lambda seconds, decisions: None,
+        clock_s: Callable[[], float] = time.perf_counter,
+    ) -> None:
+        self._batch, self._on_lap, self._clock_s = batch, on_lap, clock_s
+        self._init_from_batch()
         self.scenario = self._shown = _without_the_future(batch.scenario, batch.episodes[0])
-        self._use(batch)
         self._day, self._n_steps = batch.episodes[0].name, batch.episodes[0].n_steps
-        self._clock_s = clock_s
         self.recorded_outcomes = np.zeros((self._n_steps, 2 + len(batch.info_keys)))
         self.recorded_port_kw = np.zeros((self._n_steps, batch.scenario.slots))
-        self.steps_taken, self.decision_s = 0, 0.0
-        self._begun = self._counting = self._answered = False
-        self._answers = 0
+        self.decision_s = self._lap_start_s = 0.0
+        self._steps_taken = self._lap_start_step = self._actions_in_step = 0
+        self._begun = self._clock_runs = self._agent_has_acted = False
 
     @property
     def is_over(self) -> bool:
         return self._ended
 
-    def host(self, policy: SteppingPolicy) -> None:
-        with suppress(_OverError):
+    def run(self, policy: SteppingPolicy) -> None:
+        """Let the policy play, then check that it played the whole of the right episode."""
+        with on_the_clock(), suppress(_EpisodeOverError):
             policy.play(self)
         self.decision_s += self._clock_s()
         if self.scenario is not self._shown:
@@ -81,58 +89,70 @@ class ScoredEnv(StationEnv):
                 "A wrapper replaced the environment's scenario. Leave that wrapper out, and give "
                 "evaluate() the scenario that you want scored."
             )
-        if self.steps_taken != self._n_steps:
+        if self._steps_taken != self._n_steps:
             raise InputError(
-                f"A wrapper ended {self._day} after {self.steps_taken} of its {self._n_steps} "
+                f"A wrapper ended {self._day} after {self._steps_taken} of its {self._n_steps} "
                 "steps, and a score needs them all. For scoring, leave out wrappers that end "
                 "episodes, such as TimeLimit."
             )
+        self._end_lap()
 
     def begin(self) -> int:
-        """Start the clock, and return a seed for the wrappers that is the same for each play."""
-        self._begun = self._counting = True
+        """Start the agent's clock. Return a seed for the wrappers that depends only on the date."""
+        self._begun = self._clock_runs = True
         self.decision_s = -self._clock_s()
         return zlib.crc32(self._day.encode())
 
-    def note_answer(self) -> None:
-        self._answered, self._answers = True, self._answers + 1
-        if self._answers > _MOST_ANSWERS_A_STEP:
+    def count_action(self) -> None:
+        """Call this after each action of the model, to catch wrappers that never step."""
+        self._agent_has_acted = True
+        self._actions_in_step += 1
+        if self._actions_in_step > _MAX_ACTIONS_PER_STEP:
             raise InputError(
-                f"The wrappers took {_MOST_ANSWERS_A_STEP:,} actions without one step of the "
+                f"The wrappers took {_MAX_ACTIONS_PER_STEP:,} actions without one step of the "
                 "environment. Have them call self.env.step()."
             )
 
-    def untimed(self, call: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-        """The call with the clock stopped: it is the simulator's work, for which no row pays."""
-
-        def paused(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-            if not self._counting:
-                return call(*args, **kwargs)
+    @contextmanager
+    def untimed(self) -> Iterator[None]:
+        """Pause the agent's clock and its time limit while the simulator works. Blocks may nest."""
+        was_running, self._clock_runs = self._clock_runs, False
+        if was_running:
             self.decision_s += self._clock_s()
-            self._counting = False
-            try:
-                return call(*args, **kwargs)
-            finally:
-                self._counting = True
+        try:
+            with on_the_clock(False):
+                yield
+                if self._steps_taken > self._lap_start_step:
+                    self._end_lap()
+        finally:
+            self._clock_runs = was_running
+            if was_running:
                 self.decision_s -= self._clock_s()
 
-        return paused
+    def _end_lap(self) -> None:
+        restart_count()
+        lap = self.decision_s - self._lap_start_s, self._steps_taken - self._lap_start_step
+        self._lap_start_s, self._lap_start_step = self.decision_s, self._steps_taken
+        self._on_lap(*lap)
 
     def view(self) -> View:
-        return self.untimed(super().view)()
+        with self.untimed():
+            return super().view()
 
     def reward_parts(self) -> dict[str, float]:
-        return self.untimed(super().reward_parts)()
+        with self.untimed():
+            return super().reward_parts()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        # Only a day without cars may be skipped whole; any other would be a rehearsal.
-        if self._ended and (self._answered or not len(self._batch.episodes[0].cars)):
-            raise _OverError
-        if self.steps_taken:
+        # Wrappers may reset after the end. But if they ran through a day with cars without asking
+        # the agent, they have previewed it, and the next check refuses that.
+        if self._ended and (self._agent_has_acted or not len(self._batch.episodes[0].cars)):
+            raise _EpisodeOverError
+        if self._steps_taken:
             raise InputError(
-                f"A wrapper restarted {self._day} after {self.steps_taken} of its {self._n_steps} "
+                f"A wrapper restarted {self._day} after {self._steps_taken} of its {self._n_steps} "
                 "steps, and an episode is scored in one go. For scoring, leave out wrappers that "
                 "end or restart episodes."
             )
@@ -141,7 +161,8 @@ class ScoredEnv(StationEnv):
                 f"A wrapper asked for {day} while {self._day} was being scored. For scoring, "
                 "leave out wrappers that choose the day."
             )
-        return self.untimed(super().reset)(seed=seed, options=options)
+        with self.untimed():
+            return super().reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         if not self._begun:
@@ -149,18 +170,16 @@ class ScoredEnv(StationEnv):
                 "wrap() stepped the environment, which would show it the day to be scored. "
                 "Gather statistics in training, and have wrap() only set them."
             )
-        return self.untimed(self._recorded_step)(action)
-
-    def _recorded_step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        result = super().step(action)
-        self.recorded_outcomes[self.steps_taken] = self._outcomes
-        self.recorded_port_kw[self.steps_taken] = self._batch.port_kw
-        self.steps_taken, self._answers = self.steps_taken + 1, 0
+        with self.untimed():
+            result = super().step(action)
+            self.recorded_outcomes[self._steps_taken] = self._outcomes
+            self.recorded_port_kw[self._steps_taken] = self._batch.port_kw
+            self._steps_taken, self._actions_in_step = self._steps_taken + 1, 0
         return result
 
 
 def _without_the_future(scenario: Scenario, episode: Episode) -> Scenario:
-    """What wrappers find as `scenario`: the same site and sizes, and what a `Briefing` holds."""
+    """The `scenario` that wrappers see: the same site and spaces, but only a `Briefing`'s data."""
     history = history_for(scenario, episode)
     return replace(
         scenario,

@@ -1,4 +1,4 @@
-"""An agent that was trained under wrappers, as a policy."""
+"""Scoring a model that was trained under Gymnasium or Stable-Baselines3 wrappers."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,17 +14,17 @@ from sunport.support.errors import InputError
 class WrappedAgent(SteppingPolicy):
     """Puts a model on the leaderboard through the wrappers that it was trained under.
 
-    The wrappers may change the observation, the reward and the action. The score is the true
-    objective of what the gate applied. Each episode has new wrappers and an empty memory.
-    `NormalizeObservation` and `VecNormalize` are frozen, and take their statistics from the model's
-    training environment unless `wrap` sets them. A wrapper that ends an episode early, or chooses
-    another day or scenario, is an error.
+    The wrappers may change the observation, the reward and the action. The score is still the
+    scenario's objective, for the powers that the gate applied. Each episode gets new wrappers and
+    an empty recurrent state. `NormalizeObservation` and `VecNormalize` are frozen, and take their
+    statistics from the model's training environment unless `wrap` sets them. A wrapper that ends
+    an episode early, or chooses another day or scenario, is an error.
 
     Args:
         model: Anything with the `predict` of Stable-Baselines3. Its most likely action is taken.
-        wrap: Takes a plain environment and returns it wrapped: in Gymnasium's wrappers, or in a
+        wrap: Takes a bare environment and returns it wrapped: in Gymnasium's wrappers, or in a
             `DummyVecEnv` of one and the wrappers of Stable-Baselines3.
-        action: The action mode of the plain environment.
+        action: The action mode of the environment inside the wrappers.
         deadline_guard: Whether the gate charges the cars that can wait no longer.
 
     Example:
@@ -79,7 +79,7 @@ class WrappedAgent(SteppingPolicy):
         normaliser = None if is_vector else sb3_predict.training_normaliser(self.model)
         spaces = wrapped.observation_space, wrapped.action_space
         sb3_predict.check_spaces(self.model, *spaces, self.action)
-        predict = sb3_predict.ModelInPlay(self.model, 1, normaliser)
+        predict = sb3_predict.StatefulPredictor(self.model, 1, normaliser)
         masked = predict.takes_masks and inner[0].has_wrapper_attr("action_masks")
 
         if is_vector:
@@ -91,6 +91,6 @@ class WrappedAgent(SteppingPolicy):
         while not (ended or env.is_over):
             masks = {"action_masks": inner[0].get_wrapper_attr("action_masks")()} if masked else {}
             action = predict(observation, **masks)
-            env.note_answer()
+            env.count_action()
             observation, _, *ends, _ = wrapped.step(action)
             ended = any(ends)
