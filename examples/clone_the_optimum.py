@@ -1,7 +1,7 @@
 """Behaviour cloning: learn each car's power from a Minari data set of the optimum, and score it.
 
 Run: python examples/clone_the_optimum.py [scenario] [data set id]
-A data set of that id is used if there is one, and else written.
+If there is no data set with that id, it is first exported from the optimum's train episodes.
 """
 
 import sys
@@ -17,7 +17,7 @@ from sunport.leaderboard.minari_export import export_minari
 
 
 class Clone(ObservationPolicy):
-    """One model for all slots. It sees the slot's entries and the site's. A battery rests."""
+    """One regressor maps a slot's and the site's entries to that slot's action. A battery idles."""
 
     action = "ports"
 
@@ -31,6 +31,7 @@ class Clone(ObservationPolicy):
         self.model = HistGradientBoostingRegressor(random_state=0).fit(rows, actions[cars])
 
     def rows_by_car(self, observations: np.ndarray) -> tuple[tuple, np.ndarray]:
+        """The (observation, slot) indices of all occupied slots, and a feature row for each."""
         site, slots = np.split(observations, [self.first_slot], axis=1)
         slots = slots.reshape(len(observations), self.slots, -1)
         cars = np.nonzero(slots[:, :, 0])

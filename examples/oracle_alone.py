@@ -1,4 +1,4 @@
-"""The optimum of one day, and what it costs to protect that day against dearer prices."""
+"""The optimum of one day, and what it costs to protect that day against higher prices."""
 
 import sys
 

@@ -16,7 +16,7 @@ SEEN = ["occupied", "time_needed", "time_left", "laxity", "cheaper_time", "gener
 
 
 class Shared(nn.Module):
-    """From one agent's observation to its chance of charging."""
+    """Maps one agent's observation to its probability of charging."""
 
     def __init__(self, names: tuple[str, ...]) -> None:
         super().__init__()
@@ -34,7 +34,7 @@ class Shared(nn.Module):
 
 
 def play(env, policy: Shared, seed: int) -> list[np.ndarray]:
-    """One day's observations, actions and rewards, each by step and agent."""
+    """Play one day. Return its observations, actions and rewards, indexed by step and agent."""
     observations, _ = env.reset(seed=seed)
     steps = []
     while env.agents:
