@@ -160,7 +160,7 @@ class StationVectorEnv(GymnasiumAdapter, VectorEnv[Floats32, Any, Any]):
     def _reset_info(self, started: Bools) -> dict[str, Any]:
         # Read only the restarted environments, so the others stay in their threads' CPU caches.
         days = np.empty(self.num_envs, object)
-        days[started] = self._days[self._batch.states["episode"][started]]
+        days[started] = self._days[self._batch.episode_indices[started]]
         return {"day": days, "_day": started.copy()}
 
     def render(self) -> tuple[Any, ...] | None:
