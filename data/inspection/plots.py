@@ -13,6 +13,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sunport.data.inspection.file_kinds import QUANTITIES
 from sunport.data.readers import Audit, SessionLog
 from sunport.data.readers.series.time_series import DatedSeries, FileSeries
 from sunport.data.readers.times.zones import DAY_S, HOUR_S, find_zone, to_wall
@@ -24,36 +25,26 @@ from sunport.support.files import write_atomically
 from sunport.support.html_page import plot_style
 
 _STEP_S = 900
-_CARS, _PV, _PV_PER_KWP = "Cars plugged in", "PV (kW)", "PV (kW per kWp)"
-_FILE_LABELS = {
-    "sessions": _CARS,
-    "prices": "Price per kWh",
-    "solar": _PV_PER_KWP,
-    "wind": "Wind (m/s)",
-    "load": "Load (kW)",
-    "carbon": "Carbon (kg per kWh)",
-}
+_LABELS = {name: quantity.axis_label for name, quantity in QUANTITIES.items()}
+_PV = "PV (kW)"
 _EPISODE_LABELS = {
-    "price_per_kwh": _FILE_LABELS["prices"],
+    "price_per_kwh": _LABELS["prices"],
     "pv_kw": _PV,
     "wind_kw": "Wind (kW)",
-    "building_kw": _FILE_LABELS["load"],
-    "carbon_kg_per_kwh": _FILE_LABELS["carbon"],
+    "building_kw": _LABELS["load"],
+    "carbon_kg_per_kwh": _LABELS["carbon"],
 }
 _COLOURS = ("#0072b2", "#d55e00")
 
 
-def draw_file(
-    read: SessionLog | FileSeries, quantity: str, zone: tzinfo | None, path: Path
-) -> Path:
+def draw_file(read: SessionLog | FileSeries, label: str, zone: tzinfo | None, path: Path) -> Path:
     title = read.audit.label + ("" if zone else ", in UTC. For local time, give --timezone")
     if isinstance(read, SessionLog):
         times = (read.table[key].to_numpy("datetime64[s]") for key in ("arrival", "departure"))
         read = _plugged_in(*(time.astype(np.int64) for time in times))
     edges_s, _ = read.record()
     grid_s = _grid(edges_s[0], edges_s[-1])
-    tracks = {_FILE_LABELS[quantity]: read.mean_over(grid_s)}
-    return _draw(title, tracks, grid_s, zone or UTC, path)
+    return _draw(title, {label: read.mean_over(grid_s)}, grid_s, zone or UTC, path)
 
 
 def draw_scenario(scenario: Scenario, path: Path) -> Path:
@@ -78,9 +69,9 @@ def draw_scenario(scenario: Scenario, path: Path) -> Path:
         for key in ("arrival_step", "departure_step")
     )
     cars = np.nan_to_num(_plugged_in(arrival_s, departure_s).mean_over(grid_s))
-    cars[np.isnan(tracks[_FILE_LABELS["prices"]])] = np.nan  # episodes that are left out
+    cars[np.isnan(tracks[_LABELS["prices"]])] = np.nan  # episodes that are left out
     zone = find_zone(episodes[0].timezone)
-    return _draw(scenario.name, {_CARS: cars, **tracks}, grid_s, zone, path)
+    return _draw(scenario.name, {_LABELS["sessions"]: cars, **tracks}, grid_s, zone, path)
 
 
 def _steps(edges_s: Ints, values: Floats) -> DatedSeries:
@@ -107,7 +98,7 @@ def _draw(title: str, tracks: Mapping[str, Floats], grid_s: Ints, zone: tzinfo, 
         figure.suptitle(title, fontweight="bold")
         rows = figure.subplots(len(tracks), 3, squeeze=False, width_ratios=[5, 4, 3])
         for (day, days, record), (label, values) in zip(rows, tracks.items(), strict=True):
-            is_sun = label in (_PV, _PV_PER_KWP) and bool(np.nan_to_num(values).any())
+            is_sun = label in (_PV, _LABELS["solar"]) and bool(np.nan_to_num(values).any())
             _mean_day(day, values, start_s, wall_s, zone, is_sun)
             _every_day(days, values, start_s, wall_s, zone, is_sun)
             record.plot(wall_s.astype("datetime64[s]"), values, lw=0.6, drawstyle="steps-post")

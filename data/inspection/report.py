@@ -2,44 +2,28 @@
 
 import re
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from sunport.data.readers.audit import Audit, quote
-from sunport.data.readers.detection import SOURCES, kind_of
-from sunport.data.readers.series.building_load import load_in
-from sunport.data.readers.series.carbon import carbon_in
-from sunport.data.readers.series.prices import prices_in
-from sunport.data.readers.series.reshape import series_table
+from sunport.data.inspection.file_kinds import QUANTITIES, SOURCES, kind_of, solar_or_wind
+from sunport.data.readers.audit import quote
+from sunport.data.readers.series.reader import read_series
 from sunport.data.readers.series.time_series import FileSeries
 from sunport.data.readers.sessions.charging_log import SessionLog, sessions_in
 from sunport.data.readers.sources import SessionSource, Source, WeatherSource
-from sunport.data.readers.tables.columns import usual_columns
-from sunport.data.readers.tables.files import Document, documents
+from sunport.data.readers.tables.files import documents
 from sunport.data.readers.times.zones import find_zone
-from sunport.data.readers.weather.file_layouts import weather_format
-from sunport.data.readers.weather.solar_and_wind import Quantity, weather_in
+from sunport.data.readers.weather.solar_and_wind import weather_in
 from sunport.model.parts import in_words
 from sunport.support.errors import InputError, MissingFileError
 from sunport.support.settings import validate
 from sunport.support.yaml_file import parse_yaml
 
-_SERIES_READERS: dict[str, Callable[..., FileSeries]] = {
-    "prices": prices_in,
-    "load": load_in,
-    "carbon": carbon_in,
-}
-_MEANS = {
-    "prices": "mean_price_per_kwh",
-    "solar": "mean_kw_per_kwp",
-    "wind": "mean_wind_m_per_s",
-    "load": "mean_load_kw",
-    "carbon": "mean_kg_per_kwh",
-}
 _OPTIONS = "the options"
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def parse_settings(timezone: str | None, columns: str | None, pairs: list[str]) -> dict[str, Any]:
@@ -142,46 +126,30 @@ def _data_summary(
     source, opened = validate(SOURCES[kind], settings, _OPTIONS), chain([first], rest)
     read: SessionLog | FileSeries
     if isinstance(source, SessionSource):
-        quantity, read = "sessions", sessions_in(opened, source, site)
+        quantity, read = QUANTITIES[kind], sessions_in(opened, source, site)
     elif isinstance(source, WeatherSource):
-        quantity = weather = _quantity_of(first, source)
-        read = weather_in(opened, source, site, weather)
+        which = solar_or_wind(first, source)
+        quantity, read = QUANTITIES[which], weather_in(opened, source, site, which)
     else:
-        quantity, read = kind, _SERIES_READERS[kind](opened, source, site)
-    if isinstance(read, SessionLog):
-        summary = _summary(kind, read.audit, {"energy_kwh": read.table["energy_kwh"].sum()})
-    else:
-        summary = _summary(kind, read.audit, {_MEANS[quantity]: read.kept_mean})
+        quantity = QUANTITIES[kind]
+        assert quantity.read_table
+        read = read_series(quantity.read_table, opened, source, site)
+    figure = read.table["energy_kwh"].sum() if isinstance(read, SessionLog) else read.kept_mean
+    summary = {
+        "kind": kind,
+        "rows": read.audit.rows,
+        "start": _iso_time(read.audit.start_s),
+        "end": _iso_time(read.audit.end_s),
+        quantity.summary_key: float(f"{figure:.12g}"),
+        "dropped": dict(read.audit.dropped),
+        "notes": read.audit.notes(),
+    }
     if picture:
-        from sunport.data.inspection.plots import (
-            draw_file,  # imported late, as matplotlib is slow to load
-        )
+        from sunport.data.inspection.plots import draw_file  # matplotlib is slow to load
 
-        summary["picture"] = str(draw_file(read, quantity, site, picture))
+        summary["picture"] = str(draw_file(read, quantity.axis_label, site, picture))
     return summary
 
 
-def _summary(kind: str, audit: Audit, figures: dict[str, float]) -> dict[str, Any]:
-    start, end = (
-        None if s is None else (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=s)).isoformat()
-        for s in (audit.start_s, audit.end_s)
-    )
-    return {
-        "kind": kind,
-        "rows": audit.rows,
-        "start": start,
-        "end": end,
-        **{key: float(f"{value:.12g}") for key, value in figures.items()},
-        "dropped": dict(audit.dropped),
-        "notes": audit.notes(),
-    }
-
-
-def _quantity_of(document: Document, source: WeatherSource) -> Quantity:
-    if "wind_m_per_s" in source.columns:
-        return "wind"
-    if weather_format(document) or {"kw_per_kwp", "output_kw"} & set(source.columns):
-        return "solar"
-    table = series_table(document, source)
-    has_output = usual_columns(table, "kw_per_kwp") or usual_columns(table, "output_kw")
-    return "wind" if usual_columns(table, "wind_m_per_s") and not has_output else "solar"
+def _iso_time(instant_s: int | None) -> str | None:
+    return None if instant_s is None else (_EPOCH + timedelta(seconds=instant_s)).isoformat()

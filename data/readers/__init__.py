@@ -1,8 +1,8 @@
 """Charging logs and series, read from users' files and recognised by their content."""
 
 from sunport.data.readers.audit import Audit
-from sunport.data.readers.series.building_load import read_load
 from sunport.data.readers.series.carbon import read_carbon
+from sunport.data.readers.series.power import read_load
 from sunport.data.readers.series.prices import read_prices
 from sunport.data.readers.series.time_series import Series
 from sunport.data.readers.sessions.charging_log import SessionLog, read_sessions

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from sunport.data.readers.series.tariff import TariffPeriod, price_table
+from sunport.data.readers.series.weekly_schedule import SchedulePeriod, require_full_cover
 from sunport.data.readers.tables.cells import plain_text
 from sunport.data.readers.times.zones import find_zone
 from sunport.support.errors import suggest
@@ -22,7 +22,8 @@ CAR_ROLES = ("port", "max_kw", "capacity_kwh", "arrival_soc", "discharge_kw")
 class Source(Settings):
     """What every source has. `file` takes one path or several, and holds them as a tuple."""
 
-    roles: ClassVar[tuple[str, ...]] = ()
+    roles: ClassVar[tuple[str, ...]] = ()  # the keys that `columns` accepts
+    in_place_of_file: ClassVar[tuple[str, ...]] = ("frame",)  # the other keys that give the data
 
     file: tuple[UserPath, ...] = ()
     frame: pd.DataFrame | None = Field(default=None, repr=False, exclude=True)
@@ -80,8 +81,10 @@ class Source(Settings):
 
     @model_validator(mode="after")
     def _check_one_origin(self) -> Self:
-        if self.file and self.frame is not None:
-            raise ValueError("give 'file' or 'frame', not both.")
+        given = ["file"] if self.file else []
+        given += [key for key in self.in_place_of_file if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"give 'file' or '{given[1]}', not both.")
         return self
 
 
@@ -140,6 +143,24 @@ class SeriesSource(Source):
     fill: Literal["line", "hold"] = "line"
 
 
+class PowerSource(SeriesSource):
+    """The base of series in kW, which `power_pieces` reads. The last of `roles` is the value's."""
+
+    noun: ClassVar[str]  # what messages call the value
+    related_roles: ClassVar[tuple[str, ...]] = ()  # a column named for these may hold it too
+    advice_if_negative: ClassVar[str] = ""
+
+    unit: PowerOrEnergy | None = None
+
+
+class _Price(Settings):
+    price_per_kwh: float
+
+
+class TariffPeriod(SchedulePeriod, _Price):
+    """A price and when it applies. The order of the bases puts the price first in stored files."""
+
+
 class PriceSource(SeriesSource):
     """A table of prices, or a time-of-use tariff. These are the keys of a scenario's `prices`.
 
@@ -169,6 +190,7 @@ class PriceSource(SeriesSource):
     """
 
     roles = ("time", "end", "price", "price_per_kwh")
+    in_place_of_file = ("frame", "tariff")
 
     unit: Literal["per_kwh", "per_mwh", "cents_per_kwh"] | None = None
     country: str | None = None
@@ -179,17 +201,11 @@ class PriceSource(SeriesSource):
     @classmethod
     def _check_cover(cls, periods: tuple[TariffPeriod, ...] | None) -> Any:
         if periods is not None:
-            price_table(periods)
+            require_full_cover(periods, "price_per_kwh")
         return periods
 
-    @model_validator(mode="after")
-    def _check_tariff_alone(self) -> Self:
-        if self.tariff is not None and (self.file or self.frame is not None):
-            raise ValueError("give 'file' or 'tariff', not both.")
-        return self
 
-
-class LoadSource(SeriesSource):
+class LoadSource(PowerSource):
     """A table of a building's power, or of its energy in each interval: a scenario's `load`.
 
     It also takes `file`, `frame`, `timezone`, `sheet`, `day_first`, `swap_day_month`, `decimal` and
@@ -209,8 +225,12 @@ class LoadSource(SeriesSource):
     """
 
     roles = ("time", "end", "load_kw")
-
-    unit: PowerOrEnergy | None = None
+    noun = "load"
+    related_roles = ("energy_kwh", "output_kw")
+    advice_if_negative = (
+        "Give what the building consumes, without subtracting what it generates; generation goes "
+        "under 'solar'. "
+    )
 
 
 class CarbonSource(SeriesSource):

@@ -1,18 +1,17 @@
 """The carbon that a kWh from the grid emits."""
 
-from collections.abc import Iterable
 from datetime import tzinfo
 
 import numpy as np
 
 from sunport.data.readers.audit import Audit, name_rows, quote
 from sunport.data.readers.series.gaps_and_duplicates import Pieces
-from sunport.data.readers.series.join_files import weekly_series
-from sunport.data.readers.series.time_series import FileSeries, Series
+from sunport.data.readers.series.reader import read_series
+from sunport.data.readers.series.time_series import Series
 from sunport.data.readers.series.timed_rows import TimedRows
 from sunport.data.readers.sources import CarbonSource
 from sunport.data.readers.tables.columns import value_column
-from sunport.data.readers.tables.files import Document, documents
+from sunport.data.readers.tables.files import documents
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.tables.units import carbon_unit_in
 from sunport.data.readers.times.zones import find_zone
@@ -45,14 +44,10 @@ def read_carbon(source: CarbonSource, timezone: str) -> Series:
         print(series.mean_over(series.span_s))  # about 0.3
         ```
     """
-    return carbon_in(documents(source), source, find_zone(timezone))
+    return read_series(carbon_pieces, documents(source), source, find_zone(timezone))
 
 
-def carbon_in(opened: Iterable[Document], source: CarbonSource, site: tzinfo | None) -> FileSeries:
-    return weekly_series(_read_file, opened, source, site)
-
-
-def _read_file(table: Table, source: CarbonSource, site: tzinfo | None, audit: Audit) -> Pieces:
+def carbon_pieces(table: Table, source: CarbonSource, site: tzinfo | None, audit: Audit) -> Pieces:
     column = value_column(table, source, "kg_per_kwh")
     name = table.names[column]
     mapped = "kg_per_kwh" if "kg_per_kwh" in source.columns else ""

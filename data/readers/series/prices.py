@@ -1,26 +1,24 @@
 """Electricity prices: Ember's and ENTSO-E's exports, plain tables, and tariffs."""
 
 import re
-from collections.abc import Iterable
 from datetime import tzinfo
 
 import numpy as np
 
 from sunport.data.readers.audit import Audit, quote, some
-from sunport.data.readers.detection import has_irregular_times
 from sunport.data.readers.series.gaps_and_duplicates import Pieces
-from sunport.data.readers.series.join_files import weekly_series
-from sunport.data.readers.series.plausibility import warn_of_weekdays
-from sunport.data.readers.series.tariff import Tariff, price_table
-from sunport.data.readers.series.time_series import FileSeries, Series
+from sunport.data.readers.series.reader import read_series, schedule_series
+from sunport.data.readers.series.time_series import Series
 from sunport.data.readers.series.timed_rows import TimedRows
+from sunport.data.readers.series.weekly_schedule import week_table
 from sunport.data.readers.sources import PriceSource
 from sunport.data.readers.tables.column_names import squash
 from sunport.data.readers.tables.columns import usual_columns, value_column
-from sunport.data.readers.tables.files import Document, documents
+from sunport.data.readers.tables.files import documents
+from sunport.data.readers.tables.log_or_series import has_irregular_times
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.tables.units import price_unit_in
-from sunport.data.readers.times.zones import DAY_S, find_zone
+from sunport.data.readers.times.zones import find_zone
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError
 
@@ -46,19 +44,13 @@ def read_prices(source: PriceSource, timezone: str) -> Series:
     """
     site = find_zone(timezone)
     if source.tariff is None:
-        return prices_in(documents(source), source, site)
-    audit, table = Audit("the tariff"), price_table(source.tariff)
+        return read_series(price_pieces, documents(source), source, site)
+    audit, table = Audit("the tariff"), week_table(source.tariff, "price_per_kwh")
     _warn_of_unit(table, "price_per_kwh", audit)
-    warn_of_weekdays(source.shift_days, audit)
-    zone = find_zone(source.timezone) if source.timezone else site
-    return Tariff(audit, source.shift_days * DAY_S, table, zone)
+    return schedule_series(table, source, site, audit)
 
 
-def prices_in(opened: Iterable[Document], source: PriceSource, site: tzinfo | None) -> FileSeries:
-    return weekly_series(_read_file, opened, source, site)
-
-
-def _read_file(table: Table, source: PriceSource, site: tzinfo | None, audit: Audit) -> Pieces:
+def price_pieces(table: Table, source: PriceSource, site: tzinfo | None, audit: Audit) -> Pieces:
     per_kwh = "price_per_kwh" in source.columns
     if not source.columns and has_irregular_times(table):
         raise InputError(

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Audit, Sieve, count, quote, some
-from sunport.data.readers.detection import is_seamless
 from sunport.data.readers.sessions.acn_json import read_acn_json
 from sunport.data.readers.sessions.car_columns import read_car_column
 from sunport.data.readers.sessions.energy_and_duration import read_duration_s, read_energy_kwh
@@ -27,6 +26,7 @@ from sunport.data.readers.tables.columns import (
     usual_columns,
 )
 from sunport.data.readers.tables.files import Document, documents, is_json, label_of
+from sunport.data.readers.tables.log_or_series import is_seamless
 from sunport.data.readers.tables.table import Table, only_where, read_table
 from sunport.data.readers.times.local_to_utc import (
     RowZones,

@@ -9,8 +9,7 @@ import numpy as np
 
 from sunport.data.readers.audit import Audit, Sieve, name_rows, quote, some
 from sunport.data.readers.series.gaps_and_duplicates import Pieces, pieces_of
-from sunport.data.readers.series.join_files import joined_series
-from sunport.data.readers.series.plausibility import warn_of_sun_at_odd_hours
+from sunport.data.readers.series.reader import join_files
 from sunport.data.readers.series.reshape import series_table
 from sunport.data.readers.series.time_series import FileSeries, Series
 from sunport.data.readers.series.timed_rows import TimedRows
@@ -24,9 +23,10 @@ from sunport.data.readers.times.zones import DAY_S, find_zone
 from sunport.data.readers.weather.file_layouts import weather_format
 from sunport.data.readers.weather.pv_output import output_kw_per_kwp, wind_at_10_m
 from sunport.data.readers.weather.pvlib_files import Weather, read_weather_file
+from sunport.data.readers.weather.solar_noon import warn_of_sun_at_odd_hours
 from sunport.support.errors import InputError
 
-Quantity = Literal["solar", "wind"]
+WeatherQuantity = Literal["solar", "wind"]
 
 _MOST_PLAUSIBLE_KW_PER_KWP = 1.5
 _LEAST_PLAUSIBLE_PEAK = 0.005
@@ -77,7 +77,10 @@ def read_wind_speed(source: WeatherSource, timezone: str) -> Series:
 
 
 def weather_in(
-    opened: Iterable[Document], source: WeatherSource, site: tzinfo | None, quantity: Quantity
+    opened: Iterable[Document],
+    source: WeatherSource,
+    site: tzinfo | None,
+    quantity: WeatherQuantity,
 ) -> FileSeries:
     def read(document: Document, keys: WeatherSource, audit: Audit) -> Pieces:
         if format_name := weather_format(document):
@@ -86,14 +89,14 @@ def weather_in(
         read_table = _solar_table if quantity == "solar" else _wind_table
         return read_table(series_table(document, keys), keys, site, audit)
 
-    series = joined_series(read, opened, source)
+    series = join_files(read, opened, source)
     if quantity == "solar" and site:
         warn_of_sun_at_odd_hours(series, site)
     return series
 
 
 def _weather_pieces(
-    weather: Weather, source: WeatherSource, quantity: Quantity, audit: Audit
+    weather: Weather, source: WeatherSource, quantity: WeatherQuantity, audit: Audit
 ) -> Pieces:
     values = output_kw_per_kwp(weather, source) if quantity == "solar" else wind_at_10_m(weather)
     sieve = Sieve(weather.label, weather.rows, audit)

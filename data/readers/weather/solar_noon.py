@@ -7,9 +7,14 @@ from importlib.resources import files
 
 import numpy as np
 
+from sunport.data.readers.series.time_series import FileSeries
 from sunport.data.readers.times.stated_zones import standard_time
-from sunport.data.readers.times.zones import DAY_S, HOUR_S
+from sunport.data.readers.times.zones import DAY_S, HOUR_S, to_wall
 from sunport.support.arrays import Floats, Ints
+
+# Over two weeks, cloud and a zone's width seldom move the centre of the light by more than this.
+_MOST_HOURS_OFF_NOON = 1.25
+_SETTLED_DAYS = 14
 
 
 def noon_utc_s(zone: tzinfo) -> int:
@@ -34,6 +39,33 @@ def hours_after_noon(instants_s: Ints, energy: Floats, zone: tzinfo) -> float:
 def hours_after(noon_s: float, instants_s: Ints, energy: Floats) -> float:
     turns = (instants_s - noon_s) % DAY_S / DAY_S
     return float(np.angle(energy @ np.exp(2j * np.pi * turns)) / (2 * np.pi) * DAY_S / HOUR_S)
+
+
+def warn_of_sun_at_odd_hours(output: FileSeries, site: tzinfo) -> None:
+    edges_s, values = output.record()
+    lengths_s = np.diff(edges_s)
+    middle_s, energy = edges_s[:-1] + lengths_s // 2, np.nan_to_num(values) * lengths_s
+    if not energy.any():
+        return
+    if np.average(lengths_s, weights=energy) > 6 * HOUR_S:
+        output.audit.warn(
+            "each value holds for many hours, so PV shines at night. Give one for every hour."
+        )
+        return
+    late_h = hours_after_noon(middle_s, energy, site)
+    lasting = lengths_s[~np.isnan(values)].sum() >= _SETTLED_DAYS * DAY_S
+    mend = (
+        "Either it was recorded far from the site, or its times are in another zone than they were "
+        "read in: then set 'timezone' to that, or mend the zone that the file states."
+    )
+    if abs(late_h) > 6:
+        hour = np.bincount(to_wall(middle_s, site) % DAY_S // HOUR_S, energy).argmax()
+        output.audit.warn(f"PV peaks at night, at about {hour:02}:00 in {site}. {mend}")
+    elif lasting and abs(late_h) > _MOST_HOURS_OFF_NOON:
+        output.audit.warn(
+            f"PV centres {abs(late_h):.1f} h {'after' if late_h > 0 else 'before'} "
+            f"{noon_name(site)}. {mend} Panels that face east or west do this too."
+        )
 
 
 @cache

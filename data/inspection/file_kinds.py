@@ -1,40 +1,49 @@
 """Telling what a table holds: first by its rows, whether a log or a series, then by its names."""
 
-import re
 from collections.abc import Mapping
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
+from sunport.data.readers import CarbonSource, LoadSource, PriceSource, SessionSource, WeatherSource
+from sunport.data.readers.series.carbon import carbon_pieces
+from sunport.data.readers.series.power import power_pieces
+from sunport.data.readers.series.prices import price_pieces
+from sunport.data.readers.series.reader import TableReader
 from sunport.data.readers.series.reshape import series_table
-from sunport.data.readers.sources import (
-    CarbonSource,
-    LoadSource,
-    PriceSource,
-    SessionSource,
-    Source,
-    WeatherSource,
-)
-from sunport.data.readers.tables.cells import Cell
+from sunport.data.readers.sources import Source
 from sunport.data.readers.tables.columns import usual_columns
 from sunport.data.readers.tables.files import Document, is_json
+from sunport.data.readers.tables.log_or_series import has_irregular_times, is_seamless
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.weather.file_layouts import weather_format
+from sunport.data.readers.weather.solar_and_wind import WeatherQuantity
 from sunport.support.errors import InputError
 
-SOURCES: dict[str, type[Source]] = {
-    "sessions": SessionSource,
-    "prices": PriceSource,
-    "weather": WeatherSource,
-    "load": LoadSource,
-    "carbon": CarbonSource,
+
+class Quantity(NamedTuple):
+    """How to read and show one thing that a file can hold."""
+
+    kind: str  # its name under --kind
+    source: type[Source]
+    summary_key: str  # the name of its total or mean in the report
+    axis_label: str
+    read_table: TableReader[Any] | None = None  # logs and weather have readers of their own
+
+
+QUANTITIES = {
+    "sessions": Quantity("sessions", SessionSource, "energy_kwh", "Cars plugged in"),
+    "prices": Quantity("prices", PriceSource, "mean_price_per_kwh", "Price per kWh", price_pieces),
+    "solar": Quantity("weather", WeatherSource, "mean_kw_per_kwp", "PV (kW per kWp)"),
+    "wind": Quantity("weather", WeatherSource, "mean_wind_m_per_s", "Wind (m/s)"),
+    "load": Quantity("load", LoadSource, "mean_load_kw", "Load (kW)", power_pieces),
+    "carbon": Quantity(
+        "carbon", CarbonSource, "mean_kg_per_kwh", "Carbon (kg per kWh)", carbon_pieces
+    ),
 }
+SOURCES = {quantity.kind: quantity.source for quantity in QUANTITIES.values()}
 _SERIES_ROLES = {
     "prices": ("price",),
     "weather": ("kw_per_kwp", "output_kw", "wind_m_per_s"),
 }
-_MINUTE = re.compile(r"\d:([0-5]\d)")
-_CLOCK = re.compile(r"(\d\d?):([0-5]\d)")
-_FEWEST_ROWS = 4
 
 
 def kind_of(document: Document, source: Source, settings: Mapping[str, Any]) -> str:
@@ -72,39 +81,15 @@ def kind_of(document: Document, source: Source, settings: Mapping[str, Any]) -> 
     )
 
 
-def has_irregular_times(table: Table) -> bool:
-    """A series' times lie on a grid. Cars come at any minute, and leave at any other."""
-    irregular = set()
-    for column in range(len(table.names)):
-        clocks = (_MINUTE.search(str(cell)) for cell in table.examples(column))
-        minutes = [int(clock[1]) for clock in clocks if clock]
-        steps = [abs((later - earlier + 30) % 60 - 30) for earlier, later in pairwise(minutes)]
-        odd = sum(60 % (step or 60) > 0 for step in steps)  # no grid has a step of 7 or 17 minutes
-        if 4 * odd > len(steps) and len({minute % 5 for minute in minutes}) > 2:
-            irregular.add(tuple(minutes))
-    return len(irregular) + _has(table, "duration") >= 2
+def solar_or_wind(document: Document, source: WeatherSource) -> WeatherQuantity:
+    if "wind_m_per_s" in source.columns:
+        return "wind"
+    if weather_format(document) or {"kw_per_kwp", "output_kw"} & set(source.columns):
+        return "solar"
+    table = series_table(document, source)
+    has_output = _has(table, "kw_per_kwp", "output_kw")
+    return "wind" if _has(table, "wind_m_per_s") and not has_output else "solar"
 
 
 def _has(table: Table, *roles: str) -> bool:
     return any(usual_columns(table, role) for role in roles)
-
-
-def is_seamless(table: Table) -> bool:
-    """Whether most rows end just when the next, or the one before, starts."""
-    cells: list[list[list[Cell]]] = [
-        [table.examples(column) for column in usual_columns(table, role)]
-        for role in ("arrival", "departure")
-    ]
-    starts, ends = (list(zip(*columns, strict=False)) for columns in cells)
-    rows = list(zip(starts, ends, strict=False))
-    seams = sum(_meet(one[1], other[0]) or _meet(other[1], one[0]) for one, other in pairwise(rows))
-    return len(rows) >= _FEWEST_ROWS and seams > 0.8 * (len(rows) - 1)
-
-
-def _meet(end: tuple[Cell, ...], start: tuple[Cell, ...]) -> bool:
-    """A meter may name an interval's last minute as its end: 00:14 before a start at 00:15."""
-    last, first = (_CLOCK.search(" ".join(map(str, cells))) for cells in (end, start))
-    if end == start or not last or not first:
-        return end == start
-    minutes_apart = 60 * (int(first[1]) - int(last[1])) + int(first[2]) - int(last[2])
-    return int(first[2]) % 5 == 0 and minutes_apart % (12 * 60) == 1  # AM and PM are not read

@@ -2,44 +2,56 @@
 
 from collections.abc import Callable, Iterable
 from datetime import tzinfo
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from sunport.data.readers.audit import Audit, quote, some
+from sunport.data.readers.audit import Audit, count, quote, some
 from sunport.data.readers.series.gaps_and_duplicates import Pieces, join
-from sunport.data.readers.series.plausibility import warn_of_weekdays, warn_of_zeros
 from sunport.data.readers.series.reshape import series_table
-from sunport.data.readers.series.time_series import FileSeries, TypicalYear
+from sunport.data.readers.series.time_series import DatedSeries, FileSeries, Series, TypicalYear
+from sunport.data.readers.series.weekly_schedule import WeeklySchedule
 from sunport.data.readers.sources import SeriesSource
 from sunport.data.readers.tables.files import Document, documents, label_of
 from sunport.data.readers.tables.table import Table
-from sunport.data.readers.times.zones import DAY_S, HOUR_S, NEW_TYPICAL_YEAR_S
+from sunport.data.readers.times.zones import DAY_S, HOUR_S, NEW_TYPICAL_YEAR_S, find_zone, show_utc
+from sunport.support.arrays import Floats
 from sunport.support.errors import InputError
 
 SourceT = TypeVar("SourceT", bound=SeriesSource)
+TableReader: TypeAlias = Callable[[Table, SourceT, tzinfo | None, Audit], Pieces]
+"""Reads one table in the series' own unit. The third argument is the site's zone, if known."""
 
 
-def weekly_series(
-    read: Callable[[Table, SourceT, tzinfo | None, Audit], Pieces],
+def read_series(
+    read_table: TableReader[SourceT],
     opened: Iterable[Document],
     source: SourceT,
     site: tzinfo | None,
 ) -> FileSeries:
-    """Read tables of something that follows the working week."""
-    series = joined_series(
-        lambda file, keys, audit: read(series_table(file, keys), keys, site, audit), opened, source
-    )
+    """x"""
+
+    def read_file(document: Document, keys: SourceT, audit: Audit) -> Pieces:
+        return read_table(series_table(document, keys), keys, site, audit)
+
+    series = join_files(read_file, opened, source)
     if isinstance(series, TypicalYear):
         series.audit.warn(
             "a typical year keeps its dates, so its weekends may fall on working days."
         )
     else:
-        warn_of_weekdays(source.shift_days, series.audit)
+        _warn_of_weekdays(source.shift_days, series.audit)
     return series
 
 
-def joined_series(
+def schedule_series(table: Floats, source: SeriesSource, site: tzinfo, audit: Audit) -> Series:
+    """Make a series of a `week_table`, on the clock of the source's `timezone` or else the site."""
+    _warn_of_weekdays(source.shift_days, audit)
+    zone = find_zone(source.timezone) if source.timezone else site
+    return WeeklySchedule(audit, source.shift_days * DAY_S, table, zone)
+
+
+def join_files(
     read: Callable[[Document, SourceT, Audit], Pieces], opened: Iterable[Document], source: SourceT
 ) -> FileSeries:
     audit = Audit(label_of(source))
@@ -65,7 +77,7 @@ def _series_of(parts: list[Pieces], source: SeriesSource, audit: Audit) -> FileS
         )
     record = join(parts, source, audit)
     if typical is None or typical.typical_offset_s is None:
-        warn_of_zeros(record)
+        _warn_of_zeros(record)
         return record
     shift_s, offset_s = source.shift_days * DAY_S, typical.typical_offset_s
     step_s = 60 * int(np.gcd.reduce(np.r_[60, (record.edges_s + offset_s) // 60]))
@@ -78,3 +90,25 @@ def _series_of(parts: list[Pieces], source: SeriesSource, audit: Audit) -> FileS
         )
     audit.start_s = audit.end_s = None
     return TypicalYear(audit, shift_s, values, offset_s)
+
+
+def _warn_of_zeros(series: DatedSeries) -> None:
+    zero = np.r_[False, series.values == 0, False]
+    runs_s = series.edges_s[np.flatnonzero(np.diff(zero))].reshape(-1, 2)
+    spans = [
+        f"{(end_s - start_s) / HOUR_S:,.6g} hours from {show_utc(start_s)}"
+        for start_s, end_s in runs_s[np.diff(runs_s)[:, 0] >= DAY_S]
+    ]
+    if spans:
+        series.audit.warn(
+            f"is exactly 0 for a day or more, {count(len(spans), 'time')}: {some(spans)}. If 0 "
+            "stands for unknown there, empty those cells, so that they count as a gap."
+        )
+
+
+def _warn_of_weekdays(shift_days: int, audit: Audit) -> None:
+    if shift_days % 7:
+        audit.warn(
+            f"'shift_days: {shift_days}' moves weekdays, so weekends' values fall on working days. "
+            f"The nearest shift that keeps them is 'shift_days: {7 * round(shift_days / 7)}'."
+        )

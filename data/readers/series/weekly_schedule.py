@@ -21,10 +21,9 @@ _DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAY_GROUPS = {"weekdays": _DAYS[:5], "weekends": _DAYS[5:], **{day: (day,) for day in _DAYS}}
 
 
-class TariffPeriod(Settings):
-    """A price and when it applies. An `end` before the `start` runs over midnight."""
+class SchedulePeriod(Settings):
+    """When a value applies; a subclass adds the value. An `end` before `start` passes midnight."""
 
-    price_per_kwh: float
     start: str = "00:00"
     end: str = "24:00"
     days: tuple[str, ...] = _DAYS
@@ -52,7 +51,7 @@ def _minute(clock_time: str) -> int:
     return (int(hours) * 60 + int(minutes)) % _DAY_MINUTES
 
 
-def price_table(periods: Sequence[TariffPeriod]) -> Floats:
+def week_table(periods: Sequence[SchedulePeriod], key: str) -> Floats:
     """Return the price by month, weekday and minute. The first period that fits a time sets it."""
     table = np.full((12, 7, _DAY_MINUTES), np.nan)
     for number, period in enumerate(periods, start=1):
@@ -67,20 +66,23 @@ def price_table(periods: Sequence[TariffPeriod]) -> Floats:
         if not free.any():
             raise InputError(
                 f"period {number} never applies, as the first period that fits a time sets its "
-                "price. Put the narrower periods first."
+                f"{key.split('_')[0]}. Put the narrower periods first."
             )
-        table[cells] = np.where(free, period.price_per_kwh, table[cells])
-    if np.isnan(table).any():
-        month, day, minute = np.argwhere(np.isnan(table))[0]
-        raise InputError(
-            f"no period covers {minute // 60:02}:{minute % 60:02} on {_DAYS[day]} in month "
-            f"{month + 1}. End the list with a period that has only price_per_kwh."
-        )
+        table[cells] = np.where(free, getattr(period, key), table[cells])
     return table
 
 
+def require_full_cover(periods: Sequence[SchedulePeriod], key: str) -> None:
+    if len(uncovered := np.argwhere(np.isnan(week_table(periods, key)))):
+        month, day, minute = uncovered[0]
+        raise InputError(
+            f"no period covers {minute // 60:02}:{minute % 60:02} on {_DAYS[day]} in month "
+            f"{month + 1}. End the list with a period that has only {key}."
+        )
+
+
 @dataclass(frozen=True, eq=False)
-class Tariff(Series):
+class WeeklySchedule(Series):
     """A price table followed by the site's clock, clock changes included."""
 
     table: Floats
