@@ -1,4 +1,4 @@
-"""Telling what a table holds: first by its rows, whether a log or a series, then by its names."""
+"""The kinds of file that can be inspected, and telling which one a file is."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from sunport.data.readers.series.reshape import series_table
 from sunport.data.readers.sources import Source
 from sunport.data.readers.tables.columns import usual_columns
 from sunport.data.readers.tables.files import Document, is_json
-from sunport.data.readers.tables.log_or_series import has_irregular_times, is_seamless
+from sunport.data.readers.tables.log_or_series import has_irregular_times, is_back_to_back
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.weather.file_layouts import weather_format
 from sunport.data.readers.weather.solar_and_wind import WeatherQuantity
@@ -40,13 +40,11 @@ QUANTITIES = {
     ),
 }
 SOURCES = {quantity.kind: quantity.source for quantity in QUANTITIES.values()}
-_SERIES_ROLES = {
-    "prices": ("price",),
-    "weather": ("kw_per_kwp", "output_kw", "wind_m_per_s"),
-}
+_SERIES_ROLES = {"prices": ("price",), "weather": ("kw_per_kwp", "output_kw", "wind_m_per_s")}
 
 
 def kind_of(document: Document, source: Source, settings: Mapping[str, Any]) -> str:
+    """Tell a file's kind by its format, the key `columns`, its rows and then its header."""
     if weather_format(document):
         return "weather"
     if isinstance(document.content, str) and is_json(document.content):
@@ -59,7 +57,7 @@ def kind_of(document: Document, source: Source, settings: Mapping[str, Any]) -> 
     table = series_table(document, source)
     has_stays = _has(table, "arrival") and _has(table, "departure", "duration")
     has_energy = _has(table, "energy_kwh", "meter_stop")
-    if (has_stays and has_energy and not is_seamless(table)) or has_irregular_times(table):
+    if (has_stays and has_energy and not is_back_to_back(table)) or has_irregular_times(table):
         return "sessions"
     named = [kind for kind, roles in _SERIES_ROLES.items() if _has(table, *roles)]
     if len(named) == 1:
@@ -70,9 +68,9 @@ def kind_of(document: Document, source: Source, settings: Mapping[str, Any]) -> 
         return "carbon"
     if _has(table, "load_kw") and not _has(table, "arrival"):
         return "load"
-    if _has(table, "load_kw", "energy_kwh") and is_seamless(table):
+    if _has(table, "load_kw", "energy_kwh") and is_back_to_back(table):
         return "load"
-    if _has(table, "arrival", "departure") and not is_seamless(table):
+    if _has(table, "arrival", "departure") and not is_back_to_back(table):
         return "sessions"
     raise InputError(
         f"{table.label}: cannot tell what the columns {table.all_names()} hold. Say so with --kind "

@@ -1,4 +1,4 @@
-"""The picture that `sunport data inspect --plot` writes: the mean day, and the whole record."""
+"""The picture that `sunport data inspect --plot` draws: the mean day, every day and the record."""
 
 from collections.abc import Mapping
 from datetime import UTC, tzinfo
@@ -17,7 +17,7 @@ from sunport.data.inspection.file_kinds import QUANTITIES
 from sunport.data.readers import Audit, SessionLog
 from sunport.data.readers.series.time_series import DatedSeries, FileSeries
 from sunport.data.readers.times.zones import DAY_S, HOUR_S, find_zone, to_wall
-from sunport.data.readers.weather.solar_noon import hours_after_noon, noon_name, noon_utc_s
+from sunport.data.readers.weather.solar_noon import hours_after, noon_name, noon_utc_s
 from sunport.data.scenarios.scenario import Scenario
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
@@ -48,7 +48,7 @@ def draw_file(read: SessionLog | FileSeries, label: str, zone: tzinfo | None, pa
 
 
 def draw_scenario(scenario: Scenario, path: Path) -> Path:
-    """Draw what the episodes hold, after every shift and change of zone."""
+    """Draw the series and cars as the episodes hold them, after any shift or change of zone."""
     episodes, step_s = scenario.episodes(), scenario.site.step_minutes * 60
     starts_s = [int(episode.start.timestamp()) for episode in episodes]
     pairs = list(zip(starts_s, episodes, strict=True))
@@ -107,7 +107,7 @@ def _draw(title: str, tracks: Mapping[str, Floats], grid_s: Ints, zone: tzinfo, 
             _label_dates(days, by_day=grid_s[-1] - grid_s[0] < 5 * DAY_S)
             _label_dates(record, by_day=False)
         figure.savefig(image := BytesIO(), format="png", dpi=110)
-    path = _claim(path)
+    path = _reserve_name(path)
     write_atomically(path, image.getvalue())
     return path
 
@@ -115,7 +115,7 @@ def _draw(title: str, tracks: Mapping[str, Floats], grid_s: Ints, zone: tzinfo, 
 def _mean_day(
     axes: Axes, values: Floats, start_s: Ints, wall_s: Ints, zone: tzinfo, is_sun: bool
 ) -> None:
-    """One line for each offset from UTC: a file that ignores summer time pulls the two apart."""
+    """Draw one line for each UTC offset. If summer time was misread, they lie an hour apart."""
     offset_s, hours = wall_s - start_s, np.arange(0, DAY_S + 1, _STEP_S) / HOUR_S
     known = ~np.isnan(values)
     for own_s, colour in zip(np.unique(offset_s[known]), cycle(_COLOURS)):
@@ -123,7 +123,7 @@ def _mean_day(
         means = pd.Series(values[rows]).groupby(wall_s[rows] % DAY_S // _STEP_S).mean()
         label = f"days at UTC{own_s / HOUR_S:+g}"
         if is_sun and values[rows].any():
-            late_h = hours_after_noon(start_s[rows] + _STEP_S // 2, values[rows], zone)
+            late_h = hours_after(noon_utc_s(zone), start_s[rows] + _STEP_S // 2, values[rows])
             noon_h = (noon_utc_s(zone) + own_s) % DAY_S / HOUR_S
             axes.axvline(noon_h, color=colour, ls="--", lw=1)
             axes.plot((noon_h + late_h) % 24, means.max() * 1.06, "v", color=colour, ms=8)
@@ -144,7 +144,7 @@ def _every_day(
     table = np.full((DAY_S // _STEP_S, day.max() + 1), np.nan)
     table[wall_s % DAY_S // _STEP_S, day] = values
     first = int(wall_s[0] // DAY_S)  # matplotlib counts days from 1970 too
-    # A few spikes would leave all else in one colour.
+    # Clip the colour scale, or a few spikes would leave all else in one colour.
     low, high = np.nanpercentile(values, [1, 99]) if np.isfinite(values).any() else (0, 1)
     image = axes.imshow(
         table,
@@ -170,7 +170,7 @@ def _label_dates(axes: Axes, by_day: bool) -> None:
     axes.xaxis.set_major_formatter(untyped.ConciseDateFormatter(ticks))
 
 
-def _claim(path: Path) -> Path:
+def _reserve_name(path: Path) -> Path:
     """Make an empty file under this name or the next free one, so that nothing is overwritten."""
     for number in count(1):
         free = path if number == 1 else path.with_stem(f"{path.stem}-{number}")

@@ -12,11 +12,11 @@ from sunport.data.inspection.file_kinds import QUANTITIES, SOURCES, kind_of, sol
 from sunport.data.readers.audit import quote
 from sunport.data.readers.series.reader import read_series
 from sunport.data.readers.series.time_series import FileSeries
-from sunport.data.readers.sessions.charging_log import SessionLog, sessions_in
-from sunport.data.readers.sources import SessionSource, Source, WeatherSource
+from sunport.data.readers.sessions.charging_log import SessionLog, read_log_files
+from sunport.data.readers.sources import SeriesSource, SessionSource, Source, WeatherSource
 from sunport.data.readers.tables.files import documents
 from sunport.data.readers.times.zones import find_zone
-from sunport.data.readers.weather.solar_and_wind import weather_in
+from sunport.data.readers.weather.solar_and_wind import read_weather_files
 from sunport.model.parts import in_words
 from sunport.support.errors import InputError, MissingFileError
 from sunport.support.settings import validate
@@ -46,9 +46,9 @@ def inspect_files(
     kind: str | None = None,
     picture: Path | None = None,
 ) -> dict[str, Any]:
-    """Read the files as a scenario would, and summarise what was kept, dropped and doubted.
+    """Read the files as a scenario would, and summarise the rows kept and dropped, and the notes.
 
-    With `picture`, also draw them, there or under the next free name.
+    With `picture`, also plot them, to that path or the next free name.
     """
     path = Path(files[0])
     if path.suffix.lower() in (".yaml", ".yml") or not (path.suffix or path.exists()):
@@ -119,21 +119,21 @@ def _data_summary(
 ) -> dict[str, Any]:
     common = {key: settings[key] for key in ("file", "timezone", "sheet") if key in settings}
     general = validate(Source, common, _OPTIONS)
-    site = find_zone(general.timezone) if general.timezone else None
+    site_tz = find_zone(general.timezone) if general.timezone else None
     rest = documents(general)
     first = next(rest)
     kind = kind or kind_of(first, general, settings)
     source, opened = validate(SOURCES[kind], settings, _OPTIONS), chain([first], rest)
     read: SessionLog | FileSeries
     if isinstance(source, SessionSource):
-        quantity, read = QUANTITIES[kind], sessions_in(opened, source, site)
+        quantity, read = QUANTITIES[kind], read_log_files(opened, source, site_tz)
     elif isinstance(source, WeatherSource):
         which = solar_or_wind(first, source)
-        quantity, read = QUANTITIES[which], weather_in(opened, source, site, which)
+        quantity, read = QUANTITIES[which], read_weather_files(opened, source, site_tz, which)
     else:
         quantity = QUANTITIES[kind]
-        assert quantity.read_table
-        read = read_series(quantity.read_table, opened, source, site)
+        assert quantity.read_table and isinstance(source, SeriesSource)
+        read = read_series(quantity.read_table, opened, source, site_tz)
     figure = read.table["energy_kwh"].sum() if isinstance(read, SessionLog) else read.kept_mean
     summary = {
         "kind": kind,
@@ -147,7 +147,7 @@ def _data_summary(
     if picture:
         from sunport.data.inspection.plots import draw_file  # matplotlib is slow to load
 
-        summary["picture"] = str(draw_file(read, quantity.axis_label, site, picture))
+        summary["picture"] = str(draw_file(read, quantity.axis_label, site_tz, picture))
     return summary
 
 

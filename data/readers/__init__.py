@@ -1,4 +1,9 @@
-"""Charging logs and series, read from users' files and recognised by their content."""
+"""Readers that turn users' files into charging logs and time series, recognised by their content.
+
+A reader takes a source (`sources`), which says where the data is and how to read it. `tables` opens
+the file and finds its columns, and `times` converts its timestamps to UTC. `sessions`, `series` and
+`weather` hold the readers themselves. Each reports what it drops, fills or guesses in an `audit`.
+"""
 
 from sunport.data.readers.audit import Audit
 from sunport.data.readers.series.carbon import read_carbon

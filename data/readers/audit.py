@@ -1,4 +1,4 @@
-"""What a reader did to a file: the rows it dropped, the gaps it filled and its doubts."""
+"""The record of the rows a reader dropped, the gaps it filled and the values it found suspect."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,9 +20,9 @@ class Audit:
     Attributes:
         label: What messages call the source.
         rows: How many rows were kept.
-        start_s: Their first arrival or stamp, in UTC epoch seconds and before any shift. A typical
-            year and a tariff have none.
-        end_s: Their last, in the same way.
+        start_s: The first arrival or interval start among them, in UTC epoch seconds and before
+            `shift_days`. None for a typical year or a tariff.
+        end_s: The last arrival or interval start, in the same way.
         dropped: How many rows were dropped, by reason.
 
     Example:
@@ -43,7 +43,7 @@ class Audit:
     _notes: list[str] = field(default_factory=list, repr=False)
 
     def notes(self) -> list[str]:
-        """One sentence for each kind of drop, fill and doubt. A clean file has none."""
+        """One sentence for each kind of dropped row, filled gap and warning, if any."""
         return list(self._notes)
 
     def warn(self, message: str, label: str | None = None) -> None:
@@ -58,7 +58,10 @@ class Audit:
 
 
 class Sieve:
-    """The rows of one file that are still kept. A dropped row counts under its first reason."""
+    """Tracks which rows of one file are still `kept`, and reports the others to the audit.
+
+    `rows` holds their numbers in the file. A row that fails several checks counts under the first.
+    """
 
     def __init__(self, label: str, rows: Ints, audit: Audit) -> None:
         self.label = label
@@ -86,7 +89,7 @@ def count(number: int, noun: str) -> str:
 
 
 def some(items: Sequence[object], limit: int = _EXAMPLES) -> str:
-    """List the first few items, and count the rest."""
+    """List the first few items and count the rest, as in `4, 7, 9 and 12 more`."""
     rest = f" and {len(items) - limit:,} more" if len(items) > limit else ""
     return ", ".join(str(item) for item in items[:limit]) + rest
 

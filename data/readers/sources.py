@@ -1,4 +1,4 @@
-"""The settings that say where a scenario's data is, and settle what a file leaves open."""
+"""Sources: the settings that say where a scenario's data is, and how to read an ambiguous file."""
 
 from datetime import date
 from pathlib import Path
@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
 from sunport.data.readers.series.weekly_schedule import SchedulePeriod, require_full_cover
-from sunport.data.readers.tables.cells import plain_text
+from sunport.data.readers.tables.cells import cell_text
 from sunport.data.readers.times.zones import find_zone
 from sunport.support.errors import suggest
 from sunport.support.settings import Settings, UserPath
@@ -16,11 +16,11 @@ from sunport.support.settings import Settings, UserPath
 PowerOrEnergy = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
 
 CAR_ROLES = ("port", "max_kw", "capacity_kwh", "arrival_soc", "discharge_kw")
-"""A log's columns that are read only where `columns` names them."""
+"""The roles of a log's optional columns, which are read only if `columns` names them."""
 
 
 class Source(Settings):
-    """What every source has. `file` takes one path or several, and holds them as a tuple."""
+    """The keys that every source has. `file` takes one path or several, and holds a tuple."""
 
     roles: ClassVar[tuple[str, ...]] = ()  # the keys that `columns` accepts
     in_place_of_file: ClassVar[tuple[str, ...]] = ("frame",)  # the other keys that give the data
@@ -49,7 +49,7 @@ class Source(Settings):
             raise ValueError("write a column and its value, as in {Zone: North}.")
         lists = {str(k): v if isinstance(v, list | tuple) else [v] for k, v in where.items()}
         return {
-            name: ["" if v is None else plain_text(v) for v in own] for name, own in lists.items()
+            name: ["" if v is None else cell_text(v) for v in own] for name, own in lists.items()
         }
 
     @field_validator("columns", mode="before")
@@ -91,7 +91,7 @@ class Source(Settings):
 class SessionSource(Source):
     """Where a charging log is, and how to read it. These are the keys of a scenario's `sessions`.
 
-    Most logs need only `file`. A reader's error names the key that would settle its doubt.
+    Most logs need only `file`. If a log is ambiguous, the error names the key to set.
 
     Args:
         file: A path, or a list of them.
@@ -102,12 +102,12 @@ class SessionSource(Source):
             `port`, `max_kw`, `capacity_kwh`, `arrival_soc` and `discharge_kw`. A table without a
             header has numbers for names, from 1.
         sheet: A workbook's sheet, if several could hold the data.
-        day_first: Whether 01/02 is the first of February, if no date tells.
+        day_first: Whether 01/02 is the first of February, if no date in the file shows it.
         swap_day_month: Whether to exchange day and month wherever the day is at most 12.
-        decimal: The decimal mark, if no number tells.
+        decimal: The decimal mark, if no number in the file shows it.
         where: Keeps the rows with these values, as in `{"Site": ["A", "B"]}`.
-        energy_unit: If the column's name does not say.
-        duration_unit: The same for a duration.
+        energy_unit: The energy's unit, if the column's name does not state it.
+        duration_unit: The duration's unit, if the column's name does not state it.
         clock: `utc` keeps each instant. `wall` moves the log's local times to the site's clock.
         exclude_empty_days: Whether a day without a session is a gap in the record, and not idle.
         exclude_days: The site's dates to leave out.
@@ -134,7 +134,7 @@ class SessionSource(Source):
 
 
 class SeriesSource(Source):
-    """What all series share."""
+    """The keys that every time series has. `PriceSource` describes them."""
 
     shift_days: int = Field(default=0, ge=-36600, le=36600)
     max_gap_hours: float = Field(default=3.0, ge=0, le=8784)
@@ -169,15 +169,15 @@ class PriceSource(SeriesSource):
 
     Args:
         columns: Column names by role: `time`, `end`, and `price` or `price_per_kwh`.
-        unit: If the column's name does not say. No currency is converted.
+        unit: The prices' unit, if the column's name does not state it. No currency is converted.
         country: A name, code or bidding zone as the file has it, if it has several.
-        sequence: The auction, if an ENTSO-E file has several.
+        sequence: The number of the auction to read, if an ENTSO-E file has several.
         tariff: Periods in local time, in place of `file`. Each has a `price_per_kwh`, and may have
-            `start`, `end`, `days` and `months`. The first that fits a moment sets its price.
+            `start`, `end`, `days` and `months`. Where periods overlap, the first one applies.
         shift_days: Takes each value from this many times 24 hours later in the file.
         max_gap_hours: The longest gap to fill.
-        fill: How: on a `line` between its neighbours, or `hold` the last value.
-        repeated: What to do with a time that comes again with another value.
+        fill: How to fill a gap: `line` interpolates, and `hold` repeats the last value.
+        repeated: If a time comes again with another value: `refuse`, or keep the `first` or `last`.
         stamps: Whether a row's time starts or ends its interval, if the file does not show it.
 
     Example:
@@ -214,7 +214,7 @@ class LoadSource(PowerSource):
 
     Args:
         columns: Column names by role: `time`, `end` and `load_kw`.
-        unit: A power, or the energy of each interval, if the column's name does not say.
+        unit: A unit of power, or of each interval's energy, if the column's name states none.
 
     Example:
         ```python
@@ -242,7 +242,7 @@ class CarbonSource(SeriesSource):
 
     Args:
         columns: Column names by role: `time`, `end` and `kg_per_kwh`.
-        unit: If the column's name does not say.
+        unit: The values' unit, if the column's name does not state it.
 
     Example:
         ```python
@@ -272,7 +272,7 @@ class WeatherSource(SeriesSource):
         tilt_deg: The panel's slope; 30 if left out.
         azimuth_deg: Where it faces, clockwise from north; the equator if left out.
         measured_kwp: The size of the plant whose output a table gives.
-        unit: Of that output, if the column's name does not say.
+        unit: The unit of that output, if the column's name does not state it.
 
     Example:
         ```python

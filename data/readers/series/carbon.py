@@ -1,4 +1,4 @@
-"""The carbon that a kWh from the grid emits."""
+"""Reading the grid's carbon intensity: the kg of CO2 emitted for each kWh that is imported."""
 
 from datetime import tzinfo
 
@@ -31,7 +31,7 @@ def read_carbon(source: CarbonSource, timezone: str) -> Series:
 
     Args:
         source: The file or frame, and how to read it.
-        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+        timezone: The site's zone, such as `Europe/Amsterdam`. Times without a zone are read in it.
 
     Example:
         ```python
@@ -47,7 +47,9 @@ def read_carbon(source: CarbonSource, timezone: str) -> Series:
     return read_series(carbon_pieces, documents(source), source, find_zone(timezone))
 
 
-def carbon_pieces(table: Table, source: CarbonSource, site: tzinfo | None, audit: Audit) -> Pieces:
+def carbon_pieces(
+    table: Table, source: CarbonSource, site_tz: tzinfo | None, audit: Audit
+) -> Pieces:
     column = value_column(table, source, "kg_per_kwh")
     name = table.names[column]
     mapped = "kg_per_kwh" if "kg_per_kwh" in source.columns else ""
@@ -55,7 +57,7 @@ def carbon_pieces(table: Table, source: CarbonSource, site: tzinfo | None, audit
     mend = f"Set 'unit' to one of {', '.join(_DIVISORS)}."
     if unit not in _DIVISORS:
         raise InputError(f"{table.label}: the column {quote(name)} states no known unit. {mend}")
-    pieces = TimedRows.pick(table, source, [column], audit).pieces(column, "carbon", site)
+    pieces = TimedRows.pick(table, source, [column], audit).pieces(column, "carbon", site_tz)
     kg_per_kwh = pieces.values / _DIVISORS[unit]
     if (median := np.median(kg_per_kwh)) > _MOST_PLAUSIBLE_KG_PER_KWH:
         raise InputError(

@@ -1,4 +1,4 @@
-"""From rows to one series: how long each value holds, repeated stamps, and gaps."""
+"""Joining the rows of a source's files into one series: dropping duplicates and filling gaps."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,30 +16,26 @@ from sunport.support.errors import InputError
 
 _MOST_PIECES_PER_GAP = 24
 _FEWEST_READINGS = 12
-_SAME = "repeated time with the same value"
+_SAME_VALUE = "repeated time with the same value"
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """The kept rows of one file, each with the interval that its value holds for.
-
-    Only a typical year has `typical_offset_s`, its standard time's from UTC. `guessed_end` is
-    whether stamps were taken to end their interval, where the file does not say.
-    """
+    """The usable rows of one file, each with a value and the interval in UTC that it holds for."""
 
     label: str
     rows: Ints
     start_s: Ints
     end_s: Ints
     values: Floats
-    typical_offset_s: int | None = None
-    guessed_end: bool | None = None
+    typical_offset_s: int | None = None  # of a typical year's standard time from UTC
+    guessed_end: bool | None = None  # whether stamps were guessed to be ends; None if not guessed
 
     def with_values(self, values: Floats) -> "Pieces":
         return replace(self, values=values)
 
     def in_kw(self, unit: str, audit: Audit) -> "Pieces":
-        """Convert from a unit of power, or from the energy of each interval."""
+        """Convert power, or each interval's energy, to kW. Refuse or report a running total."""
         values = self.values / PER_KILO[unit]
         is_energy = unit.endswith("h")
         changes = np.diff(values[np.argsort(self.start_s)])
@@ -75,9 +71,9 @@ def pieces_of(
     end_s: Ints | None = None,
     ending: bool = False,
 ) -> Pieces:
-    """Keep what the sieve kept. Rows that state no end last as long as the `stamps_s` are apart.
+    """Give each kept row its interval. `at_s` is when it starts or, if `ending`, when it ends.
 
-    `at_s` is when each row starts or, if `ending`, when it ends.
+    Without a usable `end_s`, its length follows from the spacing of all the file's `stamps_s`.
     """
     kept, sign = sieve.kept, -1 if ending else 1
     if not kept.any():
@@ -99,7 +95,7 @@ def pieces_of(
 
 
 def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> DatedSeries:
-    """Join the pieces of all files by time."""
+    """Sort the rows of all files by time, drop those with a repeated time, and fill short gaps."""
     file = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
     rows = np.concatenate([part.rows for part in parts])
     start_s = np.concatenate([part.start_s for part in parts])
@@ -134,20 +130,16 @@ def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> DatedSe
             "'repeated' to first or last.",
         )
     copies = ~is_first & ~differs
-    seams = copies & (file != file[first])
-    if len(np.unique(file[seams])) > 1:  # one note, not one for each month's file
-        audit.dropped[_SAME] = int(seams.sum())
-        audit.warn(f"dropped {count(int(seams.sum()), 'row')} that another file has too.")
-        copies &= ~seams
-    drop(_SAME, copies)
+    in_another_file = copies & (file != file[first])
+    if len(np.unique(file[in_another_file])) > 1:  # one note, not one for each month's file
+        audit.dropped[_SAME_VALUE] = int(in_another_file.sum())
+        audit.warn(f"dropped {count(int(in_another_file.sum()), 'row')} that another file has too.")
+        copies &= ~in_another_file
+    drop(_SAME_VALUE, copies)
     drop("repeated time with another value", differs)
     end_s = np.maximum.reduceat(end_s, np.flatnonzero(is_first))
-    file, rows, start_s, values = (
-        file[is_first],
-        rows[is_first],
-        start_s[is_first],
-        values[is_first],
-    )
+    file, rows = file[is_first], rows[is_first]
+    start_s, values = start_s[is_first], values[is_first]
     if (overlaps := end_s[:-1] > start_s[1:]).any():
         unequal = overlaps & (values[:-1] != values[1:])
         if unequal.any():
@@ -158,7 +150,7 @@ def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> DatedSe
     audit.rows, audit.start_s, audit.end_s = len(rows), int(start_s[0]), int(start_s[-1])
     edges_s, filled = _bridge_gaps(start_s, end_s, values, source, audit)
     mean = float(np.average(values, weights=end_s - start_s))
-    if source.fill == "hold":  # a held value is the file's own, left out because it repeats
+    if source.fill == "hold":  # held values are real ones that the file omits, so they count
         known = ~np.isnan(filled)
         mean = float(np.average(filled[known], weights=np.diff(edges_s)[known]))
     return DatedSeries(audit, source.shift_days * DAY_S, edges_s, filled, mean)
@@ -167,7 +159,7 @@ def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> DatedSe
 def _bridge_gaps(
     start_s: Ints, end_s: Ints, values: Floats, source: SeriesSource, audit: Audit
 ) -> tuple[Ints, Floats]:
-    """Fill short gaps with the last value or a line to the next, and long ones with NaN."""
+    """Return edges and values with short gaps filled by `source.fill`, and NaN in long ones."""
     max_gap_hours, hold = source.max_gap_hours, source.fill == "hold"
     before = np.flatnonzero(end_s[:-1] < start_s[1:])
     from_s, length_s = end_s[before], start_s[before + 1] - end_s[before]

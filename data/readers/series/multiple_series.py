@@ -1,4 +1,4 @@
-"""Noticing that a table holds several series, and finding the column that tells them apart."""
+"""Refusing a table that mixes several series, such as the prices of several zones."""
 
 import re
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Audit, Sieve, quote, some
-from sunport.data.readers.tables.cells import plain_text
+from sunport.data.readers.tables.cells import cell_text
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.times.timestamps import Stamps, is_stamp
 from sunport.support.arrays import Floats
@@ -20,7 +20,10 @@ _PART_OF_AN_HOUR = re.compile("interval|period|quarter|hour|minute", re.IGNORECA
 def refuse_several_series(
     table: Table, used: set[int], stamps: Stamps, values: Floats, sieve: Sieve
 ) -> None:
-    """Whatever `repeated` says, as the first row of each time may be any series'."""
+    """Raise if times repeat with different values and a column that is not `used` separates them.
+
+    The key `repeated` is no remedy, as the first row of each time may belong to any of the series.
+    """
     rows = np.flatnonzero(sieve.kept)
     time_s = stamps.wall_s[rows] - np.nan_to_num(stamps.offset_s[rows])
     if len(np.unique(time_s)) > 0.9 * len(rows):  # a clock change repeats far fewer
@@ -30,11 +33,11 @@ def refuse_several_series(
         return
     first = np.argsort(time_s[disagree], kind="stable")[:_SAMPLE_ROWS]
     rows, time_s = rows[disagree][first], time_s[disagree][first]
-    offers = []
+    offers = []  # columns that separate the series; the smallest tuple is the best to suggest
     others = [c for c, name in enumerate(table.names) if name and not _CORRECTION.search(name)]
     picked, _ = table.pick(set(others) - used, Audit(table.label))
     for column, cells in picked.items():
-        labels = [plain_text(cells[row]) for row in rows.tolist()]
+        labels = [cell_text(cells[row]) for row in rows.tolist()]
         kinds = list(dict.fromkeys(labels))
         pairs = len(set(zip(time_s.tolist(), labels, strict=True)))
         separates = pairs >= 1.5 * len(np.unique(time_s)) and 2 * len(kinds) <= pairs

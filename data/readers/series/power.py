@@ -1,4 +1,4 @@
-"""A building's load."""
+"""Reading a series in kW, such as a building's load. One reader serves every `PowerSource`."""
 
 from datetime import tzinfo
 
@@ -8,16 +8,10 @@ from sunport.data.readers.series.reader import read_series
 from sunport.data.readers.series.time_series import Series
 from sunport.data.readers.series.timed_rows import TimedRows
 from sunport.data.readers.sources import LoadSource, PowerSource
-from sunport.data.readers.tables.column_names import fits
-from sunport.data.readers.tables.columns import (
-    find_column,
-    guessed_unit,
-    unit_of,
-    usual_columns,
-    value_column,
-)
+from sunport.data.readers.tables import columns
+from sunport.data.readers.tables.column_names import has_role
 from sunport.data.readers.tables.files import documents
-from sunport.data.readers.tables.log_or_series import is_seamless
+from sunport.data.readers.tables.log_or_series import is_back_to_back
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.tables.units import PER_KILO, power_or_energy_unit_in
 from sunport.data.readers.times.zones import find_zone
@@ -29,7 +23,7 @@ def read_load(source: LoadSource, timezone: str) -> Series:
 
     Args:
         source: The file or frame, and how to read it.
-        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+        timezone: The site's zone, such as `Europe/Amsterdam`. Times without a zone are read in it.
 
     Example:
         ```python
@@ -45,11 +39,11 @@ def read_load(source: LoadSource, timezone: str) -> Series:
     return read_series(power_pieces, documents(source), source, find_zone(timezone))
 
 
-def power_pieces(table: Table, source: PowerSource, site: tzinfo | None, audit: Audit) -> Pieces:
+def power_pieces(table: Table, source: PowerSource, site_tz: tzinfo | None, audit: Audit) -> Pieces:
     """Read a table of power, or of the energy in each interval, as kW. None may be negative."""
     column = _power_column(table, source, audit)
-    unit = unit_of(table, column, source.unit, audit)
-    unit = unit or guessed_unit(table, column, source.roles[-1] in source.columns, audit)
+    unit = columns.unit_of(table, column, source.unit, audit)
+    unit = unit or columns.guessed_unit(table, column, source.roles[-1] in source.columns, audit)
     if unit is None:
         raise InputError(
             f"{table.label}: the column {quote(table.names[column])} states no known unit. Set "
@@ -57,7 +51,7 @@ def power_pieces(table: Table, source: PowerSource, site: tzinfo | None, audit: 
             "any other first."
         )
     rows = TimedRows.pick(table, source, [column], audit)
-    pieces = rows.pieces(column, source.noun, site, large=PER_KILO[unit] > 1)
+    pieces = rows.pieces(column, source.noun, site_tz, large=PER_KILO[unit] > 1)
     if (negative := pieces.values < 0).any():
         raise InputError(
             f"{table.label}, row {pieces.rows[negative][0]}: the {source.noun} is negative, "
@@ -75,14 +69,14 @@ def _power_column(table: Table, source: PowerSource, audit: Audit) -> int:
     """
     role = source.roles[-1]
     try:
-        return value_column(table, source, role, *source.related_roles)
+        return columns.value_column(table, source, role, *source.related_roles)
     except InputError:
-        energies = usual_columns(table, "energy_kwh")
+        energies = columns.usual_columns(table, "energy_kwh")
         amounts = [c for c, name in enumerate(table.names) if power_or_energy_unit_in(name)]
-        amounts = [c for c in amounts if not fits(table.names[c], "price")]
-        is_meter = len(energies) == 1 and set(amounts) <= set(energies) and is_seamless(table)
+        amounts = [c for c in amounts if not has_role(table.names[c], "price")]
+        is_meter = len(energies) == 1 and set(amounts) <= set(energies) and is_back_to_back(table)
         may_be_energy = "energy_kwh" in source.related_roles
-        if find_column(table, source, role) is not None or not (is_meter and may_be_energy):
+        if columns.find_column(table, source, role) is not None or not (is_meter and may_be_energy):
             raise
     name = quote(table.names[energies[0]])
     audit.warn(f"took {name} as the {source.noun}. Name any other under 'columns'.", table.label)

@@ -1,4 +1,4 @@
-"""Electricity prices: Ember's and ENTSO-E's exports, plain tables, and tariffs."""
+"""Reading electricity prices: from Ember's and ENTSO-E's exports, any other table, or a tariff."""
 
 import re
 from datetime import tzinfo
@@ -31,7 +31,7 @@ def read_prices(source: PriceSource, timezone: str) -> Series:
 
     Args:
         source: The file, frame or tariff, and how to read it.
-        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+        timezone: The site's zone, such as `Europe/Amsterdam`. Times without a zone are read in it.
 
     Example:
         ```python
@@ -42,15 +42,15 @@ def read_prices(source: PriceSource, timezone: str) -> Series:
         print(prices.mean_over(prices.span_s))  # the mean of the whole record
         ```
     """
-    site = find_zone(timezone)
+    site_tz = find_zone(timezone)
     if source.tariff is None:
-        return read_series(price_pieces, documents(source), source, site)
+        return read_series(price_pieces, documents(source), source, site_tz)
     audit, table = Audit("the tariff"), week_table(source.tariff, "price_per_kwh")
     _warn_of_unit(table, "price_per_kwh", audit)
-    return schedule_series(table, source, site, audit)
+    return schedule_series(table, source, site_tz, audit)
 
 
-def price_pieces(table: Table, source: PriceSource, site: tzinfo | None, audit: Audit) -> Pieces:
+def price_pieces(table: Table, source: PriceSource, site_tz: tzinfo | None, audit: Audit) -> Pieces:
     per_kwh = "price_per_kwh" in source.columns
     if not source.columns and has_irregular_times(table):
         raise InputError(
@@ -74,14 +74,14 @@ def price_pieces(table: Table, source: PriceSource, site: tzinfo | None, audit: 
         rows.sieve.warn("'country' has no effect, as no column names a country or area")
     if sequences:
         _keep_sequence(rows, sequences[0], source.sequence)
-    pieces = rows.pieces(column, "price", site)
+    pieces = rows.pieces(column, "price", site_tz)
     pieces = pieces.with_values(pieces.values / _DIVISORS[unit])
     _warn_of_unit(pieces.values, "unit", audit, table.label)
     return pieces
 
 
 def _keep_country(rows: TimedRows, columns: list[int], chosen: str | None) -> None:
-    # What has no time beside it is a repeated header or a footer, and no country.
+    # A row without a time is a repeated header or a footer, so its cell names no country.
     pairs = zip(rows.cells[columns[0]], rows.cells[rows.time_columns[0]], strict=True)
     names = dict.fromkeys(str(name).strip() for name, time in pairs if _DIGIT.search(str(time)))
     distinct = {squash(name): name for name in names if squash(name)}
@@ -95,7 +95,7 @@ def _keep_country(rows: TimedRows, columns: list[int], chosen: str | None) -> No
         return
     wanted = np.zeros(len(rows.sieve.rows), dtype=bool)
     for cells in (rows.cells[column] for column in columns):
-        matches = {cell for cell in set(cells) if _place(str(cell)) == _place(chosen)}
+        matches = {cell for cell in set(cells) if _area_key(str(cell)) == _area_key(chosen)}
         wanted |= np.array([cell in matches for cell in cells])
     if not wanted.any():
         raise InputError(
@@ -105,8 +105,8 @@ def _keep_country(rows: TimedRows, columns: list[int], chosen: str | None) -> No
     rows.sieve.kept &= wanted
 
 
-def _place(name: str) -> str:
-    """ENTSO-E writes the bidding zone NL as BZN|NL."""
+def _area_key(name: str) -> str:
+    """An area's name in a form for comparing. ENTSO-E writes the bidding zone NL as `BZN|NL`."""
     return squash(name.split("|")[-1])
 
 

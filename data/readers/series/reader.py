@@ -1,4 +1,4 @@
-"""A source's files as one series: a record of its own dates, or a typical year."""
+"""The steps that all series share: reading each file of a source, and joining them into one."""
 
 from collections.abc import Callable, Iterable
 from datetime import tzinfo
@@ -27,12 +27,12 @@ def read_series(
     read_table: TableReader[SourceT],
     opened: Iterable[Document],
     source: SourceT,
-    site: tzinfo | None,
+    site_tz: tzinfo | None,
 ) -> FileSeries:
-    """x"""
+    """Read a source's files with `read_table`, and warn if their weekdays may not be the site's."""
 
     def read_file(document: Document, keys: SourceT, audit: Audit) -> Pieces:
-        return read_table(series_table(document, keys), keys, site, audit)
+        return read_table(series_table(document, keys), keys, site_tz, audit)
 
     series = join_files(read_file, opened, source)
     if isinstance(series, TypicalYear):
@@ -44,31 +44,32 @@ def read_series(
     return series
 
 
-def schedule_series(table: Floats, source: SeriesSource, site: tzinfo, audit: Audit) -> Series:
+def schedule_series(table: Floats, source: SeriesSource, site_tz: tzinfo, audit: Audit) -> Series:
     """Make a series of a `week_table`, on the clock of the source's `timezone` or else the site."""
     _warn_of_weekdays(source.shift_days, audit)
-    zone = find_zone(source.timezone) if source.timezone else site
+    zone = find_zone(source.timezone) if source.timezone else site_tz
     return WeeklySchedule(audit, source.shift_days * DAY_S, table, zone)
 
 
 def join_files(
     read: Callable[[Document, SourceT, Audit], Pieces], opened: Iterable[Document], source: SourceT
 ) -> FileSeries:
+    """Read each file with `read`, and join them into a dated series or a typical year."""
     audit = Audit(label_of(source))
     parts = [read(file, source, audit) for file in opened]
     ending = [quote(part.label) for part in parts if part.guessed_end]
     if ending and any(part.guessed_end is False for part in parts):
-        # One guess must hold for all files, or they would overlap where they meet.
+        # If some files were read as ends and others as starts, they would overlap where they meet.
         audit, starts = Audit(audit.label), source.model_copy(update={"stamps": "start"})
         audit.warn(
             f"stamps seem to end their interval in {some(ending)} only, so all are read as its "
             "start. Set 'stamps' to start or end to confirm or change that."
         )
         parts = [read(file, starts, audit) for file in documents(source)]
-    return _series_of(parts, source, audit)
+    return _dated_or_typical(parts, source, audit)
 
 
-def _series_of(parts: list[Pieces], source: SeriesSource, audit: Audit) -> FileSeries:
+def _dated_or_typical(parts: list[Pieces], source: SeriesSource, audit: Audit) -> FileSeries:
     typical = next((part for part in parts if part.typical_offset_s is not None), None)
     if typical and len(parts) > 1:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Bringing a series' table into one form: a row for each time, and that time in few columns."""
+"""Reshaping a series' table to one row for each time, with the date in a single column."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,7 @@ def series_table(document: Document, source: Source) -> Table:
 
 
 def _has_column_of_values(table: Table, source: Source) -> bool:
-    """Then numbered columns beside it, such as P1 to P30, are ports or meters and not times."""
+    """Whether one column holds the values. If so, columns like P1 to P30 are ports, not times."""
     roles = set(source.roles) - {"time", "end"}
     if mapped := {squash(name) for role, name in source.columns.items() if role in roles}:
         return bool(mapped & set(map(squash, table.names)) - {"value"})
@@ -29,7 +29,7 @@ def _has_column_of_values(table: Table, source: Source) -> bool:
 
 
 def _with_date_joined(table: Table) -> Table:
-    """Join columns of year, month and day, and of hour and minute. A typical year has no year."""
+    """Merge year, month and day columns into one, and hour and minute too. The year is optional."""
     roles = ("year", "month", "day", "hour", "minute")
     at = {role: found[0] for role in roles if (found := usual_columns(table, role))}
     has_stamps = any(is_stamp(cell) for row in table.sample[:5] for cell in row)
@@ -49,7 +49,7 @@ def _with_date_joined(table: Table) -> Table:
 
 
 def _has_times_of_day(table: Table) -> bool:
-    """Whether the rows have clock times of their own. Midnight in UTC has two, with summer time."""
+    """Whether rows have their own times of day. Dates in UTC show up to two, like 22:00, 23:00."""
     texts = ([str(cell) for cell in table.examples(c)] for c in usual_columns(table, "time"))
     return any(len({*re.findall(r"(?<![-+:\d])\d\d?:\d\d", " ".join(t))}) > 2 for t in texts)
 

@@ -1,4 +1,4 @@
-"""Values over time, constant between edges: a record, or a typical year that repeats."""
+"""The series that readers return: step functions of time, with dates or repeating every year."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -15,12 +15,12 @@ from sunport.support.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Series(ABC):
-    """A price, an output or a wind speed that is constant over each piece of time.
+    """A step function of time: prices, PV output, wind speed, load or carbon intensity.
 
     Every reader but `read_sessions` returns one.
 
     Attributes:
-        audit: What was dropped, filled or doubted in reading it.
+        audit: What the reader dropped, filled or warned about.
 
     Example:
         ```python
@@ -45,7 +45,7 @@ class Series(ABC):
     def mean_over(self, edges_s: Ints) -> Floats:
         """Return the time-weighted mean between consecutive edges, in UTC epoch seconds.
 
-        An interval that is not wholly covered gets NaN. One inside a piece gets exactly its value.
+        An interval with any missing data gets NaN. One within a single step gets exactly its value.
         """
         asked_s = np.asarray(edges_s, dtype=np.int64) + self._shift_s
         if len(asked_s) < 2:
@@ -63,12 +63,15 @@ class Series(ABC):
 
     @abstractmethod
     def _pieces(self, start_s: int, end_s: int) -> tuple[Ints, Floats]:
-        """Return the edges and values of at least the pieces in this stretch, before shifting."""
+        """Return the edges and values of steps that cover this stretch, before `shift_days`."""
 
 
 @dataclass(frozen=True, eq=False)
 class DatedSeries(Series):
-    """Values of particular dates, with NaN in long gaps. `kept_mean` leaves out gaps on a line."""
+    """A series with dates: `values[i]` holds from `edges_s[i]` to `edges_s[i + 1]`.
+
+    Long gaps are NaN. `kept_mean` is the time-weighted mean, without gaps filled by interpolation.
+    """
 
     edges_s: Ints
     values: Floats
@@ -89,7 +92,7 @@ class DatedSeries(Series):
 
 @dataclass(frozen=True, eq=False)
 class TypicalYear(Series):
-    """365 days of equal steps in standard time, on every year. 29 February repeats the 28th."""
+    """365 days of equal steps in standard time, repeated every year. 29 February is the 28th."""
 
     values: Floats
     utc_offset_s: int
@@ -113,4 +116,4 @@ class TypicalYear(Series):
 
 
 FileSeries: TypeAlias = DatedSeries | TypicalYear
-"""A series that a file holds. Its `record()` gives the edges and values of all its pieces."""
+"""A series read from a file. `record()` gives the edges and values of all its steps."""

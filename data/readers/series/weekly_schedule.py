@@ -1,4 +1,4 @@
-"""Time-of-use tariffs, written in the scenario in the site's local time."""
+"""Values that depend on the local time of day, weekday and month, such as a time-of-use tariff."""
 
 import re
 from collections.abc import Sequence
@@ -52,7 +52,10 @@ def _minute(clock_time: str) -> int:
 
 
 def week_table(periods: Sequence[SchedulePeriod], key: str) -> Floats:
-    """Return the price by month, weekday and minute. The first period that fits a time sets it."""
+    """Return each period's `key` by month, weekday and minute of the day, or NaN if none applies.
+
+    Where periods overlap, the first in the list sets the value.
+    """
     table = np.full((12, 7, _DAY_MINUTES), np.nan)
     for number, period in enumerate(periods, start=1):
         start = _minute(period.start)
@@ -83,7 +86,7 @@ def require_full_cover(periods: Sequence[SchedulePeriod], key: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class WeeklySchedule(Series):
-    """A price table followed by the site's clock, clock changes included."""
+    """A series that looks each moment up in a `week_table`, by the local time in `zone`."""
 
     table: Floats
     zone: tzinfo

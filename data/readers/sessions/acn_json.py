@@ -1,4 +1,4 @@
-"""ACN-Data's JSON: the web download, the API's pages, and either cut off midway."""
+"""Reading ACN-Data's JSON, from its web download or its API, even if the download was cut off."""
 
 import json
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from sunport.data.readers.audit import Audit, count
-from sunport.data.readers.tables.cells import Row, to_cell
+from sunport.data.readers.tables.cells import NumberedRow, to_cell
 from sunport.data.readers.tables.files import check_row_count
 from sunport.data.readers.tables.table import Table, table_of
 from sunport.support.errors import InputError
@@ -24,7 +24,7 @@ def read_acn_json(text: str, label: str, audit: Audit) -> Table:
 
     Records are decoded one by one, so that those before a break in the download are kept.
     """
-    rows: list[Row] = []
+    rows: list[NumberedRow] = []
     try:
         for number, record in enumerate(_records(text, label), start=1):
             check_row_count(number, label)
@@ -46,7 +46,7 @@ def read_acn_json(text: str, label: str, audit: Audit) -> Table:
 
 
 def _records(text: str, label: str) -> Iterator[Any]:
-    """Yield what the `_items` of every page hold, or else the file's own list or lines."""
+    """Yield the records in each page's `_items`, in a list or on lines. EOFError means cut off."""
     starts = [page.end() for page in _ITEMS.finditer(text)]
     in_list = bool(starts) or text[:1000].lstrip().startswith("[")
     if not starts and not _RECORD_START.search(text):
@@ -68,10 +68,8 @@ def _records(text: str, label: str) -> Iterator[Any]:
                 record, position = _DECODER.raw_decode(text, position)
             except (ValueError, RecursionError) as error:
                 broken = getattr(error, "pos", position)
-                if (
-                    not _RECORD_START.search(text, broken)
-                    and "]" not in text[broken:].strip()[-20:]
-                ):
+                is_closed = "]" in text[broken:].strip()[-20:]
+                if not is_closed and not _RECORD_START.search(text, broken):
                     raise EOFError from None
                 line = text.count("\n", 0, broken) + 1
                 raise InputError(

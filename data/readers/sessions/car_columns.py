@@ -1,4 +1,4 @@
-"""A log's columns about each car: its port, its powers and its battery."""
+"""Reading a log's optional columns about each car: its port, power limits and battery."""
 
 import re
 from typing import Any
@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunport.data.readers.audit import Sieve, count, quote
-from sunport.data.readers.tables.cells import Cell, is_missing, plain_text
+from sunport.data.readers.tables.cells import Cell, cell_text, is_missing
 from sunport.data.readers.tables.numbers import read_numbers
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.tables.units import PER_KILO, other_unit_in, power_or_energy_unit_in
 from sunport.support.arrays import Bools, Floats
 from sunport.support.errors import InputError
 
-# The widest ranges that any vehicle has, a lorry included. Beyond them lies another unit.
+# Wide enough for any vehicle, lorries included. Values outside are probably in another unit.
 _RANGES = {
     "max_kw": (0.1, 4000, "kW"),
     "discharge_kw": (0, 4000, "kW"),
@@ -29,11 +29,11 @@ _TWO_CAPITALS = re.compile("[A-Z]{2}")
 def read_car_column(
     role: str, table: Table, column: int, cells: list[Cell], decimal: str | None, sieve: Sieve
 ) -> NDArray[Any]:
-    """Return each row's value, with NaN, or None for a port, where the default is to apply."""
+    """Return each row's value. NaN, or None for a port, means to use the scenario's default."""
     if role == "port":
         return _ports(cells, sieve)
     name = table.names[column]
-    read = _shares if role == "arrival_soc" else _amounts
+    read = _state_of_charge if role == "arrival_soc" else _power_or_energy
     values, missing = read(role, name, table, cells, decimal, sieve)
     low, high, unit = _RANGES[role]
     usable = (values >= low) & (values <= high)
@@ -46,27 +46,27 @@ def read_car_column(
             f"Expected a number from {low:g} to {high:,g} {unit}. Name the right column under "
             "'columns', or end this one's name with its unit, such as (W), (Wh) or (%).",
         )
-    _count(sieve, missing, f"no {role}, so the scenario's default applies")
-    _count(sieve, wrong, f"an impossible {role}, so the scenario's default applies")
+    _warn_with_count(sieve, missing, f"no {role}, so the scenario's default applies")
+    _warn_with_count(sieve, wrong, f"an impossible {role}, so the scenario's default applies")
     return np.where(usable, values, np.nan)
 
 
 def _ports(cells: list[Cell], sieve: Sieve) -> NDArray[Any]:
-    names = {cell: None if is_missing(cell) else plain_text(cell) for cell in set(cells)}
-    # R writes NA for no value, but beside NB or SA it is a name like theirs.
+    names = {cell: None if is_missing(cell) else cell_text(cell) for cell in set(cells)}
+    # The R language writes NA for a missing value, but among ports like NB or SA it is a name.
     if any(name and _TWO_CAPITALS.fullmatch(name) for name in names.values()):
-        names |= {cell: "NA" for cell in names if plain_text(cell) == "NA"}
+        names |= {cell: "NA" for cell in names if cell_text(cell) == "NA"}
     ports = np.array([names[cell] for cell in cells], dtype=object)
-    _count(sieve, np.array([port is None for port in ports]), "no port")
+    _warn_with_count(sieve, np.array([port is None for port in ports]), "no port")
     sieve.warn("took 'NA' for a port's name, not for a missing one", ports == "NA")
     return ports
 
 
-def _count(sieve: Sieve, where: Bools, what: str) -> None:
+def _warn_with_count(sieve: Sieve, where: Bools, what: str) -> None:
     sieve.warn(f"{count(int((where & sieve.kept).sum()), 'session')} with {what}", where)
 
 
-def _amounts(
+def _power_or_energy(
     role: str, name: str, table: Table, cells: list[Cell], decimal: str | None, sieve: Sieve
 ) -> tuple[Floats, Bools]:
     wanted = _RANGES[role][2]
@@ -86,7 +86,7 @@ def _amounts(
     return values, missing
 
 
-def _shares(
+def _state_of_charge(
     role: str, name: str, table: Table, cells: list[Cell], decimal: str | None, sieve: Sieve
 ) -> tuple[Floats, Bools]:
     bare = [cell.rstrip("% \u00a0") if isinstance(cell, str) else cell for cell in cells]

@@ -1,4 +1,4 @@
-"""Charging logs: one row for each car's arrival, departure and energy."""
+"""Reading a charging log, which has a row for each session's arrival, departure and energy."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,25 +14,23 @@ from sunport.data.readers.sessions.car_columns import read_car_column
 from sunport.data.readers.sessions.energy_and_duration import read_duration_s, read_energy_kwh
 from sunport.data.readers.sources import CAR_ROLES, SessionSource
 from sunport.data.readers.tables.cells import MISSING, Cell
-from sunport.data.readers.tables.column_names import fits
+from sunport.data.readers.tables.column_names import has_role
 from sunport.data.readers.tables.columns import (
-    STAMP_EXAMPLE,
-    drop_unread,
+    drop_unreadable_stamps,
     find_column,
     find_stamp_columns,
     missing_column,
-    require_column,
     stamp_cells,
     usual_columns,
 )
 from sunport.data.readers.tables.files import Document, documents, is_json, label_of
-from sunport.data.readers.tables.log_or_series import is_seamless
+from sunport.data.readers.tables.log_or_series import is_back_to_back
 from sunport.data.readers.tables.table import Table, only_where, read_table
 from sunport.data.readers.times.local_to_utc import (
     RowZones,
-    clock_of,
-    place,
+    column_zone,
     row_zones,
+    to_utc,
     warn_of_zone,
 )
 from sunport.data.readers.times.timestamps import Stamps, read_stamps
@@ -55,7 +53,7 @@ class SessionLog:
             also has `port`, `max_kw`, `capacity_kwh`, `arrival_soc` (0 to 1) and `discharge_kw`,
             with None or NaN where the log does not say.
         missing_days: The site's local days that are to be left out, not taken as idle.
-        audit: What was dropped or doubted in reading it.
+        audit: What the reader dropped or warned about.
 
     Example:
         ```python
@@ -77,7 +75,7 @@ def read_sessions(source: SessionSource, timezone: str) -> SessionLog:
 
     Args:
         source: The file or frame, and how to read it.
-        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+        timezone: The site's zone, such as `Europe/Amsterdam`. Times without a zone are read in it.
 
     Example:
         ```python
@@ -87,43 +85,29 @@ def read_sessions(source: SessionSource, timezone: str) -> SessionLog:
         print(read_sessions(source, "Europe/Amsterdam").table["energy_kwh"].sum())
         ```
     """
-    return sessions_in(documents(source), source, find_zone(timezone))
+    return read_log_files(documents(source), source, find_zone(timezone))
 
 
-def sessions_in(
-    opened: Iterable[Document], source: SessionSource, site: tzinfo | None
+def read_log_files(
+    opened: Iterable[Document], source: SessionSource, site_tz: tzinfo | None
 ) -> SessionLog:
     audit = Audit(label_of(source))
-    parts = [
-        _read_file(_session_table(file, source, audit), source, site, audit) for file in opened
-    ]
+    parts = [_read_file(document, source, site_tz, audit) for document in opened]
     numbered = [part.assign(file=number) for number, part in enumerate(parts)]
     rows = _without_repeats(pd.concat(numbered, ignore_index=True), audit)
     if rows.empty:
         raise InputError(f"{audit.label} has no usable session. " + " ".join(audit.notes()))
     rows = rows.sort_values("arrival_s", kind="stable")
-    arrival_s = rows["arrival_s"].to_numpy()
+    arrival_s, stated_stay_s = rows["arrival_s"].to_numpy(), rows["stated_stay_s"].to_numpy()
     audit.rows, audit.start_s, audit.end_s = len(rows), int(arrival_s[0]), int(arrival_s[-1])
-    table = pd.DataFrame(
-        {
-            "arrival": _times(arrival_s),
-            "departure": _times(arrival_s + rows["stay_s"].to_numpy()),
-            "stated_departure": _times(arrival_s + rows["stated_stay_s"].to_numpy()).where(
-                rows["stated_stay_s"].to_numpy() > 0
-            ),
-            "energy_kwh": rows["energy_kwh"].to_numpy(),
-        }
-    )
+    table = pd.DataFrame({"arrival": _times(arrival_s)})
+    table["departure"] = _times(arrival_s + rows["stay_s"].to_numpy())
+    table["stated_departure"] = _times(arrival_s + stated_stay_s).where(stated_stay_s > 0)
+    table["energy_kwh"] = rows["energy_kwh"].to_numpy()
     for role in CAR_ROLES:
         if role in rows:
             table[role] = rows[role].reset_index(drop=True)
-    return SessionLog(table, _missing_days(arrival_s, source, site or UTC, audit), audit)
-
-
-def _session_table(document: Document, source: SessionSource, audit: Audit) -> Table:
-    if isinstance(document.content, str) and is_json(document.content):
-        return only_where(read_acn_json(document.content, document.label, audit), source)
-    return read_table(document, source)
+    return SessionLog(table, _missing_days(arrival_s, source, site_tz or UTC, audit), audit)
 
 
 def _times(instants_s: Ints) -> pd.DatetimeIndex:
@@ -131,57 +115,64 @@ def _times(instants_s: Ints) -> pd.DatetimeIndex:
 
 
 def _read_file(
-    table: Table, source: SessionSource, site: tzinfo | None, audit: Audit
+    document: Document, source: SessionSource, site_tz: tzinfo | None, audit: Audit
 ) -> pd.DataFrame:
-    stamp_columns, plain_columns = _find_columns(table, source)
-    picked, sieve = table.pick(chain(*stamp_columns.values(), plain_columns.values()), audit)
+    if isinstance(document.content, str) and is_json(document.content):
+        table = only_where(read_acn_json(document.content, document.label, audit), source)
+    else:
+        table = read_table(document, source)
+    stamp_columns, columns = _find_columns(table, source)
+    picked, sieve = table.pick(chain(*stamp_columns.values(), columns.values()), audit)
     arrival_name = table.names[stamp_columns["arrival"][0]]
-    if "arrival" not in source.columns and fits(arrival_name, "created"):
+    if "arrival" not in source.columns and has_role(arrival_name, "created"):
         sieve.warn(f"took {quote(arrival_name)}, when each record was made, as the arrival")
-    if is_seamless(table):
+    if is_back_to_back(table):
         sieve.warn(
             "each row starts as the last one ends, like a meter's intervals. If these are no "
             "charging sessions, give the file under 'load'"
         )
-    cells = {role: stamp_cells(picked, columns) for role, columns in stamp_columns.items()}
-    read = read_stamps(list(cells.values()), source.day_first, source.swap_day_month, sieve)
-    stamps = dict(zip(cells, read, strict=True))
-    cells |= {role: picked[column] for role, column in plain_columns.items()}
+    texts = [stamp_cells(picked, own_columns) for own_columns in stamp_columns.values()]
+    read = read_stamps(texts, source.day_first, source.swap_day_month, sieve)
+    stamps = dict(zip(stamp_columns, read, strict=True))
+    cells = {role: picked[column] for role, column in columns.items()}
 
     ends: list[str] = [role for role in ("arrival", "departure") if role in stamps]
     for role in ends:
-        _drop_bad_stamps(role, stamps[role], cells[role], sieve)
-    energy_kwh = read_energy_kwh(table, plain_columns, cells, source, sieve)
+        _drop_bad_stamps(role, stamps[role], sieve)
+    energy_kwh = read_energy_kwh(table, columns, cells, source, sieve)
     if "departure" in stamps and stamp_columns["departure"][0] == stamp_columns["arrival"][0]:
-        stamps["departure"] = _overnight(stamps["arrival"], stamps["departure"], sieve)
+        overnight = stamps["departure"].wall_s < stamps["arrival"].wall_s
+        sieve.warn("the departure has no date of its own, and was put on the next day", overnight)
+        stamps["departure"] = stamps["departure"].a_day_later(overnight)
+
     instants, zones = {}, {}
-    for role, columns in stamp_columns.items():
+    for role, own_columns in stamp_columns.items():
         partner = stamp_columns[ends[-1 if role == "arrival" else 0]]
-        clock = clock_of(table, columns, source, site, partner)
-        if role == "arrival" and source.clock == "utc":  # else 'timezone' says where the cars were
-            warn_of_zone(table, clock, stamps[role], source, site, sieve)
+        given = column_zone(table, own_columns, source, site_tz, partner)
+        if role == "arrival" and source.clock == "utc":  # 'wall' uses 'timezone' as the cars' zone
+            warn_of_zone(given, stamps[role], source, site_tz, sieve)
         own_zones = cells.get(f"{role}_zone")
         zones[role] = row_zones(own_zones or cells.get("timezone", []), source, sieve)
         # A log's `timezone` column may only say where the cars were, so a stated zone goes first.
-        by_row = zones[role] if own_zones or not clock.zone else []
-        instants[role] = place(stamps[role], by_row, clock.zone or site, sieve)
+        by_row = zones[role] if own_zones or not given.zone else []
+        instants[role] = to_utc(stamps[role], by_row, given.zone or site_tz, sieve)
     logged_s = instants["arrival"].first_s
     if "departure" in instants:
-        stay_s = _after(logged_s, instants["departure"]) - logged_s
+        stay_s = instants["departure"].after(logged_s) - logged_s
     else:
-        stay_s = read_duration_s(table, plain_columns["duration"], cells["duration"], source, sieve)
+        stay_s = read_duration_s(table, columns["duration"], cells["duration"], source, sieve)
     sieve.drop("departure not after arrival", stay_s <= 0)
-    _warn_of_doubts(instants["arrival"], instants[ends[-1]], stay_s, energy_kwh, sieve)
+    _warn_of_odd_sessions(instants["arrival"], instants[ends[-1]], stay_s, energy_kwh, sieve)
 
     stated_stay_s = np.zeros_like(stay_s)
     if "stated_departure" in stamps:
-        stated = _is_stated(stamps["stated_departure"], cells.get("claimed"), sieve)
-        stated_stay_s[stated] = (_after(logged_s, instants["stated_departure"]) - logged_s)[stated]
+        stated = _has_stated_departure(stamps["stated_departure"], cells.get("claimed"), sieve)
+        stated_stay_s[stated] = (instants["stated_departure"].after(logged_s) - logged_s)[stated]
         sieve.warn("ignored a stated departure before the arrival", stated & (stated_stay_s <= 0))
     arrival_s = logged_s
     if source.clock == "wall":
-        wall_s = _wall_clock(stamps["arrival"], logged_s, source, zones["arrival"], sieve)
-        arrival_s = from_wall(wall_s, site or UTC).first_s
+        wall_s = _local_arrivals_s(stamps["arrival"], logged_s, source, zones["arrival"], sieve)
+        arrival_s = from_wall(wall_s, site_tz or UTC).first_s
     rows: dict[str, object] = {
         "arrival_s": arrival_s,
         "logged_s": logged_s,
@@ -194,9 +185,7 @@ def _read_file(
     }
     for role in CAR_ROLES:
         if role in cells:
-            own = read_car_column(
-                role, table, plain_columns[role], cells[role], source.decimal, sieve
-            )
+            own = read_car_column(role, table, columns[role], cells[role], source.decimal, sieve)
             rows[role] = pd.Series(own, dtype=own.dtype)
     return pd.DataFrame(rows)[sieve.kept]
 
@@ -204,7 +193,7 @@ def _read_file(
 def _find_columns(
     table: Table, source: SessionSource
 ) -> tuple[dict[str, tuple[int, ...]], dict[str, int]]:
-    """Return, by role, the one or two columns of each stamp, and the other columns."""
+    """Return two mappings by role: the one or two columns of each time, and each other column."""
     stamp_roles = ["arrival", "departure", "stated_departure"]
     if "duration" in source.columns and "departure" not in source.columns:
         stamp_roles.remove("departure")
@@ -226,40 +215,29 @@ def _find_columns(
         required += meter
     else:
         required.append("energy_kwh")
-    plain = {role: require_column(table, source, role) for role in required}
+    others = {}
+    for role in required:
+        if (column := find_column(table, source, role)) is None:
+            raise missing_column(table, role)
+        others[role] = column
     optional = ("claimed", "timezone", "arrival_zone", "departure_zone", "session_id")
     found = {role: usual_columns(table, role) for role in optional}
-    return stamps, plain | {role: own[0] for role, own in found.items() if own}
+    return stamps, others | {role: own[0] for role, own in found.items() if own}
 
 
-def _overnight(arrival: Stamps, departure: Stamps, sieve: Sieve) -> Stamps:
-    """With one date for both times, an earlier departure belongs to the next day."""
-    earlier = departure.wall_s < arrival.wall_s
-    sieve.warn("the departure has no date of its own, and was put on the next day", earlier)
-    return departure.a_day_later(earlier)
-
-
-def _drop_bad_stamps(role: str, stamps: Stamps, cells: list[Cell], sieve: Sieve) -> None:
-    drop_unread(sieve, role, cells, stamps.valid, stamps.missing, STAMP_EXAMPLE)
-    if stamps.yearless and sieve.kept.any():
+def _drop_bad_stamps(role: str, stamps: Stamps, sieve: Sieve) -> None:
+    drop_unreadable_stamps(sieve, role, stamps)
+    if sieve.kept.any() and (stamps.yearless or not stamps.has_clock[sieve.kept].any()):
         index = int(sieve.kept.argmax())
-        raise sieve.error(index, f"the {role} {quote(cells[index])} has no year. Add it.")
-    if sieve.kept.any() and not stamps.has_clock[sieve.kept].any():
-        index = int(sieve.kept.argmax())
-        raise sieve.error(
-            index,
-            f"the {role} {quote(cells[index])} has no time of day. If that is in a column of its "
-            f"own, name both, as in columns: {{{role}: DATE+TIME}}.",
-        )
+        lack = "year. Add it."
+        if not stamps.yearless:
+            lack = "time of day. If that is in a column of its own, name both, as in "
+            lack += f"columns: {{{role}: DATE+TIME}}."
+        raise sieve.error(index, f"the {role} {quote(stamps.cells[index])} has no {lack}")
     sieve.warn(f"took the {role} without a time of day as midnight", ~stamps.has_clock)
 
 
-def _after(arrival_s: Ints, leaving: Instants) -> Ints:
-    """In the hour that autumn repeats, take the first reading that follows the arrival."""
-    return np.where(leaving.first_s > arrival_s, leaving.first_s, leaving.last_s)
-
-
-def _is_stated(stamps: Stamps, claimed: list[Cell] | None, sieve: Sieve) -> Bools:
+def _has_stated_departure(stamps: Stamps, claimed: list[Cell] | None, sieve: Sieve) -> Bools:
     sieve.warn("ignored an unreadable stated departure", ~stamps.valid & ~stamps.missing)
     if claimed is None:
         return stamps.valid
@@ -268,14 +246,10 @@ def _is_stated(stamps: Stamps, claimed: list[Cell] | None, sieve: Sieve) -> Bool
     return np.asarray(stamps.valid & [str(cell).strip().lower() in yes for cell in claimed])
 
 
-def _wall_clock(
-    stamps: Stamps,
-    arrival_s: Ints,
-    source: SessionSource,
-    zones: RowZones,
-    sieve: Sieve,
+def _local_arrivals_s(
+    stamps: Stamps, arrival_s: Ints, source: SessionSource, zones: RowZones, sieve: Sieve
 ) -> Ints:
-    """What the clock showed where each car arrived. Stamps in UTC need the log's zone for it."""
+    """Each arrival on the local clock where the car charged. UTC times need the log's zone."""
     wall_s = stamps.wall_s.copy()
     in_utc = sieve.kept & (wall_s == arrival_s)
     for zone, rows in zones:
@@ -291,7 +265,7 @@ def _wall_clock(
     return wall_s
 
 
-def _warn_of_doubts(
+def _warn_of_odd_sessions(
     arrival: Instants, departure: Instants, stay_s: Ints, energy_kwh: Floats, sieve: Sieve
 ) -> None:
     sieve.warn(
@@ -320,7 +294,7 @@ def _warn_of_doubts(
 
 
 def _without_repeats(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
-    """Drop sessions that come twice. Without an id, equal rows of one file may be two cars."""
+    """Drop duplicate sessions. Equal rows in one file without an id stay: they may be two cars."""
     key = ["logged_s", "stay_s", "energy_kwh"]
     if "port" in rows:
         key.append("port")
@@ -339,15 +313,12 @@ def _without_repeats(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
 
 
 def _missing_days(
-    arrival_s: Ints, source: SessionSource, site: tzinfo, audit: Audit
+    arrival_s: Ints, source: SessionSource, site_tz: tzinfo, audit: Audit
 ) -> frozenset[date]:
-    busy = np.unique(to_wall(arrival_s, site) // DAY_S).astype("datetime64[D]")
+    busy = np.unique(to_wall(arrival_s, site_tz) // DAY_S).astype("datetime64[D]")
     missing = set(source.exclude_days)
-    empty = [
-        day
-        for day in np.setdiff1d(np.arange(busy[0], busy[-1]), busy).tolist()
-        if day not in missing
-    ]
+    without_arrival = np.setdiff1d(np.arange(busy[0], busy[-1]), busy).tolist()
+    empty = [day for day in without_arrival if day not in missing]
     if source.exclude_empty_days:
         if empty:
             audit.warn(f"left out {count(len(empty), 'day')} without a session: {some(empty)}.")

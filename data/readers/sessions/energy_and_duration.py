@@ -1,4 +1,4 @@
-"""How much a session took and how long it lasted, in the forms that logs give these."""
+"""Reading each session's energy and duration, in the various forms that logs give them."""
 
 import re
 
@@ -7,7 +7,7 @@ import numpy as np
 from sunport.data.readers.audit import Sieve, quote
 from sunport.data.readers.sources import SessionSource
 from sunport.data.readers.tables.cells import Cell, is_missing
-from sunport.data.readers.tables.columns import drop_unread
+from sunport.data.readers.tables.columns import drop_unreadable
 from sunport.data.readers.tables.numbers import read_numbers
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.tables.units import SECONDS, duration_unit_in, energy_unit_in
@@ -36,7 +36,7 @@ def read_energy_kwh(
     source: SessionSource,
     sieve: Sieve,
 ) -> Floats:
-    """The delivered energy, or else what the meter's reading rose by."""
+    """Read the delivered energy, or else the meter's last reading minus its first."""
     roles = ["energy_kwh"] if "energy_kwh" in columns else ["meter_start", "meter_stop"]
     names = [table.names[columns[role]] for role in roles]
     mapped = "kWh" if "energy_kwh" in source.columns else None
@@ -53,11 +53,11 @@ def read_energy_kwh(
                     own[index], wh_per_unit[index] = match[1], _WH_PER_UNIT[match[2].lower()]
         values, missing = read_numbers(own, table, source.decimal, sieve, large=unit == "Wh")
         what = "energy" if role == "energy_kwh" else "meter reading"
-        drop_unread(sieve, what, own, ~np.isnan(values), missing, "a number")
+        drop_unreadable(sieve, what, own, ~np.isnan(values), missing, "a number")
         unknown |= np.isnan(wh_per_unit)
         in_kwh = np.isnan(wh_per_unit) | (wh_per_unit == 1000)
         amounts.append(np.where(in_kwh, values, values * wh_per_unit / 1000))
-    # Rounding removes what subtracting two large readings leaves.
+    # Rounding removes the floating-point error of subtracting two large readings.
     energy_kwh = amounts[0] if len(amounts) == 1 else np.round(amounts[1] - amounts[0], 7)
     sieve.drop("zero or negative energy", energy_kwh <= 0)
     if (unknown & sieve.kept).any():
@@ -81,23 +81,23 @@ def read_duration_s(
     written = {cell: _written_seconds(str(cell).strip().lower(), first) for cell in set(cells)}
     seconds = np.array([written[cell] for cell in cells])
     numbers, missing = read_numbers(cells, table, source.decimal, sieve)
-    if (plain := ~np.isnan(numbers) & (numbers != 0) & sieve.kept).any():
+    if (is_number := ~np.isnan(numbers) & (numbers != 0) & sieve.kept).any():
         if form and form[2] != ":":
             raise sieve.error(
-                int(plain.argmax()),
+                int(is_number.argmax()),
                 f"by its name, {quote(name)} holds two fields and no plain number. Write them "
                 "with a colon between, as in 3:10.",
             )
         if not (unit := source.duration_unit or duration_unit_in(name)):
             raise sieve.error(
-                int(plain.argmax()),
+                int(is_number.argmax()),
                 f"the column {quote(name)} does not state its unit. Set 'duration_unit' to "
                 "seconds, minutes, hours or days.",
             )
         numbers = numbers * SECONDS[unit]
     seconds = np.where(np.isnan(numbers), seconds, numbers)
     valid = np.abs(seconds) < 1e9
-    drop_unread(sieve, "duration", cells, valid, missing, "a duration such as 3:10:00")
+    drop_unreadable(sieve, "duration", cells, valid, missing, "a duration such as 3:10:00")
     median_s = np.median(seconds[sieve.kept]) if sieve.kept.any() else np.nan
     if median_s < _USUAL_STAY_S[0] or median_s > _USUAL_STAY_S[1]:
         sieve.warn(
@@ -110,6 +110,7 @@ def read_duration_s(
 
 
 def _written_seconds(text: str, first: str) -> float:
+    """Parse a duration or return NaN. `first` is the unit of its first field: d, h or m."""
     match = next(filter(None, (form.fullmatch(text) for form in _DURATIONS)), None)
     if is_missing(text) or not match or not any(match.groups()):
         return np.nan

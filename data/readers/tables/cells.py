@@ -1,4 +1,4 @@
-"""The cells and rows in which every kind of table reaches the readers."""
+"""The common form of a cell, whether it comes from text, a workbook or a pandas frame."""
 
 import re
 from collections.abc import Sequence
@@ -12,9 +12,9 @@ import pandas as pd
 from sunport.support.arrays import Ints
 
 Cell: TypeAlias = str | float
-"""A float is a number that a workbook or frame held as one, so no decimal mark applies to it."""
+"""Text, or a number that a workbook or frame stored as one, which needs no parsing."""
 
-Row: TypeAlias = tuple[int, Sequence[Cell]]
+NumberedRow: TypeAlias = tuple[int, Sequence[Cell]]
 """A row's number, as its file's editor shows it, and its cells."""
 
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0+")
@@ -30,15 +30,15 @@ def is_missing(cell: Cell) -> bool:
     return str(cell).strip().lower() in MISSING
 
 
-def plain_text(cell: object) -> str:
-    """A cell as a name. A spreadsheet or a frame makes 3.0 of 3."""
+def cell_text(cell: object) -> str:
+    """A cell as text, with `3.0` as `3`, since spreadsheets store such names as floats."""
     text = str(cell).strip()
     whole = _WHOLE_NUMBER.fullmatch(text)
     return whole[1] if whole else text
 
 
 def period_numbers(cells: Sequence[Cell]) -> Ints:
-    """Whole numbers from 0 to 999, as hours and settlement periods are, and -1 for other cells."""
+    """Parse numbers of hours or settlement periods: whole, from 0 to 999. Other cells give -1."""
     distinct = list(set(cells))
     texts = [str(cell).translate(FULL_WIDTH).replace(",", ".") for cell in distinct]
     numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce")
@@ -64,7 +64,7 @@ def to_cell(value: object) -> Cell:
 
 
 def to_cells(column: "pd.Series[Any]") -> list[Cell]:
-    """The cells of a frame's column. Times are written as arrays, which is many times faster."""
+    """Convert a frame's column to cells. Times are formatted as one array, which is far faster."""
     if column.dtype.kind != "M" or not isinstance(column.dtype, np.dtype | pd.DatetimeTZDtype):
         return [to_cell(value) for value in column.tolist()]
     wall = column.dt.tz_localize(None)

@@ -1,4 +1,4 @@
-"""The names under which exports hold each kind of column."""
+"""Recognising a column's role from its name, in English, French and German."""
 
 import re
 import unicodedata
@@ -23,6 +23,7 @@ _METER = "(meter|value|reading|zaehlerstand|zahlerstand|index|compteur)+"
 _ZONE = "(utc|gmt|cet|cest|cetcest|local|[ecmp][sdp]t)?"
 _SPAN = "(interval|period|delivery|datetime|time|hour)?"
 
+# For each role, the names that exports give it, after `squash`.
 _PATTERNS = {
     "arrival": f"{_EVENT}{_BEFORE}(arrival|arriv|start|begin|connect(ion)?|plug(ged)?in"
     f"|startplugin|ankunft|beginn|anfang|debut|demarrage|connexion|d?arrivee){_WHEN}",
@@ -86,26 +87,26 @@ _LONGEST_NAME = 120
 
 
 def squash(name: str) -> str:
-    """Reduce a name to its letters and digits, in lower case and without accents."""
+    """Reduce a name to lower-case letters and digits: `Énergie (kWh)` becomes `energiekwh`."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
 def words_of(name: str) -> str:
-    """Set apart the words of `EndTime`, `UTCTime` or `end_time`, in lower case."""
+    """Split a name into lower-case words: `EndTime` and `end_time` both become `end time`."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})|_", " ", name).lower()
 
 
 def names_a_share(name: str) -> bool:
-    """As `Low Carbon Percentage` and `Solar (%)` do. A name that holds kW or kWh does not."""
+    """Whether a name is of a share, like `Solar (%)`. A name that contains kW or kWh never is."""
     return bool(_SHARE.search(words_of(name))) and not re.search("[km]w", name, re.IGNORECASE)
 
 
 def names_a_percentage(name: str) -> bool:
-    """`Tenant share` does not, as a share can also be in kW."""
+    """Whether a name says percent. `Tenant share` does not, as a share can also be in kW."""
     return names_a_share(name) and bool(_PERCENT.search(words_of(name)))
 
 
-def fits(name: str, role: str) -> bool:
+def has_role(name: str, role: str) -> bool:
     """Whether this is a usual name for a column of this role."""
     if len(name) > _LONGEST_NAME:
         return False
@@ -123,18 +124,18 @@ def fits(name: str, role: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def roles_of(name: str) -> frozenset[str]:
-    return frozenset(role for role in _PATTERNS if fits(name, role))
+    return frozenset(role for role in _PATTERNS if has_role(name, role))
 
 
-def whole_prices(names: Mapping[int, str]) -> list[int]:
-    """Beside a locational marginal price, the columns of its three parts are no price."""
+def without_price_parts(names: Mapping[int, str]) -> list[int]:
+    """Leave out the congestion, loss and energy parts of a locational marginal price (LMP)."""
     bare = {column: squash(_BRACKETS.sub("", name)) for column, name in names.items()}
     has_total = any(re.fullmatch(_MARGINAL_PRICE, name) for name in bare.values())
     return [c for c, name in bare.items() if not (has_total and _PART_OF_A_PRICE.search(name))]
 
 
 def names_market_time(name: str) -> bool:
-    """Australia's market has its own names for a time that ends its interval, in UTC+10."""
+    """Whether this is one of AEMO's names for the end of an interval, in Australia's UTC+10."""
     return bool(re.search("settlementdate|intervaldatetime", squash(name)))
 
 
@@ -149,11 +150,11 @@ def names_an_end(name: str) -> bool:
     if names_a_start(name):
         return False
     says_end = re.search(word, words_of(name)) or re.search(run_together, squash(name))
-    return fits(name, "end") or names_market_time(name) or bool(says_end)
+    return has_role(name, "end") or names_market_time(name) or bool(says_end)
 
 
 def says_that_stamps_end(line: str) -> bool:
-    """As `Values are hour-ending` does, but not `Report for the period ending 30 June`."""
+    """True for a line like `Values are hour-ending`, but not `For the period ending 30 June`."""
     span = "(hour|intervall?|period)"
     ending = rf"{span}[ -]ending(?![ :]*(on |\w+ )?\d)"
     end_of = rf"(stamp|stempel|times?\b|horodat).*\b(end of|ende des|fin de) .{{0,20}}{span}"
@@ -163,7 +164,10 @@ def says_that_stamps_end(line: str) -> bool:
 
 
 def times_of_day(names: Sequence[str]) -> dict[int, str]:
-    """The columns of a table with one row a day, each with its period's number or clock time."""
+    """For a header like `date,00:15,...,24:00`, map each column to its clock time or number.
+
+    Any other header gives an empty mapping.
+    """
     found = {c: m for c, name in enumerate(names) if (m := _TIME_OF_DAY.fullmatch(name.lower()))}
     hours = [int(m[1]) % 12 + 12 * (m[4] == "p") if m[4] else int(m[1]) for m in found.values()]
     minutes = [hour * 60 + int(m[2] or 0) for hour, m in zip(hours, found.values(), strict=True)]

@@ -1,4 +1,4 @@
-"""Finding the column that plays each role, by the user's mapping or by its name."""
+"""Finding the column for each role: the one named under `columns`, or one with a usual name."""
 
 import re
 from collections.abc import Sequence
@@ -6,13 +6,14 @@ from datetime import UTC
 
 from sunport.data.readers.audit import Audit, Sieve, quote, some
 from sunport.data.readers.sources import Source
-from sunport.data.readers.tables.cells import Cell, is_missing, period_numbers, plain_text
-from sunport.data.readers.tables.column_names import fits, roles_of, squash, whole_prices
+from sunport.data.readers.tables.cells import Cell, cell_text, is_missing, period_numbers
+from sunport.data.readers.tables.column_names import has_role, roles_of, squash, without_price_parts
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.tables.units import other_unit_in, power_or_energy_unit_in
 from sunport.data.readers.times.ranges import split_range
 from sunport.data.readers.times.stated_zones import zone_in
 from sunport.data.readers.times.timestamps import (
+    Stamps,
     date_text,
     is_clock_time,
     is_stamp,
@@ -21,12 +22,11 @@ from sunport.data.readers.times.timestamps import (
 from sunport.support.arrays import Bools
 from sunport.support.errors import InputError
 
-STAMP_EXAMPLE = "a date and time such as 2024-03-31 14:30"
 _UNIT_COLUMNS = ("unit", "units", "uom", "unitofmeasure", "einheit", "unite")
 
 
 def usual_columns(table: Table, role: str) -> list[int]:
-    """The columns with a usual name for this role. Empty ones yield to those with values."""
+    """The columns with a usual name for this role. Empty ones count only if all are empty."""
     named = [column for column, name in enumerate(table.names) if role in roles_of(name)]
     if role == "time" and not table.has_header:
         return _times_by_content(table)
@@ -42,18 +42,12 @@ def find_column(table: Table, source: Source, role: str) -> int | None:
     found = usual_columns(table, role)
     found = [column for column in found if _holds_digits(table, column)] or found
     if role == "price":
-        found = whole_prices({column: table.names[column] for column in found})
+        found = without_price_parts({column: table.names[column] for column in found})
     return _single(table, role, found) if found else None
 
 
-def require_column(table: Table, source: Source, role: str) -> int:
-    if (column := find_column(table, source, role)) is None:
-        raise missing_column(table, role)
-    return column
-
-
 def find_stamp_columns(table: Table, source: Source, role: str) -> tuple[int, ...]:
-    """Return the column of a stamp, or its date and time columns, or nothing."""
+    """Return the columns that together make a timestamp: one, a date and its time, or none."""
     if name := source.columns.get(role):
         parts = [name] if name in table.names else name.split("+", 1)
         if role == "time" and len(parts) == 2 and parts[1].strip() not in table.names:
@@ -65,7 +59,7 @@ def find_stamp_columns(table: Table, source: Source, role: str) -> tuple[int, ..
     numbered = [c for c in found if holds_period_numbers(table, c)]
     clocks = [column for column in found if _holds_clock_times(table, column)]
     dates = [column for column in found if column not in clocks + numbered]
-    clocks = clocks or [column for column in numbered if fits(table.names[column], "hour")]
+    clocks = clocks or [column for column in numbered if has_role(table.names[column], "hour")]
     if clocks and not dates:
         dates = [column for column in _time_columns(table) if column not in clocks]
         dates = [column for column in dates if not _holds_clock_times(table, column)]
@@ -82,7 +76,7 @@ def find_stamp_columns(table: Table, source: Source, role: str) -> tuple[int, ..
 
 
 def find_time_columns(table: Table, source: Source) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Return the columns of a series' stamps, and those of its ends if it has both."""
+    """Return the columns of a series' times, and those of its ends if rows state both."""
     time, end = (find_stamp_columns(table, source, role) for role in ("time", "end"))
     if end and len(time) == 1:
         days = _values(table, time[0])
@@ -96,7 +90,10 @@ def find_time_columns(table: Table, source: Source) -> tuple[tuple[int, ...], tu
 
 
 def value_column(table: Table, source: Source, role: str, *also: str) -> int:
-    """A series' column by its role, or else the only one of numbers if no other role claims it."""
+    """Find a series' values: the column for `role`, or else the only other column of numbers.
+
+    That fallback is refused if the column's name suggests a role that is not among `also`.
+    """
     if (column := find_column(table, source, role)) is not None:
         return column
     time, end = find_time_columns(table, source)
@@ -109,7 +106,7 @@ def value_column(table: Table, source: Source, role: str, *also: str) -> int:
 
 
 def unit_of(table: Table, column: int, chosen: str | None, audit: Audit) -> str | None:
-    """The unit of power or energy: the key's, or the one in the name, under it or in `unit`."""
+    """The unit of power or energy: `chosen`, or from the column's name, top cell or unit column."""
     beside = [c for c, name in enumerate(table.names) if squash(name) in _UNIT_COLUMNS]
     cells = [*table.examples(column)[:1], *(cell for c in beside for cell in table.examples(c))]
     name = table.names[column]
@@ -127,7 +124,7 @@ def unit_of(table: Table, column: int, chosen: str | None, audit: Audit) -> str 
 
 
 def guessed_unit(table: Table, column: int, is_mapped: bool, audit: Audit) -> str | None:
-    """The likely unit of a power that states none, with a note. A mapped role's name ends in kW."""
+    """Guess an unstated unit, with a note: W for `Wattage`, kW if named under `columns`."""
     name = table.names[column]
     unit = "W" if re.search("(?<!kilo)wattage", squash(name)) else "kW" if is_mapped else None
     if unit is None or other_unit_in(name):
@@ -141,7 +138,7 @@ def guessed_unit(table: Table, column: int, is_mapped: bool, audit: Audit) -> st
 
 
 def full_stamp_columns(table: Table, date: int) -> list[int]:
-    """The columns with a date and a clock time that change more often than this date does."""
+    """The columns with a date and clock time that have more distinct values than column `date`."""
     days = len(set(_values(table, date)))
     often = (c for c in range(len(table.names)) if len(set(_values(table, c))) > 1.5 * days)
     return [c for c in often if _has_clock(table, c) and _holds_dates(table, c)]
@@ -161,7 +158,7 @@ def missing_column(table: Table, role: str, instead: str = "") -> InputError:
 
 
 def stamp_cells(picked: dict[int, list[Cell]], columns: Sequence[int]) -> list[Cell]:
-    """The cells of a stamp, with date and time joined if they have a column each."""
+    """The text of each row's timestamp, with date and time joined if they have a column each."""
     if len(columns) == 1:
         return picked[columns[0]]
     joined: list[Cell] = []
@@ -171,10 +168,10 @@ def stamp_cells(picked: dict[int, list[Cell]], columns: Sequence[int]) -> list[C
     return joined
 
 
-def drop_unread(
+def drop_unreadable(
     sieve: Sieve, what: str, cells: Sequence[Cell], valid: Bools, missing: Bools, expected: str
 ) -> None:
-    """Drop rows without a value. If most cannot be read, the column is wrong and not the rows."""
+    """Drop rows whose cell is empty or unreadable. If most are unreadable, refuse the column."""
     unreadable = ~valid & ~missing & sieve.kept
     if unreadable.sum() > (valid & sieve.kept).sum():
         index = int(unreadable.argmax())
@@ -187,9 +184,17 @@ def drop_unread(
     sieve.drop(f"unreadable {what}", unreadable)
 
 
+def drop_unreadable_stamps(sieve: Sieve, what: str, stamps: Stamps) -> None:
+    expected = "a date and time such as 2024-03-31 14:30"
+    drop_unreadable(sieve, what, stamps.cells, stamps.valid, stamps.missing, expected)
+
+
 def _time_columns(table: Table) -> list[int]:
-    """Those with a usual name. Failing a date among them, a first column of dates or an index,
-    and last a trading date, which may be the day before delivery."""
+    """The columns that may hold a series' times: those with a usual name.
+
+    If none of them has dates, add a first column that does. The last resort is a trading date,
+    since that may be the day before delivery.
+    """
     found = usual_columns(table, "time")
     if any(_holds_dates(table, column) for column in found):
         return found
@@ -202,14 +207,14 @@ def _time_columns(table: Table) -> list[int]:
 
 
 def _times_by_content(table: Table) -> list[int]:
-    """Without names: the first column of dates, and the next if that has their clock times."""
+    """Without a header: the first column of dates, and the next if it has clock times."""
     # A written date comes before a number, which may only look like a Unix time.
     for column in sorted(range(len(table.names)), key=lambda one: not _holds_times(table, one)):
         cells = _values(table, column)
         if 2 * sum(map(looks_like_a_time, cells)) <= len(cells):
             continue
         if _holds_clock_times(table, column + 1) and _has_clock(table, column + 1):
-            is_unix_time = re.match(r"\d{10}", plain_text(cells[0]))
+            is_unix_time = re.match(r"\d{10}", cell_text(cells[0]))
             return [column] if is_unix_time else [column, column + 1]
         # A serial number can look like a time, but it never changes.
         if len(set(cells)) > 1 or _holds_times(table, column):
@@ -218,7 +223,10 @@ def _times_by_content(table: Table) -> list[int]:
 
 
 def _creation_times(table: Table) -> list[int]:
-    """A charger creates its record when the car comes. Series have such a column too."""
+    """Columns like `Created`, to stand in for the arrival: chargers make their record then.
+
+    Series have such columns too, so the table must have a departure and no other column of times.
+    """
     if not usual_columns(table, "departure"):
         return []
     if any(_has_clock(table, column) for column in usual_columns(table, "time")):
@@ -227,13 +235,13 @@ def _creation_times(table: Table) -> list[int]:
 
 
 def _with_period(table: Table, time: tuple[int, ...]) -> tuple[int, ...]:
-    """Add the column that numbers the periods of a date, or of an hour, if rows differ in it.
+    """Add the column that numbers the periods within a date or an hour, if there is one.
 
-    A period's full time wins over its date and number, as a market's day may start at any hour.
+    A column of the periods' full timestamps is preferred, as a market's day may start at any hour.
     """
     is_date = len(time) == 1 and not _has_clock(table, time[0])
     stamped = full_stamp_columns(table, time[0]) if is_date else []
-    if stamped := [column for column in stamped if fits(table.names[column], "period")]:
+    if stamped := [column for column in stamped if has_role(table.names[column], "period")]:
         return (_single(table, "time", stamped),)
     if not is_date and not (len(time) == 2 and holds_period_numbers(table, time[1])):
         return time
@@ -265,8 +273,8 @@ def _holds_dates(table: Table, column: int) -> bool:
 
 
 def _holds_times(table: Table, column: int) -> bool:
-    """Dates or clock times that cannot be numbers, as 12.30 can."""
-    dates = (c for c in _values(table, column)[:20] if not plain_text(c).isdecimal())
+    """Whether a column has dates or clock times that cannot be numbers, unlike `12.30`."""
+    dates = (c for c in _values(table, column)[:20] if not cell_text(c).isdecimal())
     return _has_clock(table, column) or any(map(is_stamp, dates))
 
 
@@ -277,6 +285,7 @@ def _holds_clock_times(table: Table, column: int) -> bool:
 
 
 def _single(table: Table, role: str, found: list[int]) -> int:
+    """The one column among `found` for this role. Several are an error."""
     exact = [column for column in found if table.names[column].lower() == role]
     if role != "price" and len(exact) == 1:
         return exact[0]

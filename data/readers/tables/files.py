@@ -1,4 +1,4 @@
-"""Opening a source's files within the size limits: packed or not, text, workbook or Parquet."""
+"""Opening a source's files (text, workbook or Parquet, perhaps gzipped) within the size limits."""
 
 import gzip
 import zipfile
@@ -29,7 +29,7 @@ _OTHER_FORMATS = {
 
 @dataclass(frozen=True)
 class Document:
-    """A file's text, a workbook's bytes, or a frame: the user's own or a Parquet file's."""
+    """An opened file: text, a workbook's bytes, or a frame (the user's or a Parquet file's)."""
 
     label: str
     content: str | bytes | pd.DataFrame

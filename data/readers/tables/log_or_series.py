@@ -1,4 +1,4 @@
-"""x"""
+"""Telling a charging log from a time series by the pattern of the times in its first rows."""
 
 import re
 from itertools import pairwise
@@ -13,7 +13,7 @@ _FEWEST_ROWS = 4
 
 
 def has_irregular_times(table: Table) -> bool:
-    """A series' times lie on a grid. Cars come at any minute, and leave at any other."""
+    """Whether rows start and end at arbitrary minutes, as sessions do. A series is on a grid."""
     irregular = set()
     for column in range(len(table.names)):
         clocks = (_MINUTE.search(str(cell)) for cell in table.examples(column))
@@ -25,20 +25,22 @@ def has_irregular_times(table: Table) -> bool:
     return len(irregular) + bool(usual_columns(table, "duration")) >= 2
 
 
-def is_seamless(table: Table) -> bool:
-    """Whether most rows end just when the next, or the one before, starts."""
+def is_back_to_back(table: Table) -> bool:
+    """Whether most rows end just when a neighbouring row starts, as a meter's intervals do."""
     cells: list[list[list[Cell]]] = [
         [table.examples(column) for column in usual_columns(table, role)]
         for role in ("arrival", "departure")
     ]
     starts, ends = (list(zip(*columns, strict=False)) for columns in cells)
     rows = list(zip(starts, ends, strict=False))
-    seams = sum(_meet(one[1], other[0]) or _meet(other[1], one[0]) for one, other in pairwise(rows))
-    return len(rows) >= _FEWEST_ROWS and seams > 0.8 * (len(rows) - 1)
+    joins = sum(
+        _follows(one[1], other[0]) or _follows(other[1], one[0]) for one, other in pairwise(rows)
+    )
+    return len(rows) >= _FEWEST_ROWS and joins > 0.8 * (len(rows) - 1)
 
 
-def _meet(end: tuple[Cell, ...], start: tuple[Cell, ...]) -> bool:
-    """A meter may name an interval's last minute as its end: 00:14 before a start at 00:15."""
+def _follows(end: tuple[Cell, ...], start: tuple[Cell, ...]) -> bool:
+    """Whether `start` is at `end` or a minute later: meters may write 00:14 and then 00:15."""
     last, first = (_CLOCK.search(" ".join(map(str, cells))) for cells in (end, start))
     if end == start or not last or not first:
         return end == start

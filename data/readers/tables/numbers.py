@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, grouped thousands and currency signs."""
+"""Parsing numbers that may have decimal commas, thousands separators and currency signs."""
 
 import re
 from collections.abc import Sequence
@@ -29,22 +29,22 @@ _TO_PYTHON = {
 def read_numbers(
     cells: Sequence[Cell], table: Table, decimal: str | None, sieve: Sieve, large: bool = False
 ) -> tuple[Floats, Bools]:
-    """Return the numbers, with NaN for all else, and which cells say that they have no value.
+    """Return each cell's number or NaN, and which cells are empty or say so, like `n/a`.
 
-    `large` says that values in the thousands are usual, so that 12.500 may well be one.
+    `large` says that values in the thousands are usual, as in W or Wh. Then `12.500` alone is
+    ambiguous, and the user must set `decimal`.
     """
-    texts = {cell: _bare(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)}
+    texts = {cell: _undecorated(cell) for cell in dict.fromkeys(cells) if isinstance(cell, str)}
     mark = decimal or _decimal_mark(texts, cells, table, sieve, large)
     spelling, to_python = _SPELLINGS[mark], _TO_PYTHON[mark]
-    plain = re.compile(rf"-?\d+(\{mark}\d+)?", re.ASCII)
-    parsed: dict[Cell, float] = {
-        cell: float(text.replace(",", "."))
-        if plain.fullmatch(text)
-        else float(text.translate(to_python))
-        if spelling.fullmatch(text)
-        else np.nan
-        for cell, text in texts.items()
-    }
+    simple = re.compile(rf"-?\d+(\{mark}\d+)?", re.ASCII)
+
+    def parse(text: str) -> float:
+        if simple.fullmatch(text):  # most are, and translating is slow
+            return float(text.replace(",", "."))
+        return float(text.translate(to_python)) if spelling.fullmatch(text) else np.nan
+
+    parsed: dict[Cell, float] = {cell: parse(text) for cell, text in texts.items()}
     values = np.array([parsed.get(cell, cell) for cell in cells], dtype=np.float64)
     # Beyond this a value is no measurement, and sums of it could overflow.
     values[~(np.abs(values) < 1e15)] = np.nan
@@ -54,18 +54,18 @@ def read_numbers(
     return values, missing
 
 
-def _bare(cell: str) -> str:
+def _undecorated(cell: str) -> str:
     if cell[:1].isdigit() and cell[-1].isdigit() and cell.isascii() and "$" not in cell:
         return cell  # most are, and translating is slow
     text = cell.translate(_DECORATION).strip().lstrip("'")
-    # Accounts write a negative number as (1.5) or 1.5-.
+    # Accountants write a negative number as (1.5) or 1.5-.
     if text.startswith("(") and text.endswith(")"):
         return "-" + text[1:-1].strip()
     return "-" + text[:-1] if text.endswith("-") else text
 
 
-def _only_mark(text: str) -> str | None:
-    """The decimal mark that a number proves, if it can be read with one of them only."""
+def _proven_mark(text: str) -> str | None:
+    """The decimal mark, if only one fits this number: `1,5` proves a comma, `1,500` nothing."""
     marks = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
     return marks[0] if len(marks) == 1 else None
 
@@ -78,7 +78,7 @@ def _decimal_mark(
     unsure = None
     for cell, text in texts.items():
         if "," in text or "." in text:
-            if mark := _only_mark(text):
+            if mark := _proven_mark(text):
                 proofs.setdefault(mark, cell)
                 if not has_comma:
                     break
@@ -94,7 +94,7 @@ def _decimal_mark(
     if proofs or unsure is None:
         return next(iter(proofs), ".")
     others = (cell for row in table.sample for cell in row if isinstance(cell, str))
-    elsewhere = {_only_mark(cell) for cell in others}
+    elsewhere = {_proven_mark(cell) for cell in others}
     if not large and not has_comma and "," not in elsewhere:
         return "."
     comma_is_usual = "," in elsewhere or table.delimiter == ";"

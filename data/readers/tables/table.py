@@ -1,4 +1,4 @@
-"""Tables in text, workbooks and frames: finding the header, and picking columns from the rows."""
+"""Reading text, workbooks and frames as a `Table`: finding the delimiter, sheet and header."""
 
 import csv
 import re
@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Audit, Sieve, quote, some
 from sunport.data.readers.sources import Source
-from sunport.data.readers.tables.cells import MAX_COLUMNS, Cell, Row, plain_text, to_cells
+from sunport.data.readers.tables.cells import MAX_COLUMNS, Cell, NumberedRow, cell_text, to_cells
 from sunport.data.readers.tables.column_names import roles_of, squash, times_of_day
 from sunport.data.readers.tables.files import Document, check_row_count, is_json
 from sunport.data.readers.tables.workbook import open_sheets
@@ -27,25 +26,26 @@ _TIME_SEARCH_COLUMNS = 20
 _MAX_LINE_CHARACTERS = 100_000
 _CUT_OFF: list[str] = ["cut off"]
 _DATA_CELL = re.compile(r"[-+]?\d[\d\s.,:/T+Z-]*")
+_csv_reader = partial(csv.reader, skipinitialspace=True)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Column names, the first rows, a way to go through all rows, and the lines above them.
+    """A table whose rows are read on demand, by calling `rows`. `sample` holds the first of them.
 
-    Without a header, the names are `column 1`, `column 2` and so on.
+    `preamble` holds the lines above the header. Without a header, `names` is `column 1` and so on.
     """
 
     label: str
     names: list[str]
     sample: list[Sequence[Cell]]
-    rows: Callable[[], Iterable[Row]]
+    rows: Callable[[], Iterable[NumberedRow]]
     delimiter: str | None = None
     preamble: tuple[str, ...] = ()
     has_header: bool = True
 
     def named(self, name: str, key: str) -> int:
-        """The column of a name that the user gave under this key."""
+        """Find the column that the user named. The error mentions the setting `key`."""
         if not self.has_header and name.strip().isdecimal():
             name = f"column {name.strip()}"
         found = [column for column, own in enumerate(self.names) if own == name.strip()] or [
@@ -68,9 +68,9 @@ class Table:
     def converted(
         self, names: list[str], convert: Callable[[Sequence[Cell]], Iterable[Sequence[Cell]]]
     ) -> "Table":
-        """The table in which each row is replaced by any number of others, under its number."""
+        """A new table with each row replaced by `convert`'s rows, which keep its row number."""
 
-        def rows() -> Iterator[Row]:
+        def rows() -> Iterator[NumberedRow]:
             made = 0
             for number, row in self.rows():
                 for new in [row] if row is _CUT_OFF else convert(self._fit(number, row)):
@@ -84,7 +84,7 @@ class Table:
         return [row[column] for row in self.sample if column < len(row) and row[column] != ""]
 
     def pick(self, wanted: Iterable[int], audit: Audit) -> tuple[dict[int, list[Cell]], Sieve]:
-        """Read these columns. The others are never held, which keeps wide logs small."""
+        """Read the cells of these columns. No others are stored, to save memory on wide logs."""
         picked: dict[int, list[Cell]] = {column: [] for column in wanted}
         adders = [(column, cells.append) for column, cells in picked.items()]
         width, numbers = len(self.names), []
@@ -135,11 +135,11 @@ def only_where(table: Table, source: Source) -> Table:
 def _only(table: Table, column: int, values: tuple[str, ...]) -> Table:
     wanted = {value.casefold() for value in values}
     kept = table.converted(
-        table.names, lambda row: [row] * (plain_text(row[column]).casefold() in wanted)
+        table.names, lambda row: [row] * (cell_text(row[column]).casefold() in wanted)
     )
     if not kept.sample:
         cells = table.pick([column], Audit(table.label))[0][column]
-        present = [quote(text) for text in dict.fromkeys(map(plain_text, cells))]
+        present = [quote(text) for text in dict.fromkeys(map(cell_text, cells))]
         raise InputError(
             f"{table.label}: no row has {some([quote(value) for value in values])} in "
             f"{quote(table.names[column])}. Set 'where' to one of its values: {some(present, 40)}."
@@ -147,19 +147,19 @@ def _only(table: Table, column: int, values: tuple[str, ...]) -> Table:
     return kept
 
 
-def _sample(rows: Iterable[Row]) -> list[Sequence[Cell]]:
+def _sample(rows: Iterable[NumberedRow]) -> list[Sequence[Cell]]:
     return [row for _, row in islice(rows, _SAMPLE_ROWS) if row is not _CUT_OFF]
 
 
-def table_of(label: str, names: list[str], rows: list[Row]) -> Table:
+def table_of(label: str, names: list[str], rows: list[NumberedRow]) -> Table:
     return Table(label, names, _sample(rows), lambda: rows)
 
 
 @dataclass(frozen=True)
 class _Header:
-    """A row that may be the header. The more names it has that are known, the likelier it is.
+    """A candidate for the header row, which has `filled` names of which `known` are recognised.
 
-    Where a table has none, `position` is that of its first row of data and `is_data` is set.
+    In a table without a header, `is_data` is set and `position` is that of the first row of data.
     """
 
     known: int
@@ -169,7 +169,7 @@ class _Header:
     is_data: bool = False
 
 
-def _find_header(rows: Iterable[Row], source: Source) -> _Header:
+def _find_header(rows: Iterable[NumberedRow], source: Source) -> _Header:
     mapped = {squash(part) for name in source.columns.values() for part in (name, *name.split("+"))}
     best, has_begun = _Header(-1, 0, 0, []), False
     head = [row for _, row in islice(rows, _HEADER_SEARCH_ROWS)]
@@ -188,7 +188,7 @@ def _find_header(rows: Iterable[Row], source: Source) -> _Header:
                 break
             continue
         known = sum(squash(name) in mapped or bool(roles_of(name)) for name in filled)
-        # A title is one cell, however much it sounds like a column.
+        # A row of one cell is a title, even if it sounds like a column's name.
         header = _Header(known if len(names) > 1 else -1, len(filled), position, names)
         fuller = header.known == best.known < 2 and header.filled > best.filled
         if (header.known > best.known or fuller) and not _is_data(head, position):
@@ -205,7 +205,7 @@ def _find_header(rows: Iterable[Row], source: Source) -> _Header:
 
 
 def _is_data(head: list[Sequence[Cell]], position: int) -> bool:
-    """Whether a row and its neighbour have a time in one column. A header has a name there."""
+    """Whether a row is data and no header: it and its neighbour have a time in the same column."""
     neighbour = position + 1 if position + 1 < len(head) else position - 1
     pairs = islice(zip(head[position], head[neighbour], strict=False), _TIME_SEARCH_COLUMNS)
     return neighbour >= 0 and any(all(map(looks_like_a_time, pair)) for pair in pairs)
@@ -226,7 +226,10 @@ def _first_data_row(head: list[Sequence[Cell]]) -> _Header | None:
 
 
 def _under_header(
-    label: str, header: _Header, rows: Callable[[], Iterator[Row]], delimiter: str | None = None
+    label: str,
+    header: _Header,
+    rows: Callable[[], Iterator[NumberedRow]],
+    delimiter: str | None = None,
 ) -> Table:
     if len(header.names) < 2:
         raise InputError(
@@ -234,7 +237,7 @@ def _under_header(
             "semicolons or tabs between the names."
         )
 
-    def body() -> Iterator[Row]:
+    def body() -> Iterator[NumberedRow]:
         return islice(rows(), header.position + (not header.is_data), None)
 
     sample = _sample(body())
@@ -249,15 +252,11 @@ def _text_table(text: str, label: str, source: Source) -> Table:
     headers = {}
     for delimiter in ",;\t|":
         lines = (line for line in head.split("\n") if line.strip(delimiter + ' "'))
-        rows = (next(csv.reader([line], **_dialect(delimiter))) for line in lines)
+        rows = (next(_csv_reader([line], delimiter=delimiter)) for line in lines)
         headers[delimiter] = _find_header(enumerate(rows), source)
     delimiter = max(headers, key=lambda mark: (headers[mark].known, headers[mark].filled))
     all_rows = partial(_text_rows, text, delimiter, label)
     return _under_header(label, _find_header(all_rows(), source), all_rows, delimiter)
-
-
-def _dialect(delimiter: str) -> dict[str, Any]:
-    return {"delimiter": delimiter, "skipinitialspace": True}
 
 
 def _lines(text: str, label: str) -> Iterator[str]:
@@ -270,9 +269,9 @@ def _lines(text: str, label: str) -> Iterator[str]:
         yield line
 
 
-def _text_rows(text: str, delimiter: str, label: str) -> Iterator[Row]:
+def _text_rows(text: str, delimiter: str, label: str) -> Iterator[NumberedRow]:
     """Yield the rows that are not empty, each with the number of its first line."""
-    reader = csv.reader(_lines(text, label), **_dialect(delimiter))
+    reader = _csv_reader(_lines(text, label), delimiter=delimiter)
     unfinished = 0 if text.endswith("\n") else text.count("\n") + 1
     line, width = 0, 0
     try:
@@ -326,5 +325,7 @@ def _frame_table(frame: pd.DataFrame, label: str) -> Table:
         if (level.name or isinstance(level, pd.DatetimeIndex)) and level.name not in frame.columns
     ]
     columns.extend(frame.items())
-    rows: list[Row] = list(enumerate(zip(*(to_cells(cells) for _, cells in columns), strict=True)))
+    rows: list[NumberedRow] = list(
+        enumerate(zip(*(to_cells(cells) for _, cells in columns), strict=True))
+    )
     return table_of(label, [str(name).strip() for name, _ in columns], rows)

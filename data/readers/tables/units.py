@@ -1,4 +1,4 @@
-"""The units that columns' names state."""
+"""Reading a unit from a column's name, as in `Energy (Wh)` or `price_eur_per_mwh`."""
 
 import re
 
@@ -24,7 +24,7 @@ _UNIT_AT_END = re.compile(r"(?i:[km]wh?)$|(?<=[a-z])Wh?$")
 
 
 def power_or_energy_unit_in(name: str) -> str | None:
-    """One of `PER_KILO`. A unit in brackets counts first, and else the last that a name holds."""
+    """The key of `PER_KILO` in a name. A unit in brackets wins; otherwise the last one does."""
     text = re.sub(r"wh ?/ ?h\b", "w", name.lower())
     bracketed = _UNIT_WORD.findall(" ".join(re.findall(r"[(\[][^)\]]*", text)))
     words = bracketed or _UNIT_WORD.findall(text) or _UNIT_AT_END.findall(name)
@@ -36,7 +36,7 @@ def power_or_energy_unit_in(name: str) -> str | None:
 
 
 def other_unit_in(name: str) -> str | None:
-    """A unit that a column of power or energy may be in, but that is not converted."""
+    """A unit in a name that the readers do not convert to kW or kWh, such as A, kVAr or %."""
     unit = re.search(r"[(\[_] ?(Ah?|V|[kMG]?J|(?i:amps?|[gt]wh?|[km]var?h?))(?![A-Za-z])", name)
     if names_a_percentage(name):
         return "%"
@@ -79,7 +79,7 @@ def price_unit_in(name: str) -> str | None:
 
 
 def carbon_unit_in(name: str) -> str | None:
-    """As in `gCO2eq/kWh` or `co2_lbs_per_mwh`. The unit need not be one that is known."""
+    """The unit in a name: `gCO2eq/kWh` gives `g_per_kwh`. It may be an unsupported one."""
     words = re.sub(r"co[2₂][ _-]?(eq?(?![a-z]))?|_", " ", name.lower())
     unit = re.search(r"\b(kg|g|t|lb)(?:s|rams?|onnes?)? *(?:/|per)? *([km]wh)", words)
     return f"{unit[1]}_per_{unit[2]}" if unit else None

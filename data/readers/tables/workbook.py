@@ -1,4 +1,4 @@
-"""The rows of an .xlsx workbook's sheets. Formulas count for the value last saved with them."""
+"""Reading the rows of an .xlsx workbook. A formula gives the value that was last saved with it."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -8,15 +8,15 @@ from io import BytesIO
 from itertools import islice
 from typing import Any
 
-from sunport.data.readers.tables.cells import MAX_COLUMNS, Row, to_cell
+from sunport.data.readers.tables.cells import MAX_COLUMNS, NumberedRow, to_cell
 from sunport.data.readers.tables.files import check_row_count
 from sunport.support.errors import InputError
 
 _BATCH_ROWS = 100
 
 
-def open_sheets(content: bytes, label: str) -> dict[str, Callable[[], Iterator[Row]]]:
-    """Return, by title, a way to go through each sheet's rows that are not empty."""
+def open_sheets(content: bytes, label: str) -> dict[str, Callable[[], Iterator[NumberedRow]]]:
+    """Map each sheet's title to a function that iterates over its rows, skipping empty ones."""
     import openpyxl
 
     with _reading(label):
@@ -34,7 +34,7 @@ def _reading(label: str) -> Iterator[None]:
         raise InputError(f"{label} is a damaged workbook. Save it again, or as CSV.") from error
 
 
-def _rows(sheet: Any, label: str) -> Iterator[Row]:
+def _rows(sheet: Any, label: str) -> Iterator[NumberedRow]:
     sheet.reset_dimensions()  # some writers state too small a size
     numbered = enumerate(sheet.values, start=1)
     while True:

@@ -1,74 +1,78 @@
-"""From a series' stamps to the interval in UTC that each row holds for, clock changes included."""
+"""Converting a series' timestamps to intervals in UTC, also across clock changes."""
 
 from dataclasses import dataclass, replace
-from datetime import timezone, tzinfo
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
 
 from sunport.data.readers.audit import Sieve, quote
-from sunport.data.readers.tables.cells import Cell
-from sunport.data.readers.times.local_to_utc import RowZones, place
-from sunport.data.readers.times.stated_zones import standard_time
+from sunport.data.readers.times.local_to_utc import RowZones, to_utc
 from sunport.data.readers.times.timestamps import Stamps
-from sunport.data.readers.times.zones import DAY_S, HOUR_S, Instants
+from sunport.data.readers.times.zones import DAY_S, HOUR_S, Instants, standard_time
 from sunport.support.arrays import Bools, Ints
 
 _SHORT_RUN, _LONG_RUN = 3, 8
 
 
 @dataclass(frozen=True)
-class Placed:
-    """Each stamp's instant, and whether spring skips its clock time or autumn repeats it."""
+class RowInstants:
+    """Each row's instant, and whether its local time is skipped in spring or repeated in autumn."""
 
     at_s: Ints
     skipped: Bools
     repeated: Bools
 
 
-def place_starts(stamps: Stamps, zones: RowZones, zone: tzinfo | None, sieve: Sieve) -> Placed:
-    instants = place(stamps, zones, zone, sieve)
+def starts_in_utc(
+    stamps: Stamps, zones: RowZones, zone: tzinfo | None, sieve: Sieve
+) -> RowInstants:
+    instants = to_utc(stamps, zones, zone, sieve)
     at_s = _in_file_order(instants, np.flatnonzero(stamps.valid))
-    return Placed(at_s, instants.skipped, instants.repeated)
+    return RowInstants(at_s, instants.skipped, instants.repeated)
 
 
-def place_ends(stamps: Stamps, zones: RowZones, zone: tzinfo | None, sieve: Sieve) -> Placed:
-    """An interval that ends at a clock change is stamped by the old clock in some files, and by
-    the new one in others. Only the right reading has no impossible and no repeated time."""
+def ends_in_utc(stamps: Stamps, zones: RowZones, zone: tzinfo | None, sieve: Sieve) -> RowInstants:
+    """Convert stamps that end their interval.
+
+    An end at a clock change is in the old time in some files, and in the new time in others. Both
+    are tried, and the one with fewer impossible or repeated times wins.
+    """
     wall_s = stamps.wall_s
-    shortfall_s = _shortfall_s(wall_s[stamps.valid])
+    shortfall_s = _to_round_end_s(wall_s[stamps.valid])
     if len(shortfall_s) and shortfall_s.all():
         wall_s = wall_s + shortfall_s[0]
     readings = []
     for early_s in (1, 0):
-        placed = place_starts(replace(stamps, wall_s=wall_s - early_s), zones, zone, sieve)
-        readings.append(replace(placed, at_s=placed.at_s + early_s))
+        instants = starts_in_utc(replace(stamps, wall_s=wall_s - early_s), zones, zone, sieve)
+        readings.append(replace(instants, at_s=instants.at_s + early_s))
     return max(readings, key=lambda one: len(np.unique(one.at_s[sieve.kept & ~one.skipped])))
 
 
-def stated_ends_s(start: Stamps, starts: Placed, end: Stamps, ends: Instants) -> Ints:
-    end_s = np.where(ends.first_s > starts.at_s, ends.first_s, ends.last_s)
-    # Both of autumn's 02:00 rows say that they end at 03:00.
+def stated_ends_s(start: Stamps, starts: RowInstants, end: Stamps, ends: Instants) -> Ints:
+    """Convert the ends of rows that state both a start and an end."""
+    end_s = ends.after(starts.at_s)
+    # Both of autumn's 02:00 rows say that they end at 03:00, so use the length on the clock.
     by_clock_s = starts.at_s + end.wall_s - start.wall_s
     end_s = np.where(starts.repeated & (by_clock_s > starts.at_s), by_clock_s, end_s)
-    return np.asarray(end_s + _shortfall_s(end_s - starts.at_s))
+    return np.asarray(end_s + _to_round_end_s(end_s - starts.at_s))
 
 
-def _shortfall_s(seconds: Ints) -> Ints:
-    """An end such as 00:59 or 00:59:59 names the last minute or second."""
+def _to_round_end_s(seconds: Ints) -> Ints:
+    """The seconds to add to an inclusive end: 60 for 00:59, 1 for 00:59:59, and otherwise 0."""
     return np.select([seconds % 300 == 299, seconds % 900 == 840], [1, 60])
 
 
 def check_clock_changes(
-    stamps: Stamps,
-    placed: Placed,
-    is_certain: bool,
-    zone: tzinfo | None,
-    cells: list[Cell],
-    sieve: Sieve,
+    stamps: Stamps, instants: RowInstants, is_certain: bool, zone: tzinfo | None, sieve: Sieve
 ) -> None:
-    """A value in the hour that spring skips is padding if the clock changes, else a wrong zone."""
-    impossible, autumn = placed.skipped & sieve.kept, placed.repeated & sieve.kept
+    """Check that the rows fit the zone's clock changes.
+
+    A value in the hour that spring skips is dropped as padding if the file shows its zone: it
+    states it (`is_certain`) or repeats autumn's hour. Otherwise the zone may be wrong, so it is
+    refused.
+    """
+    impossible, autumn = instants.skipped & sieve.kept, instants.repeated & sieve.kept
     if is_certain or zone is None or len(np.unique(stamps.wall_s[autumn])) < autumn.sum():
         sieve.drop("a time that the spring clock change skips", impossible)
         return
@@ -80,39 +84,18 @@ def check_clock_changes(
         index = int(impossible.argmax())
         raise sieve.error(
             index,
-            f"{quote(cells[index])} does not exist in {zone}, where the clock goes forward then. "
-            f"If the file follows summer time, empty that hour's values. {mend}.",
+            f"{quote(stamps.cells[index])} does not exist in {zone}, where the clock goes forward "
+            f"then. If the file follows summer time, empty that hour's values. {mend}.",
         )
-    if autumn.any() and placed.at_s[sieve.kept].max() > placed.at_s[autumn].min() + HOUR_S:
+    if autumn.any() and instants.at_s[sieve.kept].max() > instants.at_s[autumn].min() + HOUR_S:
         sieve.warn(f"the hour that autumn repeats in {zone} comes only once. {mend}", autumn)
 
 
-def summer_time_jumps(stamps: Stamps) -> Bools:
-    """The rows at which a steady clock jumps by an hour early on a Sunday, in spring or autumn."""
-    rows, changes = np.flatnonzero(stamps.bare), np.zeros(len(stamps.valid), dtype=bool)
-    steps_s = np.diff(stamps.wall_s[rows])
-    if len(rows) >= _SHORT_RUN and 0 < abs(usual_s := np.median(steps_s)) <= HOUR_S:
-        jumps = rows[1:][np.abs(steps_s - usual_s) == HOUR_S]
-        when = pd.DatetimeIndex(stamps.wall_s[jumps].astype("datetime64[s]"))
-        fitting = (when.day_of_week == 6) & (when.hour <= 4) & when.month.isin([3, 4, 10, 11])
-        changes[jumps[fitting]] = 2 * fitting.sum() > len(jumps)
-    return changes
-
-
-def warn_of_summer_time(stamps: Stamps, zone: tzinfo | None, sieve: Sieve) -> None:
-    if isinstance(zone, timezone):
-        sieve.warn(
-            f"its clock jumps by an hour on a Sunday night, as summer time does, but {zone} "
-            "never changes. If so, set 'timezone' to a place, such as Europe/Amsterdam",
-            summer_time_jumps(stamps),
-        )
-
-
 def lengths_s(stamps_s: Ints) -> Ints:
-    """How long each stamp holds: until the next, unless that is beyond the resolution there.
+    """How long each stamp's value holds: until the next stamp, but at most the resolution there.
 
-    A spacing is a resolution if it is the file's commonest, or is kept up for some rows: a few if
-    it is at most an hour, more if longer. Any other wide spacing is a gap.
+    The commonest spacing is a resolution. So is one that lasts 8 rows, or 3 rows if it is no longer
+    than an hour or than the commonest. Any other wide spacing is a gap.
     """
     spacing_s = np.diff(stamps_s)
     kinds_s, counts = np.unique(spacing_s, return_counts=True)

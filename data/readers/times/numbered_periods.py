@@ -1,4 +1,4 @@
-"""Times that are a date and a number: of an hour, of an hour and its part, or of a day's period."""
+"""Times written as a date and a number: an hour, an hour and its part, or a settlement period."""
 
 import re
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import pandas as pd
 from sunport.data.readers.audit import Sieve, quote
 from sunport.data.readers.sources import SeriesSource
 from sunport.data.readers.tables.cells import Cell, period_numbers
-from sunport.data.readers.tables.column_names import fits, squash
+from sunport.data.readers.tables.column_names import has_role, squash
 from sunport.data.readers.times.timestamps import Stamps
 from sunport.data.readers.times.zones import DAY_S, HOUR_S, from_wall
 from sunport.support.arrays import Bools, Ints
@@ -27,16 +27,12 @@ _WRITE_TIMES = "Otherwise write each start as HH:MM."
 
 
 @dataclass(frozen=True)
-class Periods:
-    """Each row's time since midnight, below 0 if unreadable, and how long its period is.
+class NumberedPeriods:
+    """The time of day that each row's number stands for."""
 
-    `hours` holds the numbers of hours as written. These may name an hour's start or its end,
-    which is decided as for any stamp. For other periods it is None, and `clock_s` is the start.
-    """
-
-    clock_s: Ints
-    length_s: Ints | int
-    hours: Ints | None = None
+    clock_s: Ints  # since midnight, or negative if unreadable; the period's start unless `hours`
+    length_s: Ints | int  # of each period
+    hours: Ints | None = None  # hour numbers as written, which may be starts or ends, like stamps
 
     @property
     def are_whole_hours(self) -> bool:
@@ -49,7 +45,7 @@ def read_periods(
     has_value: Bools,
     source: SeriesSource,
     sieve: Sieve,
-) -> Periods:
+) -> NumberedPeriods:
     """Read the one or two columns of numbers that follow a date, each given with its name."""
     (name, cells), dated = columns[-1], dates.valid & sieve.kept
     numbers = period_numbers(cells)
@@ -66,13 +62,15 @@ def read_periods(
         if not source.stamps and not ("time" in source.columns and has_days_of_hours):
             return _periods_of_days(dates, numbers, name, used, sieve)
         sieve.warn(f"read {quote(name)} as numbering hours. {_WRITE_TIMES.rstrip('.')}")
-    elif fits(name, "period") and not source.stamps:
+    elif has_role(name, "period") and not source.stamps:
         return _periods_of_days(dates, numbers, name, used, sieve)
-    return Periods(numbers * HOUR_S, HOUR_S, numbers)
+    return NumberedPeriods(numbers * HOUR_S, HOUR_S, numbers)
 
 
-def check_against_stamps(periods: Periods, name: str, cells: list[Cell], sieve: Sieve) -> None:
-    """A market's day need not start at midnight. A column of full times shows if it does not."""
+def check_against_stamps(
+    periods: NumberedPeriods, name: str, cells: list[Cell], sieve: Sieve
+) -> None:
+    """Warn if a column of full times disagrees, as when a market's day starts after midnight."""
     clocks = (_CLOCK.search(str(cell)) for cell in cells)
     clock_s = np.array([int(c[1]) * HOUR_S + int(c[2]) * 60 if c else np.nan for c in clocks])
     apart_s = (clock_s - periods.clock_s) % (DAY_S // 2)  # AM and PM are not read
@@ -86,17 +84,25 @@ def check_against_stamps(periods: Periods, name: str, cells: list[Cell], sieve: 
 
 
 def counted_from_midnight(
-    stamps: Stamps, periods: Periods, ending: bool, has_value: Bools, zone: tzinfo, sieve: Sieve
+    stamps: Stamps,
+    periods: NumberedPeriods,
+    ending: bool,
+    has_value: Bools,
+    zone: tzinfo,
+    sieve: Sieve,
 ) -> Stamps:
-    """On the day of a clock change, numbers that go on to 23 or 25 hours are no clock times. They
-    count from midnight, so they keep its offset. Numbers that end at 24 hours follow the clock."""
+    """On the day of a clock change, take period numbers as the time elapsed since midnight.
+
+    Such rows get midnight's UTC offset. This applies if that day's numbers run to 23 or 25 hours.
+    If they end at 24 hours as usual, they are clock times.
+    """
     midnight_s = stamps.wall_s - periods.clock_s
     start_s, next_s = (from_wall(midnight_s + s, zone).first_s for s in (0, DAY_S))
     day_s, until_s = next_s - start_s, periods.clock_s + periods.length_s - ending * HOUR_S
     used = sieve.kept & (has_value | (periods.hours is not None))
     reach_s = pd.Series(until_s * used).groupby(midnight_s).transform("max").to_numpy()
     counted = sieve.kept & (day_s != DAY_S) & (reach_s != DAY_S)
-    if periods.hours is not None:  # the hours of part of a day are more often the clock's
+    if periods.hours is not None:  # in an incomplete day, hour numbers are usually clock hours
         hours = pd.Series(periods.hours).where(used).groupby(midnight_s).transform("nunique")
         counted &= (reach_s == day_s) & ((hours.to_numpy() * HOUR_S == day_s) | (day_s > DAY_S))
     elif (beyond := used & (until_s > np.where(counted, day_s, DAY_S))).any():
@@ -122,7 +128,9 @@ def counted_from_midnight(
     return replace(stamps, offset_s=np.where(counted, midnight_s - start_s, stamps.offset_s))
 
 
-def _parts_of_hours(hours: Ints, numbers: Ints, name: str, dated: Bools, sieve: Sieve) -> Periods:
+def _parts_of_hours(
+    hours: Ints, numbers: Ints, name: str, dated: Bools, sieve: Sieve
+) -> NumberedPeriods:
     parts = numbers - int(not (numbers[dated] == 0).any())
     per_hour = int(parts[dated].max(initial=0)) + 1
     if per_hour not in _PERIODS_PER_HOUR or hours.max() > _MOST_HOURS:
@@ -134,7 +142,9 @@ def _parts_of_hours(hours: Ints, numbers: Ints, name: str, dated: Bools, sieve: 
     length_s = HOUR_S // per_hour
     sieve.warn(f"read {quote(name)} as numbering each hour's parts of {length_s // 60} minutes")
     is_read = (hours >= 0) & (numbers >= 0)
-    return Periods(np.where(is_read, hours * HOUR_S + parts * length_s, -1), length_s, hours)
+    return NumberedPeriods(
+        np.where(is_read, hours * HOUR_S + parts * length_s, -1), length_s, hours
+    )
 
 
 def _length_in(name: str, lengths_s: dict[str, int]) -> int | None:
@@ -142,10 +152,10 @@ def _length_in(name: str, lengths_s: dict[str, int]) -> int | None:
 
 
 def _whole_days_s(dates: Stamps, numbers: Ints, used: Bools) -> pd.Series:
-    """For each date, the length of its periods if it seems to be a whole day, and else NaN.
+    """For each date with a whole day of periods, their length in seconds; NaN for other dates.
 
-    Markets shorten their periods but never lengthen them, so a day is cut off if an earlier one
-    has more periods than it could hold.
+    Markets shorten their periods but never lengthen them. So a day of 24 periods after a day of 48
+    counts as incomplete, and not as hourly.
     """
     by_day = pd.Series(numbers[used] + (numbers[used] == 0).any()).groupby(dates.wall_s[used])
     last = by_day.max()
@@ -153,17 +163,17 @@ def _whole_days_s(dates: Stamps, numbers: Ints, used: Bools) -> pd.Series:
     length_s = length_s.where(last.cummax() * length_s <= _MOST_HOURS * HOUR_S)
     shown_s = length_s.where(by_day.nunique() > 0.75 * last)
     if len(last) > 1 and shown_s.isna().all():
-        # As from noon to noon: the first day runs to its end, and the next goes on from there.
+        # No day is whole, as in a file from noon to noon. The first shows the last number.
         first, is_unbroken = by_day.min(), by_day.nunique() == last - by_day.min() + 1
         if is_unbroken.iloc[0] and first.iloc[0] > first.iloc[1] == 1:
             shown_s.iloc[0] = length_s.iloc[0]
     elif len(last) > 1 and shown_s.iloc[0] == 2 * shown_s.iloc[1]:
-        shown_s.iloc[0] = np.nan  # more likely half a day than the market's last with that length
+        shown_s.iloc[0] = np.nan  # more likely half a day than a change of period length
     return shown_s
 
 
 def _lengths_s(dates: Stamps, numbers: Ints, name: str, used: Bools, sieve: Sieve) -> Ints:
-    """Each row's length of period: the one that the name states, or else that whole days show."""
+    """The length of each row's period: from the column's name, or from the count in whole days."""
     if stated_s := _length_in(name, _STATED_LENGTH_S):
         return np.full(len(numbers), stated_s)
     shown_s, usual_s = _whole_days_s(dates, numbers, used), _length_in(name, _USUAL_LENGTH_S)
@@ -189,7 +199,9 @@ def _lengths_s(dates: Stamps, numbers: Ints, name: str, used: Bools, sieve: Siev
     return np.full(len(numbers), usual_s)
 
 
-def _periods_of_days(dates: Stamps, numbers: Ints, name: str, used: Bools, sieve: Sieve) -> Periods:
+def _periods_of_days(
+    dates: Stamps, numbers: Ints, name: str, used: Bools, sieve: Sieve
+) -> NumberedPeriods:
     first = int(not (numbers[used] == 0).any())
     length_s = _lengths_s(dates, numbers, name, used, sieve)
     minutes = " and then ".join(str(s // 60) for s in np.unique(length_s[used])[::-1])
@@ -198,5 +210,7 @@ def _periods_of_days(dates: Stamps, numbers: Ints, name: str, used: Bools, sieve
         "starting at midnight"
     )
     if first == 1 and numbers[used].max(initial=0) in (24, 25) and (length_s == HOUR_S).all():
-        return Periods(numbers * HOUR_S, HOUR_S, numbers)  # clock changes have more forms in hours
-    return Periods(np.where(numbers >= first, (numbers - first) * length_s, -1), length_s)
+        return NumberedPeriods(
+            numbers * HOUR_S, HOUR_S, numbers
+        )  # hours have their own clock-change rules
+    return NumberedPeriods(np.where(numbers >= first, (numbers - first) * length_s, -1), length_s)

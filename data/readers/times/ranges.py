@@ -1,8 +1,6 @@
-"""Cells that hold both ends of an interval, such as `2024-06-03 00:00 to 2024-06-03 00:15`."""
+"""Splitting cells that hold a start and an end, like `2024-06-03 00:00 to 2024-06-03 00:15`."""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
 
 from sunport.data.readers.tables.cells import Cell
 from sunport.data.readers.times.timestamps import is_stamp
@@ -19,16 +17,8 @@ _CLOCK_RANGE = re.compile(
 )
 
 
-class Ranges(NamedTuple):
-    """A column's starts and ends. With `share_date`, an end was written without a date."""
-
-    starts: list[Cell]
-    ends: list[Cell]
-    share_date: bool
-
-
 def split_range(cell: Cell) -> tuple[str, str] | None:
-    """The two clock times of `00:00-00:15` or `2024-06-03 Kl. 00-01`, each after any date."""
+    """Split `00:00-00:15` or `2024-06-03 Kl. 00-01` in two. Both halves get the date, if any."""
     if not (match := _clock_range(cell)):
         return None
     date = f"{match['date']} " if match["date"] else ""
@@ -36,22 +26,22 @@ def split_range(cell: Cell) -> tuple[str, str] | None:
     return start, end
 
 
-def split_ranges(cells: Sequence[Cell]) -> Ranges | None:
-    """Split a column of ranges. Return None for any other column."""
+def split_ranges(cells: list[Cell]) -> tuple[list[list[Cell]], bool]:
+    """Return `[starts, ends]`, or `[cells]` if not ranges, and whether ends got a start's date."""
     # A file with several series has each time many times over.
     sample = list(dict.fromkeys(cells[: 100 * _SAMPLE_CELLS]))[:_SAMPLE_CELLS]
     halves = (_BETWEEN_STAMPS.split(str(cell)) for cell in sample)
     if any(len(pair) == 2 and all(map(is_stamp, pair)) for pair in halves):
         pairs = [[*_BETWEEN_STAMPS.split(str(cell), maxsplit=1), ""] for cell in cells]
-        return Ranges([pair[0] for pair in pairs], [pair[1] for pair in pairs], share_date=False)
+        return [[pair[0] for pair in pairs], [pair[1] for pair in pairs]], False
     matches = list(filter(None, map(_clock_range, sample)))
     # 08:00-05:00 may be a time and its offset from UTC, which does not change from row to row.
     may_be_offsets = all(m["to"] in ("-", " -") and not m["start"].isdecimal() for m in matches)
     are_offsets = may_be_offsets and len({match["end"] for match in matches}) <= 2
     if are_offsets or 2 * len(matches) <= len(sample):
-        return None
+        return [cells], False
     clocks = [split_range(cell) or (cell, "") for cell in cells]
-    return Ranges([pair[0] for pair in clocks], [pair[1] for pair in clocks], share_date=True)
+    return [[pair[0] for pair in clocks], [pair[1] for pair in clocks]], True
 
 
 def _clock_range(cell: Cell) -> re.Match[str] | None:

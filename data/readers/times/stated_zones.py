@@ -1,17 +1,14 @@
-"""The time zone that a file states, in a column's name or in the lines above its header."""
+"""Finding the time zone that a file states, in a column's name or in the lines above its header."""
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
 from sunport.data.readers.tables.column_names import words_of
-from sunport.data.readers.times.zones import find_zone, offset_of
+from sunport.data.readers.times.zones import find_zone, offset_of, standard_time
 from sunport.support.errors import InputError
 from sunport.support.time_zones import time_zone, zone_names
-
-MARKET_TIME = timezone(timedelta(hours=10))
-"""The clock of Australia's electricity market, in every state and season."""
 
 _SEASON = "( STANDARD| DAYLIGHT( SAVINGS?)?| PREVAILING)? TIME"
 _NOT_AUSTRALIAN = "(?<!AUSTRALIAN )(?<!AUS )"
@@ -74,7 +71,7 @@ def zone_in(text: str) -> tzinfo | None:
 
 
 def leaves_summer_time_open(statement: str) -> bool:
-    """`CET` heads both clocks that change and clocks that do not. `CET/CEST` does not."""
+    """Whether the clock may or may not follow summer time: true for `CET`, false for `CET/CEST`."""
     words = set(re.findall("[A-Z]+", _words(statement))) - {"UTC", "GMT", "Z"}
     marks = [word for word in words if offset_of(word) is not None]
     return "STANDARD" in words or (len(marks) == 1 and "/" not in statement)
@@ -89,15 +86,15 @@ def hints_at_summer_time(statement: str) -> bool:
     return several or bool(re.search(rf"^{_WINDOWS}|DAYLIGHT|DST|S[UO]MMER|IN WINTER", words))
 
 
-def goes_by(zone: tzinfo, text: str) -> bool:
-    """Whether a text calls a place by its own abbreviation, as `MST` or `MT` does Phoenix."""
+def abbreviates(zone: tzinfo, text: str) -> bool:
+    """Whether a text contains an abbreviation of this zone, such as `MST` or `MT` for Phoenix."""
     marks = {zone.tzname(datetime(2024, month, 15)) or "" for month in (1, 7)}
     marks |= {re.sub("[SD]T$", "T", mark) for mark in marks}
     return isinstance(zone, ZoneInfo) and bool(marks & set(re.findall("[A-Z]+", _words(text))))
 
 
 def unclear_statement(name: str, lines: Sequence[str]) -> str | None:
-    """What looks like a zone, for a column of which no statement was understood."""
+    """Text that seems to state a column's zone but was not understood, such as `(IST)`."""
     if mark := re.search(r"[(\[][A-Z]{1,3}T[)\]]", name):
         return mark[0]
     sign = rf"\b(UTC|GMT)\b|\b(?i:{_ZONE_KEY})\w"
@@ -105,31 +102,18 @@ def unclear_statement(name: str, lines: Sequence[str]) -> str | None:
     return next((line for line in said if not re.search("lo[ck]al", name + line, re.I)), None)
 
 
-def standard_time(zone: tzinfo) -> timezone:
-    return min(_seasons(zone), key=lambda fixed: fixed.utcoffset(None))
-
-
-def is_australian(zone: tzinfo) -> bool:
-    return str(zone).startswith("Australia/")
-
-
-def has_summer_time(zone: tzinfo) -> bool:
-    return len(set(_seasons(zone))) > 1
-
-
-def is_a_season_of(fixed: tzinfo, zone: tzinfo) -> bool:
-    return fixed in _seasons(zone)
-
-
 def names_standard_time(statement: str, zone: tzinfo) -> bool:
-    """As `EST` does, and `EDT` does not."""
+    """Whether a statement names the zone's standard time, as `EST` does and `EDT` does not."""
     standard_s = standard_time(zone).utcoffset(None).total_seconds()
     words = re.findall("[A-Z]+", _words(statement))
     return "STANDARD" in words or any(offset_of(word) == standard_s for word in words)
 
 
 def statements_about(name: str, lines: Sequence[str]) -> list[str]:
-    """What header lines say of this column's zone, or else of all times but those called local."""
+    """The zones that lines above the header give for this column, or else for all times.
+
+    A statement about all times does not apply to a column with "local" in its name.
+    """
     own = rf"(?<!local ){re.escape(name)}\b[\"']? ?(?:(?:is |are )?in |[:=(])"
     patterns = [rf"(?i)(?<!\w){own}([^,;]{{1,60}})"] if name else []
     if "local" not in name.lower():
@@ -148,13 +132,8 @@ def statements_about(name: str, lines: Sequence[str]) -> list[str]:
     return []
 
 
-def _seasons(zone: tzinfo) -> list[timezone]:
-    offsets = (zone.utcoffset(datetime(2024, month, 15)) for month in (1, 7))
-    return [timezone(offset) for offset in offsets if offset is not None]
-
-
 def _words(text: str) -> str:
-    """In capitals, with offsets such as `(+01:00)`, `utc_plus_1` and `UTC+5.5` spelled one way."""
+    """Upper-case words, with offsets like `(+01:00)`, `utc_plus_1` and `UTC+5.5` made alike."""
     words = words_of(text).upper()
     words = re.sub(r"(?:[\u2212\u2013]|MINUS ?)(?=\d)", "-", re.sub(r"PLUS ?(?=\d)", "+", words))
     words = re.sub(r"(?<=[(\[])(?=[-+]\d\d:?\d\d[)\]])", "UTC", words)

@@ -1,8 +1,8 @@
-"""Dates and times in their usual spellings, read a whole column at a time.
+"""Parsing dates and times in their usual formats, a whole column at once.
 
-Cells are grouped by shape, their text with every digit made 0. One regular expression finds the
-fields of a shape, and the digits of all its cells are then read as an array. Unlike a parser that
-tries formats cell by cell, this reads day and month in one order throughout a file.
+Cells are grouped by shape, which is their text with every digit made 0: `0000-00-00 00:00`. One
+regular expression locates the fields of a shape, and the digits of all its cells are read as one
+array. Unlike a parser that tries formats cell by cell, this keeps one day-month order in a file.
 """
 
 import re
@@ -68,21 +68,22 @@ _FIELDS = ("year", "month", "day", "one", "two", "hour", "minute", "second", "ho
 
 @dataclass(frozen=True)
 class Stamps:
-    """Clock times as written, in seconds since 1970, and each one's offset from UTC or NaN."""
+    """A column of parsed timestamps, not yet converted to UTC."""
 
-    wall_s: Ints
-    offset_s: Floats
+    cells: Sequence[Cell]
+    wall_s: Ints  # the time as written, in seconds since 1970
+    offset_s: Floats  # from UTC, or NaN if the stamp states none
     valid: Bools
     missing: Bools
-    has_clock: Bools
-    yearless: bool
+    has_clock: Bools  # false for a date without a time of day
+    yearless: bool  # the dates have no year, and were put in TYPICAL_YEAR
 
     @property
-    def bare(self) -> Bools:
+    def naive(self) -> Bools:
         return self.valid & np.isnan(self.offset_s)
 
     def at(self, clock_s: Ints) -> "Stamps":
-        """These dates with a time of day each. One below 0 could not be read."""
+        """Add a time of day to each date. A negative `clock_s` marks its row as unreadable."""
         valid = self.valid & (clock_s >= 0)
         return replace(self, wall_s=self.wall_s + clock_s, valid=valid, has_clock=valid)
 
@@ -102,14 +103,14 @@ def is_stamp(cell: Cell) -> bool:
 
 
 def looks_like_a_time(cell: Cell) -> bool:
-    """A date, or Unix time in seconds or milliseconds. A cell without a name has no other sign."""
+    """Whether a cell is a date or Unix time (s or ms). Used where there is no column name."""
     text = _text(cell)
     is_number = _NUMBER.fullmatch(_shape(text))
     return bool(_UNIX_OR_COMPACT.fullmatch(text)) if is_number else is_stamp(text)
 
 
 def date_text(cell: Cell) -> str:
-    """The date in a column of dates. A workbook holds it as its midnight, or as a day number."""
+    """A date without its midnight. Workbooks store a date as its midnight or as a day number."""
     text = _text(cell)
     if len(text) == 5 and text.isdecimal():
         return str(np.datetime64(int(text) - _EXCEL_EPOCH_DAYS, "D"))
@@ -119,7 +120,7 @@ def date_text(cell: Cell) -> str:
 def read_stamps(
     columns: Sequence[Sequence[Cell]], day_first: bool | None, swap: bool, sieve: Sieve
 ) -> list[Stamps]:
-    """Read the columns of one file, which share one order of day and month.
+    """Parse the time columns of one file, which all have day and month in the same order.
 
     `swap` exchanges the two where both are at most 12, which undoes a spreadsheet's misreading.
     """
@@ -151,11 +152,11 @@ def _swapped(days: Ints) -> Ints:
 
 
 def _looks_swapped(wall_s: Ints) -> bool:
-    """Whether swapping would put the rows in far fewer months, or in a far steadier order."""
+    """Whether swapping day and month would give far fewer months, or rows far closer to sorted."""
     days = wall_s // DAY_S
     days = days[np.diff(days, prepend=-1) != 0]
     (month, day), other = _months_and_days(days), _swapped(days)
-    # Monthly values are all on one early day, too.
+    # A monthly series also has only early days of the month, without being swapped.
     if len(np.unique(days[other != days])) < 4 or (day.max() < 12 and len(wall_s) < 2 * len(days)):
         return False
     fewer_months = 2 * len(np.unique(_months_and_days(other)[0])) <= len(np.unique(month))
@@ -163,7 +164,7 @@ def _looks_swapped(wall_s: Ints) -> bool:
 
 
 def _swapping_closes_a_gap(wall_s: Ints) -> bool:
-    """Whether a few dates lie weeks from the others, and swapping would put them right beside."""
+    """Whether dates have a gap of over two weeks that swapping day and month would close."""
     days = np.unique(wall_s // DAY_S)
     if len(days) < 3 or _months_and_days(days)[1].max() < 12:
         return False
@@ -183,7 +184,7 @@ def _shape(text: str) -> str:
 
 
 def _shapes(texts: list[str]) -> Iterator[str]:
-    """Translating many texts as one is several times faster."""
+    """The shape of each text. Translating them as one joined string is several times faster."""
     for first in range(0, len(texts), _BATCH):
         batch = texts[first : first + _BATCH]
         shapes = "\n".join(batch).translate(_SHAPE).lower().split("\n")
@@ -195,16 +196,17 @@ def _match(shape: str) -> re.Match[str] | None:
 
 
 class _Fields:
-    """The numbers in a column's stamps. `one` and `two` are day and month in an open order."""
+    """The year, month, hour and other numbers of each stamp in a column.
+
+    In a date like 03/04/2024 the order is `ambiguous`, so 3 and 4 are kept as `one` and `two`.
+    """
 
     def __init__(self, cells: Sequence[Cell]) -> None:
-        self.texts = [_text(cell) for cell in cells]
+        self.cells, self.texts = cells, [_text(cell) for cell in cells]
         self.number = {name: np.zeros(len(cells), dtype=np.int64) for name in _FIELDS}
         self.offset_s = np.full(len(cells), np.nan)
-        self.read, self.missing, self.has_clock, self.open_order, self.dotted = np.zeros(
-            (5, len(cells)), dtype=bool
-        )
-        self.yearless, self.padded_year = np.zeros((2, len(cells)), dtype=bool)
+        self.read, self.missing, self.has_clock, self.yearless = np.zeros((4, len(cells)), bool)
+        self.ambiguous, self.dotted, self.padded_year = np.zeros((3, len(cells)), bool)
         shapes: dict[str, int] = {}
         codes = np.array([shapes.setdefault(shape, len(shapes)) for shape in _shapes(self.texts)])
         groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
@@ -216,7 +218,7 @@ class _Fields:
             elif match := _match(shape):
                 self._read_text(match, rows)
             elif _NUMBER.fullmatch(shape):
-                self._read_counts(rows)
+                self._read_serial_numbers(rows)
 
     def _read_text(self, match: re.Match[str], rows: Ints) -> None:
         found, number = match.groupdict(), self.number
@@ -225,14 +227,13 @@ class _Fields:
         for name in _FIELDS:
             if found.get(name):
                 start, end = match.span(name)
-                number[name][rows] = (digits[:, start:end] - 48) @ 10 ** np.arange(end - start)[
-                    ::-1
-                ]
+                place_values = 10 ** np.arange(end - start)[::-1]
+                number[name][rows] = (digits[:, start:end] - ord("0")) @ place_values
         if "year" not in found:
             self.yearless[rows], number["year"][rows] = True, TYPICAL_YEAR
         elif len(found["year"]) == 2:
             number["year"][rows] += 2000
-        else:  # 0001 is many programs' word for no date
+        else:  # 0014 means 2014, but many programs write the year 0001 for no date
             self.padded_year[rows] = (number["year"][rows] >= 10) & (number["year"][rows] < 100)
             number["year"][rows] += 2000 * self.padded_year[rows]
         if name := found.get("name", ""):
@@ -250,10 +251,10 @@ class _Fields:
             self.offset_s[rows] = offset_of(found["mark"])
             self.read[rows] &= ~np.isnan(self.offset_s[rows])
         self.has_clock[rows] = bool(found["hour"])
-        self.open_order[rows] = "one" in found
+        self.ambiguous[rows] = "one" in found
         self.dotted[rows] = found.get("between") == "."
 
-    def _read_counts(self, rows: Ints) -> None:
+    def _read_serial_numbers(self, rows: Ints) -> None:
         """Read a spreadsheet's days since 1900, or Unix seconds or milliseconds: 1990 to 2099."""
         counts = np.array([float(self.texts[row].replace(",", ".")) for row in rows.tolist()])
         is_days = counts < 1e6
@@ -268,9 +269,9 @@ class _Fields:
 
     def stamps(self, day_first: bool, swap: bool, sieve: Sieve) -> Stamps:
         number = self.number
-        day = np.where(self.open_order, number["one" if day_first else "two"], number["day"])
-        month = np.where(self.open_order, number["two" if day_first else "one"], number["month"])
-        if (wrong := self.open_order & self.read & sieve.kept & (month > 12) & (day <= 12)).any():
+        day = np.where(self.ambiguous, number["one" if day_first else "two"], number["day"])
+        month = np.where(self.ambiguous, number["two" if day_first else "one"], number["month"])
+        if (wrong := self.ambiguous & self.read & sieve.kept & (month > 12) & (day <= 12)).any():
             index = int(wrong.argmax())
             raise sieve.error(
                 index,
@@ -297,7 +298,7 @@ class _Fields:
         )
         wall_s = np.where(valid, dates.astype(np.int64) * DAY_S + clock_s, 0)
         offset_s = np.where(valid, self.offset_s, np.nan)
-        return Stamps(wall_s, offset_s, valid, self.missing, self.has_clock, yearless)
+        return Stamps(self.cells, wall_s, offset_s, valid, self.missing, self.has_clock, yearless)
 
 
 def _day_comes_first(parts: Sequence[_Fields], sieve: Sieve) -> bool:

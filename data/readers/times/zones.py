@@ -1,4 +1,4 @@
-"""Time zones, and the conversion between a wall clock and UTC in epoch seconds."""
+"""Looking up time zones, and converting between wall-clock times and UTC epoch seconds."""
 
 import re
 from contextlib import suppress
@@ -16,8 +16,10 @@ from sunport.support.time_zones import time_zone, zone_names
 HOUR_S = 3600
 DAY_S = 86400
 TYPICAL_YEAR = 2019
-"""The year without a leap day in which a typical year is laid out, and its sun worked out."""
+"""The non-leap year whose dates and sun positions are used for a typical year's rows."""
 NEW_TYPICAL_YEAR_S = int(datetime(TYPICAL_YEAR, 1, 1, tzinfo=UTC).timestamp())
+MARKET_TIME = timezone(timedelta(hours=10))
+"""The clock of Australia's electricity market, in every state and season."""
 
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
 # Only abbreviations with one meaning: CST and IST have several.
@@ -52,7 +54,7 @@ def find_zone(name: str, abbreviations: bool = False) -> tzinfo:
 
 
 def site_zone_name(name: str) -> str:
-    """The proper name of a site's zone: a place or UTC. A fixed offset will do only for a file."""
+    """The canonical name of a site's zone, a place or UTC. Only a file may have a fixed offset."""
     with suppress(InputError):
         if (zone := find_zone(name)) is UTC or isinstance(zone, ZoneInfo):
             return str(zone)
@@ -65,6 +67,35 @@ def site_zone_name(name: str) -> str:
     raise InputError(f"{name!r:.60} is not a time zone. {advice}")
 
 
+def seasons(zone: tzinfo) -> list[timezone]:
+    """The zone's offsets from UTC in January and July."""
+    offsets = (zone.utcoffset(datetime(2024, month, 15)) for month in (1, 7))
+    return [timezone(offset) for offset in offsets if offset is not None]
+
+
+def standard_time(zone: tzinfo) -> timezone:
+    return min(seasons(zone), key=lambda fixed: fixed.utcoffset(None))
+
+
+def has_summer_time(zone: tzinfo) -> bool:
+    return len(set(seasons(zone))) > 1
+
+
+def is_australian(zone: tzinfo) -> bool:
+    return str(zone).startswith("Australia/")
+
+
+def publishers_zones(*zones: tzinfo | None) -> list[tzinfo]:
+    """The zones whose days a publisher may use.
+
+    Weather comes in days of UTC, Europe's prices in those of Brussels and Australia's in UTC+10.
+    Many other markets and meters keep standard time all year.
+    """
+    local = [zone for zone in zones if zone]
+    market = [MARKET_TIME] if any(map(is_australian, local)) else []
+    return [UTC, find_zone("Europe/Brussels"), *market, *map(standard_time, local)]
+
+
 def to_wall(utc_s: Ints, zone: tzinfo) -> Ints:
     """Return what the zone's clocks show at these instants."""
     instants = pd.DatetimeIndex(utc_s.astype("datetime64[s]"), tz=UTC)
@@ -73,9 +104,9 @@ def to_wall(utc_s: Ints, zone: tzinfo) -> Ints:
 
 @dataclass(frozen=True)
 class Instants:
-    """The instants that clock times can mean. The two differ in the hour that autumn repeats.
+    """The UTC instants of local times. The two differ only in the hour that autumn repeats.
 
-    A time that spring skips is read as if the clock had not been put forward yet.
+    A time in the hour that spring skips is marked `skipped`, and read as winter time.
     """
 
     first_s: Ints
@@ -85,6 +116,10 @@ class Instants:
     @property
     def repeated(self) -> Bools:
         return np.asarray(self.first_s != self.last_s)
+
+    def after(self, earlier_s: Ints) -> Ints:
+        """In autumn's repeated hour, choose the first of the two instants after `earlier_s`."""
+        return np.where(self.first_s > earlier_s, self.first_s, self.last_s)
 
 
 def from_wall(wall_s: Ints, zone: tzinfo) -> Instants:

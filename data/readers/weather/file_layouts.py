@@ -18,6 +18,7 @@ from sunport.support.errors import InputError
 
 _HEAD_CHARACTERS = 20_000
 _MISSING_CODE = "-9999"
+_NO_DATA = "it has no rows of data"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _EPW_COLUMNS = 35
 _EPW_VALUE_COLUMNS = (6, 13, 14, 15, 21)
@@ -25,16 +26,13 @@ _EPW_VALUE_COLUMNS = (6, 13, 14, 15, 21)
 
 @dataclass(frozen=True)
 class _Layout:
-    """Patterns for a file's opening, its last line before the data, and a row's time.
+    """How to recognise the parts of one publisher's file."""
 
-    `values` names the columns that are used, and `others` what else pvlib looks up by name.
-    """
-
-    opening: str
-    header: str
-    time: str
-    values: tuple[str, ...] = ()
-    others: tuple[str, ...] = ()
+    opening: str  # a pattern for the start of the file
+    header: str  # for the last line before the data
+    time: str  # for the time at the start of a row
+    values: tuple[str, ...] = ()  # the columns whose values are used
+    others: tuple[str, ...] = ()  # other names that pvlib looks up
 
 
 _LAYOUTS = {
@@ -84,7 +82,7 @@ def as_published(text: str, format_name: str, label: str, audit: Audit) -> tuple
     is_header = re.compile(layout.header, re.IGNORECASE).match
     header = next((i for i, (_, row) in enumerate(rows) if is_header(",".join(row))), len(rows))
     if header >= len(rows) - 1:
-        raise InputError("it has no rows of data")
+        raise InputError(_NO_DATA)
     spelling = {squash(name): name for name in layout.values + layout.others}
     head = [[spelling.get(squash(c), c) for c in _trim(row)] for _, row in rows[: header + 1]]
     if format_name == "EPW":
@@ -111,9 +109,7 @@ def as_published(text: str, format_name: str, label: str, audit: Audit) -> tuple
             damaged.append(number)
     audit.drop("damaged or cut off", np.array(damaged), label)
     if len(damaged) >= len(kept):
-        raise InputError(
-            f"row {damaged[0]} has other cells" if damaged else "it has no rows of data"
-        )
+        raise InputError(f"row {damaged[0]} has other cells" if damaged else _NO_DATA)
     return "\n".join(lines) + "\n", np.array(kept)
 
 

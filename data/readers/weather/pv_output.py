@@ -1,4 +1,4 @@
-"""From weather to a panel's output in kW per kWp."""
+"""Computing a PV panel's output in kW per kWp from irradiance, temperature and wind."""
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ def output_kw_per_kwp(weather: Weather, source: WeatherSource) -> Floats:
 
 
 def wind_at_10_m(weather: Weather) -> Floats:
-    """Wind speed, raised from the file's height by the one-seventh power law."""
+    """Wind speed at 10 m, by the power law: speed x (10 m / the file's height) ** (1 / 7)."""
     return np.asarray(weather.column("wind_speed") * (10 / weather.wind_height_m) ** (1 / 7))
 
 
@@ -58,7 +58,7 @@ def _plane_irradiance(weather: Weather, source: WeatherSource) -> Floats:
 
 
 def _check_plane(weather: Weather, source: WeatherSource) -> None:
-    """PVGIS's hourly files are for one plane already, and lack what turning them needs."""
+    """Refuse another tilt or azimuth than a PVGIS hourly file's, which cannot be transposed."""
     tilt_deg, azimuth_deg = weather.plane or (np.nan, np.nan)
     tilt_fits = source.tilt_deg is None or abs(source.tilt_deg - tilt_deg) <= 1
     turn_deg = 0 if source.azimuth_deg is None else source.azimuth_deg - azimuth_deg

@@ -1,4 +1,4 @@
-"""PVGIS, NSRDB, TMY3 and EPW files, read through pvlib into one form."""
+"""Parsing PVGIS, NSRDB, TMY3 and EPW weather files with pvlib, into a common `Weather`."""
 
 import re
 import warnings
@@ -17,54 +17,48 @@ from sunport.data.readers.weather.solar_noon import hours_after
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
 
-# Outside these ranges lie the formats' codes for a missing value: 9999, -9900, 99.9 and 999.
-_RANGES = {
-    **dict.fromkeys(("ghi", "dni", "dhi", "poa_global"), (-10, 2000)),
-    "temp_air": (-90, 70),
-    "wind_speed": (0, 90),
-}
-_WORDS = {
-    "ghi": "global horizontal irradiance",
-    "dni": "direct normal irradiance",
-    "dhi": "diffuse horizontal irradiance",
-    "temp_air": "air temperature",
-    "wind_speed": "wind speed",
+# Each variable's name in messages, and its range. Outside it lie the formats' codes for a missing
+# value: 9999, -9900, 99.9 and 999.
+_VARIABLES = {
+    "ghi": ("global horizontal irradiance", -10, 2000),
+    "dni": ("direct normal irradiance", -10, 2000),
+    "dhi": ("diffuse horizontal irradiance", -10, 2000),
+    "poa_global": ("irradiance on the panel's plane", -10, 2000),
+    "temp_air": ("air temperature", -90, 70),
+    "wind_speed": ("wind speed", 0, 90),
 }
 
 
 @dataclass(frozen=True)
 class Weather:
-    """Weather under pvlib's names, with NaN for what is missing.
-
-    `sun_s` is the instant to which each row's irradiance belongs. `plane` is the tilt and azimuth
-    of `poa_global`. Only a typical year has `typical_offset_s`, its standard time's from UTC.
-    """
+    """The rows of a weather file. `data` has pvlib's column names."""
 
     label: str
     data: pd.DataFrame
     rows: Ints
     start_s: Ints
-    sun_s: Ints
+    sun_s: Ints  # the instant at which each row's irradiance was sampled
     latitude: float
     longitude: float
-    plane: tuple[float, float] | None = None
-    typical_offset_s: int | None = None
+    plane: tuple[float, float] | None = None  # the tilt and azimuth of `poa_global`, in degrees
+    typical_offset_s: int | None = None  # of a typical year's standard time from UTC
     wind_height_m: float = 10
 
     def column(self, name: str) -> Floats:
+        """One variable's values, with NaN where they are missing or impossible."""
+        words, low, high = _VARIABLES[name]
         if name not in self.data:
-            raise InputError(f"{self.label} has no {_WORDS[name]}. Download it with that variable.")
+            raise InputError(f"{self.label} has no {words}. Download it with that variable.")
         values = pd.to_numeric(self.data[name], errors="coerce").to_numpy(dtype=np.float64)
-        low, high = _RANGES[name]
         return np.where((values >= low) & (values <= high), values, np.nan)
 
     def hours_off_noon(self) -> float:
-        """How far after solar noon the horizontal irradiance centres. A wrong clock shows here."""
+        """Hours from solar noon to the daily centre of irradiance. A wrong zone makes it large."""
         light = np.nan_to_num(self.column("ghi"))
         return hours_after(DAY_S * (0.5 - self.longitude / 360), self.sun_s, light)
 
 
-def read_weather_file(document: Document, format_name: str, audit: Audit) -> Weather:
+def parse_weather(document: Document, format_name: str, audit: Audit) -> Weather:
     text, label, rows = str(document.content), document.label, None
     try:
         if not is_json(text):
@@ -99,26 +93,17 @@ def _typical(
     place: dict[str, Any],
     offset_s: int,
     sun_after_s: int = HOUR_S // 2,
-    wind_height_m: float = 10,
 ) -> Weather:
-    """Lay rows of a month, day and hour of standard time on the typical year."""
+    """Date the rows in `TYPICAL_YEAR`. `calendar` is their month, day and hour in standard time."""
     month, day, hour = (np.asarray(part, dtype=np.int64) for part in calendar)
     common = ~((month == 2) & (day == 29))
     fields = {"year": TYPICAL_YEAR, "month": month[common], "day": day[common]}
     dates = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(fields)), tz="UTC")
     start_s = _seconds(dates) + hour[common] * HOUR_S - offset_s
     latitude, longitude = float(place["latitude"]), float(place["longitude"])
-    return Weather(
-        label,
-        data[common],
-        np.flatnonzero(common) + 1,
-        start_s,
-        start_s + sun_after_s,
-        latitude,
-        longitude,
-        typical_offset_s=offset_s,
-        wind_height_m=wind_height_m,
-    )
+    rows, sun_s = np.flatnonzero(common) + 1, start_s + sun_after_s
+    weather = Weather(label, data[common], rows, start_s, sun_s, latitude, longitude)
+    return replace(weather, typical_offset_s=offset_s)
 
 
 def _tmy3(text: str, label: str) -> Weather:
@@ -156,7 +141,8 @@ def _nsrdb(text: str, label: str) -> Weather:
     if len(data) <= 8760 and data["Year"].nunique() > 2:
         calendar = (data["Month"], data["Day"], data["Hour"])
         offset_s, sun_after_s = round(place["Time Zone"] * HOUR_S), int(data["Minute"].iloc[0]) * 60
-        return _typical(label, data, calendar, place, offset_s, sun_after_s, wind_height_m=2)
+        typical = _typical(label, data, calendar, place, offset_s, sun_after_s)
+        return replace(typical, wind_height_m=2)
     sun_s = _seconds(data.index)
     # Hourly files are sampled at half past.
     start_s = sun_s - (int(data["Minute"].iloc[0]) * 60 if data["Minute"].nunique() == 1 else 0)

@@ -1,8 +1,9 @@
-"""Solar output and wind speed, from weather files or plain tables."""
+"""Reading solar output and wind speed, from a publisher's weather file or any other table."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import tzinfo
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -22,7 +23,7 @@ from sunport.data.readers.tables.units import PER_KILO, names_another_speed
 from sunport.data.readers.times.zones import DAY_S, find_zone
 from sunport.data.readers.weather.file_layouts import weather_format
 from sunport.data.readers.weather.pv_output import output_kw_per_kwp, wind_at_10_m
-from sunport.data.readers.weather.pvlib_files import Weather, read_weather_file
+from sunport.data.readers.weather.pvlib_files import Weather, parse_weather
 from sunport.data.readers.weather.solar_noon import warn_of_sun_at_odd_hours
 from sunport.support.errors import InputError
 
@@ -41,7 +42,7 @@ def read_solar(source: WeatherSource, timezone: str) -> Series:
 
     Args:
         source: The weather file and the panel, or a table of a plant's output.
-        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+        timezone: The site's zone, such as `Europe/Amsterdam`. Times without a zone are read in it.
 
     Example:
         ```python
@@ -52,7 +53,7 @@ def read_solar(source: WeatherSource, timezone: str) -> Series:
         print(24 * solar.mean_over(solar.span_s))  # kWh a day from each kWp
         ```
     """
-    return weather_in(documents(source), source, find_zone(timezone), "solar")
+    return read_weather_files(documents(source), source, find_zone(timezone), "solar")
 
 
 def read_wind_speed(source: WeatherSource, timezone: str) -> Series:
@@ -60,7 +61,7 @@ def read_wind_speed(source: WeatherSource, timezone: str) -> Series:
 
     Args:
         source: The weather file or table.
-        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+        timezone: The site's zone, such as `Europe/Amsterdam`. Times without a zone are read in it.
 
     Example:
         ```python
@@ -73,25 +74,25 @@ def read_wind_speed(source: WeatherSource, timezone: str) -> Series:
         print(series.mean_over(series.span_s))  # about 5
         ```
     """
-    return weather_in(documents(source), source, find_zone(timezone), "wind")
+    return read_weather_files(documents(source), source, find_zone(timezone), "wind")
 
 
-def weather_in(
+def read_weather_files(
     opened: Iterable[Document],
     source: WeatherSource,
-    site: tzinfo | None,
+    site_tz: tzinfo | None,
     quantity: WeatherQuantity,
 ) -> FileSeries:
     def read(document: Document, keys: WeatherSource, audit: Audit) -> Pieces:
         if format_name := weather_format(document):
-            weather = read_weather_file(document, format_name, audit)
+            weather = parse_weather(document, format_name, audit)
             return _weather_pieces(weather, keys, quantity, audit)
         read_table = _solar_table if quantity == "solar" else _wind_table
-        return read_table(series_table(document, keys), keys, site, audit)
+        return read_table(series_table(document, keys), keys, site_tz, audit)
 
     series = join_files(read, opened, source)
-    if quantity == "solar" and site:
-        warn_of_sun_at_odd_hours(series, site)
+    if quantity == "solar" and site_tz:
+        warn_of_sun_at_odd_hours(series, site_tz)
     return series
 
 
@@ -116,40 +117,37 @@ def _weather_pieces(
     return replace(pieces, typical_offset_s=weather.typical_offset_s)
 
 
-def _solar_table(table: Table, source: WeatherSource, site: tzinfo | None, audit: Audit) -> Pieces:
+def _solar_table(
+    table: Table, source: WeatherSource, site_tz: tzinfo | None, audit: Audit
+) -> Pieces:
     column, unit, kwp = _output_column(table, source, audit)
+    warn = partial(audit.warn, label=table.label)
     if source.model != "pvlib" or source.tilt_deg is not None or source.azimuth_deg is not None:
-        audit.warn(
-            "holds output already, so 'model', 'tilt_deg' and 'azimuth_deg' have no effect.",
-            table.label,
-        )
+        warn("holds output already, so 'model', 'tilt_deg' and 'azimuth_deg' have no effect.")
     rows = TimedRows.pick(table, source, [column], audit)
     lowest = -_STANDBY_KW_PER_KWP * kwp * PER_KILO[unit]
-    pieces = rows.pieces(column, "output", site, lowest, large=PER_KILO[unit] > 1)
+    pieces = rows.pieces(column, "output", site_tz, lowest, large=PER_KILO[unit] > 1)
     if unit.endswith("h"):
         output = pieces.in_kw(unit, audit).values / kwp
     else:
         output = pieces.values / (kwp * PER_KILO[unit])
     if (output < 0).any():
-        where = name_rows(pieces.rows[output < 0])
-        audit.warn(f"took slightly negative output as zero ({where}).", table.label)
+        warn(f"took slightly negative output as zero ({name_rows(pieces.rows[output < 0])}).")
     if output.max() > _MOST_PLAUSIBLE_KW_PER_KWP:
-        audit.warn(
+        warn(
             f"output reaches {output.max():,.4g} kW per kWp in row {pieces.rows[output.argmax()]}, "
-            "which looks like the wrong unit. For a plant's output in kW, set 'measured_kwp'.",
-            table.label,
+            "which looks like the wrong unit. For a plant's output in kW, set 'measured_kwp'."
         )
     if 0 < output.max() < _LEAST_PLAUSIBLE_PEAK and np.ptp(pieces.start_s) > DAY_S / 2:
-        audit.warn(
+        warn(
             f"output never exceeds {output.max():.2g} kW per kWp, which looks like the wrong unit. "
-            "Check 'unit' and 'measured_kwp'.",
-            table.label,
+            "Check 'unit' and 'measured_kwp'."
         )
     return pieces.with_values(np.maximum(output, 0))
 
 
 def _output_column(table: Table, source: WeatherSource, audit: Audit) -> tuple[int, str, float]:
-    """Return the column of output, its unit, and the kWp that it is the output of."""
+    """Return the column of PV output, its unit, and the plant's size in kWp to divide it by."""
     per_kwp = None if "output_kw" in source.columns else find_column(table, source, "kw_per_kwp")
     column = value_column(table, source, "output_kw", "energy_kwh") if per_kwp is None else per_kwp
     name = table.names[column]
@@ -180,7 +178,9 @@ def _output_column(table: Table, source: WeatherSource, audit: Audit) -> tuple[i
     return column, unit, source.measured_kwp
 
 
-def _wind_table(table: Table, source: WeatherSource, site: tzinfo | None, audit: Audit) -> Pieces:
+def _wind_table(
+    table: Table, source: WeatherSource, site_tz: tzinfo | None, audit: Audit
+) -> Pieces:
     column = value_column(table, source, "wind_m_per_s")
     name = table.names[column]
     in_m_per_s = squash(name).endswith(("ms", "mps", "mpers", "ws10m"))
@@ -190,7 +190,7 @@ def _wind_table(table: Table, source: WeatherSource, site: tzinfo | None, audit:
             "other unit to m/s, and name the column under 'columns' as wind_m_per_s."
         )
     rows = TimedRows.pick(table, source, [column], audit)
-    pieces = rows.pieces(column, "wind speed", site, lowest=0)
+    pieces = rows.pieces(column, "wind speed", site_tz, lowest=0)
     if len(gales := pieces.rows[pieces.values > _MOST_PLAUSIBLE_M_PER_S]):
         audit.warn(f"wind is over {_MOST_PLAUSIBLE_M_PER_S} m/s ({name_rows(gales)}).", table.label)
     return pieces

@@ -1,4 +1,4 @@
-"""When the sun is highest in a time zone: the yardstick for a solar series' clock."""
+"""Checking a PV series against solar noon, which reveals times that were read in the wrong zone."""
 
 import re
 from datetime import tzinfo
@@ -8,8 +8,7 @@ from importlib.resources import files
 import numpy as np
 
 from sunport.data.readers.series.time_series import FileSeries
-from sunport.data.readers.times.stated_zones import standard_time
-from sunport.data.readers.times.zones import DAY_S, HOUR_S, to_wall
+from sunport.data.readers.times.zones import DAY_S, HOUR_S, standard_time, to_wall
 from sunport.support.arrays import Floats, Ints
 
 # Over two weeks, cloud and a zone's width seldom move the centre of the light by more than this.
@@ -31,17 +30,13 @@ def noon_name(zone: tzinfo) -> str:
     return f"12:00 {standard_time(zone)}"
 
 
-def hours_after_noon(instants_s: Ints, energy: Floats, zone: tzinfo) -> float:
-    """How long after that noon the energy centres, from -12 to 12."""
-    return hours_after(noon_utc_s(zone), instants_s, energy)
-
-
 def hours_after(noon_s: float, instants_s: Ints, energy: Floats) -> float:
+    """Hours from `noon_s` to the daily centre of the energy (a circular mean), from -12 to 12."""
     turns = (instants_s - noon_s) % DAY_S / DAY_S
     return float(np.angle(energy @ np.exp(2j * np.pi * turns)) / (2 * np.pi) * DAY_S / HOUR_S)
 
 
-def warn_of_sun_at_odd_hours(output: FileSeries, site: tzinfo) -> None:
+def warn_of_sun_at_odd_hours(output: FileSeries, site_tz: tzinfo) -> None:
     edges_s, values = output.record()
     lengths_s = np.diff(edges_s)
     middle_s, energy = edges_s[:-1] + lengths_s // 2, np.nan_to_num(values) * lengths_s
@@ -52,25 +47,25 @@ def warn_of_sun_at_odd_hours(output: FileSeries, site: tzinfo) -> None:
             "each value holds for many hours, so PV shines at night. Give one for every hour."
         )
         return
-    late_h = hours_after_noon(middle_s, energy, site)
+    late_h = hours_after(noon_utc_s(site_tz), middle_s, energy)
     lasting = lengths_s[~np.isnan(values)].sum() >= _SETTLED_DAYS * DAY_S
     mend = (
         "Either it was recorded far from the site, or its times are in another zone than they were "
         "read in: then set 'timezone' to that, or mend the zone that the file states."
     )
     if abs(late_h) > 6:
-        hour = np.bincount(to_wall(middle_s, site) % DAY_S // HOUR_S, energy).argmax()
-        output.audit.warn(f"PV peaks at night, at about {hour:02}:00 in {site}. {mend}")
+        hour = np.bincount(to_wall(middle_s, site_tz) % DAY_S // HOUR_S, energy).argmax()
+        output.audit.warn(f"PV peaks at night, at about {hour:02}:00 in {site_tz}. {mend}")
     elif lasting and abs(late_h) > _MOST_HOURS_OFF_NOON:
         output.audit.warn(
             f"PV centres {abs(late_h):.1f} h {'after' if late_h > 0 else 'before'} "
-            f"{noon_name(site)}. {mend} Panels that face east or west do this too."
+            f"{noon_name(site_tz)}. {mend} Panels that face east or west do this too."
         )
 
 
 @cache
 def _longitudes() -> dict[str, float]:
-    """The zone database lists each zone's city as, for one, `NL +5222+00454 Europe/Amsterdam`."""
+    """The longitude of each zone's city, from tzdata's lines: `NL +5222+00454 Europe/Amsterdam`."""
     listing = files("tzdata").joinpath("zoneinfo/zone.tab").read_text(encoding="utf-8")
     rows = re.findall(r"^\w\w\t[-+]\d+([-+])(\d{3})(\d\d)\d*\t(\S+)", listing, re.MULTILINE)
     return {name: int(sign + "1") * (int(d) + int(m) / 60) for sign, d, m, name in rows}
