@@ -1,4 +1,4 @@
-"""The picture that `sunport data inspect --plot` writes: the mean day, and the whole record."""
+"""The picture that `sunport data inspect --plot` draws: the mean day, every day and the record."""
 
 from collections.abc import Mapping
 from datetime import UTC, tzinfo
@@ -13,10 +13,11 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sunport.data.inspection.file_kinds import QUANTITIES
 from sunport.data.readers import Audit, SessionLog
 from sunport.data.readers.series.time_series import DatedSeries, FileSeries
 from sunport.data.readers.times.zones import DAY_S, HOUR_S, find_zone, to_wall
-from sunport.data.readers.weather.solar_noon import hours_after_noon, noon_name, noon_utc_s
+from sunport.data.readers.weather.solar_noon import hours_after, noon_name, noon_utc_s
 from sunport.data.scenarios.scenario import Scenario
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
@@ -24,40 +25,30 @@ from sunport.support.files import write_atomically
 from sunport.support.html_page import plot_style
 
 _STEP_S = 900
-_CARS, _PV, _PV_PER_KWP = "Cars plugged in", "PV (kW)", "PV (kW per kWp)"
-_FILE_LABELS = {
-    "sessions": _CARS,
-    "prices": "Price per kWh",
-    "solar": _PV_PER_KWP,
-    "wind": "Wind (m/s)",
-    "load": "Load (kW)",
-    "carbon": "Carbon (kg per kWh)",
-}
+_LABELS = {name: quantity.axis_label for name, quantity in QUANTITIES.items()}
+_PV = "PV (kW)"
 _EPISODE_LABELS = {
-    "price_per_kwh": _FILE_LABELS["prices"],
+    "price_per_kwh": _LABELS["prices"],
     "pv_kw": _PV,
     "wind_kw": "Wind (kW)",
-    "building_kw": _FILE_LABELS["load"],
-    "carbon_kg_per_kwh": _FILE_LABELS["carbon"],
+    "building_kw": _LABELS["load"],
+    "carbon_kg_per_kwh": _LABELS["carbon"],
 }
 _COLOURS = ("#0072b2", "#d55e00")
 
 
-def draw_file(
-    read: SessionLog | FileSeries, quantity: str, zone: tzinfo | None, path: Path
-) -> Path:
+def draw_file(read: SessionLog | FileSeries, label: str, zone: tzinfo | None, path: Path) -> Path:
     title = read.audit.label + ("" if zone else ", in UTC. For local time, give --timezone")
     if isinstance(read, SessionLog):
         times = (read.table[key].to_numpy("datetime64[s]") for key in ("arrival", "departure"))
         read = _plugged_in(*(time.astype(np.int64) for time in times))
     edges_s, _ = read.record()
     grid_s = _grid(edges_s[0], edges_s[-1])
-    tracks = {_FILE_LABELS[quantity]: read.mean_over(grid_s)}
-    return _draw(title, tracks, grid_s, zone or UTC, path)
+    return _draw(title, {label: read.mean_over(grid_s)}, grid_s, zone or UTC, path)
 
 
 def draw_scenario(scenario: Scenario, path: Path) -> Path:
-    """Draw what the episodes hold, after every shift and change of zone."""
+    """Draw the series and cars as the episodes hold them, after any shift or change of zone."""
     episodes, step_s = scenario.episodes(), scenario.site.step_minutes * 60
     starts_s = [int(episode.start.timestamp()) for episode in episodes]
     pairs = list(zip(starts_s, episodes, strict=True))
@@ -78,9 +69,9 @@ def draw_scenario(scenario: Scenario, path: Path) -> Path:
         for key in ("arrival_step", "departure_step")
     )
     cars = np.nan_to_num(_plugged_in(arrival_s, departure_s).mean_over(grid_s))
-    cars[np.isnan(tracks[_FILE_LABELS["prices"]])] = np.nan  # episodes that are left out
+    cars[np.isnan(tracks[_LABELS["prices"]])] = np.nan  # episodes that are left out
     zone = find_zone(episodes[0].timezone)
-    return _draw(scenario.name, {_CARS: cars, **tracks}, grid_s, zone, path)
+    return _draw(scenario.name, {_LABELS["sessions"]: cars, **tracks}, grid_s, zone, path)
 
 
 def _steps(edges_s: Ints, values: Floats) -> DatedSeries:
@@ -107,7 +98,7 @@ def _draw(title: str, tracks: Mapping[str, Floats], grid_s: Ints, zone: tzinfo, 
         figure.suptitle(title, fontweight="bold")
         rows = figure.subplots(len(tracks), 3, squeeze=False, width_ratios=[5, 4, 3])
         for (day, days, record), (label, values) in zip(rows, tracks.items(), strict=True):
-            is_sun = label in (_PV, _PV_PER_KWP) and bool(np.nan_to_num(values).any())
+            is_sun = label in (_PV, _LABELS["solar"]) and bool(np.nan_to_num(values).any())
             _mean_day(day, values, start_s, wall_s, zone, is_sun)
             _every_day(days, values, start_s, wall_s, zone, is_sun)
             record.plot(wall_s.astype("datetime64[s]"), values, lw=0.6, drawstyle="steps-post")
@@ -116,7 +107,7 @@ def _draw(title: str, tracks: Mapping[str, Floats], grid_s: Ints, zone: tzinfo, 
             _label_dates(days, by_day=grid_s[-1] - grid_s[0] < 5 * DAY_S)
             _label_dates(record, by_day=False)
         figure.savefig(image := BytesIO(), format="png", dpi=110)
-    path = _claim(path)
+    path = _reserve_name(path)
     write_atomically(path, image.getvalue())
     return path
 
@@ -124,7 +115,7 @@ def _draw(title: str, tracks: Mapping[str, Floats], grid_s: Ints, zone: tzinfo, 
 def _mean_day(
     axes: Axes, values: Floats, start_s: Ints, wall_s: Ints, zone: tzinfo, is_sun: bool
 ) -> None:
-    """One line for each offset from UTC: a file that ignores summer time pulls the two apart."""
+    """Draw one line for each UTC offset. If summer time was misread, they lie an hour apart."""
     offset_s, hours = wall_s - start_s, np.arange(0, DAY_S + 1, _STEP_S) / HOUR_S
     known = ~np.isnan(values)
     for own_s, colour in zip(np.unique(offset_s[known]), cycle(_COLOURS)):
@@ -132,7 +123,7 @@ def _mean_day(
         means = pd.Series(values[rows]).groupby(wall_s[rows] % DAY_S // _STEP_S).mean()
         label = f"days at UTC{own_s / HOUR_S:+g}"
         if is_sun and values[rows].any():
-            late_h = hours_after_noon(start_s[rows] + _STEP_S // 2, values[rows], zone)
+            late_h = hours_after(noon_utc_s(zone), start_s[rows] + _STEP_S // 2, values[rows])
             noon_h = (noon_utc_s(zone) + own_s) % DAY_S / HOUR_S
             axes.axvline(noon_h, color=colour, ls="--", lw=1)
             axes.plot((noon_h + late_h) % 24, means.max() * 1.06, "v", color=colour, ms=8)
@@ -153,7 +144,7 @@ def _every_day(
     table = np.full((DAY_S // _STEP_S, day.max() + 1), np.nan)
     table[wall_s % DAY_S // _STEP_S, day] = values
     first = int(wall_s[0] // DAY_S)  # matplotlib counts days from 1970 too
-    # A few spikes would leave all else in one colour.
+    # Clip the colour scale, or a few spikes would leave all else in one colour.
     low, high = np.nanpercentile(values, [1, 99]) if np.isfinite(values).any() else (0, 1)
     image = axes.imshow(
         table,
@@ -179,7 +170,7 @@ def _label_dates(axes: Axes, by_day: bool) -> None:
     axes.xaxis.set_major_formatter(untyped.ConciseDateFormatter(ticks))
 
 
-def _claim(path: Path) -> Path:
+def _reserve_name(path: Path) -> Path:
     """Make an empty file under this name or the next free one, so that nothing is overwritten."""
     for number in count(1):
         free = path if number == 1 else path.with_stem(f"{path.stem}-{number}")

@@ -1,4 +1,4 @@
-"""The settings that say where a scenario's data is, and settle what a file leaves open."""
+"""Sources: the settings that say where a scenario's data is, and how to read an ambiguous file."""
 
 from datetime import date
 from pathlib import Path
@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal, Self
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from sunport.data.readers.series.tariff import TariffPeriod, price_table
-from sunport.data.readers.tables.cells import plain_text
+from sunport.data.readers.series.weekly_schedule import SchedulePeriod, require_full_cover
+from sunport.data.readers.tables.cells import cell_text
 from sunport.data.readers.times.zones import find_zone
 from sunport.support.errors import suggest
 from sunport.support.settings import Settings, UserPath
@@ -16,13 +16,14 @@ from sunport.support.settings import Settings, UserPath
 PowerOrEnergy = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
 
 CAR_ROLES = ("port", "max_kw", "capacity_kwh", "arrival_soc", "discharge_kw")
-"""A log's columns that are read only where `columns` names them."""
+"""The roles of a log's optional columns, which are read only if `columns` names them."""
 
 
 class Source(Settings):
-    """What every source has. `file` takes one path or several, and holds them as a tuple."""
+    """The keys that every source has. `file` takes one path or several, and holds a tuple."""
 
-    roles: ClassVar[tuple[str, ...]] = ()
+    roles: ClassVar[tuple[str, ...]] = ()  # the keys that `columns` accepts
+    in_place_of_file: ClassVar[tuple[str, ...]] = ("frame",)  # the other keys that give the data
 
     file: tuple[UserPath, ...] = ()
     frame: pd.DataFrame | None = Field(default=None, repr=False, exclude=True)
@@ -48,7 +49,7 @@ class Source(Settings):
             raise ValueError("write a column and its value, as in {Zone: North}.")
         lists = {str(k): v if isinstance(v, list | tuple) else [v] for k, v in where.items()}
         return {
-            name: ["" if v is None else plain_text(v) for v in own] for name, own in lists.items()
+            name: ["" if v is None else cell_text(v) for v in own] for name, own in lists.items()
         }
 
     @field_validator("columns", mode="before")
@@ -80,15 +81,17 @@ class Source(Settings):
 
     @model_validator(mode="after")
     def _check_one_origin(self) -> Self:
-        if self.file and self.frame is not None:
-            raise ValueError("give 'file' or 'frame', not both.")
+        given = ["file"] if self.file else []
+        given += [key for key in self.in_place_of_file if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"give 'file' or '{given[1]}', not both.")
         return self
 
 
 class SessionSource(Source):
     """Where a charging log is, and how to read it. These are the keys of a scenario's `sessions`.
 
-    Most logs need only `file`. A reader's error names the key that would settle its doubt.
+    Most logs need only `file`. If a log is ambiguous, the error names the key to set.
 
     Args:
         file: A path, or a list of them.
@@ -99,12 +102,12 @@ class SessionSource(Source):
             `port`, `max_kw`, `capacity_kwh`, `arrival_soc` and `discharge_kw`. A table without a
             header has numbers for names, from 1.
         sheet: A workbook's sheet, if several could hold the data.
-        day_first: Whether 01/02 is the first of February, if no date tells.
+        day_first: Whether 01/02 is the first of February, if no date in the file shows it.
         swap_day_month: Whether to exchange day and month wherever the day is at most 12.
-        decimal: The decimal mark, if no number tells.
+        decimal: The decimal mark, if no number in the file shows it.
         where: Keeps the rows with these values, as in `{"Site": ["A", "B"]}`.
-        energy_unit: If the column's name does not say.
-        duration_unit: The same for a duration.
+        energy_unit: The energy's unit, if the column's name does not state it.
+        duration_unit: The duration's unit, if the column's name does not state it.
         clock: `utc` keeps each instant. `wall` moves the log's local times to the site's clock.
         exclude_empty_days: Whether a day without a session is a gap in the record, and not idle.
         exclude_days: The site's dates to leave out.
@@ -131,13 +134,31 @@ class SessionSource(Source):
 
 
 class SeriesSource(Source):
-    """What all series share."""
+    """The keys that every time series has. `PriceSource` describes them."""
 
     shift_days: int = Field(default=0, ge=-36600, le=36600)
     max_gap_hours: float = Field(default=3.0, ge=0, le=8784)
     repeated: Literal["refuse", "first", "last"] = "refuse"
     stamps: Literal["start", "end"] | None = None
     fill: Literal["line", "hold"] = "line"
+
+
+class PowerSource(SeriesSource):
+    """The base of series in kW, which `power_pieces` reads. The last of `roles` is the value's."""
+
+    noun: ClassVar[str]  # what messages call the value
+    related_roles: ClassVar[tuple[str, ...]] = ()  # a column named for these may hold it too
+    advice_if_negative: ClassVar[str] = ""
+
+    unit: PowerOrEnergy | None = None
+
+
+class _Price(Settings):
+    price_per_kwh: float
+
+
+class TariffPeriod(SchedulePeriod, _Price):
+    """A price and when it applies. The order of the bases puts the price first in stored files."""
 
 
 class PriceSource(SeriesSource):
@@ -148,15 +169,15 @@ class PriceSource(SeriesSource):
 
     Args:
         columns: Column names by role: `time`, `end`, and `price` or `price_per_kwh`.
-        unit: If the column's name does not say. No currency is converted.
+        unit: The prices' unit, if the column's name does not state it. No currency is converted.
         country: A name, code or bidding zone as the file has it, if it has several.
-        sequence: The auction, if an ENTSO-E file has several.
+        sequence: The number of the auction to read, if an ENTSO-E file has several.
         tariff: Periods in local time, in place of `file`. Each has a `price_per_kwh`, and may have
-            `start`, `end`, `days` and `months`. The first that fits a moment sets its price.
+            `start`, `end`, `days` and `months`. Where periods overlap, the first one applies.
         shift_days: Takes each value from this many times 24 hours later in the file.
         max_gap_hours: The longest gap to fill.
-        fill: How: on a `line` between its neighbours, or `hold` the last value.
-        repeated: What to do with a time that comes again with another value.
+        fill: How to fill a gap: `line` interpolates, and `hold` repeats the last value.
+        repeated: If a time comes again with another value: `refuse`, or keep the `first` or `last`.
         stamps: Whether a row's time starts or ends its interval, if the file does not show it.
 
     Example:
@@ -169,6 +190,7 @@ class PriceSource(SeriesSource):
     """
 
     roles = ("time", "end", "price", "price_per_kwh")
+    in_place_of_file = ("frame", "tariff")
 
     unit: Literal["per_kwh", "per_mwh", "cents_per_kwh"] | None = None
     country: str | None = None
@@ -179,17 +201,11 @@ class PriceSource(SeriesSource):
     @classmethod
     def _check_cover(cls, periods: tuple[TariffPeriod, ...] | None) -> Any:
         if periods is not None:
-            price_table(periods)
+            require_full_cover(periods, "price_per_kwh")
         return periods
 
-    @model_validator(mode="after")
-    def _check_tariff_alone(self) -> Self:
-        if self.tariff is not None and (self.file or self.frame is not None):
-            raise ValueError("give 'file' or 'tariff', not both.")
-        return self
 
-
-class LoadSource(SeriesSource):
+class LoadSource(PowerSource):
     """A table of a building's power, or of its energy in each interval: a scenario's `load`.
 
     It also takes `file`, `frame`, `timezone`, `sheet`, `day_first`, `swap_day_month`, `decimal` and
@@ -198,7 +214,7 @@ class LoadSource(SeriesSource):
 
     Args:
         columns: Column names by role: `time`, `end` and `load_kw`.
-        unit: A power, or the energy of each interval, if the column's name does not say.
+        unit: A unit of power, or of each interval's energy, if the column's name states none.
 
     Example:
         ```python
@@ -209,8 +225,12 @@ class LoadSource(SeriesSource):
     """
 
     roles = ("time", "end", "load_kw")
-
-    unit: PowerOrEnergy | None = None
+    noun = "load"
+    related_roles = ("energy_kwh", "output_kw")
+    advice_if_negative = (
+        "Give what the building consumes, without subtracting what it generates; generation goes "
+        "under 'solar'. "
+    )
 
 
 class CarbonSource(SeriesSource):
@@ -222,7 +242,7 @@ class CarbonSource(SeriesSource):
 
     Args:
         columns: Column names by role: `time`, `end` and `kg_per_kwh`.
-        unit: If the column's name does not say.
+        unit: The values' unit, if the column's name does not state it.
 
     Example:
         ```python
@@ -252,7 +272,7 @@ class WeatherSource(SeriesSource):
         tilt_deg: The panel's slope; 30 if left out.
         azimuth_deg: Where it faces, clockwise from north; the equator if left out.
         measured_kwp: The size of the plant whose output a table gives.
-        unit: Of that output, if the column's name does not say.
+        unit: The unit of that output, if the column's name does not state it.
 
     Example:
         ```python

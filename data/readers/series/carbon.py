@@ -1,18 +1,17 @@
-"""The carbon that a kWh from the grid emits."""
+"""Reading the grid's carbon intensity: the kg of CO2 emitted for each kWh that is imported."""
 
-from collections.abc import Iterable
 from datetime import tzinfo
 
 import numpy as np
 
 from sunport.data.readers.audit import Audit, name_rows, quote
 from sunport.data.readers.series.gaps_and_duplicates import Pieces
-from sunport.data.readers.series.join_files import weekly_series
-from sunport.data.readers.series.time_series import FileSeries, Series
+from sunport.data.readers.series.reader import read_series
+from sunport.data.readers.series.time_series import Series
 from sunport.data.readers.series.timed_rows import TimedRows
 from sunport.data.readers.sources import CarbonSource
 from sunport.data.readers.tables.columns import value_column
-from sunport.data.readers.tables.files import Document, documents
+from sunport.data.readers.tables.files import documents
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.tables.units import carbon_unit_in
 from sunport.data.readers.times.zones import find_zone
@@ -32,7 +31,7 @@ def read_carbon(source: CarbonSource, timezone: str) -> Series:
 
     Args:
         source: The file or frame, and how to read it.
-        timezone: The site's, such as `Europe/Amsterdam`. Times that state no zone are taken in it.
+        timezone: The site's zone, such as `Europe/Amsterdam`. Times without a zone are read in it.
 
     Example:
         ```python
@@ -45,14 +44,12 @@ def read_carbon(source: CarbonSource, timezone: str) -> Series:
         print(series.mean_over(series.span_s))  # about 0.3
         ```
     """
-    return carbon_in(documents(source), source, find_zone(timezone))
+    return read_series(carbon_pieces, documents(source), source, find_zone(timezone))
 
 
-def carbon_in(opened: Iterable[Document], source: CarbonSource, site: tzinfo | None) -> FileSeries:
-    return weekly_series(_read_file, opened, source, site)
-
-
-def _read_file(table: Table, source: CarbonSource, site: tzinfo | None, audit: Audit) -> Pieces:
+def carbon_pieces(
+    table: Table, source: CarbonSource, site_tz: tzinfo | None, audit: Audit
+) -> Pieces:
     column = value_column(table, source, "kg_per_kwh")
     name = table.names[column]
     mapped = "kg_per_kwh" if "kg_per_kwh" in source.columns else ""
@@ -60,7 +57,7 @@ def _read_file(table: Table, source: CarbonSource, site: tzinfo | None, audit: A
     mend = f"Set 'unit' to one of {', '.join(_DIVISORS)}."
     if unit not in _DIVISORS:
         raise InputError(f"{table.label}: the column {quote(name)} states no known unit. {mend}")
-    pieces = TimedRows.pick(table, source, [column], audit).pieces(column, "carbon", site)
+    pieces = TimedRows.pick(table, source, [column], audit).pieces(column, "carbon", site_tz)
     kg_per_kwh = pieces.values / _DIVISORS[unit]
     if (median := np.median(kg_per_kwh)) > _MOST_PLAUSIBLE_KG_PER_KWH:
         raise InputError(
