@@ -1,4 +1,7 @@
-"""Notes on a demand charge, which is billed once an episode however long that is."""
+"""Warning of a demand charge that does not fit the episodes' length.
+
+The charge is billed once an episode, so a monthly charge on day episodes is 30 times too high.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,14 +17,14 @@ def billing_notes(versions: Sequence[Mapping[str, Any]], record_days: float) -> 
     Args:
         versions: The scenario's keys after each change: those of the files that it extends, then
             its own, and then with the overrides.
-        record_days: How long the episodes are together.
+        record_days: The total length of the episodes.
     """
     lengths = [str(keys.get("episode", "day")) for keys in versions]
     charges = [keys.get("demand_charge_per_kw", 0) for keys in versions]
     length, charge = lengths[-1], float(charges[-1])
     if not charge:
         return
-    # The version that set the charge as it now is.
+    # The index of the version that gave the charge its final value.
     set_at = max((at + 1 for at, one in enumerate(charges) if one != charges[-1]), default=0)
     meant_for = lengths[set_at]
     days = _DAYS.get(length, record_days)

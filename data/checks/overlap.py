@@ -1,4 +1,8 @@
-"""Episodes that run at the same time, though each has the whole site to itself."""
+"""Warning of episodes that overlap in time.
+
+A car that stays overnight keeps its episode running after the next has begun. Each episode is
+simulated alone, with the whole grid connection and all the generation, so both can be used twice.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,9 +18,10 @@ _NOTICEABLE = 0.05
 
 
 def overlap_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
-    """Warn if some policy's episodes could together break the grid limit or use power twice.
+    """Warn if overlapping episodes could together exceed a limit, or use generation twice.
 
-    The sizes are the most that the cars allow. A leaderboard gives what its policies really did.
+    The figures are for the worst case that the cars allow. A leaderboard reports what its policies
+    actually did.
     """
     step_s = 60 * site.step_minutes
     firsts = [round((one.start - episodes[0].start).total_seconds() / step_s) for one in episodes]
@@ -57,7 +62,7 @@ def overlap_advice(site: Site) -> str:
 def _fullest_circuit(
     site: Site, episodes: Sequence[Episode], firsts: list[int], shared: Bools
 ) -> float:
-    """In the steps that episodes share, with every car at its full power."""
+    """The highest load of any circuit over its limit, in `shared` steps with cars at full power."""
     wiring = wiring_of(site)
     group_kw = np.zeros((len(wiring.top_kw), len(shared)))
     for first, episode in zip(firsts, episodes, strict=True) if site.circuits else ():

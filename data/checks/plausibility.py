@@ -1,4 +1,4 @@
-"""Notes on parts of a scenario that are each readable, but do not fit together."""
+"""Notes on inputs that do not fit together: a series of other dates, or more cars than ports."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -17,7 +17,7 @@ _FOLLOW_THE_SEASONS = ("solar", "wind")
 def other_dates(
     key: str, series: Series, first_day: date, last_day: date, timezone: str
 ) -> Iterator[str]:
-    """If a series misses most of the episodes' days, give its dates and the shift that fits."""
+    """If a series misses most of the episodes' days, give its dates and suggest `shift_days`."""
     if not isinstance(series, DatedSeries):
         return
     shift_days = int(series.edges_s[0] - series.span_s[0]) // DAY_S

@@ -1,32 +1,33 @@
-"""Cutting a charging log and its series into episodes."""
+"""Cutting a charging log and its time series into episodes."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sunport.data.checks.overlap import overlap_notes
+from sunport.data.episodes.cars import CarBatteries
 from sunport.data.scenarios.held_out import Sampler, is_held_out, sample_without
-from sunport.data.scenarios.settings import MAX_EPISODE_STEPS, ScenarioSettings
-from sunport.model.cars import CarLimits, Cars, deliverable_kwh
-from sunport.model.episode import LOOKAHEAD_HOURS, Episode
+from sunport.data.scenarios.settings import MAX_EPISODE_STEPS, SERIES_SECTIONS, ScenarioSettings
+from sunport.model.cars import Cars, deliverable_kwh
+from sunport.model.episode import LOOKAHEAD_HOURS, SERIES, Episode
 from sunport.model.forecast import PAST_DAYS, Forecast
 from sunport.model.site import Site
-from sunport.support.arrays import Bools, Floats
+from sunport.support.arrays import Floats
 from sunport.support.errors import InputError
 from sunport.support.text import counted
 from sunport.support.time_zones import time_zone
 
-# Below this share of its rating a plant says little about the rest of the day.
+# PV output below this share of the plant's rating says little about the rest of the day.
 _DAWN_SHARE = 0.05
 
 
 @dataclass(frozen=True)
 class Period:
-    """The local days whose arrivals make one episode."""
+    """The local days whose arrivals make one episode. Its start and end are in epoch seconds."""
 
     first_day: date
     days: int
@@ -41,14 +42,11 @@ class Sessions:
     arrival_s: Floats
     departure_s: Floats
     stated_departure_s: Floats
-    energy_kwh: Floats
-    spare_kwh: Floats
-    fills_up: Bools
-    limits: CarLimits | None
+    batteries: CarBatteries
 
 
-def periods(settings: ScenarioSettings, first_day: date, last_day: date) -> list[Period]:
-    """Local days, weeks from Monday or calendar months, the outer ones cut to the dates."""
+def episode_periods(settings: ScenarioSettings, first_day: date, last_day: date) -> list[Period]:
+    """Cut the dates into days, weeks from Monday or months. The first and last may be shorter."""
     edges = pd.DatetimeIndex([first_day, last_day + timedelta(days=1)])
     if settings.episode != "whole":
         frequency = {"day": "D", "week": "W-MON", "month": "MS"}[settings.episode]
@@ -67,7 +65,7 @@ def periods(settings: ScenarioSettings, first_day: date, last_day: date) -> list
 
 @dataclass
 class EpisodeBuilder:
-    """Builds episodes, and keeps account of all that it leaves out or cuts."""
+    """Builds one episode at a time, and counts what it leaves out or cuts, for `notes`."""
 
     settings: ScenarioSettings
     site: Site
@@ -79,10 +77,10 @@ class EpisodeBuilder:
     stays_cut: int = 0
 
     def build(self, period: Period, held_out_s: Sequence[int] = ()) -> Episode | None:
-        """Return the period's episode, or None if its record has a gap.
+        """Return the period's episode, or None if its data has a gap.
 
-        `held_out_s` has the starts and ends of periods that it must not give away. Its forecasts
-        are then made without them, and its series stop where they would look ahead into one.
+        `held_out_s` has the starts and ends of periods that the episode must not reveal. Forecasts
+        are then made without those periods, and the look-ahead stops where it would enter one.
         """
         settings, step_s = self.settings, self.site.step_minutes * 60
         name = period.first_day.isoformat()
@@ -97,7 +95,7 @@ class EpisodeBuilder:
         cars, capped_kwh = self._cars(period, fixed_steps if settings.horizon_hours else np.inf)
         min_steps = period_steps if self._empty_hours_count() else 1
         if settings.kind == "carpark":
-            # As in its paper, whatever its equipment.
+            # A car park always runs to the horizon, as in the car park paper.
             min_steps = fixed_steps
         n_steps = int(np.ceil(cars.departure_step.max(initial=min_steps)))
         if n_steps > MAX_EPISODE_STEPS:
@@ -107,6 +105,8 @@ class EpisodeBuilder:
                 f"{MAX_EPISODE_STEPS:,}. Set {mend}, or use longer steps."
             )
 
+        # Each series is sampled for `lead` steps before the episode, to make forecasts from, and
+        # for `length` steps from its start, which include the look-ahead.
         steps_per_day = 24 * self.site.steps_per_hour
         lead = PAST_DAYS * steps_per_day if settings.forecasts == "past" else 0
         length = max(n_steps, fixed_steps) + LOOKAHEAD_HOURS * self.site.steps_per_hour + 1
@@ -114,54 +114,43 @@ class EpisodeBuilder:
         billed = slice(lead, lead + max(n_steps, period_steps))
         ahead = np.flatnonzero(is_held_out(edges_s[billed.stop : -1], held_out_s))
         shown_steps = billed.stop - lead + ahead[0] if len(ahead) else length
-        series: dict[str, Floats] = {}
-        forecasts: dict[str, Forecast] = {}
-        for key in dict.fromkeys(["prices", "solar", "wind", *self.samplers]):
-            sampled = np.zeros(lead + length)
-            if key in self.samplers:
-                sampled = sample_without(self.samplers[key], edges_s, held_out_s, billed)
+        series: dict[str, Any] = {}
+        for key, sampler in self.samplers.items():
+            episode_field = SERIES_SECTIONS[key].episode_field
+            sampled = sample_without(sampler, edges_s, held_out_s, billed)
             if np.isnan(sampled[lead : lead + n_steps]).any():
                 self.left_out[f"a gap in {key}"].append(name)
                 return None
-            sampled[lead:] = _extend(sampled[lead:], steps_per_day)
-            series[key] = sampled[lead : lead + shown_steps].copy()
+            _fill_from_day_before(sampled[lead:], steps_per_day)
+            series[episode_field] = sampled[lead : lead + shown_steps].copy()
             if lead:
                 dawn_kw = _DAWN_SHARE * max(settings.site.pv_kwp, 1.0) if key == "solar" else None
-                forecasts[key] = Forecast.from_past(sampled, steps_per_day, dawn_kw)
-                if np.isnan(forecasts[key].typical).any():
+                forecast = Forecast.from_past(sampled, steps_per_day, dawn_kw)
+                series[SERIES[episode_field]] = forecast
+                if np.isnan(forecast.typical).any():
                     self.left_out[f"no past {key} to forecast from"].append(name)
                     return None
         return Episode(
             name=name,
             cars=cars,
-            price_per_kwh=series["prices"],
-            pv_kw=series["solar"],
-            wind_kw=series["wind"],
             period_steps=period_steps,
             min_steps=min_steps,
             start=datetime.fromtimestamp(period.start_s, UTC),
             timezone=settings.timezone,
             capped_kwh=capped_kwh,
-            price_forecast=forecasts.get("prices"),
-            pv_forecast=forecasts.get("solar"),
-            wind_forecast=forecasts.get("wind"),
-            building_kw=series.get("load"),
-            carbon_kg_per_kwh=series.get("carbon"),
-            building_forecast=forecasts.get("load"),
-            carbon_forecast=forecasts.get("carbon"),
+            **series,
         )
 
     def _empty_hours_count(self) -> bool:
-        """Whether the objective can change in an hour without cars. If not, nobody need play it."""
+        """Whether the objective can change in an hour without cars. If not, it is not played."""
         site = self.site
         sells = site.export_limit_kw and (site.export_price_per_kwh or site.export_price_share)
         pays_for_ramps = site.grid_ramp_kw is not None and site.ramp_penalty_per_kw
         has_more_than_cars = site.battery or "load" in self.samplers
         return bool(sells or pays_for_ramps or has_more_than_cars or site.objective == "exchange")
 
-    def account(self, episodes: list[Episode]) -> Iterator[str]:
-        """Notes on what was left out or cut, and on settings that look wrong for these episodes."""
-        site = self.site
+    def notes(self, episodes: list[Episode]) -> Iterator[str]:
+        """Say what was left out, cut or capped in building these episodes."""
         for reason, names in self.left_out.items():
             listed = (
                 ", ".join(names) if len(names) <= 8 else f"{', '.join(names[:7])} ... {names[-1]}"
@@ -173,30 +162,11 @@ class EpisodeBuilder:
             yield f"{_are(brief, 'car')} there for no whole step, and left out."
         if (capped_kwh := sum(episode.capped_kwh for episode in episodes)) > 0.05:
             yield f"{capped_kwh:,.1f} kWh of demand is capped at what ports can deliver."
-        if not episodes:
-            return
-        yield from overlap_notes(site, episodes)
-        yield from _battery_notes(site, episodes)
-        yield from _overload_notes(site, episodes)
-        price = np.concatenate([episode.price_per_kwh[: episode.n_steps] for episode in episodes])
-        top_price = max(
-            site.import_price(one.price_per_kwh, one.carbon_kg_per_kwh)[: one.n_steps].max()
-            for one in episodes
-        )
-        dearest = (top_price if site.objective == "cost" else 1.0) / site.charge_efficiency
-        if site.unmet_penalty_per_kwh < dearest:
-            yield (
-                f"Warning: unmet_penalty_per_kwh ({site.unmet_penalty_per_kwh:g}) is below "
-                f"the top price of a delivered kWh ({dearest:.3g}), so leaving cars empty can "
-                "pay. Raise it."
-            )
-        if site.export_limit_kw > 0 and site.objective == "cost":
-            offered = site.export_price_per_kwh + site.export_price_share * price
-            if lowered := int((offered > np.maximum(price, 0.0)).sum()):
-                yield f"In {lowered:,} steps the export price is lowered to the import price."
 
     def _cars(self, period: Period, horizon_steps: float) -> tuple[Cars, float]:
-        log, step_s = self.sessions, self.site.step_minutes * 60
+        """Return the period's cars, and the demand in kWh that their stays are too short for."""
+        log, batteries = self.sessions, self.sessions.batteries
+        step_s = self.site.step_minutes * 60
         rows = slice(*np.searchsorted(log.arrival_s, [period.start_s, period.end_s]))
         arrival, departure, stated = (
             (instant_s[rows] - period.start_s) / step_s
@@ -208,24 +178,22 @@ class EpisodeBuilder:
             arrival, departure, stated = np.ceil(arrival), np.floor(departure), np.floor(stated)
         kept = departure > arrival
         self.cars_without_a_step += int((~kept).sum())
-        stated, there = (
-            np.clip(stated, arrival, MAX_EPISODE_STEPS),
-            rows.start + np.flatnonzero(kept),
-        )
+        stated = np.clip(stated, arrival, MAX_EPISODE_STEPS)
+        kept_rows = rows.start + np.flatnonzero(kept)
         cars = Cars(
             arrival[kept],
             departure[kept],
-            log.energy_kwh[there],
-            log.spare_kwh[there],
+            batteries.energy_kwh[kept_rows],
+            batteries.spare_kwh[kept_rows],
             stated[kept] if self.settings.departures == "stated" else None,
-            log.limits.of(there) if log.limits else None,
+            batteries.limits.of(kept_rows) if batteries.limits else None,
         )
         if cars.departure_step.max(initial=0) > MAX_EPISODE_STEPS:
-            return cars, 0.0
-        capped_kwh = log.energy_kwh[rows].copy()
+            return cars, 0.0  # `build` refuses it
+        capped_kwh = batteries.energy_kwh[rows].copy()
         demand_kwh = np.minimum(cars.demand_kwh, deliverable_kwh(self.site, cars))
         capped_kwh[kept] -= demand_kwh
-        spare_kwh = cars.spare_kwh + capped_kwh[kept] * log.fills_up[there]
+        spare_kwh = cars.spare_kwh + capped_kwh[kept] * batteries.fills_up[kept_rows]
         return replace(cars, demand_kwh=demand_kwh, spare_kwh=spare_kwh), float(capped_kwh.sum())
 
 
@@ -233,30 +201,7 @@ def _are(count: int, noun: str) -> str:
     return f"{counted(count, noun)} {'is' if count == 1 else 'are'}"
 
 
-def _battery_notes(site: Site, episodes: list[Episode]) -> Iterator[str]:
-    own_hours = sum(episode.own_steps for episode in episodes) * site.step_hours
-    late_hours = sum(max(one.n_steps - one.own_steps, 0) for one in episodes) * site.step_hours
-    if site.battery and late_hours > 0.01 * own_hours:
-        yield (
-            f"Warning: cars stay past the end of their episodes, so the battery works for "
-            f"{own_hours + late_hours:,.0f} h where the episodes cover {own_hours:,.0f} h. What it "
-            f"saves is overstated by roughly {late_hours / own_hours:.0%}. To value it, use longer "
-            "episodes, or set horizon_hours to an episode's length."
-        )
-
-
-def _overload_notes(site: Site, episodes: list[Episode]) -> Iterator[str]:
-    alone_kw = np.concatenate([(e.base_load_kw - e.generation_kw)[: e.n_steps] for e in episodes])
-    if steps := int((alone_kw > site.grid_limit_kw).sum()):
-        yield (
-            f"Warning: in {steps:,} steps the building's load alone exceeds the grid limit, at up "
-            f"to {alone_kw.max():,.1f} kW. The cars then get nothing from the grid."
-        )
-
-
-def _extend(values: Floats, steps_per_day: int) -> Floats:
-    """Where the record ends after the billed steps, policies look ahead at the day before."""
-    values = values.copy()
+def _fill_from_day_before(values: Floats, steps_per_day: int) -> None:
+    """Fill gaps in the look-ahead, in place, as where the record ends soon after the episode."""
     for step in np.flatnonzero(np.isnan(values)):
         values[step] = values[step - steps_per_day if step >= steps_per_day else step - 1]
-    return values

@@ -1,4 +1,4 @@
-"""From a log's columns and a scenario's defaults to what each car is owed and can do."""
+"""Each car's demand, spare room and limits, from the log's columns and the section `cars`."""
 
 from typing import NamedTuple
 
@@ -12,22 +12,22 @@ from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Bools, Floats, Ints
 
 
-class Batteries(NamedTuple):
-    """`energy_kwh` is the log's, as far as it fits. `fills_up` cars may take what is capped."""
+class CarBatteries(NamedTuple):
+    """Each array has one value for each car of the log."""
 
-    energy_kwh: Floats
-    spare_kwh: Floats
-    fills_up: Bools
-    limits: CarLimits | None
+    energy_kwh: Floats  # the log's energy, capped at what fits into the battery
+    spare_kwh: Floats  # what the car may take beyond that
+    fills_up: Bools  # whether demand that the stay is too short for becomes spare room
+    limits: CarLimits | None  # None if all cars simply take the port's power
 
 
-def batteries(
+def car_batteries(
     settings: ScenarioSettings, site: Site, table: pd.DataFrame, port: Ints | None
-) -> Batteries:
+) -> CarBatteries:
     cars, is_carpark = settings.cars or CarSettings(), settings.kind == "carpark"
 
     def column(key: str) -> Floats:
-        """NaN where neither the log nor the scenario says."""
+        """The log's value, or else the scenario's default, or else NaN."""
         default = np.full(len(table), getattr(cars, key), np.float64)
         own = table[key].to_numpy(np.float64) if key in table else default
         return np.where(np.isnan(own), default, own)
@@ -35,7 +35,7 @@ def batteries(
     energy_kwh, capacity_kwh = table["energy_kwh"].to_numpy(np.float64), column("capacity_kwh")
     spare_kwh = capacity_kwh * (cars.top_soc - cars.due_soc if is_carpark else 0.0)
     discharge_kw, max_kw, soc = column("discharge_kw"), column("max_kw"), column("arrival_soc")
-    # Where a car's charge matters, its energy must fit into its battery.
+    # Where the state of charge is modelled, the car's energy must fit into its battery.
     tracked = (discharge_kw > 0) | ~np.isnan(soc) | (cars.taper_soc is not None)
     soc = np.where(np.isnan(soc), np.maximum(cars.due_soc - energy_kwh / capacity_kwh, 0.0), soc)
     room_kwh = np.maximum(cars.top_soc_at(settings.kind) - soc, 0.0) * capacity_kwh
@@ -55,4 +55,4 @@ def batteries(
         columns["to_full_kwh"] = (1 - soc) * capacity_kwh
     differ = port is not None or mixed.any() or columns
     limits = CarLimits(np.minimum(max_kw, port_kw), port, **columns) if differ else None
-    return Batteries(energy_kwh, spare_kwh, fills_up, limits)
+    return CarBatteries(energy_kwh, spare_kwh, fills_up, limits)

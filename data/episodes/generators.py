@@ -1,6 +1,6 @@
-"""Made-up cars, prices and loads, for scenarios that need no download.
+"""Synthetic charging sessions, prices and building loads, for scenarios that need no download.
 
-They draw from `RandomState`, whose streams NumPy has frozen, so a seed gives the same scenario in
+They draw from NumPy's `RandomState`, whose streams are frozen, so a seed gives the same scenario in
 every release.
 """
 
@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from sunport.data.readers import LoadSource, PriceSource
 from sunport.support.arrays import Floats
 from sunport.support.settings import Settings
 from sunport.support.time_zones import time_zone
 
 _PERCENTILES = np.array([0, 5, 25, 50, 75, 95, 100]) / 100
-# Arrival hour, stay in hours and energy in kWh at those percentiles, after ACN-Data's JPL site.
+# Rows: arrival hour, stay in hours and energy in kWh at those percentiles, at ACN-Data's JPL site.
 _WEEKDAY = np.array(
     [
         [5.0, 5.7, 6.7, 7.3, 12.0, 16.6, 21.0],
@@ -32,8 +33,8 @@ _WEEKEND = np.array(
         [0.5, 0.8, 2.2, 8.2, 13.3, 31.2, 45.0],
     ]
 )
-# A log holds delivered energy, so a short stay cannot have had much.
-_MOST_MEAN_KW = 6.0
+# A log records delivered energy, so a car's energy is at most this power times its stay.
+_MAX_MEAN_KW = 6.0
 # Dutch day-ahead means of 2023 by local hour, EUR/MWh.
 _HOURLY_PRICE = np.array(
     [
@@ -42,14 +43,15 @@ _HOURLY_PRICE = np.array(
     ],
     dtype=np.float64,
 ).ravel()
-# Early shift, daytime and overnight: share of cars, then mean and deviation of arrival and stay.
+# Rows: early shift, daytime and overnight. Columns: the share of cars, the mean and standard
+# deviation of the arrival hour, and the same two for the stay in hours.
 _CARPARK_GROUPS = np.array(
     [[0.35, 5.0, 1.75, 10.0, 1.5], [0.35, 12.0, 2.5, 8.0, 2.0], [0.30, 19.0, 2.0, 11.0, 1.5]]
 )
 _CARPARK_LEAST_STAY_HOURS = 4.5
 _FAST_PERCENTILES = np.array([0, 10, 50, 90, 100]) / 100
-# Stay in minutes, energy in kWh, charge at arrival, capacity in kWh and a car's own top kW. The
-# middle three columns follow EPFL DESL's fast charges; the top power is before the taper.
+# Rows: stay in minutes, energy in kWh, state of charge at arrival, capacity in kWh, and the car's
+# power limit in kW before the taper. The middle three columns follow EPFL DESL's fast charges.
 _FAST = np.array(
     [
         [5, 13, 30, 54, 80],
@@ -59,7 +61,7 @@ _FAST = np.array(
         [45, 65, 115, 170, 200],
     ]
 )
-# Assumed: how a road's arrivals, and a flat's load in kW, go with the local hour.
+# Assumed, for each local hour: the relative number of arrivals by a road, and a flat's load in kW.
 _ROAD_HOURS = np.ravel(
     [[2, 1, 0.5, 0.3, 0.5, 2, 5, 9, 12, 14, 17, 19], [20, 20, 20, 21, 22, 21, 18, 14, 10, 7, 5, 3]]
 )
@@ -74,14 +76,20 @@ _PLUGS_IN_SHARE = 0.7
 _SMALL_KW, _SINGLE_PHASE_KW, _THREE_PHASE_KW = 3.7, 7.4, 11.0
 
 Columns = dict[str, Any]
-"""A day's cars: `hour`, `stay_hours`, and the columns that a log would have."""
+"""One day's cars: the arrival `hour`, `stay_hours`, and the other columns of a charging log."""
 
 
-class GeneratedSessions(Settings):
-    """An office's cars, three shifts around the clock, residents' overnight, or fast charges."""
+class Generated(Settings):
+    """A section of a scenario whose data is generated from a seed instead of being read."""
+
+    generate: str
+    seed: int = Field(0, ge=0, lt=2**32)
+
+
+class GeneratedSessions(Generated):
+    """Cars of an office, of three shifts at a car park, of residents, or of a fast charger."""
 
     generate: Literal["workplace", "carpark", "homes", "highway"]
-    seed: int = Field(0, ge=0, lt=2**32)
     cars_per_day: int | None = Field(None, ge=1, le=10_000, description="68, 200, 18 or 60")
     arrival_soc: tuple[float, float] = (0.35, 0.45)
     capacity_spread: float = Field(0.0, ge=0, lt=1, description="share either side of the mean")
@@ -90,23 +98,32 @@ class GeneratedSessions(Settings):
     def _check_charges(self) -> Self:
         if not 0 <= self.arrival_soc[0] <= self.arrival_soc[1] <= 1:
             raise ValueError("arrival_soc is a range inside 0 to 1, such as [0.35, 0.45].")
-        if self.generate != "carpark" and self.model_fields_set & {
-            "arrival_soc",
-            "capacity_spread",
-        }:
+        carpark_keys = self.model_fields_set & {"arrival_soc", "capacity_spread"}
+        if carpark_keys and self.generate != "carpark":
             raise ValueError("arrival_soc and capacity_spread need 'generate: carpark'.")
         return self
 
 
-class GeneratedPrices(Settings):
+class GeneratedPrices(Generated):
     generate: Literal["day-ahead"]
-    seed: int = Field(0, ge=0, lt=2**32)
+
+    def as_source(self, first_day: date, last_day: date, timezone: str) -> PriceSource:
+        return PriceSource(frame=generate_prices(self, first_day, last_day, timezone))
 
 
-class GeneratedLoad(Settings):
+class GeneratedLoad(Generated):
     generate: Literal["flats"]
-    seed: int = Field(0, ge=0, lt=2**32)
     flats: int = Field(30, ge=1, le=100_000)
+
+    def as_source(self, first_day: date, last_day: date, timezone: str) -> LoadSource:
+        """Hourly load: the flats' mean day, up to 20% higher in winter, times correlated noise."""
+        random = np.random.RandomState(self.seed)
+        time = pd.date_range(first_day, last_day + timedelta(days=1), freq="h", tz="UTC")
+        local = time.tz_convert(time_zone(timezone))
+        season = 1 + 0.2 * np.cos(2 * np.pi * (local.day_of_year.to_numpy() - 15) / 365)
+        noise = np.exp(0.12 * _ar1(random, len(time), 0.8))
+        load_kw = self.flats * _FLAT_KW[local.hour.to_numpy()] * season * noise
+        return LoadSource(frame=pd.DataFrame({"time": time, "load_kw": np.round(load_kw, 3)}))
 
 
 def generate_sessions(
@@ -117,13 +134,12 @@ def generate_sessions(
     due_soc: float,
     port_kw: Mapping[str, float],
 ) -> pd.DataFrame:
-    """Return sessions for each of the days. `port_kw` has the site's named ports, if any."""
+    """Return a charging log for these days. `port_kw` is the power of each named port, if any."""
     random, daily = np.random.RandomState(settings.seed), list[Columns]()
     for day in days:
         weekend = day.day_of_week >= 5
         if settings.generate == "workplace":
-            keys = ("hour", "stay_hours", "energy_kwh")
-            cars = dict(zip(keys, _workplace_day(random, weekend, settings), strict=True))
+            cars = _workplace_day(random, weekend, settings.cars_per_day or 68)
         elif settings.generate == "carpark":
             cars = _carpark_day(random, settings, capacity_kwh, due_soc)
         elif settings.generate == "homes":
@@ -134,7 +150,7 @@ def generate_sessions(
     columns = {key: np.concatenate([cars[key] for cars in daily]) for key in daily[0]}
     clock_s, stay_hours = columns.pop("hour"), columns.pop("stay_hours")
     columns.setdefault("capacity_kwh", np.full(len(clock_s), capacity_kwh))
-    arrival = _instants(pd.to_datetime(clock_s.astype(np.int64), unit="s"), timezone)
+    arrival = _to_utc(pd.to_datetime(clock_s.astype(np.int64), unit="s"), timezone)
     table = pd.DataFrame(
         {
             "arrival": arrival,
@@ -146,21 +162,17 @@ def generate_sessions(
     return table.sort_values("arrival", kind="stable", ignore_index=True)
 
 
-def _workplace_day(
-    random: np.random.RandomState, weekend: bool, settings: GeneratedSessions
-) -> list[Floats]:
-    scale = (settings.cars_per_day or 68) / 68
+def _workplace_day(random: np.random.RandomState, weekend: bool, weekday_count: int) -> Columns:
+    """JPL's percentiles and correlations: early cars stay longer, and long stays take more."""
+    scale = weekday_count / 68
     count = random.exponential(5.5) if weekend else max(0.0, random.normal(68, 17))
     arrival, stay, energy = random.standard_normal((3, round(count * scale)))
     stay = -0.75 * arrival + np.sqrt(1 - 0.75**2) * stay
     energy = 0.3 * stay + np.sqrt(1 - 0.3**2) * energy
     rows = _WEEKEND if weekend else _WEEKDAY
-    draws = (arrival, stay, energy)
-    hour, stay_hours, energy_kwh = (
-        np.interp(_share_below(draw), _PERCENTILES, row)
-        for draw, row in zip(draws, rows, strict=True)
-    )
-    return [hour, stay_hours, np.minimum(energy_kwh, _MOST_MEAN_KW * stay_hours)]
+    hour, stay_hours, energy_kwh = _quantiles([arrival, stay, energy], _PERCENTILES, rows)
+    energy_kwh = np.minimum(energy_kwh, _MAX_MEAN_KW * stay_hours)
+    return {"hour": hour, "stay_hours": stay_hours, "energy_kwh": energy_kwh}
 
 
 def _carpark_day(
@@ -181,7 +193,7 @@ def _carpark_day(
 
 
 def _residents(count: int | None, port_kw: Mapping[str, float]) -> Columns:
-    """One for each named port, with a car that suits it. Every second car can discharge."""
+    """One resident for each named port, with a car that suits it. Every second car has V2G."""
     number = np.arange(count or len(port_kw) or 18)
     three_phase, columns = number % 3 == 2, {}
     if len(number) <= len(port_kw):
@@ -197,7 +209,7 @@ def _residents(count: int | None, port_kw: Mapping[str, float]) -> Columns:
 
 
 def _homes_day(random: np.random.RandomState, weekend: bool, residents: Columns) -> Columns:
-    """Cars come home after noon, and leave before the next."""
+    """Cars arrive after noon, and leave before noon on the next day."""
     count = len(residents["max_kw"])
     hour = np.clip(
         random.normal(17.5 if weekend else 18.3, 3 if weekend else 1.7, count), 12.2, 23.8
@@ -219,10 +231,8 @@ def _highway_day(random: np.random.RandomState, weekend: bool, mean_count: int) 
     energy = 0.5 * capacity - 0.6 * soc + np.sqrt(1 - 0.5**2 - 0.6**2) * energy
     stay = 0.8 * energy + 0.6 * stay
     power = 0.6 * capacity + 0.8 * power
-    minutes, energy_kwh, soc, capacity_kwh, max_kw = (
-        np.interp(_share_below(draw), _FAST_PERCENTILES, row)
-        for draw, row in zip((stay, energy, soc, capacity, power), _FAST, strict=True)
-    )
+    draws = [stay, energy, soc, capacity, power]
+    minutes, energy_kwh, soc, capacity_kwh, max_kw = _quantiles(draws, _FAST_PERCENTILES, _FAST)
     soc, capacity_kwh = soc.round(3), capacity_kwh.round(3)
     return {
         "hour": hour,
@@ -234,51 +244,40 @@ def _highway_day(random: np.random.RandomState, weekend: bool, mean_count: int) 
     }
 
 
-def _instants(clock: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
+def _to_utc(clock: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
     first = np.ones(len(clock), bool)
     instants = clock.tz_localize(time_zone(timezone), ambiguous=first, nonexistent="NaT")
-    # Given a zone's name, pandas can move a time that spring skips an hour further than it does
-    # otherwise. The data of stored runs was made that way, so those few cars keep their times.
+    # Local times that do not exist, because the clock goes forward, are shifted by the zone's name.
+    # That can be an hour more than with the zone's object, but stored runs were made on such data.
     skipped = clock.tz_localize(timezone, ambiguous=first, nonexistent="shift_forward")
     return instants.tz_convert("UTC").where(instants.notna(), skipped.tz_convert("UTC"))
-
-
-def generate_load(
-    settings: GeneratedLoad, first_day: date, last_day: date, timezone: str
-) -> pd.DataFrame:
-    """Return an hourly load: flats' mean day, higher in winter, and wandering."""
-    random = np.random.RandomState(settings.seed)
-    time = pd.date_range(first_day, last_day + timedelta(days=1), freq="h", tz="UTC")
-    local = time.tz_convert(time_zone(timezone))
-    season = 1 + 0.2 * np.cos(2 * np.pi * (local.day_of_year.to_numpy() - 15) / 365)
-    noise = np.exp(0.12 * _wander(random, len(time), 0.8))
-    load_kw = settings.flats * _FLAT_KW[local.hour.to_numpy()] * season * noise
-    return pd.DataFrame({"time": time, "load_kw": np.round(load_kw, 3)})
 
 
 def generate_prices(
     settings: GeneratedPrices, first_day: date, last_day: date, timezone: str
 ) -> pd.DataFrame:
-    """Return hourly prices: the mean day at a wandering level, with a noon dip of varying depth."""
+    """Hourly prices: the mean day, plus a random level, a random dip at noon and hourly noise."""
     random = np.random.RandomState(settings.seed)
     time = pd.date_range(first_day, last_day + timedelta(days=1), freq="h", tz="UTC")
     hour = time.tz_convert(time_zone(timezone)).hour.to_numpy()
     days = np.arange(len(time) // 24 + 2)
-    level = np.interp(np.arange(len(time)) / 24, days, _wander(random, len(days), 0.6) * 38)
-    depth = np.interp(np.arange(len(time)) / 24, days, _wander(random, len(days), 0.3) * 32)
+    level = np.interp(np.arange(len(time)) / 24, days, _ar1(random, len(days), 0.6) * 38)
+    depth = np.interp(np.arange(len(time)) / 24, days, _ar1(random, len(days), 0.3) * 32)
     noon_dip = np.exp(-0.5 * ((hour - 13.5) / 2.8) ** 2)
-    per_mwh = _HOURLY_PRICE[hour] + level + depth * noon_dip + _wander(random, len(time), 0.7) * 14
+    per_mwh = _HOURLY_PRICE[hour] + level + depth * noon_dip + _ar1(random, len(time), 0.7) * 14
     return pd.DataFrame({"time": time, "price_per_kwh": np.round(per_mwh, 2) / 1000})
 
 
-def _share_below(normal_draws: Floats) -> Floats:
-    from scipy.special import ndtr  # slow to import, and a kept scenario does without
+def _quantiles(normal_draws: list[Floats], percentiles: Floats, rows: Floats) -> list[Floats]:
+    """Map correlated normal draws to each row's distribution (a Gaussian copula)."""
+    from scipy.special import ndtr  # slow to import, and a cached scenario does not need it
 
-    return np.asarray(ndtr(normal_draws))
+    pairs = zip(normal_draws, rows, strict=True)
+    return [np.interp(ndtr(draws), percentiles, row) for draws, row in pairs]
 
 
-def _wander(random: np.random.RandomState, count: int, memory: float) -> Floats:
-    """A first-order autoregression with unit variance."""
+def _ar1(random: np.random.RandomState, count: int, memory: float) -> Floats:
+    """A first-order autoregression with unit variance, whose neighbours correlate by `memory`."""
     values = random.standard_normal(count)
     for index in range(1, count):
         values[index] = memory * values[index - 1] + np.sqrt(1 - memory**2) * values[index]

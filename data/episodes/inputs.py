@@ -1,4 +1,7 @@
-"""A scenario's cars and series, read or generated. Each function adds its audit to `notes`."""
+"""Reading or generating a scenario's charging sessions and time series.
+
+Each function appends to `notes` what it dropped, filled or found suspicious.
+"""
 
 from datetime import date, timedelta
 from typing import Any
@@ -8,38 +11,30 @@ import pandas as pd
 
 from sunport.data.checks.plausibility import other_dates
 from sunport.data.episodes.builder import Period, Sessions
-from sunport.data.episodes.cars import batteries
+from sunport.data.episodes.cars import car_batteries
 from sunport.data.episodes.generators import (
     GeneratedLoad,
     GeneratedPrices,
     GeneratedSessions,
-    generate_load,
-    generate_prices,
     generate_sessions,
 )
 from sunport.data.episodes.port_assignment import take_ports, turned_away_notes
-from sunport.data.readers import (
-    LoadSource,
-    PriceSource,
-    Series,
-    read_carbon,
-    read_load,
-    read_prices,
-    read_sessions,
-    read_solar,
-    read_wind_speed,
-)
+from sunport.data.readers import Series, read_sessions
 from sunport.data.scenarios.held_out import Sampler
-from sunport.data.scenarios.settings import CarSettings, ScenarioSettings
+from sunport.data.scenarios.settings import SERIES_SECTIONS, CarSettings, ScenarioSettings
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
 
+# Generated series reach this far beyond the episodes, for forecasts and for cars that stay late.
+_MARGIN = timedelta(days=10)
+
 
 def session_table(
     settings: ScenarioSettings, notes: list[str]
 ) -> tuple[pd.DataFrame, frozenset[date]]:
+    """Return the charging log, and the days that are missing from it."""
     cars = settings.cars or CarSettings()
     if isinstance(settings.sessions, GeneratedSessions):
         assert settings.first_day and settings.last_day
@@ -51,7 +46,8 @@ def session_table(
         table = generate_sessions(
             settings.sessions, days, settings.timezone, cars.capacity_kwh, cars.due_soc, port_kw
         )
-        # What the scenario says of all cars goes before what the generator makes up.
+        # A key under `cars` replaces the generated column, but a car park's capacities are
+        # already drawn around it.
         said = cars.model_fields_set & {"max_kw", "discharge_kw", "arrival_soc", "capacity_kwh"}
         kept = {"capacity_kwh"} if settings.sessions.generate == "carpark" else set()
         return table.drop(columns=list(said - kept), errors="ignore"), frozenset()
@@ -64,17 +60,18 @@ def timed_sessions(
     settings: ScenarioSettings,
     site: Site,
     table: pd.DataFrame,
-    calendar: list[Period],
+    periods: list[Period],
     labels: list[str],
     notes: list[str],
 ) -> Sessions:
-    table, port = _at_ports(settings, site, table, calendar, notes)
+    """Turn the log into arrays: assign ports, fill in stated departures and size the batteries."""
+    table, port = _at_ports(settings, site, table, periods, notes)
     arrival_s, departure_s, stated_s = (
         _epoch_seconds(table[key]) for key in ("arrival", "departure", "stated_departure")
     )
     if settings.departures == "stated":
-        # A driver who states nothing must not give the true time away.
-        edges_s = [period.start_s for period in calendar] + [calendar[-1].end_s]
+        # A driver who stated no departure gets the median stay, since the true one would leak.
+        edges_s = [period.start_s for period in periods] + [periods[-1].end_s]
         label = np.array(["before", *labels, "after"])[np.searchsorted(edges_s, arrival_s, "right")]
         unstated = np.isnan(stated_s)
         stays_s = (stated_s - arrival_s)[~unstated & np.isin(label, ["before", "train"])]
@@ -91,31 +88,31 @@ def timed_sessions(
                 f"{count:,} drivers stated no departure; "
                 f"they get the median stated stay of the train days, {usual_s / 3600:.1f} h."
             )
-    cars = batteries(settings, site, table, port)
-    within = (arrival_s >= calendar[0].start_s) & (arrival_s < calendar[-1].end_s)
+    cars = car_batteries(settings, site, table, port)
+    within = (arrival_s >= periods[0].start_s) & (arrival_s < periods[-1].end_s)
     if (lost_kwh := (table["energy_kwh"] - cars.energy_kwh)[within].sum()) > 0.05:
         notes.append(
             f"{lost_kwh:,.1f} kWh of demand does not fit into the cars' batteries and is capped. "
             "Check capacity_kwh, arrival_soc and top_soc."
         )
-    return Sessions(arrival_s, departure_s, stated_s, *cars)
+    return Sessions(arrival_s, departure_s, stated_s, cars)
 
 
 def _at_ports(
     settings: ScenarioSettings,
     site: Site,
     table: pd.DataFrame,
-    calendar: list[Period],
+    periods: list[Period],
     notes: list[str],
 ) -> tuple[pd.DataFrame, Ints | None]:
-    """The cars that find a port, and its number. Without groups every car finds one."""
+    """Return the cars that find a port, and their ports' numbers. Without groups, all cars do."""
     if not site.groups:
         if "port" in table:
             notes.append("The site has no groups, so the log's ports are not used.")
         return table, None
     names, asked = wiring_of(site).port_names, table.get("port", pd.Series([None] * len(table)))
     arrival_s, departure_s = (_epoch_seconds(table[key]) for key in ("arrival", "departure"))
-    within = (arrival_s >= calendar[0].start_s) & (arrival_s < calendar[-1].end_s)
+    within = (arrival_s >= periods[0].start_s) & (arrival_s < periods[-1].end_s)
     port = take_ports(names, settings.site.ports, asked, arrival_s, departure_s)
     notes.extend(turned_away_notes(table[within], port[within], names))
     return table[port >= 0], port[port >= 0]
@@ -128,40 +125,34 @@ def _epoch_seconds(instants: "pd.Series[Any]") -> Floats:
 def series_samplers(
     settings: ScenarioSettings, first_day: date, last_day: date, notes: list[str]
 ) -> dict[str, Sampler]:
-    zone, site, source = settings.timezone, settings.site, settings.prices
-    margin = timedelta(days=10)
-    if isinstance(source, GeneratedPrices):
-        frame = generate_prices(source, first_day - margin, last_day + margin, zone)
-        source = PriceSource(frame=frame)
+    """Return a sampler for each series of the site, by its key in `SERIES_SECTIONS`."""
+    zone, samplers = settings.timezone, dict[str, Sampler]()
+    for key, section in SERIES_SECTIONS.items():
+        source = getattr(settings, key)
+        if isinstance(source, GeneratedPrices | GeneratedLoad):
+            source = source.as_source(first_day - _MARGIN, last_day + _MARGIN, zone)
+        if source is not None:
+            series = section.read(source, zone)
+            notes.extend(series.audit.notes())
+            notes.extend(other_dates(key, series, first_day, last_day, zone))
+            samplers[key] = _sampler(key, series, settings, notes)
+        elif key in ("solar", "wind"):  # every episode has these two
+            samplers[key] = lambda edges_s: np.zeros(len(edges_s) - 1)
+        if key == "solar" and source is None and settings.site.pv_kwp > 0:
+            notes.append("site.pv_kwp is set, but there is no 'solar' series: the site has no PV.")
+    return samplers
 
-    def account(key: str, series: Series) -> None:
-        notes.extend(series.audit.notes())
-        notes.extend(other_dates(key, series, first_day, last_day, zone))
 
-    prices = read_prices(source, zone)
-    account("prices", prices)
-    samplers: dict[str, Sampler] = {"prices": prices.mean_over}
-    if settings.solar:
-        solar = read_solar(settings.solar, zone)
-        account("solar", solar)
-        dark_s = solar.span_s[1] if solar.span_s and settings.dark_after_solar_ends else np.inf
+def _sampler(key: str, series: Series, settings: ScenarioSettings, notes: list[str]) -> Sampler:
+    """Weather is converted to the site's power in kW. Other series are used as they are read."""
+    site = settings.site
+    if key == "solar":
+        dark_s = series.span_s[1] if series.span_s and settings.dark_after_solar_ends else np.inf
         if dark_s < np.inf:
             notes.append(f"PV is taken as zero from {pd.Timestamp(dark_s, unit='s')} UTC on.")
-        samplers["solar"] = lambda edges_s: np.where(
-            edges_s[:-1] < dark_s, site.pv_kwp * solar.mean_over(edges_s), 0.0
+        return lambda edges_s: np.where(
+            edges_s[:-1] < dark_s, site.pv_kwp * series.mean_over(edges_s), 0.0
         )
-    elif site.pv_kwp > 0:
-        notes.append("site.pv_kwp is set, but there is no 'solar' series: the site has no PV.")
-    if settings.wind and (turbine := site.turbine):
-        wind = read_wind_speed(settings.wind, zone)
-        account("wind", wind)
-        samplers["wind"] = lambda edges_s: turbine.output_kw(wind.mean_over(edges_s))
-    if isinstance(load := settings.load, GeneratedLoad):
-        load = LoadSource(frame=generate_load(load, first_day - margin, last_day + margin, zone))
-    if load:
-        account("load", building := read_load(load, zone))
-        samplers["load"] = building.mean_over
-    if settings.carbon:
-        account("carbon", carbon := read_carbon(settings.carbon, zone))
-        samplers["carbon"] = carbon.mean_over
-    return samplers
+    if key == "wind" and (turbine := site.turbine):
+        return lambda edges_s: turbine.output_kw(series.mean_over(edges_s))
+    return series.mean_over

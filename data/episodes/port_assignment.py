@@ -1,4 +1,4 @@
-"""Which port each car of a log takes, at a site with groups."""
+"""Assigning each car of a charging log to a port, at a site whose ports are in groups."""
 
 from collections import Counter
 
@@ -10,7 +10,7 @@ from sunport.support.errors import InputError
 from sunport.support.text import counted
 
 UNKNOWN, TAKEN = -2, -3
-"""What a car that is turned away has in place of a port's number."""
+"""In place of a port's number, for a car that is turned away: its port is unknown, or in use."""
 
 
 def take_ports(
@@ -20,7 +20,10 @@ def take_ports(
     arrival_s: Floats,
     leaving_s: Floats,
 ) -> Ints:
-    """The log's port, or else the first free one. Ports beyond `names` are in no group."""
+    """Return each car's port number: that of the name in `asked`, or else the first free port.
+
+    `names` are the ports in groups. If `ports` is more than that, the rest are in no group.
+    """
     numbers = {name: number for number, name in enumerate(names)}
     # YAML reads the name 08 as the number 8.
     padded = {name for name in asked.dropna() if name.isdecimal() and name not in numbers}
@@ -38,7 +41,7 @@ def take_ports(
 
 
 def turned_away_notes(table: pd.DataFrame, port: Ints, names: tuple[str, ...]) -> list[str]:
-    """Count the cars of a table that got no port."""
+    """Say how many cars got no port, and why."""
     notes, energy_kwh = [], table["energy_kwh"].to_numpy()
     if (unknown := port == UNKNOWN).any():
         commonest = [name for name, _ in Counter(table["port"][unknown]).most_common(3)]

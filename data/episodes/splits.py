@@ -1,4 +1,4 @@
-"""From a scenario's keys to its episodes, by split."""
+"""Building all of a scenario's episodes, and dealing them into train, validation and test."""
 
 from datetime import date, timedelta
 from pathlib import Path
@@ -6,10 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from sunport.data.checks.plausibility import more_cars_than_ports
-from sunport.data.episodes.builder import EpisodeBuilder, Period, periods
+from sunport.data.checks.site_settings import site_notes
+from sunport.data.episodes.builder import EpisodeBuilder, Period, episode_periods
 from sunport.data.episodes.inputs import series_samplers, session_table, timed_sessions
 from sunport.data.readers import SessionSource
-from sunport.data.scenarios.cache import Built
+from sunport.data.scenarios.cache import BuiltEpisodes
 from sunport.data.scenarios.settings import MAX_DAYS, ScenarioSettings
 from sunport.model.episode import Episode
 from sunport.model.ports import MAX_PORTS
@@ -18,40 +19,41 @@ from sunport.support.errors import InputError
 from sunport.support.time_zones import time_zone
 
 HISTORY = "history"
-"""The key, beside the splits, of what scored policies get in place of the train split."""
+"""An extra key among the splits: the train episodes as scored policies get them (`_history`)."""
 _SPLIT_CYCLE = ("train", "train", "train", "validation", "test")
 
 
-def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -> Built:
+def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -> BuiltEpisodes:
     notes: list[str] = []
     table, missing_days = session_table(settings, notes)
     first_day, last_day = _dates(settings, table, source)
-    counted = "ports" in settings.site.model_fields_set and not site.groups
-    if counted and isinstance(settings.sessions, SessionSource):
+    ports_are_given = "ports" in settings.site.model_fields_set and not site.groups
+    if ports_are_given and isinstance(settings.sessions, SessionSource):
         ports = settings.site.ports
         notes.extend(more_cars_than_ports(table, ports, first_day, last_day, settings.timezone))
-    calendar = periods(settings, first_day, last_day)
-    labels = _split_labels(settings, calendar, notes)
+    periods = episode_periods(settings, first_day, last_day)
+    labels = _split_labels(settings, periods, notes)
     builder = EpisodeBuilder(
         settings,
         site,
-        timed_sessions(settings, site, table, calendar, labels, notes),
+        timed_sessions(settings, site, table, periods, labels, notes),
         missing_days,
         series_samplers(settings, first_day, last_day, notes),
     )
-    labelled = list(zip(labels, calendar, strict=True))
+    labelled = list(zip(labels, periods, strict=True))
     built = [(label, builder.build(period)) for label, period in labelled]
     splits = {
         split: tuple(episode for label, episode in built if episode and label == split)
         for split in ("train", "validation", "test")
     }
     episodes = [episode for _, episode in built if episode]
-    notes.extend(builder.account(episodes))
+    notes.extend(builder.notes(episodes))
     if not episodes:
         raise InputError(
             f"{source}: no episode from {first_day} to {last_day} has all its data. Give series "
             "that cover the cars' dates, or move them there with shift_days.\n" + "\n".join(notes)
         )
+    notes.extend(site_notes(site, episodes))
     busiest = max(episode.cars.most_at_once() for episode in episodes)
     if busiest > MAX_PORTS:
         raise InputError(
@@ -60,13 +62,16 @@ def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -
         )
     if settings.forecasts == "past":
         splits[HISTORY] = _history(builder, labelled, splits["train"])
-    return Built(splits, tuple(notes))
+    return BuiltEpisodes(splits, tuple(notes))
 
 
 def _history(
     builder: EpisodeBuilder, labelled: list[tuple[str, Period]], train: tuple[Episode, ...]
 ) -> tuple[Episode, ...]:
-    """The train episodes once more, since their forecasts give away the days before them."""
+    """Build the train episodes again, without using the validation and test periods.
+
+    A forecast is made from the week before, so an ordinary train episode can reveal test prices.
+    """
     held_out_s = [
         edge for label, one in labelled if label != "train" for edge in (one.start_s, one.end_s)
     ]
@@ -90,20 +95,18 @@ def _dates(settings: ScenarioSettings, table: pd.DataFrame, source: object) -> t
     return first_day, last_day
 
 
-def _split_labels(
-    settings: ScenarioSettings, calendar: list[Period], notes: list[str]
-) -> list[str]:
-    """Whole weeks go to one split, so that neighbouring days do not leak across."""
+def _split_labels(settings: ScenarioSettings, periods: list[Period], notes: list[str]) -> list[str]:
+    """Each period's split. Weeks stay together, since neighbouring days are much alike."""
     if settings.history:
-        return ["test"] * len(calendar)
+        return ["test"] * len(periods)
     if settings.episode == "whole":
         notes.append("The whole record is one test episode, so policies have no past days to use.")
         return ["test"]
-    first_day = calendar[0].first_day
+    first_day = periods[0].first_day
     monday = first_day - timedelta(days=first_day.weekday())
-    turns = [(period.first_day - monday).days // 7 for period in calendar]
+    turns = [(period.first_day - monday).days // 7 for period in periods]
     if settings.episode == "month" or turns[-1] < len(_SPLIT_CYCLE) - 1:
         if settings.episode == "day":
             notes.append("The record is under five weeks long, so it is split by day, not by week.")
-        turns = list(range(len(calendar)))
+        turns = list(range(len(periods)))
     return [_SPLIT_CYCLE[turn % len(_SPLIT_CYCLE)] for turn in turns]

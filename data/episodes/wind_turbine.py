@@ -12,7 +12,11 @@ _MEASURED_AT_M = 10.0
 
 
 class Turbine(Settings):
-    """Speed rises with height by a power law; output rises with its cube up to the rated speed."""
+    """The section `site.turbine`.
+
+    Wind speed rises with height by a power law. Output rises with the cube of the speed, from zero
+    at cut-in to `rated_kw` at the rated speed, and is zero above cut-out.
+    """
 
     rated_kw: float = Field(gt=0)
     hub_height_m: float = Field(50.0, gt=0)

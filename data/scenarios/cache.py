@@ -1,4 +1,4 @@
-"""Keeping a scenario's episodes on disk, under a hash of its keys, its files' content and the code.
+"""Caching a scenario's episodes on disk, under a hash of its keys, its files' content and the code.
 
 Each load gets arrays of its own, so changing one scenario in place never changes another.
 """
@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sunport.data.readers.sources import Source
 from sunport.data.readers.tables.files import MAX_FILE_BYTES
 from sunport.data.scenarios.settings import ScenarioSettings
 from sunport.model.cars import CarLimits, Cars
@@ -26,12 +25,12 @@ _CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Episode, Cars, CarL
 _FIELDS = {kind: [field.name for field in fields(kind)] for kind in _CLASSES.values()}
 
 
-class Built(NamedTuple):
+class BuiltEpisodes(NamedTuple):
     splits: dict[str, tuple[Episode, ...]]
     notes: tuple[str, ...]
 
 
-def built_once(settings: ScenarioSettings, build: Callable[[], Built]) -> Built:
+def load_or_build(settings: ScenarioSettings, build: Callable[[], BuiltEpisodes]) -> BuiltEpisodes:
     if (key := _key(settings)) is None:
         return build()
     if arrays := cache.load(key):
@@ -44,15 +43,15 @@ def built_once(settings: ScenarioSettings, build: Callable[[], Built]) -> Built:
 
 
 def _key(settings: ScenarioSettings) -> str | None:
-    """None if the data is a frame, a pipe, or a file that the readers will refuse."""
-    sources = [section for _, section in settings if isinstance(section, Source)]
+    """None if it cannot be cached: the data is a frame, a pipe, or a file that readers refuse."""
+    sources = settings.sources
     if any(source.frame is not None for source in sources):
         return None
     try:
         contents = [_content_hash(path) for source in sources for path in source.file]
     except (OSError, ValueError):
         return None
-    # A key that is left out can mean something else than its default.
+    # Leaving a key out can differ from giving its default, as with `cars.top_soc`.
     keys = repr(settings.model_dump(exclude_unset=True))
     return cache.key_of(keys, contents)
 
@@ -64,8 +63,11 @@ def _content_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _packed(built: Built) -> Arrays:
-    """One array for each type of number, since thousands of small ones are slow to open."""
+def _packed(built: BuiltEpisodes) -> Arrays:
+    """Join all arrays of a dtype into one, since thousands of small ones are slow to open.
+
+    The array `text` holds the rest as JSON, with `[dtype, start, stop]` in place of each array.
+    """
     columns: dict[str, list[Any]] = {}
     sizes: dict[str, int] = {}
 
@@ -84,7 +86,7 @@ def _packed(built: Built) -> Arrays:
     return numbers | {"text": np.frombuffer(text.encode(), np.uint8)}
 
 
-def _unpacked(arrays: Arrays) -> Built:
+def _unpacked(arrays: Arrays) -> BuiltEpisodes:
     def restored(entry: Any) -> Any:
         if not isinstance(entry, list):
             return entry
@@ -93,10 +95,12 @@ def _unpacked(arrays: Arrays) -> Built:
             return arrays[kind][parts[0] : parts[1]].copy()
         if kind == "time":
             return datetime.fromisoformat(parts[0])
-        # Without the checks, which it has passed and which would take most of the time.
+        # Skip `__post_init__`: its checks passed before storing, and would take most of the time.
         made = object.__new__(_CLASSES[kind])
         vars(made).update(zip(_FIELDS[type(made)], map(restored, parts), strict=True))
         return made
 
     splits, notes = json.loads(arrays["text"].tobytes())
-    return Built({name: tuple(map(restored, own)) for name, own in splits.items()}, tuple(notes))
+    return BuiltEpisodes(
+        {name: tuple(map(restored, own)) for name, own in splits.items()}, tuple(notes)
+    )

@@ -1,4 +1,8 @@
-"""Keeping the days that are scored out of what policies learn from."""
+"""Preventing data leakage: a policy's history must not reveal the episodes that it is scored on.
+
+It could do so in two ways. It may hold the same cars, if it comes from another scenario. And its
+series may reveal scored prices, through forecasts made from the week before or through look-ahead.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -23,7 +27,7 @@ _WEEK_S = 7 * 24 * 3600
 
 
 def is_held_out(starts_s: Ints, held_out_s: Sequence[int]) -> Bools:
-    """`held_out_s` has the start and end of each held-out period, in order."""
+    """Which instants are held out. `held_out_s` is sorted: start, end, start, end and so on."""
     return np.asarray(np.searchsorted(held_out_s, starts_s, side="right") % 2 == 1)
 
 
@@ -32,7 +36,7 @@ def sample_without(
 ) -> Floats:
     """Sample a series, taking held-out steps from the latest earlier week that is not held out.
 
-    The `billed` steps stay true.
+    The `billed` steps, which the episode is charged for, always keep their true values.
     """
     values, hidden = sampler(edges_s), is_held_out(edges_s[:-1], held_out_s)
     hidden[billed] = False
@@ -44,7 +48,7 @@ def sample_without(
 
 
 def sharing_arrays(history: Sequence[Episode], train: Sequence[Episode]) -> tuple[Episode, ...]:
-    """The history with the train split's arrays, so that a change in place reaches both."""
+    """Make the history use the train split's arrays, so that an edit in place changes both."""
     by_start = {episode.start: episode for episode in train}
 
     def sharing(past: Episode, own: Episode) -> Episode:
@@ -56,7 +60,7 @@ def sharing_arrays(history: Sequence[Episode], train: Sequence[Episode]) -> tupl
 
 
 def without_scored_history(scenario: "Scenario") -> "Scenario":
-    """For a scenario that names another as its history."""
+    """Drop the episodes that reveal scored data from a history that is another scenario's."""
     history = without_scored_data(scenario.history, scenario.episodes(), scenario.site.step_minutes)
     if len(history) == len(scenario.history):
         return scenario
@@ -81,19 +85,21 @@ def history_for(scenario: "Scenario", episode: Episode) -> tuple[Episode, ...]:
 def without_scored_data(
     history: Sequence[Episode], scored: Sequence[Episode], step_minutes: int
 ) -> tuple[Episode, ...]:
-    """Another scenario's episodes, less those that hold scored cars or give away a scored price."""
-    cars = [car for episode in scored for car in _cars(episode, step_minutes)]
+    """The history without the episodes that hold scored cars or reveal a scored price."""
+    cars = [car for episode in scored for car in _fingerprints(episode, step_minutes)]
     cars_by_date = Counter(car.date for car in cars)
     marks = {mark for car in cars for mark in car.marks}
-    # Another clock for the same log moves a car by up to a day.
+    # Reading the same log in another time zone can move a car's date by a day.
     unique = {(car.date + days, car.unique) for car in cars if car.unique for days in (-1, 0, 1)}
     step = timedelta(minutes=step_minutes)
 
     def holds_scored_cars(past: Episode) -> bool:
-        own = [car for car in _cars(past, step_minutes) if (car.date, car.unique) not in unique]
+        own = [
+            car for car in _fingerprints(past, step_minutes) if (car.date, car.unique) not in unique
+        ]
         if len(own) < len(past.cars):
             return True
-        # Rounded figures of another site can match by chance, so most of them must.
+        # Rounded figures can match by chance, so over half of the cars on shared dates must match.
         shared = Counter(car.date for car in own) & cars_by_date
         return 2 * sum(not marks.isdisjoint(car.marks) for car in own) > shared.total()
 
@@ -109,17 +115,18 @@ def without_scored_data(
     return tuple(one for one in history if not (holds_scored_cars(one) or holds_scored_series(one)))
 
 
-class _Car(NamedTuple):
-    """How to know a car again in a scenario with other keys."""
+class _Fingerprint(NamedTuple):
+    """What identifies a car when the same log is loaded with other settings."""
 
     date: int
     marks: tuple[tuple[float, ...], tuple[float, ...]]
-    """Its arrival with its demand, which `whole_steps` keeps, and with its stay, which ports do."""
+    """(arrival, demand), which `whole_steps` leaves alone, and (arrival, stay), which another port
+    power leaves alone. A match of either counts."""
     unique: tuple[float, float] | None
-    """Its demand and stay, if these have too many digits to come twice by chance."""
+    """(demand, stay), if they have so many digits that no other car has them by chance."""
 
 
-def _cars(episode: Episode, step_minutes: int) -> Iterator[_Car]:
+def _fingerprints(episode: Episode, step_minutes: int) -> Iterator[_Fingerprint]:
     calendar, cars = calendar_of(episode, step_minutes), episode.cars
     step = np.minimum(np.ceil(cars.arrival_step).astype(np.int64), len(calendar.day) - 1)
     columns = [
@@ -132,4 +139,4 @@ def _cars(episode: Episode, step_minutes: int) -> Iterator[_Car]:
     for date, hour, early, stay, demand_kwh in np.column_stack(columns).round(4).tolist():
         is_precise = stay != round(stay) and demand_kwh != round(demand_kwh, 1)
         marks = (date, hour, demand_kwh), (date, hour, early, stay)
-        yield _Car(int(date), marks, (demand_kwh, stay) if is_precise else None)
+        yield _Fingerprint(int(date), marks, (demand_kwh, stay) if is_precise else None)

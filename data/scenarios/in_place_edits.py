@@ -1,7 +1,8 @@
-"""Keeping what a caller changed in place when a scenario is loaded again with other keys.
+"""Keeping a caller's in-place edits of a scenario when overrides are applied to it.
 
-Three versions are compared: `original` as its keys give it, `edited` as the caller holds it now,
-and `overridden` as the new keys give it. An edit is kept wherever the new keys change nothing.
+Overrides load the scenario afresh, which would lose an edit such as `episode.pv_kw[:] *= 0.5`. So
+this is a three-way merge of `original` (as it was loaded), `edited` (as the caller now holds it)
+and `overridden` (loaded with the overrides). If both changed the same field, it is an error.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,7 +20,8 @@ from sunport.support.settings import validate
 if TYPE_CHECKING:
     from sunport.data.scenarios.scenario import Scenario
 
-# A forecast is made from its series, and the cars' demand is capped by their stays.
+# The fields that are merged as one. A series goes with its forecast, which is made from it, and
+# `cars` is not split, since their demand is capped by their stays.
 _EPISODE_PARTS = [
     *SERIES.items(),
     *((one.name,) for one in fields(Episode) if one.name not in (*SERIES, *SERIES.values())),
@@ -27,8 +29,8 @@ _EPISODE_PARTS = [
 _SITE_PARTS = [("groups",), ("circuits",)]
 
 
-def check_again(scenario: "Scenario") -> None:
-    """Its arrays and its wiring may have been changed in place."""
+def validate_again(scenario: "Scenario") -> None:
+    """Repeat the site's and the episodes' checks, as they may have been edited in place."""
     validate(Site, dict(scenario.site), f"scenario '{scenario.name}'")
     for episode in {*scenario.episodes(), *scenario.history}:
         episode.cars.__post_init__()
@@ -36,7 +38,7 @@ def check_again(scenario: "Scenario") -> None:
 
 
 def with_edits(original: "Scenario", edited: "Scenario", overridden: "Scenario") -> "Scenario":
-    """`overridden`, with all that was changed in place from `original` to `edited`."""
+    """Apply to `overridden` every change that was made from `original` to `edited`."""
     for split, episodes in original.splits.items():
         _require_same_episodes(episodes, edited.splits.get(split, ()))
     replacements = _episodes_with_edits(
@@ -74,7 +76,7 @@ def _require_same_episodes(original: Sequence[Episode], edited: Sequence[Episode
 def _episodes_with_edits(
     original: Sequence[Episode], edited: Sequence[Episode], overridden: Sequence[Episode]
 ) -> Mapping[Episode, Episode]:
-    """What takes the place of each overridden episode that was edited."""
+    """Map each overridden episode that the caller had edited to its merged version."""
     _require_same_episodes(original, edited)
     by_start = {one.start: one for one in overridden}
     changed = [
@@ -85,7 +87,7 @@ def _episodes_with_edits(
         if new := by_start.get(before.start):
             kept = dict(_edits(before, after, new, _EPISODE_PARTS, f"episode {before.name}"))
             replacements[new] = replace(new, **kept)
-    # An edited day that the new keys leave out is no loss, unless its hours are still played.
+    # Overrides may drop an edited episode, but not move its hours into another, unedited one.
     periods = {(one.start, one.period_steps) for one in original}
     if changed and any((one.start, one.period_steps) not in periods for one in overridden):
         raise _conflict("episodes that are now cut in another way")
@@ -95,6 +97,7 @@ def _episodes_with_edits(
 def _edits(
     original: object, edited: object, overridden: object, parts: Sequence[Sequence[str]], where: str
 ) -> Iterator[tuple[str, Any]]:
+    """Yield the name and value of each edited field, unless the overrides changed it too."""
     for names in parts:
         before, after, new = (
             digest([getattr(one, name) for name in names]) for one in (original, edited, overridden)

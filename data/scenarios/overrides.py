@@ -9,53 +9,47 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from sunport.support.errors import InputError
+from sunport.data.scenarios.settings import SERIES_SECTIONS, ScenarioSettings, scenario_keys
+from sunport.support.errors import InputError, suggest
 from sunport.support.settings import find_yaml
 from sunport.support.yaml_file import read_yaml
 
 SCENARIO_PREFIX = "scenario."
-"""Marks a key as the scenario's where an agent's config has keys too."""
+"""Marks a key as the scenario's, in a command that also takes the keys of an agent's config."""
 
-_DATA_SECTIONS = ("sessions", "prices", "solar", "wind", "load", "carbon")
+_DATA_SECTIONS = ("sessions", *SERIES_SECTIONS)
+# The keys that say where a data section's values come from.
 _ORIGINS = {"file", "frame", "generate", "tariff"}
 _LONGEST_VALUE = 60
 
 
-def find_scenario(name: str | Path, folder: Path) -> Path:
-    """The file of this name in the folder, or else the shipped scenario."""
+def find_scenario(name: str | Path, named_in: str | Path) -> Path:
+    """Find a file relative to the file `named_in`, or else the shipped scenario of this name."""
+    folder = named_in.parent if isinstance(named_in, Path) else Path()
     return find_yaml(folder / name if (folder / name).is_file() else name, "scenarios", "scenario")
 
 
-def extended(
+def extends_chain(
     values: dict[str, Any], source: str | Path, seen: tuple[Path, ...] = ()
-) -> dict[str, Any]:
-    """A scenario's keys, with those of the scenario that it `extends` filled in."""
+) -> list[dict[str, Any]]:
+    """Follow `extends`, and return all the keys of each scenario: the base first, this one last."""
     if "extends" not in values:
-        return values
+        return [values]
     own = dict(values)
     name = own.pop("extends")
     if not isinstance(name, str | Path):
         raise InputError(f"{source}: extends: name one scenario or file, not {name!r:.60}.")
     try:
-        path = find_scenario(name, source.parent if isinstance(source, Path) else Path())
+        path = find_scenario(name, source)
     except InputError as error:
         raise InputError(f"{source}: extends: {error}") from None
     if path.resolve() in seen:
         raise InputError(f"{source}: extends: '{name}' leads back to this file. Name another.")
-    base = extended(read_yaml(path), path, (*seen, path.resolve()))
-    return changed(anchored(base, path.parent), own, source)
+    bases = extends_chain(read_yaml(path), path, (*seen, path.resolve()))
+    return [*bases, with_keys_set(anchored(bases[-1], path.parent), own, source)]
 
 
-def bases(values: Mapping[str, Any], source: str | Path) -> tuple[dict[str, Any], ...]:
-    """The keys of each scenario that this one builds on, from the first. Call `extended` before."""
-    if "extends" not in values:
-        return ()
-    path = find_scenario(values["extends"], source.parent if isinstance(source, Path) else Path())
-    own = read_yaml(path)
-    return *bases(own, path), extended(own, path)
-
-
-def changed(
+def with_keys_set(
     values: dict[str, Any], changes: Mapping[str, Any], source: str | Path
 ) -> dict[str, Any]:
     """A copy with these dotted keys set. A section is set before the keys inside it."""
@@ -78,6 +72,7 @@ def changed(
 
 
 def _set(section: Any, parts: list[str], value: Any, where: str) -> Any:
+    """A copy of a mapping or list, with the value set at the path `parts`. None removes a key."""
     first, *rest = parts
     if isinstance(section, list | tuple):
         if not (first.isdecimal() and int(first) < len(section)):
@@ -118,7 +113,7 @@ def _given_keys(settings: BaseModel) -> dict[str, Any]:
 
 
 def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The same keys, dotted or not, with paths that no longer depend on this folder."""
+    """A copy of the keys, dotted or nested, with paths relative to `folder` made absolute."""
 
     def anchor(parts: list[str], value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -136,7 +131,7 @@ def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def checked_overrides(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Overrides as they are applied: their paths are relative to the working folder."""
+    """Check a caller's overrides, and resolve their paths against the working folder."""
     if overrides is None:
         return {}
     if not isinstance(overrides, Mapping) or not all(isinstance(key, str) for key in overrides):
@@ -148,8 +143,18 @@ def checked_overrides(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
     return anchored(_plain(overrides, keep_frames=True), Path())
 
 
+def require_known_keys(overrides: Mapping[str, Any]) -> None:
+    """Refuse an unknown top-level key, or one put under `site` by mistake."""
+    top_level, known = ScenarioSettings.model_fields, scenario_keys()
+    for key in overrides:
+        if key.partition(".")[0] not in top_level:
+            raise InputError(f"A scenario has no key '{key}'. {suggest(key, known)}")
+        if (bare := key.removeprefix("site.")) in top_level and key not in known:
+            raise InputError(f"A scenario has no key '{key}'. Did you mean '{bare}'?")
+
+
 def combined(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
-    """One set of overrides that does what these two do in turn."""
+    """Merge two sets of overrides into one that has the effect of applying them in turn."""
     result = dict(earlier)
     for key, value in sorted(later.items()):
         inside = {old: result.pop(old) for old in list(result) if old.startswith(f"{key}.")}
@@ -165,7 +170,7 @@ def combined(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, 
 
 
 def recorded(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys as JSON and YAML can hold them."""
+    """A copy that JSON and YAML can store: dates and paths become text, a frame a placeholder."""
     return dict(_plain(values, keep_frames=False))
 
 
@@ -194,7 +199,7 @@ def _plain(value: Any, keep_frames: bool) -> Any:
 
 
 def in_words(overrides: Mapping[str, Any]) -> str:
-    """Recorded overrides, briefly, as in `site.grid_limit_kw=80, site.pv_kwp=30`."""
+    """Describe overrides briefly, as in `site.grid_limit_kw=80, site.pv_kwp=30`."""
     return ", ".join(f"{key}={value_in_words(value)}" for key, value in overrides.items())
 
 
@@ -217,5 +222,5 @@ def changed_name(name: str, overrides: Mapping[str, Any]) -> str:
 
 
 def base_name(name: str, overrides: Mapping[str, Any]) -> str:
-    """The name of the scenario that was changed."""
+    """Undo `changed_name`: `demo with site.pv_kwp=30` gives `demo`."""
     return name.removesuffix(changed_name("", overrides))

@@ -1,4 +1,4 @@
-"""Loading a scenario: its site, its episodes and their splits."""
+"""`Scenario`, a site with its episodes by split, and `load_scenario`, which makes one."""
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
@@ -10,20 +10,29 @@ import numpy as np
 
 from sunport.data.checks.demand_charge import billing_notes
 from sunport.data.download import require_download
-from sunport.data.episodes.generators import (
-    GeneratedLoad,
-    GeneratedPrices,
-    GeneratedSessions,
-)
+from sunport.data.episodes.generators import Generated
 from sunport.data.episodes.splits import HISTORY, build_episodes
 from sunport.data.scenarios import in_place_edits
-from sunport.data.scenarios import overrides as changes
-from sunport.data.scenarios.cache import built_once
+from sunport.data.scenarios.cache import load_or_build
 from sunport.data.scenarios.held_out import sharing_arrays, without_scored_history
-from sunport.data.scenarios.settings import Kind, ScenarioSettings, scenario_keys
+from sunport.data.scenarios.overrides import (
+    anchored,
+    changed_name,
+    checked_overrides,
+    combined,
+    extends_chain,
+    find_scenario,
+    holds_frame,
+    in_words,
+    recorded,
+    require_known_keys,
+    with_keys_set,
+)
+from sunport.data.scenarios.settings import Kind, ScenarioSettings
 from sunport.model.demand import Demand, daily_demands
 from sunport.model.episode import Episode
-from sunport.model.parts import Parts, in_words, parts_of
+from sunport.model.parts import Parts, parts_of
+from sunport.model.parts import in_words as parts_in_words
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.errors import DownloadNeededError, InputError, MissingFileError, suggest
@@ -36,15 +45,14 @@ Split = Literal["train", "validation", "test", "all"]
 
 
 class Recipe(NamedTuple):
-    """How to load a scenario again. `source` is its file, or None for a mapping."""
+    """All that a scenario was loaded from, so that it can be loaded again with more overrides."""
 
     name: str
-    source: Path | None
-    values: dict[str, Any]
+    source: Path | None  # its file, or None for a mapping
+    values: dict[str, Any]  # its keys, with `extends` filled in and without the overrides
     overrides: dict[str, Any]
-    bases: tuple[dict[str, Any], ...] = ()
-    content_hash: str = ""
-    """Of what it gave, to notice changes in place."""
+    bases: tuple[dict[str, Any], ...] = ()  # the keys of each scenario that it extends
+    content_hash: str = ""  # of the data as loaded, to notice edits in place
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,12 +93,12 @@ class Scenario:
     generated: bool = False
     notes: tuple[str, ...] = ()
     overrides: Mapping[str, Any] = field(default_factory=dict)
-    # A part of a scenario, as a worker gets, keeps those of the whole.
+    # A copy with fewer episodes, as workers and wrappers get, must still describe the whole
+    # scenario. If set, these take the place of the properties of the same names.
     _demands: tuple[Demand, ...] | None = None
     _parts: Parts | None = None
-    # That of the whole history, with which agents were trained, where only a part of it is kept.
     _price_scale: float | None = None
-    # Not an argument, so that a copy made with `replace` does not claim to come from the file.
+    # `replace` does not copy this, so a changed copy does not claim to come from the file.
     _recipe: Recipe | None = field(default=None, init=False)
 
     def __repr__(self) -> str:
@@ -101,6 +109,7 @@ class Scenario:
 
     def _repr_html_(self) -> str:
         episodes = self.episodes()
+        parts = [part for part, has in self.parts._asdict().items() if has]
         facts = {
             "Kind": self.kind,
             "Episodes": self._sizes(),
@@ -110,8 +119,7 @@ class Scenario:
             "Step, minutes": str(self.site.step_minutes),
             "Grid limit, kW": f"{self.site.grid_limit_kw:,g}",
             "Objective": self.site.objective,
-            "Parts": in_words([part for part, has in self.parts._asdict().items() if has])
-            or "none",
+            "Parts": parts_in_words(parts) or "none",
             "Data": "some or all generated" if self.generated else "measured",
         }
         return html_facts(f"Scenario {self.name}", facts, self.notes)
@@ -154,7 +162,7 @@ class Scenario:
 
     @property
     def demands(self) -> tuple[Demand, ...]:
-        """Each day's start and demand, by date."""
+        """Each day's start, and the total demand of the cars that arrive on it, by date."""
         return self._demands or tuple(daily_demands(self.site, self.episodes()))
 
     @property
@@ -172,7 +180,7 @@ class Scenario:
 
     @property
     def rounded_data_hash(self) -> str:
-        """The same to six decimals. Processors differ in the last digits of PV's power."""
+        """`data_hash` of the data rounded to six decimals, as PV's last digits vary by CPU."""
         return digest([self.site, list(self.splits.items())], decimals=6)
 
 
@@ -199,9 +207,9 @@ def load_scenario(
         print(scenario.name)  # demo with site.grid_limit_kw=80
         ```
     """
-    overrides = changes.checked_overrides(overrides)
+    overrides = checked_overrides(overrides)
     if isinstance(scenario, Scenario):
-        in_place_edits.check_again(scenario)
+        in_place_edits.validate_again(scenario)
         if not overrides:
             return scenario
         if scenario._recipe is None:
@@ -209,17 +217,16 @@ def load_scenario(
                 f"Scenario '{scenario.name}' was built or changed in Python, so it has no keys to "
                 "override. Give a name, a file or a mapping."
             )
-        overridden = _follow(scenario._recipe, overrides)
+        overridden = _load_recipe(scenario._recipe, overrides)
         if not was_edited(scenario):
             return overridden
-        return in_place_edits.with_edits(_follow(scenario._recipe, {}), scenario, overridden)
+        return in_place_edits.with_edits(_load_recipe(scenario._recipe, {}), scenario, overridden)
     if isinstance(scenario, Mapping):
-        values = changes.extended(dict(scenario), "scenario")
-        bases = changes.bases(scenario, "scenario")
-        recipe = Recipe("custom", None, changes.anchored(values, Path()), {}, bases)
+        *bases, values = extends_chain(dict(scenario), "scenario")
+        recipe = Recipe("custom", None, anchored(values, Path()), {}, tuple(bases))
     else:
-        recipe = _read(find_yaml(scenario, "scenarios", "scenario"))
-    return _follow(recipe, overrides)
+        recipe = _read_recipe(find_yaml(scenario, "scenarios", "scenario"))
+    return _load_recipe(recipe, overrides)
 
 
 def _content_hash(scenario: Scenario) -> str:
@@ -232,84 +239,80 @@ def was_edited(scenario: Scenario) -> bool:
 
 
 def for_one_policy(scenario: Scenario) -> Scenario:
-    """With a site and a history of its own, so that a policy that writes to them harms no other."""
+    """Copy the site and the history, so that a policy that writes to them affects no other."""
     history = deepcopy(scenario.history)
     site = scenario.site.model_copy(deep=True)
     return replace(scenario, site=site, history=history, _price_scale=scenario.price_scale)
 
 
 def snapshot(scenario: Scenario) -> Scenario:
-    """A copy that later changes in place do not reach. The recipe's frames are not copied."""
+    """A deep copy, safe from later edits. It shares the recipe, which may hold large frames."""
     return deepcopy(scenario, {id(scenario._recipe): scenario._recipe})
 
 
 def origin_of(scenario: Scenario) -> str | dict[str, Any] | None:
-    """The shipped name, file or keys that give this scenario again, once its overrides are added.
+    """What to give `load_scenario`, with the overrides, to get this again: a name, path or keys.
 
     None for one that was built in Python or holds a frame.
     """
     recipe = scenario._recipe
-    if recipe is None or changes.holds_frame([recipe.values, recipe.overrides]):
+    if recipe is None or holds_frame([recipe.values, recipe.overrides]):
         return None
     if recipe.source is None:
-        return changes.recorded(recipe.values)
+        return recorded(recipe.values)
     return recipe.name if recipe.source.parent == SHIPPED / "scenarios" else str(recipe.source)
 
 
 def with_logged_times(scenario: Scenario) -> Scenario:
-    """The scenario as it is before `whole_steps` rounds its arrivals."""
+    """The scenario with `whole_steps` off, so that arrivals and departures are as in the log."""
     recipe = scenario._recipe
     if recipe and (recipe.values | recipe.overrides).get("whole_steps"):
-        return _follow(recipe, {"whole_steps": False})
+        return _load_recipe(recipe, {"whole_steps": False})
     return scenario
 
 
 def has_a_shipped_name_only(scenario: Scenario) -> bool:
-    """Whether its file is called as a shipped scenario is, but holds other keys."""
+    """Whether its file has the name of a shipped scenario, but different keys."""
     recipe = scenario._recipe
     if recipe is None or recipe.source is None:
         return False
     shipped = SHIPPED / "scenarios" / f"{recipe.name}.yaml"
-    return shipped.is_file() and _read(shipped).values != recipe.values
+    return shipped.is_file() and _read_recipe(shipped).values != recipe.values
 
 
 def load_variant(
     scenario: str | Path, suffix: str, change: Callable[[dict[str, Any]], dict[str, Any]]
 ) -> Scenario:
-    """Load a scenario with its file's keys changed, under its name plus `suffix`."""
+    """Load a scenario from `change(its keys)`, and name it with `suffix` appended."""
     path = find_yaml(scenario, "scenarios", "scenario")
-    return _load(path.stem + suffix, change(_read(path).values), path)
+    return _load(path.stem + suffix, change(_read_recipe(path).values), path)
 
 
-def _read(path: Path) -> Recipe:
-    values, shipped = read_yaml(path), SHIPPED / "scenarios" / f"{path.stem}.yaml"
-    poses = "extends" in values and shipped.is_file() and not shipped.samefile(path)
-    name = path.stem + " (own file)" * poses
-    return Recipe(name, path, changes.extended(values, path), {}, changes.bases(values, path))
+def _read_recipe(path: Path) -> Recipe:
+    *bases, values = extends_chain(read_yaml(path), path)
+    # A user's `demo.yaml` that extends another scenario must not pass for the shipped `demo`.
+    shipped = SHIPPED / "scenarios" / f"{path.stem}.yaml"
+    name_is_taken = bool(bases) and shipped.is_file() and not shipped.samefile(path)
+    return Recipe(path.stem + " (own file)" * name_is_taken, path, values, {}, tuple(bases))
 
 
-def _follow(recipe: Recipe, more_overrides: Mapping[str, Any]) -> Scenario:
-    recipe = recipe._replace(overrides=changes.combined(recipe.overrides, more_overrides))
-    overrides, source = changes.recorded(recipe.overrides), recipe.source or "scenario"
-    for key in overrides:
-        if key.partition(".")[0] not in ScenarioSettings.model_fields:
-            raise InputError(f"A scenario has no key '{key}'. {suggest(key, scenario_keys())}")
-        if (bare := key.removeprefix("site.")) in ScenarioSettings.model_fields and (
-            key not in scenario_keys()
-        ):
-            raise InputError(f"A scenario has no key '{key}'. Did you mean '{bare}'?")
-    values = changes.changed(recipe.values, recipe.overrides, source)
+def _load_recipe(recipe: Recipe, more_overrides: Mapping[str, Any]) -> Scenario:
+    """Apply the overrides and load. The result lists them in its name, and keeps the recipe."""
+    recipe = recipe._replace(overrides=combined(recipe.overrides, more_overrides))
+    overrides, source = recorded(recipe.overrides), recipe.source or "scenario"
+    require_known_keys(overrides)
+    values = with_keys_set(recipe.values, recipe.overrides, source)
     try:
         loaded = _load(recipe.name, values, source)
     except InputError as error:
         if not overrides or isinstance(error, DownloadNeededError):
             raise
-        raise type(error)(f"With {changes.in_words(overrides)}: {error}") from None
+        raise type(error)(f"With {in_words(overrides)}: {error}") from None
     days = sum(one.period_steps for one in loaded.episodes()) * loaded.site.step_hours / 24
     notes = (*billing_notes([*recipe.bases, recipe.values, values], days), *loaded.notes)
     if overrides and loaded.history_name and "history" not in overrides:
         notes += (f"The overrides do not apply to the history, '{loaded.history_name}'.",)
-    name = changes.changed_name(recipe.name, overrides)
+    name = changed_name(recipe.name, overrides)
     loaded = replace(loaded, name=name, overrides=overrides, notes=notes)
     file = recipe.source and recipe.source.absolute()
     object.__setattr__(
@@ -321,9 +324,7 @@ def _follow(recipe: Recipe, more_overrides: Mapping[str, Any]) -> Scenario:
 def _load(name: str, values: dict[str, Any], source: str | Path) -> Scenario:
     try:
         settings = validate(ScenarioSettings, values, source)
-        require_download(
-            name, [settings.sessions, settings.prices, settings.solar, settings.carbon]
-        )
+        require_download(name, [file for section in settings.sources for file in section.file])
         return _build(name, settings, source)
     except MissingFileError as error:
         if not values.get("get_data"):
@@ -333,7 +334,7 @@ def _load(name: str, values: dict[str, Any], source: str | Path) -> Scenario:
 
 def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenario:
     site = settings.build_site()
-    splits, notes = built_once(settings, lambda: build_episodes(settings, site, source))
+    splits, notes = load_or_build(settings, lambda: build_episodes(settings, site, source))
     history = splits["train"]
     if HISTORY in splits:
         history = sharing_arrays(splits.pop(HISTORY), history)
@@ -346,19 +347,17 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
         history_name=Path(settings.history).stem if settings.history else None,
         ports=max(settings.site.ports, len(wiring_of(site).port_names)),
         currency=settings.currency,
-        generated=settings.generated
-        or isinstance(settings.sessions, GeneratedSessions)
-        or isinstance(settings.prices, GeneratedPrices)
-        or isinstance(settings.load, GeneratedLoad),
+        generated=settings.generated or any(isinstance(one, Generated) for _, one in settings),
         notes=notes,
     )
     return without_scored_history(scenario) if settings.history else scenario
 
 
 def _history(settings: ScenarioSettings, source: str | Path) -> tuple[Episode, ...]:
+    """Load the scenario that the key `history` names, and return its history."""
     name = str(settings.history)
-    path = changes.find_scenario(name, source.parent if isinstance(source, Path) else Path())
-    values = _read(path).values
+    path = find_scenario(name, source)
+    values = _read_recipe(path).values
     if values.get("history"):
         raise InputError(f"{source}: history: '{name}' has no train split. Name one that has.")
     other = _load(path.stem, values, path)

@@ -1,14 +1,17 @@
-"""The keys of a scenario file."""
+"""The keys of a scenario file, their checks, and the table of a scenario's time series."""
 
 import re
+from collections.abc import Callable
 from datetime import date, timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from sunport.data import readers
 from sunport.data.episodes.generators import GeneratedLoad, GeneratedPrices, GeneratedSessions
 from sunport.data.episodes.wind_turbine import Turbine
 from sunport.data.readers import CarbonSource, LoadSource, PriceSource, SessionSource, WeatherSource
+from sunport.data.readers.sources import Source
 from sunport.data.readers.times.zones import site_zone_name
 from sunport.model.ports import MAX_PORTS
 from sunport.model.site import Equipment, Site, Terms
@@ -20,6 +23,26 @@ MAX_DAYS = 36_525
 Kind = Literal["station", "carpark"]
 
 
+class SeriesSection(NamedTuple):
+    """How a section of a scenario file becomes a time series of each `Episode`."""
+
+    episode_field: str
+    """The field that it fills. `model.episode.SERIES` names the field of its forecast."""
+    read: Callable[[Any, str], readers.Series]
+    """Takes the section's settings and the site's time zone."""
+
+
+SERIES_SECTIONS = {
+    "prices": SeriesSection("price_per_kwh", readers.read_prices),
+    "solar": SeriesSection("pv_kw", readers.read_solar),
+    "wind": SeriesSection("wind_kw", readers.read_wind_speed),
+    "load": SeriesSection("building_kw", readers.read_load),
+    "carbon": SeriesSection("carbon_kg_per_kwh", readers.read_carbon),
+}
+"""Every time series, by its key in `ScenarioSettings`. Reading, sampling, forecasting, caching and
+overriding all follow this table, so a new series needs only a row here and that key."""
+
+
 class SiteSettings(Equipment):
     ports: int = Field(1, ge=1, le=MAX_PORTS, description="the fewest slots to offer")
     pv_kwp: float = Field(0.0, ge=0)
@@ -27,10 +50,10 @@ class SiteSettings(Equipment):
 
 
 class CarSettings(Settings):
-    """What holds for every car, unless a column of the log says otherwise.
+    """The section `cars`: defaults for every car, which a column of the log can override.
 
-    Without `arrival_soc`, a car came with as much as its energy brings to `due_soc`. At a car park,
-    and where it can discharge, it may go on to `top_soc`.
+    Without `arrival_soc`, a car arrives at `due_soc - energy_kwh / capacity_kwh`. A car at a car
+    park, and any car that can discharge, may charge beyond what it is owed, up to `top_soc`.
     """
 
     capacity_kwh: float = Field(80.0, gt=0)
@@ -83,17 +106,11 @@ class ScenarioSettings(Terms):
     @field_validator("sessions", "prices", "load", mode="before")
     @classmethod
     def _pick_source(cls, values: Any, info: ValidationInfo) -> Any:
-        """Pick the model here, so that an error speaks of one of them, not both."""
+        """Choose between read and generated data, so that an error describes only that model."""
         if isinstance(values, Settings) or (values is None and info.field_name == "load"):
             return values
-        generate = isinstance(values, dict) and "generate" in values
-        model: type[Settings]
-        if info.field_name == "sessions":
-            model = GeneratedSessions if generate else SessionSource
-        elif info.field_name == "load":
-            model = GeneratedLoad if generate else LoadSource
-        else:
-            model = GeneratedPrices if generate else PriceSource
+        read, generated, *_ = get_args(cls.model_fields[str(info.field_name)].annotation)
+        model = generated if isinstance(values, dict) and "generate" in values else read
         return model.model_validate(values, context=info.context)
 
     @field_validator("timezone")
@@ -157,6 +174,11 @@ class ScenarioSettings(Terms):
                 raise ValueError(f"horizon_hours makes over {MAX_EPISODE_STEPS:,} steps. Lower it.")
         return self
 
+    @property
+    def sources(self) -> list[Source]:
+        """The sections that are read, as opposed to generated."""
+        return [section for _, section in self if isinstance(section, Source)]
+
     def build_site(self) -> Site:
         terms = {key: getattr(self, key) for key in Terms.model_fields}
         terms["car_wear_per_kwh"] = self.cars.wear_per_kwh if self.cars else 0.0
@@ -164,5 +186,5 @@ class ScenarioSettings(Terms):
 
 
 def scenario_keys() -> list[str]:
-    """The keys at the top and under `site`, in their dotted form."""
+    """The top-level keys and those under `site`, written with dots as in `site.pv_kwp`."""
     return [*ScenarioSettings.model_fields, *(f"site.{key}" for key in SiteSettings.model_fields)]

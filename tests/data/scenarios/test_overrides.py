@@ -19,7 +19,7 @@ from sunport.agents.training.config import load_setup
 from sunport.agents.training.many_runs import create_runs
 from sunport.cli import main
 from sunport.data import load_scenario
-from sunport.data.scenarios.overrides import changed, combined
+from sunport.data.scenarios.overrides import combined, with_keys_set
 from sunport.data.scenarios.scenario import has_a_shipped_name_only
 from sunport.leaderboard import evaluate, sweep
 from sunport.support.settings import SHIPPED
@@ -77,12 +77,14 @@ def test_an_override_changes_one_key_and_the_name(site):
 def test_sections_merge_but_new_data_replaces_and_null_removes():
     keys = {"site": {"a": 1, "groups": {1: {"n": 2}}}, "prices": {"file": "p", "shift_days": 7}}
     before = json.dumps(keys)
-    assert changed(keys, {"site": {"a": None}, "site.groups.1.n": 3}, "")["site"] == {
+    assert with_keys_set(keys, {"site": {"a": None}, "site.groups.1.n": 3}, "")["site"] == {
         "groups": {1: {"n": 3}}
     }
-    assert changed(keys, {"prices": {"file": "q"}}, "")["prices"] == {"file": "q"}
-    assert changed(keys, {"prices.file": "q"}, "")["prices"] == {"file": "q", "shift_days": 7}
-    assert changed({"x": [{"a": 1}, {"a": 2}]}, {"x.1.a": 5}, "") == {"x": [{"a": 1}, {"a": 5}]}
+    assert with_keys_set(keys, {"prices": {"file": "q"}}, "")["prices"] == {"file": "q"}
+    assert with_keys_set(keys, {"prices.file": "q"}, "")["prices"] == {"file": "q", "shift_days": 7}
+    assert with_keys_set({"x": [{"a": 1}, {"a": 2}]}, {"x.1.a": 5}, "") == {
+        "x": [{"a": 1}, {"a": 5}]
+    }
     assert json.dumps(keys) == before
     assert combined({"site.battery.power_kw": 5}, {"site.battery": None}) == {"site.battery": None}
 

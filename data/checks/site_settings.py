@@ -1,0 +1,54 @@
+"""Notes on settings of a site that look wrong for its episodes, or that bias their results."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from sunport.data.checks.overlap import overlap_notes
+from sunport.model.episode import Episode
+from sunport.model.site import Site
+
+
+def site_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
+    for check in (overlap_notes, _battery_notes, _overload_notes, _price_notes):
+        yield from check(site, episodes)
+
+
+def _battery_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
+    own_hours = sum(episode.own_steps for episode in episodes) * site.step_hours
+    late_hours = sum(max(one.n_steps - one.own_steps, 0) for one in episodes) * site.step_hours
+    if site.battery and late_hours > 0.01 * own_hours:
+        yield (
+            f"Warning: cars stay past the end of their episodes, so the battery works for "
+            f"{own_hours + late_hours:,.0f} h where the episodes cover {own_hours:,.0f} h. What it "
+            f"saves is overstated by roughly {late_hours / own_hours:.0%}. To value it, use longer "
+            "episodes, or set horizon_hours to an episode's length."
+        )
+
+
+def _overload_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
+    alone_kw = np.concatenate([(e.base_load_kw - e.generation_kw)[: e.n_steps] for e in episodes])
+    if steps := int((alone_kw > site.grid_limit_kw).sum()):
+        yield (
+            f"Warning: in {steps:,} steps the building's load alone exceeds the grid limit, at up "
+            f"to {alone_kw.max():,.1f} kW. The cars then get nothing from the grid."
+        )
+
+
+def _price_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
+    price = np.concatenate([episode.price_per_kwh[: episode.n_steps] for episode in episodes])
+    top_price = max(
+        site.import_price(one.price_per_kwh, one.carbon_kg_per_kwh)[: one.n_steps].max()
+        for one in episodes
+    )
+    dearest = (top_price if site.objective == "cost" else 1.0) / site.charge_efficiency
+    if site.unmet_penalty_per_kwh < dearest:
+        yield (
+            f"Warning: unmet_penalty_per_kwh ({site.unmet_penalty_per_kwh:g}) is below "
+            f"the top price of a delivered kWh ({dearest:.3g}), so leaving cars empty can "
+            "pay. Raise it."
+        )
+    if site.export_limit_kw > 0 and site.objective == "cost":
+        offered = site.export_price_per_kwh + site.export_price_share * price
+        if lowered := int((offered > np.maximum(price, 0.0)).sum()):
+            yield f"In {lowered:,} steps the export price is lowered to the import price."
