@@ -16,7 +16,7 @@ from sunport.support.text import printable
 
 
 class _StoreOnce(argparse.Action):
-    """Of a flag that is given two values, argparse would keep the last without a word."""
+    """Refuse a flag that is given two different values. argparse would silently keep the last."""
 
     def __call__(
         self,
@@ -51,12 +51,12 @@ def _parser() -> argparse.ArgumentParser:
     format_commands = formats.add_subparsers(required=True, metavar="FORMAT")
     add(format_commands, "minari", export, "write a local Minari data set, for offline RL")
     add(commands, "plan", plan, "size PV and a battery, or site fast chargers")
-    add(commands, "reproduce", reproduce, "set a paper's results beside ours")
+    add(commands, "reproduce", reproduce, "rerun a paper's experiments and compare the results")
     return parser
 
 
 def _interrupt_again(ignored: "sys.UnraisableHookArgs") -> None:
-    """Python drops a Ctrl-C that lands in a callback of the garbage collector, as JAX has one."""
+    """Resend a Ctrl-C that Python dropped in a garbage collector's callback, such as JAX's."""
     if ignored.exc_type is KeyboardInterrupt:
         threading.Timer(0.05, _thread.interrupt_main).start()
     else:

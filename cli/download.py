@@ -8,7 +8,7 @@ from sunport.support.errors import DownloadNeededError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It takes none."""
+    """This command has no arguments."""
 
 
 def run(args: argparse.Namespace | None = None) -> None:
@@ -22,7 +22,10 @@ def run(args: argparse.Namespace | None = None) -> None:
 
 
 def run_with_data(command: Callable[[], None]) -> None:
-    """Commands load their scenario before they write anything, so they can start again."""
+    """Run a command. If it needs the download, fetch that, asking first at a terminal, and rerun.
+
+    Rerunning is safe, because commands load their scenario before they write anything.
+    """
     try:
         command()
     except DownloadNeededError as error:

@@ -1,4 +1,4 @@
-"""`sunport evaluate`."""
+"""`sunport evaluate`: score policies against the optimum, and write a report."""
 
 import argparse
 import logging
@@ -41,8 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--policies",
         metavar="A,B",
         help="built-in names, 'baselines', run folders and module:Class, each with an optional "
-        "+guard "
-        "(default: the baselines and the scenario's runs under runs/)",
+        "+guard (default: the baselines and the scenario's runs under runs/)",
     )
     parser.add_argument("--split", default="test", choices=["train", "validation", "test", "all"])
     add_keys(
@@ -103,7 +102,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _write_unfinished(finished: "Leaderboard | Sweep", args: argparse.Namespace) -> None:
-    """It goes beside `--out`, which stays free for the complete report of the same command."""
+    """Write a partial report beside `--out`, so that the same command can be run again."""
     print("Writing the finished rows. Press Ctrl-C again to skip that.", file=sys.stderr)
     name = Path(f"{args.out.resolve()}-unfinished") if args.out else Path("reports", "unfinished")
     folder = finished.write(new_folder(None, name), command_line(args))

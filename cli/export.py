@@ -1,4 +1,4 @@
-"""`sunport export minari`."""
+"""`sunport export minari`: write a policy's episodes as a data set for offline RL."""
 
 import argparse
 from pathlib import Path

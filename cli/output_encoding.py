@@ -16,7 +16,7 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 
 def allow_any_character() -> None:
-    """Keep each stream's encoding, which its reader expects, and spell out what that lacks."""
+    """Make stdout and stderr write ASCII for what their encoding lacks, as in `~` for `≈`."""
     codecs.register_error("sunport", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -1,4 +1,4 @@
-"""`sunport plan sizing|siting`."""
+"""`sunport plan`: size a station's PV and battery, or site fast chargers."""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""`sunport reproduce`."""
+"""`sunport reproduce`: rerun a paper's experiments, and report its results beside ours."""
 
 import argparse
 

@@ -20,7 +20,7 @@ from sunport.support.shell import shell_line
 from sunport.support.text import printable
 from sunport.support.yaml_file import parse_yaml
 
-# The wait between plain lines of progress grows from the first to the second.
+# Without a terminal, the wait between lines of progress grows from the first value to the second.
 _LINE_GAPS_S = (5.0, 60.0)
 
 
@@ -43,7 +43,7 @@ def _at_least_one(text: str) -> int:
 
 
 def add_keys(parser: argparse.ArgumentParser, set_summary: str, sweep_summary: str = "") -> None:
-    """`--set`, and `--sweep` if it has a summary."""
+    """Add `--set`, and also `--sweep` if `sweep_summary`, its help text, is given."""
     parser.set_defaults(sweep=[])
     for flag, form, summary in (
         ("--set", "KEY=VALUE", set_summary),
@@ -67,9 +67,10 @@ def given_keys(
     seeds: list[int] | None = None,
     optional_prefix: str = "",
 ) -> tuple[dict[str, Any], dict[str, list[Any]]]:
-    """The keys that are replaced, and those that are swept. No value given may be lost.
+    """Return the keys of `--set` and those of `--sweep`. Refuse a key with conflicting values.
 
-    `flags` are keys that have a flag of their own.
+    `flags` has the values of keys with a flag of their own, such as `--seed`. `optional_prefix` is
+    removed from each key that has it.
     """
     sweep: dict[str, list[Any]] = {}
     for key, values in _pairs("--sweep", args.sweep, "[{}]"):
@@ -93,8 +94,8 @@ def command_line(args: argparse.Namespace) -> str:
     return shell_line("sunport", *args.typed)
 
 
-class _Progress(logging.Handler):
-    """A bar at a terminal, and plain lines elsewhere. Sunport's log says what is going on."""
+class _ProgressDisplay(logging.Handler):
+    """A bar at a terminal, and plain lines elsewhere. Each shows Sunport's latest log message."""
 
     def __init__(self, label: str) -> None:
         super().__init__(logging.INFO)
@@ -123,7 +124,7 @@ class _Progress(logging.Handler):
         self._percent, self._remark = 100 * done // total if total else 100, remark
         self._activity *= done < total
         self._bar.update(self._task, completed=self._percent, remark=self._words())
-        # Started late, so that bad input gives its message alone.
+        # Start at the first update, so that an error about bad input is printed without a bar.
         if not self._shown:
             self._shown = True
             if self._bar.console.is_interactive:
@@ -158,8 +159,8 @@ class _Progress(logging.Handler):
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[..., None]]:
-    """Give a function that takes the work done, the total, and optionally a remark."""
-    progress, log = _Progress(label), logging.getLogger("sunport")
+    """Show progress during the block. It yields `update(done, total, remark="")`."""
+    progress, log = _ProgressDisplay(label), logging.getLogger("sunport")
     level, propagates = log.level, log.propagate
     log.setLevel(logging.INFO)
     log.propagate = False

@@ -1,4 +1,4 @@
-"""`sunport train`."""
+"""`sunport train`: start or resume one training run, or several."""
 
 import argparse
 import re
@@ -21,7 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--assume-same-data",
         action="store_true",
-        help="with --resume: go on with a run of an early release on another kind of processor",
+        help="with --resume: accept that the data's hash differs, as it does when a run of an "
+        "early release moves to another kind of processor",
     )
     parser.add_argument("--scenario", help="a YAML file or a shipped name (default: the config's)")
     seed = parser.add_mutually_exclusive_group()

@@ -1,4 +1,5 @@
-# backprop.yaml under a demand charge and behind circuits. The guard mends the rounding to whole amps.
+# backprop.yaml for a site with a demand charge and circuits. The guard is on, so that rounding to
+# whole amps does not leave cars short.
 algorithm: backprop
 scenario: jpl
 total_steps: 2500000

@@ -1,4 +1,4 @@
-# The first name of guided-ppo.yaml, kept for the commands that use it.
+# The same as guided-ppo.yaml, under its earlier name, so that commands that use it keep working.
 algorithm: guided-ppo
 scenario: demo
 total_steps: 3000000

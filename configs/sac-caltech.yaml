@@ -1,6 +1,7 @@
 # SAC choosing a cap on the site's power. docs/agents.md explains every key.
-# The best cap is a small share of this site's limit. Without the exponent and this much entropy, SAC
-# settles on no power or on all of it, and with the guard every low cap looks the same to it.
+# The best cap is a small share of this site's limit. Without `site_rate_exponent` and this much
+# entropy, SAC settles on no power or on full power. The guard is off, since it would raise every low
+# cap to the same power and so hide their differences.
 algorithm: sac
 scenario: caltech
 total_steps: 400000

@@ -1,3 +1,3 @@
-"""Errors, files, settings, the solver call and HTML pages. Nothing here is public."""
+"""Utilities that know nothing of charging: errors, files, the cache, workers. None is public."""
 
 __all__: list[str] = []

@@ -24,7 +24,7 @@ def write_arrays(path: Path, arrays: Arrays) -> None:
 
 @contextmanager
 def open_arrays(path: Path) -> Iterator[Any]:
-    """Give the arrays by name, each read when it is asked for."""
+    """Open a `.npz` file, whose arrays are read lazily. Any damage raises `InputError`."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_ARRAY_BYTES:

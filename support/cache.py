@@ -1,6 +1,6 @@
-"""The one disk cache: arrays that are slow to make, under a hash of all that they depend on.
+"""The disk cache: arrays that are slow to compute, stored under a hash of all their inputs.
 
-When it outgrows its size limit, the entries that were unused for the longest are removed.
+When the cache outgrows its size limit, the least recently used entries are removed.
 """
 
 import zlib
@@ -18,17 +18,18 @@ from sunport.support.files import cache_folder, write_atomically
 from sunport.support.hashing import code_was_edited, digest, source_digest
 
 MAX_CACHE_BYTES = 300_000_000
+# The code that cached results can depend on. A test follows the imports to check this list.
 _FOLDERS = ("agents", "data", "envs", "leaderboard", "model", "oracles", "support")
 _SOURCE = (*(f"{folder}/**/*.py" for folder in _FOLDERS), "agents/**/*.npz")
 _LIBRARIES = "cvxpy highspy matplotlib numba numpy openpyxl pandas pvlib scipy tzdata".split()  # noqa: SIM905
-# Listing a full folder of small entries is slow, so a process makes room at its first write, and
-# then whenever it has written this share of the limit.
+# Listing a full folder of small entries is slow, so a process trims the cache only at its first
+# write, and then each time that it has written this share of the limit.
 _SHARE_BETWEEN_TRIMS = 0.01
 _bytes_until_trim: dict[Path, float] = {}
 
 
 def key_of(*inputs: object) -> str:
-    """A hash of a result's inputs, of all of Sunport's code and of its libraries' versions."""
+    """A hash of a result's inputs, of Sunport's code and of its libraries' versions."""
     return digest([_code_version(), *inputs])
 
 
@@ -43,12 +44,12 @@ def _path(key: str) -> Path:
 
 
 def _checksum(content: bytes) -> bytes:
-    """It ends each entry, since a zip's own checksums leave out its headers."""
+    """Four bytes appended to each entry, since a zip's own checksums do not cover its headers."""
     return zlib.crc32(content, 1).to_bytes(4)
 
 
 def load(key: str) -> Arrays | None:
-    """New copies of the arrays. A damaged entry counts as absent."""
+    """Return new copies of the entry's arrays, or None if it is absent or damaged."""
     try:
         entry = _path(key).read_bytes()
     except OSError:
@@ -63,7 +64,7 @@ def load(key: str) -> Arrays | None:
 
 
 def store(key: str, arrays: Arrays) -> str | None:
-    """Store the arrays. A cache that cannot be written only costs time: the reason is returned."""
+    """Store the arrays. If writing fails, which only costs time later, return the reason."""
     if sum(array.nbytes for array in arrays.values()) > MAX_CACHE_BYTES / 3 or code_was_edited():
         return None
     archive, path = BytesIO(), _path(key)
@@ -81,7 +82,7 @@ def store(key: str, arrays: Arrays) -> str | None:
 
 
 def _trim(folder: Path) -> None:
-    """Remove the entries that were unused for the longest. Another process may be doing so too."""
+    """Remove the least recently used entries. Another process may be doing so too."""
     entries, total_bytes = [], 0
     for file in folder.glob("*.npz"):
         with suppress(OSError):

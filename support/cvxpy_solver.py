@@ -1,4 +1,4 @@
-"""The one way in which CVXPY models reach HiGHS."""
+"""Solving CVXPY models with HiGHS, reproducibly and with the solver's status checked."""
 
 import warnings
 from typing import Any
@@ -19,9 +19,10 @@ def solve(problem: cp.Problem, **highs_options: Any) -> float:
 
 
 def search(problem: cp.Problem, max_nodes: int, **highs_options: Any) -> float | None:
-    """Branch for at most `max_nodes`.
+    """Run branch and bound for at most `max_nodes`.
 
-    Return how far below the plan found the optimum may lie, or None if none was found.
+    Return the absolute gap between the best solution and the lower bound, or None if no solution
+    was found.
     """
     info = _run(problem, {**highs_options, "mip_max_nodes": max_nodes})
     if problem.status != cp.USER_LIMIT:
@@ -32,7 +33,7 @@ def search(problem: cp.Problem, max_nodes: int, **highs_options: Any) -> float |
 
 
 def _run(problem: cp.Problem, highs_options: dict[str, Any]) -> Any:
-    """One thread and no warm start keep ties independent of what was solved before."""
+    """Use one thread and no warm start, so that earlier solves cannot change how ties break."""
     try:
         with warnings.catch_warnings(), own_threads():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
@@ -43,7 +44,7 @@ def _run(problem: cp.Problem, highs_options: dict[str, Any]) -> Any:
 
 
 def _require_optimal(problem: cp.Problem) -> None:
-    """CVXPY hands back a solution after a limit too, so the status decides."""
+    """CVXPY also returns a solution when a limit stopped the solver, so check the status."""
     if problem.status == cp.INFEASIBLE:
         raise InfeasibleError("No plan meets the constraints.")
     if problem.status != cp.OPTIMAL:

@@ -24,7 +24,7 @@ class SunportError(Exception):
 
 
 class InputError(SunportError, ValueError):
-    """A file, setting or action cannot be used. The message names the cause and the mend.
+    """A file, setting or action cannot be used. The message says why, and what to do.
 
     Args:
         *args: The message.

@@ -18,18 +18,18 @@ _WAITS_FOR_A_FILE_S = (0.02, 0.1, 0.4, 1.0)
 
 
 class FileInUseError(InputError):
-    """Windows replaces no file while another program has it open."""
+    """A file cannot be replaced, as on Windows while another program has it open."""
 
 
 def cache_folder() -> Path:
-    """Where downloads and solved episodes are kept: `$SUNPORT_CACHE`, or the user's cache."""
+    """Where downloads and cached results are kept: `$SUNPORT_CACHE`, or the user's cache."""
     return Path(os.environ.get("SUNPORT_CACHE") or user_cache_path("sunport")).absolute()
 
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[BinaryIO]:
     """Write a file so that a reader, or a crash, finds either the old one or the new one."""
-    # The name is short, as Windows ends a path at 260 characters.
+    # The name is short, as Windows limits a path to 260 characters.
     draft = path.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -46,7 +46,7 @@ def atomic_file(path: Path) -> Iterator[BinaryIO]:
 
 
 def _replace(draft: Path, path: Path) -> None:
-    """A virus scanner or another reader holds a file for a moment, and a spreadsheet for good."""
+    """Retry briefly: a virus scanner locks a file for a moment, a spreadsheet until it closes."""
     for wait_s in (0.0, *_WAITS_FOR_A_FILE_S):
         time.sleep(wait_s)
         with suppress(PermissionError):
@@ -67,13 +67,13 @@ def write_json(path: Path, content: Any) -> None:
 
 
 def require_unused(folder: Path | None) -> None:
-    """Refuse an output folder that holds anything. Commands ask this before their long work."""
+    """Refuse an output folder that holds anything. Commands check this before any slow work."""
     if folder and folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists and is not an empty folder. Choose a new one.")
 
 
 def new_folder(chosen: Path | None, default: Path) -> Path:
-    """Make the `chosen` folder, which must be new or empty, or else a numbered `default`."""
+    """Make `chosen`, which must be new or empty, or the first free of `default`, `default-2`..."""
     try:
         if chosen is not None:
             require_unused(chosen)

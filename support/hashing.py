@@ -4,7 +4,6 @@ import hashlib
 import sys
 import time
 from dataclasses import fields, is_dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,8 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 _STARTED = time.time()
 
 ADDED = "added"
-"""Marks a field that is newer than stored hashes. While it has its default, it changes none."""
+"""Metadata for a field that was added after a release. The field is left out of `digest` while it
+has its default (None, in a dataclass), so the hashes in stored runs stay valid."""
 
 
 def digest(value: object, decimals: int | None = None) -> str:
@@ -29,7 +29,7 @@ def digest(value: object, decimals: int | None = None) -> str:
         array = value.round(decimals or 0) + 0.0 if rounds else value
         content = f"{array.dtype}{array.shape}".encode() + array.tobytes()
     elif isinstance(value, BaseModel):
-        content = value.model_dump_json(exclude=_unused(value)).encode()
+        content = value.model_dump_json(exclude=_added_defaults(value)).encode()
     elif is_dataclass(value):
         parts = [(field, getattr(value, field.name)) for field in fields(value)]
         kept = [
@@ -49,7 +49,7 @@ def digest(value: object, decimals: int | None = None) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _unused(settings: BaseModel) -> dict[str, Any]:
+def _added_defaults(settings: BaseModel) -> dict[str, Any]:
     """The added fields that have their defaults, in the form of pydantic's `exclude`."""
     unused: dict[str, Any] = {}
     for name, field in type(settings).model_fields.items():
@@ -57,11 +57,10 @@ def _unused(settings: BaseModel) -> dict[str, Any]:
         if ADDED in field.metadata and value == field.default:
             unused[name] = True
         elif isinstance(value, BaseModel):
-            unused[name] = _unused(value)
+            unused[name] = _added_defaults(value)
     return unused
 
 
-@cache
 def source_digest(*patterns: str) -> str:
     """SHA-256 of the package's files that match these patterns, such as `envs/*.py`."""
     files = [file for pattern in patterns for file in sorted(_PACKAGE.glob(pattern))]
@@ -69,7 +68,7 @@ def source_digest(*patterns: str) -> str:
 
 
 def code_was_edited() -> bool:
-    """Whether a module in use has changed on disk, so that its hash is of other code."""
+    """Whether a loaded module was edited since the start, so that the files are not what runs."""
     own = [module for name, module in sys.modules.copy().items() if name.startswith("sunport.")]
     try:
         changed = [Path(module.__file__).stat().st_mtime for module in own if module.__file__]

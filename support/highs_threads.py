@@ -1,4 +1,4 @@
-"""Sharing HiGHS with the user's own solves."""
+"""Letting Sunport and the user's own code run HiGHS with different numbers of threads."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,9 +8,9 @@ from highspy import Highs
 
 @contextmanager
 def own_threads() -> Iterator[None]:
-    """Solve inside this. HiGHS refuses any thread count but its first solve's, until it is reset.
+    """Wrap each solve in this. It resets HiGHS's scheduler before and after.
 
-    Resetting on both sides lets a user's solves, before and after ours, have their own count.
+    Until it is reset, HiGHS refuses any thread count other than that of the process's first solve.
     """
     Highs.resetGlobalScheduler(True)
     try:

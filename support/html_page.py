@@ -42,7 +42,7 @@ class Picture(Figure):
 def embed(figure: Figure) -> str:
     """Return the figure as a data URI for an `img` element."""
     image = BytesIO()
-    # Left to itself, savefig draws the figure twice: once for its layout.
+    # Lay the figure out here, or savefig would draw it twice: first only to find its layout.
     figure.set_dpi(130)
     if engine := figure.get_layout_engine():
         engine.execute(figure)

@@ -23,17 +23,17 @@ Result = TypeVar("Result")
 
 # Each worker holds a few hundred MB, so more than this are used only when asked for.
 _DEFAULT_MOST_WORKERS = 4
-# Windows cannot wait for more processes at once.
+# Windows cannot wait on more processes than this at once.
 _MOST_WINDOWS_WORKERS = 60
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_TIMEOUT_S = 10
-# Training seeds the process's random numbers, so a worker's threads must take turns.
+# Training seeds the process's global random generators, so a Dask worker runs one task at a time.
 _ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Failure:
-    """What a task gives in place of its result, so that the other tasks go on."""
+    """Returned in place of a failed task's result, so that the other tasks can continue."""
 
     message: str
 
@@ -76,7 +76,7 @@ def run_locally(
         size = min(size, _MOST_WINDOWS_WORKERS)
     if waiting:
         yield from _run_in_pool(function, waiting, size, may_start)
-    # A process that dies takes its pool along. One task at a time shows which one it was.
+    # A worker that dies breaks the whole pool. Run the rest one by one, to find the task at fault.
     while waiting:
         yield from _run_in_pool(function, waiting, 1, may_start)
         if waiting:
@@ -91,10 +91,10 @@ def _run_in_pool(
     size: int,
     may_start: Callable[[int], bool],
 ) -> Iterator[tuple[int, Result | Failure]]:
-    """Take tasks out of `waiting` as they end, until all have or a process dies."""
-    # Ctrl-C reaches every process of a terminal. This one answers it, and ends the workers.
-    deaf = (signal.SIGINT, signal.SIG_IGN)
-    pool = ProcessPoolExecutor(size, env=_ONE_THREAD, initializer=signal.signal, initargs=deaf)
+    """Run the tasks and remove each from `waiting` when it ends. Return early if a worker dies."""
+    # A terminal sends Ctrl-C to every process. Workers ignore it, and this process ends them.
+    ignore = (signal.SIGINT, signal.SIG_IGN)
+    pool = ProcessPoolExecutor(size, env=_ONE_THREAD, initializer=signal.signal, initargs=ignore)
     queue, running = deque(waiting), dict[Future[Any], int]()
     try:
         while queue or running:
@@ -104,34 +104,34 @@ def _run_in_pool(
                 del waiting[index]
                 yield index, result
             elif may_start(index := queue.popleft()):
-                with _ctrl_c_held_back():
+                with _ctrl_c_deferred():
                     running[pool.submit(attempt, function, *waiting[index])] = index
             else:
                 del waiting[index]
     except BrokenProcessPool:
         return
     finally:
-        with _ctrl_c_held_back():
+        with _ctrl_c_deferred():
             pool.shutdown(kill_workers=True)
 
 
 @contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """Take Ctrl-C after the block. Workers that start in it do not hear it while they import."""
+def _ctrl_c_deferred() -> Iterator[None]:
+    """Delay Ctrl-C until the block ends. Workers started in it block the signal as they import."""
     if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
         yield
         return
-    # Starting this with the first worker would unblock the signal.
+    # Starting the tracker unblocks SIGINT, so do it now rather than with the first worker.
     resource_tracker.ensure_running()
-    heard = []
-    handler = signal.signal(signal.SIGINT, lambda *_: heard.append(True))
+    received = []
+    handler = signal.signal(signal.SIGINT, lambda *_: received.append(True))
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         signal.signal(signal.SIGINT, handler)
-        if heard:
+        if received:
             signal.raise_signal(signal.SIGINT)
 
 
@@ -141,7 +141,7 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         from distributed import as_completed as dask_completed
 
-        # Without a loop it looks for a default client, which ours is not.
+        # Without `loop`, Dask looks for the default client, and ours is not set as the default.
         self._client, self._pending = client, dask_completed(loop=client.loop)
         self._labels: dict[str, int] = {}
 

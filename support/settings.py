@@ -23,7 +23,7 @@ SHIPPED = Path(__file__).resolve().parent.parent / "configs"
 
 
 class Settings(BaseModel):
-    """Base of every config section: immutable, finite, and strict about its keys."""
+    """Base of every config section: it is immutable, and refuses NaN, inf and unknown keys."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sunport.support.errors import InputError, MissingFileError
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+# Byte order marks. UTF-32's little-endian one starts with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,7 +18,7 @@ _MARKS = (
 )
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _CONTROL = re.compile("[\0-\x08\x0e-\x1f]")
-# Windows ends a whole path at 260 characters.
+# Windows limits a whole path to 260 characters.
 _LONGEST_FILE_NAME = 120
 
 
@@ -77,7 +77,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def printable(text: str) -> str:
-    """A control character in a user's name must not reach the terminal."""
+    """Replace control characters with spaces, so that a user's text cannot steer the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
@@ -102,7 +102,7 @@ def text_table(header: Sequence[str], lines: Sequence[Sequence[str]]) -> str:
 def html_table(
     caption: str, header: Sequence[str], lines: Iterable[Sequence[str]], notes: Iterable[str] = ()
 ) -> str:
-    """A table for a notebook, in which all text stays text."""
+    """An HTML table for a notebook. All text is escaped."""
 
     def row(tag: str, cells: Sequence[str]) -> str:
         starts = [f'<{tag} style="text-align: left">', *[f"<{tag}>"] * len(cells)]
@@ -119,5 +119,5 @@ def html_table(
 
 
 def html_facts(caption: str, facts: Mapping[str, str], notes: Iterable[str] = ()) -> str:
-    """The same, with a line for each name and its value."""
+    """An `html_table` with a row for each name and its value."""
     return html_table(caption, (), facts.items(), notes)

@@ -29,7 +29,7 @@ _GRACE_S = 5.0
 
 
 class TimeLimitError(SunportError):
-    """The function was stopped, or left behind in its thread."""
+    """The function ran out of time. It was stopped, or else abandoned in its thread."""
 
 
 class _Stop(BaseException):
@@ -42,7 +42,7 @@ class _Watchdog:
         self.counting, self.overdue, self.waited_s = False, False, 0.0
 
     def tick(self) -> None:
-        """Ticks are counted, not read off a clock, so a suspended process loses no time."""
+        """Count ticks instead of reading a clock, so that time spent suspended does not count."""
         self.waited_s += self.tick_s * self.counting
         self.overdue = self.overdue or self.waited_s > self.limit_s + self.tick_s
 
@@ -100,7 +100,11 @@ def within_limit(limit_s: float, function: Callable[[], Result], may_exit: bool 
 
 
 def _in_this_thread(watchdog: _Watchdog, function: Callable[[], Result], may_exit: bool) -> Result:
-    """A signal also ends a wait for a socket, a lock or a child. SIGALRM is left to the user."""
+    """Run in the main thread, and stop the function with a signal.
+
+    A signal also ends a wait for a socket, a lock or a child process. It is SIGVTALRM, so that the
+    user's code can use SIGALRM.
+    """
     assert sys.platform != "win32"
     finished, thread_id = threading.Event(), threading.get_ident()
 
@@ -109,7 +113,7 @@ def _in_this_thread(watchdog: _Watchdog, function: Callable[[], Result], may_exi
             raise _Stop
 
     def postpone_exit() -> None:
-        # faulthandler's timer works even while compiled code holds the interpreter's lock.
+        # faulthandler's timer works even while compiled code holds the GIL.
         if may_exit:
             faulthandler.dump_traceback_later(watchdog.limit_s + _GRACE_S, exit=True, file=nowhere)
 
@@ -122,7 +126,7 @@ def _in_this_thread(watchdog: _Watchdog, function: Callable[[], Result], may_exi
                 postpone_exit()
 
     with Path(os.devnull).open("w") as nowhere:
-        # The function may take the lock for good before the watcher has run at all.
+        # Start that timer now: the function may hold the GIL before the watcher ever runs.
         postpone_exit()
         watcher = threading.Thread(target=watch, daemon=True)
         handler = signal.signal(signal.SIGVTALRM, stop)
@@ -138,7 +142,7 @@ def _in_this_thread(watchdog: _Watchdog, function: Callable[[], Result], may_exi
 
 
 def _in_another_thread(watchdog: _Watchdog, function: Callable[[], Result]) -> Result:
-    """Where no signal reaches, as on Windows or in Dask, a thread that waits is left behind."""
+    """Run in a new thread, where signals cannot be used (Windows, Dask). If stuck, abandon it."""
     outcome: Future[Result] = Future()
 
     def call() -> None:

@@ -1,4 +1,4 @@
-"""Reading YAML as people save it.
+"""Reading hand-written YAML safely, with errors that give the line and say how to correct it.
 
 Plain values follow YAML 1.2 where PyYAML's 1.1 surprises: `1e-3` is a number, `08` is eight, and
 `07:30` and `NO` are text. Settings still take `yes` and `no` where they expect true or false.
@@ -40,7 +40,7 @@ _MENDS = {
 
 
 class _RefusedError(yaml.MarkedYAMLError):
-    """Well-formed YAML that is not accepted. Its problem includes the mend."""
+    """Well-formed YAML that is not accepted. Its `problem` also says what to do."""
 
     def __init__(self, problem: str, mark: Any) -> None:
         super().__init__(problem=problem, problem_mark=mark)
@@ -55,7 +55,7 @@ class _Loader(yaml.SafeLoader):
         self._extent: dict[int, tuple[int, int]] = {}
 
     def compose_node(self, parent: Any, index: Any) -> Any:
-        """Measure each node's size and depth as if its aliases were written out."""
+        """Limit each node's size and depth with aliases expanded, as these can grow a tiny file."""
         event = self.peek_event()  # type: ignore[no-untyped-call]
         too_deep = f"nested deeper than the limit of {MAX_YAML_DEPTH} levels. Flatten it."
         self._depth += 1

@@ -23,7 +23,7 @@ site:
     pair-a: {groups: [a], limit_kw: 172.5}
     pair-b: {groups: [b], limit_kw: 172.5}
     pair-c: {groups: [c], limit_kw: 172.5}
-cars: {taper_soc: 0.35}  # a car that cannot get its energy in its stay is owed what it can
+cars: {taper_soc: 0.35}  # demand is capped at what the taper lets a car take in its stay
 sessions: {generate: highway, seed: 8, cars_per_day: 60}
 prices: {generate: day-ahead, seed: 9}
 solar: {file: "${PVLIB_DATA}/723170TYA.CSV"}

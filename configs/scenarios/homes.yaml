@@ -1,5 +1,5 @@
 # A garage under 30 flats, from noon to noon. Cars, load and prices are generated, and all sizes
-# are our assumptions. The sun is Greensboro's typical year, so the clock is that of its zone.
+# are our assumptions. The weather is Greensboro's typical year, so the time zone is Greensboro's.
 kind: station
 timezone: America/New_York
 step_minutes: 30

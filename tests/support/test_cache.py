@@ -1,14 +1,18 @@
 """What is kept between processes saves time, and changes nothing."""
 
+import ast
 import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import yaml
+from helpers.paths import ROOT
+from project.test_architecture import LAYERS
 
 import sunport.envs  # noqa: F401
 from sunport.data import load_scenario
@@ -221,3 +225,26 @@ def test_a_kept_leaderboard_of_a_run_loads_no_solver_and_no_torch(own, tmp_path)
     )
     command = [sys.executable, "-c", program, own, run.folder]
     assert subprocess.run(command, capture_output=True, text=True).stdout == "3 set()\n"
+
+
+def imported_files(file):
+    """The package's files that this one imports anywhere, with their packages' `__init__.py`."""
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        for name in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            top, *below = (prefix + name.name).split(".")
+            for depth in range(len(below) if top == "sunport" else 0):
+                path = ROOT.joinpath(*below[: depth + 1])
+                yield from filter(Path.is_file, [path.with_suffix(".py"), path / "__init__.py"])
+
+
+def test_the_key_covers_all_the_code_and_weights_that_a_cached_result_can_depend_on():
+    sources = [file for layer in LAYERS for file in (ROOT / layer).rglob("*.py")]
+    imports = {file: set(imported_files(file)) for file in sources}
+    reached = {file for file in sources if ROOT / "support" / "cache.py" in imports[file]}
+    while new := set().union(*(imports[file] for file in reached)) - reached:
+        reached |= new
+    reached |= {weights for file in reached for weights in file.parent.glob("*.npz")}
+    assert {"envs", "oracles"} < {file.relative_to(ROOT).parts[0] for file in reached}
+    assert any(file.suffix == ".npz" for file in reached)
+    assert reached - {file for pattern in store._SOURCE for file in ROOT.glob(pattern)} == set()
