@@ -163,7 +163,9 @@ class Scenario:
     @property
     def demands(self) -> tuple[Demand, ...]:
         """Each day's start, and the total demand of the cars that arrive on it, by date."""
-        return self._demands or tuple(daily_demands(self.site, self.episodes()))
+        if self._demands is not None:
+            return self._demands
+        return tuple(daily_demands(self.site, self.episodes()))
 
     @property
     def price_scale(self) -> float:

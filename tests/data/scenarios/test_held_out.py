@@ -128,3 +128,8 @@ def test_a_wrapper_finds_neither_the_scored_day_nor_later_demands(demo):
     assert [day.start.day for day in shown.demands] == [1, 2, 3, 4, 5]
     assert len(shown.history) == len(demo.history) - 1
     assert episode not in shown.episodes()
+
+
+def test_a_wrapper_finds_no_demands_before_the_first_day(demo):
+    batch = recording_batch(demo, demo.episodes("train")[:1], "site", True)
+    assert ScoredEnv(batch).scenario.demands == ()
