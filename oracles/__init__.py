@@ -1,4 +1,4 @@
-"""Controllers that solve the environment's own problem: the optimum, the robust plan and MPC."""
+"""Solvers that plan the charging: the offline optimum, the robust plan and MPC."""
 
 from sunport.oracles.mpc.basic import MPC, RobustMPC
 from sunport.oracles.mpc.forecast import ForecastMPC

@@ -1,4 +1,4 @@
-"""The problem in CVXPY: the reference, written to be read beside docs/oracles.md."""
+"""The reference model of the problem, in CVXPY. Read it beside docs/oracles.md."""
 
 from collections.abc import Collection
 from typing import Any
@@ -37,7 +37,7 @@ _SEARCH_OPTIONS = {
 class _Model:
     def __init__(self, problem: Problem, hard: Collection[str]) -> None:
         self.problem, self.hard = problem, hard
-        self.costs: list[Any] = [-problem.building_objective]
+        self.costs: list[Any] = [-problem.left_out_objective]
         self.constraints: list[Any] = []
         self.car_charge_kw, self.car_discharge_kw = _cars(self)
         self.load_kw = self.by_step(self.car_charge_kw - self.car_discharge_kw)
@@ -51,7 +51,7 @@ class _Model:
         _price_protection(self, self.import_kw)
 
     def by_step(self, car_kw: Any) -> Any:
-        """The sum over cars of a power for each pair of the stays."""
+        """Sum a power that is given for each pair over the cars of each step."""
         stays, steps = self.problem.stays, self.problem.steps
         return (
             _sum_by(stays.step, steps) @ car_kw if len(stays.car) else cp.Constant(np.zeros(steps))
@@ -64,7 +64,7 @@ class _Model:
         else:
             self.costs.append(penalty * cp.sum(cp.pos(excess)))
 
-    def whole(self) -> cp.Problem:
+    def assemble(self) -> cp.Problem:
         return cp.Problem(cp.Minimize(sum(self.costs)), self.constraints)
 
     def solution(self, solved: cp.Problem) -> Solution:
@@ -73,8 +73,8 @@ class _Model:
         return Solution(float(solved.value), car_kw, *(_value(flow) for flow in flows))
 
     def optimum(self) -> Solution:
-        solve(whole := self.whole())
-        return self.solution(whole)
+        solve(assembled := self.assemble())
+        return self.solution(assembled)
 
 
 def solve_lp(problem: Problem, hard: Collection[str] = ()) -> Solution:
@@ -82,8 +82,8 @@ def solve_lp(problem: Problem, hard: Collection[str] = ()) -> Solution:
     return _Model(problem, hard).optimum()
 
 
-def solve_tight_lp(problem: Problem, hard: Collection[str]) -> Solution:
-    """The MILP with its binaries free between 0 and 1."""
+def solve_relaxed_milp(problem: Problem, hard: Collection[str]) -> Solution:
+    """The MILP with its binaries relaxed to [0, 1], which is a tighter bound than `solve_lp`."""
     model = _Model(problem, hard)
     _one_direction(model, cp.Variable(problem.steps, bounds=[0, 1]))
     return model.optimum()
@@ -95,9 +95,9 @@ def solve_milp(
     """The best plan found within the node limit, and the proven lower bound."""
     model = _Model(problem, hard)
     _one_direction(model, cp.Variable(problem.steps, boolean=True))
-    slack = search(whole := model.whole(), max_nodes, **_SEARCH_OPTIONS)
+    slack = search(assembled := model.assemble(), max_nodes, **_SEARCH_OPTIONS)
     if slack is not None:
-        return model.solution(whole), float(whole.value) - slack
+        return model.solution(assembled), float(assembled.value) - slack
     if need_plan:
         raise SolverError("HiGHS found no plan within its node limit. Raise max_nodes.")
     return None, -np.inf
@@ -117,31 +117,31 @@ def _cars(model: _Model) -> tuple[Any, Any]:
     model.price(CAR_CHARGE, problem.demand_kwh - gained_kwh, site.unmet_penalty_per_kwh)
     if problem.surcharge_per_kwh is not None:
         model.costs.append(site.step_hours * problem.surcharge_per_kwh @ charge_kw)
-    if len(problem.tracked):
+    if len(problem.soc_pairs):
         _taper(model, charge_kw, _gained_before(model, gain_kwh))
     _circuits(model, charge_kw - discharge_kw)
     return charge_kw, discharge_kw
 
 
 def _discharge(problem: Problem) -> Any:
-    pairs, giving = len(problem.stays.car), problem.giving
-    if len(giving) == 0:
+    pairs, v2g_pairs = len(problem.stays.car), problem.v2g_pairs
+    if len(v2g_pairs) == 0:
         return np.zeros(pairs)
-    most_kw = problem.car_limits_kw[1][giving]
-    return _sum_by(giving, pairs) @ cp.Variable(len(giving), bounds=[0, most_kw])
+    most_kw = problem.car_limits_kw[1][v2g_pairs]
+    return _sum_by(v2g_pairs, pairs) @ cp.Variable(len(v2g_pairs), bounds=[0, most_kw])
 
 
 def _gained_before(model: _Model, gain_kwh: Any) -> Any:
-    """What each tracked pair's car has gained by the start of the step, within its bounds."""
-    tracked, first = model.problem.tracked, model.problem.stays.first
-    after_kwh = cp.Variable(len(tracked), bounds=list(model.problem.charge_bounds_kwh()))
-    before_kwh = cp.multiply(~first[tracked], after_kwh - _change(after_kwh, 0.0))
-    model.constraints.append(after_kwh == before_kwh + gain_kwh[tracked])
-    return _sum_by(tracked, len(first)) @ before_kwh
+    """The energy that each pair's car has gained before the step. Zero outside `soc_pairs`."""
+    soc_pairs, first = model.problem.soc_pairs, model.problem.stays.first
+    after_kwh = cp.Variable(len(soc_pairs), bounds=list(model.problem.charge_bounds_kwh()))
+    before_kwh = cp.multiply(~first[soc_pairs], after_kwh - _change(after_kwh, 0.0))
+    model.constraints.append(after_kwh == before_kwh + gain_kwh[soc_pairs])
+    return _sum_by(soc_pairs, len(first)) @ before_kwh
 
 
 def _taper(model: _Model, charge_kw: Any, before_kwh: Any) -> None:
-    if len(pairs := model.problem.tapering):
+    if len(pairs := model.problem.taper_pairs):
         per_kwh, to_full_kwh = model.problem.taper_terms()
         most_kw = cp.multiply(per_kwh, to_full_kwh - before_kwh[pairs])
         model.constraints.append(charge_kw[pairs] <= most_kw)
@@ -156,7 +156,7 @@ def _circuits(model: _Model, car_kw: Any) -> None:
 
 def _wear(model: _Model) -> None:
     site = model.problem.site
-    if site.car_wear_per_kwh and len(model.problem.giving):
+    if site.car_wear_per_kwh and len(model.problem.v2g_pairs):
         model.costs.append(site.step_hours * site.car_wear_per_kwh * cp.sum(model.car_discharge_kw))
     if site.battery and site.battery.wear_per_kwh:
         model.costs.append(site.step_hours * site.battery.wear_per_kwh * cp.sum(model.discharge_kw))
@@ -169,7 +169,7 @@ def _demand_charge(model: _Model, import_kw: Any) -> None:
 
 
 def _battery(model: _Model) -> tuple[Any, Any]:
-    """Losses both ways, bounds on charge and ramp, and room to slow down after the last step."""
+    """Losses both ways, bounds on charge and ramp, and room to ramp down after the last step."""
     problem, site, battery = model.problem, model.problem.site, model.problem.site.battery
     if battery is None:
         return np.zeros(problem.steps), np.zeros(problem.steps)
@@ -179,7 +179,7 @@ def _battery(model: _Model) -> tuple[Any, Any]:
     discharge_kw = cp.Variable(problem.steps, bounds=[0, most_discharge_kw])
     stored_kwh = cp.Variable(problem.steps, bounds=[battery.min_kwh, battery.max_kwh])
     power_kw = charge_kw - discharge_kw
-    m, less_kw = problem.slowing_terms()
+    m, less_kw = problem.ramp_down_terms()
     model.constraints += [
         _change(stored_kwh, problem.stored_kwh)
         == hours * (efficiency * charge_kw - discharge_kw / efficiency),
@@ -194,7 +194,10 @@ def _battery(model: _Model) -> tuple[Any, Any]:
 
 
 def _one_direction(model: _Model, charging: Any) -> None:
-    """A binary for each step. Only the first two constraints are needed; the rest tighten them."""
+    """Forbid simultaneous charge and discharge, with a binary `charging` for each step.
+
+    The first two constraints suffice. The others are valid inequalities that tighten the bound.
+    """
     charge_kw, discharge_kw, load_kw = model.charge_kw, model.discharge_kw, model.load_kw
     problem, site = model.problem, model.problem.site
     assert site.battery is not None

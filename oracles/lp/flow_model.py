@@ -1,6 +1,8 @@
-"""A plain station's LP as a flow in a network, which is solved many times faster than by HiGHS.
+"""The LP of a plain site without a battery as a minimum-cost flow, which is faster than HiGHS.
 
-Power goes from the root to a car, on to a step of its stay, and back through that step's meter.
+The network has a root, a node for each car and a node for each step. Power flows from the root to a
+car, earning the unmet penalty, then to a step of the car's stay, and back to the root at that
+step's price.
 """
 
 import numpy as np
@@ -8,14 +10,15 @@ import numpy as np
 from sunport.oracles.lp.network_simplex import ROOT, cheapest_flows
 from sunport.oracles.lp.problem import Problem, Solution
 
-# The simplex does not scale its numbers, so the small ones would be lost beside far larger ones.
+# The network simplex does not scale its data, and loses precision over a wider range than this.
 _WIDEST_RATIO = 1e6
 
 
 def is_a_flow(problem: Problem) -> bool:
+    """Whether `solve_as_flow` can solve this problem."""
     site = problem.site
-    beyond = (problem.limits, problem.building_kw, problem.peak_prices, problem.deviation_per_kwh)
-    if any(part is not None for part in (*beyond, site.battery, site.grid_ramp_kw)):
+    extras = (problem.car_limits, problem.building_kw, problem.peak_prices, site.battery)
+    if any(part is not None for part in (*extras, problem.deviation_per_kwh, site.grid_ramp_kw)):
         return False
     mean_price = np.abs(problem.flow_prices()[0]).mean()
     widest_kw = max(site.grid_limit_kw, site.export_limit_kw)
@@ -33,8 +36,10 @@ def solve_as_flow(problem: Problem) -> Solution:
     penalty = site.unmet_penalty_per_kwh * site.charge_efficiency
     surcharge = problem.surcharge_per_kwh
 
-    # At first all is spilt and exported. The meter gains by importing, exporting or spilling less,
-    # the cheapest first, and some of that is needed before any car has power.
+    # Each step has three arcs to the root: importing more, exporting less and spilling less. Zero
+    # flow means full export and all generation spilt. The power balance then needs
+    # `export_limit_kw` of flow even without cars, so that much is taken off the cheapest arcs in
+    # advance.
     price = np.array(problem.flow_prices()) * [[1.0], [-1.0], [-1.0]]
     span_kw = np.empty((3, steps))
     span_kw[0], span_kw[1] = problem.import_limit_kw, site.export_limit_kw
@@ -54,8 +59,8 @@ def solve_as_flow(problem: Problem) -> Solution:
         np.concatenate(tail), np.concatenate(head), per_kwh, np.concatenate(most)
     )
 
-    at_first = penalty * owed_kw.sum() + (price * needed_kw).sum() - (price * span_kw)[1:].sum()
-    objective = (at_first + per_kwh @ flow_kw) * site.step_hours
+    constant = penalty * owed_kw.sum() + (price * needed_kw).sum() - (price * span_kw)[1:].sum()
+    objective = (constant + per_kwh @ flow_kw) * site.step_hours
     car_kw, import_kw = flow_kw[3 * steps + 2 * cars :].clip(0.0), needed_kw[0] + flow_kw[:steps]
     idle_kw = np.zeros(steps)
     return Solution(float(objective), car_kw, idle_kw, idle_kw, import_kw, np.zeros(len(car_kw)))

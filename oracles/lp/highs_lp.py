@@ -1,4 +1,4 @@
-"""A linear programme for HiGHS, which can be changed and solved again from where it stood."""
+"""A thin builder of linear programmes for HiGHS, which can be changed and re-solved warm."""
 
 from typing import Any
 
@@ -12,8 +12,8 @@ from sunport.support.highs_threads import own_threads
 _DEVEX = 1
 
 
-class Programme:
-    """Columns, rows and their coefficients, gathered block by block."""
+class HighsLP:
+    """A sparse LP. `columns` and `rows` add variables and constraints and return their indices."""
 
     def __init__(self) -> None:
         self._columns: list[Floats] = []
@@ -29,10 +29,11 @@ class Programme:
         return self._add(self._rows, count, lower, upper)
 
     def put(self, rows: Ints, columns: Any, values: Any) -> None:
+        """Set the matrix entries `[rows[i], columns[i]]` to `values[i]`. Scalars broadcast."""
         self._entries.append(self._block(len(rows), rows, columns, values))
 
     def guess(self, rows: Ints, duals: Floats) -> None:
-        """Start the dual simplex from these duals. They change no optimum, only the way there."""
+        """Warm-start the dual simplex from these duals. The optimum does not change."""
         self._guesses.append((rows, duals))
 
     @staticmethod
@@ -63,7 +64,7 @@ class Programme:
 
     def solve(self) -> tuple[float, Floats]:
         """Return the objective and the columns' values."""
-        self._highs = highs = self._highs or self._handed_over()
+        self._highs = highs = self._highs or self._build()
         with own_threads():
             highs.run()
         status = highs.getModelStatus()
@@ -77,7 +78,7 @@ class Programme:
         duals[: len(self._guessed)] += self._guessed
         return duals
 
-    def _handed_over(self) -> Any:
+    def _build(self) -> Any:
         cost, lower, upper = np.hstack(self._columns)
         row_lower, row_upper = np.hstack(self._rows)
         row, column, value = np.hstack(self._entries)
@@ -86,18 +87,19 @@ class Programme:
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("threads", 1)
-        # These LPs are small and well scaled; preparing them takes longer than solving them.
+        # These LPs are small and well scaled, so presolve and scaling cost more than they save.
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("simplex_scale_strategy", 0)
         self._guessed = np.zeros(len(row_lower))
         if self._guesses:
             for rows, duals in self._guesses:
                 self._guessed[rows] = duals
-            # A multiple of an equation can be moved from the costs to a constant.
+            # Subtracting a multiple of an equality row from the costs changes the objective only by
+            # a constant, and shifts that row's dual by the multiple.
             self._guessed[row_lower != row_upper] = 0.0
             moved = value * self._guessed[row.astype(np.int64)]
             cost = cost - np.bincount(column.astype(np.int64), moved, len(cost))
-            # With these, HiGHS passes the many ties between an hour's steps in fewer iterations.
+            # Steps of one hour share a price. These options get through such ties in fewer pivots.
             highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
             highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", 10.0)
         constant = float(self._guessed @ np.where(row_lower == row_upper, row_lower, 0.0))

@@ -1,4 +1,8 @@
-"""The same LP, handed straight to HiGHS, for MPC's thousands of solves and for large sites."""
+"""The fast model: the LP of `cvxpy_model.py`, built as a matrix and passed directly to HiGHS.
+
+It serves MPC's thousands of solves and the optimum of detailed sites. It adds a circuit's limit
+only once a solution breaks it (lazy constraints). Tests hold it equal to the CVXPY model.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -7,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from sunport.oracles.lp.highs_lp import Programme
+from sunport.oracles.lp.highs_lp import HighsLP
 from sunport.oracles.lp.problem import Problem, Solution
-from sunport.oracles.lp.warm_start import worth_to_cars
+from sunport.oracles.lp.warm_start import marginal_car_prices
 from sunport.support.arrays import Bools, Floats, Ints
 
 _INF = np.inf
@@ -17,17 +21,19 @@ _INF = np.inf
 _OVER = 1e-9
 
 
-class Values(NamedTuple):
-    """What one more kWh adds to the objective: owed to each car, or stored before each step."""
+class ShadowPrices(NamedTuple):
+    """The LP's duals: how the objective changes with one more kWh."""
 
     per_car_kwh: Floats
+    """For a kWh more that each car is owed."""
     per_stored_kwh: Floats
+    """For a kWh more in the battery before each step, where the solution has `stored_kwh`."""
     stored_kwh: Floats
     per_tracked_kwh: Floats
-    """More on top, for each pair of the stays, where a taper or a bound on the way binds."""
+    """For each pair, an addition to `per_car_kwh` where a taper or a bound on charge binds."""
 
 
-class _Battery(NamedTuple):
+class _BatteryIndices(NamedTuple):
     charge: Ints
     discharge: Ints
     stored: Ints
@@ -35,26 +41,26 @@ class _Battery(NamedTuple):
 
 
 class _Cars(NamedTuple):
+    """The indices of the cars' columns and rows."""
+
     charge: Ints
-    discharge: Ints
-    """For the problem's `giving` pairs."""
+    discharge: Ints  # one column for each of `Problem.v2g_pairs`
     owed_rows: Ints
-    gain_rows: Ints
-    """For its `tracked` pairs."""
+    gain_rows: Ints  # one row for each of `Problem.soc_pairs`
 
 
 class DirectModel:
-    """A problem in HiGHS. After a change it is solved again from the last solution."""
+    """A problem loaded into HiGHS. After a change of bounds, `solve` starts from the last basis."""
 
-    def __init__(self, problem: Problem, lp: Programme | None = None) -> None:
+    def __init__(self, problem: Problem, lp: HighsLP | None = None) -> None:
         site, steps = problem.site, problem.steps
-        self._problem, self._lp = problem, (lp := lp or Programme())
+        self._problem, self._lp = problem, (lp := lp or HighsLP())
         own_kw = problem.generation_kw - problem.base_load_kw
         balance = lp.rows(steps, own_kw, own_kw)
         self._balance, self._cars = balance, _cars(lp, problem, balance)
-        if (guess := problem.likely_price_per_kwh) is not None and len(problem.stays.car):
+        if (guess := problem.price_guess_per_kwh) is not None and len(problem.stays.car):
             lp.guess(balance, -site.step_hours * guess)
-            lp.guess(self._cars.owed_rows, site.step_hours * worth_to_cars(problem, guess))
+            lp.guess(self._cars.owed_rows, site.step_hours * marginal_car_prices(problem, guess))
         limits_kw = (problem.import_limit_kw, site.export_limit_kw, problem.generation_kw)
         flows = [
             lp.columns(steps, site.step_hours * price, 0.0, limit_kw)
@@ -79,21 +85,21 @@ class DirectModel:
         """None if the values overload a circuit, whose limit is then added to the LP."""
         problem, self._values = self._problem, values
         returned_kw = np.zeros(len(self._cars.charge))
-        returned_kw[problem.giving] = np.maximum(values[self._cars.discharge], 0.0)
+        returned_kw[problem.v2g_pairs] = np.maximum(values[self._cars.discharge], 0.0)
         car_kw = np.maximum(values[self._cars.charge], 0.0) - returned_kw
         if _circuits(self._lp, problem, self._cars, car_kw, self._circuits_added):
             return None
         charge_kw, discharge_kw = np.zeros((2, problem.steps))
         if battery := self._battery:
-            charge_kw, discharge_kw = self._values[battery.charge], self._values[battery.discharge]
-        flows = (charge_kw, discharge_kw, self._values[self._imports], returned_kw)
+            charge_kw, discharge_kw = values[battery.charge], values[battery.discharge]
+        flows = (charge_kw, discharge_kw, values[self._imports], returned_kw)
         price = None
-        if problem.likely_price_per_kwh is not None:
+        if problem.price_guess_per_kwh is not None:
             price = self._lp.duals()[self._balance] / -problem.site.step_hours
-        return Solution(objective - problem.building_objective, car_kw, *flows, price)
+        return Solution(objective - problem.left_out_objective, car_kw, *flows, price)
 
-    def values(self) -> Values:
-        """Those of the last solution."""
+    def values(self) -> ShadowPrices:
+        """The shadow prices of the last solution."""
         problem, duals = self._problem, self._lp.duals()
         stored_kwh, per_stored_kwh = np.zeros((2, problem.steps))
         if battery := self._battery:
@@ -102,18 +108,18 @@ class DirectModel:
         kwh_per_kw = problem.site.charge_efficiency * problem.site.step_hours
         per_car_kwh = duals[self._cars.owed_rows] / kwh_per_kw
         per_tracked_kwh = np.zeros(len(problem.stays.car))
-        per_tracked_kwh[problem.tracked] = -duals[self._cars.gain_rows] / kwh_per_kw
-        return Values(per_car_kwh, per_stored_kwh, stored_kwh, per_tracked_kwh)
+        per_tracked_kwh[problem.soc_pairs] = -duals[self._cars.gain_rows] / kwh_per_kw
+        return ShadowPrices(per_car_kwh, per_stored_kwh, stored_kwh, per_tracked_kwh)
 
     def bound_cars(self, chosen: Bools, lower_kw: Floats, upper_kw: Floats) -> None:
-        """Keep the `chosen` pairs of the stays between these powers. Below zero is discharge."""
-        cars, giving = self._cars, self._problem.giving
+        """Bound the net power of the `chosen` pairs. A negative power is discharge."""
+        cars, v2g_pairs = self._cars, self._problem.v2g_pairs
         self._lp.bound(cars.charge[chosen], lower_kw[chosen].clip(0), upper_kw[chosen].clip(0))
-        columns, pairs = cars.discharge[chosen[giving]], giving[chosen[giving]]
+        columns, pairs = cars.discharge[chosen[v2g_pairs]], v2g_pairs[chosen[v2g_pairs]]
         self._lp.bound(columns, (-upper_kw[pairs]).clip(0), (-lower_kw[pairs]).clip(0))
 
     def hold(self, steps: range, car_kw: Floats, battery_kw: Floats) -> None:
-        """Fix these steps at the powers that a whole schedule has in them."""
+        """Fix these steps at the given powers. The arrays cover all pairs and all steps."""
         step = self._problem.stays.step
         self.bound_cars((step >= steps.start) & (step < steps.stop), car_kw, car_kw)
         if battery := self._battery:
@@ -121,7 +127,7 @@ class DirectModel:
             self._lp.fix(battery.discharge[steps], (-battery_kw[steps]).clip(0))
 
     def pay_peak(self, paid_kw: float) -> None:
-        """Move the peak up to which there is no more demand charge."""
+        """Set the peak that is already paid for, below which there is no demand charge."""
         self._lp.fix(self._paid_peak, np.array([paid_kw]))
 
 
@@ -130,8 +136,8 @@ def solve_directly(problem: Problem) -> Solution:
 
 
 def solve_together(problems: Sequence[Problem], shared: Ints) -> list[Solution]:
-    """Minimise the problems' sum, with one charging power for each of the `shared` stays."""
-    lp = Programme()
+    """Minimise the sum of the objectives, with the `shared` pairs' charge equal in all problems."""
+    lp = HighsLP()
     models = [DirectModel(problem, lp) for problem in problems]
     for one, other in pairwise(models):
         equal = lp.rows(len(shared), 0.0, 0.0)
@@ -144,8 +150,8 @@ def solve_together(problems: Sequence[Problem], shared: Ints) -> list[Solution]:
             return solutions
 
 
-def _cars(lp: Programme, problem: Problem, balance: Ints) -> _Cars:
-    """Energies are counted in kW-steps before the charger's losses."""
+def _cars(lp: HighsLP, problem: Problem, balance: Ints) -> _Cars:
+    """The cars' columns and rows. Energy is counted in kW-steps before the charger's losses."""
     site, stays, count = problem.site, problem.stays, len(problem.demand_kwh)
     kwh_per_kw = site.charge_efficiency * site.step_hours
     surcharge = 0.0 if problem.surcharge_per_kwh is None else problem.surcharge_per_kwh
@@ -156,50 +162,50 @@ def _cars(lp: Programme, problem: Problem, balance: Ints) -> _Cars:
     lp.put(owed, unmet, 1.0)
     lp.put(balance[stays.step], charge, 1.0)
     discharge = _discharge(lp, problem, owed, balance)
-    cars = _Cars(charge, discharge, owed, lp.rows(len(problem.tracked), 0.0, 0.0))
-    if len(problem.tracked):
+    cars = _Cars(charge, discharge, owed, lp.rows(len(problem.soc_pairs), 0.0, 0.0))
+    if len(problem.soc_pairs):
         _taper(lp, problem, charge, _gained_after(lp, problem, cars))
     return cars
 
 
-def _discharge(lp: Programme, problem: Problem, owed: Ints, balance: Ints) -> Ints:
-    site, stays, giving = problem.site, problem.stays, problem.giving
-    if len(giving) == 0:
-        return giving
+def _discharge(lp: HighsLP, problem: Problem, owed: Ints, balance: Ints) -> Ints:
+    site, stays, v2g_pairs = problem.site, problem.stays, problem.v2g_pairs
+    if len(v2g_pairs) == 0:
+        return v2g_pairs
     wear = site.step_hours * site.car_wear_per_kwh
-    discharge = lp.columns(len(giving), wear, 0.0, problem.car_limits_kw[1][giving])
-    lp.put(owed[stays.car[giving]], discharge, -(site.charge_efficiency**-2))
-    lp.put(balance[stays.step[giving]], discharge, -1.0)
+    discharge = lp.columns(len(v2g_pairs), wear, 0.0, problem.car_limits_kw[1][v2g_pairs])
+    lp.put(owed[stays.car[v2g_pairs]], discharge, -(site.charge_efficiency**-2))
+    lp.put(balance[stays.step[v2g_pairs]], discharge, -1.0)
     return discharge
 
 
-def _gained_after(lp: Programme, problem: Problem, cars: _Cars) -> Ints:
-    """A column for what each tracked pair's car has gained by the end of the step."""
-    site, tracked = problem.site, problem.tracked
+def _gained_after(lp: HighsLP, problem: Problem, cars: _Cars) -> Ints:
+    """For each of `soc_pairs`, a column for what the car has gained by the end of the step."""
+    site, soc_pairs = problem.site, problem.soc_pairs
     kwh_per_kw = site.charge_efficiency * site.step_hours
     lowest_kwh, highest_kwh = problem.charge_bounds_kwh()
-    gained = lp.columns(len(tracked), 0.0, lowest_kwh / kwh_per_kw, highest_kwh / kwh_per_kw)
-    rows, later = cars.gain_rows, np.flatnonzero(~problem.stays.first[tracked])
+    gained = lp.columns(len(soc_pairs), 0.0, lowest_kwh / kwh_per_kw, highest_kwh / kwh_per_kw)
+    rows, later = cars.gain_rows, np.flatnonzero(~problem.stays.first[soc_pairs])
     lp.put(rows, gained, 1.0)
     lp.put(rows[later], gained[later - 1], -1.0)
-    lp.put(rows, cars.charge[tracked], -1.0)
-    giving = np.searchsorted(tracked, problem.giving)
-    lp.put(rows[giving], cars.discharge, site.charge_efficiency**-2)
+    lp.put(rows, cars.charge[soc_pairs], -1.0)
+    v2g = np.searchsorted(soc_pairs, problem.v2g_pairs)
+    lp.put(rows[v2g], cars.discharge, site.charge_efficiency**-2)
     return gained
 
 
-def _taper(lp: Programme, problem: Problem, charge: Ints, gained: Ints) -> None:
-    if len(pairs := problem.tapering) == 0:
+def _taper(lp: HighsLP, problem: Problem, charge: Ints, gained: Ints) -> None:
+    if len(pairs := problem.taper_pairs) == 0:
         return
     kwh_per_kw = problem.site.charge_efficiency * problem.site.step_hours
     per_kwh, to_full_kwh = problem.taper_terms()
     rows, later = lp.rows(len(pairs), -_INF, per_kwh * to_full_kwh), ~problem.stays.first[pairs]
     lp.put(rows, charge[pairs], 1.0)
-    before = gained[np.searchsorted(problem.tracked, pairs[later]) - 1]
+    before = gained[np.searchsorted(problem.soc_pairs, pairs[later]) - 1]
     lp.put(rows[later], before, per_kwh[later] * kwh_per_kw)
 
 
-def _circuits(lp: Programme, problem: Problem, cars: _Cars, car_kw: Floats, added: Bools) -> bool:
+def _circuits(lp: HighsLP, problem: Problem, cars: _Cars, car_kw: Floats, added: Bools) -> bool:
     """Add the rows that these powers break, and say if there were any. Few of them ever bind."""
     rows, stays = problem.circuit_rows, problem.stays
     if rows is None or rows.size == 0:
@@ -221,15 +227,15 @@ def _circuits(lp: Programme, problem: Problem, cars: _Cars, car_kw: Floats, adde
     limit_kw = 1 / np.abs(rows).max(axis=0)[row]
     weight = rows[stays.car[pair], row[limit]] * limit_kw[limit]
     discharge = np.full(pairs, -1)
-    discharge[problem.giving] = cars.discharge
+    discharge[problem.v2g_pairs] = cars.discharge
     column, weight = np.append(cars.charge[pair], discharge[pair]), np.append(weight, -weight)
     kept = (column >= 0) & (weight != 0)
     lp.add_limits(limit_kw, np.tile(limit, 2)[kept], column[kept], weight[kept])
     return True
 
 
-def _demand_charge(lp: Programme, problem: Problem, imports: Ints) -> Ints:
-    """Return the column of the peak that is paid for already."""
+def _demand_charge(lp: HighsLP, problem: Problem, imports: Ints) -> Ints:
+    """Price the peak import in bands. Return the column of the peak that is already paid for."""
     if (prices := problem.peak_prices) is None:
         return np.zeros(0, np.int64)
     paid = lp.columns(1, 0.0, prices.edges_kw[0], prices.edges_kw[0])
@@ -246,9 +252,7 @@ def _demand_charge(lp: Programme, problem: Problem, imports: Ints) -> Ints:
     return paid
 
 
-def _change_rows(
-    lp: Programme, terms: list[tuple[Ints, float]], before: float, most: float
-) -> Ints:
+def _change_rows(lp: HighsLP, terms: list[tuple[Ints, float]], before: float, most: float) -> Ints:
     """Rows that hold a sum of columns within `most` of its value one step earlier."""
     centre = np.zeros(len(terms[0][0]))
     centre[0] = before
@@ -259,7 +263,7 @@ def _change_rows(
     return rows
 
 
-def _battery(lp: Programme, problem: Problem, balance: Ints) -> _Battery | None:
+def _battery(lp: HighsLP, problem: Problem, balance: Ints) -> _BatteryIndices | None:
     site, battery, steps = problem.site, problem.site.battery, problem.steps
     if battery is None:
         return None
@@ -274,7 +278,7 @@ def _battery(lp: Programme, problem: Problem, balance: Ints) -> _Battery | None:
     lp.put(storing, discharge, loss)
     _change_rows(lp, power, problem.battery_kw, battery.step_change_kw)
 
-    m, less_kw = problem.slowing_terms()
+    m, less_kw = problem.ramp_down_terms()
     filling = lp.rows(len(m), -_INF, battery.max_kwh + gain * less_kw)
     emptying = lp.rows(len(m), battery.min_kwh - loss * less_kw, _INF)
     for rows, kwh_per_kw in ((filling, gain), (emptying, loss)):
@@ -286,10 +290,10 @@ def _battery(lp: Programme, problem: Problem, balance: Ints) -> _Battery | None:
     final = lp.rows(1, battery.final_kwh, _INF)
     lp.put(final, stored[problem.final_step], 1.0)
     lp.put(final, lp.columns(1, site.unmet_penalty_per_kwh, 0.0, _INF), 1.0)
-    return _Battery(charge, discharge, stored, storing)
+    return _BatteryIndices(charge, discharge, stored, storing)
 
 
-def _grid_ramp(lp: Programme, problem: Problem, net: list[tuple[Ints, float]]) -> None:
+def _grid_ramp(lp: HighsLP, problem: Problem, net: list[tuple[Ints, float]]) -> None:
     site = problem.site
     if site.grid_ramp_kw is None:
         return
@@ -301,7 +305,7 @@ def _grid_ramp(lp: Programme, problem: Problem, net: list[tuple[Ints, float]]) -
         lp.put(rows, lp.columns(problem.steps, penalty, 0.0, _INF), sign)
 
 
-def _price_protection(lp: Programme, problem: Problem, imports: Ints) -> None:
+def _price_protection(lp: HighsLP, problem: Problem, imports: Ints) -> None:
     if problem.deviation_per_kwh is None:
         return
     rows = lp.rows(problem.steps, -_INF, 0.0)

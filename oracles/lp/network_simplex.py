@@ -1,6 +1,6 @@
-"""The cheapest circulation in a network, by the primal network simplex on strongly feasible trees.
+"""Minimum-cost circulation by the primal network simplex method, with strongly feasible trees.
 
-It adds and compares in a fixed order, so ties end alike on every machine.
+It adds and compares in a fixed order, so it breaks ties the same way on every machine.
 """
 
 import numpy as np
@@ -11,26 +11,24 @@ from sunport.support.errors import SolverError
 from sunport.support.jit import entry_point
 
 ROOT = 0
-# The best of this many arcs enters the tree.
-_BLOCK = 64
+# Block pricing: arcs are searched in blocks of this size, and a block's best enters the tree.
+_PRICING_BLOCK = 64
 _MOST_PIVOTS_PER_ARC = 100
 
 
 def cheapest_flows(tail: Ints, head: Ints, cost: Floats, most: Floats) -> Floats:
-    """Each arc's flow, from 0 to `most`, such that as much enters each node as leaves it."""
+    """Each arc's flow, from 0 to `most`, at least cost and with flow conserved at each node."""
     nodes, arcs = int(max(tail.max(), head.max())) + 1, len(cost)
-    # The first tree has an arc from each node to the root, which is too dear ever to be used.
-    dear = np.abs(cost).max() * nodes + 1.0
+    # The first tree is an artificial arc from each node to the root, too costly ever to be used.
+    big_m = np.abs(cost).max() * nodes + 1.0
     ends = np.array([np.append(tail, np.arange(nodes)), np.append(head, np.full(nodes, ROOT))])
-    cost, most = np.append(cost, np.full(nodes, dear)), np.append(most, np.full(nodes, np.inf))
-    flow, may_rise = np.zeros(arcs + nodes), np.zeros(arcs + nodes)
-    may_rise[:arcs] = most[:arcs] > 0
-    tree, potential = np.zeros((7, nodes), np.uint32), np.full(nodes, -dear)
+    cost, most = np.append(cost, np.full(nodes, big_m)), np.append(most, np.full(nodes, np.inf))
+    flow, state = np.zeros(arcs + nodes), np.zeros(arcs + nodes)
+    state[:arcs] = most[:arcs] > 0
+    tree, potential = np.zeros((7, nodes), np.uint32), np.full(nodes, -big_m)
     tree[1], tree[2, 1:], potential[ROOT] = arcs + np.arange(nodes), 1, 0.0
     tree[4, ROOT], tree[5, 2:], tree[6, 1:-1] = 1, np.arange(1, nodes - 1), np.arange(2, nodes)
-    if not _pivot(
-        ends.astype(np.uint32), cost, most, flow, may_rise, tree, potential, 1e-14 * dear
-    ):
+    if not _pivot(ends.astype(np.uint32), cost, most, flow, state, tree, potential, 1e-14 * big_m):
         raise SolverError("The network simplex did not end. Please report this fault in Sunport.")
     return flow[:arcs]
 
@@ -41,24 +39,27 @@ def _pivot(
     cost: Floats,
     most: Floats,
     flow: Floats,
-    may_rise: Floats,
+    state: Floats,
     tree: NDArray[np.uint32],
     potential: Floats,
     tolerance: float,
 ) -> bool:
-    """`may_rise` is 1 for an empty arc, -1 for a full one and 0 for one in the tree."""
-    # Indices are unsigned, which numba does not check for counting from the end.
+    """Pivot until `flow` is optimal, and return False if the limit on pivots comes first.
+
+    `state` is 1 for an empty arc, -1 for a full one and 0 for one in the tree.
+    """
+    # Indices are unsigned so that numba skips its check for negative indices.
     tail, head = ends[0], ends[1]
     parent, up_arc, depth, waiting = tree[0], tree[1], tree[2], tree[3]
-    # A node's children are a linked list, in which the root stands for none.
+    # A node's children are a doubly linked list, in which `ROOT` means no node.
     first_child, before, after = tree[4], tree[5], tree[6]
     arcs, first = len(cost) - len(parent), 0
     for _ in range(_MOST_PIVOTS_PER_ARC * len(cost)):
         entering, best, tried = -1, -tolerance, 0
         while entering < 0 and tried < arcs:
-            last = min(first + _BLOCK, arcs)
+            last = min(first + _PRICING_BLOCK, arcs)
             for arc in range(np.uint64(first), np.uint64(last)):
-                gain = may_rise[arc] * (cost[arc] + potential[tail[arc]] - potential[head[arc]])
+                gain = state[arc] * (cost[arc] + potential[tail[arc]] - potential[head[arc]])
                 if gain < best:
                     entering, best = np.int64(arc), gain  # type: ignore[assignment]
             tried, first = tried + last - first, last % arcs
@@ -66,7 +67,7 @@ def _pivot(
             return True
 
         # Flow goes from `start` to `end`, up the tree to where their paths join, and down again.
-        sign = may_rise[entering]
+        sign = state[entering]
         start, end = ends[int(sign < 0), entering], ends[int(sign > 0), entering]
         join, other = start, end
         while join != other:
@@ -92,14 +93,14 @@ def _pivot(
                 flow[own] += amount if (tail[own] == node) == rising else -amount
                 node = parent[node]
         if cut == ROOT:
-            may_rise[entering] = -sign
+            state[entering] = -sign
             continue
 
         leaving = up_arc[cut]
         is_full = flow[leaving] > 0.5 * most[leaving]
-        flow[leaving], may_rise[leaving] = (most[leaving], -1.0) if is_full else (0.0, 1.0)
-        may_rise[entering] = 0.0
-        # What was below the cut now hangs from the entering arc.
+        flow[leaving], state[leaving] = (most[leaving], -1.0) if is_full else (0.0, 1.0)
+        state[entering] = 0.0
+        # Re-hang the subtree below the leaving arc from the entering arc. Update its potentials.
         node, above, own = below, start if below == end else end, np.uint32(entering)
         while above != cut:
             next_node, next_arc = parent[node], up_arc[node]

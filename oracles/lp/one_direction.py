@@ -1,81 +1,91 @@
-"""Turning a plan that charges and discharges at once into one that does not.
+"""Heuristics that keep a battery or a car from charging and discharging in the same step.
 
-Where a surplus counts against the site, the LP burns it in the battery's losses. A real battery
-can do that only by turns, so each step is given one direction and the LP is solved again.
+Where wasting energy pays, as at a negative price, the LP does both at once to lose energy in the
+conversion. Hardware can only alternate. So each step is given one direction, and the LP is solved
+again.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
-from sunport.oracles.lp.problem import Problem, Solution
+from sunport.oracles.lp.problem import LPSolver, Problem, Solution
 from sunport.support.arrays import Bools
 from sunport.support.errors import InfeasibleError
 
-_AT_REST_KW = 1e-6
+_IDLE_KW = 1e-6
 # After this many solves, every car gets a direction in every step.
-_MOST_CAR_TURNS = 6
+_MOST_CAR_ROUNDS = 6
 
 
-def burning_steps(problem: Problem, solution: Solution) -> Bools:
+def simultaneous_steps(problem: Problem, solution: Solution) -> Bools:
+    """The steps in which the battery wastes energy by charging and discharging at once."""
     efficiency = problem.site.battery.efficiency if problem.site.battery else 1.0
     both_kw = np.minimum(solution.charge_kw, solution.discharge_kw)
-    return both_kw * (1 / efficiency - efficiency) > _AT_REST_KW
+    return both_kw * (1 / efficiency - efficiency) > _IDLE_KW
 
 
-def by_turns(problem: Problem, relaxed: Solution, patience: float) -> Bools:
-    """Charge in the relaxed plan's share of the steps; more `patience` makes longer turns."""
+def round_directions(problem: Problem, relaxed: Solution, hysteresis: float) -> Bools:
+    """Choose the steps in which the battery charges, by sum-up rounding of the LP's solution.
+
+    If the LP's power is 70% charge and 30% discharge, about 70% of those steps charge. The
+    direction changes once the summed rounding error exceeds `hysteresis` steps.
+    """
     charging = np.zeros(problem.steps, np.bool_)
-    now, owed = problem.battery_kw > 0, 0.0
+    now, error = problem.battery_kw > 0, 0.0
     for step, (charge, discharge) in enumerate(
         zip(relaxed.charge_kw, relaxed.discharge_kw, strict=True)
     ):
-        if min(charge, discharge) > _AT_REST_KW:
-            owed += charge / (charge + discharge) - now
-            now = owed > 0 if abs(owed) > patience else now
-        elif max(charge, discharge) > _AT_REST_KW:
-            now, owed = charge > discharge, 0.0
+        if min(charge, discharge) > _IDLE_KW:
+            error += charge / (charge + discharge) - now
+            now = error > 0 if abs(error) > hysteresis else now
+        elif max(charge, discharge) > _IDLE_KW:
+            now, error = charge > discharge, 0.0
         charging[step] = now
     return charging
 
 
-def turned_at_rest(charging: Bools, solution: Solution) -> Bools:
-    """Try the other direction wherever the battery rests, which cannot make the plan worse."""
-    return charging ^ (np.abs(solution.battery_kw) <= _AT_REST_KW)
+def flip_idle_steps(charging: Bools, solution: Solution) -> Bools:
+    """Reverse the direction of the steps in which the battery is idle. The plan stays feasible."""
+    return charging ^ (np.abs(solution.battery_kw) <= _IDLE_KW)
 
 
-def best_of(
-    problem: Problem, choices: Iterable[Bools], solve: Callable[[Problem], Solution]
+def best_directions(
+    problem: Problem, choices: Iterable[Bools], solve: LPSolver
 ) -> tuple[Bools, Solution] | None:
-    """The best plan under any of these directions. Only hard constraints can rule them all out."""
+    """Solve with each choice of charging steps, and return the best choice with its solution.
+
+    The result is None if all are infeasible, which only hard constraints can cause.
+    """
     assert problem.site.battery is not None
-    slowing_steps = int(abs(problem.battery_kw) / problem.site.battery.step_change_kw)
+    ramp_down_steps = int(abs(problem.battery_kw) / problem.site.battery.step_change_kw)
     plans = []
     for choice in choices:
         charging = choice.copy()
-        charging[:slowing_steps] = problem.battery_kw > 0
+        # The battery cannot reverse until it has ramped down from its present power.
+        charging[:ramp_down_steps] = problem.battery_kw > 0
         with suppress(InfeasibleError):
             plans.append((charging, solve(replace(problem, charging=charging))))
     return min(plans, key=lambda plan: plan[1].objective, default=None)
 
 
-def cars_one_way(
-    problem: Problem, solution: Solution, solve: Callable[[Problem], Solution]
+def fix_car_directions(
+    problem: Problem, solution: Solution, solve: LPSolver
 ) -> tuple[Problem, Solution]:
-    """The same for cars: each that does both in a step keeps to the greater, until none does."""
+    """While a car charges and discharges at once, fix it to its net direction and solve again."""
     site, directions = problem.site, np.zeros(len(solution.car_kw))
     loss = 1 / site.charge_efficiency - site.charge_efficiency + site.car_wear_per_kwh
     if site.battery:
         problem = replace(problem, charging=solution.battery_kw > 0)
-    for turn in count():
+    for attempt in count():
         both_kw = np.minimum(solution.car_kw + solution.car_discharge_kw, solution.car_discharge_kw)
-        burning = both_kw * loss > _AT_REST_KW
-        if not burning.any():
+        simultaneous = both_kw * loss > _IDLE_KW
+        if not simultaneous.any():
             break
-        chosen = burning if turn < _MOST_CAR_TURNS else directions == 0
+        chosen = simultaneous if attempt < _MOST_CAR_ROUNDS else directions == 0
         directions = np.where(chosen, np.where(solution.car_kw < 0, -1.0, 1.0), directions)
         problem = replace(problem, directions=directions)
         solution = solve(problem)

@@ -1,5 +1,10 @@
-"""The scheduling problem over some steps, as data. Both ways of solving it read this."""
+"""The data of one scheduling problem, and of its solution. Every LP model reads and returns these.
 
+Cars' powers are flat arrays with one entry for each *pair*: one car in one step of its stay.
+`Problem.stays` lists the pairs, by car and then by step.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +19,7 @@ from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Bools, Floats, Ints
 
+# Limits that the objective usually prices, and that `optimum(hard=True)` makes constraints.
 CAR_CHARGE = "every car's charge at departure"
 FINAL_CHARGE = "the battery's final charge"
 GRID_RAMP = "the grid's ramp limit"
@@ -22,7 +28,10 @@ PRICED_LIMITS = (CAR_CHARGE, FINAL_CHARGE, GRID_RAMP, NO_SPILL)
 
 
 class PeakPrices(NamedTuple):
-    """What a kW of peak costs from each edge on. The prices rise. Below the first it is paid."""
+    """A convex demand charge: above `edges_kw[i]`, each kW of peak import costs `per_kw[i]`.
+
+    The peak up to the first edge has been paid for already.
+    """
 
     edges_kw: Floats
     per_kw: Floats
@@ -34,7 +43,7 @@ class Problem:
 
     site: Site
     stays: Presence
-    """`share` is in ports, so a group of expected cars may have more than one."""
+    """A pair's `share` can exceed 1 where one car stands for several expected cars."""
     demand_kwh: Floats
     room_kwh: Floats
     price_per_kwh: Floats
@@ -44,25 +53,26 @@ class Problem:
     """The battery's final charge is due at the end of this step."""
     battery_kw: float = 0.0
     net_kw: float | None = None
+    """This and `battery_kw` are the powers before the first step, from which ramps count."""
     deviation_per_kwh: Floats | None = None
     budget_hours: float = 0.0
     surcharge_per_kwh: Floats | None = None
-    """Added to the objective for each pair of `stays`: a controller's view of risk."""
+    """An extra cost of charging in each pair. MPC uses it to make waiting cost something."""
     charging: Bools | None = None
     """If given, the battery may only charge in these steps and only discharge in the others."""
-    limits: CarLimits | None = None
-    """None where every car has the site's port power and no more is asked of the site."""
+    car_limits: CarLimits | None = None
+    """None at a plain site, where every car has the site's port power."""
     circuit_rows: Floats | None = None
     """Cars by rows. In each step, the cars' powers times these are at most 1."""
     directions: Floats | None = None
-    """For each pair of `stays`: 1 if it may only charge, -1 if only discharge, 0 for either."""
+    """For each pair: 1 if the car may only charge, -1 if only discharge, 0 for either."""
     building_kw: Floats | None = None
     carbon_kg_per_kwh: Floats | None = None
     peak_prices: PeakPrices | None = None
-    building_objective: float = 0.0
-    """The objective of `left_out_bill`: what the site pays or earns without cars and battery."""
-    likely_price_per_kwh: Floats | None = None
-    """A guess at each step's price with its congestion, which only shortens the solve."""
+    left_out_objective: float = 0.0
+    """A constant to subtract: the part of the bill that is not scored. See `left_out_bill`."""
+    price_guess_per_kwh: Floats | None = None
+    """A guess at `Solution.price_per_kwh`, as a warm start. It does not change the optimum."""
 
     @classmethod
     def of_episode(cls, site: Site, episode: Episode) -> "Problem":
@@ -79,12 +89,12 @@ class Problem:
             episode.generation_kw[:steps],
             stored_kwh=site.battery.initial_kwh if site.battery else 0.0,
             final_step=steps - 1,
-            limits=limits if parts.beyond_battery else None,
+            car_limits=limits if parts.beyond_battery else None,
             circuit_rows=rows,
             building_kw=None if building_kw is None else building_kw[:steps],
             carbon_kg_per_kwh=None if carbon is None else carbon[:steps],
             peak_prices=demand_charge_above(site, 0.0),
-            building_objective=left_out_bill(site, episode).objective(site),
+            left_out_objective=left_out_bill(site, episode).objective(site),
         )
 
     @property
@@ -105,11 +115,10 @@ class Problem:
 
     @cached_property
     def car_limits_kw(self) -> tuple[Floats, Floats]:
-        """The most that each pair of `stays` may charge and discharge."""
-        limits, stays = self.limits, self.stays
-        charge_kw = (
-            self.site.port_kw if limits is None else limits.top_kw[stays.car]
-        ) * stays.share
+        """The most that the car may charge, and discharge, in each pair."""
+        limits, stays = self.car_limits, self.stays
+        top_kw = self.site.port_kw if limits is None else limits.top_kw[stays.car]
+        charge_kw = top_kw * stays.share
         if limits is None or limits.discharge_kw is None:
             return charge_kw, np.zeros(len(charge_kw))
         direction = 0.0 if self.directions is None else self.directions
@@ -117,38 +126,38 @@ class Problem:
         return charge_kw * (direction >= 0), discharge_kw * (direction <= 0)
 
     @cached_property
-    def giving(self) -> Ints:
-        """The pairs of `stays` whose cars can discharge."""
-        if self.limits is None or self.limits.discharge_kw is None:
+    def v2g_pairs(self) -> Ints:
+        """The indices of the pairs whose car can discharge (vehicle to grid)."""
+        if self.car_limits is None or self.car_limits.discharge_kw is None:
             return np.zeros(0, np.int64)
-        return np.flatnonzero(self.limits.discharge_kw[self.stays.car] > 0)
+        return np.flatnonzero(self.car_limits.discharge_kw[self.stays.car] > 0)
 
     @cached_property
-    def tapering(self) -> Ints:
-        """The pairs whose cars taper before they have their top charge."""
-        limits = self.limits
+    def taper_pairs(self) -> Ints:
+        """The pairs whose car's power tapers off before it has filled its `room_kwh`."""
+        limits = self.car_limits
         if limits is None or limits.taper_kw_per_kwh is None:
             return np.zeros(0, np.int64)
         at_the_end_kw = limits.tapered_kw(np.arange(len(self.room_kwh)), self.room_kwh)
         return np.flatnonzero((at_the_end_kw < limits.top_kw)[self.stays.car])
 
     @cached_property
-    def tracked(self) -> Ints:
-        """The pairs whose cars' charge matters on the way, and not only at departure."""
-        return np.union1d(self.giving, self.tapering)
+    def soc_pairs(self) -> Ints:
+        """The pairs that need a variable for the car's state of charge, to discharge or taper."""
+        return np.union1d(self.v2g_pairs, self.taper_pairs)
 
     def charge_bounds_kwh(self) -> tuple[Floats, Floats]:
-        """The least and the most that the car may have gained, for each `tracked` pair."""
-        car = self.stays.car[self.tracked]
-        if self.limits is None or self.limits.reserve_kwh is None:
+        """The least and most that the car may have gained since arrival, in each of `soc_pairs`."""
+        car = self.stays.car[self.soc_pairs]
+        if self.car_limits is None or self.car_limits.reserve_kwh is None:
             return np.zeros(len(car)), self.room_kwh[car]
-        return -self.limits.reserve_kwh[car], self.room_kwh[car]
+        return -self.car_limits.reserve_kwh[car], self.room_kwh[car]
 
     def taper_terms(self) -> tuple[Floats, Floats]:
-        """A `tapering` pair takes at most `per_kwh * (to_full_kwh - gained before)` kW."""
-        limits, car = self.limits, self.stays.car[self.tapering]
+        """Return `(a, b)`: in each of `taper_pairs`, kW <= a * (b - kWh gained before the step)."""
+        limits, car = self.car_limits, self.stays.car[self.taper_pairs]
         assert limits and limits.taper_kw_per_kwh is not None and limits.to_full_kwh is not None
-        per_kwh = limits.taper_kw_per_kwh[car] * self.stays.share[self.tapering]
+        per_kwh = limits.taper_kw_per_kwh[car] * self.stays.share[self.taper_pairs]
         return per_kwh, limits.to_full_kwh[car]
 
     def flow_prices(self) -> tuple[Floats, Floats, Floats]:
@@ -169,8 +178,12 @@ class Problem:
             return np.full(self.steps, highest_kw), np.full(self.steps, -lowest_kw)
         return np.where(self.charging, highest_kw, 0.0), np.where(self.charging, 0.0, -lowest_kw)
 
-    def slowing_terms(self) -> tuple[Floats, Floats]:
-        """From power `b` the battery moves `max(m * b - less)` kW-steps as it slows to rest."""
+    def ramp_down_terms(self) -> tuple[Floats, Floats]:
+        """Return `(m, less_kw)`, which give the energy that the battery moves as it ramps to rest.
+
+        From power `b`, the next `m` steps have `b - ramp`, `b - 2 * ramp` and so on, which sum to
+        `m * b - less_kw`. The whole ramp down is the largest of these sums.
+        """
         assert self.site.battery is not None
         ramp_kw = self.site.battery.step_change_kw
         m = np.arange(1, np.ceil(self.site.battery.power_kw / ramp_kw) + 1, dtype=np.float64)
@@ -178,19 +191,24 @@ class Problem:
 
 
 class Solution(NamedTuple):
+    """A solved problem. `charge_kw` and `discharge_kw` are the battery's, in each step."""
+
     objective: float
     car_kw: Floats
-    """For each pair of the problem's `stays`, less what it discharges."""
+    """Charge minus discharge, for each pair."""
     charge_kw: Floats
     discharge_kw: Floats
     import_kw: Floats
     car_discharge_kw: Floats
     price_per_kwh: Floats | None = None
-    """With its congestion, if the problem had a guess at that."""
+    """Each step's marginal price, congestion included. Set only if the problem had a guess."""
 
     @property
     def battery_kw(self) -> Floats:
         return self.charge_kw - self.discharge_kw
+
+
+LPSolver = Callable[[Problem], Solution]
 
 
 def demand_charge_above(site: Site, paid_kw: float) -> PeakPrices | None:

@@ -1,1 +1,1 @@
-"""Controllers that solve the problem again as cars come and go. `sunport.oracles` exports them."""
+"""Model predictive control (MPC): policies that solve the problem again as cars come and go."""

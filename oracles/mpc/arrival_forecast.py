@@ -1,4 +1,4 @@
-"""What past episodes say about cars still to come, and about drivers who leave early."""
+"""Forecasts from past episodes: which cars are still to come, and when drivers will leave."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -16,15 +16,18 @@ from sunport.oracles.mpc.fleet import Fleet
 from sunport.support.arrays import Floats, Ints
 
 _STAY_GROUP_EDGES_HOURS = np.array([1.5, 3.0, 5.0, 7.5, 9.5])
-# A past day is like today if its arrivals so far differ by about this many standard deviations
-# of a Poisson count.
-_LIKENESS_WIDTH = 1.5
+# The width of the kernel that weighs past days by how close their arrivals so far are to today's,
+# in standard deviations of a Poisson count.
+_SIMILARITY_WIDTH = 1.5
 
 
 def _days_and_cars(
     episode: Episode, step_minutes: int, start_hour: float
 ) -> tuple[list[bool], Floats]:
-    """Which of its days are weekend days; each car's day, hour, stay, demand and spare room."""
+    """Return a weekend flag for each day of the episode, and a table with a column for each car.
+
+    Its rows are the day, the hour of arrival, the hours of stay, the demand and the spare room.
+    """
     cars, step_hours = episode.cars, step_minutes / 60
     calendar = calendar_of(episode, step_minutes, start_hour)
     day_of_step = calendar.day[: episode.period_steps]
@@ -38,7 +41,7 @@ def _days_and_cars(
     return weekends, np.array([*columns, cars.demand_kwh, cars.spare_kwh])
 
 
-def _abilities(site: Site, episode: Episode) -> Floats:
+def _car_limits(site: Site, episode: Episode) -> Floats:
     """Each car's top power, discharge power, reserve and group."""
     limits, none = limits_of(site, episode.cars), np.zeros(len(episode.cars))
     given = limits.columns()
@@ -47,15 +50,16 @@ def _abilities(site: Site, episode: Episode) -> Floats:
 
 
 class ExpectedArrivals:
-    """The later cars of past days like today, merged into a few fractional ones.
+    """Forecasts the cars still to come as a weighted mean of similar past days.
 
-    Days and hours count from the time at which the history's episodes start. Expected cars have
-    the mean power and wiring of those that they stand for, and no taper.
+    To keep the LP small, past cars with a similar arrival and stay are merged into one fractional
+    car. It has their mean power and wiring, and no taper. Days and hours count from the time of day
+    at which the history's episodes start.
     """
 
     def __init__(self, site: Site, history: Sequence[Episode]) -> None:
         self._site = site
-        # The least, since a start that the spring's clock change skips is moved later.
+        # Take the earliest, since a start in the hour that spring skips has been moved later.
         self._start_hour = min((episode.start_hour for episode in history), default=0.0)
         weekends: list[bool] = []
         rows: list[Floats] = [np.zeros((5, 0))]
@@ -75,17 +79,17 @@ class ExpectedArrivals:
                 demand_kwh + spare_kwh,
             ]
         )
-        self._merger = self._mergers(1)
+        self._merge_key = self._merge_keys(1)
 
-    def _mergers(self, per_hour: int) -> Ints:
-        """Which cars merge: those of one part of an hour, and of a like stay."""
+    def _merge_keys(self, per_hour: int) -> Ints:
+        """A key for each past car, equal for those of one `1 / per_hour` hour and stay group."""
         stay = np.digitize(self._stay_hours * per_hour, _STAY_GROUP_EDGES_HOURS)
         part = (self._hour * per_hour).astype(np.int64)
         return np.asarray(part * (len(_STAY_GROUP_EDGES_HOURS) + 1) + stay)
 
     @cached_property
-    def _abilities(self) -> Floats:
-        return np.hstack([np.zeros((4, 0)), *(_abilities(self._site, e) for e in self._history)])
+    def _car_limits(self) -> Floats:
+        return np.hstack([np.zeros((4, 0)), *(_car_limits(self._site, e) for e in self._history)])
 
     @cached_property
     def stays_are_brief(self) -> bool:
@@ -94,9 +98,9 @@ class ExpectedArrivals:
         return bool(len(stays) and np.median(stays) < _STAY_GROUP_EDGES_HOURS[0])
 
     @cached_property
-    def _real_merger(self) -> Ints:
-        """Merged by the hour, a fast charger's cars would all seem to come at half past."""
-        return self._mergers(4) if self.stays_are_brief else self._merger
+    def _detailed_merge_key(self) -> Ints:
+        """Brief stays merge by the quarter-hour, or all would seem to arrive at half past."""
+        return self._merge_keys(4) if self.stays_are_brief else self._merge_key
 
     def clock(self, view: View) -> tuple[float, int]:
         """The hours since the site's day began, and the weekday on which it did."""
@@ -106,31 +110,31 @@ class ExpectedArrivals:
     def futures(
         self, view: View, arrived_today: int, count: int = 1, level: float = 1.0
     ) -> list[Fleet]:
-        """The cars to come in the next 24 hours, in `count` equally likely ways from calm to busy.
+        """The cars of the next 24 hours, as `count` equally likely fleets from calm to busy.
 
-        Each past day counts as if it had had `level` times its cars.
+        `level` scales the number of cars on every past day.
         """
         step_hours, (hour, weekday) = self._site.step_hours, self.clock(view)
         now = hour + step_hours
         until = hour + min(view.arrival_steps_left * step_hours, 24)
         so_far = level * np.bincount(self._day[self._hour < now], minlength=len(self._weekend))
-        distance = 2 * (np.sqrt(so_far + 0.5) - np.sqrt(arrived_today + 0.5)) / _LIKENESS_WIDTH
-        likenesses = [1 / (1 + distance**2) ** 2]
+        distance = 2 * (np.sqrt(so_far + 0.5) - np.sqrt(arrived_today + 0.5)) / _SIMILARITY_WIDTH
+        similarities = [1 / (1 + distance**2) ** 2]
         if count > 1:
-            likeness = likenesses[0] * (self._weekend == (weekday % 7 >= 5))
+            similarity = similarities[0] * (self._weekend == (weekday % 7 >= 5))
             to_come = (self._hour >= now) & (self._hour < until)
             later_kwh = np.bincount(self._day, self._columns[3] * to_come, len(so_far))
-            likenesses = _equal_parts(likeness, later_kwh, count if later_kwh.any() else 1)
-        tomorrow = self._like(view, weekday + 1, np.ones(len(so_far)), 0, until - 24)
-        todays = (self._like(view, weekday, likeness, now, until) for likeness in likenesses)
+            similarities = _equal_parts(similarity, later_kwh, count if later_kwh.any() else 1)
+        tomorrow = self._expected_fleet(view, weekday + 1, np.ones(len(so_far)), 0, until - 24)
+        todays = (self._expected_fleet(view, weekday, one, now, until) for one in similarities)
         fleets = [
             _in_steps(today, 0, hour, step_hours).joined(_in_steps(tomorrow, 24, hour, step_hours))
             for today in todays
         ]
-        return [fleet.times(level) for fleet in fleets]
+        return [fleet.scaled(level) for fleet in fleets]
 
     def past_days(self, view: View, weekend: bool, most: int) -> list[Fleet]:
-        """Up to `most` days of one type, from all over the history, in steps from their start."""
+        """The cars of up to `most` evenly spread past days of one type, timed from its start."""
         days = np.flatnonzero(self._weekend == weekend)
         picked = np.unique(np.linspace(0, len(days) - 1, min(most, len(days))).round().astype(int))
         chosen = [np.flatnonzero(self._day == day) for day in days[picked]]
@@ -139,18 +143,21 @@ class ExpectedArrivals:
         ]
         return [_in_steps(fleet, 0, 0, self._site.step_hours) for fleet in fleets]
 
-    def _like(
-        self, view: View, weekday: int, likeness: Floats, first_hour: float, last_hour: float
+    def _expected_fleet(
+        self, view: View, weekday: int, similarity: Floats, first_hour: float, last_hour: float
     ) -> Fleet:
-        day_weight = likeness * (self._weekend == (weekday % 7 >= 5))
+        """The weighted mean of the arrivals between these hours, on days of `weekday`'s type."""
+        day_weight = similarity * (self._weekend == (weekday % 7 >= 5))
         weight = (day_weight / (day_weight.sum() or 1.0))[self._day]
         cars = np.flatnonzero((self._hour >= first_hour) & (self._hour < last_hour) & (weight > 0))
-        merger = self._merger if view.details is None else self._real_merger
-        return self._merged(view, cars, merger[cars], weight[cars])
+        merge_key = self._merge_key if view.details is None else self._detailed_merge_key
+        return self._merged(view, cars, merge_key[cars], weight[cars])
 
-    def _merged(self, view: View, cars: Ints, merger: Ints, weight: Floats) -> Fleet:
+    def _merged(self, view: View, cars: Ints, merge_key: Ints, weight: Floats) -> Fleet:
+        """Merge the cars that share a key. Times and powers are averaged, and energies summed."""
+
         def summed(columns: Floats) -> Floats:
-            return np.array([np.bincount(merger, weight * one) for one in columns], np.float64)
+            return np.array([np.bincount(merge_key, weight * one) for one in columns], np.float64)
 
         sums = summed(self._columns[:, cars])
         kept = sums[2] > 0
@@ -158,17 +165,17 @@ class ExpectedArrivals:
         sums[:2] /= sums[2]
         if view.details is None:
             return Fleet(*sums)
-        top_kw, discharge_kw, reserve_kwh = summed(self._abilities[:3, cars])[:, kept]
+        top_kw, discharge_kw, reserve_kwh = summed(self._car_limits[:3, cars])[:, kept]
         limits = CarLimits(top_kw / sums[2], None, discharge_kw / sums[2], reserve_kwh)
         rows = wiring_of(self._site).rows(view.details.limits.discharge_kw is not None)
         by_group = np.zeros((len(kept), len(rows)))
-        np.add.at(by_group, (merger, self._abilities[3, cars].astype(np.int64)), weight)
+        np.add.at(by_group, (merge_key, self._car_limits[3, cars].astype(np.int64)), weight)
         circuit_rows = by_group[kept] / sums[2, :, None] @ rows
-        return Fleet(*sums)._replace(limits=limits, circuit_rows=circuit_rows)
+        return Fleet(*sums)._replace(car_limits=limits, circuit_rows=circuit_rows)
 
 
 def _equal_parts(weight: Floats, key: Floats | Ints, count: int) -> list[Floats]:
-    """Cut weights into parts of equal sum, in the order of `key`. One may lie in two parts."""
+    """Split weights into parts of equal sum, in order of `key`. A weight may span two parts."""
     order, upto = np.argsort(key, kind="stable"), np.empty(len(weight))
     upto[order] = np.cumsum(weight[order])
     edges = np.linspace(0, weight.sum(), count + 1)
@@ -180,8 +187,8 @@ def _in_steps(fleet: Fleet, later_hours: float, now_hour: float, step_hours: flo
     return fleet._replace(arrival=arrival, departure=departure)
 
 
-class StayOdds:
-    """The chance that a car is still there, from past drivers who stated a similar stay."""
+class StaySurvival:
+    """Empirical survival curves of the true stay, for `groups` quantiles of the stated stay."""
 
     def __init__(self, history: Sequence[Episode], groups: int) -> None:
         stays = [
@@ -197,7 +204,7 @@ class StayOdds:
         self._true = [np.sort(true[group == index]) for index in range(groups)]
 
     def still_there(self, stated_steps: float, parked_steps: float, ahead: Floats) -> Floats:
-        """Given that the car is here now, the chance that it is `ahead` steps from now."""
+        """The chance that a car parked for `parked_steps` is still there `ahead` steps later."""
         true = self._true[int(np.searchsorted(self._edges, stated_steps))]
         stayed = len(true) - np.searchsorted(true, parked_steps + ahead)
         return np.asarray(stayed / max(len(true) - int(np.searchsorted(true, parked_steps)), 1))

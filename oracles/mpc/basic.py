@@ -1,4 +1,4 @@
-"""Model predictive control over the cars that are plugged in: the station paper's Algorithm 1."""
+"""MPC over the plugged-in cars (the station paper's Algorithm 1), and its robust variant."""
 
 from dataclasses import replace
 
@@ -7,14 +7,19 @@ import numpy as np
 from sunport.envs.policies.policy import Briefing, Command, Policy, View
 from sunport.model.episode import LOOKAHEAD_HOURS, Episode
 from sunport.oracles.lp.highs_model import solve_directly
-from sunport.oracles.lp.one_direction import best_of, burning_steps, by_turns, turned_at_rest
+from sunport.oracles.lp.one_direction import (
+    best_directions,
+    flip_idle_steps,
+    round_directions,
+    simultaneous_steps,
+)
 from sunport.oracles.lp.problem import Problem, Solution
 from sunport.oracles.mpc.fleet import plugged_in, problem_of
-from sunport.oracles.offline.rounding import catching_up
+from sunport.oracles.offline.rounding import follow_plan
 from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
 
-_PATIENCE = 1.0
+_HYSTERESIS = 1.0
 
 
 class MPC(Policy):
@@ -40,8 +45,8 @@ class MPC(Policy):
 
     def start(self, briefing: Briefing) -> None:
         self._cars: Ints | None = None
-        self._turns: Bools | None = None
-        self._planned_at = self._weighed_at = 0
+        self._charging: Bools | None = None
+        self._planned_at = self._relaxed_at = 0
 
     def act(self, view: View) -> Command:
         details = view.details
@@ -53,10 +58,10 @@ class MPC(Policy):
             problem = self._problem(view, waiting)
             solution = self._solve(problem, view.step)
             # Any further cars of the problem are expected ones, which get no power.
-            real = problem.stays.car < len(waiting)
+            present = problem.stays.car < len(waiting)
             self._car_kw = np.zeros((problem.steps, len(view.car)))
-            pairs = problem.stays.step[real], waiting[problem.stays.car[real]]
-            self._car_kw[pairs] = solution.car_kw[real]
+            pairs = problem.stays.step[present], waiting[problem.stays.car[present]]
+            self._car_kw[pairs] = solution.car_kw[present]
             self._battery_kw = solution.battery_kw
             self._cars, self._planned_at = view.car, view.step
             self._planned_room_kwh = view.room_kwh
@@ -65,22 +70,26 @@ class MPC(Policy):
         if details is None or not details.least_kw.any():
             return planned
         gained_kwh = view.site.car_gain_kwh(self._car_kw[:age]).sum(axis=0)
-        return catching_up(view, planned, view.room_kwh - self._planned_room_kwh + gained_kwh)
+        return follow_plan(view, planned, view.room_kwh - self._planned_room_kwh + gained_kwh)
 
     def _solve(self, problem: Problem, step: int) -> Solution:
-        """No plan charges and discharges at once. The battery's turns are weighed anew hourly."""
+        """Solve so that the battery never charges and discharges at once.
+
+        If the LP does that, its directions are rounded. Later plans reuse them, and at most once an
+        hour they are compared with a fresh rounding.
+        """
         choices = []
-        if self._turns is not None:
+        if self._charging is not None:
             steps = step - self._planned_at + np.arange(problem.steps)
-            choices.append(self._turns.take(steps, mode="clip"))
-        if not choices or step - self._weighed_at >= problem.site.steps_per_hour:
-            relaxed, self._turns, self._weighed_at = solve_directly(problem), None, step
-            if not burning_steps(problem, relaxed).any():
+            choices.append(self._charging.take(steps, mode="clip"))
+        if not choices or step - self._relaxed_at >= problem.site.steps_per_hour:
+            relaxed, self._charging, self._relaxed_at = solve_directly(problem), None, step
+            if not simultaneous_steps(problem, relaxed).any():
                 return relaxed
-            choices.append(by_turns(problem, relaxed, _PATIENCE))
-        best = best_of(problem, choices, solve_directly)
+            choices.append(round_directions(problem, relaxed, _HYSTERESIS))
+        best = best_directions(problem, choices, solve_directly)
         assert best is not None
-        self._turns = turned_at_rest(*best)
+        self._charging = flip_idle_steps(*best)
         return best[1]
 
     def _is_due(self, view: View) -> bool:
@@ -98,9 +107,9 @@ class RobustMPC(MPC):
 
     Args:
         budget_hours: For how many hours of each plan prices may be at the bound.
-        deviation_share: Where prices are known, or not in the objective, the bound is this share of
-            what a kWh of import weighs.
-        error_quantile: Where prices are forecast, the bound is this quantile of the history's
+        deviation_share: Where prices are known, or not in the objective, they may rise by this
+            share of what a kWh of import adds to the objective.
+        error_quantile: Where prices are forecast, they may rise by this quantile of the history's
             forecast errors at each lead time.
         replan_hours: The longest that a plan is followed.
 

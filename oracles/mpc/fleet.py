@@ -1,4 +1,4 @@
-"""The cars that a controller plans for, and the problem that they make from now on."""
+"""The cars that MPC plans for, plugged in or expected, and the `Problem` that they make."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -15,42 +15,45 @@ _BATTERY_HORIZON_HOURS = 36
 
 
 class Fleet(NamedTuple):
-    """Times are in steps from now. An expected car stands for `size` real ones."""
+    """One array entry for each car, with times in steps from now.
+
+    An expected car stands for `size` cars, which may be a fraction. A plugged-in car has size 1.
+    """
 
     arrival: Floats
     departure: Floats
     size: Floats
     demand_kwh: Floats
     room_kwh: Floats
-    limits: CarLimits | None = None
+    car_limits: CarLimits | None = None
     circuit_rows: Floats | None = None
 
-    def times(self, factor: float) -> "Fleet":
-        """As if there were this many of each car."""
-        limits = self.limits
+    def scaled(self, factor: float) -> "Fleet":
+        """The fleet with `factor` times as many of each car."""
+        limits = self.car_limits
         if limits and limits.reserve_kwh is not None:
             limits = replace(limits, reserve_kwh=factor * limits.reserve_kwh)
         return self._replace(
             size=factor * self.size,
             demand_kwh=factor * self.demand_kwh,
             room_kwh=factor * self.room_kwh,
-            limits=limits,
+            car_limits=limits,
         )
 
     def joined(self, other: "Fleet") -> "Fleet":
-        """With other cars, which have zeros for the limits that they lack."""
-        plain = np.hstack([self[:5], other[:5]])
-        if not (self.limits and other.limits):
-            return Fleet(*plain)
+        """This fleet followed by `other`, whose cars get zeros for any limit that they lack."""
+        shared = np.hstack([self[:5], other[:5]])
+        if not (self.car_limits and other.car_limits):
+            return Fleet(*shared)
         assert self.circuit_rows is not None and other.circuit_rows is not None
-        theirs, none = other.limits.columns(), np.zeros(len(other.size))
+        theirs, none = other.car_limits.columns(), np.zeros(len(other.size))
         columns: dict[str, Any] = {
             key: np.append(ours, theirs.get(key, none))
-            for key, ours in self.limits.columns().items()
+            for key, ours in self.car_limits.columns().items()
             if key != "port"
         }
         rows = np.vstack([self.circuit_rows, other.circuit_rows])
-        return Fleet(*plain)._replace(limits=CarLimits(**columns), circuit_rows=rows)
+        return Fleet(*shared)._replace(car_limits=CarLimits(**columns), circuit_rows=rows)
 
 
 def plugged_in(view: View, chosen: Ints) -> Fleet:
@@ -63,12 +66,12 @@ def plugged_in(view: View, chosen: Ints) -> Fleet:
     if details is None:
         return fleet
     return fleet._replace(
-        limits=details.limits.of(chosen), circuit_rows=details.circuit_rows[chosen]
+        car_limits=details.limits.of(chosen), circuit_rows=details.circuit_rows[chosen]
     )
 
 
 def problem_of(view: View, fleet: Fleet) -> Problem:
-    """The problem from now until these cars have left."""
+    """The problem from now until these cars have left, or longer with a battery or `exchange`."""
     site, window = view.site, len(view.price_per_kwh)
     stays = presence(fleet.arrival, np.minimum(fleet.departure, window))
     steps = int(stays.step.max(initial=0)) + 1
@@ -86,7 +89,7 @@ def problem_of(view: View, fleet: Fleet) -> Problem:
         final_step=min(view.steps_left, steps) - 1,
         battery_kw=view.battery_kw,
         net_kw=view.net_kw if view.step else None,
-        limits=fleet.limits,
+        car_limits=fleet.car_limits,
         circuit_rows=fleet.circuit_rows,
         building_kw=None if building_kw is None else building_kw[:steps],
         carbon_kg_per_kwh=None if carbon is None else carbon[:steps],

@@ -1,4 +1,4 @@
-"""What a higher peak today is worth on the later days of a demand charge's period."""
+"""What a higher peak today saves on the later days of a demand charge's billing period."""
 
 from dataclasses import replace
 
@@ -11,17 +11,18 @@ from sunport.oracles.mpc.arrival_forecast import ExpectedArrivals
 from sunport.oracles.mpc.fleet import problem_of
 from sunport.support.arrays import Floats
 
-_PAST_DAYS = {False: 20, True: 6}
-"""How many weekdays, and weekend days, of the history are tried."""
+_SAMPLED_WEEKDAYS, _SAMPLED_WEEKEND_DAYS = 20, 6
 _PEAKS_TRIED = 32
-# Without this share of the charge, a plan would raise the peak for nothing where it seems free.
+# A kW of peak costs at least this share of the charge, or a plan would raise it for nothing.
 _LEAST_SHARE = 1e-3
 
 
-class LaterDays:
-    """Past days' cars are planned at the coming prices under each of a range of peaks.
+class PeakValue:
+    """Estimates the net cost of a kW of peak: the demand charge minus its savings on later days.
 
-    The fall in their cost from one peak to the next is what a kW saves on such a day.
+    A peak that is paid for once can be used on every later day. To value that, a sample of past
+    days' cars is planned at the coming prices, under a range of peaks. The fall in cost from one
+    peak to the next is what a kW saves on such a day.
     """
 
     def __init__(self, view: View, arrivals: ExpectedArrivals) -> None:
@@ -53,7 +54,10 @@ class LaterDays:
         return [((weekday + later) % 7 >= 5, start) for later, start in enumerate(starts, 1)]
 
     def _models(self, view: View, weekend: bool, start: int) -> list[DirectModel]:
-        """The series are those of the day at `start`, twice over for cars that stay on."""
+        """A model for each sampled past day, with the series of the day `start` steps from now.
+
+        That day's series are repeated once, for cars that stay overnight.
+        """
         site = view.site
         day = np.tile(start + np.arange(24 * site.steps_per_hour), 2)
 
@@ -72,11 +76,12 @@ class LaterDays:
             battery_kw=0.0,
             peak_kw=site.grid_limit_kw,
         )
-        fleets = self._arrivals.past_days(view, weekend, _PAST_DAYS[weekend])
+        sampled = _SAMPLED_WEEKEND_DAYS if weekend else _SAMPLED_WEEKDAYS
+        fleets = self._arrivals.past_days(view, weekend, sampled)
         return [DirectModel(problem_of(then, fleet)) for fleet in fleets]
 
     def _savings(self, models: list[DirectModel]) -> Floats:
-        """The mean saving of a kW from each edge on, which is none above the last."""
+        """The mean saving per kW between each edge and the next, and zero above the last."""
         objectives = np.zeros(len(self._edges_kw))
         for model in models:
             for index in reversed(range(len(objectives))):

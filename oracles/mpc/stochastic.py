@@ -1,4 +1,4 @@
-"""MPC against a few possible futures, at a level that follows the last days'."""
+"""Two-stage stochastic MPC, which plans against several scenarios of the cars still to come."""
 
 from dataclasses import replace
 
@@ -15,16 +15,17 @@ from sunport.support.errors import InputError
 
 
 class StochasticMPC(ForecastMPC):
-    """`ForecastMPC` with a few futures in place of their mean, which also follows recent days.
+    """`ForecastMPC` that plans for several possible futures instead of their mean.
 
-    Past days like today are sorted by the demand that was still to come, and cut into `futures`
-    equally likely groups. One LP plans for each, and all share this step's powers. Where a battery
-    or cars can discharge, it plans for the mean.
+    It is the policy `mpc-stochastic`. Similar past days are sorted by the demand that was still to
+    come, and split into equally likely futures. One LP plans for all of them, with the same powers
+    in the present step. The forecast is also scaled to the demand of recent days. Where a battery
+    or cars can discharge, it plans for the mean future only.
 
     Args:
-        futures: How many. Each adds about a plain MPC's time.
-        follow_share: From 0, which expects the history's demand, to 1, the last two weeks'.
-        delay_share: Of the mean price, for each hour that a kWh waits.
+        futures: The number of futures. Each takes about as long to solve as `MPC` does.
+        follow_share: 0 expects the train split's level of demand, and 1 that of the last two weeks.
+        delay_share: As for `ForecastMPC`.
         replan_hours: The longest that a plan is followed.
 
     Example:
@@ -58,7 +59,7 @@ class StochasticMPC(ForecastMPC):
         )
         arrived = self._cars_seen - self._cars_before_today
         fleets = self._arrivals.futures(view, arrived, 1 if stores else self.futures, self._level)
-        self._problems = [self._with(view, waiting, fleet) for fleet in fleets]
+        self._problems = [self._problem_with(view, waiting, fleet) for fleet in fleets]
         self._plugged_in = int((self._problems[0].stays.car < len(waiting)).sum())
         return self._problems[0]
 
@@ -67,7 +68,7 @@ class StochasticMPC(ForecastMPC):
             return super()._solve(problem, step)
         own = slice(self._plugged_in)
         guided = [
-            replace(one, likely_price_per_kwh=self._likely(one, step)) for one in self._problems
+            replace(one, price_guess_per_kwh=self._price_guess(one, step)) for one in self._problems
         ]
         solutions = solve_together(guided, np.flatnonzero(problem.stays.step[own] == 0))
         # Until the next plan, the cars follow the mean of the futures' plans.
@@ -75,8 +76,8 @@ class StochasticMPC(ForecastMPC):
         self._prices = solutions[len(solutions) // 2].price_per_kwh
         return solutions[0]
 
-    def _likely(self, problem: Problem, step: int) -> Floats | None:
-        """The last plan's prices, and the grid's beyond its end. They help at a plain station."""
+    def _price_guess(self, problem: Problem, step: int) -> Floats | None:
+        """A warm start for plain sites: the last plan's marginal prices, then the grid's."""
         if not is_a_flow(problem):
             return None
         price = problem.flow_prices()[0].copy()

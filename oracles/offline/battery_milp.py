@@ -1,55 +1,48 @@
-"""The offline solve: the LP, and where its battery cheats, the way to the MILP's optimum.
+"""The mixed-integer programme (MILP) for a battery whose LP charges and discharges at once.
 
-CVXPY takes seconds to load, so it is imported where it is used.
+This is the one place that uses both LP models, whichever `optimum` chose. The binaries exist only
+in the CVXPY model. The rounding heuristic solves up to 13 LPs, so it uses HiGHS directly, unless
+there are hard constraints, which also exist only in CVXPY.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
 
 from sunport.oracles.lp.highs_model import solve_directly
-from sunport.oracles.lp.one_direction import best_of, burning_steps, by_turns, turned_at_rest
-from sunport.oracles.lp.problem import Problem, Solution
+from sunport.oracles.lp.one_direction import (
+    best_directions,
+    flip_idle_steps,
+    round_directions,
+    simultaneous_steps,
+)
+from sunport.oracles.lp.problem import LPSolver, Problem, Solution
 
 PROVEN_GAP = 1e-6
-_PATIENCES = (0.0, 0.6, 1.0, 1.5, 2.2)
+_HYSTERESES = (0.0, 0.6, 1.0, 1.5, 2.2)
 _MOST_IMPROVEMENTS = 8
-# With more burning steps than this, HiGHS spends minutes at the root and proves little.
-_MOST_BURNING_STEPS = 24
-# A limit on nodes, unlike one on time, gives the same answer on every machine. By default a
-# search gets this many divided by the problem's size: some 200 for a car park.
+# With more simultaneous steps than this, HiGHS spends minutes at the root and proves little.
+_MOST_SIMULTANEOUS_STEPS = 24
+# A node limit, unlike a time limit, gives the same answer on every machine. The default limit is
+# this number divided by the problem's size: some 200 nodes for a car park.
 _NODES_TIMES_SIZE = 1_500_000
 
 
-def lp_solver(problem: Problem, hard: Collection[str]) -> Callable[[Problem], Solution]:
-    """The reference, but for a real site's many rows, which HiGHS gets only as they bind."""
-    return _reference(hard) if hard or problem.limits is None else solve_directly
-
-
-def _reference(hard: Collection[str]) -> Callable[[Problem], Solution]:
-    from sunport.oracles.lp.cvxpy_model import solve_lp
-
-    return partial(solve_lp, hard=hard)
-
-
-def best_and_bound(
+def solve_battery_milp(
     problem: Problem, hard: Collection[str], max_nodes: int | None
 ) -> tuple[Solution, float]:
-    """The best plan found, and a proven lower bound on any plan's objective."""
-    relaxed = lp_solver(problem, hard)(problem)
-    if not burning_steps(problem, relaxed).any():
-        return relaxed, relaxed.objective
-    from sunport.oracles.lp.cvxpy_model import solve_milp, solve_tight_lp
+    """Relax, round, then branch. Return the best plan found and a proven lower bound."""
+    from sunport.oracles.lp.cvxpy_model import solve_lp, solve_milp, solve_relaxed_milp
 
-    relaxed = solve_tight_lp(problem, hard)
-    burning, bound = burning_steps(problem, relaxed).sum(), relaxed.objective
-    if not burning:
+    relaxed = solve_relaxed_milp(problem, hard)
+    simultaneous, bound = simultaneous_steps(problem, relaxed).sum(), relaxed.objective
+    if not simultaneous:
         return relaxed, bound
-    best = _rounded(problem, relaxed, hard)
+    best = _rounded(problem, relaxed, partial(solve_lp, hard=hard) if hard else solve_directly)
     if best is not None:
         proven = best.objective - bound <= PROVEN_GAP * max(abs(best.objective), 1.0)
-        if proven or (max_nodes is None and burning > _MOST_BURNING_STEPS):
+        if proven or (max_nodes is None and simultaneous > _MOST_SIMULTANEOUS_STEPS):
             return best, bound
     nodes = max_nodes or max(_NODES_TIMES_SIZE // (len(problem.stays.car) + problem.steps), 100)
     searched, searched_bound = solve_milp(problem, hard, nodes, need_plan=best is None)
@@ -58,14 +51,14 @@ def best_and_bound(
     return best, float(np.clip(searched_bound, bound, max(best.objective, bound)))
 
 
-def _rounded(problem: Problem, relaxed: Solution, hard: Collection[str]) -> Solution | None:
-    solve = _reference(hard) if hard else solve_directly
-    best = best_of(
-        problem, (by_turns(problem, relaxed, patience) for patience in _PATIENCES), solve
-    )
+def _rounded(problem: Problem, relaxed: Solution, solve: LPSolver) -> Solution | None:
+    """Take the best of several roundings, then flip its idle steps for as long as that helps."""
+    roundings = [round_directions(problem, relaxed, hysteresis) for hysteresis in _HYSTERESES]
+    if (best := best_directions(problem, roundings, solve)) is None:
+        return None
     for _ in range(_MOST_IMPROVEMENTS):
-        other = best and best_of(problem, [turned_at_rest(*best)], solve)
-        if not best or not other or other[1].objective > best[1].objective - PROVEN_GAP:
+        other = best_directions(problem, [flip_idle_steps(*best)], solve)
+        if other is None or other[1].objective > best[1].objective - PROVEN_GAP:
             break
         best = other
-    return best[1] if best else None
+    return best[1]

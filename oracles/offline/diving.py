@@ -1,7 +1,8 @@
-"""A diving heuristic for ports that are either off, or at their least current or more.
+"""A diving heuristic for ports that must be either off or at their minimum current or above.
 
-The LP leaves few powers in between. Each round bounds some of them to one side and solves again,
-so that other cars and steps make up the difference, within the same peak where they can.
+Only a few of the LP's powers lie between zero and that minimum. Each round forces some of them off
+or up to the minimum and solves again, so that other cars and steps make up the difference, within
+the same peak where they can.
 """
 
 import numpy as np
@@ -13,30 +14,31 @@ from sunport.oracles.lp.problem import Problem
 from sunport.support.arrays import Bools, Floats
 from sunport.support.errors import SolverError
 
-# A count, unlike a time, gives the same plan on every machine. The gate rounds what is left.
+# A limit on rounds, unlike one on time, gives the same plan on every machine. The gate rounds any
+# powers that are left.
 _MOST_ROUNDS = 100
-# The share of the least power from which a car is raised to it, and not switched off. It is under
-# a half because other cars can give way, but often cannot take more.
+# A power above this share of the minimum is rounded up, and a lower one switched off. The share is
+# under a half because other cars can give way, but often cannot take more.
 _ROUND_UP_FROM = 0.25
 _TOLERANCE = 1e-6
 
 
 def dive(problem: Problem) -> DirectModel:
-    """The problem's model, with bounds that keep its solution out of the ports' forbidden range."""
-    assert problem.limits is not None
+    """Return the problem's model, with bounds that keep powers at zero or at least the minimum."""
+    assert problem.car_limits is not None
     site, stays, model = problem.site, problem.stays, DirectModel(problem)
-    least_kw = wiring_of(site).least_kw[problem.limits.groups(site)][stays.car] * stays.share
+    least_kw = wiring_of(site).least_kw[problem.car_limits.groups(site)][stays.car] * stays.share
     upper_kw, lower_kw = problem.car_limits_kw[0], -problem.car_limits_kw[1]
     car_kw = model.solve().car_kw
     for _ in range(_MOST_ROUNDS):
         # A car that is slower than its port's least current runs at its own limit.
         on_kw = np.where(car_kw > 0, upper_kw, lower_kw).clip(-least_kw, least_kw)
-        chosen = _one_for_each_car_and_step(problem, _too_low(problem, car_kw, on_kw))
+        chosen = _one_for_each_car_and_step(problem, _below_minimum(problem, car_kw, on_kw))
         if not chosen.any():
             break
         on = chosen & (np.abs(car_kw) > _ROUND_UP_FROM * np.abs(on_kw))
         on &= _fits(problem, np.where(on, on_kw, lower_kw).clip(0))
-        # `_fits` does not know of taper or discharge. If the LP then has no plan, all go off.
+        # `_fits` ignores taper and discharge, so the LP may be infeasible. Then switch all off.
         for target_kw in (on * on_kw, np.zeros(len(on))):
             new_lower_kw = np.where(chosen & (target_kw > car_kw), target_kw, lower_kw)
             new_upper_kw = np.where(chosen & (target_kw < car_kw), target_kw, upper_kw)
@@ -53,9 +55,12 @@ def dive(problem: Problem) -> DirectModel:
     return model
 
 
-def _too_low(problem: Problem, car_kw: Floats, on_kw: Floats) -> Bools:
-    """The pairs between off and `on_kw`, unless the car itself stops there, as when it is full."""
-    stays, limits = problem.stays, problem.limits
+def _below_minimum(problem: Problem, car_kw: Floats, on_kw: Floats) -> Bools:
+    """The pairs whose power is between zero and `on_kw`, unless the car itself limits it.
+
+    A car does so when it reaches its demand, fills up, tapers or has discharged to its reserve.
+    """
+    stays, limits = problem.stays, problem.car_limits
     assert limits is not None
     gain_kwh = problem.site.car_gain_kwh(car_kw)
     before_kwh = np.cumsum(gain_kwh) - gain_kwh
@@ -71,7 +76,7 @@ def _too_low(problem: Problem, car_kw: Floats, on_kw: Floats) -> Bools:
 
 
 def _one_for_each_car_and_step(problem: Problem, candidates: Bools) -> Bools:
-    """Bounding one pair often settles the others of its car and of its step."""
+    """Keep at most one candidate per car and step, since bounding it often settles the others."""
     pairs = np.flatnonzero(candidates)
     for owner in (problem.stays.car, problem.stays.step):
         pairs = pairs[np.unique(owner[pairs], return_index=True)[1]]
@@ -81,7 +86,7 @@ def _one_for_each_car_and_step(problem: Problem, candidates: Bools) -> Bools:
 
 
 def _fits(problem: Problem, floor_kw: Floats) -> Bools:
-    """For each pair, whether these powers fit into its car, and its step's grid and circuits."""
+    """For each pair, whether `floor_kw` fits its car's room, and its step's grid and circuits."""
     stays, cars = problem.stays, len(problem.room_kwh)
     gain_kwh = np.bincount(stays.car, problem.site.car_gain_kwh(floor_kw), cars)
     by_step_kw = csr_array((floor_kw, (stays.step, stays.car)), (problem.steps, cars))

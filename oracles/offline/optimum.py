@@ -1,7 +1,8 @@
-"""Plans made with the whole episode known."""
+"""The offline optimum and the robust plan, both made with the whole episode known."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,20 +10,28 @@ from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger, Schedule, settle
 from sunport.model.parts import parts_of
 from sunport.model.site import Site
-from sunport.oracles.lp.one_direction import cars_one_way
-from sunport.oracles.lp.problem import NO_SPILL, PRICED_LIMITS, Problem, worst_case_extra
-from sunport.oracles.offline.battery_milp import PROVEN_GAP, best_and_bound, lp_solver
+from sunport.oracles.lp.highs_model import solve_directly
+from sunport.oracles.lp.one_direction import fix_car_directions, simultaneous_steps
+from sunport.oracles.lp.problem import (
+    NO_SPILL,
+    PRICED_LIMITS,
+    LPSolver,
+    Problem,
+    Solution,
+    worst_case_extra,
+)
+from sunport.oracles.offline.battery_milp import PROVEN_GAP, solve_battery_milp
 from sunport.oracles.offline.rounding import rounded_schedules
 from sunport.support.arrays import Floats
 from sunport.support.errors import InfeasibleError, InputError, SolverError
 from sunport.support.text import html_facts
 
-# A rounded plan within this share of its bound is not tried again.
-_NEAR_ENOUGH = 0.004
+# Rounding to whole amps stops at the first plan whose gap is at most this.
+_GOOD_ENOUGH_GAP = 0.004
 
 
 class HardConstraintError(SolverError):
-    """No plan meets `constraints` together, and leaving out any one of them would allow one.
+    """No plan meets all of `constraints`, but dropping any one of them would allow a plan.
 
     Args:
         message: What to tell the user.
@@ -48,13 +57,15 @@ class HardConstraintError(SolverError):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """A schedule with its objective, a proven lower bound on any schedule's, and its ledger.
+    """A schedule with its objective, its ledger and a proven lower bound on the optimum.
 
-    The two are equal, and the plan `optimal`, unless a battery's MILP stopped short of a proof,
-    or the plan had to be rounded to whole amps or to one direction for each car.
+    Usually objective and bound are equal, and the plan is `optimal`. They can differ if a battery's
+    MILP stopped before a proof, or if the plan was rounded to whole amps or to one direction for
+    each car in each step.
 
     Attributes:
-        objective: For a robust plan, with the protection against prices, which the ledger lacks.
+        objective: What the plan minimises. A robust plan's includes the worst case of price rises,
+            which the ledger does not.
         bound: No schedule has a lower objective.
         ledger: The plan's costs and flows.
         schedule: Its powers.
@@ -91,7 +102,7 @@ class Plan:
 
     @property
     def gap(self) -> float:
-        """The distance to the bound, as a share of the objective (or of 1, if that is more)."""
+        """The relative optimality gap: `(objective - bound) / max(abs(objective), 1)`."""
         return (self.objective - self.bound) / max(abs(self.objective), 1.0)
 
     @property
@@ -100,7 +111,7 @@ class Plan:
         return self.gap <= PROVEN_GAP
 
     def worst_case_extra(self, deviation_per_kwh: Floats, budget_hours: float) -> float:
-        """What this plan pays on top if prices rise to these bounds for `budget_hours` in all.
+        """The plan's extra cost if prices rise by their deviation in its worst `budget_hours`.
 
         Args:
             deviation_per_kwh: How far each step's price may rise.
@@ -119,7 +130,7 @@ def optimum(
         site: The limits and the objective.
         episode: The cars, prices and generation, all known in advance.
         hard: Make the limits that are usually priced hold exactly, such as each car's demand.
-        max_nodes: The most nodes of the search that keeps a battery to one direction a step.
+        max_nodes: The branch-and-bound node limit, for a battery that needs the MILP.
 
     Raises:
         HardConstraintError: With `hard`, some limits cannot hold together.
@@ -136,14 +147,14 @@ def optimum(
     if hard and parts_of(site, episode).whole_amps:
         raise InputError("hard=True needs continuous currents. Remove min_a and step_a.")
     problem = Problem.of_episode(site, episode)
-    # A site that may not export can only spill; the paper has no such site.
+    # A site that cannot export has to spill its surplus, so that limit is never hard there.
     limits = [limit for limit in PRICED_LIMITS if limit != NO_SPILL or site.export_limit_kw > 0]
     try:
         return _plan(problem, episode, limits if hard else (), max_nodes)
     except InfeasibleError:
         if not hard:
             raise
-    conflict = _least_conflict(problem, limits, max_nodes)
+    conflict = _find_conflict(problem, limits, max_nodes)
     raise HardConstraintError(
         f"Episode {episode.name}: no plan meets {' together with '.join(conflict)}. "
         "Loosen that limit, or solve with hard=False to price it.",
@@ -191,10 +202,29 @@ def robust_optimum(
     return _plan(problem, episode, (), max_nodes)
 
 
+def _lp_solver(problem: Problem, hard: Collection[str]) -> LPSolver:
+    """CVXPY for a plain site or hard constraints. HiGHS directly for a detailed site."""
+    if problem.car_limits is not None and not hard:
+        return solve_directly
+    from sunport.oracles.lp.cvxpy_model import solve_lp  # CVXPY takes seconds to load
+
+    return partial(solve_lp, hard=hard)
+
+
+def _best_and_bound(
+    problem: Problem, solve: LPSolver, hard: Collection[str], max_nodes: int | None
+) -> tuple[Solution, float]:
+    """The LP is exact, unless its battery charges and discharges at once."""
+    solution = solve(problem)
+    if simultaneous_steps(problem, solution).any():
+        return solve_battery_milp(problem, hard, max_nodes)
+    return solution, solution.objective
+
+
 def _plan(problem: Problem, episode: Episode, hard: Collection[str], max_nodes: int | None) -> Plan:
-    solution, bound = best_and_bound(problem, hard, max_nodes)
-    site = problem.site
-    problem, solution = cars_one_way(problem, solution, lp_solver(problem, hard))
+    site, solve = problem.site, _lp_solver(problem, hard)
+    solution, bound = _best_and_bound(problem, solve, hard, max_nodes)
+    problem, solution = fix_car_directions(problem, solution, solve)
     if parts_of(site, episode).whole_amps:
         return _rounded_plan(problem, episode, solution.import_kw.max(), bound)
     schedule = Schedule.from_stays(episode, solution.car_kw, solution.battery_kw)
@@ -212,18 +242,18 @@ def _rounded_plan(problem: Problem, episode: Episode, peak_kw: float, bound: flo
         plans.append(
             Plan(objective, min(bound, objective), ledger, schedule, site, ledger.import_kw)
         )
-        if plans[-1].gap <= _NEAR_ENOUGH:
+        if plans[-1].gap <= _GOOD_ENOUGH_GAP:
             break
     return min(plans, key=lambda plan: plan.objective)
 
 
-def _least_conflict(problem: Problem, limits: list[str], max_nodes: int | None) -> tuple[str, ...]:
-    """Drop each limit in turn, for good if the others still cannot be met."""
+def _find_conflict(problem: Problem, limits: list[str], max_nodes: int | None) -> tuple[str, ...]:
+    """A deletion filter: drop each limit in turn, for good if the rest are still infeasible."""
     conflict = list(limits)
     for limit in reversed(limits):
         others = [other for other in conflict if other != limit]
         try:
-            best_and_bound(problem, others, max_nodes)
+            _best_and_bound(problem, _lp_solver(problem, others), others, max_nodes)
         except InfeasibleError:
             conflict = others
     return tuple(conflict)

@@ -1,4 +1,4 @@
-"""Following an LP's plan at ports that have a least current or whole amps."""
+"""Rounding an LP's plan for ports that have a minimum current or take only whole amps."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,21 +20,21 @@ from sunport.oracles.offline.diving import dive
 from sunport.support.arrays import Floats, Floats32
 from sunport.support.errors import SolverError
 
-# Solving again takes time in proportion to the pairs of cars and steps, so an episode gets this
-# many divided by them. A count, unlike a time, gives the same plan on every machine.
+# An episode's number of re-solves is at most this divided by its number of pairs, since a solve's
+# time grows with the pairs. A count, unlike a time limit, gives the same plan on every machine.
 _SOLVES_TIMES_PAIRS = 2_500_000
 _ON_PLAN_KWH = 1e-6
-# As shares of a port's least power, in the order in which they are tried.
-_PEAK_ROOMS = (0.45, 0.2, 0.8)
-# A kWh that waits an hour pays this share of the unmet penalty, which only breaks ties.
+# Margins to try above the LP's peak, in order, as shares of a port's minimum power.
+_PEAK_MARGINS = (0.45, 0.2, 0.8)
+# To break ties towards early charging, an hour's wait costs this share of the unmet penalty.
 _EARLY_SHARE = 1e-5
 
 
-def catching_up(view: View, planned: Command, behind_kwh: Floats) -> Command:
-    """The plan's step plus what earlier rounding left out, for the gate to round.
+def follow_plan(view: View, planned: Command, behind_kwh: Floats) -> Command:
+    """This step's command: the planned power, plus the `behind_kwh` that rounding has lost so far.
 
-    The gate rounds down, so a car that cannot afford that is rounded up here, and the others make
-    room for it within the grid limit and the peak.
+    The gate will round the command down. A car that would then miss its demand is rounded up here,
+    and the other cars are scaled down to stay within the grid limit and the peak.
     """
     site, cars = view.site, view.details
     assert cars is not None
@@ -55,15 +55,15 @@ def catching_up(view: View, planned: Command, behind_kwh: Floats) -> Command:
 
 
 def rounded_schedules(problem: Problem, episode: Episode, peak_kw: float) -> Iterator[Schedule]:
-    """Schedules that the ports can follow, made one at a time until the caller is content.
+    """Yield schedules that the ports can follow, one attempt at a time.
 
-    Each passes an LP's plan through the gate step by step, and plans the rest again as it drifts.
-    What the gate applied is the schedule, so it replays exactly.
+    Each attempt plays an LP's plan through the gate, and solves the remaining steps again when the
+    cars drift from it. The schedule is what the gate applied, so it replays exactly.
 
-    The first tries leave all rounding to the gate, which suits fine steps of current. Rounding
-    loses a little in each step, and catching up at the last moment would raise the peak by much,
-    so they get some room above the LP's `peak_kw`. The last try first dives for a plan that
-    respects the least current, which suits ports where that is a large part of their power.
+    The first attempts leave all rounding to the gate, which suits fine steps of current. Rounding
+    loses a little in each step, and catching up at the last moment would raise the peak sharply, so
+    they may exceed the LP's `peak_kw` by a margin. The last attempt starts from `dive`, which suits
+    ports whose minimum current is a large part of their power.
     """
     site = problem.site
     known = replace(episode, cars=replace(episode.cars, stated_departure_step=None))
@@ -72,16 +72,18 @@ def rounded_schedules(problem: Problem, episode: Episode, peak_kw: float) -> Ite
     early = replace(problem, surcharge_per_kwh=per_step * problem.stays.step.astype(np.float64))
 
     def followed(model: DirectModel) -> Schedule:
-        follower = _Follower(problem, model, known, scenario)
+        follower = _PlanFollower(problem, model, known, scenario)
         return record(follower.batch, follower.decide)[0].schedule
 
-    for room in _PEAK_ROOMS if site.demand_charge_per_kw else (0.0,):
-        prices = demand_charge_above(site, peak_kw + room * wiring_of(site).least_kw.max())
+    for margin in _PEAK_MARGINS if site.demand_charge_per_kw else (0.0,):
+        prices = demand_charge_above(site, peak_kw + margin * wiring_of(site).least_kw.max())
         yield followed(DirectModel(replace(early, peak_prices=prices)))
     yield followed(dive(early))
 
 
-class _Follower:
+class _PlanFollower:
+    """Plays a model's plan in the environment. To re-solve, it fixes past steps as applied."""
+
     def __init__(
         self, problem: Problem, model: DirectModel, episode: Episode, scenario: Scenario
     ) -> None:
@@ -100,7 +102,7 @@ class _Follower:
     def decide(self, step: int, _: Floats32) -> tuple[Any, float]:
         view = self._viewer.view()
         if step:
-            self._note(step - 1, view.battery_kw)
+            self._record_applied(step - 1, view.battery_kw)
         drift_kwh = np.abs(self._behind_kwh[view.car]).max(initial=0.0)
         if drift_kwh > _ON_PLAN_KWH and step - self._held >= self._interval:
             self._model.hold(range(self._held, step), self._car_kw, self._battery_kw)
@@ -110,10 +112,10 @@ class _Follower:
                 self._plan = self._model.solve()
                 self._behind_kwh[:] = 0.0
         planned = Command(self._plan.car_kw[self._pairs[step]], self._plan.battery_kw[step])
-        command = catching_up(view, planned, self._behind_kwh[view.car])
+        command = follow_plan(view, planned, self._behind_kwh[view.car])
         return self._viewer.action(view.car, command), 0.0
 
-    def _note(self, step: int, battery_kw: float) -> None:
+    def _record_applied(self, step: int, battery_kw: float) -> None:
         pairs = self._pairs[step]
         car = self._stays.car[pairs]
         self._car_kw[pairs] = self.batch.port_kw[0, self._slots[car]]

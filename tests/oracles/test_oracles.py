@@ -21,12 +21,14 @@ from sunport.oracles import (
     optimum,
     robust_optimum,
 )
+from sunport.oracles.lp import cvxpy_model
 from sunport.oracles.lp.cvxpy_model import CAR_CHARGE, FINAL_CHARGE, GRID_RAMP, NO_SPILL, solve_lp
 from sunport.oracles.lp.highs_model import solve_directly
-from sunport.oracles.lp.one_direction import burning_steps
+from sunport.oracles.lp.one_direction import simultaneous_steps
 from sunport.oracles.lp.problem import PeakPrices, Problem
 from sunport.oracles.mpc import basic
 from sunport.oracles.offline import battery_milp
+from sunport.oracles.offline import optimum as offline_optimum
 from sunport.support.cvxpy_solver import solve
 
 
@@ -97,7 +99,7 @@ def test_spare_room_takes_a_surplus_up_to_the_top_charge():
     assert plan.objective == pytest.approx(12 - 8)
 
 
-def burning_case(steps):
+def surplus_case(steps):
     site = hourly_site(
         objective="exchange",
         export_limit_kw=20,
@@ -107,7 +109,7 @@ def burning_case(steps):
 
 
 def test_the_milp_equals_enumeration_where_the_lp_burns_energy():
-    site, episode = burning_case(6)
+    site, episode = surplus_case(6)
     problem = Problem.of_episode(site, episode)
     directions = itertools.product([False, True], repeat=6)
     best = min(solve_directly(replace(problem, charging=np.array(d))).objective for d in directions)
@@ -117,10 +119,30 @@ def test_the_milp_equals_enumeration_where_the_lp_burns_energy():
     assert (plan.objective, plan.ledger.objective) == pytest.approx((best, best))
 
 
+@pytest.mark.parametrize(
+    ("changes", "hard", "model"),
+    [
+        ({}, False, "cvxpy"),
+        ({"demand_charge_per_kw": 1}, False, "highs"),
+        ({"demand_charge_per_kw": 1}, True, "cvxpy"),
+    ],
+)
+def test_the_kind_of_site_and_hard_choose_the_model(monkeypatch, changes, hard, model):
+    used = []
+
+    def watched(name, solver):
+        return lambda *args, **keys: used.append(name) or solver(*args, **keys)
+
+    monkeypatch.setattr(cvxpy_model, "solve_lp", watched("cvxpy", solve_lp))
+    monkeypatch.setattr(offline_optimum, "solve_directly", watched("highs", solve_directly))
+    optimum(hourly_site(**changes), episode_of([(0, 2, 10)], [3, 1]), hard=hard)
+    assert used == [model]
+
+
 def test_a_search_that_stops_early_is_not_called_optimal(monkeypatch):
-    site, episode = burning_case(12)
+    site, episode = surplus_case(12)
     exact = optimum(site, episode)
-    monkeypatch.setattr(battery_milp, "_MOST_BURNING_STEPS", 0)
+    monkeypatch.setattr(battery_milp, "_MOST_SIMULTANEOUS_STEPS", 0)
     early = optimum(site, episode)
     assert exact.optimal and not early.optimal and early.gap > 0
     assert early.bound < exact.objective <= early.objective + 1e-9
@@ -135,13 +157,13 @@ def test_an_lp_that_stops_early_is_an_error():
 
 
 def test_no_mpc_plan_charges_and_discharges_at_once():
-    site, episode = burning_case(8)
+    site, episode = surplus_case(8)
     burnt = []
 
     class Watched(MPC):
         def _solve(self, problem, step):
             solution = super()._solve(problem, step)
-            burnt.append(burning_steps(problem, solution).any())
+            burnt.append(simultaneous_steps(problem, solution).any())
             return solution
 
     assert roll_out(Watched(), scenario_of(site, episode), [episode])[0].gated_steps == 0

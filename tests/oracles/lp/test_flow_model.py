@@ -23,7 +23,7 @@ def test_a_circulation_by_hand():
 
 
 def test_half_hours_by_hand():
-    # 9 kWh are owed. The sun gives 1, the cheap half hour 4 more and the dear one the other 4.
+    # 9 kWh are owed. The sun gives 1, the cheap half hour 4 more and the big_m one the other 4.
     site = hourly_site(step_minutes=30)
     problem = Problem.of_episode(site, episode_of([(0, 2, 9)], [0.3, 0.1], [0, 2]))
     solution = solve_as_flow(problem)
@@ -75,13 +75,13 @@ def test_what_is_taken_for_a_flow_is_one(case):
 def test_any_guess_at_the_prices_gives_the_same_optimum(seed):
     problem = Problem.of_episode(*random_case(700 + seed)[:2])
     guess = np.random.default_rng(seed).normal(0.1, 0.3, problem.steps)
-    guided = solve_directly(replace(problem, likely_price_per_kwh=guess))
+    guided = solve_directly(replace(problem, price_guess_per_kwh=guess))
     assert guided.objective == pytest.approx(solve_directly(problem).objective, abs=1e-6)
 
 
 def test_a_full_step_has_the_price_of_the_next_best_whatever_the_guess():
     site = hourly_site(step_minutes=30, grid_limit_kw=6)
     problem = Problem.of_episode(site, episode_of([(0, 2, 5)], [0.3, 0.1]))
-    model = DirectModel(replace(problem, likely_price_per_kwh=np.array([0.9, -0.4])))
+    model = DirectModel(replace(problem, price_guess_per_kwh=np.array([0.9, -0.4])))
     assert model.solve().price_per_kwh == pytest.approx([0.3, 0.3])
     assert model.values().per_car_kwh == pytest.approx([0.3])
