@@ -11,7 +11,7 @@ from sunport.planning import Study, plan_siting, plan_sizing
 from sunport.planning.sizing.config import SizingConfig
 from sunport.planning.sizing.economics import cheapest
 from sunport.planning.sizing.recorded_days import read_record
-from sunport.planning.study import load_config
+from sunport.planning.study import load_study_config
 
 
 def large_network(sites: int, paths: int, budget: float | None) -> dict[str, Any]:
@@ -61,7 +61,7 @@ def _run(oracle: Callable[[Any], Study], config: Any = None) -> tuple[Study, flo
 
 def _full_year() -> dict[str, float]:
     start = time.process_time()
-    config, source = load_config(SizingConfig, None, "sizing")
+    config, source = load_study_config(SizingConfig, None, "sizing")
     outcome, bound = cheapest(
         config, read_record(config, source).days, config.budget, config.solver
     )

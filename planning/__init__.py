@@ -1,4 +1,4 @@
-"""Planning oracles: what PV and battery to build, and where to put fast chargers."""
+"""Studies of what to build: a station's PV and battery, and fast chargers along roads."""
 
 from sunport.planning.investment import Appraisal, appraise
 from sunport.planning.siting.study import plan_siting

@@ -1,4 +1,4 @@
-"""The frame that every chart in the planning reports shares."""
+"""The axes and legend that all charts of the planning reports share."""
 
 import warnings
 from typing import cast

@@ -11,15 +11,16 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Appraisal:
-    """What an investment earns. A payback is None where it does not come within the lifetime.
+    """An investment's financial figures. A payback is None if it takes longer than the lifetime.
 
     Attributes:
         lifetime_years: The years over which it is judged.
         lcoe_per_kwh: The levelised cost of energy: discounted costs over discounted energy.
         roi: Undiscounted income less all costs, as a share of those costs.
-        payback_years: Investment over the yearly margin of the price above `lcoe_per_kwh`, as in
-            Mourad et al. (2021). That margin is after the investment, which so counts twice.
-        cash_payback_years: Investment over yearly income less maintenance. It counts it once.
+        payback_years: The investment divided by the yearly margin, (price - `lcoe_per_kwh`) times
+            energy, as in Mourad et al. (2021). The LCOE includes the investment, so this counts it
+            twice.
+        cash_payback_years: The investment divided by the yearly income less maintenance.
 
     Example:
         ```python
@@ -52,14 +53,14 @@ def appraise(
     """Return the cost of energy, the return and the payback of an investment made in year 1.
 
     Args:
-        investment: What is paid to build.
-        energy_kwh_per_year: What is sold.
-        price_per_kwh: What it sells for.
-        lifetime_years: For how long.
-        discount_rate: By how much money a year later is worth less.
+        investment: The cost of building.
+        energy_kwh_per_year: The energy that is sold.
+        price_per_kwh: The price at which it is sold.
+        lifetime_years: The years for which it is sold.
+        discount_rate: The yearly rate at which later costs and energy are discounted.
         maintenance_share: Each maintenance costs this share of a year's margin, which is the price
             less the levelised cost of energy, times the energy.
-        maintenance_every_years: How often that is paid.
+        maintenance_every_years: The years between two maintenances.
 
     Example:
         ```python

@@ -1,4 +1,4 @@
-"""Solver settings that both planning oracles share."""
+"""The `solver` key of both planning configs, and the calls to HiGHS that obey it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,15 +19,15 @@ class Solver(Settings):
     time_limit_seconds: float = Field(600, gt=0)
 
     def solve(self, problem: cp.Problem, close_enough: float | None = None) -> float:
-        """Solve to the relative gap, or to within `close_enough` of the optimum if that is given.
+        """Solve to the relative `gap`, or to the absolute gap `close_enough` if that is given.
 
-        Return how much better than the solution the optimum can be, in the objective's units.
+        Return the absolute gap that was proven, in the objective's units.
         """
         gap = {"mip_rel_gap": self.gap}
         if close_enough is not None:
-            # These are the many small problems, in which a restart costs more than it saves.
+            # Column generation solves many small MILPs, where restarts cost more than they save.
             gap = {"mip_rel_gap": 0.0, "mip_abs_gap": close_enough, "mip_allow_restart": False}
-        with _naming_the_keys():
+        with _solver_keys_in_errors():
             solve(problem, time_limit=self.time_limit_seconds, **gap)
         if not problem.is_mixed_integer():
             return 0.0
@@ -35,8 +35,8 @@ class Solver(Settings):
         return abs(float(proof.objective_function_value - proof.mip_dual_bound))
 
     def search(self, problem: cp.Problem, max_nodes: int) -> float:
-        """The same for a MILP that stops branching after `max_nodes`, whatever its gap then."""
-        with _naming_the_keys():
+        """Like `solve`, but stop branching after `max_nodes`, whatever the gap is by then."""
+        with _solver_keys_in_errors():
             limits = {"mip_rel_gap": self.gap, "time_limit": self.time_limit_seconds}
             slack = search(problem, max_nodes, **limits)
             if slack is None:
@@ -45,7 +45,7 @@ class Solver(Settings):
 
 
 @contextmanager
-def _naming_the_keys() -> Iterator[None]:
+def _solver_keys_in_errors() -> Iterator[None]:
     try:
         yield
     except InfeasibleError:

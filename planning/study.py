@@ -1,4 +1,4 @@
-"""What both oracles take and give: a config in, and a study that writes itself out."""
+"""What the sizing and siting studies share: loading a config, and the `Study` that they return."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -79,7 +79,9 @@ class Study:
         return made
 
 
-def load_config(model: type[SettingsT], config: Config | None, kind: str) -> tuple[SettingsT, str]:
+def load_study_config(
+    model: type[SettingsT], config: Config | None, kind: str
+) -> tuple[SettingsT, str]:
     """Return the checked settings, and what to call their source in messages."""
     if isinstance(config, Mapping):
         values: dict[str, Any] = dict(config)
@@ -100,9 +102,9 @@ def load_config(model: type[SettingsT], config: Config | None, kind: str) -> tup
 
 
 def currency_notes(config: Settings, money_keys: Sequence[str]) -> Iterator[str]:
-    """Say what was assumed about money. `money_keys` are the `section.key`s with default amounts.
+    """Notes for a config that names no currency, or mixes its own with the default amounts.
 
-    Those amounts are in the config's default currency.
+    `money_keys` lists, as `section.key`, the amounts whose defaults are in the default currency.
     """
     default = type(config).model_fields["currency"].default
     currency = dict(config)["currency"]

@@ -1,6 +1,6 @@
-"""Whether the farm pays: on what the plan's chargers deliver, and if every kWh were sold."""
+"""Whether the PV farm pays, judged on the energy that the plan's chargers deliver."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from sunport.planning.investment import appraise
 from sunport.planning.siting.config import Investment
@@ -15,7 +15,7 @@ _SHARED_TERMS = {"price_per_kwh", "discount_rate", "maintenance_share", "mainten
 def appraise_farm(
     settings: Investment, layout: Layout, farm: FarmOutput, solver: Solver, notes: list[str]
 ) -> Results:
-    """The plan's own appraisal, and under `paper_method` one that takes every kWh as sold."""
+    """The plan's appraisal. Under `paper_method` is a second, which takes every kWh as sold."""
     network = layout.network
     built_cost = float(network.pv_fed @ network.cost_by_site(layout.chargers))
     charger_cost = float(network.pv_fed @ layout.chargers @ network.charger_cost)
@@ -31,24 +31,15 @@ def appraise_farm(
             "comparison in which every kWh is sold. "
             f"The farm in pv_farm makes {farm.energy_kwh_per_year:,.0f} kWh."
         )
-    return {
-        **_appraise(
-            settings, settings.farm_cost + built_cost, _delivered_kwh(layout, farm, solver)
-        ),
-        "paper_method": _appraise(
-            settings,
-            settings.farm_cost + charger_cost,
-            settings.energy_kwh_per_year or farm.energy_kwh_per_year,
-        ),
-    }
+    own = _appraise(settings, settings.farm_cost + built_cost, _delivered_kwh(layout, farm, solver))
+    all_kwh = settings.energy_kwh_per_year or farm.energy_kwh_per_year
+    return own | {"paper_method": _appraise(settings, settings.farm_cost + charger_cost, all_kwh)}
 
 
 def _delivered_kwh(layout: Layout, farm: FarmOutput, solver: Solver) -> float:
     """What vehicles take from the farm in a year, with the chargers as built."""
-    mean_kw = 0.0
-    for pv_kw, share in farm.levels(layout.pv_rated_kw):
-        running = Layout.of(replace(layout.network, pv_kw=pv_kw), layout.chargers, solver)
-        mean_kw += share * running.most_pv_used_kw(solver)
+    runs = layout.under_weather(farm, solver)
+    mean_kw = sum(share * run.most_pv_used_kw(solver) for run, share in runs)
     return mean_kw * farm.service_hours_per_year
 
 

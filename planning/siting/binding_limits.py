@@ -6,28 +6,28 @@ from itertools import combinations
 import numpy as np
 
 from sunport.planning.siting.model import Layout
-from sunport.planning.siting.road_network import Network
-from sunport.planning.siting.search import widest_layout
+from sunport.planning.siting.road_network import RoadNetwork
+from sunport.planning.siting.search import max_coverage_layout
 from sunport.planning.solving import Solver
 
-_RISE = 1e-5
+_LEAST_RISE = 1e-5
 
 
 def binding_limits(layout: Layout, path: int, solver: Solver) -> dict[str, float]:
-    """Each limit that binds, with the coverage that the path reaches once it is lifted.
+    """The limits that hold this path back, each with its coverage once that limit is lifted.
 
-    Every other path keeps what it has. `budget` binds if the path's sites have room for more.
-    Otherwise the smallest sets of other limits that help are named, with money no object.
+    The other paths keep what they have. If more money alone would help, the answer is `budget`.
+    Otherwise it is the smallest sets of other limits whose lifting helps, given unlimited money.
     """
     now = layout.coverage[path]
-    if now >= 1 - _RISE:
+    if now >= 1 - _LEAST_RISE:
         return {}
     if not layout.network.on_path[path].any():
         return {"no_site": 1.0}
-    alone = _with_what_others_leave(layout, path)
+    alone = _residual_network(layout, path)
     close = solver.model_copy(update={"gap": min(solver.gap, 1e-4)})
-    with_money = widest_layout(alone.without("budget"), close)
-    if with_money.overall_coverage > now + _RISE:
+    with_money = max_coverage_layout(alone.without("budget"), close)
+    if with_money.overall_coverage > now + _LEAST_RISE:
         cause = "budget" if with_money.cost > alone.budget else "solver_gap"
         return {cause: with_money.overall_coverage}
 
@@ -40,17 +40,18 @@ def binding_limits(layout: Layout, path: int, solver: Solver) -> dict[str, float
     present = [limit for limit in applies if applies[limit]]
     for size in range(1, len(present) + 1):
         reached = {
-            "+".join(limits): widest_layout(
+            "+".join(limits): max_coverage_layout(
                 alone.without("budget", *limits), close
             ).overall_coverage
             for limits in combinations(present, size)
         }
-        if helpful := {name: rate for name, rate in reached.items() if rate > now + _RISE}:
+        if helpful := {name: rate for name, rate in reached.items() if rate > now + _LEAST_RISE}:
             return helpful
     return {"solver_gap": 1.0}
 
 
-def _with_what_others_leave(layout: Layout, path: int) -> Network:
+def _residual_network(layout: Layout, path: int) -> RoadNetwork:
+    """This path alone, with the budget, PV power and chargers that the other paths leave it."""
     network, elsewhere = layout.network, ~layout.network.on_path[path]
     pv_chargers = layout.chargers[elsewhere & network.pv_fed]
     return replace(

@@ -11,14 +11,14 @@ from sunport.support.settings import Settings
 
 Name = Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]
 Count = Annotated[int, Field(ge=0, le=1_000_000)]
-Flow = Annotated[float, Field(ge=0, le=1e8)]
+Traffic = Annotated[float, Field(ge=0, le=1e8)]
 Share = Annotated[float, Field(gt=0, le=1)]
 
 
 class RoadPath(Settings):
     name: Name
-    cars_per_day: Flow
-    trucks_per_day: Flow
+    cars_per_day: Traffic
+    trucks_per_day: Traffic
 
 
 class CandidateSite(Settings):
@@ -129,7 +129,7 @@ class SitingConfig(Settings):
     @field_validator("paths", "sites", mode="plain")
     @classmethod
     def _list_or_table(cls, values: Any, info: ValidationInfo) -> Any:
-        """Choose the form first, so that an error is about one and not both."""
+        """Pick the list or file form before validating, so that errors speak of one only."""
         forms: dict[str | None, tuple[Any, Any]] = {
             "paths": (PathSource, list[RoadPath]),
             "sites": (SiteSource, list[CandidateSite]),

@@ -1,4 +1,4 @@
-"""A PV farm's power in 128 scenarios: 4 seasons, 8 periods, 4 cloud classes."""
+"""A PV farm's power in 128 weather scenarios: 4 seasons, 8 periods of the day, 4 cloud classes."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ PERIODS = 24 // PERIOD_HOURS
 _SHAPE = (len(SEASONS), PERIODS, len(CLOUD_CLASSES))
 _CLASS_CENTRES = np.array([0.125, 0.375, 0.625, 0.875])
 # Per cent of each season in each class at Paris-Orly, 2010 to 2020, from Mourad et al. (2021).
-_TABLE_5 = np.array(
+_ORLY_PERCENT = np.array(
     [
         [16.9, 6.7, 11.4, 65.1],
         [27.2, 9.1, 17.6, 46.1],
@@ -31,14 +31,14 @@ _TABLE_5 = np.array(
 
 @dataclass(frozen=True)
 class Clouds:
-    """Both are (seasons, periods, classes). Probabilities sum to 1 over the classes."""
+    """Two arrays of (seasons, periods, classes). Probabilities sum to 1 over the classes."""
 
     cloudiness: Floats
     probability: Floats
 
     @classmethod
-    def from_table_5(cls) -> "Clouds":
-        probability = _TABLE_5 / _TABLE_5.sum(axis=1, keepdims=True)
+    def at_paris_orly(cls) -> "Clouds":
+        probability = _ORLY_PERCENT / _ORLY_PERCENT.sum(axis=1, keepdims=True)
         return cls(
             np.broadcast_to(_CLASS_CENTRES, _SHAPE), np.broadcast_to(probability[:, None], _SHAPE)
         )
@@ -46,7 +46,7 @@ class Clouds:
     @classmethod
     def from_record(cls, record: "pd.Series[float]", farm: Farm, source: str) -> "Clouds":
         """Cluster a record of cloudiness, from 0 to 1, within each season and period."""
-        season, period = _cells(pd.DatetimeIndex(record.index), farm)
+        season, period = _season_and_period(pd.DatetimeIndex(record.index), farm)
         cloudiness, probability = np.empty(_SHAPE), np.empty(_SHAPE)
         for cell in np.ndindex(_SHAPE[:2]):
             values = record.to_numpy()[(season == cell[0]) & (period == cell[1])]
@@ -64,7 +64,7 @@ def _four_classes(values: Floats) -> tuple[Floats, Floats]:
     """Mean cloudiness and share of each class, from the clearest to the dullest."""
     classes = len(_CLASS_CENTRES)
     if len(np.unique(values)) < classes:
-        # Too few values for k-means: each goes to its class by the paper's quarters.
+        # Too few distinct values for k-means, so use the paper's four equal bands of cloudiness.
         label = np.minimum((values * classes).astype(np.int64), classes - 1)
     else:
         k_means = KMeans(classes, init=_CLASS_CENTRES[:, None], n_init=1, tol=0)
@@ -77,7 +77,7 @@ def _four_classes(values: Floats) -> tuple[Floats, Floats]:
     return mean[order], count[order] / len(values)
 
 
-def _cells(instants: pd.DatetimeIndex, farm: Farm) -> tuple[Ints, Ints]:
+def _season_and_period(instants: pd.DatetimeIndex, farm: Farm) -> tuple[Ints, Ints]:
     """Season and period of each instant. Winter is December to February, north of the equator."""
     local = instants.tz_convert(time_zone(farm.timezone))
     month = local.month.to_numpy(np.int64) + (6 if farm.latitude < 0 else 0)
@@ -98,7 +98,7 @@ class FarmOutput:
         year = pd.date_range(
             "2023-01-01 00:15", periods=365 * 48, freq="30min", tz=time_zone(farm.timezone)
         )
-        season, period = _cells(year, farm)
+        season, period = _season_and_period(year, farm)
         by_cell = _clear_sky_kw_per_m2(year, farm).groupby([season, period]).mean()
         irradiance = by_cell.to_numpy().reshape(*_SHAPE[:2], 1)
         power_kw = (1 - clouds.cloudiness) * irradiance * farm.area_m2 * farm.efficiency
@@ -114,7 +114,7 @@ class FarmOutput:
         return share * self.clouds.probability
 
     def levels(self, most_kw: float, season: int | None = None) -> list[tuple[float, float]]:
-        """Each power that a load of `most_kw` can get, with its share of the service hours."""
+        """The distinct powers, capped at `most_kw`, each with its share of the service hours."""
         levels_kw, level = np.unique(
             np.minimum(self.power_kw.ravel(), most_kw), return_inverse=True
         )
@@ -140,13 +140,6 @@ def _clear_sky_kw_per_m2(instants: pd.DatetimeIndex, farm: Farm) -> "pd.Series[f
     sun = place.get_solarposition(instants)
     sky = place.get_clearsky(instants, solar_position=sun)
     facing = 180 if farm.latitude >= 0 else 0
-    plane = pvlib.irradiance.get_total_irradiance(
-        farm.tilt_deg,
-        facing,
-        sun["apparent_zenith"],
-        sun["azimuth"],
-        sky["dni"],
-        sky["ghi"],
-        sky["dhi"],
-    )
+    angles = (farm.tilt_deg, facing, sun["apparent_zenith"], sun["azimuth"])
+    plane = pvlib.irradiance.get_total_irradiance(*angles, sky["dni"], sky["ghi"], sky["dhi"])
     return pd.Series(plane["poa_global"] / 1000, dtype=float)

@@ -1,4 +1,4 @@
-"""A siting config's paths, sites and cloud record, from its lists or through the common readers."""
+"""Reading a siting config's paths, sites and cloud record, from inline lists or from files."""
 
 import re
 import unicodedata
@@ -21,23 +21,23 @@ from sunport.data.readers.tables.table import Table, read_table
 from sunport.data.readers.times.zones import HOUR_S, find_zone
 from sunport.planning.siting.config import CandidateSite, CloudSource, Farm, RoadPath, SitingConfig
 from sunport.planning.siting.farm import Clouds, FarmOutput
-from sunport.planning.siting.road_network import Network
+from sunport.planning.siting.road_network import RoadNetwork
 from sunport.support.arrays import Bools
 from sunport.support.errors import InputError, suggest
 from sunport.support.settings import validate
 
 RowT = TypeVar("RowT", RoadPath, CandidateSite)
-Placed: TypeAlias = tuple[str, RowT]
-"""A row, after the words that say where the user will find it."""
+Located: TypeAlias = tuple[str, RowT]
+"""Where a row is, such as "sites.csv, row 3", for error messages; and the row."""
 
 _TEXT_KEYS = ("name", "paths", "supply")
 _TOTALS = ("total", "totals", "grandtotal", "sum")
-_GROUPED = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 # The reading for a full sky, and the code that weather services give to a sky hidden by fog.
 _CLOUD_SCALES = {"percent": (100, 101), "fraction": (1, 1), "okta": (8, 9)}
 
 
-def read_network(config: SitingConfig, source: str, pv_kw: float, notes: list[str]) -> Network:
+def read_network(config: SitingConfig, source: str, pv_kw: float, notes: list[str]) -> RoadNetwork:
     placed_paths = _rows(config.paths, RoadPath, f"{source}: paths", notes)
     placed_sites = _rows(config.sites, CandidateSite, f"{source}: sites", notes)
     paths, sites = [path for _, path in placed_paths], [site for _, site in placed_sites]
@@ -50,7 +50,7 @@ def read_network(config: SitingConfig, source: str, pv_kw: float, notes: list[st
         if site.supply == "pv" and config.pv_farm is None:
             raise InputError(f"{place}: the supply is pv, but {source} has no pv_farm. Add it.")
     chargers = (config.car_charger, config.truck_charger)
-    return Network(
+    return RoadNetwork(
         path_names=[path.name for path in paths],
         demand_per_day=config.ev_share * flows,
         site_names=[site.name for site in sites],
@@ -69,7 +69,7 @@ def read_network(config: SitingConfig, source: str, pv_kw: float, notes: list[st
     )
 
 
-def _on_path(path_names: list[str], sites: list[Placed[CandidateSite]]) -> Bools:
+def _on_path(path_names: list[str], sites: list[Located[CandidateSite]]) -> Bools:
     row_of = {name: row for row, name in enumerate(path_names)}
     on_path = np.zeros((len(path_names), len(sites)), dtype=np.bool_)
     for column, (place, site) in enumerate(sites):
@@ -84,7 +84,7 @@ def _on_path(path_names: list[str], sites: list[Placed[CandidateSite]]) -> Bools
 
 def _rows(
     given: list[RowT] | Source, model: type[RowT], key: str, notes: list[str]
-) -> list[Placed[RowT]]:
+) -> list[Located[RowT]]:
     if isinstance(given, Source):
         audit = Audit(label_of(given))
         rows = [
@@ -125,7 +125,7 @@ def _column(table: Table, source: Source, key: str) -> int | None:
 def _table_rows(
     table: Table, source: Source, model: type[RowT], audit: Audit
 ) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each row's place, and the values of its cells that are not empty."""
+    """Each row's location, and the values of its non-empty cells."""
     columns: dict[str, int] = {}
     for key, field in model.model_fields.items():
         if (column := _column(table, source, key)) is not None:
@@ -157,7 +157,7 @@ def _numbers(
     numbers = read_numbers(cells, table, source.decimal, sieve)[0].tolist()
     dotted = [cell.strip() for cell in cells if isinstance(cell, str) and "." in cell]
     # Flows and costs run into thousands, so 88.000 is seldom 88.
-    in_doubt = source.decimal is None and all(map(_GROUPED.fullmatch, dotted))
+    in_doubt = source.decimal is None and all(map(_MAYBE_THOUSANDS.fullmatch, dotted))
     for index, (text, number) in enumerate(zip(map(_text, cells), numbers, strict=True)):
         if text and np.isnan(number):
             raise sieve.error(index, f"{key} is {quote(text)}. Write a number.")
@@ -179,7 +179,7 @@ def _missing(table: Table, key: str) -> InputError:
 
 
 def _text(cell: Cell) -> str:
-    """A workbook holds the name 12 as 12.0, and a frame holds an empty cell as NaN."""
+    """A cell as text. A workbook holds the name 12 as 12.0, and a frame an empty cell as NaN."""
     if isinstance(cell, str):
         return unicodedata.normalize("NFC", cell.strip())
     return "" if np.isnan(cell) else f"{cell:.15g}"
@@ -188,7 +188,7 @@ def _text(cell: Cell) -> str:
 def read_farm(farm: Farm, source: str, notes: list[str]) -> FarmOutput:
     if farm.clouds is None:
         notes.append("Cloudiness is that of Paris-Orly. Set pv_farm.clouds for the farm's own.")
-        return FarmOutput.of(farm, Clouds.from_table_5())
+        return FarmOutput.of(farm, Clouds.at_paris_orly())
     audit = Audit(label_of(farm.clouds))
     tables = _tables(farm.clouds, f"{source}: pv_farm.clouds")
     parts = [_cloud_pieces(table, farm.clouds, farm.timezone, audit) for table in tables]

@@ -1,22 +1,24 @@
-"""The choice of sites and chargers as a MILP in CVXPY, and the layouts that solve it."""
+"""The siting MILP in CVXPY, and `Layout`, which is a solution of it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
 from scipy.sparse import csr_array
 
-from sunport.planning.siting.road_network import Network
+from sunport.planning.siting.farm import FarmOutput
+from sunport.planning.siting.road_network import RoadNetwork
 from sunport.planning.solving import Solver, value_of
 from sunport.support.arrays import Floats, Ints
 
 _ROUNDING = 1e-9
 
 
-class Service:
-    """Which site charges which path's vehicles. A site on two paths splits its chargers."""
+class ServiceModel:
+    """Assigns each path's vehicles to its sites. A site on two paths splits its chargers."""
 
-    def __init__(self, network: Network, chargers: cp.Variable) -> None:
+    def __init__(self, network: RoadNetwork, chargers: cp.Variable) -> None:
         self.network, self.chargers = network, chargers
         self.link_path, self.link_site = np.nonzero(network.on_path)
         self.served_per_day = cp.Variable((len(self.link_path), 2), nonneg=True)
@@ -39,18 +41,18 @@ class Service:
         return [self.pv_drawn_kw <= self.network.pv_kw] if np.isfinite(self.network.pv_kw) else []
 
 
-class Build(Service):
-    """Which sites open, and how many chargers each one gets."""
+class BuildModel(ServiceModel):
+    """Adds the decisions of which sites open, and how many chargers each one gets."""
 
-    def __init__(self, network: Network, *, whole: bool = True) -> None:
+    def __init__(self, network: RoadNetwork, *, integer: bool = True) -> None:
         sites = len(network.site_names)
         self.most = network.useful_chargers()
-        super().__init__(network, cp.Variable((sites, 2), integer=whole, bounds=[0, self.most]))
-        self.is_open = cp.Variable(sites, integer=whole, bounds=[0, 1])
+        super().__init__(network, cp.Variable((sites, 2), integer=integer, bounds=[0, self.most]))
+        self.is_open = cp.Variable(sites, integer=integer, bounds=[0, 1])
         self.cost = network.site_cost @ self.is_open + cp.sum(self.chargers @ network.charger_cost)
 
     def local_limits(self) -> list[cp.Constraint]:
-        """All but the budget and the farm, which are what ties distant paths together."""
+        """Every constraint except the budget and the farm, which couple distant paths."""
         return [*self.demand(), *self.parking(), *self.grid(), *self.no_idle_site()]
 
     def budget(self) -> list[cp.Constraint]:
@@ -58,7 +60,7 @@ class Build(Service):
         return [self.cost <= self.network.budget] if np.isfinite(self.network.budget) else []
 
     def parking(self) -> list[cp.Constraint]:
-        """An open site has from its fewest to its most chargers, and a closed one has none."""
+        """An open site keeps to its minimum and maximum of chargers. A closed one has none."""
         return [
             self.chargers >= cp.multiply(self.network.min_chargers, self.is_open[:, None]),
             self.chargers <= cp.multiply(self.most, self.is_open[:, None]),
@@ -70,11 +72,9 @@ class Build(Service):
         return [self.chargers @ self.network.charger_kw <= cp.multiply(limit_kw, self.is_open)]
 
     def no_idle_site(self) -> list[cp.Constraint]:
-        """An open site's paths have one vehicle a day covered, or all they have."""
-        vehicles, serves_outside = (
-            self.network.vehicles_per_day,
-            self.network.reserved_per_day.any(axis=1),
-        )
+        """A site opens only if its paths get a vehicle a day covered, or all that they have."""
+        vehicles = self.network.vehicles_per_day
+        serves_outside = self.network.reserved_per_day.any(axis=1)
         scale = np.where(vehicles > 0, np.maximum(vehicles, 1), 0)
         in_use = csr_array(self.network.on_path.T * scale) @ self.coverage + serves_outside
         return [self.is_open <= in_use]
@@ -90,19 +90,19 @@ def _summing(group: Ints, groups: int) -> csr_array:
 
 @dataclass(frozen=True)
 class Layout:
-    """Chargers by site, and the most that they can serve."""
+    """The chargers at each site, as (sites, 2), and the best coverage that they can give."""
 
-    network: Network
+    network: RoadNetwork
     chargers: Ints
     coverage: Floats
     served_per_day: Floats
     """(paths, sites, 2)."""
 
     @classmethod
-    def of(cls, network: Network, chargers: Ints, solver: Solver) -> "Layout":
-        """Run built chargers, the PV-fed ones for as much of the time as the farm allows."""
+    def of(cls, network: RoadNetwork, chargers: Ints, solver: Solver) -> "Layout":
+        """Maximise coverage with given chargers. PV-fed ones run part-time if the farm is short."""
         running = cp.Variable(chargers.shape, bounds=[0, chargers.astype(np.float64)])
-        service = Service(network, running)
+        service = ServiceModel(network, running)
         limits = [*service.demand(), *service.farm()]
         solver.solve(cp.Problem(cp.Maximize(service.covered_per_day), limits))
         served = np.zeros((*network.on_path.shape, 2))
@@ -110,14 +110,21 @@ class Layout:
         coverage = np.where(network.vehicles_per_day > 0, value_of(service.coverage), 1)
         return cls(network, chargers, np.clip(coverage, 0, 1) + 0.0, served)
 
-    def most_pv_used_kw(self, solver: Solver) -> float:
-        """The farm's power that goes into vehicles, if they try PV-fed chargers first.
+    def under_weather(
+        self, farm: FarmOutput, solver: Solver, season: int | None = None
+    ) -> Iterator[tuple["Layout", float]]:
+        """These chargers run at each level of the farm's power, with its share of the time."""
+        for pv_kw, share in farm.levels(self.pv_rated_kw, season):
+            yield Layout.of(replace(self.network, pv_kw=pv_kw), self.chargers, solver), share
 
-        A charger draws its power for the share of its daily charges that it really makes.
+    def most_pv_used_kw(self, solver: Solver) -> float:
+        """The farm's mean power that reaches vehicles, if they prefer PV-fed chargers.
+
+        A charger that makes half of its possible daily charges draws half of its rated power.
         """
         network = self.network
         running = cp.Variable(self.chargers.shape, bounds=[0, self.chargers.astype(np.float64)])
-        service = Service(network, running)
+        service = ServiceModel(network, running)
         kw_per_daily_charge = network.charger_kw / network.charges_per_day
         used_kw = service.served_per_day @ kw_per_daily_charge @ network.pv_fed[service.link_site]
         as_many = service.covered_per_day >= self.covered_per_day * (1 - _ROUNDING)

@@ -79,11 +79,9 @@ def render(results: Results) -> str:
         plan = {_caption("Coverage by path", "lowest", len(results["paths"])): _paths(results)}
         if results["sites_open"]:
             plan[_caption("Chargers by site", "largest", results["sites_open"])] = _sites(results)
-        farm = (
-            {"The farm's power, averaged over the clouds": _farm(results)}
-            if results["pv_farm"]
-            else {}
-        )
+        farm = {}
+        if results["pv_farm"]:
+            farm["The farm's power, averaged over the clouds"] = _farm(results)
         if results["seasons"]:
             farm["Coverage by season"] = _seasons(results)
         power = {"Coverage by charger power": _power(results)}
@@ -121,9 +119,8 @@ def _paths(results: Results) -> str:
 
 def _sites(results: Results) -> str:
     sites = [site for site in results["sites"] if site["open"]]
-    sites = sorted(sites, key=lambda site: -site["car_chargers"] - site["truck_chargers"])[
-        :_MOST_BARS
-    ]
+    sites.sort(key=lambda site: -site["car_chargers"] - site["truck_chargers"])
+    sites = sites[:_MOST_BARS]
     axes = _named_bars(sites, "Chargers")
     cars, trucks = ([site[f"{kind}_chargers"] for site in sites] for kind in ("car", "truck"))
     axes.bar(range(len(sites)), cars, color=COLOURS[0], label="Car")
@@ -135,11 +132,8 @@ def _sites(results: Results) -> str:
 def _farm(results: Results) -> str:
     axes = chart("Hour of the day", "kW")
     table = pd.DataFrame(results["pv_farm"]["scenarios"])
-    expected_kw = (
-        (table["probability"] * table["power_kw"])
-        .groupby([table["season"], table["start_hour"]])
-        .sum()
-    )
+    weighted_kw = table["probability"] * table["power_kw"]
+    expected_kw = weighted_kw.groupby([table["season"], table["start_hour"]]).sum()
     hours = range(0, 25, PERIOD_HOURS)
     for season, colour in zip(SEASONS, COLOURS, strict=True):
         axes.stairs(expected_kw[season], hours, color=colour, linewidth=1.6, label=season)

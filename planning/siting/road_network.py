@@ -11,8 +11,8 @@ from sunport.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Network:
-    """A limit that does not apply is infinite."""
+class RoadNetwork:
+    """Paths, candidate sites and charger types. A limit that does not apply is infinite."""
 
     path_names: list[str]
     demand_per_day: Floats
@@ -25,7 +25,7 @@ class Network:
     min_chargers: Floats
     max_chargers: Floats
     reserved_per_day: Floats
-    """Charges that each site owes to paths outside this network."""
+    """The daily charges that each site must keep for paths outside this network."""
     charger_kw: Floats
     charger_cost: Floats
     charges_per_day: Floats
@@ -63,13 +63,13 @@ class Network:
         return np.asarray(self.on_path[paths].any(axis=0))
 
     def regions(self) -> list[Ints]:
-        """Groups of paths that share no site with another group. A path with none is in none."""
+        """Groups of paths that are connected by shared sites. Paths with no site are left out."""
         on_path = csr_array(self.on_path.astype(np.int64))
         count, label = connected_components(on_path @ on_path.T, directed=False)
         groups = (np.flatnonzero(label == group) for group in range(count))
         return [paths for paths in groups if self.sites_of(paths).any()]
 
-    def only(self, paths: Ints) -> "Network":
+    def only(self, paths: Ints) -> "RoadNetwork":
         """These paths and their sites."""
         sites = self.sites_of(paths)
         return replace(
@@ -86,8 +86,8 @@ class Network:
             reserved_per_day=self.reserved_per_day[sites],
         )
 
-    def without(self, *limits: str) -> "Network":
-        """The same network with some of: budget, parking, grid, pv, shared_site lifted."""
+    def without(self, *limits: str) -> "RoadNetwork":
+        """This network with limits lifted: "budget", "parking", "grid", "pv" or "shared_site"."""
         lifted: dict[str, dict[str, Any]] = {
             "budget": {"budget": np.inf},
             "parking": {"max_chargers": np.full_like(self.max_chargers, np.inf)},

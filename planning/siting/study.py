@@ -12,8 +12,8 @@ from sunport.planning.siting.farm import CLOUD_CLASSES, PERIOD_HOURS, SEASONS, F
 from sunport.planning.siting.inputs import read_farm, read_network
 from sunport.planning.siting.model import Layout
 from sunport.planning.siting.report import render, summary
-from sunport.planning.siting.road_network import Network
-from sunport.planning.siting.search import LARGE_NETWORK_SITES, optimise, widest_layout
+from sunport.planning.siting.road_network import RoadNetwork
+from sunport.planning.siting.search import LARGE_NETWORK_SITES, max_coverage_layout, optimise
 from sunport.planning.solving import Solver
 from sunport.planning.study import (
     FORMAT_VERSION,
@@ -21,7 +21,7 @@ from sunport.planning.study import (
     Results,
     Study,
     currency_notes,
-    load_config,
+    load_study_config,
 )
 
 _LARGE_NETWORK_GAP = 0.01
@@ -44,7 +44,7 @@ def plan_siting(config: Config | None = None) -> Study:
         print(plan_siting({"budget": 300_000, "paths": [road], "sites": [site | room]}))
         ```
     """
-    settings, source = load_config(SitingConfig, config, "siting")
+    settings, source = load_study_config(SitingConfig, config, "siting")
     studies = settings.studies
     notes = ["The network's figures are illustrative, not measured."] * settings.illustrative
     farm = read_farm(settings.pv_farm, source, notes) if settings.pv_farm else None
@@ -72,10 +72,12 @@ def plan_siting(config: Config | None = None) -> Study:
         "sites": list(_sites(layout)),
         "pv_farm": farm and _describe_farm(farm, layout, solver),
         "ev_shares": [
-            _full_coverage(layout, share, settings.ev_share, solver) for share in studies.ev_shares
+            _ev_share_study(layout, share, settings.ev_share, solver) for share in studies.ev_shares
         ],
         "seasons": list(_seasons(network, farm, solver)) if farm and studies.seasons else [],
-        "charger_power": [_faster(network, factor, solver) for factor in studies.power_factors],
+        "charger_power": [
+            _charger_power_study(network, factor, solver) for factor in studies.power_factors
+        ],
         "investment": appraise_farm(settings.investment, layout, farm, solver, notes)
         if settings.investment and farm
         else None,
@@ -129,12 +131,9 @@ def _sites(layout: Layout) -> Iterator[Results]:
 def _expected_coverage(
     layout: Layout, farm: FarmOutput, season: int | None, solver: Solver
 ) -> float:
-    """The mean coverage over the scenarios, with the chargers as built."""
-    return sum(
-        share
-        * Layout.of(replace(layout.network, pv_kw=pv_kw), layout.chargers, solver).overall_coverage
-        for pv_kw, share in farm.levels(layout.pv_rated_kw, season)
-    )
+    """The mean coverage over the weather scenarios, with the chargers as built."""
+    runs = layout.under_weather(farm, solver, season)
+    return sum(share * run.overall_coverage for run, share in runs)
 
 
 def _describe_farm(farm: FarmOutput, layout: Layout, solver: Solver) -> Results:
@@ -156,10 +155,10 @@ def _describe_farm(farm: FarmOutput, layout: Layout, solver: Solver) -> Results:
     }
 
 
-def _full_coverage(
+def _ev_share_study(
     planned: Layout, ev_share: float, planned_share: float, solver: Solver
 ) -> Results:
-    """What covering everyone takes, with no limit on money, space or power."""
+    """What full coverage takes at this EV share, with no limit on money, space or power."""
     demand_per_day = planned.network.demand_per_day * ev_share / planned_share
     unlimited = planned.network.without("budget", "parking", "grid", "pv")
     layout = optimise(replace(unlimited, demand_per_day=demand_per_day), solver).layout
@@ -173,7 +172,7 @@ def _full_coverage(
     }
 
 
-def _seasons(network: Network, farm: FarmOutput, solver: Solver) -> Iterator[Results]:
+def _seasons(network: RoadNetwork, farm: FarmOutput, solver: Solver) -> Iterator[Results]:
     """A plan without the farm, then one for each season's mean power."""
     for name, season in {"no PV": None, **{name: i for i, name in enumerate(SEASONS)}}.items():
         pv_kw = 0.0 if season is None else farm.mean_kw(season)
@@ -187,8 +186,8 @@ def _seasons(network: Network, farm: FarmOutput, solver: Solver) -> Iterator[Res
         }
 
 
-def _faster(network: Network, factor: float, solver: Solver) -> Results:
-    """Chargers of `factor` times the power, which serve as many times the vehicles."""
+def _charger_power_study(network: RoadNetwork, factor: float, solver: Solver) -> Results:
+    """Coverage with chargers of `factor` times the power and `factor` times the daily charges."""
     faster = replace(
         network,
         charger_kw=factor * network.charger_kw,
@@ -197,6 +196,6 @@ def _faster(network: Network, factor: float, solver: Solver) -> Results:
     supplied = replace(faster, limit_kw=factor * network.limit_kw, pv_kw=factor * network.pv_kw)
     return {
         "factor": factor,
-        "coverage": widest_layout(faster, solver).overall_coverage,
-        "coverage_with_scaled_supply": widest_layout(supplied, solver).overall_coverage,
+        "coverage": max_coverage_layout(faster, solver).overall_coverage,
+        "coverage_with_scaled_supply": max_coverage_layout(supplied, solver).overall_coverage,
     }

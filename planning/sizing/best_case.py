@@ -1,11 +1,14 @@
-"""The best day, the sizes that supply most of it, and what a design does on that day."""
+"""The best-case-aware design, sized to supply the best day from its own PV and battery.
+
+The best day is the recorded day on which drivers would pay the most.
+"""
 
 from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
 
-from sunport.planning.sizing.economics import Outcome, operate
+from sunport.planning.sizing.economics import PricedDesign, operate
 from sunport.planning.sizing.model import Capacity, Operation
 from sunport.planning.sizing.representative_days import DAYS_PER_YEAR, Days
 from sunport.planning.sizing.station import Sizes, Station
@@ -15,7 +18,10 @@ from sunport.support.arrays import Floats
 
 @dataclass(frozen=True)
 class BestCase:
-    """The demand of the record's most lucrative day, under each representative sun and price."""
+    """The best day's demand, combined with the sun and prices of each representative day.
+
+    `row` is the best day's index in the record.
+    """
 
     station: Station
     row: int
@@ -24,7 +30,6 @@ class BestCase:
 
     @classmethod
     def find(cls, station: Station, record: Days, representatives: Days) -> "BestCase":
-        """The day on which drivers would pay most."""
         prices = station.charging
         income = record.step_hours * (
             prices.fast_price_per_kwh * record.fast_kw
@@ -39,8 +44,8 @@ class BestCase:
     def energy_kwh(self) -> float:
         return float(self.days.demand_kw[0].sum() * self.days.step_hours)
 
-    def master(self, budget: float, solver: Solver) -> Sizes:
-        """The cheapest of the sizes with the best `printed_cover` within the budget."""
+    def best_sizes(self, budget: float, solver: Solver) -> Sizes:
+        """The cheapest of the sizes with the highest `printed_cover` within the budget."""
         capacity = Capacity(self.station)
         lost = cp.Variable(len(self.days), nonneg=True)
         per_kwp, per_kwh = self._cover_per_unit()
@@ -57,25 +62,28 @@ class BestCase:
         return capacity.solved()
 
     def printed_cover(self, sizes: Sizes) -> float:
-        """The day's share that all the sun, and 24 hours of full battery power, would cover."""
+        """The share of the best day's energy that the paper's rule credits to these sizes.
+
+        It counts all of the day's PV output, and the battery at full power for 24 hours.
+        """
         per_kwp, per_kwh = self._cover_per_unit()
         cover = np.minimum(1, per_kwp * sizes.pv_kwp + per_kwh * sizes.battery_kwh)
         return float(self.days.weight @ cover / DAYS_PER_YEAR)
 
     def dispatched_cover(self, sizes: Sizes, solver: Solver) -> float:
-        """The most of the day's energy that PV and a battery, full at midnight, deliver alone."""
+        """The share that PV and a battery, full at midnight, can deliver without importing."""
         run = Operation(self.station, self.days, sizes)
         served_kwh = cp.sum(cp.multiply(self.days.hours_per_year, run.fast_kw + run.semi_fast_kw))
         limits = [*run.balance(), *run.storage(), *run.power_limits(), run.import_kw == 0]
         solver.solve(cp.Problem(cp.Maximize(served_kwh), limits))
         return value_of(served_kwh).item() / (DAYS_PER_YEAR * self.energy_kwh)
 
-    def all_year(self, sizes: Sizes, solver: Solver) -> Outcome:
+    def all_year(self, sizes: Sizes, solver: Solver) -> PricedDesign:
         """The cheapest dispatch of a year in which every day has the best day's demand."""
         return operate(self.station, self.days, sizes, solver)
 
     def _cover_per_unit(self) -> tuple[Floats, float]:
-        """The day's share that is credited to each kWp, by day, and to each battery kWh."""
+        """What a kWp adds to `printed_cover` on each day, and what a kWh of battery adds."""
         pv_kwh = self.days.pv_kw_per_kwp.sum(axis=1) * self.days.step_hours
         battery_kwh = 24 / self.station.battery.energy_to_power_hours
         return pv_kwh / self.energy_kwh, battery_kwh / self.energy_kwh

@@ -1,11 +1,11 @@
-"""Designs side by side. A comparison has one set of days, so its terms are equal."""
+"""Pricing several designs on the same set of days, so that they can be compared fairly."""
 
 from dataclasses import asdict, dataclass, field
 
 from sunport.planning.sizing import economics
 from sunport.planning.sizing.best_case import BestCase
 from sunport.planning.sizing.config import SizingConfig
-from sunport.planning.sizing.economics import Outcome
+from sunport.planning.sizing.economics import PricedDesign
 from sunport.planning.sizing.representative_days import DAYS_PER_YEAR, Days
 from sunport.planning.sizing.station import Sizes
 from sunport.planning.study import Results
@@ -16,36 +16,39 @@ _CENT = 0.01
 
 @dataclass(frozen=True)
 class Comparison:
+    """Prices designs on `days`, and remembers each so that it is solved only once."""
+
     config: SizingConfig
     days: Days
     best_day: BestCase
-    _outcomes: dict[Sizes, Outcome] = field(default_factory=dict)
-    _on_best_day: dict[Sizes, Outcome] = field(default_factory=dict)
+    _outcomes: dict[Sizes, PricedDesign] = field(default_factory=dict)
+    _on_best_day: dict[Sizes, PricedDesign] = field(default_factory=dict)
 
     def on(self, days: Days) -> "Comparison":
+        """The same comparison on other days."""
         return Comparison(self.config, days, self.best_day, _on_best_day=self._on_best_day)
 
     @property
-    def nothing(self) -> Outcome:
+    def nothing(self) -> PricedDesign:
         return self.run(Sizes(0.0, 0.0))
 
-    def run(self, sizes: Sizes) -> Outcome:
+    def run(self, sizes: Sizes) -> PricedDesign:
         if sizes not in self._outcomes:
             config = self.config
             self._outcomes[sizes] = economics.operate(config, self.days, sizes, config.solver)
         return self._outcomes[sizes]
 
-    def cheapest(self, budget: float) -> tuple[Outcome, float]:
+    def cheapest(self, budget: float) -> tuple[PricedDesign, float]:
         """The design of least cost, and a proven lower bound on that cost."""
         found, bound = economics.cheapest(self.config, self.days, budget, self.config.solver)
-        # Designs run before are allowed too, and within the solver's gap one can be cheaper.
+        # Within the solver's gap, a design that was priced earlier can be the cheaper one.
         known = [self.nothing, *self._outcomes.values()]
         allowed = [each for each in known if self.config.investment(each.sizes) <= budget + _CENT]
         best = min(*allowed, found, key=lambda outcome: outcome.cost)
         self._outcomes[best.sizes] = best
         return best, min(bound, best.cost)
 
-    def describe(self, outcome: Outcome) -> Results:
+    def describe(self, outcome: PricedDesign) -> Results:
         sizes, flows = outcome.sizes, outcome.flows
         return {
             **asdict(sizes),
@@ -64,11 +67,11 @@ class Comparison:
             "best_day_cover_dispatched": self.best_day.dispatched_cover(sizes, self.config.solver),
         }
 
-    def break_even(self, economic: Outcome, aware: Outcome) -> Results:
-        """How many best days a year repay the best-case-aware design's extra cost.
+    def break_even(self, economic: PricedDesign, aware: PricedDesign) -> Results:
+        """How many best days a year would repay the best-case-aware design's extra yearly cost.
 
-        The paper sets that cost against the day's extra income. The net figure also pays for the
-        extra energy, and lets each best day take the place of an average one.
+        The paper divides that cost by the extra income on a best day. The net figure also pays for
+        the extra energy, and lets each best day replace an average one.
         """
         extra_cost = max(0.0, aware.cost - economic.cost)
         plain, ready = self._best_days(economic.sizes), self._best_days(aware.sizes)
@@ -79,14 +82,14 @@ class Comparison:
             "break_even_days_net": _days_to_repay(extra_cost, best_days_saving - usual_saving),
         }
 
-    def _best_days(self, sizes: Sizes) -> Outcome:
+    def _best_days(self, sizes: Sizes) -> PricedDesign:
         if sizes not in self._on_best_day:
             self._on_best_day[sizes] = self.best_day.all_year(sizes, self.config.solver)
         return self._on_best_day[sizes]
 
 
 def _days_to_repay(cost_per_year: float, gain_per_year: float) -> float | None:
-    """None if even a year of nothing but best days, which gains `gain_per_year`, falls short."""
+    """`gain_per_year` is the gain from 365 best days. None if even that does not repay the cost."""
     gain_per_day = gain_per_year / DAYS_PER_YEAR
     repaid = gain_per_day > _LEAST_GAIN and gain_per_year >= cost_per_year
     return cost_per_year / gain_per_day if repaid else None

@@ -44,17 +44,15 @@ class SizingConfig(Station):
     @field_validator("sessions", "prices", mode="before")
     @classmethod
     def _read_or_generate(cls, values: Any, info: ValidationInfo) -> Any:
-        """Choose the model first, so that an error is about one form and not both."""
+        """Pick the file or generator form before validating, so that errors speak of one only."""
         forms: dict[str | None, tuple[type[Settings], type[Settings]]] = {
             "sessions": (SessionSource, GeneratedDemand),
             "prices": (PriceSource, GeneratedPrices),
         }
+        if isinstance(values, Settings):
+            return values
         form = forms[info.field_name][isinstance(values, dict) and "generate" in values]
-        return (
-            values
-            if isinstance(values, Settings)
-            else form.model_validate(values, context=info.context)
-        )
+        return form.model_validate(values, context=info.context)
 
     @model_validator(mode="after")
     def _check_generator(self) -> Self:
@@ -67,6 +65,6 @@ class SizingConfig(Station):
 
     @property
     def generated(self) -> list[str]:
-        """The inputs that are made up."""
+        """The names of the inputs that are generated rather than read."""
         made_up = GeneratedDemand | GeneratedPrices
         return [key for key in ("sessions", "prices") if isinstance(getattr(self, key), made_up)]

@@ -1,4 +1,4 @@
-"""Fast and semi-fast charging demand: made-up sessions, and sessions as power in each step."""
+"""Fast and semi-fast charging demand: generating sessions, and turning sessions into power."""
 
 from typing import Literal
 
@@ -9,8 +9,8 @@ from pydantic import Field
 from sunport.support.arrays import Floats, Ints
 from sunport.support.settings import Settings
 
-# The paper gives the number of events and no more. Share, mean hour and deviation of the morning,
-# midday and evening arrivals, and the spread of energies, are made up.
+# The paper gives only the number of sessions, so these are our assumptions. The rows are the
+# morning, midday and evening arrivals: their share, mean hour and standard deviation.
 _ARRIVAL_WAVES = np.array([[0.3, 8.5, 2.0], [0.3, 13.5, 3.0], [0.4, 18.5, 2.5]])
 _ENERGY_GAMMA_SHAPE = 8.0
 
@@ -57,7 +57,7 @@ def mean_power_kw(sessions: pd.DataFrame) -> Floats:
 
 
 def demand_kw(sessions: pd.DataFrame, edges_s: Ints) -> Floats:
-    """Mean power between edges (days, steps + 1), with each car drawing evenly over its stay."""
+    """Mean power in each step if cars draw evenly over their stays. Edges: (days, steps + 1)."""
     if sessions.empty:
         return np.zeros_like(edges_s[:, 1:], dtype=np.float64)
     power_kw = mean_power_kw(sessions)

@@ -1,8 +1,8 @@
-"""The most profitable sizes, and the cheapest dispatch of given ones, at negative prices too.
+"""The most profitable sizes, and the cheapest dispatch of given sizes.
 
-No binaries are needed while losing energy never pays. Below a price of zero it does: the
-LP then imports and exports at once, or charges and discharges at once. So each problem is solved
-as an LP first, and binaries are added where that happened.
+An LP is exact as long as wasting energy never pays. At a negative price it does pay, and the LP
+imports and exports at once, or charges and discharges at once. So each problem is solved as an LP
+first, and again with binaries in the steps where that happened.
 """
 
 from dataclasses import dataclass, fields
@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields
 import cvxpy as cp
 import numpy as np
 
-from sunport.planning.sizing.model import Capacity, OneWay, Operation
+from sunport.planning.sizing.model import Capacity, Operation, StepMask
 from sunport.planning.sizing.representative_days import Days
 from sunport.planning.sizing.station import Sizes, Station
 from sunport.planning.solving import Solver, value_of
@@ -19,7 +19,7 @@ from sunport.support.arrays import Floats, Ints
 _NOISE_KW = 1e-3
 _ROUNDING = 1e-9
 _DAYS_PER_LP = 30
-# Steps at one price can swap roles, so proving the last hundredths of a per cent can take hours.
+# Steps with equal prices are interchangeable, so closing the last 0.01% of a gap can take hours.
 _MOST_NODES = 50
 _MOST_JOINT_BINARIES = 100
 
@@ -50,16 +50,16 @@ class Flows:
         for field in fields(self):
             getattr(self, field.name)[rows] = getattr(other, field.name)
 
-    def two_way(self) -> OneWay:
+    def two_way(self) -> StepMask:
         """The steps in which power flows both ways at once."""
-        return OneWay(
+        return StepMask(
             grid=np.minimum(self.import_kw, self.export_kw) > _NOISE_KW,
             battery=np.minimum(self.charge_kw, self.discharge_kw) > _NOISE_KW,
         )
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PricedDesign:
     """Sizes with their dispatch, priced for one year."""
 
     station: Station
@@ -97,35 +97,39 @@ class Outcome:
 
     @property
     def cost(self) -> float:
-        """Repayment and running, for a year. A profit is a negative cost."""
+        """The yearly capital and running cost. A profit is a negative cost."""
         return self.capital_cost + self.running_cost
 
 
-def operate(station: Station, days: Days, sizes: Sizes, solver: Solver) -> Outcome:
-    """The cheapest dispatch of given sizes. Days are then independent."""
+def operate(station: Station, days: Days, sizes: Sizes, solver: Solver) -> PricedDesign:
+    """The cheapest dispatch of given sizes. Days are independent, so they are solved in batches."""
     flows = Flows(*(np.zeros_like(days.fast_kw) for _ in fields(Flows)))
     for rows in np.array_split(np.arange(len(days)), -(-len(days) // _DAYS_PER_LP)):
         operation = Operation(station, days.take(rows), sizes)
-        solver.solve(_slave_problem(operation))
+        solver.solve(_dispatch_problem(operation))
         flows.overwrite(rows, Flows.of(operation))
-    return _repair(Outcome(station, days, sizes, flows), solver)
+    return _remove_two_way_flows(PricedDesign(station, days, sizes, flows), solver)
 
 
-def cheapest(station: Station, days: Days, budget: float, solver: Solver) -> tuple[Outcome, float]:
+def cheapest(
+    station: Station, days: Days, budget: float, solver: Solver
+) -> tuple[PricedDesign, float]:
     """The sizes of least yearly cost, and a proven lower bound on that cost."""
     capacity = Capacity(station)
     operation = Operation(station, days, capacity)
     cost = capacity.investment * station.finance.yearly_share + operation.yearly_cost()
     limits = [*capacity.limits(budget), *operation.constraints(), *operation.negative_price_cuts()]
-    binaries = OneWay.nowhere(days)
+    binaries = StepMask.nowhere(days)
     outcomes, bound = [], -np.inf
     while True:
         problem = cp.Problem(cp.Minimize(cost), limits + operation.one_way(binaries))
         slack = solver.search(problem, _MOST_NODES) if binaries.count else solver.solve(problem)
         bound = max(bound, value_of(cost).item() - slack)
         flows = Flows.of(operation)
-        wider = binaries | flows.two_way() | OneWay.at_negative_prices(days)
-        outcomes.append(_repair(Outcome(station, days, capacity.solved(), flows), solver))
+        wider = binaries | flows.two_way() | StepMask.at_negative_prices(days)
+        outcomes.append(
+            _remove_two_way_flows(PricedDesign(station, days, capacity.solved(), flows), solver)
+        )
         best = min(outcomes, key=lambda outcome: outcome.cost)
         proven = best.cost - bound <= max(solver.gap, _ROUNDING) * abs(best.cost)
         if proven or not binaries.count < wider.count <= _MOST_JOINT_BINARIES:
@@ -133,24 +137,24 @@ def cheapest(station: Station, days: Days, budget: float, solver: Solver) -> tup
         binaries = wider
 
 
-def _slave_problem(operation: Operation, binaries: OneWay | None = None) -> cp.Problem:
+def _dispatch_problem(operation: Operation, binaries: StepMask | None = None) -> cp.Problem:
     limits = [*operation.constraints(), *operation.negative_price_cuts()]
     if binaries is not None:
         limits += operation.one_way(binaries)
     return cp.Problem(cp.Minimize(operation.yearly_cost()), limits)
 
 
-def _repair(outcome: Outcome, solver: Solver) -> Outcome:
+def _remove_two_way_flows(outcome: PricedDesign, solver: Solver) -> PricedDesign:
     """Solve again, one by one and with binaries, the days on which power flows both ways."""
     two_way = outcome.flows.two_way()
     for row in np.argwhere((two_way.grid | two_way.battery).any(axis=1)):
         day = outcome.days.take(row)
         operation = Operation(outcome.station, day, outcome.sizes)
-        binaries = OneWay.nowhere(day)
-        wider = OneWay(two_way.grid[row], two_way.battery[row]) | OneWay.at_negative_prices(day)
+        binaries = StepMask.nowhere(day)
+        wider = StepMask(two_way.grid[row], two_way.battery[row]) | StepMask.at_negative_prices(day)
         while wider.count > binaries.count:
             binaries = wider
-            solver.search(_slave_problem(operation, binaries), _MOST_NODES)
+            solver.search(_dispatch_problem(operation, binaries), _MOST_NODES)
             wider = binaries | Flows.of(operation).two_way()
         outcome.flows.overwrite(row, Flows.of(operation))
     return outcome

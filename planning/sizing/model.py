@@ -1,4 +1,4 @@
-"""A station's sizes and running, in CVXPY. Every flow is a (days, steps) matrix."""
+"""The CVXPY model of a station's sizes and dispatch. Every flow is a (days, steps) matrix."""
 
 from dataclasses import dataclass
 
@@ -23,7 +23,7 @@ class Capacity:
         )
 
     def limits(self, budget: float) -> list[cp.Constraint]:
-        """The budget, and the most that there is room for."""
+        """The budget, and the largest PV array and battery that fit on the site."""
         return [
             self.investment <= budget,
             self.pv_kwp <= self.station.pv.max_kwp,
@@ -35,31 +35,31 @@ class Capacity:
 
 
 @dataclass(frozen=True)
-class OneWay:
-    """The steps in which a binary keeps the grid, or the battery, to one direction."""
+class StepMask:
+    """A set of steps for the grid and one for the battery, such as those that need a binary."""
 
     grid: Bools
     battery: Bools
 
     @classmethod
-    def nowhere(cls, days: Days) -> "OneWay":
+    def nowhere(cls, days: Days) -> "StepMask":
         never = np.zeros_like(days.price_per_kwh, dtype=np.bool_)
         return cls(never, never)
 
     @classmethod
-    def at_negative_prices(cls, days: Days) -> "OneWay":
+    def at_negative_prices(cls, days: Days) -> "StepMask":
         return cls(days.price_per_kwh < 0, days.price_per_kwh < 0)
 
     @property
     def count(self) -> int:
         return int(self.grid.sum() + self.battery.sum())
 
-    def __or__(self, other: "OneWay") -> "OneWay":
-        return OneWay(self.grid | other.grid, self.battery | other.battery)
+    def __or__(self, other: "StepMask") -> "StepMask":
+        return StepMask(self.grid | other.grid, self.battery | other.battery)
 
 
 class Operation:
-    """How a station with these sizes, given or still to choose, runs through some days."""
+    """The dispatch variables and constraints for some days, with sizes given or variable."""
 
     def __init__(self, station: Station, days: Days, sizes: Sizes | Capacity) -> None:
         self.station, self.days, self.sizes = station, days, sizes
@@ -71,7 +71,7 @@ class Operation:
         self.discharge_kw = cp.Variable(shape, nonneg=True)
         self.fast_kw = cp.Variable(shape, nonneg=True)
         self.semi_fast_kw = cp.Variable(shape, nonneg=True)
-        # Counted down from full, so that the battery's size appears in one bound and not two.
+        # The energy below full. Counting this way puts the battery's size in one bound, not two.
         self.drawn_kwh = cp.Variable((shape[0], shape[1] + 1), nonneg=True)
 
     def yearly_cost(self) -> cp.Expression:
@@ -89,16 +89,15 @@ class Operation:
         return total
 
     def constraints(self) -> list[cp.Constraint]:
-        """All that a day's dispatch must keep to."""
         return [*self.balance(), *self.storage(), *self.ends_full(), *self.power_limits()]
 
     def balance(self) -> list[cp.Constraint]:
-        """In each step, what comes in goes out."""
+        """The power balance in each step."""
         supply_kw = self.import_kw + self.pv_kw + self.discharge_kw
         return [supply_kw == self.export_kw + self.charge_kw + self.fast_kw + self.semi_fast_kw]
 
     def storage(self) -> list[cp.Constraint]:
-        """The battery's charge and its lowest, from a full battery at midnight."""
+        """The battery starts each day full, and stays within its depth of discharge."""
         battery, drawn_kwh = self.station.battery, self.drawn_kwh
         outflow_kw = self.discharge_kw / battery.efficiency - battery.efficiency * self.charge_kw
         return [
@@ -108,11 +107,11 @@ class Operation:
         ]
 
     def ends_full(self) -> list[cp.Constraint]:
-        """The next day can start as this one did."""
+        """The battery ends each day full, so that days can follow in any order."""
         return [self.drawn_kwh[:, -1] == 0]
 
     def power_limits(self) -> list[cp.Constraint]:
-        """Each flow's most. Charge and discharge never run at once, so they share one limit."""
+        """Each flow's upper limit. Charge and discharge never run at once, so they share one."""
         battery_kw = self.sizes.battery_kwh / self.station.battery.energy_to_power_hours
         return [
             self.import_kw <= self.station.grid.limit_kw,
@@ -124,10 +123,10 @@ class Operation:
         ]
 
     def negative_price_cuts(self) -> list[cp.Constraint]:
-        """A bound that every optimal one-way dispatch meets, and that spares most binaries.
+        """Cuts that hold for every optimal one-way dispatch, and make most binaries unnecessary.
 
-        While export costs money, PV is curtailed and every car is served before anything is
-        exported. So only the part of the discharge that exceeds the demand can leave the site.
+        At a negative price export costs money, so PV is curtailed and every car is served before
+        anything is exported. Only the discharge that exceeds the demand can then leave the site.
         """
         negative = self.days.price_per_kwh < 0
         if not negative.any():
@@ -136,7 +135,8 @@ class Operation:
         share = spare_kw / (self._most_battery_kw() or 1.0)
         return [self.export_kw[negative] <= cp.multiply(share, self.discharge_kw[negative])]
 
-    def one_way(self, steps: OneWay) -> list[cp.Constraint]:
+    def one_way(self, steps: StepMask) -> list[cp.Constraint]:
+        """In these steps, a binary lets power flow in only one direction."""
         return [
             *_either(self.import_kw, self.export_kw, self.station.grid.limit_kw, steps.grid),
             *_either(self.charge_kw, self.discharge_kw, self._most_battery_kw(), steps.battery),

@@ -77,15 +77,8 @@ def read_record(config: SizingConfig, source: str) -> RecordedDays:
             "Check sessions, first_day and last_day."
         )
     kept = [dates[row] for row in rows]
-    return RecordedDays(
-        days,
-        kept,
-        midnights_s[rows],
-        sessions,
-        prices,
-        solar,
-        notes + _cover_notes(gaps, dates, kept),
-    )
+    notes += _cover_notes(gaps, dates, kept)
+    return RecordedDays(days, kept, midnights_s[rows], sessions, prices, solar, notes)
 
 
 def _sessions(
@@ -143,6 +136,7 @@ def _span(series: Series) -> str:
 
 
 def _cover_notes(gaps: dict[str, Bools], dates: list[date], kept: list[date]) -> list[str]:
+    """Notes on the days that were left out, and on months with few days."""
     notes = [
         f"Days left out for a gap in {name}: {gap.sum():,} of {len(dates):,}, "
         f"first {dates[int(gap.argmax())]}."

@@ -1,6 +1,7 @@
 """The sizing summary and report, drawn from plan.json's content alone."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +9,6 @@ from matplotlib.axes import Axes
 from sunport.planning.charts import COLOURS, chart, finish
 from sunport.planning.sizing.representative_days import DAYS_PER_YEAR
 from sunport.planning.study import Results
-from sunport.support.arrays import Floats
 from sunport.support.html_page import plot_style, render_page
 
 DESIGN_NAMES = {
@@ -48,6 +48,8 @@ def _priced_on(results: Results) -> str:
 def render(results: Results) -> str:
     money = results["currency"]
     yearly, commonest = f"{money} a year", results["import_kw"]["date"]
+    cover = "Share of the best day that the best-case-aware design supplies itself"
+    elbow = "How many days to keep: the count farthest below the dotted line"
     with plot_style():
         sweep = {
             "PV size": _by_budget(results, "pv_kwp", "kWp"),
@@ -55,9 +57,7 @@ def render(results: Results) -> str:
             "Gain over building nothing": _by_budget(results, "gain_per_year", yearly),
             "Charging income": _by_budget(results, "income_per_year", yearly),
             "Charging income on the best day": _by_budget(results, "best_day_income", money),
-            "Share of the best day that the best-case-aware design supplies itself": _cover(
-                results
-            ),
+            cover: _cover(results),
             "Best days a year that repay the best-case-aware design": _break_even(results),
             f"Grid import on the commonest kind of day, {commonest}": _imports(results),
         }
@@ -67,9 +67,7 @@ def render(results: Results) -> str:
             "Grid price": _profiles(results, "price_per_kwh", f"{money} per kWh"),
         }
         if results["distance_by_count"]:
-            days["How many days to keep: the count farthest below the dotted line"] = _elbow(
-                results
-            )
+            days[elbow] = _elbow(results)
     values = {
         "plan": results,
         "names": DESIGN_NAMES,
@@ -89,15 +87,8 @@ def _by_budget(results: Results, key: str, unit: str) -> str:
     axes, budgets = _budget_chart(results, unit)
     for name, marker in (("economic", "o"), ("best_case", "x")):
         colour, line = _STYLES[name]
-        values = [row[name][key] for row in results["sweep"]]
-        axes.plot(
-            budgets,
-            np.round(values, 3),
-            line,
-            marker=marker,
-            color=colour,
-            label=DESIGN_NAMES[name],
-        )
+        values = np.round([row[name][key] for row in results["sweep"]], 3)
+        axes.plot(budgets, values, line, marker=marker, color=colour, label=DESIGN_NAMES[name])
     return finish(axes)
 
 
@@ -134,23 +125,15 @@ def _day_chart(unit: str) -> Axes:
     return axes
 
 
-def _hours(profile: list[float]) -> Floats:
-    return np.linspace(0, 24, len(profile) + 1)
+def _draw_day(axes: Axes, profile: list[float], **style: Any) -> None:
+    axes.stairs(profile, np.linspace(0, 24, len(profile) + 1), baseline=None, **style)
 
 
 def _imports(results: Results) -> str:
     axes = _day_chart("kW")
     for name, (colour, line) in _STYLES.items():
-        profile = results["import_kw"][name]
-        axes.stairs(
-            profile,
-            _hours(profile),
-            baseline=None,
-            color=colour,
-            linestyle=line,
-            linewidth=1.3,
-            label=DESIGN_NAMES[name],
-        )
+        profile, label = results["import_kw"][name], DESIGN_NAMES[name]
+        _draw_day(axes, profile, color=colour, linestyle=line, linewidth=1.3, label=label)
     return finish(axes)
 
 
@@ -158,13 +141,9 @@ def _profiles(results: Results, key: str, unit: str) -> str:
     axes = _day_chart(unit)
     for index, day in enumerate(results["representative_days"]):
         label = None if index else "Representative days"
-        axes.stairs(
-            day[key], _hours(day[key]), baseline=None, color=COLOURS[0], alpha=0.45, label=label
-        )
+        _draw_day(axes, day[key], color=COLOURS[0], alpha=0.45, label=label)
     if best := results["best_day"].get(key):
-        axes.stairs(
-            best, _hours(best), baseline=None, color=COLOURS[1], linewidth=2, label="Best day"
-        )
+        _draw_day(axes, best, color=COLOURS[1], linewidth=2, label="Best day")
     return finish(axes)
 
 

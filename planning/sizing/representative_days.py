@@ -14,7 +14,7 @@ _MOST_CLUSTERS_TRIED = 40
 
 @dataclass(frozen=True)
 class Days:
-    """Each series is (days, steps). `weight` is how many days of a year a row stands for."""
+    """Each series is (days, steps). `weight` is the number of days a year that a row stands for."""
 
     fast_kw: Floats
     semi_fast_kw: Floats
@@ -39,7 +39,7 @@ class Days:
 
     @property
     def hours_per_year(self) -> Floats:
-        """How long each step lasts, summed over the days of a year that its row stands for."""
+        """The hours of a year that each step stands for: its length times its day's weight."""
         return np.outer(self.weight, np.full(self.fast_kw.shape[1], self.step_hours))
 
     def take(self, rows: Ints) -> "Days":
@@ -76,10 +76,10 @@ def representative_days(days: Days, count: int | None) -> Clustering:
 
 
 def _features(days: Days) -> Floats:
-    """Demand, sun and price, each scaled to vary equally from day to day.
+    """Each day's clustering features: demand, sun and price, scaled to equal total variance.
 
-    Demand enters as its running total. Step by step, the day nearest to many days of short, tall
-    peaks is an almost empty one, and the medoids would lose most of the energy.
+    Demand enters as its cumulative sum. Compared step by step, days with short, tall peaks are all
+    closest to an almost empty day, so the medoids would lose most of the energy.
     """
     demand = np.hstack([days.fast_kw.cumsum(axis=1), days.semi_fast_kw.cumsum(axis=1)])
     blocks = [block - block[0] for block in (demand, days.pv_kw_per_kwp, days.price_per_kwh)]
@@ -90,5 +90,5 @@ def elbow(distance_by_count: Floats) -> int:
     """The triangle method: the count whose point lies farthest below the curve's chord."""
     chord = np.linspace(distance_by_count[0], distance_by_count[-1], len(distance_by_count))
     below = chord - distance_by_count
-    # A curve with no bend offers no count at which more clusters stop paying.
+    # A curve without a bend has no elbow, so take the largest count.
     return int(below.argmax()) + 1 if below.max() > 0 else len(distance_by_count)

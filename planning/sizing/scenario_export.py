@@ -1,4 +1,4 @@
-"""A chosen design as a scenario, with its data beside it, for train.py and evaluate.py."""
+"""Exporting the chosen design as a scenario with its data files, to train and evaluate on."""
 
 import math
 from collections.abc import Iterator
@@ -42,7 +42,7 @@ def scenario_files(config: SizingConfig, record: RecordedDays, sizes: Sizes) -> 
 
 
 def overlap_notes(record: RecordedDays) -> Iterator[str]:
-    """The plan's days share one connection. The scenario's each run until their last car leaves."""
+    """A note if cars stay past midnight, which makes the exported day episodes overlap."""
     joined_s = record.midnights_s[1:][np.diff(record.midnights_s) <= DAY_S + HOUR_S]
     hours_s = joined_s[:, None] + np.arange(0, DAY_S, HOUR_S)
     arrived = np.searchsorted(np.sort(record.sessions["arrival_s"]), hours_s)

@@ -7,12 +7,12 @@ from pydantic import Field
 from sunport.support.settings import Settings
 
 
-class Pv(Settings):
+class PvSettings(Settings):
     cost_per_kwp: float = Field(1210, gt=0)
     max_kwp: float = Field(150, ge=0)
 
 
-class Battery(Settings):
+class BatterySettings(Settings):
     cost_per_kwh: float = Field(1242, gt=0)
     max_kwh: float = Field(100, ge=0)
     energy_to_power_hours: float = Field(2, gt=0)
@@ -21,12 +21,12 @@ class Battery(Settings):
     wear_per_kwh: float = Field(0.00253, ge=0)
 
 
-class Grid(Settings):
+class GridSettings(Settings):
     limit_kw: float = Field(150, gt=0)
     export_price_share: float = Field(0.9, ge=0, le=1)
 
 
-class Charging(Settings):
+class ChargingSettings(Settings):
     fast_price_per_kwh: float = Field(0.45, gt=0)
     semi_fast_price_per_kwh: float = Field(0.25, gt=0)
     semi_fast_kw: float = Field(22, ge=1, description="a session of higher mean power is fast")
@@ -50,10 +50,10 @@ class Sizes:
 
 
 class Station(Settings):
-    pv: Pv = Pv()
-    battery: Battery = Battery()
-    grid: Grid = Grid()
-    charging: Charging = Charging()
+    pv: PvSettings = PvSettings()
+    battery: BatterySettings = BatterySettings()
+    grid: GridSettings = GridSettings()
+    charging: ChargingSettings = ChargingSettings()
     finance: Finance = Finance()
 
     def investment(self, sizes: Sizes) -> float:

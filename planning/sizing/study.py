@@ -6,7 +6,7 @@ from dataclasses import asdict
 from sunport.planning.sizing.best_case import BestCase
 from sunport.planning.sizing.comparison import Comparison
 from sunport.planning.sizing.config import MONEY_KEYS, SizingConfig
-from sunport.planning.sizing.economics import Outcome
+from sunport.planning.sizing.economics import PricedDesign
 from sunport.planning.sizing.recorded_days import RecordedDays, read_record
 from sunport.planning.sizing.report import render, summary
 from sunport.planning.sizing.representative_days import Clustering, representative_days
@@ -18,7 +18,7 @@ from sunport.planning.study import (
     Results,
     Study,
     currency_notes,
-    load_config,
+    load_study_config,
 )
 
 
@@ -47,7 +47,7 @@ def plan_sizing(config: Config | None = None) -> Study:
         print(plan_sizing(one_week))
         ```
     """
-    settings, source = load_config(SizingConfig, config, "sizing")
+    settings, source = load_study_config(SizingConfig, config, "sizing")
     record = read_record(settings, source)
     clustering = representative_days(record.days, settings.representative_days)
     days = clustering.days
@@ -137,19 +137,19 @@ def plan_sizing(config: Config | None = None) -> Study:
 
 def _sweep(
     config: SizingConfig, estimate: Comparison
-) -> tuple[dict[float, tuple[Outcome, Outcome]], float]:
-    """The economic and the best-case-aware outcome by rising budget, and the widest gap."""
-    outcomes: dict[float, tuple[Outcome, Outcome]] = {}
+) -> tuple[dict[float, tuple[PricedDesign, PricedDesign]], float]:
+    """The economic and best-case-aware designs at each budget, and the largest optimality gap."""
+    outcomes: dict[float, tuple[PricedDesign, PricedDesign]] = {}
     gap = 0.0
     for budget in sorted({*config.sweep_budgets, config.budget}):
-        aware = estimate.run(estimate.best_day.master(budget, config.solver))
+        aware = estimate.run(estimate.best_day.best_sizes(budget, config.solver))
         economic, bound = estimate.cheapest(budget)
         gap = max(gap, _gap(economic, bound))
         outcomes[budget] = economic, aware
     return outcomes, gap
 
 
-def _gap(outcome: Outcome, bound: float) -> float:
+def _gap(outcome: PricedDesign, bound: float) -> float:
     return max(0.0, outcome.cost - bound) / max(abs(outcome.cost), 1.0)
 
 

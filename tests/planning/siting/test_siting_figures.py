@@ -39,7 +39,7 @@ def plan(**changes):
     cloudiness = np.broadcast_to(np.array([0.75, 0.25, 0.25, 0.25])[:, None, None], (4, 8, 4))
     clouds = farm.Clouds(cloudiness, np.full((4, 8, 4), 0.25))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(farm.Clouds, "from_table_5", lambda: clouds)
+        patch.setattr(farm.Clouds, "at_paris_orly", lambda: clouds)
         patch.setattr(
             farm, "_clear_sky_kw_per_m2", lambda at, _: pd.Series(at.hour.isin(range(6, 18)) * 1.0)
         )

@@ -8,7 +8,7 @@ import pytest
 
 from sunport.planning.siting import search
 from sunport.planning.siting.binding_limits import binding_limits
-from sunport.planning.siting.road_network import Network
+from sunport.planning.siting.road_network import RoadNetwork
 from sunport.planning.siting.search import optimise
 from sunport.planning.solving import Solver
 
@@ -17,7 +17,7 @@ EXACT = Solver(gap=0)
 
 def network_of(demand, on_path, **changes):
     paths, sites = np.shape(on_path)
-    network = Network(
+    network = RoadNetwork(
         path_names=[f"p{path}" for path in range(paths)],
         demand_per_day=np.array(demand, float),
         site_names=[f"s{site}" for site in range(sites)],

@@ -194,20 +194,20 @@ def test_the_best_day_earns_most_and_need_not_draw_most():
     ],
 )
 def test_master_buys_battery_up_to_124_200_and_stops_at_305_700(budget, pv_kwp, battery_kwh):
-    sizes = best_day(120).master(budget, EXACT)
+    sizes = best_day(120).best_sizes(budget, EXACT)
     assert (sizes.pv_kwp, sizes.battery_kwh) == pytest.approx((pv_kwp, battery_kwh), abs=1e-4)
 
 
 def test_master_objective_levels_off_at_0_65_for_a_best_day_of_120_kw():
     # The paper's best day is only drawn. (100 / 2 x 24 + 150 x 4.5) / (120 x 24) = 0.651.
     best = best_day(120)
-    cover = [best.printed_cover(best.master(budget, EXACT)) for budget in (3e5, 3.5e5, 4e5)]
+    cover = [best.printed_cover(best.best_sizes(budget, EXACT)) for budget in (3e5, 3.5e5, 4e5)]
     assert cover[0] < cover[1]
     assert cover[1:] == pytest.approx([1875 / 2880] * 2)
 
 
 def test_master_buys_no_more_than_covers_the_day():
-    sizes = best_day(10).master(400_000, EXACT)
+    sizes = best_day(10).best_sizes(400_000, EXACT)
     assert (sizes.pv_kwp, sizes.battery_kwh) == pytest.approx((0, 20), abs=1e-4)
 
 

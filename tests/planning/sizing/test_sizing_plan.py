@@ -12,7 +12,7 @@ from sunport.planning.sizing import report
 from sunport.planning.sizing.config import SizingConfig
 from sunport.planning.sizing.demand import demand_kw, mean_power_kw
 from sunport.planning.sizing.recorded_days import read_record
-from sunport.planning.study import load_config
+from sunport.planning.study import load_study_config
 from sunport.support.errors import InputError
 from sunport.support.settings import SHIPPED
 from sunport.support.yaml_file import read_yaml
@@ -25,7 +25,7 @@ def shipped(name, **changes):
 
 
 def record_of(config):
-    return read_record(*load_config(SizingConfig, config, "sizing"))
+    return read_record(*load_study_config(SizingConfig, config, "sizing"))
 
 
 @pytest.fixture
