@@ -1,1 +1,1 @@
-"""Published results made again, one file a paper. `sunport reproduce` runs them."""
+"""Reproductions of published results, one module for each paper. `sunport reproduce` runs them."""

@@ -1,6 +1,6 @@
-"""Two results of Lee, Low and co-authors on Caltech's charging network, made again.
+"""Reproduces two results of Lee, Low and co-authors on Caltech's Adaptive Charging Network (ACN).
 
-Their figures are those of notebook 2.1 of ACN-Sim and 2.2 of Adaptive Charging Networks.
+The published figures are from notebook 2.1 of ACN-Sim and 2.2 of Adaptive Charging Networks.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,11 +17,11 @@ from sunport.papers.reproduction import Reproduction, Section
 from sunport.support.errors import InputError
 
 SCENARIOS: tuple[str, ...] = ()
-"""None can be swapped: both cases are made from `caltech`."""
+"""Empty, since `--scenario` does not apply: both cases are variants of `caltech`."""
 _NAIVE, _MPC = "uncoordinated", "mpc-forecast"
 _PLAIN = f"{OPTIMAL}, one plain limit"
 
-# The published results that each of ours stands beside.
+# For each of our policies, the published result to compare it with.
 _MARCH = {
     OPTIMAL: "optimum: 52.09% of reachable, or 4,630.97 kWh",
     _PLAIN: "optimum on one phase: 59.17% of reachable",
@@ -32,12 +32,12 @@ _MARCH = {
 }
 _UNCONTROLLED_ENERGY_COST, _UNCONTROLLED_DEMAND_CHARGE = 2193.62, 3369.52
 _BEST_PROFIT, _MPC_PROFIT_PCT = 2889.14, 98.1
-# Not published: their problem, solved again apart from Sunport.
+# This figure is not published. It is their problem, solved independently of Sunport.
 _BEST_PROFIT_WITHOUT_CIRCUITS = 2898.83
 
 
 class Delivery(NamedTuple):
-    """What is reachable is what was asked, less what a car could not take even if alone."""
+    """Energy delivered. "Reachable" is what cars ask for, capped at what each could take alone."""
 
     kwh: float
     of_reachable_pct: float

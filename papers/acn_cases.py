@@ -68,7 +68,10 @@ def _with_history(scenario: Scenario, other: Scenario) -> Scenario:
 
 
 def march() -> Scenario:
-    """Policies learn from May to July 2019, the nearest months whose log names the ports."""
+    """March 2019 behind a small transformer.
+
+    Policies learn from May to July 2019, the nearest months whose log names the ports.
+    """
     columns = {"port": "port"}
     sessions = {
         "frame": on_steps(_log("acn_caltech_2019-03_ports.csv", columns)),
@@ -83,13 +86,16 @@ def march() -> Scenario:
 
 
 def with_plain_limit(scenario: Scenario) -> Scenario:
-    """The same cars behind one limit in kW, as a model without phases has it."""
+    """The same cars behind a single limit in kW, as in a model that ignores phases."""
     site = scenario.site.model_copy(update={"circuits": {}, "grid_limit_kw": TRANSFORMER_KW})
     return replace(scenario, name=f"{scenario.name}-plain", site=site)
 
 
 def september() -> Scenario:
-    """Policies learn from the three months before. The log has no ports, so there is no wiring."""
+    """September 2018 under a demand charge, without circuits, since its log names no ports.
+
+    Policies learn from the three months before.
+    """
     frame = on_steps(_log("acn_caltech_2018-2019.csv.gz", {}), _LONGEST_STAY_HOURS)
 
     def between(first_day: str, last_day: str) -> Scenario:

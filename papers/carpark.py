@@ -1,4 +1,4 @@
-"""Table III of Ma, Dai, Jiang, Kotter and Aslam, beside a year of our car park."""
+"""Reproduces Table III of the car park paper (Ma, Dai, Jiang, Kotter and Aslam) on our episodes."""
 
 from collections.abc import Sequence
 
@@ -51,49 +51,29 @@ def _table_three(board: Leaderboard) -> Section:
         board.episodes[board.episodes["policy"] == name].reset_index().select_dtypes("float")
         for name in (_NAIVE, OPTIMAL)
     )
-    daily, year = (
-        _figures(naive, best),
-        _figures(naive.mean().to_frame().T, best.mean().to_frame().T),
-    )
+    daily = _figures(naive, best)
+    year = _figures(naive.mean().to_frame().T, best.mean().to_frame().T)
     nearest = int(np.argmin(np.abs(daily["Generation, kWh"] - _PAPER["Generation, kWh"])))
     episode = scenario.episodes()[nearest]
     lines = []
     for label, published in _PAPER.items():
-        ours = (
-            daily[label].iloc[nearest],
-            year[label].iloc[0],
-            *daily[label].quantile([0.05, 0.5, 0.95]),
-        )
-        lines.append(
-            [label, *(number(cell, 1 if "%" in label else 0) for cell in (published, *ours))]
-        )
+        percentiles = daily[label].quantile([0.05, 0.5, 0.95])
+        cells = (published, daily[label].iloc[nearest], year[label].iloc[0], *percentiles)
+        lines.append([label, *(number(cell, 1 if "%" in label else 0) for cell in cells)])
+    images = {}
     with plot_style():
-        images = {
-            f"{name} on {episode.name}": embed(
-                plots.power_flows(
-                    scenario.site, episode, board._results[name][0][nearest].ledger, name
-                )
-            )
-            for name in (_NAIVE, OPTIMAL)
-        }
+        for name in (_NAIVE, OPTIMAL):
+            ledger = board._results[name][0][nearest].ledger
+            figure = plots.power_flows(scenario.site, episode, ledger, name)
+            images[f"{name} on {episode.name}"] = embed(figure)
     longest_hours = max(one.period_steps for one in scenario.episodes()) * scenario.site.step_hours
     unit = "day" if longest_hours < 48 else "episode"
+    header = ["Figure", "Paper", episode.name, f"Mean {unit}"]
     return Section(
         f"{scenario.name}: Table III",
         f"The paper shows one 30-hour day. Of our {unit}s ({len(daily)}), {episode.name} has the "
         f"generation nearest to its own. The mean {unit}'s percentages are those of all {unit}s "
         "together.",
-        Table(
-            [
-                "Figure",
-                "Paper",
-                episode.name,
-                f"Mean {unit}",
-                "5th percentile",
-                "Median",
-                "95th percentile",
-            ],
-            lines,
-        ),
+        Table([*header, "5th percentile", "Median", "95th percentile"], lines),
         images,
     )

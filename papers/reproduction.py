@@ -41,6 +41,8 @@ class Section:
 
 @dataclass
 class Reproduction:
+    """One run of `sunport reproduce`. A paper's module scores policies and adds sections to it."""
+
     paper: str
     out: Path | None
     workers: int | None
@@ -49,13 +51,14 @@ class Reproduction:
     sections: list[Section] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     knowledge: dict[str, list[str]] = field(default_factory=dict)
-    """What policies were told, with the scenarios in which they were."""
+    """Each description of what policies knew in advance, and the scenarios that it applies to."""
 
     @cached_property
     def folder(self) -> Path:
         return new_folder(self.out, Path("reports", f"{self.paper}-paper"))
 
     def check(self, scenario: Scenario) -> Scenario:
+        """Refuse a scenario of the wrong kind, and warn if its data is generated."""
         if scenario.kind != self.paper:
             raise InputError(
                 f"Scenario '{scenario.name}' is a {scenario.kind}. Give a {self.paper}."
@@ -81,7 +84,7 @@ class Reproduction:
         return board
 
     def play(self, scenario: Scenario, names: Iterable[str]) -> dict[str, list[Played]]:
-        """Built-in policies' episodes, without the second play in which a board times them."""
+        """Play built-in policies once. `score` would also play them again to time them."""
         results, failures = play_all(
             [built_in(name) for name in names],
             scenario,

@@ -30,7 +30,7 @@ def _problem(cars: int, random: np.random.Generator) -> Problem:
 
 
 def solve_seconds(cars: int) -> tuple[float, float]:
-    """Median elapsed time of each way, on the same problems."""
+    """The median seconds of a solve through CVXPY and through HiGHS directly, on the same LPs."""
     random, seconds = np.random.default_rng(cars), np.zeros((_PROBLEMS, 2))
     for index in range(_PROBLEMS):
         problem = _problem(cars, random)

@@ -1,4 +1,4 @@
-"""The results of Nguyen, Pham and Do (Energies 18, 5416, 2025) and its preprint, made again."""
+"""Reproduces the station paper: Nguyen, Pham and Do (Energies 18, 5416, 2025) and its preprint."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,15 +28,15 @@ _POLICIES = ("fcfs", "pv-first", "price-first", "mpc", "mpc-robust")
 _DQN, _DQN_EPISODES = "dqn-paper", 5
 
 # The papers' figures. Savings are in percent, by month or over all months.
-_WITHOUT_PV = {
+_SAVINGS_WITHOUT_PV = {
     "paper-caltech": {"2018-04": 14.1, "2018-10": 10.0, "mean": 12.0},
     "paper-jpl": {"2019-12": 19.2, "mean": 12.7},
 }
-_WITH_PV = {
+_SAVINGS_WITH_PV = {
     "paper-caltech": {"2018-09": 19.2, "2019-12": 31.8},
     "paper-jpl": {"2019-06": 10.8, "2019-12": 21.9},
 }
-_AGAINST = {"paper-caltech": {"pv-first": 17.5, "price-first": 17.5, _DQN: 12.2}}
+_SAVINGS_AGAINST = {"paper-caltech": {"pv-first": 17.5, "price-first": 17.5, _DQN: 12.2}}
 # Euros in a month: FCFS without PV, then the optimum, and whether the optimum has PV.
 _EUROS = {
     "paper-caltech": {
@@ -47,22 +47,24 @@ _EUROS = {
     },
     "paper-jpl": {"2019-06": (2069.44, 1846.06, True), "2019-12": (1904.11, 1488.18, True)},
 }
-_TABLE_2 = {0: (550.25, 685.50), 15: (561.50, 610.75), 30: (575.80, 589.10)}
-_TABLE_2_CARS = 215
-_TABLE_3_SECONDS = {10: 0.52, 25: 1.85, 50: 4.73}
-_TABLE_A1 = {
+# Table 2: the nominal and the worst-case cost, by the budget in hours.
+_ROBUST_COSTS = {0: (550.25, 685.50), 15: (561.50, 610.75), 30: (575.80, 589.10)}
+_WEEK_CARS = 215
+_SOLVE_SECONDS = {10: 0.52, 25: 1.85, 50: 4.73}  # Table 3, by the number of cars
+# Table A1: the saving in percent and the unmet kWh, by the number of training episodes.
+_DQN_BY_EPISODES = {
     2: (13.23, 2866.06),
     5: (4.75, 894.81),
     10: (3.54, 686.62),
     15: (0.59, 97.87),
     20: (0.22, 2.09),
 }
-# The paper gives no bound on prices.
+# How far prices may rise. This is our choice, since the paper gives no bound.
 _DEVIATION_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class _Pair:
+class _Boards:
     with_pv: Leaderboard
     without_pv: Leaderboard
 
@@ -72,6 +74,7 @@ def _no_pv(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _by_wall_clock(values: dict[str, Any]) -> dict[str, Any]:
+    """Move the cars to the same clock hours of the Spanish day, instead of the same UTC time."""
     return values | {
         "timezone": "Europe/Madrid",
         "sessions": values["sessions"] | {"clock": "wall"},
@@ -82,23 +85,20 @@ def reproduce(work: Reproduction, names: Sequence[str]) -> None:
     scenarios = [work.check(load_scenario(name)) for name in names]
     for index, (name, scenario) in enumerate(zip(names, scenarios, strict=True)):
         no_pv = load_variant(name, "-no-pv", _no_pv)
-        budgets = [_DQN_EPISODES] if index else list(_TABLE_A1)
+        budgets = [_DQN_EPISODES] if index else list(_DQN_BY_EPISODES)
         *runs, no_pv_run = _train(
             work, name, [(scenario, n) for n in budgets] + [(no_pv, _DQN_EPISODES)]
         )
-        utc = _Pair(
+        utc = _Boards(
             work.score(scenario, [*_POLICIES, runs[budgets.index(_DQN_EPISODES)]]),
             work.score(no_pv, [*_POLICIES, no_pv_run]),
         )
         wall = None
         if name in SCENARIOS:
-            wall = _Pair(
-                work.score(
-                    load_variant(name, "-wall", _by_wall_clock), ["pv-first", "price-first"]
-                ),
-                work.score(
-                    load_variant(name, "-wall-no-pv", lambda v: _by_wall_clock(_no_pv(v))), ["fcfs"]
-                ),
+            moved = load_variant(name, "-wall", _by_wall_clock)
+            moved_no_pv = load_variant(name, "-wall-no-pv", lambda v: _by_wall_clock(_no_pv(v)))
+            wall = _Boards(
+                work.score(moved, ["pv-first", "price-first"]), work.score(moved_no_pv, ["fcfs"])
             )
         work.sections.append(_savings(scenario.name, utc, wall))
         work.sections += [_euros(name, utc)] if name in _EUROS else []
@@ -133,13 +133,13 @@ def monthly_costs(board: Leaderboard) -> pd.DataFrame:
     return pd.DataFrame({name: by_day[name].groupby("month")["cost"].sum() for name in by_day})
 
 
-def _our_savings(name: str, pair: _Pair) -> dict[str, tuple[float | None, float]]:
+def _our_savings(name: str, boards: _Boards) -> dict[str, tuple[float | None, float]]:
     """Each comparison's published saving and ours."""
-    with_pv, without_pv = monthly_costs(pair.with_pv), monthly_costs(pair.without_pv)
+    with_pv, without_pv = monthly_costs(boards.with_pv), monthly_costs(boards.without_pv)
     savings: dict[str, tuple[float | None, float]] = {}
     for label, costs, published in (
-        ("Optimum against FCFS, no PV", without_pv, _WITHOUT_PV),
-        ("Optimum with PV against FCFS without", with_pv, _WITH_PV),
+        ("Optimum against FCFS, no PV", without_pv, _SAVINGS_WITHOUT_PV),
+        ("Optimum with PV against FCFS without", with_pv, _SAVINGS_WITH_PV),
     ):
         by_month = costs[OPTIMAL].combine(without_pv["fcfs"].reindex(costs.index), saving_pct)
         by_month["mean"] = by_month.mean(skipna=False)
@@ -151,25 +151,18 @@ def _our_savings(name: str, pair: _Pair) -> dict[str, tuple[float | None, float]
     for ours in (OPTIMAL, "mpc-robust"):
         for other in ("pv-first", "price-first", _DQN):
             if ours in total and other in total:
+                paper = _SAVINGS_AGAINST.get(name, {}).get(other)
                 saving = saving_pct(total[ours], total[other])
-                savings[f"{ours} against {other}, with PV"] = (
-                    _AGAINST.get(name, {}).get(other),
-                    saving,
-                )
+                savings[f"{ours} against {other}, with PV"] = paper, saving
     return savings
 
 
-def _savings(name: str, utc: _Pair, wall: _Pair | None) -> Section:
+def _savings(name: str, utc: _Boards, wall: _Boards | None) -> Section:
     by_wall_clock = _our_savings(name, wall) if wall else {}
-    lines = [
-        [
-            label,
-            number(paper, 1),
-            number(ours, 1),
-            number(by_wall_clock.get(label, (0, None))[1], 1),
-        ]
-        for label, (paper, ours) in _our_savings(name, utc).items()
-    ]
+    lines = []
+    for label, (paper, ours) in _our_savings(name, utc).items():
+        cells = (paper, ours, by_wall_clock[label][1] if label in by_wall_clock else None)
+        lines.append([label, *(number(cell, 1) for cell in cells)])
     return Section(
         f"{name}: savings in energy cost",
         "The paper seems to join Californian cars to Spanish prices by UTC. The last column moves "
@@ -180,8 +173,8 @@ def _savings(name: str, utc: _Pair, wall: _Pair | None) -> Section:
     )
 
 
-def _euros(name: str, pair: _Pair) -> Section:
-    costs = {True: monthly_costs(pair.with_pv), False: monthly_costs(pair.without_pv)}
+def _euros(name: str, boards: _Boards) -> Section:
+    costs = {True: monthly_costs(boards.with_pv), False: monthly_costs(boards.without_pv)}
     lines = []
     for month, (fcfs, best, pv) in _EUROS[name].items():
         ours = (costs[False]["fcfs"].get(month), costs[pv][OPTIMAL].get(month))
@@ -202,7 +195,7 @@ def _monthly_section(board: Leaderboard) -> Section:
     lines.append(["Total", *(number(board[policy].cost, 2) for policy in policies)])
     lines.append(["Unmet, kWh", *(number(board[policy].unmet_kwh, 1) for policy in policies)])
     look, shown = plots.looks(policies), plots.busy_episode(episodes)
-    by_day = _daily_costs(board)
+    by_day, day = _daily_costs(board), episodes[shown]
     ledgers = {name: board._results[name][0][shown].ledger for name in policies}
     with plot_style():
         images = {
@@ -212,17 +205,10 @@ def _monthly_section(board: Leaderboard) -> Section:
             "Weekly costs (its Figure 3)": embed(plots.weekly_costs(by_day, look, currency)),
         }
         for name in ("fcfs", "mpc-robust"):
-            day = (
-                scenario.site,
-                episodes[shown],
-                ledgers[name],
-                ledgers[OPTIMAL],
-                look[name],
-                currency,
+            figure = plots.power_against_price(
+                scenario.site, day, ledgers[name], ledgers[OPTIMAL], look[name], currency
             )
-            images[f"A day of {name} against the price (its Figure 4)"] = embed(
-                plots.power_against_price(*day)
-            )
+            images[f"A day of {name} against the price (its Figure 4)"] = embed(figure)
     return Section(
         f"{scenario.name}: monthly energy cost, {currency}",
         "Every month is scored, as in the paper, so the DQN has trained on some of them. "
@@ -234,17 +220,12 @@ def _monthly_section(board: Leaderboard) -> Section:
 
 def _training_budget(work: Reproduction, scenario: Scenario, runs: list[Run]) -> Section:
     lines = []
-    for (episodes, (saving, deficit_kwh)), run in zip(_TABLE_A1.items(), runs, strict=True):
+    for (episodes, (saving, deficit_kwh)), run in zip(_DQN_BY_EPISODES.items(), runs, strict=True):
         board = work.score(scenario, ["pv-first", run])
         ours = saving_pct(board[_DQN].cost, board["pv-first"].cost)
-        figures_ = (
-            saving,
-            ours,
-            deficit_kwh,
-            board[_DQN].unmet_kwh,
-            run.record.curve[-1].train_cpu_s,
-        )
-        lines.append([str(episodes), *(number(figure, 2) for figure in figures_)])
+        train_s = run.record.curve[-1].train_cpu_s
+        cells = (saving, ours, deficit_kwh, board[_DQN].unmet_kwh, train_s)
+        lines.append([str(episodes), *(number(cell, 2) for cell in cells)])
     header = [
         "Episodes",
         "Saving, paper, %",
@@ -265,12 +246,12 @@ def _price_of_robustness(name: str) -> Section:
     weeks = load_variant(
         name, "", lambda values: values | {"episode": "week", "horizon_hours": None}
     )
-    week = min(weeks.episodes(), key=lambda episode: abs(len(episode.cars) - _TABLE_2_CARS))
+    week = min(weeks.episodes(), key=lambda episode: abs(len(episode.cars) - _WEEK_CARS))
     deviation, lines = _DEVIATION_SHARE * np.abs(week.price_per_kwh), []
-    for budget_hours, published in _TABLE_2.items():
+    for budget_hours, published in _ROBUST_COSTS.items():
         plan = robust_optimum(weeks.site, week, deviation, budget_hours)
         nominal = plan.objective - plan.worst_case_extra(deviation, budget_hours)
-        worst = nominal + plan.worst_case_extra(deviation, max(_TABLE_2))
+        worst = nominal + plan.worst_case_extra(deviation, max(_ROBUST_COSTS))
         cells = (published[0], nominal, published[1], worst, plan.objective)
         lines.append([str(budget_hours), *(number(cell, 2) for cell in cells)])
     header = [
@@ -284,7 +265,7 @@ def _price_of_robustness(name: str) -> Section:
     return Section(
         f"{weeks.name}: the price of robustness (Table 2), {weeks.currency}",
         f"The week of {week.name}, whose {len(week.cars)} cars are nearest to the paper's "
-        f"{_TABLE_2_CARS}. Prices may rise by {_DEVIATION_SHARE:.0%}, a bound that the paper does "
+        f"{_WEEK_CARS}. Prices may rise by {_DEVIATION_SHARE:.0%}, a bound that the paper does "
         "not give. The worst case falls with Gamma only against one fixed set of prices; each "
         "plan's own robust objective rises.",
         Table(header, lines),
@@ -294,7 +275,7 @@ def _price_of_robustness(name: str) -> Section:
 def _solve_times() -> Section:
     lines = [
         [str(cars), *(number(1000 * seconds, 1) for seconds in (published, *solve_seconds(cars)))]
-        for cars, published in _TABLE_3_SECONDS.items()
+        for cars, published in _SOLVE_SECONDS.items()
     ]
     return Section(
         "Solve time (Table 3)",

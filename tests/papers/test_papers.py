@@ -36,7 +36,7 @@ def pair():
     """Without PV, Monday's optimum costs 60 + 40, its fcfs 120 + 20 and Scripted 90."""
     policies = {"fcfs": "fcfs", "pv-first": "fcfs", "mpc-robust": Scripted}
     days = (only_test(SITE, monday(SEPTEMBER, kw), tuesday(OCTOBER)) for kw in (800, 0))
-    return station._Pair(*(evaluate(one, policies, split="all", workers=1) for one in days))
+    return station._Boards(*(evaluate(one, policies, split="all", workers=1) for one in days))
 
 
 def test_a_saving_keeps_its_sign_at_negative_costs():
@@ -45,7 +45,7 @@ def test_a_saving_keeps_its_sign_at_negative_costs():
 
 
 def test_the_station_papers_savings(pair):
-    swapped = station._Pair(pair.without_pv, pair.with_pv)
+    swapped = station._Boards(pair.without_pv, pair.with_pv)
     assert station._savings("paper-caltech", pair, swapped).table.lines == [
         # 120 for 240; and 100 for 140 in September, or with the boards swapped 40 for 70.
         ["Optimum against FCFS, no PV: 2018-10", "10.0", "50.0", "50.0"],
@@ -63,7 +63,7 @@ def test_the_station_papers_savings(pair):
 def test_a_month_without_a_saving_leaves_the_mean_unknown():
     days = only_test(SITE, tuesday(1), tuesday(40, prices=(0, 0)))
     board = evaluate(days, ["fcfs"], workers=1)
-    assert station._savings("own", station._Pair(board, board), None).table.lines[0][2] == "n/a"
+    assert station._savings("own", station._Boards(board, board), None).table.lines[0][2] == "n/a"
 
 
 def test_the_station_papers_variants():
