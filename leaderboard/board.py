@@ -76,17 +76,22 @@ class Leaderboard:
         self._optimal = self.episodes[self.episodes["policy"] == OPTIMAL]
         self._overlaps = find_overlaps(scenario.site, episodes, self._results)
         self._knowledge = objective_terms.knowledge_in_words(episodes)
-        self._billing = objective_terms.demand_charge_in_words(scenario, episodes)
+        # What the policies knew, and what they were charged for.
+        self._terms = (
+            self._knowledge,
+            objective_terms.objective_in_words(scenario),
+            objective_terms.demand_charge_in_words(scenario, episodes),
+        )
         self._unmet_by_choice = unmet_by_choice_warnings(
             scenario.site, episodes, results[OPTIMAL][0]
         )
-        self._on_data, self._remarks = caveats.sorted_notes(scenario, bool(self._unmet_by_choice))
+        self._on_data, self._remarks = caveats.split_notes(scenario, bool(self._unmet_by_choice))
         self.warnings = (
             *self._caveats_on_totals(),
             *(f"† {row.policy}: {'; '.join(row.flags)}." for row in self.rows if row.flags),
             *(f"{policy} failed and has no row: {why}" for policy, why in failures.items()),
-            *caveats.on_blocks(scenario, episodes, self._blocks, self._block_name),
-            *caveats.on_seeds(entrants, self.rows),
+            *caveats.few_blocks_warnings(scenario, episodes, self._blocks, self._block_name),
+            *caveats.few_seeds_warnings(entrants, self.rows),
             *notes,
         )
 
@@ -190,7 +195,7 @@ class Leaderboard:
         see_notes = ["The notes under the ranking apply here too."] * bool(self.warnings)
         latex = [tables.latex(ranking, caption, [self._legend(), *self.warnings])] + [
             tables.latex(table, f"{self._title()}. {about}. {self._summary()}", see_notes)
-            for about, table in tables.of_parts(self.scenario, self.rows).items()
+            for about, table in tables.site_part_tables(self.scenario, self.rows).items()
         ]
         write_atomically(folder / "leaderboard.tex", "\n".join(latex))
         words = {
@@ -220,14 +225,8 @@ class Leaderboard:
 
     def _summary(self) -> str:
         """Every report's first paragraph."""
-        sentences = [
-            self._size(),
-            self._knowledge,
-            objective_terms.objective_in_words(self.scenario),
-            self._billing,
-            "Some or all of this scenario's data is generated, not measured."
-            * self.scenario.generated,
-        ]
+        generated = "Some or all of this scenario's data is generated, not measured."
+        sentences = [self._size(), *self._terms, generated * self.scenario.generated]
         return " ".join(filter(None, sentences))
 
     def _legend(self) -> str:
@@ -247,25 +246,22 @@ class Leaderboard:
         return [
             *self._unmet_by_choice,
             *overlap_warnings(self.scenario.site, self._overlaps, len(self.rows)),
-            *caveats.on_name(self.scenario),
-            *caveats.on_proof(self.scenario, self._optimal["unproven_gap"]),
+            *caveats.name_warnings(self.scenario),
+            *caveats.unproven_warnings(self.scenario, self._optimal["unproven_gap"]),
             *self._on_data,
         ]
 
     def _markdown(self, command: str | None) -> str:
-        parts = [
-            f"# {tables.markdown_text(self._title())}\n",
-            tables.markdown_text(self._summary()) + "\n",
-            tables.markdown(tables.ranking(self.scenario, self.rows)),
-            self._legend() + "\n",
-            *(tables.markdown_text(warning) + "\n" for warning in self.warnings),
-            tables.markdown(tables.energy(self.scenario, self.rows)),
+        parts: list[str | tables.Table] = [
+            self._summary(),
+            tables.ranking(self.scenario, self.rows),
+            self._legend(),
+            *self.warnings,
+            tables.energy(self.scenario, self.rows),
         ]
-        for caption, table in tables.of_parts(self.scenario, self.rows).items():
-            parts += [f"{caption}:\n", tables.markdown(table)]
-        if command:
-            parts.append(tables.made_by(command))
-        return "\n".join(parts)
+        for caption, table in tables.site_part_tables(self.scenario, self.rows).items():
+            parts += [f"{caption}:", table]
+        return tables.markdown_page(self._title(), parts, command)
 
     def _as_json(self, command: str | None) -> dict[str, Any]:
         gaps = self._optimal["unproven_gap"]

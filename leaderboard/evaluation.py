@@ -14,22 +14,21 @@ from sunport.data.scenarios.overrides import checked_overrides, combined
 from sunport.data.scenarios.scenario import Scenario, for_one_policy, load_scenario, snapshot
 from sunport.envs.adapters.options import ScenarioLike
 from sunport.leaderboard.board import Leaderboard
-from sunport.leaderboard.metrics.caveats import on_remembering
-from sunport.leaderboard.metrics.rows import GAP_START
+from sunport.leaderboard.metrics.caveats import memoization_warnings
+from sunport.leaderboard.metrics.rows import NAIVE_KEY
 from sunport.leaderboard.scoring.baselines import NAIVE
 from sunport.leaderboard.scoring.entrants import (
     BASELINES,
     Choice,
     Entrant,
     Policies,
-    Source,
     built_in,
     line_up,
     resolve,
     runs_found_for,
 )
-from sunport.leaderboard.scoring.playing import Results, maker
-from sunport.leaderboard.scoring.tasks import DECISION_LIMIT_S, Tasks, is_object
+from sunport.leaderboard.scoring.playing import Results, policy_factory
+from sunport.leaderboard.scoring.tasks import DECISION_LIMIT_S, Tasks, is_instance
 from sunport.leaderboard.scoring.timing import Timing, time_policy
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError, SunportError
@@ -90,12 +89,8 @@ def evaluate(
         print(evaluate("demo", ["llf", "price-first"], overrides=short, workers=1))
         ```
     """
-    changed = checked_overrides(overrides)
     chosen = [] if policies is None else list(resolve(policies))
-    if scenario is None:
-        scenario, own = scenario_of_runs(chosen, changed)
-        changed = combined(own, changed)
-    loaded = load_scenario(scenario, changed)
+    loaded = scenario_to_score(scenario, overrides, chosen)
     if loaded is scenario:
         # The board must go on describing what was scored, whatever the caller changes next.
         loaded = snapshot(loaded)
@@ -104,6 +99,17 @@ def evaluate(
         chosen = usual_choices(loaded, notes)
     entrants = line_up(chosen, loaded, episodes)
     return score(loaded, split, entrants, notes, workers, scheduler, progress, decision_limit_s)
+
+
+def scenario_to_score(
+    scenario: ScenarioLike | None, overrides: Mapping[str, Any] | None, chosen: Sequence[Choice]
+) -> Scenario:
+    """Load the scenario. If none is given, load the one that the chosen runs were trained on."""
+    changes = checked_overrides(overrides)
+    if scenario is None:
+        scenario, of_runs = scenario_of_runs(chosen, changes)
+        changes = combined(of_runs, changes)
+    return load_scenario(scenario, changes)
 
 
 def usual_choices(scenario: Scenario, notes: list[str]) -> list[Choice]:
@@ -148,10 +154,12 @@ def score(
     """Play and time the entrants, of which the first is the optimum."""
     episodes, (optimal, *rows) = loaded.episodes(split), entrants
     # The share of the gap closed needs the naive baseline, on the board or not.
-    unlisted = replace(built_in(NAIVE[loaded.kind]), name=GAP_START)
+    unlisted = replace(built_in(NAIVE[loaded.kind]), name=NAIVE_KEY)
     naive = next((one for one in entrants if one.built_in == unlisted.built_in), unlisted)
     # Timing plays a policy again, which must not touch the caller's object.
-    originals = {one.name: _copy(one.sources[0]) for one in rows}
+    originals = {
+        one.name: attempt(deepcopy, one.sources[0]) for one in rows if is_instance(one.sources[0])
+    }
     # No board can be made without the first two, not even an unfinished one.
     players = list(dict.fromkeys([optimal, naive, *rows]))
     tasks = Tasks(players, loaded, episodes, notes, decision_limit_s)
@@ -172,7 +180,7 @@ def score(
         results = tasks.results()
         if optimal.name not in results or naive.name not in results:
             return None
-        results[GAP_START] = results[naive.name]
+        results[NAIVE_KEY] = results[naive.name]
         scored = [entrant for entrant in entrants if entrant.name in results]
         failures = {
             one.name: tasks.failures[one.name] for one in rows if one.name in tasks.failures
@@ -189,7 +197,9 @@ def score(
             being_timed = one.name
             _log.info("timing %s", one.name)
             progress(total - work_left(), total)
-            measure = partial(_time, one, originals[one.name], loaded, episodes, notes)
+            measure = partial(
+                _time, one, originals.get(one.name, one.sources[0]), loaded, episodes, notes
+            )
             if isinstance(timing := tasks.call(one, measure), Failure):
                 tasks.fail(one, f"When played again to time it: {timing.message}")
                 continue
@@ -197,7 +207,7 @@ def score(
             if one.built_in:
                 tasks.cache.put_timing(one.built_in, episodes, timing)
             else:
-                notes += on_remembering(one.name, timing, tasks.results()[one.name][0])
+                notes += memoization_warnings(one.name, timing, tasks.results()[one.name][0])
     except KeyboardInterrupt as interrupt:
         doing = f"timing {being_timed}" if being_timed else _playing(tasks)
         if finished := board():
@@ -234,10 +244,6 @@ def _unfinished_mark(doing: str, tasks: Tasks, untimed: list[str]) -> str:
     return mark
 
 
-def _copy(source: Source | None) -> Any:
-    return attempt(deepcopy, source) if is_object(source) else source
-
-
 def _time(
     entrant: Entrant,
     original: Any,
@@ -246,14 +252,14 @@ def _time(
     notes: list[str],
 ) -> Timing:
     """Seeds share a network's shape, so the first stands for all."""
-    copyable = is_object(original)
+    copyable = is_instance(original)
     if isinstance(original, Failure):
         original = entrant.sources[0]
         notes.append(
             f"{entrant.name} cannot be copied, so the object itself was played again to time it, "
             "after it was scored."
         )
-    with maker(original, scenario, entrant.guard) as make:
+    with policy_factory(original, scenario, entrant.guard) as make:
         fresh = (lambda: deepcopy(make())) if copyable else make
         return time_policy(fresh, for_one_policy(scenario), episodes)
 

@@ -14,11 +14,11 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from sunport import __version__
-from sunport.data.scenarios.overrides import checked_overrides, combined, recorded
-from sunport.data.scenarios.scenario import Scenario, load_scenario, origin_of
+from sunport.data.scenarios.overrides import recorded
+from sunport.data.scenarios.scenario import Scenario, origin_of
 from sunport.envs.adapters.options import ENV_IDS, ScenarioLike
 from sunport.envs.policies.rollout import actions_of, recording_batch
-from sunport.leaderboard.evaluation import play_all, scenario_of_runs
+from sunport.leaderboard.evaluation import play_all, scenario_to_score
 from sunport.leaderboard.scoring.entrants import (
     OPTIMAL,
     Entrant,
@@ -27,13 +27,13 @@ from sunport.leaderboard.scoring.entrants import (
     line_up,
     resolve,
 )
-from sunport.leaderboard.scoring.playing import Played
+from sunport.leaderboard.scoring.playing import Played, require_agreement
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError, SunportError
 
 __all__ = ["export_minari"]
 
-_FLOOR = "random, for the reference score"
+_RANDOM_ROW = "random, for the reference score"
 
 
 def export_minari(
@@ -84,17 +84,13 @@ def export_minari(
     """
     folder = _unused_folder(dataset_id)
     chosen = list(resolve([policy]))
-    changed = checked_overrides(overrides)
-    if scenario is None:
-        scenario, own = scenario_of_runs(chosen, changed)
-        changed = combined(own, changed)
-    loaded = load_scenario(scenario, changed)
+    loaded = scenario_to_score(scenario, overrides, chosen)
     episodes, notes = loaded.episodes(split), list[str]()
     entrants = line_up(chosen, loaded, episodes)
     if len(entrants) > 2:
         names = ", ".join(entrant.name for entrant in entrants[1:])
         raise InputError(f"A data set holds one policy, and these are several: {names}. Give one.")
-    entrant, players = entrants[-1], [*entrants, replace(built_in("random"), name=_FLOOR)]
+    entrant, players = entrants[-1], [*entrants, replace(built_in("random"), name=_RANDOM_ROW)]
     results, failures = play_all(players, loaded, episodes, workers, scheduler, progress, notes)
     for name, message in failures.items():
         raise SunportError(f"'{name}' failed, so nothing was written: {message}")
@@ -107,7 +103,7 @@ def export_minari(
         "dataset_id": dataset_id,
         "algorithm_name": entrant.name,
         "description": _description(entrant, loaded, split, best, spec is not None),
-        "ref_min_score": -float(np.mean([one.objective for one in results[_FLOOR][0]])),
+        "ref_min_score": -float(np.mean([one.objective for one in results[_RANDOM_ROW][0]])),
         "ref_max_score": -float(np.mean([one.objective for one in best])),
         "num_episodes_average_score": len(episodes),
         "requirements": [f"sunport>={__version__}"],
@@ -125,7 +121,7 @@ def export_minari(
     from minari.dataset.minari_storage import MinariStorage
 
     # Minari's own writers leave a broken data set behind if they fail.
-    with _drafted(dataset_id, folder) as draft:
+    with _draft_folder(dataset_id, folder) as draft:
         actions = gymnasium.spaces.Box(-1.0, 1.0, env.action_space.shape, _action_type(loaded))
         storage = MinariStorage.new(draft / "data", env.observation_space, actions, spec)
         storage.update_metadata(metadata | {"minari_version": minari.__version__})
@@ -182,7 +178,7 @@ def _writing() -> Iterator[None]:
 
 
 @contextmanager
-def _drafted(dataset_id: str, folder: Path) -> Iterator[Path]:
+def _draft_folder(dataset_id: str, folder: Path) -> Iterator[Path]:
     """Give a hidden folder, which Minari does not list, and rename it when it is complete."""
     from minari.namespace import NAMESPACE_METADATA_FILENAME, create_namespace
     from minari.storage import get_dataset_path
@@ -225,11 +221,7 @@ def _replayed(
     actions = np.clip(actions_of(played.schedule, batch), -1.0, 1.0).astype(_action_type(scenario))
     first, _ = env.reset(options={"day": episode.name})
     later, rewards, terminations, truncations, infos = zip(*map(env.step, actions), strict=True)
-    if not np.isclose(-sum(rewards), played.ledger.objective, rtol=1e-5, atol=1e-3):
-        raise SunportError(
-            f"On {episode.name} the replay gives {-sum(rewards):.6f} and the leaderboard "
-            f"{played.ledger.objective:.6f}. This is a fault in Sunport; please report it."
-        )
+    require_agreement(episode, "replay", -sum(rewards), played.ledger)
     return EpisodeBuffer(
         options={"day": episode.name},
         observations=np.array([first, *later]),
@@ -248,10 +240,10 @@ def _description(
     generated = ", generated data" * scenario.generated
     sentences = [f"{entrant.name} on {scenario.name}, {split} split{generated}."]
     sentences += [f"Note: {flag}." for flag in entrant.flags]
-    if slack := float(np.mean([one.slack for one in best])):
+    if unproven_gap := float(np.mean([one.unproven_gap for one in best])):
         sentences.append(
             "The optimum is not proven here: the top reference score is its bound, and the "
-            f"optimum's own plans return {slack:.4g} less an episode."
+            f"optimum's own plans return {unproven_gap:.4g} less an episode."
         )
     if not recoverable:
         sentences.append(

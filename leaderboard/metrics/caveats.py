@@ -35,7 +35,7 @@ _OVERLAP_RISK = "Warning: episodes overlap"
 _PENALTY_RISK = "Warning: unmet_penalty_per_kwh"
 
 
-def sorted_notes(scenario: Scenario, unmet_by_choice: bool) -> tuple[list[str], list[str]]:
+def split_notes(scenario: Scenario, unmet_by_choice: bool) -> tuple[list[str], list[str]]:
     """The scenario's notes as warnings, and those that leave the totals as they are."""
     measured = (_OVERLAP_RISK, _PENALTY_RISK) if unmet_by_choice else _OVERLAP_RISK
     warnings, remarks = [], []
@@ -48,7 +48,7 @@ def sorted_notes(scenario: Scenario, unmet_by_choice: bool) -> tuple[list[str], 
     return warnings, remarks
 
 
-def on_name(scenario: Scenario) -> list[str]:
+def name_warnings(scenario: Scenario) -> list[str]:
     edited = (
         "This scenario's arrays or wiring were changed in Python after it was loaded, so its name "
         "does not describe it, and these figures cannot be set beside others of that name."
@@ -63,7 +63,7 @@ def on_name(scenario: Scenario) -> list[str]:
     ] * has_a_shipped_name_only(scenario)
 
 
-def on_proof(scenario: Scenario, gaps: "pd.Series[float]") -> list[str]:
+def unproven_warnings(scenario: Scenario, gaps: "pd.Series[float]") -> list[str]:
     """`gaps` has how far each episode's plan is above its proven bound."""
     if not gaps.any():
         return []
@@ -79,7 +79,7 @@ def on_proof(scenario: Scenario, gaps: "pd.Series[float]") -> list[str]:
     ]
 
 
-def on_blocks(
+def few_blocks_warnings(
     scenario: Scenario, episodes: Sequence[Episode], blocks: int, block_name: str
 ) -> list[str]:
     if blocks >= FEWEST_BLOCKS:
@@ -94,7 +94,7 @@ def on_blocks(
     ]
 
 
-def on_remembering(name: str, timing: Timing, scored: Sequence[Played]) -> list[str]:
+def memoization_warnings(name: str, timing: Timing, scored: Sequence[Played]) -> list[str]:
     """A policy is timed on episodes that it has played, so a cache of its own would flatter it."""
     # A first episode, or a batch of them all, may also have loaded libraries.
     if len(scored) < 3 or timing.decision_ms != timing.batched_decision_ms:
@@ -109,9 +109,9 @@ def on_remembering(name: str, timing: Timing, scored: Sequence[Played]) -> list[
     ]
 
 
-def on_seeds(entrants: Sequence[Entrant], rows: Sequence[Row]) -> list[str]:
-    learnt = {entrant.name for entrant in entrants if entrant.seeds}
-    trained, warnings = [row for row in rows if row.policy in learnt], []
+def few_seeds_warnings(entrants: Sequence[Entrant], rows: Sequence[Row]) -> list[str]:
+    with_seeds = {entrant.name for entrant in entrants if entrant.seeds}
+    trained, warnings = [row for row in rows if row.policy in with_seeds], []
     if single := [row.policy for row in trained if row.seeds == 1]:
         warnings.append(
             f"Too few seeds to tell for {', '.join(single)}: with one seed, a row describes "

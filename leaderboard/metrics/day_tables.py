@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import date, datetime
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,13 +17,6 @@ from sunport.support.errors import InputError
 _DECIMALS = 9
 
 
-class Day(NamedTuple):
-    """Which of the episodes scored holds the day, and in which of its steps."""
-
-    episode: int
-    steps: slice
-
-
 def busy_episode(episodes: Sequence[Episode]) -> int:
     """The one at the upper quartile of demand, a choice that favours no policy."""
     by_demand = np.argsort([episode.cars.demand_kwh.sum() for episode in episodes])
@@ -38,7 +30,7 @@ def busy_step(site: Site, episode: Episode) -> int:
     return int(by_day.argmax()) * per_day
 
 
-def find_day(site: Site, episodes: Sequence[Episode], day: str | date | None) -> Day:
+def find_day(site: Site, episodes: Sequence[Episode], day: str | date | None) -> tuple[int, slice]:
     """The steps that an episode runs past its period belong to its last day."""
     dates = [days_of_steps(site, episode) for episode in episodes]
     if day is None:
@@ -50,7 +42,7 @@ def find_day(site: Site, episodes: Sequence[Episode], day: str | date | None) ->
         wanted = pd.Timestamp(_as_date(day))
     for index, of_steps in enumerate(dates):
         if len(steps := np.flatnonzero(of_steps == wanted)):
-            return Day(index, slice(int(steps[0]), int(steps[-1]) + 1))
+            return index, slice(int(steps[0]), int(steps[-1]) + 1)
     nearest = min(
         {one for own in dates for one in own.unique()}, key=lambda d: (abs(d - wanted), d)
     )
@@ -104,6 +96,5 @@ def car_schedule(site: Site, episode: Episode, played: Played, steps: slice) -> 
     car_kw = np.full((steps.stop - steps.start, len(cars)), np.nan)
     if len(car):
         car_kw[step - steps.start, column] = played.schedule.car_kw[car, step]
-    return pd.DataFrame(car_kw, _times(site, episode, steps), pd.Index(cars, name="car")).round(
-        _DECIMALS
-    )
+    table = pd.DataFrame(car_kw, _times(site, episode, steps), pd.Index(cars, name="car"))
+    return table.round(_DECIMALS)

@@ -70,29 +70,31 @@ class _Timeline:
         return largest[self.shared]
 
 
-def _grid_kw(line: _Timeline, played: Sequence[Played]) -> Floats:
-    return line.building_once(
+def _grid_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
+    return timeline.building_once(
         [one.ledger.import_kw - one.ledger.export_kw for one in played],
-        [bill.import_kw - bill.export_kw for bill in line.building_bills],
+        [bill.import_kw - bill.export_kw for bill in timeline.building_bills],
     )
 
 
-def _import_limit_kw(line: _Timeline, played: Sequence[Played]) -> Floats:
+def _import_limit_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
     """The imports as billed, or what the loads would need with generation counted once."""
-    drawn_kw = line.total([one.ledger.load_kw + one.ledger.battery_kw for one in played])
-    needed_kw = np.maximum(_grid_kw(line, played), drawn_kw + line.building_kw - line.generation_kw)
-    return needed_kw - line.site.import_limit_kw(line.building_kw, line.generation_kw)
+    drawn_kw = timeline.total([one.ledger.load_kw + one.ledger.battery_kw for one in played])
+    needed_kw = np.maximum(
+        _grid_kw(timeline, played), drawn_kw + timeline.building_kw - timeline.generation_kw
+    )
+    return needed_kw - timeline.site.import_limit_kw(timeline.building_kw, timeline.generation_kw)
 
 
-def _export_limit_kw(line: _Timeline, played: Sequence[Played]) -> Floats:
-    return -_grid_kw(line, played) - line.site.export_limit_kw
+def _export_limit_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
+    return -_grid_kw(timeline, played) - timeline.site.export_limit_kw
 
 
-def _generation_kw(line: _Timeline, played: Sequence[Played]) -> Floats:
+def _generation_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
     """What is used or sold. Beside a building, two episodes can also use what it would sell."""
     kept_kw, kept_alone_kw, used_kw, used_alone_kw = [], [], [], []
     for episode, own_kw, one, alone in zip(
-        line.episodes, line.own_generation_kw, played, line.building_bills, strict=True
+        timeline.episodes, timeline.own_generation_kw, played, timeline.building_bills, strict=True
     ):
         drawn_kw, curtailed_kw = one.ledger.load_kw + one.ledger.battery_kw, one.ledger.curtailed_kw
         kept_kw.append(own_kw - curtailed_kw)
@@ -100,24 +102,25 @@ def _generation_kw(line: _Timeline, played: Sequence[Played]) -> Floats:
         used_kw.append(generation_used_kw(episode, drawn_kw, curtailed_kw))
         used_alone_kw.append(generation_used_kw(episode, 0 * drawn_kw, alone.curtailed_kw))
     taken_kw = np.maximum(
-        line.building_once(kept_kw, kept_alone_kw), line.building_once(used_kw, used_alone_kw)
+        timeline.building_once(kept_kw, kept_alone_kw),
+        timeline.building_once(used_kw, used_alone_kw),
     )
-    return taken_kw - line.generation_kw
+    return taken_kw - timeline.generation_kw
 
 
-def _battery_kw(line: _Timeline, played: Sequence[Played]) -> Floats:
+def _battery_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
     """The battery can follow one episode at a time."""
     moved_kw = [np.abs(one.ledger.battery_kw) for one in played]
-    return line.total(moved_kw) - line.largest(moved_kw)
+    return timeline.total(moved_kw) - timeline.largest(moved_kw)
 
 
-def _circuits_kw(line: _Timeline, played: Sequence[Played]) -> dict[str, Floats]:
+def _circuits_kw(timeline: _Timeline, played: Sequence[Played]) -> dict[str, Floats]:
     """What each circuit's groups of ports would give up, if all were cut by one share to fit."""
-    site, wiring = line.site, wiring_of(line.site)
+    site, wiring = timeline.site, wiring_of(timeline.site)
     if not site.circuits:
         return {}
-    by_episode = [_group_kw(site, *pair) for pair in zip(line.episodes, played, strict=True)]
-    group_kw = np.array([line.total(one_group) for one_group in zip(*by_episode, strict=True)])
+    by_episode = [_group_kw(site, *pair) for pair in zip(timeline.episodes, played, strict=True)]
+    group_kw = np.array([timeline.total(one_group) for one_group in zip(*by_episode, strict=True)])
     over_kw = {}
     for name, fullness in wiring.fullness(group_kw).items():
         behind = [group in site.circuits[name].groups for group in site.groups]
@@ -134,12 +137,12 @@ def _group_kw(site: Site, episode: Episode, played: Played) -> Floats:
     return group_kw
 
 
-def _battery_charge_kwh(line: _Timeline, played: Sequence[Played]) -> float:
+def _battery_charge_kwh(timeline: _Timeline, played: Sequence[Played]) -> float:
     """Episodes that take turns can still spend the same stored energy, or fill the same room."""
-    battery = line.site.battery
+    battery = timeline.site.battery
     if battery is None:
         return 0.0
-    gained_kwh = line.total([one.ledger.stored_kwh - battery.initial_kwh for one in played])
+    gained_kwh = timeline.total([one.ledger.stored_kwh - battery.initial_kwh for one in played])
     stored_kwh = battery.initial_kwh + gained_kwh
     return float(np.maximum(stored_kwh - battery.max_kwh, battery.min_kwh - stored_kwh).max())
 
@@ -150,7 +153,7 @@ _POWER_LIMITS: dict[str, Callable[[_Timeline, Sequence[Played]], Floats]] = {
     "generation": _generation_kw,
     "battery": _battery_kw,
 }
-_WORDS = {
+_VIOLATIONS = {
     "import": "break the import limit",
     "export": "break the export limit",
     "circuit": "overload a circuit",
@@ -163,25 +166,27 @@ _WORDS = {
 def find_overlaps(
     site: Site, episodes: Sequence[Episode], results: Mapping[str, Sequence[Sequence[Played]]]
 ) -> list[Overlap]:
-    line = _Timeline(site, episodes)
-    if not line.shared.any():
+    timeline = _Timeline(site, episodes)
+    if not timeline.shared.any():
         return []
-    return [one for policy, seeds in results.items() for one in _of_row(line, policy, seeds)]
+    return [one for policy, seeds in results.items() for one in _of_row(timeline, policy, seeds)]
 
 
-def _of_row(line: _Timeline, policy: str, seeds: Sequence[Sequence[Played]]) -> Iterator[Overlap]:
+def _of_row(
+    timeline: _Timeline, policy: str, seeds: Sequence[Sequence[Played]]
+) -> Iterator[Overlap]:
     by_seed = [
-        {limit: excess_kw(line, played) for limit, excess_kw in _POWER_LIMITS.items()}
-        | _circuits_kw(line, played)
+        {limit: excess_kw(timeline, played) for limit, excess_kw in _POWER_LIMITS.items()}
+        | _circuits_kw(timeline, played)
         for played in seeds
     ]
     for limit in by_seed[0]:
         over_kw = np.array([excess_kw[limit] for excess_kw in by_seed])
         over_kw[over_kw < _NOTICEABLE] = 0.0
         if over_kw.any():
-            energy_kwh = over_kw.sum(axis=1).max() * line.site.step_hours
+            energy_kwh = over_kw.sum(axis=1).max() * timeline.site.step_hours
             yield Overlap(policy, limit, float(over_kw.max()), float(energy_kwh))
-    beyond_kwh = max(_battery_charge_kwh(line, played) for played in seeds)
+    beyond_kwh = max(_battery_charge_kwh(timeline, played) for played in seeds)
     if beyond_kwh >= _NOTICEABLE:
         yield Overlap(policy, "battery_charge", None, beyond_kwh)
 
@@ -189,7 +194,7 @@ def _of_row(line: _Timeline, policy: str, seeds: Sequence[Sequence[Played]]) -> 
 def overlap_warnings(site: Site, overlaps: Sequence[Overlap], rows: int) -> list[str]:
     """One warning, with the row that exceeds each limit by the most energy; or none."""
     parts = []
-    for limit, words in _WORDS.items():
+    for limit, words in _VIOLATIONS.items():
         if found := [one for one in overlaps if one.limit.partition(":")[0] == limit]:
             worst = max(found, key=lambda one: one.energy_kwh)
             size = (

@@ -13,7 +13,7 @@ from sunport.leaderboard.metrics.circuit_use import CircuitUse, circuit_use
 from sunport.leaderboard.metrics.energy_flows import flow_figures
 from sunport.leaderboard.metrics.objective_terms import part_figures
 from sunport.leaderboard.metrics.statistics import (
-    EQUAL,
+    TIE_TOLERANCE,
     clear_of,
     regret_interval,
     tied,
@@ -28,7 +28,7 @@ from sunport.support.errors import SunportError
 from sunport.support.text import counted, html_facts
 
 # The naive baseline's key among the results. No row can have this name.
-GAP_START = ""
+NAIVE_KEY = ""
 # An optimum below this share of the naive baseline's objective is too small to divide by.
 _ABOUT_ZERO = 1e-3
 
@@ -174,7 +174,7 @@ def _figures(scenario: Scenario, episode: Episode, played: Played) -> dict[str, 
         **flow_figures(scenario.site, episode, ledger),
         "battery_shortfall_kwh": ledger.battery_shortfall_kwh,
         "ramp_excess_kw": ledger.ramp_excess_kw,
-        "unproven_gap": played.slack,
+        "unproven_gap": played.unproven_gap,
         "steps": episode.n_steps,
         "gated_steps": played.gated_steps,
         "decision_s": played.decision_s,
@@ -206,7 +206,7 @@ def ranked_rows(
 ) -> tuple[Row, ...]:
     """The optimum first, then by objective."""
     (best,) = by_block(table, OPTIMAL, "objective", blocks)
-    naive = np.array([one.objective for one in results[GAP_START][0]])
+    naive = np.array([one.objective for one in results[NAIVE_KEY][0]])
     least, gap = max(_ABOUT_ZERO * np.abs(naive).sum(), 1e-9), float(naive.sum() - best.sum())
     regrets = {one.name: by_block(table, one.name, "regret", blocks) for one in entrants}
     circuits, rows = results[OPTIMAL][0][0].ledger.circuit_fullness, []
@@ -263,7 +263,7 @@ def ranked_rows(
 def _tied(row: Row, other: Row, regrets: Mapping[str, Floats]) -> bool:
     if row.bound:
         # No regret is negative, so any at all proves a policy worse than the optimum.
-        return other.regret <= EQUAL
+        return other.regret <= TIE_TOLERANCE
     return tied(regrets[row.policy], regrets[other.policy])
 
 

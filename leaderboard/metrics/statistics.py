@@ -20,7 +20,7 @@ WORST_SHARE = 0.05
 # The imagined block lies 1 + _STRETCH / blocks times as far from the mean as the farthest real one.
 _STRETCH = 10
 # Regrets that differ by less are equal but for a solver's rounding.
-EQUAL = 1e-6
+TIE_TOLERANCE = 1e-6
 
 
 def regret_interval(regrets: Floats, optimum: Floats | None = None) -> Interval | None:
@@ -43,7 +43,7 @@ def difference_interval(first: Floats, second: Floats) -> Interval | None:
 def tied(first: Floats, second: Floats) -> bool:
     """Whether the data cannot tell two rows apart."""
     ends = difference_interval(first, second)
-    return ends is None or (ends[0] <= EQUAL and ends[1] >= -EQUAL)
+    return ends is None or (ends[0] <= TIE_TOLERANCE and ends[1] >= -TIE_TOLERANCE)
 
 
 def clear_of(optimum: Floats, least: float) -> bool:
@@ -58,17 +58,20 @@ def _estimate(rows: list[Floats], optimum: Floats | None) -> tuple[float, float,
     if blocks < FEWEST_BLOCKS:
         return None
     if optimum is None:
-        scale, votes = 1.0, blocks * by_block
+        scale, pseudo_values = 1.0, blocks * by_block
     else:
         # The jackknife's pseudo-values: what each block says of the ratio, up to a constant.
         scale = 100 / abs(optimum.sum())
-        votes = (1 - blocks) * 100 * (total - by_block) / np.abs(optimum.sum() - optimum)
+        pseudo_values = (1 - blocks) * 100 * (total - by_block) / np.abs(optimum.sum() - optimum)
     of_seeds = [scale * _half_width(row.sum(axis=1)) for row in rows]
-    below, above = (float(np.linalg.norm([_reach(side), *of_seeds])) for side in (-votes, votes))
+    below, above = (
+        float(np.linalg.norm([_upper_margin(side), *of_seeds]))
+        for side in (-pseudo_values, pseudo_values)
+    )
     return float(scale * total), below, above
 
 
-def _reach(values: Floats) -> float:
+def _upper_margin(values: Floats) -> float:
     """How far above the values' mean the true mean may lie.
 
     A few blocks often lack the rare bad one, and then both their mean and their spread are too

@@ -29,7 +29,7 @@ def unmet_by_choice_warnings(
     enough, by_choice_kwh, battery_is_short = penalty, 0.0, False
     for episode, best in zip(episodes, optimum, strict=True):
         short_kwh = best.ledger.unmet_kwh + best.ledger.battery_shortfall_kwh
-        if short_kwh > _NOTICEABLE_KWH and best.slack:
+        if short_kwh > _NOTICEABLE_KWH and best.unproven_gap:
             # What rounding the plan has lost is no choice, and no penalty would mend it.
             short_kwh = min(short_kwh, _shortfall_kwh(site, episode, penalty))
         if short_kwh <= _NOTICEABLE_KWH:

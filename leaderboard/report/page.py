@@ -47,7 +47,7 @@ def report_page(
 
     def picture(policy: str, draw: Callable[..., Figure], *given: Any) -> str:
         if policy in built_in:
-            return _kept_picture(draw, site, episode, *given)
+            return _cached_picture(draw, site, episode, *given)
         return embed(draw(site, episode, *given))
 
     def beside_the_optimum(policy: str) -> dict[str, Played]:
@@ -100,7 +100,7 @@ def report_page(
     values = {
         "ranking": tables.ranking(scenario, rows),
         "energy": tables.energy(scenario, rows),
-        "part_tables": tables.of_parts(scenario, rows),
+        "part_tables": tables.site_part_tables(scenario, rows),
         "calendar": _calendar(scenario, episodes, results, policies),
         "day": day,
         "scenario": scenario,
@@ -108,7 +108,7 @@ def report_page(
     return render_page("sunport.leaderboard", "report.html", words | images | values)
 
 
-def _kept_picture(draw: Callable[..., Figure], *given: Any) -> str:
+def _cached_picture(draw: Callable[..., Figure], *given: Any) -> str:
     """Drawing takes most of a report's time, and a baseline's pictures are the same in each."""
     style = repr({key: mpl.rcParams[key] for key in mpl.rcParams if key != "backend"})
     key = cache.key_of(draw.__name__, given, style)

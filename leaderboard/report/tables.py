@@ -126,7 +126,7 @@ def energy(scenario: Scenario, rows: Sequence[Row]) -> Table:
     return _table(rows, columns)
 
 
-def of_parts(scenario: Scenario, rows: Sequence[Row]) -> dict[str, Table]:
+def site_part_tables(scenario: Scenario, rows: Sequence[Row]) -> dict[str, Table]:
     """The tables that only some scenarios have, by caption."""
     found = {"What the site's parts add": _parts(scenario, rows)} if part_figures(scenario) else {}
     if scenario.site.circuits:
@@ -167,6 +167,13 @@ def markdown(table: Table) -> str:
 
     rule = "|---|" + "--:|" * (len(table.header) - 1) + "\n"
     return line(table.header) + rule + "".join(line(cells) for cells in table.lines)
+
+
+def markdown_page(title: str, parts: Sequence[str | Table], command: str | None) -> str:
+    """A Markdown document of paragraphs and tables, which ends with the command that made it."""
+    texts = [markdown_text(one) + "\n" if isinstance(one, str) else markdown(one) for one in parts]
+    ending = [made_by(command)] if command else []
+    return "\n".join([f"# {markdown_text(title)}\n", *texts, *ending])
 
 
 def made_by(command: str) -> str:

@@ -16,11 +16,11 @@ from sunport.envs.policies.policy import ObservationPolicy, Policy
 from sunport.leaderboard.scoring.baselines import BUILT_IN, flags_of, usual_baselines
 from sunport.leaderboard.scoring.predict_models import Predictor, as_policy
 from sunport.leaderboard.scoring.run_labels import (
-    agent_of,
+    agent_key,
     one_for_each_seed,
-    own_data_test,
     row_flags,
     row_name,
+    trained_on_data_of,
 )
 from sunport.leaderboard.scoring.user_code import UserClass
 from sunport.model.episode import Episode
@@ -31,7 +31,7 @@ PolicyLike: TypeAlias = str | Path | Run | AnyPolicy | type[AnyPolicy] | Predict
 Policies: TypeAlias = (
     PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike | Sequence[PolicyLike]]
 )
-Source: TypeAlias = Run | AnyPolicy | type[AnyPolicy] | UserClass
+PolicySource: TypeAlias = Run | AnyPolicy | type[AnyPolicy] | UserClass
 
 OPTIMAL = "optimal"
 BASELINES = "baselines"
@@ -47,7 +47,7 @@ class UnfitPolicyWarning(InputError, UserWarning):
 class Choice:
     """A policy as it was asked for. `label` is its key in a mapping, where it may be `listed`."""
 
-    source: str | Source | Predictor
+    source: str | PolicySource | Predictor
     guard: bool = False
     label: str | None = None
     listed: bool = False
@@ -58,16 +58,16 @@ class Entrant:
     """One row: a policy, or the seeds of one config. The optimum has no source.
 
     `guard` turns the deadline guard on, whatever the policy says. `built_in` is what the cache
-    knows a built-in policy by, whatever its row is called. `learnt` marks a user's trained agents.
+    knows a built-in policy by, whatever its row is called. `trained` marks a user's trained agents.
     `refusal` says why it cannot run the site, if that is known before any play.
     """
 
     name: str
-    sources: list[Source | None]
+    sources: list[PolicySource | None]
     flags: list[str] = field(default_factory=list)
     guard: bool = False
     built_in: str | None = None
-    learnt: bool = False
+    trained: bool = False
     refusal: str | None = None
 
     @property
@@ -84,7 +84,7 @@ class Entrant:
         """Those of its runs, or the places in the user's list. Empty if nothing was trained."""
         if self.runs:
             return [run.config.seed for run in self.runs]
-        return list(range(len(self.sources))) if self.learnt else []
+        return list(range(len(self.sources))) if self.trained else []
 
 
 def built_in(name: str, guard: bool = False) -> Entrant:
@@ -95,7 +95,7 @@ def built_in(name: str, guard: bool = False) -> Entrant:
 def runs_found_for(scenario: Scenario, folder: Path, notes: list[str]) -> list[Run]:
     """The runs below a folder that were trained on this scenario, or on its history's."""
     runs, others = [], set()
-    has_own_data = own_data_test(scenario)
+    has_own_data = trained_on_data_of(scenario)
     for path in find_runs(folder):
         try:
             _, record = read_description(path)
@@ -227,8 +227,8 @@ def line_up(
         ]
         if choices[0].listed and not found[0].runs:
             seeds = [source for entrant in found for source in entrant.sources]
-            found = [replace(found[0], sources=seeds, learnt=True)]
-        entrants += _told_apart(found) if label is None else [_labelled(found, label)]
+            found = [replace(found[0], sources=seeds, trained=True)]
+        entrants += _with_unique_names(found) if label is None else [_labelled(found, label)]
     for entrant in entrants:
         if entrant.sources[0] is pretrained.Pretrained:
             parts = scenario.parts
@@ -272,9 +272,9 @@ def _users_own(choices: list[Choice], scenario: Scenario) -> Iterator[Entrant]:
             name = f"{kind.__module__}:{kind.__name__}".removeprefix("__main__:")
         yield Entrant(
             name + GUARD * choice.guard,
-            [cast(Source, source)],
+            [cast(PolicySource, source)],
             guard=choice.guard,
-            learnt=isinstance(getattr(source, "model", None), Predictor),
+            trained=isinstance(getattr(source, "model", None), Predictor),
         )
 
 
@@ -282,12 +282,12 @@ def _trained(
     choices: list[Choice], scenario: Scenario, episodes: Sequence[Episode]
 ) -> Iterator[Entrant]:
     groups: dict[tuple[str, str, bool, bool], list[Run]] = {}
-    has_own_data = own_data_test(scenario)
+    has_own_data = trained_on_data_of(scenario)
     for choice in choices:
         if isinstance(run := choice.source, Run):
             run.check_fit(scenario)
             data = _OWN_DATA if has_own_data(run.record) else run.record.data_hash
-            key = agent_of(run), data, run.record.finished, choice.guard
+            key = agent_key(run), data, run.record.finished, choice.guard
             groups.setdefault(key, []).append(run)
     marks = [day_marks(one, scenario.site.step_minutes) for one in episodes] if groups else []
     names = {key: row_name(runs, scenario, key[1] == _OWN_DATA) for key, runs in groups.items()}
@@ -297,7 +297,7 @@ def _trained(
         name, guard, overrides = names[key], key[-1], runs[0].record.overrides
         if overrides and shared[name] > 1:
             name += f" ({in_words(overrides)})"
-        seeds: list[Source | None] = [*one_for_each_seed(runs).values()]
+        seeds: list[PolicySource | None] = [*one_for_each_seed(runs).values()]
         flags = row_flags(runs, scenario, marks, key[1] == _OWN_DATA)
         yield Entrant(name + GUARD * guard, seeds, flags, guard)
 
@@ -307,7 +307,7 @@ def _poses_as_built_in(entrant: Entrant) -> bool:
     return known and entrant.name != entrant.built_in
 
 
-def _told_apart(entrants: list[Entrant]) -> list[Entrant]:
+def _with_unique_names(entrants: list[Entrant]) -> list[Entrant]:
     taken: list[str] = []
     for entrant in entrants:
         name, count = entrant.name, 1

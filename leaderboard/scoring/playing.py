@@ -14,7 +14,7 @@ from sunport.agents.training.run_folder import Run
 from sunport.data.scenarios.scenario import Scenario, for_one_policy
 from sunport.envs.policies.policy import Policy
 from sunport.envs.policies.rollout import Stopwatch, roll_out
-from sunport.leaderboard.scoring.entrants import AnyPolicy, Source
+from sunport.leaderboard.scoring.entrants import AnyPolicy, PolicySource
 from sunport.leaderboard.scoring.user_code import UserClass
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger, Schedule, settle
@@ -26,18 +26,18 @@ from sunport.support.time_limit import on_the_clock
 
 @dataclass(frozen=True, eq=False)
 class Played:
-    """One policy's episode. `slack` is how far below its objective the oracle's bound lies."""
+    """One policy's episode. `unproven_gap` is how far below its objective the oracle's bound lies."""
 
     schedule: Schedule
     ledger: Ledger
     gated_steps: int
     decision_s: float
-    slack: float = 0.0
+    unproven_gap: float = 0.0
     deadline_guard: bool = False
 
     @property
     def objective(self) -> float:
-        return self.ledger.objective - self.slack
+        return self.ledger.objective - self.unproven_gap
 
 
 Results: TypeAlias = dict[str, list[list[Played]]]
@@ -45,7 +45,9 @@ Results: TypeAlias = dict[str, list[list[Played]]]
 
 
 @contextmanager
-def maker(source: Source, scenario: Scenario, guard: bool) -> Iterator[Callable[[], AnyPolicy]]:
+def policy_factory(
+    source: PolicySource, scenario: Scenario, guard: bool
+) -> Iterator[Callable[[], AnyPolicy]]:
     """Give a function that makes the policy. An object is given as it is."""
     with source.imported() if isinstance(source, UserClass) else nullcontext(source) as found:
 
@@ -62,13 +64,13 @@ def maker(source: Source, scenario: Scenario, guard: bool) -> Iterator[Callable[
         yield make
 
 
-def play(source: Source | None, scenario: Scenario, guard: bool) -> list[Played]:
+def play(source: PolicySource | None, scenario: Scenario, guard: bool) -> list[Played]:
     """Play all of a scenario's episodes with a policy, or with the oracle if there is none."""
     episodes = scenario.episodes()
     if source is None:
         return [_solve(scenario, episode) for episode in episodes]
     shown = for_one_policy(scenario)
-    with maker(source, shown, guard) as make:
+    with policy_factory(source, shown, guard) as make:
         policy = make()
         batches = [(one,) for one in episodes] if isinstance(policy, Policy) else [episodes]
         return [
@@ -80,13 +82,13 @@ class _FirstStepTaken(Exception):
     pass
 
 
-def try_first_step(source: Source, scenario: Scenario, episode: Episode) -> None:
+def try_first_step(source: PolicySource, scenario: Scenario, episode: Episode) -> None:
     """Raise what the policy raises when it is made and asked for its first decision."""
 
     def stop(seconds: float, decisions: int) -> None:
         raise _FirstStepTaken
 
-    with maker(source, scenario, False) as make, suppress(_FirstStepTaken):
+    with policy_factory(source, scenario, False) as make, suppress(_FirstStepTaken):
         roll_out(make(), for_one_policy(scenario), [episode], Stopwatch(stop))
 
 
@@ -102,7 +104,7 @@ def _play_batch(
         )
     for episode, rollout in zip(episodes, rollouts, strict=True):
         ledger = settle(site, episode, rollout.schedule)
-        _agree(episode, "environment", -rollout.total_reward, ledger)
+        require_agreement(episode, "environment", -rollout.total_reward, ledger)
         yield Played(
             rollout.schedule, ledger, rollout.gated_steps, rollout.decision_s, deadline_guard=guard
         )
@@ -112,12 +114,12 @@ def _solve(scenario: Scenario, episode: Episode) -> Played:
     import_module("sunport.oracles.lp.cvxpy_model")  # which is not time spent solving
     started = time.perf_counter()
     plan = optimum(scenario.site, episode)
-    _agree(episode, "oracle", plan.objective, plan.ledger)
-    slack = 0.0 if plan.optimal else plan.objective - plan.bound
-    return Played(plan.schedule, plan.ledger, 0, time.perf_counter() - started, slack)
+    require_agreement(episode, "oracle", plan.objective, plan.ledger)
+    unproven_gap = 0.0 if plan.optimal else plan.objective - plan.bound
+    return Played(plan.schedule, plan.ledger, 0, time.perf_counter() - started, unproven_gap)
 
 
-def _agree(episode: Episode, who: str, objective: float, ledger: Ledger) -> None:
+def require_agreement(episode: Episode, who: str, objective: float, ledger: Ledger) -> None:
     if not np.isclose(objective, ledger.objective, rtol=1e-5, atol=1e-3):
         raise SunportError(
             f"On {episode.name} the {who} gives {objective:.6f} and the ledger "

@@ -9,7 +9,7 @@ from sunport.data.scenarios.scenario import Scenario
 from sunport.support.hashing import digest
 
 
-def agent_of(run: Run) -> str:
+def agent_key(run: Run) -> str:
     """The same for runs that differ only in their seed and their scenario."""
     return digest(run.config.model_dump(exclude={"seed", "scenario", "tensorboard"}))
 
@@ -18,7 +18,7 @@ def one_for_each_seed(runs: Sequence[Run]) -> dict[int, Run]:
     return dict(sorted({run.config.seed: run for run in reversed(runs)}.items()))
 
 
-def own_data_test(scenario: Scenario) -> Callable[[RunRecord], bool]:
+def trained_on_data_of(scenario: Scenario) -> Callable[[RunRecord], bool]:
     """`has_data_of`, which hashes the whole scenario, asked only once for runs of the same data."""
     known: dict[tuple[str, str | None], bool] = {}
 

@@ -12,9 +12,9 @@ from sunport.agents.training.run_folder import Run
 from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.policies.policy import ObservationPolicy, Policy
 from sunport.envs.policies.scored_env import SteppingPolicy
-from sunport.leaderboard.scoring.cache import Cache
-from sunport.leaderboard.scoring.entrants import Entrant, Source
+from sunport.leaderboard.scoring.entrants import Entrant, PolicySource
 from sunport.leaderboard.scoring.playing import Played, Results, play, try_first_step
+from sunport.leaderboard.scoring.result_cache import ResultCache
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError
 from sunport.support.parallel import DIED, Failure, attempt, connect, run_locally
@@ -38,15 +38,17 @@ class _Task:
     episodes: list[Episode]
 
     @property
-    def source(self) -> Source | None:
+    def source(self) -> PolicySource | None:
         return self.entrant.sources[self.seed]
 
 
-def is_object(source: Source | None) -> bool:
+def is_instance(source: PolicySource | None) -> bool:
     return isinstance(source, Policy | ObservationPolicy)
 
 
-def _limited(limit_s: float, function: Callable[[], Result], may_exit: bool = False) -> Result:
+def _call_with_limit(
+    limit_s: float, function: Callable[[], Result], may_exit: bool = False
+) -> Result:
     try:
         return within_limit(limit_s, function, may_exit)
     except TimeLimitError as error:
@@ -77,7 +79,7 @@ class Tasks:
         # Each task gets a part of it, which must keep the sizes of the whole.
         self._scenario = replace(scenario, ports=scenario.slots, _demands=scenario.demands)
         self._notes, self._decision_limit_s = notes, decision_limit_s
-        self.cache = Cache(scenario)
+        self.cache = ResultCache(scenario)
         self.failures = {one.name: one.refusal for one in entrants if one.refusal}
         self._played: dict[tuple[str, int, Episode], Played] = {}
         self._left: list[_Task] = []
@@ -89,7 +91,7 @@ class Tasks:
                     self._played[entrant.name, 0, episode] = known
             for seed, source in enumerate(entrant.sources):
                 left = [one for one in episodes if (entrant.name, seed, one) not in self._played]
-                parts = [left] if isinstance(source, Run) or is_object(source) else _in_parts(left)
+                parts = [left] if isinstance(source, Run) or is_instance(source) else _chunks(left)
                 self._left += [_Task(entrant, seed, part) for part in parts]
 
     def left(self) -> list[Entrant]:
@@ -119,7 +121,7 @@ class Tasks:
 
     def call(self, entrant: Entrant, function: Callable[[], Result]) -> Result | Failure:
         """Run an entrant's code in this process, under its time limit."""
-        return attempt(_limited, self._limit_s(entrant), function)
+        return attempt(_call_with_limit, self._limit_s(entrant), function)
 
     def _limit_s(self, entrant: Entrant) -> float:
         """A low limit would make a built-in policy's row depend on whether it was cached."""
@@ -137,7 +139,7 @@ class Tasks:
             return True
 
         self._try_agents()
-        with closing(self._outcomes(workers, scheduler, may_start)) as outcomes:
+        with closing(self._play_tasks(workers, scheduler, may_start)) as outcomes:
             for task, outcome in outcomes:
                 self._record(task, outcome)
                 if playing := self.playing():
@@ -169,7 +171,7 @@ class Tasks:
         else:
             for episode, played in zip(task.episodes, outcome, strict=True):
                 self._played[entrant.name, task.seed, episode] = played
-                self._keep(entrant, episode, played)
+                self._store_in_cache(entrant, episode, played)
             own = (played for key, played in self._played.items() if key[0] == entrant.name)
             if len({played.deadline_guard for played in own}) > 1:
                 self.fail(
@@ -178,7 +180,7 @@ class Tasks:
         self._left.remove(task)
         del self._started_s[task]
 
-    def _keep(self, entrant: Entrant, episode: Episode, played: Played) -> None:
+    def _store_in_cache(self, entrant: Entrant, episode: Episode, played: Played) -> None:
         if not (entrant.built_in and self._can_cache):
             return
         if why := self.cache.put(entrant.built_in, episode, played):
@@ -194,18 +196,20 @@ class Tasks:
         # The optimum has its solver's limits.
         return float("inf") if source is None else self._limit_s(task.entrant), function, may_exit
 
-    def _outcomes(
+    def _play_tasks(
         self, workers: int | None, scheduler: str | None, may_start: Callable[[_Task], bool]
     ) -> Generator[tuple[_Task, list[Played] | Failure], None, None]:
-        def travels(source: Source | None) -> bool:
+        def travels(source: PolicySource | None) -> bool:
             """Objects stay here, as may runs: they take seconds, and a worker would load torch."""
-            return scheduler is not None if isinstance(source, Run) else not is_object(source)
+            return scheduler is not None if isinstance(source, Run) else not is_instance(source)
 
         away = [task for task in self._left if travels(task.source)]
         here = [task for task in self._left if not travels(task.source)]
         if scheduler is None:
             arguments = [self._arguments(task, may_exit=workers != 1) for task in away]
-            ending = run_locally(_limited, arguments, workers, lambda at: may_start(away[at]))
+            ending = run_locally(
+                _call_with_limit, arguments, workers, lambda at: may_start(away[at])
+            )
             with closing(ending):
                 yield from ((away[index], outcome) for index, outcome in ending)
         else:
@@ -215,16 +219,16 @@ class Tasks:
                     if isinstance(source, type) and not source.__module__.startswith("sunport."):
                         cluster.send_source_of(source)
                     if may_start(task):
-                        cluster.submit(index, _limited, *self._arguments(task))
+                        cluster.submit(index, _call_with_limit, *self._arguments(task))
                 for index, outcome in cluster.results():
                     yield away[index], outcome
                     if not self.playing():
                         break
         for task in filter(may_start, here):
-            yield task, attempt(_limited, *self._arguments(task))
+            yield task, attempt(_call_with_limit, *self._arguments(task))
 
 
-def _in_parts(episodes: list[Episode]) -> list[list[Episode]]:
+def _chunks(episodes: list[Episode]) -> list[list[Episode]]:
     parts: list[list[Episode]] = []
     for episode in episodes:
         if not parts or sum(earlier.n_steps for earlier in parts[-1]) >= _STEPS_PER_TASK:

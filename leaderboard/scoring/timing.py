@@ -91,7 +91,7 @@ def _mean_ms(
     return 1000 * mean_s, _disturbed(laps)
 
 
-class _Lap(NamedTuple):
+class _TimedStep(NamedTuple):
     """One step. `lost_s` is the most of its `seconds` that can have gone to other programs."""
 
     seconds: float
@@ -99,7 +99,7 @@ class _Lap(NamedTuple):
     decisions: int
 
 
-def _disturbed(laps: list[_Lap]) -> bool:
+def _disturbed(laps: list[_TimedStep]) -> bool:
     return sum(lap.lost_s for lap in laps) > _MOST_LOST_SHARE * sum(lap.seconds for lap in laps)
 
 
@@ -114,14 +114,14 @@ def _off_processor_s() -> float:
     return clock_s() - time.thread_time()
 
 
-class _EnoughError(Exception):
+class _StepLimitReached(Exception):
     """Ends a long episode early."""
 
 
 def _play(
     policy: AnyPolicy, scenario: Scenario, batches: Sequence[Sequence[Episode]], most_steps: int
-) -> list[_Lap]:
-    laps: list[_Lap] = []
+) -> list[_TimedStep]:
+    laps: list[_TimedStep] = []
     preemptions, off_s = _preemptions(), _off_processor_s()
 
     def on_lap(seconds: float, decisions: int) -> None:
@@ -129,12 +129,12 @@ def _play(
         preemptions_before, off_before_s = preemptions, off_s
         preemptions, off_s = _preemptions(), _off_processor_s()
         lost_s = max(off_s - off_before_s, 0.0) if preemptions > preemptions_before else 0.0
-        laps.append(_Lap(seconds, min(lost_s, seconds), decisions))
+        laps.append(_TimedStep(seconds, min(lost_s, seconds), decisions))
         if len(laps) >= last_lap:
-            raise _EnoughError
+            raise _StepLimitReached
 
     for batch in batches:
         last_lap = len(laps) + most_steps
-        with suppress(_EnoughError):
+        with suppress(_StepLimitReached):
             roll_out(policy, scenario, batch, Stopwatch(on_lap, clock_s))
     return laps

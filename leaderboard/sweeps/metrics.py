@@ -8,7 +8,7 @@ from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.metrics.rows import Row
 from sunport.leaderboard.report.tables import number, objective_unit
 
-PARTS = {
+OBJECTIVE_TERMS = {
     "cost": "Energy cost",
     "exchange_kwh": "Grid exchange",
     "demand_charge": "Demand charge",
@@ -19,7 +19,7 @@ PARTS = {
 """An objective holds one of the first two, and all the others."""
 
 
-def figures_of(board: Leaderboard, row: Row) -> dict[str, float]:
+def metrics_of(board: Leaderboard, row: Row) -> dict[str, float]:
     site, seeds = board.scenario.site, board._results[row.policy]
 
     def total(figure: str) -> float:
@@ -39,17 +39,17 @@ def figures_of(board: Leaderboard, row: Row) -> dict[str, float]:
     }
 
 
-def figure_in_words(board: Leaderboard, row: Row, figure: str) -> str:
-    return number(figures_of(board, row)[figure], 1 if figure == "unmet_kwh" else 2)
+def formatted_metric(board: Leaderboard, row: Row, figure: str) -> str:
+    return number(metrics_of(board, row)[figure], 1 if figure == "unmet_kwh" else 2)
 
 
-def shown_figures(boards: Sequence[Leaderboard]) -> dict[str, str]:
+def shown_metrics(boards: Sequence[Leaderboard]) -> dict[str, str]:
     """Labels by figure. A part that is zero in every row is left out."""
-    scenario, rows = boards[0].scenario, [figures_of(b, row) for b in boards for row in b.rows]
+    scenario, rows = boards[0].scenario, [metrics_of(b, row) for b in boards for row in b.rows]
     unpriced = "exchange_kwh" if scenario.site.objective == "cost" else "cost"
     parts = {
         part: label
-        for part, label in PARTS.items()
+        for part, label in OBJECTIVE_TERMS.items()
         if part != unpriced and any(round(row[part], 2) for row in rows)
     }
     labels = {"objective": "Objective", **parts, "regret": "Regret"}

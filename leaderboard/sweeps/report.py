@@ -16,7 +16,7 @@ from sunport.leaderboard.metrics.rows import Row
 from sunport.leaderboard.report import tables
 from sunport.leaderboard.report.plots import looks
 from sunport.leaderboard.scoring.entrants import OPTIMAL
-from sunport.leaderboard.sweeps.metrics import PARTS, figure_in_words, shown_figures
+from sunport.leaderboard.sweeps.metrics import OBJECTIVE_TERMS, formatted_metric, shown_metrics
 from sunport.support.html_page import Picture, embed, plot_style, render_page
 
 Points = Sequence[Mapping[str, Any]]
@@ -36,7 +36,11 @@ def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
     for index, point in enumerate(points):
         lines.setdefault(repr([point[other] for other in others]), []).append(index)
     rows = _rows(boards)
-    labels = {field: label for field, label in shown_figures(boards).items() if field not in PARTS}
+    labels = {
+        field: label
+        for field, label in shown_metrics(boards).items()
+        if field not in OBJECTIVE_TERMS
+    }
     look = looks(list(rows))
     with plot_style():
         legend_lines = -(-len(rows) // 5)
@@ -96,17 +100,17 @@ def sweep_page(points: Points, boards: Sequence[Leaderboard], words: dict[str, A
     header = ["Policy", *(", ".join(map(value_in_words, point.values())) for point in points)]
 
     def cell(board: Leaderboard, row: Row | None, field: str) -> str:
-        return figure_in_words(board, row, field) + " †" * bool(row.flags) if row else "n/a"
+        return formatted_metric(board, row, field) + " †" * bool(row.flags) if row else "n/a"
 
     by_figure = {
-        f"{'Of the objective: ' * (field in PARTS)}{label}": tables.Table(
+        f"{'Of the objective: ' * (field in OBJECTIVE_TERMS)}{label}": tables.Table(
             header,
             [
                 [policy, *(cell(*pair, field) for pair in zip(boards, own, strict=True))]
                 for policy, own in rows.items()
             ],
         )
-        for field, label in shown_figures(boards).items()
+        for field, label in shown_metrics(boards).items()
     }
     with plot_style():
         picture = embed(against_key(points, boards))

@@ -11,17 +11,30 @@ import pandas as pd
 
 from sunport import __version__
 from sunport.agents.training.run_folder import Run
-from sunport.data.scenarios import overrides as changes
+from sunport.data.scenarios.overrides import (
+    base_name,
+    changed_name,
+    checked_overrides,
+    combined,
+    in_words,
+    recorded,
+    value_in_words,
+)
 from sunport.data.scenarios.scenario import Scenario, load_scenario
 from sunport.envs.adapters.options import ScenarioLike
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.evaluation import Interrupted, scenario_of_runs, score, usual_choices
-from sunport.leaderboard.metrics import objective_terms
+from sunport.leaderboard.metrics.rows import Row
 from sunport.leaderboard.report import tables
 from sunport.leaderboard.scoring.entrants import Choice, Policies, line_up, resolve
-from sunport.leaderboard.scoring.run_labels import agent_of
+from sunport.leaderboard.scoring.run_labels import agent_key
 from sunport.leaderboard.scoring.tasks import DECISION_LIMIT_S
-from sunport.leaderboard.sweeps.metrics import PARTS, figure_in_words, figures_of, shown_figures
+from sunport.leaderboard.sweeps.metrics import (
+    OBJECTIVE_TERMS,
+    formatted_metric,
+    metrics_of,
+    shown_metrics,
+)
 from sunport.model.meter import bill
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically, write_json
@@ -32,7 +45,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _MOST_BOARDS = 200
-_FIGURES = ("seeds", "objective", "cost", "regret", "regret_pct", "unmet_kwh", "peak_import_kw")
+_ROW_FIELDS = ("seeds", "objective", "cost", "regret", "regret_pct", "unmet_kwh", "peak_import_kw")
 
 
 class Sweep:
@@ -56,9 +69,9 @@ class Sweep:
     """
 
     def __init__(self, points: Sequence[Mapping[str, Any]], boards: Sequence[Leaderboard]) -> None:
-        self._points = [changes.recorded(point) for point in points]
+        self._points = [recorded(point) for point in points]
         self.keys, self.boards = tuple(points[0]), tuple(boards)
-        self._labels = [changes.in_words(point) for point in self._points]
+        self._labels = [in_words(point) for point in self._points]
         first = boards[0].scenario
         # A section that is swept may be recorded as the keys inside it.
         self._fixed = {
@@ -67,22 +80,16 @@ class Sweep:
             if key not in self.keys
             and all((key, one) in board.scenario.overrides.items() for board in boards)
         }
-        self._name = changes.base_name(first.name, first.overrides)
+        self._name = base_name(first.name, first.overrides)
         self.table = pd.DataFrame(
-            {key: _cell(value) for key, value in point.items()}
-            | {"policy": row.policy}
-            | {figure: getattr(row, figure) for figure in _FIGURES}
-            | dict(
-                zip(("regret_low", "regret_high"), row.regret_interval or (None, None), strict=True)
-            )
-            | {part: value for part, value in figures_of(board, row).items() if part in PARTS}
+            _table_line(point, board, row)
             for point, board in zip(self._points, boards, strict=True)
             for row in board.rows
         ).astype({"regret_pct": float, "regret_low": float, "regret_high": float})
         self.warnings = (
-            *self._on_unequal_demand(),
-            *self._on_unequal_buildings(),
-            *self._once([one.warnings for one in boards]),
+            *self._unequal_demand_warnings(),
+            *self._unequal_building_warnings(),
+            *self._merged([one.warnings for one in boards]),
         )
 
     def __repr__(self) -> str:
@@ -111,17 +118,18 @@ class Sweep:
             "title": self._title(),
             "summary": self._summary(),
             "warnings": self.warnings,
-            "legend": " ".join(self._once([[board._legend()] for board in self.boards])),
-            "notes": self._once([board._remarks for board in self.boards]),
+            "legend": " ".join(self._merged([[board._legend()] for board in self.boards])),
+            "notes": self._merged([board._remarks for board in self.boards]),
             "command": command,
             "version": __version__,
         }
         page = sweep_page(self._points, self.boards, words)
-        name = changes.changed_name(self._name, self._fixed)
+        name = changed_name(self._name, self._fixed)
         default = Path("reports", file_name(f"{name}-{self.boards[0].split}-sweep"))
         folder = new_folder(Path(out) if out else None, default)
         write_atomically(folder / "report.html", page)
-        write_atomically(folder / "sweep.md", self._markdown(command))
+        parts = (self._summary(), self._in_brief(), *self.warnings)
+        write_atomically(folder / "sweep.md", tables.markdown_page(self._title(), parts, command))
         write_atomically(folder / "sweep.csv", tables.csv(self.table, ["policy", *self.keys]))
         content = {
             "format_version": FORMAT_VERSION,
@@ -141,22 +149,13 @@ class Sweep:
         return folder
 
     def _title(self) -> str:
-        name, board = changes.changed_name(self._name, self._fixed), self.boards[0]
+        name, board = changed_name(self._name, self._fixed), self.boards[0]
         generated = ", generated data" * any(one.scenario.generated for one in self.boards)
         return f"Sunport sweep of {' and '.join(self.keys)}: {name}, {board.split} split{generated}"
 
     def _summary(self) -> str:
         """Every report's first paragraph."""
-        sentences = self._once(
-            [
-                [
-                    board._knowledge,
-                    objective_terms.objective_in_words(board.scenario),
-                    board._billing,
-                ]
-                for board in self.boards
-            ]
-        )
+        sentences = self._merged([board._terms for board in self.boards])
         lead = (
             f"Every policy is scored at each value of {' and '.join(self.keys)}. Compare the "
             "values by the objective, which leaves out the price of buying equipment."
@@ -164,14 +163,14 @@ class Sweep:
         # What holds at every value comes first, or it would read as part of one value's.
         return " ".join([lead, *sorted(sentences, key=lambda text: text.startswith("At "))])
 
-    def _on_unequal_demand(self) -> tuple[str, ...]:
-        sizes = self._once([[board._size()] for board in self.boards])
+    def _unequal_demand_warnings(self) -> tuple[str, ...]:
+        sizes = self._merged([[board._size()] for board in self.boards])
         lead = "The values differ in the episodes or cars scored, so their totals do not compare."
         return (" ".join([lead, *sizes]),) if len(sizes) > 1 else ()
 
-    def _on_unequal_buildings(self) -> tuple[str, ...]:
+    def _unequal_building_warnings(self) -> tuple[str, ...]:
         """More PV, say, also lowers the building's own bill, which no objective holds."""
-        bills = self._once([[_building_bill_in_words(board)] for board in self.boards])
+        bills = self._merged([[_building_bill_in_words(board)] for board in self.boards])
         lead = (
             "The objective leaves out the bill that the building and the generation would have "
             "without cars and battery, and that differs by value. To compare them, add it."
@@ -180,28 +179,19 @@ class Sweep:
         return (" ".join([lead, *bills]),) if has_building and len(bills) > 1 else ()
 
     def _in_brief(self) -> tables.Table:
-        figures = shown_figures(self.boards)
+        figures = shown_metrics(self.boards)
         lines = [
             [
                 row.policy + " †" * bool(row.flags),
-                *map(changes.value_in_words, point.values()),
-                *(figure_in_words(board, row, figure) for figure in figures),
+                *map(value_in_words, point.values()),
+                *(formatted_metric(board, row, figure) for figure in figures),
             ]
             for point, board in zip(self._points, self.boards, strict=True)
             for row in board.rows
         ]
         return tables.Table(["Policy", *self.keys, *figures.values()], lines)
 
-    def _markdown(self, command: str | None) -> str:
-        parts = [
-            f"# {tables.markdown_text(self._title())}\n",
-            tables.markdown_text(self._summary()) + "\n",
-            tables.markdown(self._in_brief()),
-            *(tables.markdown_text(warning) + "\n" for warning in self.warnings),
-        ]
-        return "\n".join([*parts, tables.made_by(command)] if command else parts)
-
-    def _once(self, by_board: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    def _merged(self, by_board: Sequence[Sequence[str]]) -> tuple[str, ...]:
         places: dict[str, list[str]] = {}
         for label, texts in zip(self._labels, by_board, strict=True):
             for text in dict.fromkeys(filter(None, texts)):
@@ -212,16 +202,23 @@ class Sweep:
         )
 
 
-def _cell(value: Any) -> Any:
-    return value if isinstance(value, int | float | str) else changes.value_in_words(value)
+def _table_line(point: Mapping[str, Any], board: Leaderboard, row: Row) -> dict[str, Any]:
+    line = {
+        key: value if isinstance(value, int | float | str) else value_in_words(value)
+        for key, value in point.items()
+    }
+    line |= {field: getattr(row, field) for field in ("policy", *_ROW_FIELDS)}
+    line["regret_low"], line["regret_high"] = row.regret_interval or (None, None)
+    return line | {
+        key: one for key, one in metrics_of(board, row).items() if key in OBJECTIVE_TERMS
+    }
 
 
 def _building_bill_in_words(board: Leaderboard) -> str:
     site, total = board.scenario.site, 0.0
     for episode in board.scenario.episodes(board.split) if board.scenario.parts.building else ():
-        total += bill(site, episode, np.zeros(len(episode.pv_kw))[: episode.own_steps]).objective(
-            site
-        )
+        idle_kw = np.zeros(len(episode.pv_kw))[: episode.own_steps]
+        total += bill(site, episode, idle_kw).objective(site)
     return f"{tables.number(total, 2)} {tables.objective_unit(board.scenario)}."
 
 
@@ -262,20 +259,24 @@ def sweep(
         print(sweep("demo", limits, ["llf"], overrides=short, workers=1))
         ```
     """
-    fixed = changes.checked_overrides(overrides)
+    fixed = checked_overrides(overrides)
     points = _points(values, fixed)
     chosen = None if policies is None else list(resolve(policies))
     own: dict[str, Any] = {}
     if scenario is None:
         scenario, own = scenario_of_runs(chosen or [], [*fixed, *values])
     # Every value and policy is checked before any is played.
-    scenarios = [load_scenario(scenario, changes.combined(own, fixed | point)) for point in points]
+    scenarios = [load_scenario(scenario, combined(own, fixed | point)) for point in points]
     if len({(one.site.objective, one.currency) for one in scenarios}) > 1 or "objective" in values:
         raise InputError("A sweep has one objective and one currency. Evaluate each by itself.")
     line_ups = []
     for one in scenarios:
         notes: list[str] = []
-        here = usual_choices(one, notes) if chosen is None else _for(one, chosen, values, notes)
+        here = (
+            usual_choices(one, notes)
+            if chosen is None
+            else _choices_at_value(one, chosen, values, notes)
+        )
         line_ups.append((line_up(here, one, one.episodes(split)), notes))
     boards: list[Leaderboard] = []
 
@@ -311,20 +312,17 @@ def _points(values: Mapping[str, Iterable[Any]], fixed: Mapping[str, Any]) -> li
     taken = dict.fromkeys([*fixed, *_keys_set(fixed)], "set in the overrides too")
     for key, given in values.items():
         is_list = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-        lists[key] = (
-            [changes.checked_overrides({key: one})[key] for one in given] if is_list else []
-        )
+        lists[key] = [checked_overrides({key: one})[key] for one in given] if is_list else []
         if not lists[key]:
             raise InputError(f"The sweep of {key} has no values. Give a list, such as 0,30,60.")
         swept = [key, *(inner for one in lists[key] for inner in _keys_set({key: one}))]
         for twice in (one for one in swept if one in taken):
             raise InputError(f"{twice} is swept, and {taken[twice]}. Keep one.")
         taken |= dict.fromkeys(swept, f"set by the sweep of {key} too")
-        plain = changes.recorded({key: lists[key]})[key]
+        plain = recorded({key: lists[key]})[key]
         if again := [one for index, one in enumerate(plain) if one in plain[:index]]:
             raise InputError(
-                f"The sweep of {key} has {changes.value_in_words(again[0])} twice. "
-                "Give each value once."
+                f"The sweep of {key} has {value_in_words(again[0])} twice. Give each value once."
             )
     if math.prod(map(len, lists.values())) > _MOST_BOARDS:
         raise InputError(f"That would be over {_MOST_BOARDS} leaderboards. Give fewer values.")
@@ -340,7 +338,7 @@ def _keys_set(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
             yield prefix + key
 
 
-def _for(
+def _choices_at_value(
     scenario: Scenario, chosen: Sequence[Choice], keys: Iterable[str], notes: list[str]
 ) -> list[Choice]:
     """Of an agent that was trained at several values of a key, the runs of this value."""
@@ -350,8 +348,8 @@ def _for(
         if isinstance(run := choice.source, Run):
             record = run.record
             others = {key: one for key, one in record.overrides.items() if key not in keys}
-            site = changes.base_name(record.scenario, record.overrides), repr(others)
-            family = choice.label, choice.guard, record.name, agent_of(run), site
+            site = base_name(record.scenario, record.overrides), repr(others)
+            family = choice.label, choice.guard, record.name, agent_key(run), site
             families.setdefault(family, []).append((choice, run))
     left_out: list[Choice] = []
     for members in families.values():

@@ -21,7 +21,7 @@ from helpers.sites import episode_of, scenario_of
 from sunport.agents import Run
 from sunport.envs import Policy
 from sunport.leaderboard import Leaderboard
-from sunport.leaderboard.metrics.rows import GAP_START
+from sunport.leaderboard.metrics.rows import NAIVE_KEY
 from sunport.leaderboard.scoring.entrants import Entrant
 from sunport.leaderboard.scoring.playing import Played
 from sunport.model import Schedule, Site, settle
@@ -71,5 +71,5 @@ def board_of(scenario, naive, optimal, **agents):
         Entrant(name, [run_of(seed) for seed in range(len(seeds))])
         for name, seeds in agents.items()
     ]
-    results = {GAP_START: [naive], "optimal": [optimal]} | agents
+    results = {NAIVE_KEY: [naive], "optimal": [optimal]} | agents
     return Leaderboard(scenario, "test", entrants, results, {}, [])

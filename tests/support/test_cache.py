@@ -204,7 +204,7 @@ def test_kept_pictures_are_those_that_would_be_drawn(own, tmp_path, monkeypatch)
 
     drawn, tighter = pictures("first"), pictures("other", **{"site.grid_limit_kw": 30})
     assert not set(drawn) & set(tighter)
-    monkeypatch.setattr(report, "keep", None)
+    monkeypatch.setattr(report.cache, "store", None)  # so that drawing one anew would fail
     assert pictures("again") == drawn
 
 

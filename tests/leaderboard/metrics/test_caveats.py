@@ -106,7 +106,7 @@ def test_a_note_is_a_warning_unless_it_is_known_to_be_harmless(lot):
     pd.concat([prices.drop(index=9), prices.tail(2)]).to_csv("prices.csv", index=False)
     scenario = load_scenario(lot(prices={"file": "prices.csv"}))
     scenario = replace(scenario, notes=(*scenario.notes, "Warning: a new kind."))
-    warnings, remarks = caveats.sorted_notes(scenario, unmet_by_choice=False)
+    warnings, remarks = caveats.split_notes(scenario, unmet_by_choice=False)
     assert "filled 1 gap" in warnings[0] and warnings[1:] == ["Scenario, all splits: a new kind."]
     assert "split by day" in remarks[0] and "dropped 2 rows: repeated time" in remarks[1]
 
@@ -165,7 +165,7 @@ def test_what_a_least_current_cannot_deliver_is_no_choice():
     # The grid carries 1 kW, and the port takes at least 6 A at 230 V.
     groups = {"a": {"ports": 1, "phases": "L1", "volts": 230, "min_a": 6}}
     site, episode = hourly_site(grid_limit_kw=1, groups=groups), episode_of([(0, 4, 3)], [0.1] * 4)
-    best = played(site, episode, [0, 0, 0, 0], slack=14.7)
+    best = played(site, episode, [0, 0, 0, 0], unproven_gap=14.7)
     assert best.ledger.unmet_kwh == 3
     assert not unmet_energy.unmet_by_choice_warnings(site, [episode], [best])
 

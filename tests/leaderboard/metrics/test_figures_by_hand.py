@@ -246,7 +246,7 @@ def test_spilt_generation_is_not_used_and_a_solvers_rounding_is_no_regret():
     # At a negative price the site spills all of its PV, and is paid for the car's 100 kWh.
     day = episode_of([(0, 1, 100)], [-1], [2])
     best = played(SITE, day, [400])
-    near = replace(best, slack=0.0005)
+    near = replace(best, unproven_gap=0.0005)
     row = board_of(only_test(SITE, day), [best], [best], agent=[[near]])["agent"]
     assert (row.cost, row.curtailed_kwh, row.renewable_use_pct, row.regret) == (-100, 0.5, 0, 0)
 
@@ -259,7 +259,7 @@ def test_a_battery_a_ramp_and_an_unproven_optimum():
     # 100 to the car and 100 sold. It ends 40 kWh short, and the net load moves by 60 kW.
     drained = played(site, day, [100, 100], [40, -200])
     # The net load goes from -100 to 0, which is free, and in the last from -300 to 200.
-    best, late = played(site, day, [200, 0], slack=1.5), played(site, day, [0, 200])
+    best, late = played(site, day, [200, 0], unproven_gap=1.5), played(site, day, [0, 200])
     board = board_of(only_test(site, day), [late], [best], drained=[[drained]], late=[[late]])
     row = board["drained"]
     assert (row.battery_shortfall_kwh, row.export_kwh, row.cost) == approx((40, 65, -6.5))

@@ -36,8 +36,8 @@ from sunport.leaderboard.metrics.overlap import Overlap, find_overlaps, overlap_
 from sunport.leaderboard.metrics.periods import daily_costs
 from sunport.leaderboard.report import page as report
 from sunport.leaderboard.report import plots, tables
-from sunport.leaderboard.scoring import cache
 from sunport.leaderboard.scoring.entrants import line_up, resolve
+from sunport.leaderboard.scoring.result_cache import ResultCache
 from sunport.model import Battery, Schedule
 
 ODD = "=a|<b>&$"
@@ -136,7 +136,7 @@ def test_a_site_shows_only_the_parts_that_it_has():
 
     plain = "The objective is energy cost plus priced shortfalls."
     assert shown(monday(), car_wear_per_kwh=1, carbon_price_per_kg=1) == ([], plain)
-    assert tables.of_parts(only_test(quarter_site(), monday()), []) == {}
+    assert tables.site_part_tables(only_test(quarter_site(), monday()), []) == {}
     counted = f"{plain} Carbon is counted, and not priced."
     assert shown(monday(carbon_kg_per_kwh=np.ones(4))) == (["carbon_kg"], counted)
     battery = Battery(capacity_kwh=1, power_kw=1, wear_per_kwh=0.1)
@@ -148,7 +148,7 @@ def test_a_site_shows_only_the_parts_that_it_has():
 
 
 def test_an_unproven_optimum_names_what_can_cause_it():
-    best = replace(EARLY, slack=0.001)
+    best = replace(EARLY, unproven_gap=0.001)
     warning = board_of(only_test(SITE, DAY), [LATE], [best]).warnings[0]
     assert "because a car cannot charge and discharge at once. " in warning
     assert "0.01 EUR above the bound" in warning
@@ -221,7 +221,7 @@ def test_overlapping_episodes_share_the_circuits():
 
 
 def test_the_cache_keeps_discharge_and_zeros_that_were_not_stored():
-    kept = cache.Cache(only_test(SITE, DAY))
+    kept = ResultCache(only_test(SITE, DAY))
     sparse = Schedule(csr_array(EARLY.schedule.car_kw.toarray()), np.zeros(4))
     kept.put("llf", DAY, replace(EARLY, schedule=sparse))
     car_kw = kept.get("llf", DAY).schedule.car_kw

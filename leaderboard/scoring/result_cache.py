@@ -16,7 +16,7 @@ from sunport.support import cache
 from sunport.support.hashing import digest
 
 
-class Cache:
+class ResultCache:
     """Schedules by built-in name, such as `mpc+guard`, under a hash of all that they depend on."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -49,13 +49,18 @@ class Cache:
         if stored is None:
             return None
         schedule = Schedule.from_stays(episode, stored["car_kw"], stored["battery_kw"])
-        gated_steps, decision_s, slack, guard = stored["figures"].tolist()
+        gated_steps, decision_s, unproven_gap, guard = stored["figures"].tolist()
         ledger = settle(self._site, episode, schedule)
-        return Played(schedule, ledger, int(gated_steps), decision_s, slack, bool(guard))
+        return Played(schedule, ledger, int(gated_steps), decision_s, unproven_gap, bool(guard))
 
     def put(self, policy: str, episode: Episode, played: Played) -> str | None:
         """Return the reason if the cache cannot be written."""
-        figures = [played.gated_steps, played.decision_s, played.slack, played.deadline_guard]
+        figures = [
+            played.gated_steps,
+            played.decision_s,
+            played.unproven_gap,
+            played.deadline_guard,
+        ]
         stays, car_kw = episode.cars.presence, played.schedule.car_kw
         arrays = {
             # By position, since a sparse array need not store its zeros.
