@@ -1,4 +1,4 @@
-"""Scoring policies against the optimum."""
+"""Leaderboards: play policies on the same episodes, and rank them by regret against the optimum."""
 
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.evaluation import evaluate

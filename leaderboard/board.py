@@ -1,4 +1,4 @@
-"""A finished leaderboard, which prints and writes itself."""
+"""The `Leaderboard` class: an evaluation's results, and the reports that are written from them."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -36,11 +36,11 @@ class Leaderboard:
     """Policies ranked against the optimum. `evaluate` makes one, and `board["llf"]` is a `Row`.
 
     Attributes:
-        rows: From the optimum to the worst.
-        episodes: A frame with a line for each policy, seed and episode.
+        rows: A `Row` for each policy: the optimum first, then from the best to the worst.
+        episodes: A pandas frame with a line for each policy, seed and episode.
         scenario: The `Scenario`, with its `overrides`.
-        split: Which of its episodes were scored.
-        failures: Why a policy has no row, by its name.
+        split: The split that was scored, such as `test`.
+        failures: For each policy that failed and so has no row, the error message.
         warnings: What anyone who quotes the figures must pass on, such as that cars were turned
             away. Every report shows them.
 
@@ -166,6 +166,7 @@ class Leaderboard:
     def _day(
         self, policy: str, day: str | date | None, seed: int | None
     ) -> tuple[Episode, Played, slice]:
+        """The day's episode, what the policy did in that episode, and the day's steps within it."""
         name = self[policy].policy
         seeds = next(entrant.seeds for entrant in self._entrants if entrant.name == name)
         if seed is not None and seed not in seeds:
@@ -224,7 +225,7 @@ class Leaderboard:
         )
 
     def _summary(self) -> str:
-        """Every report's first paragraph."""
+        """Every report's first paragraph: what was scored, and on what terms."""
         generated = "Some or all of this scenario's data is generated, not measured."
         sentences = [self._size(), *self._terms, generated * self.scenario.generated]
         return " ".join(filter(None, sentences))
@@ -242,7 +243,7 @@ class Leaderboard:
         )
 
     def _caveats_on_totals(self) -> list[str]:
-        """What anyone who quotes the totals must pass on."""
+        """The warnings that change what the totals mean. The papers' reproductions repeat them."""
         return [
             *self._unmet_by_choice,
             *overlap_warnings(self.scenario.site, self._overlaps, len(self.rows)),

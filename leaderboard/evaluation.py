@@ -1,4 +1,4 @@
-"""Every policy on the same episodes."""
+"""`evaluate`: choose the policies, play them on the same episodes, time them and rank them."""
 
 import filecmp
 import logging
@@ -41,7 +41,7 @@ _log = logging.getLogger(__name__)
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, with what was going on as its message. `finished` holds what was done, if any."""
+    """Raised on Ctrl-C. Its message says what was running, and `finished` has any complete rows."""
 
     def __init__(self, doing: str, finished: "Leaderboard | Sweep | None") -> None:
         super().__init__(doing)
@@ -92,7 +92,7 @@ def evaluate(
     chosen = [] if policies is None else list(resolve(policies))
     loaded = scenario_to_score(scenario, overrides, chosen)
     if loaded is scenario:
-        # The board must go on describing what was scored, whatever the caller changes next.
+        # Copy it, so that the board is not affected if the caller changes the scenario later.
         loaded = snapshot(loaded)
     episodes, notes = loaded.episodes(split), list[str]()
     if policies is None:
@@ -113,6 +113,7 @@ def scenario_to_score(
 
 
 def usual_choices(scenario: Scenario, notes: list[str]) -> list[Choice]:
+    """The default policies: the baselines, and the scenario's trained runs under `runs/`."""
     found = runs_found_for(scenario, Path("runs"), notes)
     return [Choice(BASELINES), *(Choice(run) for run in found)]
 
@@ -120,12 +121,12 @@ def usual_choices(scenario: Scenario, notes: list[str]) -> list[Choice]:
 def scenario_of_runs(
     chosen: Sequence[Choice], given_keys: Collection[str]
 ) -> tuple[str, dict[str, Any]]:
-    """The scenario that the runs share, with their overrides of the keys that are not given."""
+    """The scenario that the runs were trained on, and their overrides except for `given_keys`."""
     found: list[tuple[str, dict[str, Any]]] = []
     for run in (one.source for one in chosen if isinstance(one.source, Run)):
         own = {key: one for key, one in run.record.overrides.items() if key not in given_keys}
         source = scenario_source(run.folder, run.config)
-        # Each run of a scenario that has no file keeps its own copy of it.
+        # A scenario without a file is saved in each run's folder, so compare those by content.
         if not found or (found[0][1] != own or not _same_scenario(found[0][0], source)):
             found.append((source, own))
     if len(found) > 1:
@@ -151,16 +152,16 @@ def score(
     progress: Callable[[int, int], None],
     decision_limit_s: float = DECISION_LIMIT_S,
 ) -> Leaderboard:
-    """Play and time the entrants, of which the first is the optimum."""
+    """Play and time the entrants, and rank them. The first entrant must be the optimum."""
     episodes, (optimal, *rows) = loaded.episodes(split), entrants
-    # The share of the gap closed needs the naive baseline, on the board or not.
+    # `gap_closed_pct` is measured from the naive baseline, so that plays even if it has no row.
     unlisted = replace(built_in(NAIVE[loaded.kind]), name=NAIVE_KEY)
     naive = next((one for one in entrants if one.built_in == unlisted.built_in), unlisted)
-    # Timing plays a policy again, which must not touch the caller's object.
+    # Timing plays a policy a second time. For an instance it uses a copy, made before any play.
     originals = {
         one.name: attempt(deepcopy, one.sources[0]) for one in rows if is_instance(one.sources[0])
     }
-    # No board can be made without the first two, not even an unfinished one.
+    # These two play first, since even an interrupted board needs their results.
     players = list(dict.fromkeys([optimal, naive, *rows]))
     tasks = Tasks(players, loaded, episodes, notes, decision_limit_s)
     timings = {
@@ -173,7 +174,7 @@ def score(
         return [one for one in rows if one.name not in timings and one.name not in tasks.failures]
 
     def work_left() -> int:
-        """Timing a row takes about as long as one of its tasks. The 1 is for making the board."""
+        """For the progress bar. Timing a row counts as one task, and ranking adds 1."""
         return sum(map(_effort, tasks.left() + untimed())) + 1
 
     def board() -> Leaderboard | None:
@@ -197,9 +198,8 @@ def score(
             being_timed = one.name
             _log.info("timing %s", one.name)
             progress(total - work_left(), total)
-            measure = partial(
-                _time, one, originals.get(one.name, one.sources[0]), loaded, episodes, notes
-            )
+            original = originals.get(one.name, one.sources[0])
+            measure = partial(_time, one, original, loaded, episodes, notes)
             if isinstance(timing := tasks.call(one, measure), Failure):
                 tasks.fail(one, f"When played again to time it: {timing.message}")
                 continue
@@ -222,7 +222,7 @@ def score(
 
 
 def _effort(entrant: Entrant) -> int:
-    """A rough guess at a task's share of the wait: the rules are far quicker than all else."""
+    """The weight of an entrant's task in the progress bar. Rules and trained runs are quick."""
     source = entrant.sources[0]
     is_rule = isinstance(source, type) and source.__module__.startswith("sunport.agents.")
     return 1 if is_rule or entrant.runs else 5
@@ -251,7 +251,11 @@ def _time(
     episodes: Sequence[Episode],
     notes: list[str],
 ) -> Timing:
-    """Seeds share a network's shape, so the first stands for all."""
+    """Time an entrant with its first seed, since all its seeds have networks of the same size.
+
+    `original` is the policy's source. For an instance, it is the copy taken before scoring, or a
+    `Failure` if it could not be copied.
+    """
     copyable = is_instance(original)
     if isinstance(original, Failure):
         original = entrant.sources[0]

@@ -1,4 +1,4 @@
-"""A policy's episodes as a local Minari data set. It needs the extra `sunport[minari]`."""
+"""Exports a policy's episodes as a local Minari data set. It needs the extra `sunport[minari]`."""
 
 import shutil
 import uuid
@@ -179,7 +179,7 @@ def _writing() -> Iterator[None]:
 
 @contextmanager
 def _draft_folder(dataset_id: str, folder: Path) -> Iterator[Path]:
-    """Give a hidden folder, which Minari does not list, and rename it when it is complete."""
+    """Yield a hidden folder, which Minari does not list, and rename it once it is complete."""
     from minari.namespace import NAMESPACE_METADATA_FILENAME, create_namespace
     from minari.storage import get_dataset_path
 
@@ -198,7 +198,7 @@ def _draft_folder(dataset_id: str, folder: Path) -> Iterator[Path]:
 
 
 def _spec(scenario: Scenario, settings: dict[str, Any]) -> EnvSpec | None:
-    """What `recover_environment` makes. None if no name, file or keys give the scenario again."""
+    """The spec for Minari's `recover_environment`. None if the scenario cannot be loaded again."""
     origin = origin_of(scenario)
     if origin is None:
         return None
@@ -207,14 +207,14 @@ def _spec(scenario: Scenario, settings: dict[str, Any]) -> EnvSpec | None:
 
 
 def _action_type(scenario: Scenario) -> type[np.float32] | type[np.float64]:
-    """At a full circuit, float32's rounding can make the gate take a whole step from a port."""
+    """With whole amps at a full circuit, float32's rounding can cost a port a step of current."""
     return np.float64 if scenario.parts.whole_amps else np.float32
 
 
 def _replayed(
     env: gymnasium.Env[Any, Any], scenario: Scenario, episode: Episode, played: Played
 ) -> Any:
-    """The actions are rounded to their stored type first, so that the stored ones replay."""
+    """Replay a schedule in `env`, with actions rounded as stored, so that they replay exactly."""
     from minari.data_collector import EpisodeBuffer
 
     batch = recording_batch(scenario, [episode], "ports", False)

@@ -1,1 +1,1 @@
-"""From played episodes to the leaderboard's figures, intervals and warnings."""
+"""Computes a leaderboard's metrics, confidence intervals and warnings from played episodes."""

@@ -1,4 +1,4 @@
-"""The warnings that go wherever a leaderboard's totals go."""
+"""Warnings that every report prints beside a leaderboard's totals, so that they do not mislead."""
 
 import math
 import re
@@ -19,36 +19,40 @@ from sunport.model.demand import days_in
 from sunport.model.episode import Episode
 from sunport.support.text import counted
 
-# Below this, Student's t is over 4, and the seeds widen an interval more than they inform it.
+# With fewer seeds, the 97.5% quantile of Student's t is over 4, so intervals are very wide.
 _ENOUGH_SEEDS = 4
-# More than a busy machine explains.
+# Scoring must be this many times slower than timing, and this slow, to rule out a busy machine.
 _FAR_SLOWER, _SLOW_MS = 20, 0.5
 
-# Notes that leave the totals as they are. Any other note is a warning, so a new kind of note is
-# never hidden. A series' row without a time or a value matters only as a gap, which has its own.
-_HARMLESS = re.compile(
-    r": dropped [\d,]+ rows?(: no time |: no price |: repeated time with the same value | that "
-    r"another file has too)|^The record is under five weeks long|^The site has no groups"
+# The scenario's notes that do not affect the totals. Every other note is a warning, so a new or
+# reworded note is never hidden. A pattern must match the whole note, so that a file's name or text
+# cannot pass for one. If a dropped row leaves a gap in a series, the gap gets a note of its own.
+_HARMLESS_NOTES = (
+    r".*: dropped [\d,]+ rows?: (no time|no price|repeated time with the same value) \([^()]*\)\.",
+    r".*: dropped [\d,]+ rows? that another file has too\.",
+    r"The record is under five weeks long, .*",
+    r"The site has no groups, .*",
 )
-# The scenario says what could happen, and the board measures what did.
+# These notes say what could happen. The board replaces them with what it measured.
 _OVERLAP_RISK = "Warning: episodes overlap"
 _PENALTY_RISK = "Warning: unmet_penalty_per_kwh"
 
 
 def split_notes(scenario: Scenario, unmet_by_choice: bool) -> tuple[list[str], list[str]]:
-    """The scenario's notes as warnings, and those that leave the totals as they are."""
+    """Split the scenario's notes into warnings, and remarks that do not affect the totals."""
     measured = (_OVERLAP_RISK, _PENALTY_RISK) if unmet_by_choice else _OVERLAP_RISK
     warnings, remarks = [], []
     for note in dict.fromkeys(one for one in scenario.notes if not one.startswith(measured)):
-        if _HARMLESS.search(note):
+        if any(re.fullmatch(pattern, note) for pattern in _HARMLESS_NOTES):
             remarks.append(note)
         else:
-            # Their counts are not those of the split that is scored.
+            # A note's counts are for the whole scenario, not just the split that is scored.
             warnings.append(f"Scenario, all splits: {note.removeprefix('Warning: ')}")
     return warnings, remarks
 
 
 def name_warnings(scenario: Scenario) -> list[str]:
+    """Warn if the scenario's content is not what its name stands for."""
     edited = (
         "This scenario's arrays or wiring were changed in Python after it was loaded, so its name "
         "does not describe it, and these figures cannot be set beside others of that name."
@@ -64,7 +68,7 @@ def name_warnings(scenario: Scenario) -> list[str]:
 
 
 def unproven_warnings(scenario: Scenario, gaps: "pd.Series[float]") -> list[str]:
-    """`gaps` has how far each episode's plan is above its proven bound."""
+    """Warn of unproven optima. `gaps` has each episode's plan's objective minus its lower bound."""
     if not gaps.any():
         return []
     # Rounded up, so that "at most" stays true.
@@ -95,8 +99,8 @@ def few_blocks_warnings(
 
 
 def memoization_warnings(name: str, timing: Timing, scored: Sequence[Played]) -> list[str]:
-    """A policy is timed on episodes that it has played, so a cache of its own would flatter it."""
-    # A first episode, or a batch of them all, may also have loaded libraries.
+    """Warn if a policy was far faster when timed than when scored: it may cache its answers."""
+    # With few episodes, or one batch of them all, loading libraries could explain slow scoring.
     if len(scored) < 3 or timing.decision_ms != timing.batched_decision_ms:
         return []
     first_ms = 1000 * np.median([one.decision_s / len(one.ledger.load_kw) for one in scored])

@@ -1,4 +1,4 @@
-"""One day of a played episode, as tables on the site's clock."""
+"""One day of a played episode as pandas frames, for `Leaderboard.trajectory` and `schedule`."""
 
 from collections.abc import Sequence
 from datetime import date, datetime
@@ -13,29 +13,29 @@ from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.support.errors import InputError
 
-# Rounding errors beyond these would make pandas print whole columns as powers of ten.
+# Tables are rounded, or a stray 1e-15 would make pandas print its column in scientific notation.
 _DECIMALS = 9
 
 
 def busy_episode(episodes: Sequence[Episode]) -> int:
-    """The one at the upper quartile of demand, a choice that favours no policy."""
+    """The index of the episode that reports plot: at the upper quartile of demand, for fairness."""
     by_demand = np.argsort([episode.cars.demand_kwh.sum() for episode in episodes])
     return int(by_demand[len(episodes) * 3 // 4])
 
 
 def busy_step(site: Site, episode: Episode) -> int:
-    """The start of the 24 hours in which most cars arrive."""
+    """The first step of the episode's 24-hour day with the most arrivals."""
     per_day = 24 * site.steps_per_hour
     by_day = np.bincount((episode.cars.arrival_step // per_day).astype(int), minlength=1)
     return int(by_day.argmax()) * per_day
 
 
 def find_day(site: Site, episodes: Sequence[Episode], day: str | date | None) -> tuple[int, slice]:
-    """The steps that an episode runs past its period belong to its last day."""
+    """The index of the episode that holds a day, and the day's steps. None means the busy day."""
     dates = [days_of_steps(site, episode) for episode in episodes]
     if day is None:
         index = busy_episode(episodes)
-        # From the middle, which a change of the clock cannot move to another day.
+        # Take the date at the day's middle, which daylight saving cannot move to another day.
         middle = busy_step(site, episodes[index]) + 12 * site.steps_per_hour
         wanted = dates[index][min(middle, len(dates[index]) - 1)]
     else:

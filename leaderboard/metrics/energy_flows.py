@@ -1,4 +1,4 @@
-"""The energy that a site buys, sells, curtails and uses, with each hour counted once."""
+"""The energy that a site imports, exports, curtails and uses in an episode."""
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from sunport.support.arrays import Floats
 
 
 def generation_used_kw(episode: Episode, drawn_kw: Floats, curtailed_kw: Floats) -> Floats:
-    """What the building, the cars and the battery take of it, where the last two draw `drawn_kw`.
+    """The generation that is used on site, if the cars and the battery together draw `drawn_kw`.
 
-    Discharge serves the site first, so generation that it pushes out to the grid is not used.
+    Discharge is taken to serve the site's loads first. Generation that it displaces to the grid
+    does not count as used.
     """
     steps = slice(len(drawn_kw))
     kept_kw = episode.generation_kw[steps] - curtailed_kw
@@ -20,9 +21,11 @@ def generation_used_kw(episode: Episode, drawn_kw: Floats, curtailed_kw: Floats)
 
 
 def flow_figures(site: Site, episode: Episode, ledger: Ledger) -> dict[str, float]:
-    """The idle site's flows in the episode's own steps, plus all that cars and the battery add.
+    """An episode's energy totals and peaks, such that a sum over episodes counts each hour once.
 
-    So a day is a whole day, whether its last car leaves at noon or on the next morning.
+    An episode ends when its last car leaves, which may be at noon or on the next morning. So a
+    total is the flow of the site without cars over the episode's own period, plus the change that
+    the cars and the battery cause in all the steps played.
     """
     own, played = slice(episode.own_steps), slice(episode.n_steps)
     idle_kw = np.zeros(len(episode.pv_kw))[: max(episode.own_steps, episode.n_steps)]

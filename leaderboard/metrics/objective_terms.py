@@ -1,4 +1,4 @@
-"""What a scenario's objective holds and what its policies are told, and the words for them."""
+"""The sentences in which reports say what the objective includes and what policies knew."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,7 @@ _SERIES_IN_WORDS = {
 
 
 def part_figures(scenario: Scenario) -> list[str]:
-    """The figures of the ledger that only some scenarios have, and this one does."""
+    """The names of the optional `Ledger` totals, such as `wear`, that apply to this scenario."""
     site, parts = scenario.site, scenario.parts
     battery_wears = site.battery is not None and site.battery.wear_per_kwh > 0
     has = {
@@ -56,7 +56,7 @@ def objective_in_words(scenario: Scenario) -> str:
 
 
 def demand_charge_in_words(scenario: Scenario, episodes: Sequence[Episode]) -> str:
-    """How often it is billed, or nothing."""
+    """A sentence on how often the demand charge is billed. Empty if there is no such charge."""
     if not (charge := scenario.site.demand_charge_per_kw):
         return ""
     days = [days_in(scenario.site, episode) for episode in episodes]
@@ -65,7 +65,7 @@ def demand_charge_in_words(scenario: Scenario, episodes: Sequence[Episode]) -> s
 
 
 def knowledge_in_words(episodes: Sequence[Episode]) -> str:
-    """What policies were told of the future. Most of what they save depends on it."""
+    """What policies were told about the future, which decides most of what they can save."""
     stated = [episode.cars.stated_departure_step is not None for episode in episodes]
     departure = "its true departure time"
     if all(stated):
@@ -89,7 +89,7 @@ def knowledge_in_words(episodes: Sequence[Episode]) -> str:
 
 
 def plotted_cost_in_words(scenario: Scenario) -> str:
-    """What a plot of energy cost leaves out, or nothing."""
+    """A clause that names the costs left out of a plot of energy cost. Empty if there are none."""
     figures = part_figures(scenario)
     left_out = {
         "the building's own bill": scenario.parts.building,
@@ -100,7 +100,7 @@ def plotted_cost_in_words(scenario: Scenario) -> str:
 
 
 def unproven_in_words(scenario: Scenario) -> str:
-    """What can keep a plan above its bound at this site."""
+    """A clause that says why a plan at this site can be above its proven lower bound."""
     parts = scenario.parts
     causes = {
         "ports have a least current or whole amps": parts.whole_amps,

@@ -1,7 +1,8 @@
-"""What episodes that run at the same time would do to the one site that they really share.
+"""Checks whether episodes that overlap in time would together exceed the site's limits.
 
-Each episode is played with the whole site to itself. Here their schedules are laid on one timeline,
-and each limit is a function that gives the excess in every step.
+A car that stays overnight makes one day's episode run into the next, yet each episode is played
+with the whole site to itself. Here all schedules are added up on one timeline. For each limit, a
+function returns the excess in every step that episodes share (zero or less if there is none).
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -25,9 +26,9 @@ _NOTICEABLE = 0.005
 
 @dataclass(frozen=True)
 class Overlap:
-    """A row's excess over one limit, in its worst seed. The battery's charge has no `peak_kw`.
+    """How far a policy's overlapping episodes exceed one limit, in its worst seed.
 
-    A circuit's `limit` is `circuit:` and its name.
+    `limit` is a key of `_VIOLATIONS`, or `circuit:NAME`. For `battery_charge`, `peak_kw` is None.
     """
 
     policy: str
@@ -37,7 +38,7 @@ class Overlap:
 
 
 class _Timeline:
-    """The steps in which more than one episode runs."""
+    """Combines one series for each episode into one over the steps that several episodes share."""
 
     def __init__(self, site: Site, episodes: Sequence[Episode]) -> None:
         starts_s = np.array([one.start.timestamp() for one in episodes])
@@ -59,7 +60,7 @@ class _Timeline:
         return np.asarray(np.bincount(self._step, np.concatenate(by_episode))[self.shared], float)
 
     def building_once(self, by_episode: Sequence[Floats], of_building: Sequence[Floats]) -> Floats:
-        """The total of a flow, of which each episode holds the part that the building has alone."""
+        """Sum a flow over episodes, but count the building's part, which each includes, once."""
         if self.episodes[0].building_kw is None:
             return self.total(by_episode)
         return self.total(by_episode) - self.total(of_building) * (1 - 1 / self._running)
@@ -78,7 +79,7 @@ def _grid_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
 
 
 def _import_limit_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
-    """The imports as billed, or what the loads would need with generation counted once."""
+    """Excess import: the larger of the billed imports, and all loads less the one generation."""
     drawn_kw = timeline.total([one.ledger.load_kw + one.ledger.battery_kw for one in played])
     needed_kw = np.maximum(
         _grid_kw(timeline, played), drawn_kw + timeline.building_kw - timeline.generation_kw
@@ -91,7 +92,7 @@ def _export_limit_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
 
 
 def _generation_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
-    """What is used or sold. Beside a building, two episodes can also use what it would sell."""
+    """Generation used or sold twice, also where two episodes take a building's one surplus."""
     kept_kw, kept_alone_kw, used_kw, used_alone_kw = [], [], [], []
     for episode, own_kw, one, alone in zip(
         timeline.episodes, timeline.own_generation_kw, played, timeline.building_bills, strict=True
@@ -109,13 +110,13 @@ def _generation_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
 
 
 def _battery_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
-    """The battery can follow one episode at a time."""
+    """The battery power of all episodes but the largest, as it can follow only one at a time."""
     moved_kw = [np.abs(one.ledger.battery_kw) for one in played]
     return timeline.total(moved_kw) - timeline.largest(moved_kw)
 
 
 def _circuits_kw(timeline: _Timeline, played: Sequence[Played]) -> dict[str, Floats]:
-    """What each circuit's groups of ports would give up, if all were cut by one share to fit."""
+    """Each circuit's excess: the power lost if all its groups are scaled down until it fits."""
     site, wiring = timeline.site, wiring_of(timeline.site)
     if not site.circuits:
         return {}
@@ -130,7 +131,7 @@ def _circuits_kw(timeline: _Timeline, played: Sequence[Played]) -> dict[str, Flo
 
 
 def _group_kw(site: Site, episode: Episode, played: Played) -> Floats:
-    """By group and step. The last group is the ports in none."""
+    """Each port group's power, with shape (groups + 1, steps). The last row is ungrouped ports."""
     groups, powers = limits_of(site, episode.cars).groups(site), played.schedule.car_kw.tocoo()
     group_kw = np.zeros((len(site.groups) + 1, episode.n_steps))
     np.add.at(group_kw, (groups[powers.row], powers.col), powers.data)
@@ -138,7 +139,7 @@ def _group_kw(site: Site, episode: Episode, played: Played) -> Floats:
 
 
 def _battery_charge_kwh(timeline: _Timeline, played: Sequence[Played]) -> float:
-    """Episodes that take turns can still spend the same stored energy, or fill the same room."""
+    """How far the sum of the episodes' changes in stored energy leaves the battery's bounds."""
     battery = timeline.site.battery
     if battery is None:
         return 0.0
@@ -192,7 +193,7 @@ def _of_row(
 
 
 def overlap_warnings(site: Site, overlaps: Sequence[Overlap], rows: int) -> list[str]:
-    """One warning, with the row that exceeds each limit by the most energy; or none."""
+    """A single warning that names the worst row for each exceeded limit. Empty if there is none."""
     parts = []
     for limit, words in _VIOLATIONS.items():
         if found := [one for one in overlaps if one.limit.partition(":")[0] == limit]:

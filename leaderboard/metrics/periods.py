@@ -1,4 +1,4 @@
-"""Which day, week and month an episode, and each step of it, belongs to."""
+"""Assigns episodes and their steps to calendar days, weeks and months."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,11 @@ _WEEK_HOURS = 7 * 24 - 1
 
 
 def blocks(site: Site, episodes: Sequence[Episode]) -> tuple[Ints, str]:
-    """Number the stretches that count as independent, and name them: weeks, or long episodes."""
+    """Group episodes into the blocks that confidence intervals treat as independent samples.
+
+    Returns each episode's block number, and what a block is: a calendar "week", or an "episode" if
+    episodes last a week or more.
+    """
     if max(episode.period_steps for episode in episodes) * site.step_hours >= _WEEK_HOURS:
         return np.arange(len(episodes)), "episode"
     weeks = [f"{one.local_start:%G-%V}" for one in episodes]
@@ -38,10 +42,10 @@ def daily_costs(
 
 
 def days_of_steps(site: Site, episode: Episode) -> pd.DatetimeIndex:
-    """Each step's day. A day runs from the episode's time of start, and has that start's date."""
-    # Steps after the period belong to it, as its cars do.
+    """Each step's date. If the episode starts at 12:00, a date runs from its 12:00 to the next."""
+    # Steps past the period's end, while its last cars are still there, count to its last day.
     steps = np.minimum(np.arange(episode.n_steps), episode.period_steps - 1)
     clock = episode.local_times(site.step_minutes)[steps].tz_localize(None)
-    # A clock that goes back must not take the date along.
+    # The running maximum keeps the date from going back when daylight saving ends.
     elapsed = pd.TimedeltaIndex(np.maximum.accumulate((clock - clock[0]).to_numpy()))
     return clock[0].normalize() + elapsed.floor("D")

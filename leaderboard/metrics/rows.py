@@ -1,4 +1,4 @@
-"""From played episodes to the leaderboard's figures."""
+"""Builds a leaderboard's table of episodes and its ranked `Row`s from what was played."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -27,7 +27,7 @@ from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import SunportError
 from sunport.support.text import counted, html_facts
 
-# The naive baseline's key among the results. No row can have this name.
+# The key in `Results` of the baseline that `gap_closed_pct` starts from. No row has this name.
 NAIVE_KEY = ""
 # An optimum below this share of the naive baseline's objective is too small to divide by.
 _ABOUT_ZERO = 1e-3
@@ -43,32 +43,32 @@ class Row:
         deadline_guard: Whether the guard was on.
         seeds: How many trained agents the row stands for, or 1.
         objective: What is minimised: energy cost or grid exchange, plus all that is priced.
-        cost: Of energy alone.
-        unmet_kwh: What cars lacked when they left.
+        cost: The cost of energy alone.
+        unmet_kwh: The energy that cars still needed when they left.
         regret: The objective minus the optimum's.
-        regret_interval: Its 95% interval, or None with too few weeks.
+        regret_interval: The regret's 95% confidence interval, or None with too few weeks.
         regret_pct: The regret as a percentage of the optimum, or None if that is about zero.
-        regret_pct_interval: Its 95% interval, or None.
-        gap_closed_pct: The share of the way from the naive baseline to the optimum.
-        worst_5pct_regret: The mean regret of the worst twentieth of the episodes.
-        tied_with_next: Whether the data cannot tell this row from the next.
-        peak_import_kw: The highest of any step.
-        peak_to_valley_kw: The range of the grid's flow, as a mean over episodes.
+        regret_pct_interval: The 95% confidence interval of `regret_pct`, or None.
+        gap_closed_pct: 100 x (1 - regret / the naive baseline's regret). The optimum has 100.
+        worst_5pct_regret: The mean regret of the worst 5% of the episodes.
+        tied_with_next: Whether its difference from the next row is not statistically significant.
+        peak_import_kw: The highest import in any step.
+        peak_to_valley_kw: The highest net import minus the lowest, as a mean over episodes.
         import_kwh: Energy bought.
         export_kwh: Energy sold.
         curtailed_kwh: Energy generated but not used.
-        renewable_use_pct: The share of generation that the site took.
-        battery_shortfall_kwh: What the battery lacked at the episodes' ends.
+        renewable_use_pct: The share of generation that was used on site.
+        battery_shortfall_kwh: What the battery lacked of its due charge at the episodes' ends.
         gated_pct: The share of steps in which the gate changed the action.
         decision_ms: The time for one decision, made alone.
         runs: The folders of its trained runs.
-        flags: What a reader must know of it, such as that it was trained on the days scored.
+        flags: Warnings about this row, marked †, such as that it was trained on the days scored.
         batched_decision_ms: The time for each decision when all episodes are decided at once.
-        demand_charge: Paid on the episodes' peaks.
-        wear: Paid on what cars and the battery discharged.
-        carbon_kg: Emitted for the import, or None without carbon data.
-        discharged_kwh: What cars gave back.
-        circuits: How full each circuit ran.
+        demand_charge: The sum of the charges on each episode's peak import.
+        wear: The cost of wear from discharging the cars and the battery.
+        carbon_kg: The emissions of the imported energy, or None without carbon data.
+        discharged_kwh: The energy that cars gave back.
+        circuits: For each circuit, its highest load and the share of steps above 95% of its limit.
 
     Example:
         ```python
@@ -192,7 +192,7 @@ def _part_figures(scenario: Scenario, played: Played) -> dict[str, float]:
 
 
 def by_block(table: pd.DataFrame, policy: str, column: str, blocks: Ints) -> Floats:
-    """A policy's column of the episode table, summed into an array of seeds by blocks."""
+    """One policy's column of the episode table, summed by block, with shape (seeds, blocks)."""
     seeds = table.loc[table["policy"] == policy, column].to_numpy(float).reshape(-1, len(blocks))
     return np.array([np.bincount(blocks, values) for values in seeds])
 
@@ -204,7 +204,7 @@ def ranked_rows(
     results: Results,
     timings: Mapping[str, Timing],
 ) -> tuple[Row, ...]:
-    """The optimum first, then by objective."""
+    """Total the episode table into a row for each entrant: the optimum first, then by regret."""
     (best,) = by_block(table, OPTIMAL, "objective", blocks)
     naive = np.array([one.objective for one in results[NAIVE_KEY][0]])
     least, gap = max(_ABOUT_ZERO * np.abs(naive).sum(), 1e-9), float(naive.sum() - best.sum())

@@ -1,4 +1,4 @@
-"""Energy that the optimum leaves unmet only because the penalty is cheaper than delivering it."""
+"""Detects an unmet-energy penalty so low that the optimum prefers paying it to charging cars."""
 
 from collections.abc import Sequence
 
@@ -21,16 +21,17 @@ _PROHIBITIVE = 1e6
 def unmet_by_choice_warnings(
     site: Site, episodes: Sequence[Episode], optimum: Sequence[Played]
 ) -> list[str]:
-    """One warning, with the energy and a penalty at which it is delivered; or none.
+    """Warn if the optimum leaves energy unmet that it could deliver, and suggest a penalty.
 
-    An episode in which the optimum leaves nothing short costs no solve.
+    Each episode with a shortfall is solved again with a prohibitive penalty, which gives the
+    shortfall that no plan can avoid. The penalty is then raised tenfold until only that is left.
     """
     penalty = site.unmet_penalty_per_kwh
     enough, by_choice_kwh, battery_is_short = penalty, 0.0, False
     for episode, best in zip(episodes, optimum, strict=True):
         short_kwh = best.ledger.unmet_kwh + best.ledger.battery_shortfall_kwh
         if short_kwh > _NOTICEABLE_KWH and best.unproven_gap:
-            # What rounding the plan has lost is no choice, and no penalty would mend it.
+            # Ignore energy lost in rounding the plan to allowed currents: no penalty restores it.
             short_kwh = min(short_kwh, _shortfall_kwh(site, episode, penalty))
         if short_kwh <= _NOTICEABLE_KWH:
             continue
@@ -57,7 +58,7 @@ def unmet_by_choice_warnings(
 
 
 def _shortfall_kwh(site: Site, episode: Episode, penalty_per_kwh: float) -> float:
-    """What the cars and the battery lack in the linear programme's best plan at this penalty."""
+    """The energy that the cars and the battery lack in the LP's optimum at this penalty."""
     priced = site.model_copy(update={"unmet_penalty_per_kwh": float(penalty_per_kwh)})
     plan, cars = solve_directly(Problem.of_episode(priced, episode)), episode.cars
     gained_kwh = np.bincount(cars.presence.car, site.car_gain_kwh(plan.car_kw), len(cars))

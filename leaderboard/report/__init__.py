@@ -1,1 +1,1 @@
-"""A leaderboard's tables, plots and HTML report."""
+"""Formats a leaderboard as tables, plots and an HTML report."""

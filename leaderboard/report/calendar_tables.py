@@ -1,4 +1,4 @@
-"""When each policy loses against the optimum: by month, and by week."""
+"""The report's shaded tables of each policy's regret by month and by week."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from sunport.leaderboard.scoring.playing import Results
 from sunport.model.episode import Episode
 from sunport.model.site import Site
 
-# A period's key, and its most hours, of which one is for a change of the clock.
+# Each period's date format, and its greatest length in hours, with one for daylight saving.
 _PERIODS = {"month": ("%Y-%m", 31 * 24 + 1), "week": ("%G-W%V", 7 * 24 + 1)}
 
 
@@ -27,9 +27,10 @@ class Cell(NamedTuple):
 def regret_by(
     period: str, site: Site, episodes: Sequence[Episode], results: Results
 ) -> pd.DataFrame | None:
-    """Policies by the months or weeks in which episodes start, as a mean over seeds.
+    """Regret as a mean over seeds, with a line for each policy and a column for each period.
 
-    None if an episode is longer than that: its regret belongs to no part of it.
+    An episode counts to the "month" or "week" in which it starts. Returns None if an episode is
+    longer than the period, since regret cannot be split within an episode.
     """
     key, most_hours = _PERIODS[period]
     if max(episode.period_steps for episode in episodes) * site.step_hours > most_hours:
@@ -49,7 +50,7 @@ def regret_by(
 def extra_cost_by(
     period: str, site: Site, episodes: Sequence[Episode], results: Results
 ) -> pd.DataFrame:
-    """The same for the energy cost above the optimum's, which every step has."""
+    """Energy cost above the optimum's, by policy and period. For where `regret_by` gives None."""
     costs = pd.DataFrame(
         {
             policy: daily_costs(site, episodes, seeds).groupby(period)["cost"].sum()
@@ -61,7 +62,7 @@ def extra_cost_by(
 
 
 def shaded_cells(table: pd.DataFrame) -> dict[str, list[Cell]]:
-    """A line of cells for each policy. Shades are logarithmic, as policies differ a hundredfold."""
+    """Each policy's cells, shaded on a log scale because regrets can differ a hundredfold."""
     values = table.to_numpy(float)
     most = max(float(np.abs(values).max()), 0.01)
     signed = values.min() < -1e-3 * most

@@ -1,4 +1,4 @@
-"""Pictures of one day: each car as a bar shaded by its power, beside the optimum's."""
+"""Plots of one day, in which each car's stay is a bar shaded by its charging power."""
 
 from collections.abc import Mapping, Sequence
 
@@ -18,28 +18,28 @@ from sunport.model.site import Site
 from sunport.support.arrays import Floats, Ints
 from sunport.support.html_page import Picture
 
-_IDLE, _CHARGING, _GIVING = "#e3e6ea", ("#5aa5d6", "#08306b"), ("#a63603", "#fd9a4c")
-# A solver's rounding leaves less than this.
+_IDLE, _CHARGING, _DISCHARGING = "#e3e6ea", ("#5aa5d6", "#08306b"), ("#a63603", "#fd9a4c")
+# A smaller shortfall is a solver's rounding, and is not marked.
 _SHORT_KWH = 0.01
 
 
 def cars_side_by_side(
     site: Site, episode: Episode, window: slice, played: Mapping[str, Played]
 ) -> Figure:
-    """A panel for each of `played`, by its title."""
+    """The cars' bars in the steps of `window`, in a panel for each title in `played`."""
     figure = Picture(figsize=(10.5, 4.2))
     panels = figure.subplots(1, len(played), sharex=True, sharey=True, squeeze=False)[0]
-    _cars(figure, list(panels), site, episode, window, played)
+    _draw_cars(figure, list(panels), site, episode, window, played)
     for axes, title in zip(panels, played, strict=True):
         axes.set_title(title)
-    _clock(list(panels), site, episode, window)
+    _set_time_axis(list(panels), site, episode, window)
     return figure
 
 
 def whole_day(
     site: Site, episode: Episode, window: slice, played: Mapping[str, Played], currency: str
 ) -> Figure:
-    """The same, with the price and the site's power flows above the cars."""
+    """Like `cars_side_by_side`, with the price and the site's power flows above the cars."""
     figure = Picture(figsize=(10.5, 8))
     prices, flows, cars = figure.subplots(
         3, len(played), sharex=True, sharey="row", squeeze=False, height_ratios=[1, 2.6, 3.6]
@@ -61,17 +61,17 @@ def whole_day(
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(named.values(), named, loc="outside upper center", ncols=11, fontsize=8.5)
-    _cars(figure, list(cars), site, episode, window, played)
-    _clock(list(cars), site, episode, window)
+    _draw_cars(figure, list(cars), site, episode, window, played)
+    _set_time_axis(list(cars), site, episode, window)
     return figure
 
 
-def _clock(panels: Sequence[Axes], site: Site, episode: Episode, window: slice) -> None:
+def _set_time_axis(panels: Sequence[Axes], site: Site, episode: Episode, window: slice) -> None:
     edges, times = edge_hours(site, episode, window), episode.local_times(site.step_minutes)
     start = times[window.start]
 
     def label(hours: float, _: int) -> str:
-        # Elapsed time, so that the labels follow a change of the clock.
+        # Add elapsed time to a zoned start, so that the labels follow daylight saving.
         return f"{start + np.timedelta64(round(60 * (hours - edges[0])), 'm'):%H:%M}"
 
     for axes in panels:
@@ -80,7 +80,7 @@ def _clock(panels: Sequence[Axes], site: Site, episode: Episode, window: slice) 
         axes.xaxis.set_major_formatter(FuncFormatter(label))
 
 
-def _cars(
+def _draw_cars(
     figure: Figure,
     panels: list[Axes],
     site: Site,
@@ -111,7 +111,7 @@ def _cars(
     leaves = (cars.departure_step[shown] <= window.stop).astype(bool)
     shades = _shades(site, episode, shown)
     for axes, one in zip(panels, played.values(), strict=True):
-        # While the car is there, so that a bar's area and shade give its energy.
+        # The mean over the part of the step that the car is there, so length x shade is energy.
         power_kw = one.schedule.car_kw[car, step] / stays.share[inside]
         bars = PolyCollection(list(boxes), array=power_kw, linewidths=0, antialiaseds=False)
         bars.set(cmap=shades.cmap, norm=shades.norm)
@@ -137,13 +137,13 @@ def _cars(
 
 
 def _shades(site: Site, episode: Episode, shown: Ints) -> ScalarMappable:
-    """Grey at rest, blue when charging and orange when giving back, over all that cars can do."""
+    """The colour scale of a car's power: grey when idle, blue charging, orange discharging."""
     limits = limits_of(site, episode.cars).of(shown)
     most_kw = float(limits.top_kw.max())
     least_kw = 0.0 if limits.discharge_kw is None else -float(limits.discharge_kw.max())
     zero = -least_kw / (most_kw - least_kw)
     stops = [(zero, _IDLE), ((1 + zero) / 2, _CHARGING[0]), (1.0, _CHARGING[1])]
     if least_kw < 0:
-        stops = [(0.0, _GIVING[0]), (zero / 2, _GIVING[1]), *stops]
+        stops = [(0.0, _DISCHARGING[0]), (zero / 2, _DISCHARGING[1]), *stops]
     colours = LinearSegmentedColormap.from_list("power", stops)
     return ScalarMappable(Normalize(least_kw, most_kw), colours)

@@ -1,4 +1,4 @@
-"""report.html: one page, with nothing to fetch."""
+"""Builds a leaderboard's report.html, a single file with its plots embedded."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from sunport.data.scenarios.scenario import Scenario
 from sunport.leaderboard.metrics import objective_terms
 from sunport.leaderboard.metrics.circuit_use import fullness_pct
+from sunport.leaderboard.metrics.day_tables import busy_episode
 from sunport.leaderboard.metrics.rows import Row
 from sunport.leaderboard.report import plots, tables
 from sunport.leaderboard.report.calendar_tables import Cell, extra_cost_by, regret_by, shaded_cells
@@ -33,10 +34,10 @@ def report_page(
 ) -> str:
     site, episodes = scenario.site, scenario.episodes(split)
     policies, unit = [row.policy for row in rows], tables.objective_unit(scenario)
-    # Not by rank, so that a new row leaves the baselines' pictures as they were.
+    # Colours go by the entrants' order, not by rank, so a new row leaves cached plots valid.
     look, currency = plots.looks([one.name for one in entrants]), scenario.currency
     runs = {entrant.name: entrant.runs for entrant in entrants if entrant.runs}
-    shown = plots.busy_episode(episodes)
+    shown = busy_episode(episodes)
     episode, ledgers = episodes[shown], {name: results[name][0][shown].ledger for name in policies}
     window, parts = plots.busy_window(site, episode), scenario.parts
     day = episode.local_times(site.step_minutes)[window.start].date()
@@ -109,7 +110,10 @@ def report_page(
 
 
 def _cached_picture(draw: Callable[..., Figure], *given: Any) -> str:
-    """Drawing takes most of a report's time, and a baseline's pictures are the same in each."""
+    """Draw and embed a built-in policy's plot, or take it from the disk cache.
+
+    The baselines' plots are the same in every report of a scenario, and take most of its time.
+    """
     style = repr({key: mpl.rcParams[key] for key in mpl.rcParams if key != "backend"})
     key = cache.key_of(draw.__name__, given, style)
     if stored := cache.load(key):
@@ -144,7 +148,7 @@ def _calendar(
 
 
 def _fullest_circuits(rows: Sequence[Row]) -> list[str]:
-    """Those that are nearly full most often, and then those with the highest loads."""
+    """The circuits to plot: ranked by how often they are nearly full, then by their peak load."""
     by_circuit = sorted(
         zip(*(row.circuits for row in rows), strict=True),
         key=lambda uses: (

@@ -1,4 +1,4 @@
-"""The report's plots."""
+"""The matplotlib plots of a leaderboard's report and of the papers' reproductions."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ class Look:
 
 
 def looks(policies: Sequence[str]) -> dict[str, Look]:
-    """A colour and marker that each policy keeps in every plot."""
+    """Give each policy a colour, a marker and a legend label, to use in every plot."""
     others = [policy for policy in policies if policy != OPTIMAL]
     return {OPTIMAL: Look("black", "*", OPTIMAL)} | {
         policy: Look(
@@ -159,7 +159,7 @@ def learning_curves(runs: Mapping[str, list[Run]], look: Mapping[str, Look], uni
 
 
 def circuit_loads(full_pct: Mapping[str, Floats], look: Mapping[str, Look]) -> Figure:
-    """One circuit's steps from the fullest to the emptiest, for each policy."""
+    """One circuit's load duration curve for each policy: its steps sorted by falling load."""
     figure, axes = _axes()
     for index, (policy, by_seed) in enumerate(full_pct.items()):
         falling_pct, style = np.sort(by_seed, axis=None)[::-1], look[policy]
@@ -182,13 +182,13 @@ def circuit_loads(full_pct: Mapping[str, Floats], look: Mapping[str, Look]) -> F
 
 
 def busy_window(site: Site, episode: Episode) -> slice:
-    """A day's episode whole; of a longer one, the day on which most cars arrive."""
+    """The steps to plot: up to 32 hours from the start of the day with the most arrivals."""
     first = busy_step(site, episode)
     return slice(first, min(first + _WINDOW_HOURS * site.steps_per_hour, episode.n_steps))
 
 
 def edge_hours(site: Site, episode: Episode, window: slice) -> Floats:
-    """In hours from the local midnight before the window, which need not start at one."""
+    """The edges of the window's steps, in hours from the local midnight before its start."""
     start = episode.local_times(site.step_minutes)[window.start]
     hours: Floats = np.arange(window.stop - window.start + 1) * site.step_hours
     return hours + float(start.hour + start.minute / 60)
@@ -243,9 +243,9 @@ def power_flows(site: Site, episode: Episode, ledger: Ledger, title: str) -> Fig
 def stack_flows(
     axes: Axes, site: Site, episode: Episode, ledger: Ledger, window: slice
 ) -> Axes | None:
-    """Sources above zero and uses below, which balance in every step. Cars count as one.
+    """Stack sources of power above zero and uses below it. All cars are netted into one flow.
 
-    Returns the axes of the battery's charge, if there is one.
+    Returns the second axes, which shows the battery's state of charge, or None without a battery.
     """
     edges = edge_hours(site, episode, window)
     sources = {

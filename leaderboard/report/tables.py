@@ -1,4 +1,4 @@
-"""The leaderboard's table as text: its columns, and Markdown, LaTeX and CSV that keep text text."""
+"""A leaderboard's tables, and writers for Markdown, LaTeX and CSV that escape users' text."""
 
 import math
 import re
@@ -64,7 +64,7 @@ def _milliseconds(row: Row, value: float | None) -> str:
 
 
 def intervals_in_percent(rows: Sequence[Row]) -> bool:
-    """Else in the objective's unit: an optimum that may be near zero cannot divide."""
+    """Whether to show intervals in percent. Not if the optimum's objective may be near zero."""
     first = rows[0]
     if first.regret_interval is None:
         return first.regret_pct is not None
@@ -127,7 +127,7 @@ def energy(scenario: Scenario, rows: Sequence[Row]) -> Table:
 
 
 def site_part_tables(scenario: Scenario, rows: Sequence[Row]) -> dict[str, Table]:
-    """The tables that only some scenarios have, by caption."""
+    """The tables of demand charge, wear, carbon and circuits, by caption, where they apply."""
     found = {"What the site's parts add": _parts(scenario, rows)} if part_figures(scenario) else {}
     if scenario.site.circuits:
         found["Each circuit's highest load, % of its limit"] = _circuits(rows, "peak_pct")
@@ -188,14 +188,14 @@ def _latex_text(text: str) -> str:
 
 
 def _for_pdflatex(mark: str) -> str:
-    """A note can quote anything from a file, and a character that has no glyph stops pdfLaTeX."""
+    """Replace a character that would stop pdfLaTeX by its code. Notes can quote any text."""
     accented = mark < "\u0180" and _LATEX_LETTER.fullmatch(unicodedata.normalize("NFD", mark))
     settable = mark.isascii() or accented or mark in _LATEX or mark in _LATEX_SIGNS
     return mark if settable else f"[U+{ord(mark):04X}]"
 
 
 def latex(table: Table, caption: str, notes: Sequence[str] = ()) -> str:
-    """The notes go under the table, since a long caption overflows TeX's largest dimension."""
+    """A LaTeX table. Notes go under it, since a long caption overflows TeX's largest dimension."""
 
     def line(cells: list[str]) -> str:
         return " & ".join(map(_latex_text, cells)) + r" \\"
@@ -224,7 +224,7 @@ def latex(table: Table, caption: str, notes: Sequence[str] = ()) -> str:
 
 
 def csv(table: pd.DataFrame, text_columns: Sequence[str] = ("policy",)) -> str:
-    """A spreadsheet would run a name that starts like a formula, so it gets a leading quote."""
+    """CSV text. A cell that a spreadsheet would run as a formula gets a leading quote."""
 
     def as_text(cell: object) -> object:
         return re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", cell) if isinstance(cell, str) else cell

@@ -1,1 +1,1 @@
-"""Choosing the policies, playing them and timing them."""
+"""Chooses a leaderboard's policies, plays them on the episodes and times their decisions."""

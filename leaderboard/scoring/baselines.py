@@ -1,4 +1,4 @@
-"""The built-in policies, and which of them a scenario's usual baselines are."""
+"""The built-in policies by name, and which of them `baselines` means for a scenario."""
 
 from collections.abc import Sequence
 
@@ -36,7 +36,7 @@ _BASELINES = {
     "station": ["fcfs", "edf", "llf", "pv-first", "price-first", "random", *_PLANNERS],
     "carpark": ["uncoordinated", "llf", "follow-renewables", "random", *_PLANNERS],
 }
-# Agents have the guard's help, so these get it too. docs/leaderboard.md says why these.
+# Agents play with the guard, so for fairness these do too. docs/leaderboard.md explains the choice.
 _GUARDED_BASELINES = {
     "station": ["edf", "price-first", "fixed-cap", "mpc"],
     "carpark": ["follow-renewables", "fixed-cap", "mpc"],
@@ -44,28 +44,19 @@ _GUARDED_BASELINES = {
 
 
 def usual_baselines(scenario: Scenario) -> tuple[list[str], list[str]]:
-    """Those that play as they are, and those that also play with the guard."""
-    for_parts = _rules_for_parts(scenario)
-    guarded = _GUARDED_BASELINES[scenario.kind] + for_parts
-    guarded += ["llf"] if scenario.parts.beyond_battery else []
-    parts = scenario.parts
-    # Elsewhere mpc-stochastic was not tuned, and would take most of a leaderboard's time.
-    plain = not pretrained.misfits(scenario.site, parts.building, parts.discharge)
-    strongest = ["mpc-stochastic", "pretrained"] * plain
-    return _BASELINES[scenario.kind] + for_parts + strongest, guarded
-
-
-def _rules_for_parts(scenario: Scenario) -> list[str]:
-    parts = scenario.parts
+    """The names of the baselines that play without the deadline guard, and of those with it."""
+    parts, kind = scenario.parts, scenario.kind
     # A car park's battery is there to follow the wind and the sun, not to shave peaks.
-    shaves = (
-        parts.demand_charge or parts.discharge or (parts.battery and scenario.kind == "station")
-    )
-    return ["follow-renewables"] * parts.battery + ["shave-peaks"] * shaves
+    shaves = parts.demand_charge or parts.discharge or (parts.battery and kind == "station")
+    for_parts = ["follow-renewables"] * parts.battery + ["shave-peaks"] * shaves
+    guarded = _GUARDED_BASELINES[kind] + for_parts + ["llf"] * bool(parts.beyond_battery)
+    # Only on sites that `pretrained` fits. On others, mpc-stochastic is untuned and very slow.
+    fits = not pretrained.misfits(scenario.site, parts.building, parts.discharge)
+    return _BASELINES[kind] + for_parts + ["mpc-stochastic", "pretrained"] * fits, guarded
 
 
 def flags_of(name: str, scenario: Scenario, episodes: Sequence[Episode]) -> list[str]:
-    """What a reader must know of a built-in policy's row."""
+    """The warnings that mark a built-in policy's row with † on these episodes."""
     if name == "fixed-cap" and not scenario.history:
         return ["has no past days to choose its cap on, so the cap is the grid limit"]
     if name != "pretrained":

@@ -1,4 +1,8 @@
-"""Who is on a leaderboard: built-in policies, trained runs and users' own classes."""
+"""Turns the `policies` argument of `evaluate` into entrants, one for each row of the board.
+
+`resolve` opens each run and imports each class, which needs no scenario. `line_up` then expands
+`baselines` for the scenario, groups seeds into rows and gives each row a unique name.
+"""
 
 import inspect
 import warnings
@@ -40,12 +44,15 @@ _OWN_DATA = "own"
 
 
 class UnfitPolicyWarning(InputError, UserWarning):
-    """A policy cannot run the site. From Python it loses its row, and a command stops at once."""
+    """A policy cannot run this site. In Python it only loses its row; a command stops at once."""
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A policy as it was asked for. `label` is its key in a mapping, where it may be `listed`."""
+    """One policy as the user gave it.
+
+    If it came in a mapping, `label` is its key, and `listed` says that it is in a list of seeds.
+    """
 
     source: str | PolicySource | Predictor
     guard: bool = False
@@ -55,11 +62,15 @@ class Choice:
 
 @dataclass(eq=False)
 class Entrant:
-    """One row: a policy, or the seeds of one config. The optimum has no source.
+    """A policy to be scored, which becomes one row.
 
-    `guard` turns the deadline guard on, whatever the policy says. `built_in` is what the cache
-    knows a built-in policy by, whatever its row is called. `trained` marks a user's trained agents.
-    `refusal` says why it cannot run the site, if that is known before any play.
+    Attributes:
+        sources: What to make the policy from, for each seed. The optimum has `[None]`.
+        flags: Warnings about the row, which mark it with †.
+        guard: Turn the deadline guard on, whatever the policy's own setting.
+        built_in: A built-in policy's name in the cache, which may differ from its row's name.
+        trained: The sources are agents that the user trained outside Sunport.
+        refusal: Why it cannot run this site, if that is known before it plays.
     """
 
     name: str
@@ -72,7 +83,7 @@ class Entrant:
 
     @property
     def label(self) -> str:
-        """What messages call it. The naive baseline has no name when it is not on the board."""
+        """Its name in messages. The naive baseline's `name` is empty if it has no row."""
         return self.name or str(self.built_in)
 
     @property
@@ -81,7 +92,7 @@ class Entrant:
 
     @property
     def seeds(self) -> list[int]:
-        """Those of its runs, or the places in the user's list. Empty if nothing was trained."""
+        """Its runs' seeds, or 0, 1, ... for a user's own agents. Empty if it is not trained."""
         if self.runs:
             return [run.config.seed for run in self.runs]
         return list(range(len(self.sources))) if self.trained else []
@@ -93,7 +104,7 @@ def built_in(name: str, guard: bool = False) -> Entrant:
 
 
 def runs_found_for(scenario: Scenario, folder: Path, notes: list[str]) -> list[Run]:
-    """The runs below a folder that were trained on this scenario, or on its history's."""
+    """The runs under a folder that were trained on this scenario, or on its `history`."""
     runs, others = [], set()
     has_own_data = trained_on_data_of(scenario)
     for path in find_runs(folder):
@@ -170,7 +181,7 @@ def _choices(policy: PolicyLike) -> list[Choice]:
         user_class = UserClass(name)
         with user_class.imported() as kind:
             _checked(kind, name)
-        # What an ordinary import found travels to workers as any class does.
+        # A class from an installed or already imported module is sent to workers as it is.
         return [Choice(user_class if user_class.carries_source else kind, guard)]
     raise InputError(
         f"'{name}' is not a built-in policy, a run folder or module:Class. "
@@ -179,14 +190,14 @@ def _choices(policy: PolicyLike) -> list[Choice]:
 
 
 def _is_model(policy: object) -> bool:
-    """Sunport's own kinds of policy play by `act`, even if they have a `predict` too."""
+    """Whether it is a model with `predict`. A Sunport policy that also has `predict` is not."""
     return isinstance(policy, Predictor) and not isinstance(
         policy, type | Policy | ObservationPolicy
     )
 
 
 def _split_suffix(text: str) -> tuple[str, bool]:
-    """A folder may have a plus in its own name, and a file in its path."""
+    """Split `name+guard` into the name and True. A plus in a folder's name is not a suffix."""
     if Path(text).is_dir():
         return text, False
     name = text.removesuffix(GUARD)
@@ -213,7 +224,7 @@ def _checked(policy: AnyPolicy | type[AnyPolicy], name: str) -> AnyPolicy | type
 def line_up(
     chosen: Sequence[Choice], scenario: Scenario, episodes: Sequence[Episode]
 ) -> list[Entrant]:
-    """The optimum, then the chosen policies with their seeds grouped, each under its own name."""
+    """The entrants: the optimum, then the chosen policies, with seeds grouped and unique names."""
     by_label: dict[str | None, list[Choice]] = {}
     for choice in chosen:
         if choice.source != OPTIMAL:
@@ -281,6 +292,7 @@ def _users_own(choices: list[Choice], scenario: Scenario) -> Iterator[Entrant]:
 def _trained(
     choices: list[Choice], scenario: Scenario, episodes: Sequence[Episode]
 ) -> Iterator[Entrant]:
+    """An entrant for each group of runs that differ only in their seed."""
     groups: dict[tuple[str, str, bool, bool], list[Run]] = {}
     has_own_data = trained_on_data_of(scenario)
     for choice in choices:

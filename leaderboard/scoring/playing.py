@@ -1,4 +1,4 @@
-"""Getting the schedule that a policy, or the oracle, makes of each episode."""
+"""Plays a policy, or solves for the optimum, on each episode, and checks it with the ledger."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -26,7 +26,11 @@ from sunport.support.time_limit import on_the_clock
 
 @dataclass(frozen=True, eq=False)
 class Played:
-    """One policy's episode. `unproven_gap` is how far below its objective the oracle's bound lies."""
+    """The result of one policy on one episode.
+
+    If the optimum is not proven, `unproven_gap` is its plan's objective minus the proven lower
+    bound, and `objective` is that bound. For a policy the gap is 0.
+    """
 
     schedule: Schedule
     ledger: Ledger
@@ -41,14 +45,14 @@ class Played:
 
 
 Results: TypeAlias = dict[str, list[list[Played]]]
-"""By policy, then seed, then episode."""
+"""Indexed as `results[policy][seed][episode]`, with the seed and episode by position."""
 
 
 @contextmanager
 def policy_factory(
     source: PolicySource, scenario: Scenario, guard: bool
 ) -> Iterator[Callable[[], AnyPolicy]]:
-    """Give a function that makes the policy. An object is given as it is."""
+    """Yield a function that makes the policy from its source. An instance is not made anew."""
     with source.imported() if isinstance(source, UserClass) else nullcontext(source) as found:
 
         def make() -> AnyPolicy:
@@ -56,7 +60,7 @@ def policy_factory(
             with on_the_clock():
                 policy: AnyPolicy = made() if isinstance(made, type) else made
             if guard:
-                # A name may stand for an object, which another row may play without the guard.
+                # Copy an instance, since another row may play the same one without the guard.
                 policy = copy(policy) if policy is found else policy
                 policy.deadline_guard = True
             return policy
@@ -65,7 +69,7 @@ def policy_factory(
 
 
 def play(source: PolicySource | None, scenario: Scenario, guard: bool) -> list[Played]:
-    """Play all of a scenario's episodes with a policy, or with the oracle if there is none."""
+    """Play a policy on all of a scenario's episodes. A source of None means the optimum."""
     episodes = scenario.episodes()
     if source is None:
         return [_solve(scenario, episode) for episode in episodes]
@@ -78,17 +82,17 @@ def play(source: PolicySource | None, scenario: Scenario, guard: bool) -> list[P
         ]
 
 
-class _FirstStepTaken(Exception):
-    pass
+class StopPlaying(Exception):
+    """Raised from a `Stopwatch` callback to end a rollout early."""
 
 
 def try_first_step(source: PolicySource, scenario: Scenario, episode: Episode) -> None:
-    """Raise what the policy raises when it is made and asked for its first decision."""
+    """Make the policy and ask for one decision, so that a broken one raises its error early."""
 
     def stop(seconds: float, decisions: int) -> None:
-        raise _FirstStepTaken
+        raise StopPlaying
 
-    with policy_factory(source, scenario, False) as make, suppress(_FirstStepTaken):
+    with policy_factory(source, scenario, False) as make, suppress(StopPlaying):
         roll_out(make(), for_one_policy(scenario), [episode], Stopwatch(stop))
 
 
@@ -111,7 +115,7 @@ def _play_batch(
 
 
 def _solve(scenario: Scenario, episode: Episode) -> Played:
-    import_module("sunport.oracles.lp.cvxpy_model")  # which is not time spent solving
+    import_module("sunport.oracles.lp.cvxpy_model")  # load CVXPY before the clock starts
     started = time.perf_counter()
     plan = optimum(scenario.site, episode)
     require_agreement(episode, "oracle", plan.objective, plan.ledger)

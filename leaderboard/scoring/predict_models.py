@@ -1,4 +1,4 @@
-"""Any model with Stable-Baselines3's `predict`, as a policy."""
+"""Wraps any model that has Stable-Baselines3's `predict` method as a policy."""
 
 from typing import Any, Protocol, cast, runtime_checkable
 
@@ -15,7 +15,7 @@ class Predictor(Protocol):
 
 
 def as_policy(model: Predictor, scenario: Scenario, name: str) -> WrappedAgent:
-    """Play it as in a default environment of the action mode that its spaces belong to."""
+    """Wrap the model for the action mode whose observation and action spaces match its own."""
     sees, acts = (getattr(model, f"{part}_space", None) for part in ("observation", "action"))
     if sees is None or acts is None:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Keeping the schedules and times of the oracle and the built-in policies between evaluations."""
+"""Caches the schedules and decision times of the optimum and the built-in policies on disk."""
 
 import functools
 import platform
@@ -17,7 +17,11 @@ from sunport.support.hashing import digest
 
 
 class ResultCache:
-    """Schedules by built-in name, such as `mpc+guard`, under a hash of all that they depend on."""
+    """One scenario's entries in `support.cache`, by built-in name, such as `mpc+guard`.
+
+    A key covers the site and the episode. Except for the optimum, it also covers the past days that
+    a policy is briefed on. A timing's key also covers the machine.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._site, self._site_digest = scenario.site, digest(scenario.site)
@@ -38,13 +42,13 @@ class ResultCache:
         return Timing(*stored["ms"].tolist()) if stored else None
 
     def put_timing(self, policy: str, episodes: Sequence[Episode], timing: Timing) -> None:
-        """A time from a busy moment is not kept, as later rows would be set beside it."""
+        """Store a timing unless the machine was busy, as later boards would compare with it."""
         if not timing.disturbed:
             times_ms = np.array([timing.decision_ms, timing.batched_decision_ms])
             cache.store(self._timing_key(policy, episodes), {"ms": times_ms})
 
     def get(self, policy: str, episode: Episode) -> Played | None:
-        """The ledger audits and prices the schedule anew."""
+        """The cached result, or None. The ledger checks and prices the stored schedule again."""
         stored = cache.load(self._key(policy, episode))
         if stored is None:
             return None
@@ -54,7 +58,7 @@ class ResultCache:
         return Played(schedule, ledger, int(gated_steps), decision_s, unproven_gap, bool(guard))
 
     def put(self, policy: str, episode: Episode, played: Played) -> str | None:
-        """Return the reason if the cache cannot be written."""
+        """Store a result. If the cache cannot be written, return the reason."""
         figures = [
             played.gated_steps,
             played.decision_s,
@@ -63,7 +67,7 @@ class ResultCache:
         ]
         stays, car_kw = episode.cars.presence, played.schedule.car_kw
         arrays = {
-            # By position, since a sparse array need not store its zeros.
+            # One value for each car and step of its stay, since a sparse array may omit zeros.
             "car_kw": car_kw[stays.car, stays.step] if len(stays.car) else np.zeros(0),
             "battery_kw": played.schedule.battery_kw,
             "figures": np.array(figures, float),

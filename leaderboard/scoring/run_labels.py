@@ -1,4 +1,4 @@
-"""What a row of trained runs is called, and what a reader must know of it."""
+"""The name and the † warnings of a row of trained runs."""
 
 from collections.abc import Callable, Sequence
 
@@ -10,16 +10,17 @@ from sunport.support.hashing import digest
 
 
 def agent_key(run: Run) -> str:
-    """The same for runs that differ only in their seed and their scenario."""
+    """A hash of the run's config. Runs that differ only in seed and scenario share it."""
     return digest(run.config.model_dump(exclude={"seed", "scenario", "tensorboard"}))
 
 
 def one_for_each_seed(runs: Sequence[Run]) -> dict[int, Run]:
+    """The runs by seed, in order of seed. Of two runs with the same seed, the first is kept."""
     return dict(sorted({run.config.seed: run for run in reversed(runs)}.items()))
 
 
 def trained_on_data_of(scenario: Scenario) -> Callable[[RunRecord], bool]:
-    """`has_data_of`, which hashes the whole scenario, asked only once for runs of the same data."""
+    """A memoized `record.has_data_of(scenario)`, since each call hashes the whole scenario."""
     known: dict[tuple[str, str | None], bool] = {}
 
     def has_own_data(record: RunRecord) -> bool:
@@ -46,7 +47,7 @@ def row_name(runs: Sequence[Run], scenario: Scenario, has_own_data: bool) -> str
 def row_flags(
     runs: Sequence[Run], scenario: Scenario, marks: list[set[str]], has_own_data: bool
 ) -> list[str]:
-    """`marks` are the `day_marks` of the episodes that are scored."""
+    """The row's † warnings. `marks` identifies each scored episode's days, as `day_marks` does."""
     by_seed, record, flags = one_for_each_seed(runs), runs[0].record, []
     if not has_own_data:
         other = "other data of" if record.scenario == scenario.name else "scenario"

@@ -1,4 +1,4 @@
-"""Sharing out the entrants' episodes as tasks, and collecting what was played."""
+"""Splits the entrants' episodes into tasks, runs them in parallel and collects the results."""
 
 import logging
 import time
@@ -23,8 +23,8 @@ from sunport.support.time_limit import TimeLimitError, within_limit
 Result = TypeVar("Result")
 
 DECISION_LIMIT_S = 600.0
-# A task takes episodes until it has this many steps, whatever the number of workers, so that a
-# policy that remembers earlier episodes still gives the same numbers everywhere.
+# Episodes are added to a task until it has this many steps. The split does not depend on the number
+# of workers, so a policy that remembers earlier episodes scores the same on every machine.
 _STEPS_PER_TASK = 1000
 _MORE_TIME = "If it needs longer, raise --decision-limit (decision_limit_s in Python)."
 
@@ -56,10 +56,12 @@ def _call_with_limit(
 
 
 class Tasks:
-    """The episodes that the cache lacks, for each entrant. It stays valid if `run` is interrupted.
+    """The work of playing every entrant on every episode, less what is already in the cache.
+
+    If `run` is interrupted, `results` still returns the entrants that had finished.
 
     Attributes:
-        failures: Why an entrant has no row, by its name. Its remaining tasks are left out.
+        failures: The error message of each entrant that failed. Its other tasks are skipped.
     """
 
     def __init__(
@@ -76,7 +78,7 @@ class Tasks:
                 "Give a number of seconds above 0, or inf for no limit."
             )
         self._entrants, self._episodes = entrants, episodes
-        # Each task gets a part of it, which must keep the sizes of the whole.
+        # A task gets only some episodes, so fix what the scenario derives from all of them.
         self._scenario = replace(scenario, ports=scenario.slots, _demands=scenario.demands)
         self._notes, self._decision_limit_s = notes, decision_limit_s
         self.cache = ResultCache(scenario)
@@ -103,7 +105,7 @@ class Tasks:
         return [entrant.label for entrant in entrants if entrant.name not in self.failures]
 
     def results(self) -> Results:
-        """Those of the entrants that have played every episode."""
+        """The results of the entrants that have played every episode without failing."""
         without_row = {*self.failures, *(task.entrant.name for task in self._left)}
         return {
             entrant.name: [
@@ -124,7 +126,7 @@ class Tasks:
         return attempt(_call_with_limit, self._limit_s(entrant), function)
 
     def _limit_s(self, entrant: Entrant) -> float:
-        """A low limit would make a built-in policy's row depend on whether it was cached."""
+        """Built-in policies get at least the default, or they would fail only when not cached."""
         return max(self._decision_limit_s, DECISION_LIMIT_S if entrant.built_in else 0)
 
     def run(self, workers: int | None, scheduler: str | None, report: Callable[[], None]) -> None:
@@ -147,7 +149,10 @@ class Tasks:
                 report()
 
     def _try_agents(self) -> None:
-        """Runs and wrapped models play last. They keep no state, so a trial step is harmless."""
+        """Try one step of each run and wrapped model, which play last, to report failures early.
+
+        They keep no state between steps, so the trial does not change their results.
+        """
         for task in self._left:
             if isinstance(task.source, Run | SteppingPolicy):
                 self._started_s[task] = time.monotonic()
@@ -193,18 +198,21 @@ class Tasks:
         history = () if source is None else scenario.history
         part = replace(scenario, splits=own, history=history)
         function = partial(play, source, part, task.entrant.guard)
-        # The optimum has its solver's limits.
+        # The optimum has no decision limit, as its solver has limits of its own.
         return float("inf") if source is None else self._limit_s(task.entrant), function, may_exit
 
     def _play_tasks(
         self, workers: int | None, scheduler: str | None, may_start: Callable[[_Task], bool]
     ) -> Generator[tuple[_Task, list[Played] | Failure], None, None]:
-        def travels(source: PolicySource | None) -> bool:
-            """Objects stay here, as may runs: they take seconds, and a worker would load torch."""
+        def goes_to_worker(source: PolicySource | None) -> bool:
+            """Instances stay in this process. So do runs, unless there is a cluster.
+
+            A run plays in seconds, and a local worker would first have to import torch.
+            """
             return scheduler is not None if isinstance(source, Run) else not is_instance(source)
 
-        away = [task for task in self._left if travels(task.source)]
-        here = [task for task in self._left if not travels(task.source)]
+        away = [task for task in self._left if goes_to_worker(task.source)]
+        here = [task for task in self._left if not goes_to_worker(task.source)]
         if scheduler is None:
             arguments = [self._arguments(task, may_exit=workers != 1) for task in away]
             ending = run_locally(

@@ -1,11 +1,10 @@
-"""How long a policy takes to decide, measured in the same way for every row.
+"""Measures how long a policy takes to decide, in the same way for every row.
 
-Scoring happens in workers, on clusters, in batches, or long ago in the cache. So times come from
-a second, short play: in this process, one row after another, on the same episodes.
+Times from scoring do not compare: it may have run in workers, on a cluster, in batches, or in an
+earlier evaluation. So each row plays a few episodes again, in this process, one row at a time.
 
-The time is elapsed time, so it includes waiting for a server, a child process or another thread.
-On a busy machine it would also include other programs' work. Decisions that lost the processor to
-another program are therefore measured again.
+We measure wall-clock time, which includes waiting for a server, a child process or a thread. On a
+busy machine it also includes other programs' work, so preempted decisions are measured again.
 """
 
 import sys
@@ -22,6 +21,7 @@ from sunport.envs.policies.policy import Policy
 from sunport.envs.policies.rollout import Stopwatch, roll_out
 from sunport.envs.policies.scored_env import SteppingPolicy
 from sunport.leaderboard.scoring.entrants import AnyPolicy
+from sunport.leaderboard.scoring.playing import StopPlaying
 from sunport.model.episode import Episode
 
 if sys.platform != "win32":
@@ -35,7 +35,7 @@ clock_s = time.perf_counter
 
 
 class Timing(NamedTuple):
-    """`disturbed` says that other programs' work may still be a notable part of the times."""
+    """Mean times for one decision. If `disturbed`, other programs may have inflated them."""
 
     decision_ms: float
     batched_decision_ms: float
@@ -43,7 +43,7 @@ class Timing(NamedTuple):
 
 
 def timed_episodes(episodes: Sequence[Episode], steps_per_day: int) -> list[Episode]:
-    """About a week's worth: the middle one of each equal share of the episodes, by demand."""
+    """About a week of episodes, at evenly spaced quantiles of demand."""
     days = np.mean([episode.period_steps for episode in episodes]) / steps_per_day
     count = int(np.clip(round(_TIMED_DAYS / days), 1, min(len(episodes), _TIMED_DAYS)))
     by_demand = sorted(episodes, key=lambda episode: episode.cars.demand_kwh.sum())
@@ -53,7 +53,7 @@ def timed_episodes(episodes: Sequence[Episode], steps_per_day: int) -> list[Epis
 def time_policy(
     make: Callable[[], AnyPolicy], scenario: Scenario, episodes: Sequence[Episode]
 ) -> Timing:
-    """Milliseconds for a decision alone, and for one among all episodes' at once."""
+    """Time a policy on one episode at a time and, if it can batch, on all episodes at once."""
     steps_per_day = 24 * scenario.site.steps_per_hour
     sample, most_steps = timed_episodes(episodes, steps_per_day), _TIMED_DAYS * steps_per_day
     # The first calls load libraries and compiled code, which is not time spent deciding.
@@ -76,10 +76,10 @@ def _mean_ms(
     batches: Sequence[Sequence[Episode]],
     most_steps: int,
 ) -> tuple[float, bool]:
-    """The mean time of a decision, and whether it is still disturbed after the last play.
+    """The mean time of a decision, and whether it is still disturbed after the last repeat.
 
-    An undisturbed lap keeps its first time. The fastest of all plays would flatter a policy that
-    is slow at random moments, or that remembers its answers.
+    Only preempted steps take their best time of the repeats. Taking the best for every step would
+    flatter a policy that is slow at random moments, or that caches its answers.
     """
     laps = _play(make(), scenario, batches, most_steps)
     for _ in range(_MOST_PLAYS - 1):
@@ -92,7 +92,7 @@ def _mean_ms(
 
 
 class _TimedStep(NamedTuple):
-    """One step. `lost_s` is the most of its `seconds` that can have gone to other programs."""
+    """One step's time. `lost_s` is an upper bound on the part that went to other programs."""
 
     seconds: float
     lost_s: float
@@ -104,7 +104,7 @@ def _disturbed(laps: list[_TimedStep]) -> bool:
 
 
 def _preemptions() -> int:
-    """How often the system has taken the processor from this thread. Windows does not tell."""
+    """This thread's count of involuntary context switches. Windows does not report it."""
     if sys.platform == "win32":
         return 0
     return resource.getrusage(getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF)).ru_nivcsw
@@ -112,10 +112,6 @@ def _preemptions() -> int:
 
 def _off_processor_s() -> float:
     return clock_s() - time.thread_time()
-
-
-class _StepLimitReached(Exception):
-    """Ends a long episode early."""
 
 
 def _play(
@@ -131,10 +127,10 @@ def _play(
         lost_s = max(off_s - off_before_s, 0.0) if preemptions > preemptions_before else 0.0
         laps.append(_TimedStep(seconds, min(lost_s, seconds), decisions))
         if len(laps) >= last_lap:
-            raise _StepLimitReached
+            raise StopPlaying
 
     for batch in batches:
         last_lap = len(laps) + most_steps
-        with suppress(_StepLimitReached):
+        with suppress(StopPlaying):
             roll_out(policy, scenario, batch, Stopwatch(on_lap, clock_s))
     return laps

@@ -1,7 +1,7 @@
-"""Importing users' classes, each with its own folder's modules, as they are on disk right now.
+"""Imports a user's policy class, and the modules beside it, freshly from disk.
 
-Python keeps one module for each name. Two folders may both have a `policy.py` or a `utils.py`, so
-a folder's modules are in `sys.modules` only while its class is in use.
+Python keeps one module for each name, but two users' folders may both have a `policy.py` or a
+`utils.py`. So a folder's modules are in `sys.modules` only while its class is in use.
 """
 
 import importlib
@@ -24,7 +24,10 @@ _LIBRARIES = (*site.getsitepackages(), site.getusersitepackages())
 
 
 class UserClass:
-    """`module:Class` or `file.py:Class`. It carries its source, since workers lack our files."""
+    """A class named as `module:Class` or `file.py:Class`, and the import finder for its folder.
+
+    It keeps the source of each module that it imports, since cluster workers lack those files.
+    """
 
     def __init__(self, typed: str) -> None:
         place, _, self._class_name = typed.rpartition(":")
@@ -32,7 +35,7 @@ class UserClass:
         self._folder = file.parent if file else Path.cwd()
         self._module_name = file.stem if file else place
         self.typed = typed
-        # A module that the caller has imported may have been set up, so it is taken as it is.
+        # Do not reload a module that the caller has imported: they may have configured it.
         self._as_imported = not file and _imported_from(self._folder, place)
         self._own_names = set() if self._as_imported else _own_names(self._folder)
         self._sources: dict[str, tuple[str, bytes]] = {}
@@ -69,12 +72,13 @@ class UserClass:
 
     @contextmanager
     def imported(self) -> Iterator[Any]:
-        """Give the class. Use it inside the block, where its own imports find its own folder."""
+        """Yield the class. Use it inside the block, where its imports find its own folder."""
         with self._in_place():
             yield getattr(importlib.import_module(self._module_name), self._class_name)
 
     @contextmanager
     def _in_place(self) -> Iterator[None]:
+        """Swap this folder's modules into `sys.modules`, and swap them out again afterwards."""
         hidden = {name: sys.modules.pop(name) for name in list(sys.modules) if self._owns(name)}
         search_path = list(sys.path)
         sys.modules.update(self._modules)
@@ -99,13 +103,13 @@ class UserClass:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        """Python calls this for each import while the folder is in place."""
+        """The `sys.meta_path` hook: load the folder's modules from their kept source."""
         if name not in self._sources:
             spec = self._on_disk(name, path)
             if spec and spec.origin and isinstance(spec.loader, SourceFileLoader):
                 self._sources[name] = spec.origin, Path(spec.origin).read_bytes()
             elif spec and not spec.origin and spec.submodule_search_locations:
-                # A folder without __init__.py travels as if it had an empty one.
+                # Keep a folder without __init__.py as a package with an empty one.
                 folder = next(iter(spec.submodule_search_locations))
                 self._sources[name] = str(Path(folder, "__init__.py")), b""
             else:
@@ -133,7 +137,7 @@ class UserClass:
 
 
 class _Loader(SourceFileLoader):
-    """Skips `__pycache__`, which misses an edit of equal length within the same second."""
+    """Compiles the given source. `__pycache__` would miss a same-length edit within one second."""
 
     def __init__(self, name: str, file: str, source: bytes) -> None:
         super().__init__(name, file)
@@ -150,7 +154,7 @@ def _own_names(folder: Path) -> set[str]:
 
 
 def _is_library(name: str) -> bool:
-    """Python's, ours, or an installed one that is in use: hiding these would break others."""
+    """Whether the module is Python's, Sunport's or a loaded library: those must not be hidden."""
     if name in sys.stdlib_module_names or name in ("sunport", "__main__"):
         return True
     return name in sys.modules and PathFinder.find_spec(name, _LIBRARIES) is not None

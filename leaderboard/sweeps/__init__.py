@@ -1,1 +1,1 @@
-"""Scoring the same policies at each value of some scenario keys."""
+"""Sweeps: a leaderboard of the same policies for each value of some scenario keys."""

@@ -1,4 +1,4 @@
-"""The figures that a sweep shows: the objective, the parts that add up to it, and the regret."""
+"""The metrics that a sweep reports: the objective, its terms, the regret and unmet energy."""
 
 from collections.abc import Sequence
 
@@ -16,7 +16,7 @@ OBJECTIVE_TERMS = {
     "ramp_penalty": "Ramp penalty",
     "shortfall_penalty": "Shortfall penalty",
 }
-"""An objective holds one of the first two, and all the others."""
+"""Labels. The objective is energy cost or grid exchange, plus all the other terms."""
 
 
 def metrics_of(board: Leaderboard, row: Row) -> dict[str, float]:
@@ -44,7 +44,7 @@ def formatted_metric(board: Leaderboard, row: Row, figure: str) -> str:
 
 
 def shown_metrics(boards: Sequence[Leaderboard]) -> dict[str, str]:
-    """Labels by figure. A part that is zero in every row is left out."""
+    """Each metric's label. A term of the objective that is zero in every row is left out."""
     scenario, rows = boards[0].scenario, [metrics_of(b, row) for b in boards for row in b.rows]
     unpriced = "exchange_kwh" if scenario.site.objective == "cost" else "cost"
     parts = {

@@ -1,4 +1,4 @@
-"""A sweep's picture and its report.html."""
+"""Builds a sweep's plot and its report.html."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -23,14 +23,14 @@ Points = Sequence[Mapping[str, Any]]
 
 
 def _rows(boards: Sequence[Leaderboard]) -> dict[str, list[Row | None]]:
-    """Each policy's row on each board, from the best on the first board to the worst."""
+    """Each policy's row on each board, or None. Policies are in the first board's order."""
     by_name = [{row.policy: row for row in board.rows} for board in boards]
     policies = dict.fromkeys(policy for rows in by_name for policy in rows)
     return {policy: [rows.get(policy) for rows in by_name] for policy in policies}
 
 
 def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
-    """Three panels against the first key, for each combination of any other keys."""
+    """Plot objective, regret and unmet energy against the first key; other keys add more rows."""
     key, *others = points[0]
     lines: dict[str, list[int]] = {}
     for index, point in enumerate(points):
@@ -60,7 +60,7 @@ def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
                         marker=look[policy].marker,
                         markersize=8 if policy == OPTIMAL else 4.5,
                         linewidth=1.1,
-                        # Nothing lies between values that are not numbers.
+                        # Dotted between categories, which have no values in between.
                         linestyle="-" if numeric else ":",
                         color=look[policy].colour,
                         clip_on=False,
@@ -87,7 +87,7 @@ def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
 
 
 def _from_zero(axes: Axes, sizes: Sequence[float]) -> None:
-    """Logarithmic where one policy would flatten the others."""
+    """Start the y axis at zero, and make it logarithmic if the values differ over thirtyfold."""
     most = max(*sizes, 1.0)
     least = min((size for size in sizes if size >= 1), default=most)
     if most > 30 * least:

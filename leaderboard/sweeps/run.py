@@ -1,4 +1,4 @@
-"""The same policies at each value of some scenario keys."""
+"""`sweep` and its result, `Sweep`: a leaderboard for each value of some scenario keys."""
 
 import itertools
 import math
@@ -56,7 +56,7 @@ class Sweep:
         boards: A `Leaderboard` for each combination of values. The last key changes fastest.
         table: A frame with a line for each combination and policy: the objective, its parts,
             the regret and more.
-        warnings: Those of the boards, each once, with the values at which it holds.
+        warnings: The boards' warnings, each once, with the values at which it applies.
 
     Example:
         ```python
@@ -160,7 +160,7 @@ class Sweep:
             f"Every policy is scored at each value of {' and '.join(self.keys)}. Compare the "
             "values by the objective, which leaves out the price of buying equipment."
         )
-        # What holds at every value comes first, or it would read as part of one value's.
+        # Sentences true of every value go first, or they would seem part of an "At ...:" one.
         return " ".join([lead, *sorted(sentences, key=lambda text: text.startswith("At "))])
 
     def _unequal_demand_warnings(self) -> tuple[str, ...]:
@@ -169,7 +169,7 @@ class Sweep:
         return (" ".join([lead, *sizes]),) if len(sizes) > 1 else ()
 
     def _unequal_building_warnings(self) -> tuple[str, ...]:
-        """More PV, say, also lowers the building's own bill, which no objective holds."""
+        """Warn if the building's own bill, which the objective omits, differs, as with more PV."""
         bills = self._merged([[_building_bill_in_words(board)] for board in self.boards])
         lead = (
             "The objective leaves out the bill that the building and the generation would have "
@@ -192,6 +192,7 @@ class Sweep:
         return tables.Table(["Policy", *self.keys, *figures.values()], lines)
 
     def _merged(self, by_board: Sequence[Sequence[str]]) -> tuple[str, ...]:
+        """Each distinct text once. One that only some boards have starts with "At key=value:"."""
         places: dict[str, list[str]] = {}
         for label, texts in zip(self._labels, by_board, strict=True):
             for text in dict.fromkeys(filter(None, texts)):
@@ -306,6 +307,7 @@ def _interrupted(
 
 
 def _points(values: Mapping[str, Iterable[Any]], fixed: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Check the values to sweep, and return the overrides of each combination."""
     if not isinstance(values, Mapping) or not values:
         raise InputError("Give the key to sweep with its values, as in {'site.pv_kwp': [0, 60]}.")
     lists = {}
@@ -341,7 +343,7 @@ def _keys_set(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
 def _choices_at_value(
     scenario: Scenario, chosen: Sequence[Choice], keys: Iterable[str], notes: list[str]
 ) -> list[Choice]:
-    """Of an agent that was trained at several values of a key, the runs of this value."""
+    """The policies for one board. An agent trained at several values plays this value's runs."""
     keys = list(keys)
     families: dict[tuple[Any, ...], list[tuple[Choice, Run]]] = {}
     for choice in chosen:

@@ -111,6 +111,27 @@ def test_a_note_is_a_warning_unless_it_is_known_to_be_harmless(lot):
     assert "split by day" in remarks[0] and "dropped 2 rows: repeated time" in remarks[1]
 
 
+def test_the_harmless_notes_are_known_as_the_loader_words_them(lot):
+    times = pd.date_range("2024-01-01", periods=12 * 24, freq="h")
+    prices = pd.DataFrame({"time": times, "price_per_kwh": 0.3})
+    blanks = pd.DataFrame({"time": [pd.NaT, times[-1]], "price_per_kwh": [0.3, np.nan]})
+    pd.concat([prices[:100], blanks]).to_csv("prices-1.csv", index=False)
+    prices[99:200].to_csv("prices-2.csv", index=False)
+    prices[199:].to_csv("prices-3.csv", index=False)
+    file = lot(prices={"file": [f"prices-{number}.csv" for number in (1, 2, 3)]})
+    pd.read_csv("log.csv").assign(port=["a", "b"] * 10).to_csv("log.csv", index=False)
+    warnings, remarks = caveats.split_notes(load_scenario(file), unmet_by_choice=False)
+    assert warnings == []
+    for words in ("no time", "no price", "another file", "five weeks", "no groups"):
+        assert sum(words in remark for remark in remarks) == 1
+
+
+def test_a_files_name_cannot_make_a_warning_look_harmless(lot):
+    note = "a: dropped 1 row: no time .csv: dropped 9 rows: unreadable energy (rows 2, 3)."
+    scenario = replace(load_scenario(lot()), notes=(note,))
+    assert caveats.split_notes(scenario, False) == ([f"Scenario, all splits: {note}"], [])
+
+
 def test_a_risk_that_the_board_measures_is_said_once(lot):
     board = evaluate(lot(unmet_penalty_per_kwh=0.2), [], workers=1)
     assert any("below the top price" in note for note in board.scenario.notes)
