@@ -1,71 +1,65 @@
-"""What a user waits for, on one core, each in a new process. Use an idle machine.
+"""How long a user waits for common tasks, each in a new process on one core. Use an idle machine.
 
-With --against, the same commands also run on another commit of this checkout, in turns.
+It prints the table "What you wait for" of docs/results.md, and needs `sunport data download`.
 """
 
 import argparse
-import json
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from io import BytesIO
 from pathlib import Path
-from statistics import mean, median
+from statistics import median
 
 from sunport.data.download import data_folder
 
 CHECKOUT = Path(__file__).resolve().parent.parent
+CONFIGS = ("dqn.yaml", "sac.yaml")
 FIRST_STEP = """
-import sys, time
+import time
 import gymnasium as gym
 import sunport.envs
-env = gym.make("sunport/Station-v0", scenario=sys.argv[1])
+env = gym.make("sunport/Station-v0", scenario="workplace")
 env.reset(seed=0)
 env.step(env.action_space.sample())
 stepped = time.time()
-gym.make("sunport/Station-v0", scenario=sys.argv[1])
+gym.make("sunport/Station-v0", scenario="workplace")
 print(stepped, time.time() - stepped)
 """
-DECISIONS = """
+DECISION = """
+import sys
 from sunport.data import load_scenario
 from sunport.envs.policies.rollout import roll_out
-from {module} import {policy}
-scenario = load_scenario("workplace")
+from sunport.leaderboard.scoring.baselines import BUILT_IN
+scenario, policy = load_scenario("workplace"), BUILT_IN[sys.argv[1]]
 days = scenario.episodes("test")
-roll_out({policy}(), scenario, days[:1])
-played = roll_out({policy}(), scenario, days)
+roll_out(policy(), scenario, days[:1])
+played = roll_out(policy(), scenario, days)
 print(1000 * sum(one.decision_s for one in played) / sum(day.n_steps for day in days))
-print(-sum(one.total_reward for one in played))
 """
-Figures = Iterator[tuple[str, float]]
+# Each task's name, with its time and the time's unit.
+Times = Iterator[tuple[str, float, str]]
 
 
 class Install:
-    """One commit's code, with a working folder and caches of its own."""
+    """This checkout's code, with a working folder and caches of its own."""
 
-    def __init__(self, folder: Path, commit: str | None) -> None:
-        self.folder, self.code = folder, folder / "code" / "sunport"
-        self.code.parent.mkdir(parents=True)
-        if commit is None:
-            self.code.symlink_to(CHECKOUT)
-        else:
-            command = ["git", "-C", str(CHECKOUT), "archive", "--end-of-options", commit]
-            with tarfile.open(fileobj=BytesIO(subprocess.check_output(command))) as archive:
-                archive.extractall(self.code, filter="data")
-        self.forget()
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        (folder / "code").mkdir()
+        (folder / "code" / "sunport").symlink_to(CHECKOUT)
+        self.empty_caches()
 
-    def forget(self) -> None:
-        """As after an install, with the data downloaded."""
+    def empty_caches(self) -> None:
+        """As after an install: nothing is compiled or cached, but the data is downloaded."""
         self._cache = Path(tempfile.mkdtemp(dir=self.folder))
         (self._cache / "data").symlink_to(data_folder())
 
     def python(self, *arguments: str | Path) -> str:
         variables = os.environ | {
-            "PYTHONPATH": str(self.code.parent),
+            "PYTHONPATH": str(self.folder / "code"),
             "PYTHONDONTWRITEBYTECODE": "",
             "SUNPORT_CACHE": str(self._cache),
             "NUMBA_CACHE_DIR": str(self._cache / "numba"),
@@ -80,94 +74,69 @@ class Install:
 
     def seconds(self, script: str, *arguments: str) -> float:
         started = time.perf_counter()
-        self.python(self.code / script, "--scenario", "workplace", *arguments)
+        self.python(self.folder / "code/sunport" / script, "--scenario", "workplace", *arguments)
         return time.perf_counter() - started
 
 
-def _first_step(install: Install, _round: int) -> Figures:
+def _first_step(install: Install, _round: int) -> Times:
     """A plain station with `site` actions. Other sites and actions compile more of the kernel."""
-    for scenario in ("demo", "workplace"):
-        install.python("-c", "import sunport.envs")  # an installer would compile the bytecode
-        install.forget()
-        for when in ("the first time", "later"):
-            started = time.time()
-            stepped, second_s = map(float, install.python("-c", FIRST_STEP, scenario).split())
-            yield f"New process to first step, {scenario}, {when}, s", stepped - started
-        yield f"Second gym.make, {scenario}, s", second_s
+    install.python("-c", "import sunport.envs")  # an installer would compile the bytecode
+    install.empty_caches()
+    for when in ("after an install", "later"):
+        started = time.time()
+        stepped, second_s = map(float, install.python("-c", FIRST_STEP).split())
+        yield f"To the first step, {when}", stepped - started, "s"
+    yield "A second `gym.make` of the scenario", second_s, "s"
 
 
-def _decisions(install: Install, _round: int) -> Figures:
-    policies = {"mpc-forecast": ("sunport.oracles", "ForecastMPC")}
-    if (install.code / "agents/backprop").exists():
-        policies["pretrained"] = "sunport.agents.backprop.pretrained", "Pretrained"
-    for name, (module, policy) in policies.items():
-        code = DECISIONS.format(module=module, policy=policy)
-        step_ms, objective = map(float, install.python("-c", code).split())
-        yield f"A step of {name}, ms", step_ms
-        yield f"The objective of {name}", objective
+def _training(install: Install, seed: int) -> Times:
+    install.python("-c", FIRST_STEP)
+    for config in CONFIGS:
+        options = ("--config", config, "--set", f"seed={seed}", "--out", f"seed{seed}/{config}")
+        yield f"`train.py --config {config}`", install.seconds("train.py", *options), "s"
 
 
-def _leaderboard(install: Install, round_: int) -> Figures:
-    """The usual baselines, and two runs that it has not met."""
+def _leaderboard(install: Install, round_: int) -> Times:
+    """The usual baselines, and two briefly trained runs that are new in each round."""
     if round_ == 0:
-        install.forget()
-    for config in ("dqn.yaml", "sac.yaml"):
-        short = ("--set", "total_steps=11000", "--set", "validations=1", "--set", f"seed={round_}")
+        install.empty_caches()
+    short = ("--set", "total_steps=11000", "--set", "validations=1", "--set", f"seed={round_}")
+    for config in CONFIGS:
         install.seconds("train.py", "--config", config, *short, "--out", f"new{round_}/{config}")
+    evaluate = ("evaluate.py", "--workers", "1")
     if round_ == 0:
-        yield "Leaderboard, the first time, s", install.seconds("evaluate.py", "--workers", "1")
+        yield "The first leaderboard, which plays the baselines", install.seconds(*evaluate), "s"
     (install.folder / f"new{round_}").rename(install.folder / "runs")
-    yield "Leaderboard with cached baselines, s", install.seconds("evaluate.py", "--workers", "1")
+    yield "A leaderboard of two new runs, baselines cached", install.seconds(*evaluate), "s"
     (install.folder / "runs").rename(install.folder / f"new{round_}")
 
 
-def _training(install: Install, seed: int) -> Figures:
-    install.python("-c", FIRST_STEP, "workplace")
-    for config in ("dqn.yaml", "sac.yaml"):
-        run = f"seed{seed}/{config}"
-        options = ("--config", config, "--set", f"seed={seed}", "--out", run)
-        yield f"{config}, s", install.seconds("train.py", *options)
-        install.seconds(
-            "evaluate.py", "--policies", run, "--workers", "1", "--out", f"{run}.report"
-        )
-        board = json.loads((install.folder / f"{run}.report/leaderboard.json").read_text())
-        yield f"{config}, mean regret, %", board["rows"][1]["regret_pct"]
+def _decisions(install: Install, _round: int) -> Times:
+    for name in ("mpc-forecast", "pretrained"):
+        yield f"A decision of `{name}`", float(install.python("-c", DECISION, name)), "ms"
 
 
-PARTS: dict[str, tuple[Callable[[Install, int], Figures], int]] = {
-    "first-step": (_first_step, 3),
-    "decisions": (_decisions, 3),
-    "leaderboard": (_leaderboard, 3),
-    "training": (_training, 5),
+PARTS: dict[str, Callable[[Install, int], Times]] = {
+    "first-step": _first_step,
+    "training": _training,
+    "leaderboard": _leaderboard,
+    "decisions": _decisions,
 }
-
-
-def _compare(part: str, installs: list[Install], rounds: int | None) -> None:
-    measure, usual_rounds = PARTS[part]
-    figures: dict[str, list[list[float]]] = {}
-    for round_ in range(rounds or usual_rounds):
-        for index, install in enumerate(installs):
-            for name, value in measure(install, round_):
-                figures.setdefault(name, [[] for _ in installs])[index].append(value)
-    for name, of_all in figures.items():
-        by_install = [values for values in of_all if values]
-        ours, *theirs = map(mean if "mean" in name else median, by_install)
-        against = "".join(f"  against {one:10.3f}  {ours / one:.2f} x" for one in theirs)
-        print(f"{name:58}{ours:10.3f}{against}", flush=True)
-        for values in by_install:
-            print(f"{'':4}each: {', '.join(f'{one:.4g}' for one in values)}")
-
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--against", metavar="COMMIT")
-    parser.add_argument("--rounds", type=int, help="by default 3, and 5 seeds of training")
+    parser.add_argument("--rounds", type=int, default=3, help="each time is their median")
     args = parser.parse_args()
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    print("| Task | Time |\n|---|--:|")
     with tempfile.TemporaryDirectory() as scratch:
-        commits = [None, args.against] if args.against else [None]
-        both = [Install(Path(scratch, str(index)), one) for index, one in enumerate(commits)]
-        for name in args.only:
-            _compare(name, both, args.rounds)
+        fresh = Install(Path(scratch))
+        for part in args.only:
+            times: dict[tuple[str, str], list[float]] = {}
+            for number in range(args.rounds):
+                for task, value, unit in PARTS[part](fresh, number):
+                    times.setdefault((task, unit), []).append(value)
+            for (task, unit), values in times.items():
+                print(f"| {task} | {median(values):.3g} {unit} |", flush=True)
