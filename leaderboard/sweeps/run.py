@@ -128,7 +128,7 @@ class Sweep:
         default = Path("reports", file_name(f"{name}-{self.boards[0].split}-sweep"))
         folder = new_folder(Path(out) if out else None, default)
         write_atomically(folder / "report.html", page)
-        parts = (self._summary(), self._in_brief(), *self.warnings)
+        parts: list[str | tables.Table] = [self._summary(), self._in_brief(), *self.warnings]
         write_atomically(folder / "sweep.md", tables.markdown_page(self._title(), parts, command))
         write_atomically(folder / "sweep.csv", tables.csv(self.table, ["policy", *self.keys]))
         content = {
@@ -204,7 +204,7 @@ class Sweep:
 
 
 def _table_line(point: Mapping[str, Any], board: Leaderboard, row: Row) -> dict[str, Any]:
-    line = {
+    line: dict[str, Any] = {
         key: value if isinstance(value, int | float | str) else value_in_words(value)
         for key, value in point.items()
     }

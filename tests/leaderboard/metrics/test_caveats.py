@@ -118,8 +118,9 @@ def test_the_harmless_notes_are_known_as_the_loader_words_them(lot):
     pd.concat([prices[:100], blanks]).to_csv("prices-1.csv", index=False)
     prices[99:200].to_csv("prices-2.csv", index=False)
     prices[199:].to_csv("prices-3.csv", index=False)
-    file = lot(prices={"file": [f"prices-{number}.csv" for number in (1, 2, 3)]})
-    pd.read_csv("log.csv").assign(port=["a", "b"] * 10).to_csv("log.csv", index=False)
+    files = [f"prices-{number}.csv" for number in (1, 2, 3)]
+    file = lot(prices={"file": files}, sessions={"file": "log.csv", "columns": {"port": "plug"}})
+    pd.read_csv("log.csv").assign(plug=["a", "b"] * 10).to_csv("log.csv", index=False)
     warnings, remarks = caveats.split_notes(load_scenario(file), unmet_by_choice=False)
     assert warnings == []
     for words in ("no time", "no price", "another file", "five weeks", "no groups"):
