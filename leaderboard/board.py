@@ -1,4 +1,4 @@
-"""A finished leaderboard, which prints and writes itself."""
+"""The `Leaderboard` class: an evaluation's results, and the reports that are written from them."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -36,11 +36,11 @@ class Leaderboard:
     """Policies ranked against the optimum. `evaluate` makes one, and `board["llf"]` is a `Row`.
 
     Attributes:
-        rows: From the optimum to the worst.
-        episodes: A frame with a line for each policy, seed and episode.
+        rows: A `Row` for each policy: the optimum first, then from the best to the worst.
+        episodes: A pandas frame with a line for each policy, seed and episode.
         scenario: The `Scenario`, with its `overrides`.
-        split: Which of its episodes were scored.
-        failures: Why a policy has no row, by its name.
+        split: The split that was scored, such as `test`.
+        failures: For each policy that failed and so has no row, the error message.
         warnings: What anyone who quotes the figures must pass on, such as that cars were turned
             away. Every report shows them.
 
@@ -76,17 +76,22 @@ class Leaderboard:
         self._optimal = self.episodes[self.episodes["policy"] == OPTIMAL]
         self._overlaps = find_overlaps(scenario.site, episodes, self._results)
         self._knowledge = objective_terms.knowledge_in_words(episodes)
-        self._billing = objective_terms.demand_charge_in_words(scenario, episodes)
+        # What the policies knew, and what they were charged for.
+        self._terms = (
+            self._knowledge,
+            objective_terms.objective_in_words(scenario),
+            objective_terms.demand_charge_in_words(scenario, episodes),
+        )
         self._unmet_by_choice = unmet_by_choice_warnings(
             scenario.site, episodes, results[OPTIMAL][0]
         )
-        self._on_data, self._remarks = caveats.sorted_notes(scenario, bool(self._unmet_by_choice))
+        self._on_data, self._remarks = caveats.split_notes(scenario, bool(self._unmet_by_choice))
         self.warnings = (
             *self._caveats_on_totals(),
             *(f"† {row.policy}: {'; '.join(row.flags)}." for row in self.rows if row.flags),
             *(f"{policy} failed and has no row: {why}" for policy, why in failures.items()),
-            *caveats.on_blocks(scenario, episodes, self._blocks, self._block_name),
-            *caveats.on_seeds(entrants, self.rows),
+            *caveats.few_blocks_warnings(scenario, episodes, self._blocks, self._block_name),
+            *caveats.few_seeds_warnings(entrants, self.rows),
             *notes,
         )
 
@@ -161,6 +166,7 @@ class Leaderboard:
     def _day(
         self, policy: str, day: str | date | None, seed: int | None
     ) -> tuple[Episode, Played, slice]:
+        """The day's episode, what the policy did in that episode, and the day's steps within it."""
         name = self[policy].policy
         seeds = next(entrant.seeds for entrant in self._entrants if entrant.name == name)
         if seed is not None and seed not in seeds:
@@ -190,7 +196,7 @@ class Leaderboard:
         see_notes = ["The notes under the ranking apply here too."] * bool(self.warnings)
         latex = [tables.latex(ranking, caption, [self._legend(), *self.warnings])] + [
             tables.latex(table, f"{self._title()}. {about}. {self._summary()}", see_notes)
-            for about, table in tables.of_parts(self.scenario, self.rows).items()
+            for about, table in tables.site_part_tables(self.scenario, self.rows).items()
         ]
         write_atomically(folder / "leaderboard.tex", "\n".join(latex))
         words = {
@@ -219,15 +225,9 @@ class Leaderboard:
         )
 
     def _summary(self) -> str:
-        """Every report's first paragraph."""
-        sentences = [
-            self._size(),
-            self._knowledge,
-            objective_terms.objective_in_words(self.scenario),
-            self._billing,
-            "Some or all of this scenario's data is generated, not measured."
-            * self.scenario.generated,
-        ]
+        """Every report's first paragraph: what was scored, and on what terms."""
+        generated = "Some or all of this scenario's data is generated, not measured."
+        sentences = [self._size(), *self._terms, generated * self.scenario.generated]
         return " ".join(filter(None, sentences))
 
     def _legend(self) -> str:
@@ -243,29 +243,26 @@ class Leaderboard:
         )
 
     def _caveats_on_totals(self) -> list[str]:
-        """What anyone who quotes the totals must pass on."""
+        """The warnings that change what the totals mean. The papers' reproductions repeat them."""
         return [
             *self._unmet_by_choice,
             *overlap_warnings(self.scenario.site, self._overlaps, len(self.rows)),
-            *caveats.on_name(self.scenario),
-            *caveats.on_proof(self.scenario, self._optimal["unproven_gap"]),
+            *caveats.name_warnings(self.scenario),
+            *caveats.unproven_warnings(self.scenario, self._optimal["unproven_gap"]),
             *self._on_data,
         ]
 
     def _markdown(self, command: str | None) -> str:
-        parts = [
-            f"# {tables.markdown_text(self._title())}\n",
-            tables.markdown_text(self._summary()) + "\n",
-            tables.markdown(tables.ranking(self.scenario, self.rows)),
-            self._legend() + "\n",
-            *(tables.markdown_text(warning) + "\n" for warning in self.warnings),
-            tables.markdown(tables.energy(self.scenario, self.rows)),
+        parts: list[str | tables.Table] = [
+            self._summary(),
+            tables.ranking(self.scenario, self.rows),
+            self._legend(),
+            *self.warnings,
+            tables.energy(self.scenario, self.rows),
         ]
-        for caption, table in tables.of_parts(self.scenario, self.rows).items():
-            parts += [f"{caption}:\n", tables.markdown(table)]
-        if command:
-            parts.append(tables.made_by(command))
-        return "\n".join(parts)
+        for caption, table in tables.site_part_tables(self.scenario, self.rows).items():
+            parts += [f"{caption}:", table]
+        return tables.markdown_page(self._title(), parts, command)
 
     def _as_json(self, command: str | None) -> dict[str, Any]:
         gaps = self._optimal["unproven_gap"]

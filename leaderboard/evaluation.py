@@ -1,4 +1,4 @@
-"""Every policy on the same episodes."""
+"""`evaluate`: choose the policies, play them on the same episodes, time them and rank them."""
 
 import filecmp
 import logging
@@ -14,22 +14,21 @@ from sunport.data.scenarios.overrides import checked_overrides, combined
 from sunport.data.scenarios.scenario import Scenario, for_one_policy, load_scenario, snapshot
 from sunport.envs.adapters.options import ScenarioLike
 from sunport.leaderboard.board import Leaderboard
-from sunport.leaderboard.metrics.caveats import on_remembering
-from sunport.leaderboard.metrics.rows import GAP_START
+from sunport.leaderboard.metrics.caveats import memoization_warnings
+from sunport.leaderboard.metrics.rows import NAIVE_KEY
 from sunport.leaderboard.scoring.baselines import NAIVE
 from sunport.leaderboard.scoring.entrants import (
     BASELINES,
     Choice,
     Entrant,
     Policies,
-    Source,
     built_in,
     line_up,
     resolve,
     runs_found_for,
 )
-from sunport.leaderboard.scoring.playing import Results, maker
-from sunport.leaderboard.scoring.tasks import DECISION_LIMIT_S, Tasks, is_object
+from sunport.leaderboard.scoring.playing import Results, policy_factory
+from sunport.leaderboard.scoring.tasks import DECISION_LIMIT_S, Tasks, is_instance
 from sunport.leaderboard.scoring.timing import Timing, time_policy
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError, SunportError
@@ -42,7 +41,7 @@ _log = logging.getLogger(__name__)
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C, with what was going on as its message. `finished` holds what was done, if any."""
+    """Raised on Ctrl-C. Its message says what was running, and `finished` has any complete rows."""
 
     def __init__(self, doing: str, finished: "Leaderboard | Sweep | None") -> None:
         super().__init__(doing)
@@ -90,14 +89,10 @@ def evaluate(
         print(evaluate("demo", ["llf", "price-first"], overrides=short, workers=1))
         ```
     """
-    changed = checked_overrides(overrides)
     chosen = [] if policies is None else list(resolve(policies))
-    if scenario is None:
-        scenario, own = scenario_of_runs(chosen, changed)
-        changed = combined(own, changed)
-    loaded = load_scenario(scenario, changed)
+    loaded = scenario_to_score(scenario, overrides, chosen)
     if loaded is scenario:
-        # The board must go on describing what was scored, whatever the caller changes next.
+        # Copy it, so that the board is not affected if the caller changes the scenario later.
         loaded = snapshot(loaded)
     episodes, notes = loaded.episodes(split), list[str]()
     if policies is None:
@@ -106,7 +101,19 @@ def evaluate(
     return score(loaded, split, entrants, notes, workers, scheduler, progress, decision_limit_s)
 
 
+def scenario_to_score(
+    scenario: ScenarioLike | None, overrides: Mapping[str, Any] | None, chosen: Sequence[Choice]
+) -> Scenario:
+    """Load the scenario. If none is given, load the one that the chosen runs were trained on."""
+    changes = checked_overrides(overrides)
+    if scenario is None:
+        scenario, of_runs = scenario_of_runs(chosen, changes)
+        changes = combined(of_runs, changes)
+    return load_scenario(scenario, changes)
+
+
 def usual_choices(scenario: Scenario, notes: list[str]) -> list[Choice]:
+    """The default policies: the baselines, and the scenario's trained runs under `runs/`."""
     found = runs_found_for(scenario, Path("runs"), notes)
     return [Choice(BASELINES), *(Choice(run) for run in found)]
 
@@ -114,12 +121,12 @@ def usual_choices(scenario: Scenario, notes: list[str]) -> list[Choice]:
 def scenario_of_runs(
     chosen: Sequence[Choice], given_keys: Collection[str]
 ) -> tuple[str, dict[str, Any]]:
-    """The scenario that the runs share, with their overrides of the keys that are not given."""
+    """The scenario that the runs were trained on, and their overrides except for `given_keys`."""
     found: list[tuple[str, dict[str, Any]]] = []
     for run in (one.source for one in chosen if isinstance(one.source, Run)):
         own = {key: one for key, one in run.record.overrides.items() if key not in given_keys}
         source = scenario_source(run.folder, run.config)
-        # Each run of a scenario that has no file keeps its own copy of it.
+        # A scenario without a file is saved in each run's folder, so compare those by content.
         if not found or (found[0][1] != own or not _same_scenario(found[0][0], source)):
             found.append((source, own))
     if len(found) > 1:
@@ -145,14 +152,16 @@ def score(
     progress: Callable[[int, int], None],
     decision_limit_s: float = DECISION_LIMIT_S,
 ) -> Leaderboard:
-    """Play and time the entrants, of which the first is the optimum."""
+    """Play and time the entrants, and rank them. The first entrant must be the optimum."""
     episodes, (optimal, *rows) = loaded.episodes(split), entrants
-    # The share of the gap closed needs the naive baseline, on the board or not.
-    unlisted = replace(built_in(NAIVE[loaded.kind]), name=GAP_START)
+    # `gap_closed_pct` is measured from the naive baseline, so that plays even if it has no row.
+    unlisted = replace(built_in(NAIVE[loaded.kind]), name=NAIVE_KEY)
     naive = next((one for one in entrants if one.built_in == unlisted.built_in), unlisted)
-    # Timing plays a policy again, which must not touch the caller's object.
-    originals = {one.name: _copy(one.sources[0]) for one in rows}
-    # No board can be made without the first two, not even an unfinished one.
+    # Timing plays a policy a second time. For an instance it uses a copy, made before any play.
+    originals = {
+        one.name: attempt(deepcopy, one.sources[0]) for one in rows if is_instance(one.sources[0])
+    }
+    # These two play first, since even an interrupted board needs their results.
     players = list(dict.fromkeys([optimal, naive, *rows]))
     tasks = Tasks(players, loaded, episodes, notes, decision_limit_s)
     timings = {
@@ -165,14 +174,14 @@ def score(
         return [one for one in rows if one.name not in timings and one.name not in tasks.failures]
 
     def work_left() -> int:
-        """Timing a row takes about as long as one of its tasks. The 1 is for making the board."""
+        """For the progress bar. Timing a row counts as one task, and ranking adds 1."""
         return sum(map(_effort, tasks.left() + untimed())) + 1
 
     def board() -> Leaderboard | None:
         results = tasks.results()
         if optimal.name not in results or naive.name not in results:
             return None
-        results[GAP_START] = results[naive.name]
+        results[NAIVE_KEY] = results[naive.name]
         scored = [entrant for entrant in entrants if entrant.name in results]
         failures = {
             one.name: tasks.failures[one.name] for one in rows if one.name in tasks.failures
@@ -189,7 +198,8 @@ def score(
             being_timed = one.name
             _log.info("timing %s", one.name)
             progress(total - work_left(), total)
-            measure = partial(_time, one, originals[one.name], loaded, episodes, notes)
+            original = originals.get(one.name, one.sources[0])
+            measure = partial(_time, one, original, loaded, episodes, notes)
             if isinstance(timing := tasks.call(one, measure), Failure):
                 tasks.fail(one, f"When played again to time it: {timing.message}")
                 continue
@@ -197,7 +207,7 @@ def score(
             if one.built_in:
                 tasks.cache.put_timing(one.built_in, episodes, timing)
             else:
-                notes += on_remembering(one.name, timing, tasks.results()[one.name][0])
+                notes += memoization_warnings(one.name, timing, tasks.results()[one.name][0])
     except KeyboardInterrupt as interrupt:
         doing = f"timing {being_timed}" if being_timed else _playing(tasks)
         if finished := board():
@@ -212,7 +222,7 @@ def score(
 
 
 def _effort(entrant: Entrant) -> int:
-    """A rough guess at a task's share of the wait: the rules are far quicker than all else."""
+    """The weight of an entrant's task in the progress bar. Rules and trained runs are quick."""
     source = entrant.sources[0]
     is_rule = isinstance(source, type) and source.__module__.startswith("sunport.agents.")
     return 1 if is_rule or entrant.runs else 5
@@ -234,10 +244,6 @@ def _unfinished_mark(doing: str, tasks: Tasks, untimed: list[str]) -> str:
     return mark
 
 
-def _copy(source: Source | None) -> Any:
-    return attempt(deepcopy, source) if is_object(source) else source
-
-
 def _time(
     entrant: Entrant,
     original: Any,
@@ -245,15 +251,19 @@ def _time(
     episodes: Sequence[Episode],
     notes: list[str],
 ) -> Timing:
-    """Seeds share a network's shape, so the first stands for all."""
-    copyable = is_object(original)
+    """Time an entrant with its first seed, since all its seeds have networks of the same size.
+
+    `original` is the policy's source. For an instance, it is the copy taken before scoring, or a
+    `Failure` if it could not be copied.
+    """
+    copyable = is_instance(original)
     if isinstance(original, Failure):
         original = entrant.sources[0]
         notes.append(
             f"{entrant.name} cannot be copied, so the object itself was played again to time it, "
             "after it was scored."
         )
-    with maker(original, scenario, entrant.guard) as make:
+    with policy_factory(original, scenario, entrant.guard) as make:
         fresh = (lambda: deepcopy(make())) if copyable else make
         return time_policy(fresh, for_one_policy(scenario), episodes)
 

@@ -1,8 +1,7 @@
-"""One day of a played episode, as tables on the site's clock."""
+"""One day of a played episode as pandas frames, for `Leaderboard.trajectory` and `schedule`."""
 
 from collections.abc import Sequence
 from datetime import date, datetime
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,43 +13,36 @@ from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.support.errors import InputError
 
-# Rounding errors beyond these would make pandas print whole columns as powers of ten.
+# Tables are rounded, or a stray 1e-15 would make pandas print its column in scientific notation.
 _DECIMALS = 9
 
 
-class Day(NamedTuple):
-    """Which of the episodes scored holds the day, and in which of its steps."""
-
-    episode: int
-    steps: slice
-
-
 def busy_episode(episodes: Sequence[Episode]) -> int:
-    """The one at the upper quartile of demand, a choice that favours no policy."""
+    """The index of the episode that reports plot: at the upper quartile of demand, for fairness."""
     by_demand = np.argsort([episode.cars.demand_kwh.sum() for episode in episodes])
     return int(by_demand[len(episodes) * 3 // 4])
 
 
 def busy_step(site: Site, episode: Episode) -> int:
-    """The start of the 24 hours in which most cars arrive."""
+    """The first step of the episode's 24-hour day with the most arrivals."""
     per_day = 24 * site.steps_per_hour
     by_day = np.bincount((episode.cars.arrival_step // per_day).astype(int), minlength=1)
     return int(by_day.argmax()) * per_day
 
 
-def find_day(site: Site, episodes: Sequence[Episode], day: str | date | None) -> Day:
-    """The steps that an episode runs past its period belong to its last day."""
+def find_day(site: Site, episodes: Sequence[Episode], day: str | date | None) -> tuple[int, slice]:
+    """The index of the episode that holds a day, and the day's steps. None means the busy day."""
     dates = [days_of_steps(site, episode) for episode in episodes]
     if day is None:
         index = busy_episode(episodes)
-        # From the middle, which a change of the clock cannot move to another day.
+        # Take the date at the day's middle, which daylight saving cannot move to another day.
         middle = busy_step(site, episodes[index]) + 12 * site.steps_per_hour
         wanted = dates[index][min(middle, len(dates[index]) - 1)]
     else:
         wanted = pd.Timestamp(_as_date(day))
     for index, of_steps in enumerate(dates):
         if len(steps := np.flatnonzero(of_steps == wanted)):
-            return Day(index, slice(int(steps[0]), int(steps[-1]) + 1))
+            return index, slice(int(steps[0]), int(steps[-1]) + 1)
     nearest = min(
         {one for own in dates for one in own.unique()}, key=lambda d: (abs(d - wanted), d)
     )
@@ -104,6 +96,5 @@ def car_schedule(site: Site, episode: Episode, played: Played, steps: slice) -> 
     car_kw = np.full((steps.stop - steps.start, len(cars)), np.nan)
     if len(car):
         car_kw[step - steps.start, column] = played.schedule.car_kw[car, step]
-    return pd.DataFrame(car_kw, _times(site, episode, steps), pd.Index(cars, name="car")).round(
-        _DECIMALS
-    )
+    table = pd.DataFrame(car_kw, _times(site, episode, steps), pd.Index(cars, name="car"))
+    return table.round(_DECIMALS)

@@ -1,4 +1,8 @@
-"""Who is on a leaderboard: built-in policies, trained runs and users' own classes."""
+"""Turns the `policies` argument of `evaluate` into entrants, one for each row of the board.
+
+`resolve` opens each run and imports each class, which needs no scenario. `line_up` then expands
+`baselines` for the scenario, groups seeds into rows and gives each row a unique name.
+"""
 
 import inspect
 import warnings
@@ -16,11 +20,11 @@ from sunport.envs.policies.policy import ObservationPolicy, Policy
 from sunport.leaderboard.scoring.baselines import BUILT_IN, flags_of, usual_baselines
 from sunport.leaderboard.scoring.predict_models import Predictor, as_policy
 from sunport.leaderboard.scoring.run_labels import (
-    agent_of,
+    agent_key,
     one_for_each_seed,
-    own_data_test,
     row_flags,
     row_name,
+    trained_on_data_of,
 )
 from sunport.leaderboard.scoring.user_code import UserClass
 from sunport.model.episode import Episode
@@ -31,7 +35,7 @@ PolicyLike: TypeAlias = str | Path | Run | AnyPolicy | type[AnyPolicy] | Predict
 Policies: TypeAlias = (
     PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike | Sequence[PolicyLike]]
 )
-Source: TypeAlias = Run | AnyPolicy | type[AnyPolicy] | UserClass
+PolicySource: TypeAlias = Run | AnyPolicy | type[AnyPolicy] | UserClass
 
 OPTIMAL = "optimal"
 BASELINES = "baselines"
@@ -40,14 +44,17 @@ _OWN_DATA = "own"
 
 
 class UnfitPolicyWarning(InputError, UserWarning):
-    """A policy cannot run the site. From Python it loses its row, and a command stops at once."""
+    """A policy cannot run this site. In Python it only loses its row; a command stops at once."""
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A policy as it was asked for. `label` is its key in a mapping, where it may be `listed`."""
+    """One policy as the user gave it.
 
-    source: str | Source | Predictor
+    If it came in a mapping, `label` is its key, and `listed` says that it is in a list of seeds.
+    """
+
+    source: str | PolicySource | Predictor
     guard: bool = False
     label: str | None = None
     listed: bool = False
@@ -55,24 +62,28 @@ class Choice:
 
 @dataclass(eq=False)
 class Entrant:
-    """One row: a policy, or the seeds of one config. The optimum has no source.
+    """A policy to be scored, which becomes one row.
 
-    `guard` turns the deadline guard on, whatever the policy says. `built_in` is what the cache
-    knows a built-in policy by, whatever its row is called. `learnt` marks a user's trained agents.
-    `refusal` says why it cannot run the site, if that is known before any play.
+    Attributes:
+        sources: What to make the policy from, for each seed. The optimum has `[None]`.
+        flags: Warnings about the row, which mark it with †.
+        guard: Turn the deadline guard on, whatever the policy's own setting.
+        built_in: A built-in policy's name in the cache, which may differ from its row's name.
+        trained: The sources are agents that the user trained outside Sunport.
+        refusal: Why it cannot run this site, if that is known before it plays.
     """
 
     name: str
-    sources: list[Source | None]
+    sources: list[PolicySource | None]
     flags: list[str] = field(default_factory=list)
     guard: bool = False
     built_in: str | None = None
-    learnt: bool = False
+    trained: bool = False
     refusal: str | None = None
 
     @property
     def label(self) -> str:
-        """What messages call it. The naive baseline has no name when it is not on the board."""
+        """Its name in messages. The naive baseline's `name` is empty if it has no row."""
         return self.name or str(self.built_in)
 
     @property
@@ -81,10 +92,10 @@ class Entrant:
 
     @property
     def seeds(self) -> list[int]:
-        """Those of its runs, or the places in the user's list. Empty if nothing was trained."""
+        """Its runs' seeds, or 0, 1, ... for a user's own agents. Empty if it is not trained."""
         if self.runs:
             return [run.config.seed for run in self.runs]
-        return list(range(len(self.sources))) if self.learnt else []
+        return list(range(len(self.sources))) if self.trained else []
 
 
 def built_in(name: str, guard: bool = False) -> Entrant:
@@ -93,9 +104,9 @@ def built_in(name: str, guard: bool = False) -> Entrant:
 
 
 def runs_found_for(scenario: Scenario, folder: Path, notes: list[str]) -> list[Run]:
-    """The runs below a folder that were trained on this scenario, or on its history's."""
+    """The runs under a folder that were trained on this scenario, or on its `history`."""
     runs, others = [], set()
-    has_own_data = own_data_test(scenario)
+    has_own_data = trained_on_data_of(scenario)
     for path in find_runs(folder):
         try:
             _, record = read_description(path)
@@ -170,7 +181,7 @@ def _choices(policy: PolicyLike) -> list[Choice]:
         user_class = UserClass(name)
         with user_class.imported() as kind:
             _checked(kind, name)
-        # What an ordinary import found travels to workers as any class does.
+        # A class from an installed or already imported module is sent to workers as it is.
         return [Choice(user_class if user_class.carries_source else kind, guard)]
     raise InputError(
         f"'{name}' is not a built-in policy, a run folder or module:Class. "
@@ -179,14 +190,14 @@ def _choices(policy: PolicyLike) -> list[Choice]:
 
 
 def _is_model(policy: object) -> bool:
-    """Sunport's own kinds of policy play by `act`, even if they have a `predict` too."""
+    """Whether it is a model with `predict`. A Sunport policy that also has `predict` is not."""
     return isinstance(policy, Predictor) and not isinstance(
         policy, type | Policy | ObservationPolicy
     )
 
 
 def _split_suffix(text: str) -> tuple[str, bool]:
-    """A folder may have a plus in its own name, and a file in its path."""
+    """Split `name+guard` into the name and True. A plus in a folder's name is not a suffix."""
     if Path(text).is_dir():
         return text, False
     name = text.removesuffix(GUARD)
@@ -213,7 +224,7 @@ def _checked(policy: AnyPolicy | type[AnyPolicy], name: str) -> AnyPolicy | type
 def line_up(
     chosen: Sequence[Choice], scenario: Scenario, episodes: Sequence[Episode]
 ) -> list[Entrant]:
-    """The optimum, then the chosen policies with their seeds grouped, each under its own name."""
+    """The entrants: the optimum, then the chosen policies, with seeds grouped and unique names."""
     by_label: dict[str | None, list[Choice]] = {}
     for choice in chosen:
         if choice.source != OPTIMAL:
@@ -227,8 +238,8 @@ def line_up(
         ]
         if choices[0].listed and not found[0].runs:
             seeds = [source for entrant in found for source in entrant.sources]
-            found = [replace(found[0], sources=seeds, learnt=True)]
-        entrants += _told_apart(found) if label is None else [_labelled(found, label)]
+            found = [replace(found[0], sources=seeds, trained=True)]
+        entrants += _with_unique_names(found) if label is None else [_labelled(found, label)]
     for entrant in entrants:
         if entrant.sources[0] is pretrained.Pretrained:
             parts = scenario.parts
@@ -272,22 +283,23 @@ def _users_own(choices: list[Choice], scenario: Scenario) -> Iterator[Entrant]:
             name = f"{kind.__module__}:{kind.__name__}".removeprefix("__main__:")
         yield Entrant(
             name + GUARD * choice.guard,
-            [cast(Source, source)],
+            [cast(PolicySource, source)],
             guard=choice.guard,
-            learnt=isinstance(getattr(source, "model", None), Predictor),
+            trained=isinstance(getattr(source, "model", None), Predictor),
         )
 
 
 def _trained(
     choices: list[Choice], scenario: Scenario, episodes: Sequence[Episode]
 ) -> Iterator[Entrant]:
+    """An entrant for each group of runs that differ only in their seed."""
     groups: dict[tuple[str, str, bool, bool], list[Run]] = {}
-    has_own_data = own_data_test(scenario)
+    has_own_data = trained_on_data_of(scenario)
     for choice in choices:
         if isinstance(run := choice.source, Run):
             run.check_fit(scenario)
             data = _OWN_DATA if has_own_data(run.record) else run.record.data_hash
-            key = agent_of(run), data, run.record.finished, choice.guard
+            key = agent_key(run), data, run.record.finished, choice.guard
             groups.setdefault(key, []).append(run)
     marks = [day_marks(one, scenario.site.step_minutes) for one in episodes] if groups else []
     names = {key: row_name(runs, scenario, key[1] == _OWN_DATA) for key, runs in groups.items()}
@@ -297,7 +309,7 @@ def _trained(
         name, guard, overrides = names[key], key[-1], runs[0].record.overrides
         if overrides and shared[name] > 1:
             name += f" ({in_words(overrides)})"
-        seeds: list[Source | None] = [*one_for_each_seed(runs).values()]
+        seeds: list[PolicySource | None] = [*one_for_each_seed(runs).values()]
         flags = row_flags(runs, scenario, marks, key[1] == _OWN_DATA)
         yield Entrant(name + GUARD * guard, seeds, flags, guard)
 
@@ -307,7 +319,7 @@ def _poses_as_built_in(entrant: Entrant) -> bool:
     return known and entrant.name != entrant.built_in
 
 
-def _told_apart(entrants: list[Entrant]) -> list[Entrant]:
+def _with_unique_names(entrants: list[Entrant]) -> list[Entrant]:
     taken: list[str] = []
     for entrant in entrants:
         name, count = entrant.name, 1

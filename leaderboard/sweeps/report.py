@@ -1,4 +1,4 @@
-"""A sweep's picture and its report.html."""
+"""Builds a sweep's plot and its report.html."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -16,27 +16,31 @@ from sunport.leaderboard.metrics.rows import Row
 from sunport.leaderboard.report import tables
 from sunport.leaderboard.report.plots import looks
 from sunport.leaderboard.scoring.entrants import OPTIMAL
-from sunport.leaderboard.sweeps.metrics import PARTS, figure_in_words, shown_figures
+from sunport.leaderboard.sweeps.metrics import OBJECTIVE_TERMS, formatted_metric, shown_metrics
 from sunport.support.html_page import Picture, embed, plot_style, render_page
 
 Points = Sequence[Mapping[str, Any]]
 
 
 def _rows(boards: Sequence[Leaderboard]) -> dict[str, list[Row | None]]:
-    """Each policy's row on each board, from the best on the first board to the worst."""
+    """Each policy's row on each board, or None. Policies are in the first board's order."""
     by_name = [{row.policy: row for row in board.rows} for board in boards]
     policies = dict.fromkeys(policy for rows in by_name for policy in rows)
     return {policy: [rows.get(policy) for rows in by_name] for policy in policies}
 
 
 def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
-    """Three panels against the first key, for each combination of any other keys."""
+    """Plot objective, regret and unmet energy against the first key; other keys add more rows."""
     key, *others = points[0]
     lines: dict[str, list[int]] = {}
     for index, point in enumerate(points):
         lines.setdefault(repr([point[other] for other in others]), []).append(index)
     rows = _rows(boards)
-    labels = {field: label for field, label in shown_figures(boards).items() if field not in PARTS}
+    labels = {
+        field: label
+        for field, label in shown_metrics(boards).items()
+        if field not in OBJECTIVE_TERMS
+    }
     look = looks(list(rows))
     with plot_style():
         legend_lines = -(-len(rows) // 5)
@@ -56,7 +60,7 @@ def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
                         marker=look[policy].marker,
                         markersize=8 if policy == OPTIMAL else 4.5,
                         linewidth=1.1,
-                        # Nothing lies between values that are not numbers.
+                        # Dotted between categories, which have no values in between.
                         linestyle="-" if numeric else ":",
                         color=look[policy].colour,
                         clip_on=False,
@@ -83,7 +87,7 @@ def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
 
 
 def _from_zero(axes: Axes, sizes: Sequence[float]) -> None:
-    """Logarithmic where one policy would flatten the others."""
+    """Start the y axis at zero, and make it logarithmic if the values differ over thirtyfold."""
     most = max(*sizes, 1.0)
     least = min((size for size in sizes if size >= 1), default=most)
     if most > 30 * least:
@@ -96,17 +100,17 @@ def sweep_page(points: Points, boards: Sequence[Leaderboard], words: dict[str, A
     header = ["Policy", *(", ".join(map(value_in_words, point.values())) for point in points)]
 
     def cell(board: Leaderboard, row: Row | None, field: str) -> str:
-        return figure_in_words(board, row, field) + " †" * bool(row.flags) if row else "n/a"
+        return formatted_metric(board, row, field) + " †" * bool(row.flags) if row else "n/a"
 
     by_figure = {
-        f"{'Of the objective: ' * (field in PARTS)}{label}": tables.Table(
+        f"{'Of the objective: ' * (field in OBJECTIVE_TERMS)}{label}": tables.Table(
             header,
             [
                 [policy, *(cell(*pair, field) for pair in zip(boards, own, strict=True))]
                 for policy, own in rows.items()
             ],
         )
-        for field, label in shown_figures(boards).items()
+        for field, label in shown_metrics(boards).items()
     }
     with plot_style():
         picture = embed(against_key(points, boards))

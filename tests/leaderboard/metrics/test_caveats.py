@@ -106,9 +106,31 @@ def test_a_note_is_a_warning_unless_it_is_known_to_be_harmless(lot):
     pd.concat([prices.drop(index=9), prices.tail(2)]).to_csv("prices.csv", index=False)
     scenario = load_scenario(lot(prices={"file": "prices.csv"}))
     scenario = replace(scenario, notes=(*scenario.notes, "Warning: a new kind."))
-    warnings, remarks = caveats.sorted_notes(scenario, unmet_by_choice=False)
+    warnings, remarks = caveats.split_notes(scenario, unmet_by_choice=False)
     assert "filled 1 gap" in warnings[0] and warnings[1:] == ["Scenario, all splits: a new kind."]
     assert "split by day" in remarks[0] and "dropped 2 rows: repeated time" in remarks[1]
+
+
+def test_the_harmless_notes_are_known_as_the_loader_words_them(lot):
+    times = pd.date_range("2024-01-01", periods=12 * 24, freq="h")
+    prices = pd.DataFrame({"time": times, "price_per_kwh": 0.3})
+    blanks = pd.DataFrame({"time": [pd.NaT, times[-1]], "price_per_kwh": [0.3, np.nan]})
+    pd.concat([prices[:100], blanks]).to_csv("prices-1.csv", index=False)
+    prices[99:200].to_csv("prices-2.csv", index=False)
+    prices[199:].to_csv("prices-3.csv", index=False)
+    files = [f"prices-{number}.csv" for number in (1, 2, 3)]
+    file = lot(prices={"file": files}, sessions={"file": "log.csv", "columns": {"port": "plug"}})
+    pd.read_csv("log.csv").assign(plug=["a", "b"] * 10).to_csv("log.csv", index=False)
+    warnings, remarks = caveats.split_notes(load_scenario(file), unmet_by_choice=False)
+    assert warnings == []
+    for words in ("no time", "no price", "another file", "five weeks", "no groups"):
+        assert sum(words in remark for remark in remarks) == 1
+
+
+def test_a_files_name_cannot_make_a_warning_look_harmless(lot):
+    note = "a: dropped 1 row: no time .csv: dropped 9 rows: unreadable energy (rows 2, 3)."
+    scenario = replace(load_scenario(lot()), notes=(note,))
+    assert caveats.split_notes(scenario, False) == ([f"Scenario, all splits: {note}"], [])
 
 
 def test_a_risk_that_the_board_measures_is_said_once(lot):
@@ -165,7 +187,7 @@ def test_what_a_least_current_cannot_deliver_is_no_choice():
     # The grid carries 1 kW, and the port takes at least 6 A at 230 V.
     groups = {"a": {"ports": 1, "phases": "L1", "volts": 230, "min_a": 6}}
     site, episode = hourly_site(grid_limit_kw=1, groups=groups), episode_of([(0, 4, 3)], [0.1] * 4)
-    best = played(site, episode, [0, 0, 0, 0], slack=14.7)
+    best = played(site, episode, [0, 0, 0, 0], unproven_gap=14.7)
     assert best.ledger.unmet_kwh == 3
     assert not unmet_energy.unmet_by_choice_warnings(site, [episode], [best])
 

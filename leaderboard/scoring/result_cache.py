@@ -1,4 +1,4 @@
-"""Keeping the schedules and times of the oracle and the built-in policies between evaluations."""
+"""Caches the schedules and decision times of the optimum and the built-in policies on disk."""
 
 import functools
 import platform
@@ -16,8 +16,12 @@ from sunport.support import cache
 from sunport.support.hashing import digest
 
 
-class Cache:
-    """Schedules by built-in name, such as `mpc+guard`, under a hash of all that they depend on."""
+class ResultCache:
+    """One scenario's entries in `support.cache`, by built-in name, such as `mpc+guard`.
+
+    A key covers the site and the episode. Except for the optimum, it also covers the past days that
+    a policy is briefed on. A timing's key also covers the machine.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._site, self._site_digest = scenario.site, digest(scenario.site)
@@ -38,27 +42,32 @@ class Cache:
         return Timing(*stored["ms"].tolist()) if stored else None
 
     def put_timing(self, policy: str, episodes: Sequence[Episode], timing: Timing) -> None:
-        """A time from a busy moment is not kept, as later rows would be set beside it."""
+        """Store a timing unless the machine was busy, as later boards would compare with it."""
         if not timing.disturbed:
             times_ms = np.array([timing.decision_ms, timing.batched_decision_ms])
             cache.store(self._timing_key(policy, episodes), {"ms": times_ms})
 
     def get(self, policy: str, episode: Episode) -> Played | None:
-        """The ledger audits and prices the schedule anew."""
+        """The cached result, or None. The ledger checks and prices the stored schedule again."""
         stored = cache.load(self._key(policy, episode))
         if stored is None:
             return None
         schedule = Schedule.from_stays(episode, stored["car_kw"], stored["battery_kw"])
-        gated_steps, decision_s, slack, guard = stored["figures"].tolist()
+        gated_steps, decision_s, unproven_gap, guard = stored["figures"].tolist()
         ledger = settle(self._site, episode, schedule)
-        return Played(schedule, ledger, int(gated_steps), decision_s, slack, bool(guard))
+        return Played(schedule, ledger, int(gated_steps), decision_s, unproven_gap, bool(guard))
 
     def put(self, policy: str, episode: Episode, played: Played) -> str | None:
-        """Return the reason if the cache cannot be written."""
-        figures = [played.gated_steps, played.decision_s, played.slack, played.deadline_guard]
+        """Store a result. If the cache cannot be written, return the reason."""
+        figures = [
+            played.gated_steps,
+            played.decision_s,
+            played.unproven_gap,
+            played.deadline_guard,
+        ]
         stays, car_kw = episode.cars.presence, played.schedule.car_kw
         arrays = {
-            # By position, since a sparse array need not store its zeros.
+            # One value for each car and step of its stay, since a sparse array may omit zeros.
             "car_kw": car_kw[stays.car, stays.step] if len(stays.car) else np.zeros(0),
             "battery_kw": played.schedule.battery_kw,
             "figures": np.array(figures, float),
