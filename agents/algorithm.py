@@ -1,4 +1,8 @@
-"""What an algorithm gives to training and to run folders, whatever library it runs on."""
+"""The interface between a learning algorithm and the training loop, whatever its library.
+
+Import torch or JAX inside an algorithm's functions only. Each takes seconds to load, and reading
+a config or a run folder needs neither.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -21,7 +25,7 @@ class NotFiniteError(InputError):
 
 
 class Learning(Protocol):
-    """An agent in training."""
+    """An agent in training, as the training loop drives it."""
 
     @property
     def total_steps(self) -> int: ...
@@ -30,29 +34,32 @@ class Learning(Protocol):
     def steps(self) -> int: ...
 
     def learn(self, between_updates: Callable[[], None]) -> None:
-        """Train to the end, and call back wherever `state` is whole."""
+        """Train to the end. Call `between_updates` whenever `state` would be safe to save."""
 
     def weights(self) -> Arrays:
         """A copy of what the algorithm's policy needs, as floating-point arrays."""
 
     def state(self) -> Arrays:
-        """All that `restore` needs to go on exactly from here."""
+        """A checkpoint: all that `restore` needs to go on exactly from here."""
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
-        """Raises `KeyError` or `ValueError` for a state that does not fit."""
+        """Load a checkpoint. Raise `KeyError` or `ValueError` if it does not fit."""
 
 
 @dataclass(frozen=True)
 class Algorithm(Generic[Config]):
+    """One entry of `ALGORITHMS`, in training/registry.py."""
+
     config: type[Config]
     learner: Callable[[Config, Scenario], Learning]
     policy: Callable[[Config, Scenario, Arrays], ObservationPolicy | Policy]
-    refusals: tuple[Callable[[Config, Scenario], None], ...] = ()
-    """Each raises `InputError` for what the algorithm cannot train on, before a folder is made."""
+    # Raises `InputError` if the algorithm cannot train on the scenario, before a folder is made.
+    check: Callable[[Config, Scenario], None] | None = None
+    # Whether trained weights also play at another step length, and with mixed cars or carbon.
     fits_any_step_and_cars: bool = False
 
 
-def refuse_all_but_plain_stations(config: AgentConfig, scenario: Scenario) -> None:
+def require_plain_station(config: AgentConfig, scenario: Scenario) -> None:
     if scenario.site.battery:
         raise InputError(
             f"'{config.algorithm}' cannot run a battery. Use sac-carpark.yaml or dqn-carpark.yaml."

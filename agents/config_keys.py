@@ -3,13 +3,13 @@
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal
 
+from gymnasium import spaces
 from numpy.typing import NDArray
 from pydantic import Field
 
 from sunport.envs import observations as obs
 from sunport.envs.actions import ActionMode, action_space, mode_number
 from sunport.envs.core.batch import MAX_BYTES_PER_SLOT
-from sunport.envs.observations import observation_space
 from sunport.model.parts import Parts
 from sunport.support.settings import Settings
 
@@ -35,12 +35,17 @@ class AgentConfig(Settings):
     num_envs: Count = 32
 
     def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
-        """Roughly what training holds, by the keys that make each part large."""
+        """Estimate training's memory in parts, each named by the keys that make it large."""
         raise NotImplementedError
+
+    def env_spaces(self, slots: int, parts: Parts) -> tuple[spaces.Box, spaces.Space[Any]]:
+        """The environment's observation space and action space under this config's `action`."""
+        mode = mode_number(self.action)
+        return obs.observation_space(mode, slots, parts), action_space(mode, slots, parts)
 
 
 class RewardConfig(AgentConfig):
-    """For reinforcement learning."""
+    """The keys of every reinforcement learning algorithm."""
 
     layers: tuple[Count, ...] = Field((128, 128), min_length=1)
     batch_size: int = Field(256, ge=2)
@@ -51,13 +56,13 @@ class RewardConfig(AgentConfig):
     reward_scale: Positive = 1.0
 
     def for_environment(self, actions: NDArray[Any]) -> NDArray[Any]:
-        """The actions that rows of the network's outputs stand for."""
+        """Turn rows of the network's outputs into the environment's actions."""
         return actions
 
     def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
         step_bytes = self._step_bytes(slots, parts)
         weights = sum(a * b for a, b in pairwise((obs.BATTERY_SITE_FEATURES, *self.layers)))
-        # A weight has twins, targets, a gradient, Adam's two moments and the checkpoint's copies.
+        # 100 bytes a weight: twin and target networks, gradient, Adam's moments and the checkpoint.
         return {
             "layers": 100 * weights,
             "num_envs": self.num_envs * (4 * step_bytes + MAX_BYTES_PER_SLOT * slots),
@@ -66,12 +71,13 @@ class RewardConfig(AgentConfig):
 
     def _step_bytes(self, slots: int, parts: Parts) -> int:
         """The size of one observation and one action."""
-        shape = mode_number(self.action), slots, parts
-        (actions,) = action_space(*shape).shape or (1,)
-        return 4 * (observation_space(*shape).shape[0] + actions)
+        observations, actions = self.env_spaces(slots, parts)
+        return 4 * (observations.shape[0] + (actions.shape or (1,))[0])
 
 
 class ReplayConfig(RewardConfig):
+    """The keys of algorithms with a replay buffer: DQN and SAC."""
+
     buffer_size: Count = 300_000
     learning_starts: int = Field(10_000, ge=0)
     return_steps: Count = Field(3, description="the n of n-step returns")

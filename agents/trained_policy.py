@@ -1,32 +1,27 @@
-"""A trained agent as a policy, and the checks that stand between a caller and its network."""
+"""A trained network as an `ObservationPolicy`, which checks the observations it is given."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from sunport.agents.config_keys import AgentConfig
 from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.actions import mode_number
-from sunport.envs.observations import observation_space
 from sunport.envs.policies.policy import ObservationPolicy
 from sunport.support.arrays import Floats32
 from sunport.support.errors import InputError
 
-if TYPE_CHECKING:
-    from sunport.agents.training.config import AgentConfig
-
 
 class TrainedPolicy(ObservationPolicy):
-    """A trained agent's most likely action. `decide` takes rows of observations."""
+    """Plays a network's most likely action. `decide` maps rows of observations to actions."""
 
     def __init__(
-        self, config: "AgentConfig", scenario: Scenario, decide: Callable[[Floats32], Any]
+        self, config: AgentConfig, scenario: Scenario, decide: Callable[[Floats32], Any]
     ) -> None:
         self.action, self.deadline_guard = config.action, config.deadline_guard
-        shape = mode_number(config.action), scenario.slots, scenario.parts
-        (self._size,) = observation_space(*shape).shape
+        (self._size,) = config.env_spaces(scenario.slots, scenario.parts)[0].shape
         self._decide = decide
-        # The first call loads compiled code, which is not time spent deciding.
+        # Warm up: the first call loads compiled code, which must not count as decision time.
         self.act(np.zeros(self._size, np.float32))
 
     def act(self, observations: Floats32) -> Any:

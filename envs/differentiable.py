@@ -1,8 +1,8 @@
 """A site's episodes as a function that JAX can differentiate.
 
 Cars, prices and sun do not depend on the policy, and the bill is piecewise linear in its actions.
-So the objective has an exact gradient in a policy's weights. This is a second, small copy of the
-physics, with the deadline guard off: train with it, and take scores from `evaluate`.
+So the objective has an exact gradient in a policy's weights. This module is a second, small copy
+of the physics, with the deadline guard off: train with it, and take scores from `evaluate`.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,40 +25,39 @@ from sunport.support.errors import InputError
 
 __all__ = ["SlotView", "objectives", "pack"]
 
-Array: TypeAlias = Any
-"""Of numpy or of JAX."""
+Array: TypeAlias = Any  # a numpy or a JAX array
 _TINY_KW = 1e-9
 
 
 class Steps(NamedTuple):
-    """What no action changes: by step, then by slot or by steps ahead."""
+    """All of an episode that no action changes. Each array's first axis is the step."""
 
-    running: Array
+    running: Array  # False in the padding after the episode's end
     local_hour: Array
+    # Forecasts, by steps ahead:
     import_price_per_kwh: Array
     generation_kw: Array
     base_load_kw: Array
-    export_price_per_kwh: Array
-    new_demand_kwh: Array
-    spare_kwh: Array
+    export_price_per_kwh: Array  # of this step only
+    # By slot:
+    new_demand_kwh: Array  # a car's demand in the step of its arrival, else 0
+    spare_kwh: Array  # what it can take beyond its demand, likewise
     top_kw: Array
-    share: Array
-    """Of the step, by the stated departure. `true_share` goes by the true one."""
-    true_share: Array
-    leaves: Array
+    share: Array  # the share of the step for which it is there, by its stated departure
+    true_share: Array  # the same by its true departure
+    leaves: Array  # 1 in its last step
     steps_parked: Array
     steps_to_departure: Array
     taper_kw_per_kwh: Array
-    beyond_kwh: Array
-    """What a tapering car lacks of a full battery once it has no room left."""
-    group: Array
+    beyond_kwh: Array  # what a tapering car's battery lacks after its demand and spare energy
+    group: Array  # the index of its port's group
 
 
 class Packed(NamedTuple):
     """Episodes as arrays, each of which has the episode as its first axis."""
 
     steps: Steps
-    building_objective: Array
+    building_objective: Array  # what the objective leaves out of the bill, such as the building's
 
 
 @dataclass(frozen=True)
@@ -111,7 +110,7 @@ class SlotView:
     peak_kw: Array
 
 
-def check_site(site: Site, episode: Episode) -> None:
+def _check_site(site: Site, episode: Episode) -> None:
     parts = parts_of(site, episode)
     refused = {
         "cars that discharge. Set cars.discharge_kw to 0": parts.discharge,
@@ -152,18 +151,17 @@ def pack(site: Site, episodes: Sequence[Episode], *, hours_ahead: int = LOOKAHEA
 def pack_to_size(
     site: Site, episodes: Sequence[Episode], steps: int, slots: int, steps_ahead: int, dtype: Any
 ) -> Packed:
-    """JAX compiles once for each size."""
-    check_site(site, episodes[0])
+    """`pack` with given numbers of steps and slots, as JAX compiles anew for each shape."""
+    _check_site(site, episodes[0])
     each = [_steps_of(site, episode, steps, slots, steps_ahead, dtype) for episode in episodes]
-    alone = [left_out_bill(site, episode).objective(site) for episode in episodes]
-    return Packed(Steps(*map(np.array, zip(*each, strict=True))), np.array(alone))
+    left_out = [left_out_bill(site, episode).objective(site) for episode in episodes]
+    return Packed(Steps(*map(np.array, zip(*each, strict=True))), np.array(left_out))
 
 
 def _steps_of(
     site: Site, episode: Episode, steps: int, slots: int, steps_ahead: int, dtype: Any
 ) -> Steps:
     cars, limits, stays = episode.cars, limits_of(site, episode.cars), episode.cars.presence
-
     where = stays.step, cars.slots[stays.car]
 
     def by_slot(of_stays: Any) -> Floats:
@@ -180,7 +178,7 @@ def _steps_of(
         taper = limits.taper_kw_per_kwh
         beyond_kwh = limits.to_full_kwh - cars.demand_kwh - cars.spare_kwh
     step = np.minimum(np.arange(steps), episode.n_steps - 1)
-    price, generation_kw, building_kw = expected(site, episode, step, steps_ahead)
+    price, generation_kw, building_kw = forecast_series(site, episode, step, steps_ahead)
     return Steps(
         running=np.arange(steps) < episode.n_steps,
         local_hour=calendar_of(episode, site.step_minutes).hour[step],
@@ -202,8 +200,8 @@ def _steps_of(
     )
 
 
-def expected(site: Site, episode: Episode, step: Array, steps_ahead: int) -> list[Floats]:
-    """The import price, generation and building that a policy expects, by step and steps ahead."""
+def forecast_series(site: Site, episode: Episode, step: Array, steps_ahead: int) -> list[Floats]:
+    """Forecasts of import price, generation and building load, each as [step, steps ahead]."""
     when = step[:, None], np.arange(steps_ahead)[None]
     price = site.import_price(episode.expected_price(*when), episode.expected_carbon(*when))
     building_kw = episode.expected_building_kw(*when)
@@ -244,13 +242,14 @@ def objectives(policy: Callable[[SlotView], Array | Command], site: Site, packed
 def _objective(
     jax: Any, policy: Callable[[SlotView], Any], site: Site, episode: Array, steps: Steps
 ) -> Array:
+    """Play one episode with `jax.lax.scan`, and return its bill plus its penalties."""
     xp, kwh_per_kw = jax.numpy, site.step_hours * site.charge_efficiency
 
     def advance(state: tuple[Array, ...], given: tuple[Array, Steps]) -> tuple[Any, Any]:
         (remaining_kwh, room_kwh, stored_kwh, peak_kw), (step, now) = state, given
         remaining_kwh += now.new_demand_kwh
         room_kwh += now.new_demand_kwh + now.spare_kwh
-        tapered_kw = _taper(xp, now, room_kwh)
+        tapered_kw = _tapered_kw(xp, now, room_kwh)
         own_kw = now.generation_kw[0] - now.base_load_kw[0]
         view = SlotView(
             site=site,
@@ -278,17 +277,19 @@ def _objective(
                 f"The policy gave powers of shape {np.shape(car_kw)} for {len(remaining_kwh)} "
                 "slots. Return one power in kW for each slot."
             )
-        battery_kw = _battery(xp, view, battery_kw) * now.running
-        car_kw = _within(xp, car_kw, 0.0, xp.minimum(view.max_kw, room_kwh / kwh_per_kw))
+        lowest_kw, highest_kw = battery_range_kw(xp, site, stored_kwh)
+        highest_kw = xp.minimum(highest_kw, view.supply_kw)
+        battery_kw = _clip(xp, battery_kw, lowest_kw, highest_kw) * now.running
+        car_kw = _clip(xp, car_kw, 0.0, xp.minimum(view.max_kw, room_kwh / kwh_per_kw))
         car_kw /= _overload(xp, view, now.group, car_kw, battery_kw)
-        car_kw = _within(xp, car_kw, 0.0, tapered_kw * now.true_share)
+        car_kw = _clip(xp, car_kw, 0.0, tapered_kw * now.true_share)
         if battery := site.battery:
             takers_kw = site.export_limit_kw + now.base_load_kw[0] + car_kw.sum()
             battery_kw = xp.maximum(battery_kw, -takers_kw)
             losses = xp.where(battery_kw > 0, battery.efficiency, 1 / battery.efficiency)
             stored_kwh += battery_kw * losses * site.step_hours
         drawn_kw = car_kw.sum() + battery_kw
-        remaining_kwh = _within(xp, remaining_kwh - car_kw * kwh_per_kw, 0.0, xp.inf)
+        remaining_kwh = _clip(xp, remaining_kwh - car_kw * kwh_per_kw, 0.0, xp.inf)
         stays = 1 - now.leaves
         room_kwh = (room_kwh - car_kw * kwh_per_kw) * stays
         if site.demand_charge_per_kw:
@@ -309,12 +310,12 @@ def _objective(
     return objective
 
 
-def _within(xp: Any, value: Array, lowest: Array, highest: Array) -> Array:
+def _clip(xp: Any, value: Array, lowest: Array, highest: Array) -> Array:
     """A clip that passes the whole gradient at its bounds, where `clip` would halve it."""
     return xp.where(value > highest, highest, xp.where(value < lowest, lowest, value))
 
 
-def _taper(xp: Any, now: Steps, room_kwh: Array) -> Array:
+def _tapered_kw(xp: Any, now: Steps, room_kwh: Array) -> Array:
     falling_kw = now.taper_kw_per_kwh * xp.maximum(room_kwh + now.beyond_kwh, 0.0)
     return xp.where(now.taper_kw_per_kwh > 0, xp.minimum(now.top_kw, falling_kw), now.top_kw)
 
@@ -328,13 +329,8 @@ def battery_range_kw(xp: Any, site: Site, stored_kwh: Array) -> tuple[Array, Arr
     return -xp.minimum(emptying_kw, battery.power_kw), xp.minimum(filling_kw, battery.power_kw)
 
 
-def _battery(xp: Any, view: SlotView, asked_kw: Array) -> Array:
-    lowest_kw, highest_kw = battery_range_kw(xp, view.site, view.stored_kwh)
-    return _within(xp, asked_kw, lowest_kw, xp.minimum(highest_kw, view.supply_kw))
-
-
 def _overload(xp: Any, view: SlotView, group: Array, car_kw: Array, battery_kw: Array) -> Array:
-    """The fullest limit's load over that limit, and at least 1."""
+    """The divisor, at least 1, that brings the cars within the grid limit and every circuit."""
     overload = car_kw.sum() / xp.maximum(view.supply_kw - battery_kw, _TINY_KW)
     if view.site.circuits:
         rows = wiring_of(view.site).rows(discharge=False)
@@ -344,7 +340,7 @@ def _overload(xp: Any, view: SlotView, group: Array, car_kw: Array, battery_kw: 
 
 
 def _bill(xp: Any, site: Site, steps: Steps, drawn_kw: Array) -> Array:
-    """As `sunport.model.meter.bill`."""
+    """The JAX version of `sunport.model.meter.bill`, summed to its objective."""
     running, export_price = steps.running, steps.export_price_per_kwh
     price, building_kw = steps.import_price_per_kwh[:, 0], steps.base_load_kw[:, 0]
     own_kw = steps.generation_kw[:, 0] - building_kw
@@ -355,9 +351,8 @@ def _bill(xp: Any, site: Site, steps: Steps, drawn_kw: Array) -> Array:
         grid_kw = xp.where(export_price < 0, xp.maximum(grid_kw, 0.0), grid_kw)
         grid_kw = xp.where(price < 0, all_spilt_kw, grid_kw) * running
         if site.demand_charge_per_kw:
-            grid_kw = xp.minimum(
-                grid_kw, _demand_charge(xp, site, price, grid_kw, net_kw * running)
-            )
+            peak_kw = _cheapest_peak_kw(xp, site, price, grid_kw, net_kw * running)
+            grid_kw = xp.minimum(grid_kw, peak_kw)
         per_step = grid_kw * xp.where(grid_kw > 0, price, export_price)
     else:
         per_step = xp.abs(net_kw) * running
@@ -368,7 +363,8 @@ def _bill(xp: Any, site: Site, steps: Steps, drawn_kw: Array) -> Array:
     return total + site.demand_charge_per_kw * xp.maximum(grid_kw.max(), 0.0)
 
 
-def _demand_charge(xp: Any, site: Site, price: Array, wanted_kw: Array, net_kw: Array) -> Array:
+def _cheapest_peak_kw(xp: Any, site: Site, price: Array, wanted_kw: Array, net_kw: Array) -> Array:
+    """The cheapest peak. Import at a negative price raises it while that earns the charge."""
     highest_first = xp.argsort(-wanted_kw)
     earned_per_kw = xp.cumsum(xp.maximum(-price[highest_first], 0.0)) * site.step_hours
     worth_kw = xp.where(earned_per_kw > site.demand_charge_per_kw, wanted_kw[highest_first], 0.0)

@@ -1,21 +1,17 @@
-"""A network for each car's power, trained by backpropagation through the episode."""
+"""The config keys of `backprop`. docs/backprop.md explains them."""
 
 from typing import Literal
 
-from sunport.agents.algorithm import Algorithm, Learning
-from sunport.agents.backprop.policy import BackpropPolicy, check_fit
 from sunport.agents.config_keys import AgentConfig, Count, Positive, Share
-from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.differentiable import require_jax
 from sunport.model.parts import Parts
-from sunport.support.arrays import Arrays
 
-# A slot's arrays in the days of a round, and in the gradient of one batch, over a week of steps.
+# Memory per slot for one round of training episodes and one gradient, with week-long episodes.
 _SLOT_BYTES = 1_000_000
 
 
 class BackpropConfig(AgentConfig):
-    # It improves to its end, and one congested validation day would choose among its checkpoints.
+    # The network improves until training ends, whereas the best validation score would mostly
+    # reflect luck on one congested day.
     keeps_last_weights = True
 
     algorithm: Literal["backprop"]
@@ -28,23 +24,3 @@ class BackpropConfig(AgentConfig):
 
     def memory_bytes(self, slots: int, parts: Parts) -> dict[str, int]:
         return {"num_envs": self.num_envs * slots * _SLOT_BYTES}
-
-
-def _refuse(config: BackpropConfig, scenario: Scenario) -> None:
-    check_fit(scenario.site, scenario.parts.discharge)
-    require_jax()
-
-
-def _learner(config: BackpropConfig, scenario: Scenario) -> Learning:
-    require_jax()
-    from sunport.agents.backprop.learner import BackpropLearner
-
-    return BackpropLearner(config, scenario)
-
-
-def _policy(config: BackpropConfig, scenario: Scenario, weights: Arrays) -> BackpropPolicy:
-    check_fit(scenario.site, scenario.parts.discharge)
-    return BackpropPolicy(weights, config.deadline_guard)
-
-
-ALGORITHM = Algorithm(BackpropConfig, _learner, _policy, (_refuse,), fits_any_step_and_cars=True)

@@ -1,8 +1,9 @@
-"""The network, in numpy or in JAX: from a view and its outlook to each car's power.
+"""The network of `backprop`: from a `View` and its `Outlook` to a power for each car.
 
-It has the shape of the optimum's answer. Each block of time has a price that includes its
-congestion, and a car charges now if its stay has too few cheaper hours. All cars share their
-weights, as do all blocks. Power is a share of the grid limit, and time is in hours.
+It imitates the structure of the optimal schedule, in which each block of time has a price that
+includes its congestion, and a car charges now if its stay has too few cheaper hours. All cars
+share one set of weights, as do all blocks. Powers without a unit in their name are divided by the
+grid limit. The same code runs in JAX for training and in numpy for playing.
 """
 
 from collections.abc import Callable, Mapping
@@ -20,15 +21,19 @@ Weights = Mapping[str, Array]
 
 _WIDTH, _CAR_WIDTH, _ROUNDS = 24, 16, 2
 _OTHER_BLOCKS = 1 - np.eye(BLOCKS)
-_UP_TO = np.triu(np.ones((BLOCKS, BLOCKS)))
-# A block counts as cheaper than now by each of these, in mean prices.
+_CUMSUM = np.triu(np.ones((BLOCKS, BLOCKS)))
+# A block counts as cheaper than now if its price is below now's plus a margin, in mean prices.
 _MARGINS = np.array([-0.1, -0.03, 0.0, 0.03, 0.1])
-_FIRST_MIX = np.array([-1.0, -1.0, 1.0, 0.0, 0.0, 1.0])
-_MOST_PRIORITY = 16.0
+_INITIAL_MIX = np.array([-1.0, -1.0, 1.0, 0.0, 0.0, 1.0])
+_MAX_PRIORITY = 16.0
 _TRIED_SHIFTS = np.arange(1, 8)
 _TINY = 1e-7
 _SITE_FEATURES = 2 * _WIDTH + 7
-# Name, inputs, outputs, and the first weights' size. Those that start at 0 are corrections.
+# The outputs of the layer "site", which steer decisions for the summary site.
+_URGENCY_MIX = slice(6)
+_IMPORT_BIAS, _IMPORT_SLOPE, _PEAK_RAISE, _BATTERY_AIM, _BATTERY_COVER, _OWN_BIAS = range(6, 12)
+# Name (its key in weights.npz), inputs, outputs, and the scale of the initial weights. A layer
+# that starts at 0 is a learned correction to a hand-made rule.
 _LAYERS = [
     ("context", CONTEXT_FEATURES + 5, _WIDTH, 1.0),
     ("context2", _WIDTH, _WIDTH, 1.0),
@@ -46,7 +51,7 @@ _LAYERS = [
 ]
 
 
-def first_weights(random: np.random.Generator) -> Arrays:
+def initial_weights(random: np.random.Generator) -> Arrays:
     weights = {"sharpness": np.zeros(_ROUNDS + 2)}
     for name, inputs, outputs, size in _LAYERS:
         weights[name] = size * np.sqrt(3 / inputs) * random.uniform(-1, 1, (inputs, outputs))
@@ -54,26 +59,24 @@ def first_weights(random: np.random.Generator) -> Arrays:
     return {name: array.astype(np.float32) for name, array in weights.items()}
 
 
-class _Cars(NamedTuple):
-    top: Array
-    due: Array
-    need_hours: Array
-    left_hours: Array
-    there_hours: Array
-    """By car and block."""
-    need_in_sight: Array
-    """In hours, less what it may take after the last block."""
+class _CarFeatures(NamedTuple):
+    top: Array  # the car's full power, or 0 if it needs nothing
+    due: Array  # the most that it can take in this step of what it is owed
+    need_hours: Array  # at full power
+    left_hours: Array  # until it leaves
+    present_hours: Array  # by car and block
+    need_in_horizon: Array  # `need_hours`, less 70% of its stay after the last block
 
 
-class Network:
-    """`xp` is `numpy` or `jax.numpy`. No gradient passes through `fixed`."""
+class ChargingNetwork:
+    """`xp` is `jax.numpy` or `numpy`. `stop_gradient` is JAX's in training, else the identity."""
 
     def __init__(
-        self, weights: Weights, xp: Any = np, fixed: Callable[[Any], Any] = lambda value: value
+        self, weights: Weights, xp: Any, stop_gradient: Callable[[Any], Any] = lambda value: value
     ) -> None:
-        self._weights, self._xp, self._fixed = weights, xp, fixed
+        self._weights, self._xp, self._stop_gradient = weights, xp, stop_gradient
         self._sharpness = xp.exp(weights["sharpness"])
-        # For single numbers.
+        # Used on scalars only, so that `NumpyNetwork` can swap in Python's faster built-ins.
         self._min, self._max, self._where = xp.minimum, xp.maximum, xp.where
 
     def _layer(self, name: str, inputs: Array) -> Array:
@@ -86,13 +89,15 @@ class Network:
         half = 0.5 * value
         return half + half * self._xp.tanh(half)
 
-    def _positive(self, value: Array) -> Array:
-        """Unlike `maximum`, it has no gradient at 0, where full cars and empty slots rest."""
+    def _relu(self, value: Array) -> Array:
+        """Unlike `maximum`, this has no gradient at 0, where full cars and empty slots are."""
         return value * (value > 0)
 
     def decide(self, view: View | SlotView, outlook: Outlook) -> Command:
-        xp, site = self._xp, view.site
-        grid_kw, cars = site.grid_limit_kw, self._cars(view, outlook)
+        xp, site, own = self._xp, view.site, outlook.net_generation
+        grid_kw, cars = site.grid_limit_kw, self._car_features(view, outlook)
+
+        # 1. Price each block, with its congestion.
         stored = (view.stored_kwh - site.battery.final_kwh) / grid_kw if site.battery else 0.0
         peak = view.peak_kw / grid_kw
         owed, waiting = cars.top.dot(cars.need_hours), cars.top.sum()
@@ -102,96 +107,102 @@ class Network:
         limit = 1.0
         if site.demand_charge_per_kw:
             limit = self._max(peak, self._sigmoid(self._layer("limit", context)[0]))
-        capacity = xp.maximum(limit + outlook.own, 0.0)
-        # Own power is the cheaper kind, but where import is paid for.
-        paid = outlook.price < 0
-        cheap = xp.where(paid, xp.minimum(limit, capacity), outlook.own)
+        capacity = xp.maximum(limit + own, 0.0)
+        # The cheaper source is own generation, except at a negative price, when it is the grid.
+        negative_price = outlook.price < 0
+        cheap = xp.where(negative_price, xp.minimum(limit, capacity), own)
         blocks, price = self._price_blocks(cars, outlook, capacity, cheap, context)
 
+        # 2. For each car and margin: the hours of charging that cheaper blocks cannot cover.
         cheaper = self._sigmoid((price[0] + _MARGINS - price[1:, None]) * 20 * self._sharpness[-2])
-        short_hours = cars.need_in_sight[:, None] - cars.there_hours[:, 1:].dot(cheaper)
-        wanted = self._positive(short_hours[:, ::2]) * (cars.top / site.step_hours)[:, None]
+        short_hours = cars.need_in_horizon[:, None] - cars.present_hours[:, 1:].dot(cheaper)
+        wanted = self._relu(short_hours[:, ::2]) * (cars.top / site.step_hours)[:, None]
         asks = xp.concatenate([xp.minimum(wanted, cars.due[:, None]).sum(0), cars.due.sum()[None]])
-        whole = xp.concatenate(
+        summary = xp.concatenate(
             [
                 blocks,
-                _squash(asks / (capacity[0] + 0.01) - 1),
-                _squash(4 * (asks[1:2] - cheap[0])),
+                _softsign(asks / (capacity[0] + 0.01) - 1),
+                _softsign(4 * (asks[1:2] - cheap[0])),
                 xp.asarray([stored, limit - peak]),
             ]
         )
-        # Six mix the priority, three move the total, one the peak, and two set the battery.
-        heads = self._layer("site", whole)
-        unpaid_hours = cars.need_in_sight - cars.there_hours[:, 1:] @ (1.0 * paid[1:])
-        eagerness, priority = self._rank(view, cars, short_hours, unpaid_hours, whole, heads)
+        heads = self._layer("site", summary)
+        # The hours of charging that blocks with a negative price cannot cover.
+        unpaid_hours = cars.need_in_horizon - cars.present_hours[:, 1:] @ (1.0 * negative_price[1:])
+        eagerness, priority = self._rank_cars(view, cars, short_hours, unpaid_hours, summary, heads)
 
+        # 3. A car that cannot wait gets a floor. Choose a total above the floors, and share it.
         lowest, highest = (kw / grid_kw for kw in battery_range_kw(xp, site, view.stored_kwh))
         supply, allowed = view.supply_kw / grid_kw, capacity[0]
         if site.demand_charge_per_kw:
-            allowed = self._min(allowed + 0.1 * self._positive(heads[8] + 0.01), supply)
-        later_hours = self._positive(cars.left_hours - site.step_hours)
-        must = self._positive(cars.need_hours - later_hours) * cars.top / site.step_hours
+            allowed = self._min(allowed + 0.1 * self._relu(heads[_PEAK_RAISE] + 0.01), supply)
+        later_hours = self._relu(cars.left_hours - site.step_hours)
+        must = self._relu(cars.need_hours - later_hours) * cars.top / site.step_hours
         floor = xp.minimum(must, cars.due)
         floor *= self._min((supply - lowest) / self._max(floor.sum(), _TINY), 1.0)
         span, floors = cars.due - floor, floor.sum()
-        # Stretched a little, so that none and all can be reached.
-        at_its_price, for_free = (1.04 * self._sigmoid(eagerness) - 0.02).dot(span)
-        of_cheap = self._where(paid[0], at_its_price, for_free)
-        of_dear = self._where(paid[0], for_free, at_its_price)
+        # The sigmoid is stretched a little, so that it can reach 0 and 1.
+        for_import, for_own = (1.04 * self._sigmoid(eagerness) - 0.02).dot(span)
+        of_cheap = self._where(negative_price[0], for_import, for_own)
+        of_dear = self._where(negative_price[0], for_own, for_import)
         total = self._max(self._min(of_cheap, cheap[0] - floors), of_dear)
-        total = self._positive(self._min(total, self._min(allowed - lowest - floors, span.sum())))
-        power = xp.minimum(self._positive(floor + self._share(total, span, priority)), cars.due)
+        total = self._relu(self._min(total, self._min(allowed - lowest - floors, span.sum())))
+        power = xp.minimum(self._relu(floor + self._allocate(total, span, priority)), cars.due)
         if not site.battery:
             return Command(power * grid_kw)
-        # It heads for a charge within its bounds, at which a wish for power would have no gradient.
+
+        # 4. The network picks a charge for the battery to aim at. If it picked a power, that would
+        # have no gradient whenever the battery is full or empty.
         usable_kwh = site.battery.max_kwh - site.battery.min_kwh
-        aim_kwh = site.battery.min_kwh + usable_kwh * self._sigmoid(2 * heads[9] + 1)
-        covering = self._sigmoid(4 * heads[10] - 2) * (outlook.own[0] - power.sum())
+        aim_kwh = site.battery.min_kwh + usable_kwh * self._sigmoid(2 * heads[_BATTERY_AIM] + 1)
+        covering = self._sigmoid(4 * heads[_BATTERY_COVER] - 2) * (own[0] - power.sum())
         wish = (aim_kwh - view.stored_kwh) / grid_kw + covering
         battery = self._max(self._min(wish, self._min(highest, allowed - power.sum())), lowest)
         return Command(power * grid_kw, battery * grid_kw)
 
-    def _cars(self, view: View | SlotView, outlook: Outlook) -> _Cars:
+    def _car_features(self, view: View | SlotView, outlook: Outlook) -> _CarFeatures:
         xp, site = self._xp, view.site
         top_kw = xp.maximum(view.top_kw, _TINY)
         need_hours = view.remaining_kwh / (site.charge_efficiency * top_kw)
         left_hours = view.steps_to_departure * site.step_hours
         stay_hours = left_hours[:, None] - outlook.start_hours
-        beyond_hours = self._positive(stay_hours[:, -1] - 1.0)
-        return _Cars(
+        beyond_hours = self._relu(stay_hours[:, -1] - 1.0)
+        return _CarFeatures(
             top=top_kw * (need_hours > 1e-5) / site.grid_limit_kw,
             due=view.due_kw / site.grid_limit_kw,
             need_hours=need_hours,
             left_hours=left_hours,
-            there_hours=xp.minimum(xp.maximum(stay_hours, 0.0), outlook.hours),
-            need_in_sight=self._positive(need_hours - 0.7 * beyond_hours),
+            present_hours=xp.minimum(xp.maximum(stay_hours, 0.0), outlook.hours),
+            need_in_horizon=self._relu(need_hours - 0.7 * beyond_hours),
         )
 
     def _price_blocks(
-        self, cars: _Cars, outlook: Outlook, capacity: Array, cheap: Array, context: Array
+        self, cars: _CarFeatures, outlook: Outlook, capacity: Array, cheap: Array, context: Array
     ) -> tuple[Array, Array]:
-        """Cars plan into their cheapest blocks, and each block's load corrects its price.
+        """Estimate congestion in two rounds, and return the blocks' embedding and prices.
 
-        Return what the network makes of this step and of the cars' stays, and the prices.
+        In each round every car picks its cheapest hours, and a layer corrects each block's price
+        from its load. The embedding joins this step's with the mean over blocks that have cars.
         """
-        xp, hours, own, price = self._xp, outlook.hours, outlook.own, outlook.price
+        xp, hours, own, price = self._xp, outlook.hours, outlook.net_generation, outlook.price
         per_hour, supply = 1 / xp.maximum(hours, 1 / 60), capacity * hours
-        need, there = cars.need_hours[:, None], cars.there_hours
+        need, there = cars.need_hours[:, None], cars.present_hours
         after_hours = xp.maximum(cars.left_hours[:, None] - outlook.start_hours - hours, 0.0)
-        slack = supply.dot(_UP_TO) - cars.top.dot(self._positive(need - after_hours))
+        # By each block's end: the energy that the site can supply, less what is due by then.
+        slack = supply.dot(_CUMSUM) - cars.top.dot(self._relu(need - after_hours))
         evenly = xp.minimum(cars.need_hours / xp.maximum(cars.left_hours, 0.1), 1.0)
         present = cars.top.dot(there)
-        busy = xp.exp(outlook.context[1])
+        busy = xp.exp(outlook.context[1])  # actual over usual arrivals, in the last 8 hours or so
         coming = busy * outlook.usual_even
         features = [
-            _squash(slack),
+            _softsign(slack),
             slack / 8,
-            _squash(slack - (busy * outlook.usual_late).dot(_UP_TO)),
+            _softsign(slack - (busy * outlook.usual_late).dot(_CUMSUM)),
             outlook.start_hours / 8,
             outlook.start_hours == 0,
-            _squash(4 * (price - price[0])),
+            _softsign(4 * (price - price[0])),
             price,
-            _squash(20 * price),
+            _softsign(20 * price),
             own,
             (evenly * cars.top).dot(there) * per_hour,
             present * per_hour / 3,
@@ -203,18 +214,19 @@ class Network:
         weight = hours * xp.minimum(60 * present, 1.0)
         weight /= self._max(weight.sum(), 0.01)
         for turn in range(_ROUNDS):
+            # cheaper[i, j] is near 1 if block i is cheaper than block j.
             gap = (price - price[:, None]) * 20 * self._sharpness[turn]
             cheaper = self._sigmoid(gap) * _OTHER_BLOCKS
-            planned = self._positive(cars.need_in_sight[:, None] - there.dot(cheaper))
+            planned = self._relu(cars.need_in_horizon[:, None] - there.dot(cheaper))
             load = cars.top.dot(xp.minimum(planned, there))
             excess = load - supply
             features = [
                 excess * per_hour,
-                _squash(3 * (load * per_hour - cheap)),
+                _softsign(3 * (load * per_hour - cheap)),
                 (0.5 * excess).dot(cheaper),
-                (0.5 * excess).dot(_UP_TO),
+                (0.5 * excess).dot(_CUMSUM),
                 (0.5 * (excess + coming)).dot(cheaper),
-                _squash(4 * (price - price[0])),
+                _softsign(4 * (price - price[0])),
                 hours.dot(cheaper) / 8,
             ]
             seen = xp.concatenate([blocks, xp.asarray(features).T], axis=1)
@@ -224,68 +236,73 @@ class Network:
             price = price + 0.3 * self._layer(f"price{turn}", blocks)[:, 0]
         return xp.concatenate([blocks[0], weight.dot(blocks)]), price
 
-    def _rank(
+    def _rank_cars(
         self,
         view: View | SlotView,
-        cars: _Cars,
+        cars: _CarFeatures,
         short_hours: Array,
         unpaid_hours: Array,
-        whole: Array,
+        summary: Array,
         heads: Array,
     ) -> tuple[Array, Array]:
-        """How much each car wants import and own power, and its place when the total is shared."""
+        """Return each car's logits for wanting import and own generation, and its priority."""
         xp, step_hours = self._xp, view.site.step_hours
         laxity_hours = cars.left_hours - step_hours - cars.need_hours
         parked_hours = view.steps_parked * step_hours
         features = [
             cars.need_hours / 4,
             cars.left_hours / 8,
-            _squash(cars.left_hours),
-            _squash(laxity_hours),
+            _softsign(cars.left_hours),
+            _softsign(laxity_hours),
             laxity_hours / 8,
             parked_hours / 8,
-            _squash(parked_hours),
+            _softsign(parked_hours),
             view.due_kw / xp.maximum(view.top_kw, _TINY),
-            _squash(0.4 * short_hours[:, 2]),
-            _squash(unpaid_hours),
+            _softsign(0.4 * short_hours[:, 2]),
+            _softsign(unpaid_hours),
         ]
-        short = _squash(2 * short_hours)
+        short = _softsign(2 * short_hours)
         hidden = self._layer("car", xp.concatenate([short, xp.asarray(features).T], axis=1))
-        hidden = self._silu(hidden + self._layer("car_site", whole))
+        hidden = self._silu(hidden + self._layer("car_site", summary))
         corrections = self._layer("car3", self._silu(self._layer("car2", hidden)))
-        mix = xp.exp(heads[:6] + _FIRST_MIX - heads[:6].max())
+        mix = xp.exp(heads[_URGENCY_MIX] + _INITIAL_MIX - heads[_URGENCY_MIX].max())
         urgency = (short_hours.dot(mix[:5]) - laxity_hours * mix[5]) / mix.sum() + corrections[:, 0]
-        priority = _MOST_PRIORITY * _squash(0.6 * self._sharpness[-1] * urgency)
-        at_its_price = 4 * (short[:, 2] + corrections[:, 1] + heads[6]) + 0.3 * heads[7] * priority
-        for_free = 4 * (_squash(2 * unpaid_hours) + corrections[:, 2] + heads[11] + 0.3)
-        return xp.asarray([at_its_price, for_free]), priority
+        priority = _MAX_PRIORITY * _softsign(0.6 * self._sharpness[-1] * urgency)
+        for_import = 4 * (short[:, 2] + corrections[:, 1] + heads[_IMPORT_BIAS])
+        for_import = for_import + 0.3 * heads[_IMPORT_SLOPE] * priority
+        for_own = 4 * (_softsign(2 * unpaid_hours) + corrections[:, 2] + heads[_OWN_BIAS] + 0.3)
+        return xp.asarray([for_import, for_own]), priority
 
-    def _share(self, total: Array, span: Array, priority: Array) -> Array:
-        """Shift all priorities together until the total is met. A Newton step ends the search."""
-        aim, spans, ranks = self._fixed((total, span, priority))
-        shift, width = -1.5 * _MOST_PRIORITY, 3 * _MOST_PRIORITY
+    def _allocate(self, total: Array, span: Array, priority: Array) -> Array:
+        """Give each car `span * sigmoid(priority + shift)`, with the shift that meets `total`.
+
+        A grid search without gradients brackets the shift. One Newton step then makes the sum
+        exact, and carries the gradient of `total`.
+        """
+        aim, spans, ranks = self._stop_gradient((total, span, priority))
+        shift, width = -1.5 * _MAX_PRIORITY, 3 * _MAX_PRIORITY
         for _ in range(3):
             width /= len(_TRIED_SHIFTS) + 1
             tried = self._sigmoid(ranks + (shift + width * _TRIED_SHIFTS)[:, None]).dot(spans)
             shift += width * self._xp.count_nonzero(tried < aim)
         share = self._sigmoid(priority + shift + width / 2)
-        slope = self._fixed(span * (share * (1 - share) + 1e-6))
+        slope = self._stop_gradient(span * (share * (1 - share) + 1e-6))
         return span * share + slope * (total - span.dot(share)) / self._max(slope.sum(), 1e-12)
 
 
-class NumpyNetwork(Network):
-    """The same functions in fewer and cheaper calls, on which a single decision's time depends."""
+class NumpyNetwork(ChargingNetwork):
+    """The same network with cheaper primitives, as call overhead dominates a decision's time."""
 
     _sigmoid = staticmethod(expit)
 
     def __init__(self, weights: Weights) -> None:
-        super().__init__(weights, np, lambda value: value)
+        super().__init__(weights, np)
         self._min, self._max = min, max
         self._where = lambda condition, this, that: this if condition else that
         self._layers = {name: (weights[name], weights[f"{name}_bias"]) for name, *_ in _LAYERS}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A module cannot be copied."""
+        """Pickle the weights only, since the module in `_xp` cannot be pickled."""
         return NumpyNetwork, (self._weights,)
 
     def _layer(self, name: str, inputs: Array) -> Array:
@@ -295,9 +312,9 @@ class NumpyNetwork(Network):
     def _silu(self, value: Array) -> Array:
         return value * expit(value)
 
-    def _positive(self, value: Array) -> Array:
+    def _relu(self, value: Array) -> Array:
         return np.maximum(value, 0.0)
 
 
-def _squash(value: Array) -> Array:
+def _softsign(value: Array) -> Array:
     return value / (1 + abs(value))

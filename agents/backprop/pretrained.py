@@ -1,4 +1,8 @@
-"""The built-in policy `pretrained`: shipped weights of `backprop`, played without JAX."""
+"""The built-in policy `pretrained`: weights of `backprop` that ship with the package.
+
+known.npz is for sites with known departures, and stated.npz for stated ones. Each file also lists
+the days that its run trained and validated on, so that a leaderboard can flag a score on them.
+"""
 
 from collections.abc import Iterable
 from functools import cache
@@ -28,22 +32,24 @@ def _shipped(stated: bool) -> Arrays:
 
 
 def _hashed(day_marks: Iterable[str]) -> list[int]:
-    """The marks are times from a charging log, which is not ours to ship."""
+    """Only hashes are shipped: the marks are arrival times from a third party's charging log."""
     return [int(digest(mark)[:15], 16) for mark in day_marks]
 
 
 def ship(weights: Arrays, stated: bool, train_days: list[str], validation_days: list[str]) -> Path:
+    """Write a run's weights and days into the package. `make pretrained` calls this."""
     seen = zip(USES, (train_days, validation_days), strict=True)
     write_arrays(_path(stated), weights | {use: np.array(_hashed(days)) for use, days in seen})
     return _path(stated)
 
 
 def has_seen(use: str, stated: bool, day_marks: Iterable[str]) -> bool:
+    """Whether the weights were "trained on" or "chosen on" any of these days."""
     return bool(np.isin(_hashed(day_marks), _shipped(stated)[use]).any())
 
 
 def misfits(site: Site, building: bool, discharge: bool) -> list[str]:
-    """What a site has that the shipped weights never met."""
+    """The features of this site that the shipped weights were not trained with."""
     found = {
         "a battery": site.battery,
         "a building": building,
@@ -68,7 +74,7 @@ def refusal(site: Site, building: bool, discharge: bool) -> str | None:
 
 
 class Pretrained(Policy):
-    """It takes the weights for known or for stated departures, as the site has them."""
+    """Loads its weights at the first step, when the view shows whether departures are stated."""
 
     def start(self, briefing: Briefing) -> None:
         self._briefing = briefing

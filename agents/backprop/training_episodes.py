@@ -1,6 +1,7 @@
-"""The episodes that the network trains on: the train split's, mixed and made more varied.
+"""Data augmentation and minibatches for `backprop`.
 
-The regret that is left comes from a few congested days, of which a record has too few.
+Most of a good policy's regret comes from a few congested days, of which the train split has too
+few. Training therefore uses spliced train episodes with randomised demand, sun and prices.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,83 +14,94 @@ from scipy.signal import lfilter
 from sunport.agents.backprop.config import BackpropConfig
 from sunport.agents.backprop.forecast_features import (
     HOURS_AHEAD,
-    Clock,
     Outlook,
-    Usual,
-    fading,
+    SiteProfile,
+    StepTime,
+    decay_per_step,
     outlook,
 )
-from sunport.agents.recombined_episodes import recombined
+from sunport.agents.recombined_episodes import recombined, select_cars, with_demand
 from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.differentiable import Packed, Steps, expected, pack_to_size
+from sunport.envs.differentiable import Packed, Steps, forecast_series, pack_to_size
 from sunport.model.calendar import calendar_of
-from sunport.model.cars import Cars, deliverable_kwh
+from sunport.model.cars import Cars
 from sunport.model.episode import Episode
 from sunport.model.site import Site
-from sunport.support.arrays import Bools, Floats, Ints
+from sunport.support.arrays import Floats, Ints
 
-# Days with under this share of the mean demand teach little, and are drawn that much less often.
+# An episode with under this share of the mean demand teaches little, and is drawn at this rate.
 _QUIET = 0.25
-# The shares of days with fewer cars than usual, with more demand late in the day, and with prices
-# that fall under the sun.
-_THIN, _SURGING, _SUNNY_PRICES = 0.25, 0.1, 0.3
-# The shares of thin days, and of the others, that follow two thin weeks.
-_THIN_AS_BEFORE, _BUSY_AGAIN = 0.7, 0.015
+# The chances that an episode loses some cars, that its late cars need more energy, and that its
+# prices fall while the sun shines.
+_THIN_CHANCE, _SURGE_CHANCE, _SUNNY_PRICE_CHANCE = 0.25, 0.1, 0.3
+# The chance that the two weeks before had low demand, for a thinned episode and for any other.
+_LOW_WEEKS_IF_THIN, _LOW_WEEKS_OTHERWISE = 0.7, 0.015
 _STAY_SPREAD = 0.06
-# Making a day takes about half as long as its gradient, so each is used this often.
+# Each episode is used this many times, as making it takes about half as long as its gradient.
 _USES = 3
-_OF_CARS = ("new_demand_kwh", "spare_kwh", "share", "true_share")
+_CAR_FIELDS = ("new_demand_kwh", "spare_kwh", "share", "true_share")
 
 
-def continuous(site: Site) -> Site:
+def _with_continuous_currents(site: Site) -> Site:
     """Training takes currents as continuous. The gate rounds them when the agent plays."""
     smooth = {"min_a": 0.0, "step_a": 0.0}
     groups = {name: group.model_copy(update=smooth) for name, group in site.groups.items()}
     return site.model_copy(update={"groups": groups})
 
 
-class Day(NamedTuple):
+class TrainingEpisode(NamedTuple):
     episode: Episode
-    level: float = 1.0
-    """The demand of the two weeks before it, over the usual."""
+    level: float = 1.0  # the demand of the two weeks before it, divided by the usual demand
 
 
-class Batch(NamedTuple):
+class Minibatch(NamedTuple):
     packed: Packed
     outlooks: Outlook
 
 
-class TrainingDays:
-    """Batches of lanes. Where nothing happens without cars, a lane has several days' busy steps."""
+class EpisodeSampler:
+    """Makes minibatches of `num_envs` lanes. A lane is a sequence of `lane_steps` steps.
+
+    It holds one episode, or, where that leaves the gradient the same, several episodes end to end
+    without their steps that have no car.
+    """
 
     batches_per_round = 24
 
     def __init__(self, scenario: Scenario, config: BackpropConfig) -> None:
-        self.site, self._record = continuous(scenario.site), scenario.episodes("train")
+        self.site, self._train = (
+            _with_continuous_currents(scenario.site),
+            scenario.episodes("train"),
+        )
         # The outlook is made from what the policy will be handed when it is scored.
-        self._config, self._usual = config, Usual(scenario.site, scenario.history or self._record)
-        self.steps = self.lane_steps = max(episode.n_steps for episode in self._record)
-        busiest = max(episode.cars.most_at_once() for episode in self._record)
+        self._config, self._profile = (
+            config,
+            SiteProfile(scenario.site, scenario.history or self._train),
+        )
+        self.steps = self.lane_steps = max(episode.n_steps for episode in self._train)
+        busiest = max(episode.cars.most_at_once() for episode in self._train)
         self._slots = 4 * int(np.ceil(1.05 * busiest / 4))
-        demand_kwh = np.array([episode.cars.demand_kwh.sum() for episode in self._record])
-        self._odds = np.where(demand_kwh < _QUIET * demand_kwh.mean(), _QUIET, 1.0)
+        demand_kwh = np.array([episode.cars.demand_kwh.sum() for episode in self._train])
+        self._draw_chance = np.where(demand_kwh < _QUIET * demand_kwh.mean(), _QUIET, 1.0)
         site, parts = self.site, scenario.parts
-        self._skips_idle = site.grid_ramp_kw is None and not (
+        # With any of these, steps cannot be dropped or episodes joined. `Episode.min_steps`
+        # is no guide: paid export sets it though no action matters, and a demand charge does not.
+        self._joins_episodes = site.grid_ramp_kw is None and not (
             parts.battery or parts.building or parts.demand_charge
         )
-        self._days_per_lane = 1.0
-        if self._skips_idle:
-            busy = [len(np.unique(episode.cars.presence.step)) for episode in self._record]
-            mean_steps = np.average(busy, weights=self._odds)
+        self._episodes_per_lane = 1.0
+        if self._joins_episodes:
+            busy = [len(np.unique(episode.cars.presence.step)) for episode in self._train]
+            mean_steps = np.average(busy, weights=self._draw_chance)
             self.lane_steps = max(self.steps, int(2.2 * mean_steps))
-            self._days_per_lane = self.lane_steps / mean_steps
+            self._episodes_per_lane = self.lane_steps / mean_steps
 
-    def round(self, random: np.random.Generator, first: int) -> Iterator[Batch]:
-        """Make some days, and give batches of them from the `first` on."""
+    def minibatches(self, random: np.random.Generator, first: int) -> Iterator[Minibatch]:
+        """Draw one round's episodes, and yield its minibatches from number `first` on."""
         lanes = self._config.num_envs
-        count = int(np.ceil(self.batches_per_round * lanes * self._days_per_lane / _USES))
-        packed, outlooks = self.arrays(self.draw(count, random), self._sizes(count, random))
-        used = packed.steps.running & (packed.steps.top_kw.any(axis=2) | (not self._skips_idle))
+        count = int(np.ceil(self.batches_per_round * lanes * self._episodes_per_lane / _USES))
+        packed, outlooks = self.arrays(self._draw(count, random), self._draw_sizes(count, random))
+        used = packed.steps.running & (packed.steps.top_kw.any(axis=2) | (not self._joins_episodes))
         rows = [np.flatnonzero(steps) + self.steps * day for day, steps in enumerate(used)]
         queue = [day for _ in range(2 * _USES) for day in random.permutation(count)]
         for batch in range(self.batches_per_round):
@@ -103,15 +115,17 @@ class TrainingDays:
             steps = Steps(*(_rows(one, table) for one in packed.steps))
             steps = steps._replace(
                 running=running > 0,
-                **{key: getattr(steps, key) * (running > 0)[..., None] for key in _OF_CARS},
+                **{key: getattr(steps, key) * (running > 0)[..., None] for key in _CAR_FIELDS},
             )
-            alone = packed.building_objective[[own[0] for own in days]]
-            yield Batch(Packed(steps, alone), Outlook(*(_rows(one, table) for one in outlooks)))
+            left_out = packed.building_objective[[own[0] for own in days]]
+            yield Minibatch(
+                Packed(steps, left_out), Outlook(*(_rows(one, table) for one in outlooks))
+            )
 
     def _fill_lane(self, queue: list[int], rows: list[Ints]) -> list[int]:
-        """Take the next day from the queue, and then each that still fits. They go to its end."""
+        """Pick the next episodes in the queue that fit in a lane, and move them to its end."""
         days, free = [], self.lane_steps
-        for day in queue[: 32 if self._skips_idle else 1]:
+        for day in queue[: 32 if self._joins_episodes else 1]:
             if len(rows[day]) <= free:
                 days.append(day)
                 free -= len(rows[day])
@@ -119,55 +133,52 @@ class TrainingDays:
         queue += days
         return days
 
-    def draw(self, count: int, random: np.random.Generator) -> list[Day]:
-        drawn: list[Day] = []
+    def _draw(self, count: int, random: np.random.Generator) -> list[TrainingEpisode]:
+        drawn: list[TrainingEpisode] = []
         while len(drawn) < count:
-            kept = np.flatnonzero(random.random(len(self._odds)) < self._odds)
-            episodes = [self._record[index] for index in random.permutation(kept)]
-            days = list(map(Day, episodes))
+            kept = np.flatnonzero(random.random(len(self._draw_chance)) < self._draw_chance)
+            episodes = [self._train[index] for index in random.permutation(kept)]
+            days = list(map(TrainingEpisode, episodes))
             if self._config.recombine and episodes:
                 spliced = recombined(self.site, episodes, len(episodes), random)
-                days = [self._other_cars(self._other_series(e, random), random) for e in spliced]
+                days = [self._vary_cars(self._vary_series(e, random), random) for e in spliced]
             drawn += [day for day in days if day.episode.cars.most_at_once() <= self._slots]
         return drawn[:count]
 
-    def _other_cars(self, episode: Episode, random: np.random.Generator) -> Day:
-        cars, thin, share = episode.cars, random.random() < _THIN, random.uniform(0.25, 0.9)
+    def _vary_cars(self, episode: Episode, random: np.random.Generator) -> TrainingEpisode:
+        cars, thin, share = episode.cars, random.random() < _THIN_CHANCE, random.uniform(0.25, 0.9)
         if thin:
-            cars = _some(cars, random.random(len(cars)) < share)
+            cars = select_cars(cars, random.random(len(cars)) < share)
         if cars.stated_departure_step is not None:
-            cars = _other_stays(cars, random)
+            cars = _vary_stays(cars, random)
         scale = random.uniform(0.92, 1.12)
         demand_kwh, level = scale * cars.demand_kwh, np.sqrt(scale)
-        if random.random() < (_THIN_AS_BEFORE if thin else _BUSY_AGAIN):
+        if random.random() < (_LOW_WEEKS_IF_THIN if thin else _LOW_WEEKS_OTHERWISE):
             level *= share * random.lognormal(0.0, 0.1)
-        if random.random() < _SURGING:
+        if random.random() < _SURGE_CHANCE:
             late = cars.arrival_step > random.uniform(0.25, 0.6) * episode.period_steps
             demand_kwh[late] *= random.uniform(1.0, 1.5)
-        most_kwh = deliverable_kwh(self.site, cars)
-        if cars.limits and cars.limits.to_full_kwh is not None:
-            most_kwh = np.minimum(most_kwh, np.maximum(cars.limits.to_full_kwh - cars.spare_kwh, 0))
-        cars = replace(cars, demand_kwh=np.minimum(demand_kwh, most_kwh))
-        return Day(replace(episode, cars=cars), level)
+        cars = with_demand(self.site, cars, demand_kwh)
+        return TrainingEpisode(replace(episode, cars=cars), level)
 
-    def _other_series(self, episode: Episode, random: np.random.Generator) -> Episode:
-        episode = _mixed("pv_kw", "pv_forecast", [episode], [random.uniform(0.6, 1.1)])
+    def _vary_series(self, episode: Episode, random: np.random.Generator) -> Episode:
+        episode = _mix_series("pv_kw", "pv_forecast", [episode], [random.uniform(0.6, 1.1)])
         if not self._config.vary_prices:
             return episode
-        other = self._record[random.integers(len(self._record))]
+        other = self._train[random.integers(len(self._train))]
         own, spread = random.uniform(0.5, 1.0), random.uniform(0.8, 1.5)
         shares = [own * spread, (1 - own) * spread]
         mean = episode.price_per_kwh.mean()
         added = np.full(len(episode.pv_kw), mean * (1 - spread))
-        if random.random() < _SUNNY_PRICES and episode.pv_kw.any():
+        if random.random() < _SUNNY_PRICE_CHANCE and episode.pv_kw.any():
             sun = episode.pv_forecast.typical if episode.pv_forecast else episode.pv_kw
-            added -= random.exponential(0.6 * abs(mean)) * _by_hour(
-                self.site, sun / (sun.max() or 1.0)
-            )
-        return _mixed("price_per_kwh", "price_forecast", [episode, other], shares, added)
+            hour = self.site.steps_per_hour
+            hourly_sun = (sun / (sun.max() or 1.0))[::hour].repeat(hour)[: len(sun)]
+            added -= random.exponential(0.6 * abs(mean)) * hourly_sun
+        return _mix_series("price_per_kwh", "price_forecast", [episode, other], shares, added)
 
-    def arrays(self, days: Sequence[Day], sizes: Floats) -> tuple[Packed, Outlook]:
-        """`sizes` multiply an episode's powers, which is like dividing its grid limit."""
+    def arrays(self, days: Sequence[TrainingEpisode], sizes: Floats) -> tuple[Packed, Outlook]:
+        """Pack episodes. `sizes` scale their cars and generation, as if dividing the grid limit."""
         episodes = [day.episode for day in days]
         packed = pack_to_size(self.site, episodes, self.steps, self._slots, 1, np.float32)
         steps, factor = packed.steps, sizes[:, None, None].astype(np.float32)
@@ -177,30 +188,30 @@ class TrainingDays:
         outlooks = (np.array(one, np.float32) for one in zip(*each, strict=True))
         return packed._replace(steps=steps), Outlook(*outlooks)
 
-    def _sizes(self, count: int, random: np.random.Generator) -> Floats:
+    def _draw_sizes(self, count: int, random: np.random.Generator) -> Floats:
         other = np.exp(random.uniform(-0.6, 0.45, count))
         return np.where(random.random(count) < self._config.other_sites, other, 1.0)
 
-    def _outlook(self, day: Day, new_kwh: Floats, size: float) -> Outlook:
+    def _outlook(self, day: TrainingEpisode, new_kwh: Floats, size: float) -> Outlook:
         episode = day.episode
         site, step = self.site, np.minimum(np.arange(self.steps), episode.n_steps - 1)
         calendar = calendar_of(episode, site.step_minutes)
-        clock = Clock(
+        time = StepTime(
             calendar.hour[step],
             calendar.weekday[step],
             np.maximum(episode.period_steps - step, 0),
             np.maximum(_known_end(episode, self.steps) - step, 1),
         )
-        arriving, later = (day.level * size * one for one in self._usual.ahead(clock))
+        arriving, later = (day.level * size * one for one in self._profile.usual_arrivals(time))
         arrived, usually = (
-            np.column_stack([lfilter([1.0], [1.0, -kept], energy) for kept in fading(site)])
+            np.column_stack([lfilter([1.0], [1.0, -kept], energy) for kept in decay_per_step(site)])
             for energy in (new_kwh / site.charge_efficiency / site.grid_limit_kw, arriving)
         )
-        price, generation_kw, building_kw = expected(
+        price, generation_kw, building_kw = forecast_series(
             site, episode, step, HOURS_AHEAD * site.steps_per_hour
         )
         series = [price, size * generation_kw, building_kw]
-        return outlook(self._usual, clock, series, later, arrived, usually)
+        return outlook(self._profile, time, series, later, arrived, usually)
 
 
 def _rows(by_day_and_step: Any, rows: Ints) -> Any:
@@ -208,7 +219,7 @@ def _rows(by_day_and_step: Any, rows: Ints) -> Any:
 
 
 def _known_end(episode: Episode, steps: int) -> Any:
-    """By step: until when the cars seen so far are known to keep the episode going."""
+    """For each step, the earliest end of the episode that a policy can know of by then."""
     ends, cars = np.full(steps, episode.min_steps), episode.cars
     if cars.stated_departure_step is None:
         last_steps = np.ceil(cars.departure_step).astype(np.int64)
@@ -216,33 +227,23 @@ def _known_end(episode: Episode, steps: int) -> Any:
     return np.maximum.accumulate(ends)
 
 
-def _some(cars: Cars, kept: Bools) -> Cars:
-    names = (name for name in Cars.__dataclass_fields__ if name != "limits")
-    columns = {name: one[kept] for name in names if (one := getattr(cars, name)) is not None}
-    return Cars(**columns, limits=cars.limits.of(kept) if cars.limits else None)
-
-
-def _other_stays(cars: Cars, random: np.random.Generator) -> Cars:
-    """Else the network learns by heart which drivers of the record leave before they say."""
+def _vary_stays(cars: Cars, random: np.random.Generator) -> Cars:
+    """Randomise stays, or the network memorises which drivers leave earlier than they state."""
     assert cars.stated_departure_step is not None
     arrival, factor = cars.arrival_step, random.lognormal(0.0, _STAY_SPREAD, len(cars))
     true, stated = (
         arrival + factor * (steps - arrival)
         for steps in (cars.departure_step, cars.stated_departure_step)
     )
-    # No series may end before the episode does.
+    # The episode must not outlast its series.
     true = np.minimum(true, cars.departure_step.max(initial=0))
     return replace(cars, departure_step=true, stated_departure_step=stated)
 
 
-def _by_hour(site: Site, series: Floats) -> Floats:
-    return series[:: site.steps_per_hour].repeat(site.steps_per_hour)[: len(series)]
-
-
-def _mixed(
+def _mix_series(
     key: str, forecast_key: str, days: list[Episode], shares: list[float], added: Any = 0.0
 ) -> Episode:
-    """The first day with a weighted sum of the days' series, and of their forecasts."""
+    """The first episode, with one series and its forecast replaced by a weighted sum over all."""
 
     def mix(series: list[Floats]) -> Any:
         steps = np.arange(len(series[0]))

@@ -1,58 +1,51 @@
-"""The station paper's DQN: the grid on or off for each car. Its network is in slot_dqn.py."""
+"""The station paper's DQN: grid power on or off for each car. See networks/slot_dqn.py."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
-from sunport.agents.algorithm import Algorithm, Learning, refuse_all_but_plain_stations
+from sunport.agents.algorithm import Algorithm, Learning, require_plain_station
 from sunport.agents.config_keys import Count, Positive
-from sunport.agents.sb3.dqn import ExploringConfig, exploring_arguments
+from sunport.agents.sb3.dqn import QLearningConfig, q_learning_arguments
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenarios.scenario import Scenario
 from sunport.support.arrays import Arrays
 
-if TYPE_CHECKING:
-    from sunport.agents.sb3.model_setup import Network
 
-
-class SlotDQNConfig(ExploringConfig):
+class SlotDQNConfig(QLearningConfig):
     algorithm: Literal["dqn-slots"]
     action: Literal["onoff"] = "onoff"
     episodes: Count | None = Field(None, description="in place of total_steps")
     unmet_penalty_per_kwh: Positive | None = Field(None, description="in training only")
 
 
-def _network(config: SlotDQNConfig) -> "Network":
-    from sunport.agents.sb3.model_setup import network_of
-    from sunport.agents.sb3.networks.slot_dqn import SlotDQNPolicy
-
-    return network_of(SlotDQNPolicy, config)
-
-
 def _learner(config: SlotDQNConfig, scenario: Scenario) -> Learning:
     from sunport.agents.sb3.learner import Learner, training_env
-    from sunport.agents.sb3.model_setup import replay_arguments
-    from sunport.agents.sb3.networks.slot_dqn import SlotDQN
+    from sunport.agents.sb3.model_setup import model_arguments
+    from sunport.agents.sb3.networks.slot_dqn import SlotDQN, SlotDQNPolicy
 
     total_steps = config.total_steps
     if config.episodes:
+        # Training skips steps without a car, so only those with one count.
         lengths = [len(set(past.cars.presence.step)) for past in scenario.episodes("train")]
         # Where most days have no car, the mean episode is shorter than a step.
         total_steps = max(round(config.episodes * float(np.mean(lengths))), 1)
     if config.unmet_penalty_per_kwh:
         penalty = {"unmet_penalty_per_kwh": config.unmet_penalty_per_kwh}
         scenario = replace(scenario, site=scenario.site.model_copy(update=penalty))
-    arguments = replay_arguments(config, _network(config))
-    arguments |= exploring_arguments(config, total_steps)
+    arguments = model_arguments(config, SlotDQNPolicy) | q_learning_arguments(config, total_steps)
     # The paper's learning rate is constant.
     arguments["learning_rate"] = config.learning_rate
     return Learner(SlotDQN, arguments, training_env(config, scenario), total_steps)
 
 
 def _policy(config: SlotDQNConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
-    return _network(config).policy(config, scenario, weights)
+    from sunport.agents.sb3.model_setup import torch_policy
+    from sunport.agents.sb3.networks.slot_dqn import SlotDQNPolicy
+
+    return torch_policy(config, scenario, weights, SlotDQNPolicy)
 
 
-ALGORITHM = Algorithm(SlotDQNConfig, _learner, _policy, (refuse_all_but_plain_stations,))
+ALGORITHM = Algorithm(SlotDQNConfig, _learner, _policy, require_plain_station)

@@ -1,21 +1,21 @@
-"""PPO that sees a cheapest-slots plan and corrects it, trained on its regret at each step."""
+"""PPO with two aids: it observes a cheapest-slots plan, and its reward is each step's regret.
+
+Its action corrects that plan. See cheapest_slots.py and regret_env.py in environments/.
+"""
 
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
-from sunport.agents.algorithm import Algorithm, Learning, refuse_all_but_plain_stations
+from sunport.agents.algorithm import Algorithm, Learning, require_plain_station
 from sunport.agents.config_keys import Count
 from sunport.agents.sb3.environments import cheapest_slots
-from sunport.agents.sb3.networks.numpy_mlp import Perceptron, clipped, relu
-from sunport.agents.sb3.ppo import ACTOR_LAYERS, OnPolicyConfig, ppo_learner, ppo_network
+from sunport.agents.sb3.networks.numpy_mlp import MLP, clipped, relu
+from sunport.agents.sb3.ppo import ACTOR_LAYERS, OnPolicyConfig, ppo_learner
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenarios.scenario import Scenario
 from sunport.model.parts import Parts
 from sunport.model.site import Site
 from sunport.support.arrays import Arrays, Floats, Floats32
-
-if TYPE_CHECKING:
-    from sunport.agents.sb3.model_setup import Network
 
 
 class GuidedConfig(OnPolicyConfig):
@@ -29,31 +29,23 @@ class GuidedConfig(OnPolicyConfig):
         return super().memory_bytes(slots, parts) | {"rollout_steps or num_envs": rollout}
 
 
-def _network(config: GuidedConfig) -> "Network":
+def _learner(config: GuidedConfig, scenario: Scenario) -> Learning:
     from torch.nn import ReLU
 
-    return ppo_network(config, activation_fn=ReLU)
-
-
-def _learner(config: GuidedConfig, scenario: Scenario) -> Learning:
     from sunport.agents.sb3.environments.regret_env import GuidedVecEnv
 
-    return ppo_learner(config, _network(config), GuidedVecEnv(config, scenario))
+    return ppo_learner(config, GuidedVecEnv(config, scenario), activation_fn=ReLU)
 
 
-def _decide(network: Perceptron, site: Site, observations: Floats32) -> Floats:
+def _decide(network: MLP, site: Site, observations: Floats32) -> Floats:
     means = network(cheapest_slots.plan_features(site, observations))
     return cheapest_slots.port_rates(site, observations, clipped(means))
 
 
 def _policy(config: GuidedConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
-    sizes = [
-        *cheapest_slots.OBSERVATION_SPACE.shape,
-        *config.layers,
-        *cheapest_slots.ACTION_SPACE.shape,
-    ]
-    network = Perceptron(weights, *ACTOR_LAYERS, sizes, relu)
+    inputs, outputs = cheapest_slots.OBSERVATION_SPACE.shape, cheapest_slots.ACTION_SPACE.shape
+    network = MLP(weights, *ACTOR_LAYERS, [*inputs, *config.layers, *outputs], relu)
     return TrainedPolicy(config, scenario, partial(_decide, network, scenario.site))
 
 
-ALGORITHM = Algorithm(GuidedConfig, _learner, _policy, (refuse_all_but_plain_stations,))
+ALGORITHM = Algorithm(GuidedConfig, _learner, _policy, require_plain_station)

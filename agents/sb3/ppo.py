@@ -1,7 +1,6 @@
-"""PPO choosing the site's power, and the battery's."""
+"""PPO, which sets the site's total power, and the battery's."""
 
 import math
-from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -9,7 +8,7 @@ from pydantic import Field
 
 from sunport.agents.algorithm import Algorithm, Learning
 from sunport.agents.config_keys import Count, Positive, RewardConfig, Share
-from sunport.agents.sb3.networks.numpy_mlp import Perceptron, perceptron_policy
+from sunport.agents.sb3.networks.numpy_mlp import mlp_policy
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenarios.scenario import Scenario
 from sunport.model.parts import Parts
@@ -17,7 +16,6 @@ from sunport.support.arrays import Arrays
 
 if TYPE_CHECKING:
     from sunport.agents.sb3.environments.training_env import TrainingVecEnv
-    from sunport.agents.sb3.model_setup import Network
 
 ACTOR_LAYERS = "mlp_extractor.policy_net", "action_net"
 
@@ -38,26 +36,18 @@ class PPOConfig(OnPolicyConfig):
     action: Literal["site", "levels"] = "site"
 
 
-def ppo_network(config: OnPolicyConfig, **options: Any) -> "Network":
-    from stable_baselines3.common.policies import ActorCriticPolicy
-
-    from sunport.agents.sb3.model_setup import network_of
-
-    options["log_std_init"] = math.log(config.action_noise)
-    # Any `optimizer_kwargs` replace PPO's own epsilon.
-    options["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
-    return network_of(ActorCriticPolicy, config, **options)
-
-
-def ppo_learner(config: OnPolicyConfig, network: "Network", env: "TrainingVecEnv") -> Learning:
+def ppo_learner(config: OnPolicyConfig, env: "TrainingVecEnv", **options: Any) -> Learning:
     from stable_baselines3 import PPO
 
     from sunport.agents.sb3.learner import Learner
     from sunport.agents.sb3.model_setup import model_arguments
 
-    # SB3 moves the schedule on before it updates. An update gets its rollout's first rate.
+    options["log_std_init"] = math.log(config.action_noise)
+    # SB3 sets Adam's epsilon for PPO only if there are no `optimizer_kwargs`, so repeat its value.
+    options["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
+    # SB3 would use the learning rate of a rollout's end, which is 0 for the last. Use its start's.
     share = config.rollout_steps * config.num_envs / config.total_steps
-    arguments = model_arguments(config, network) | {
+    arguments = model_arguments(config, **options) | {
         "learning_rate": lambda left: config.learning_rate * min(left + share, 1.0),
         "n_steps": config.rollout_steps,
         "n_epochs": config.epochs,
@@ -69,12 +59,11 @@ def ppo_learner(config: OnPolicyConfig, network: "Network", env: "TrainingVecEnv
 def _learner(config: PPOConfig, scenario: Scenario) -> Learning:
     from sunport.agents.sb3.learner import training_env
 
-    return ppo_learner(config, ppo_network(config), training_env(config, scenario))
+    return ppo_learner(config, training_env(config, scenario))
 
 
 def _policy(config: PPOConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
-    network = partial(Perceptron, weights, *ACTOR_LAYERS, activation=np.tanh)
-    return perceptron_policy(config, scenario, network)
+    return mlp_policy(config, scenario, weights, ACTOR_LAYERS, np.tanh)
 
 
 ALGORITHM = Algorithm(PPOConfig, _learner, _policy)

@@ -1,7 +1,6 @@
-"""SAC choosing the site's power, or a rate for each slot with the networks of slot_sac.py."""
+"""SAC, which sets the site's total power, or each slot's with networks/slot_sac.py."""
 
-from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +8,10 @@ from pydantic import Field, model_validator
 
 from sunport.agents.algorithm import Algorithm, Learning
 from sunport.agents.config_keys import ReplayConfig, Share
-from sunport.agents.sb3.networks.numpy_mlp import Perceptron, perceptron_policy, relu
+from sunport.agents.sb3.networks.numpy_mlp import mlp_policy, relu
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenarios.scenario import Scenario
 from sunport.support.arrays import Arrays
-
-if TYPE_CHECKING:
-    from sunport.agents.sb3.model_setup import Network
 
 
 class SACConfig(ReplayConfig):
@@ -42,33 +38,27 @@ class SACConfig(ReplayConfig):
         return self
 
 
-def _network(config: SACConfig, scenario: Scenario) -> "Network":
-    from stable_baselines3.sac.policies import SACPolicy
-
-    from sunport.agents.sb3.model_setup import network_of
-    from sunport.agents.sb3.networks.slot_sac import SlotSACPolicy
-
-    if config.action == "ports":
-        return network_of(SlotSACPolicy, config, parts=scenario.parts)
-    return network_of(SACPolicy, config)
-
-
 def _learner(config: SACConfig, scenario: Scenario) -> Learning:
     from stable_baselines3 import SAC
 
     from sunport.agents.sb3.learner import Learner, training_env
-    from sunport.agents.sb3.model_setup import replay_arguments
+    from sunport.agents.sb3.model_setup import model_arguments
+    from sunport.agents.sb3.networks.slot_sac import SlotSACPolicy
 
-    arguments = replay_arguments(config, _network(config, scenario))
+    arguments = model_arguments(config)
+    if config.action == "ports":
+        arguments = model_arguments(config, SlotSACPolicy, parts=scenario.parts)
     arguments |= {"tau": config.tau, "ent_coef": config.entropy_weight}
     return Learner(SAC, arguments, training_env(config, scenario), config.total_steps)
 
 
 def _policy(config: SACConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
-    if config.action == "ports":
-        return _network(config, scenario).policy(config, scenario, weights)
-    network = partial(Perceptron, weights, "actor.latent_pi", "actor.mu", activation=relu)
-    return perceptron_policy(config, scenario, network, np.tanh)
+    if config.action == "site":
+        return mlp_policy(config, scenario, weights, ("actor.latent_pi", "actor.mu"), relu, np.tanh)
+    from sunport.agents.sb3.model_setup import torch_policy
+    from sunport.agents.sb3.networks.slot_sac import SlotSACPolicy
+
+    return torch_policy(config, scenario, weights, SlotSACPolicy, parts=scenario.parts)
 
 
 ALGORITHM = Algorithm(SACConfig, _learner, _policy)

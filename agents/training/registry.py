@@ -1,13 +1,9 @@
-"""The algorithms, by the name that a config gives. Each is one file and one entry here.
-
-A file imports torch or JAX inside functions only: each takes seconds to load, and reading a
-config or a run's description needs neither.
-"""
+"""The table of algorithms, by the name that a config's `algorithm` gives."""
 
 from typing import Any
 
 from sunport.agents.algorithm import Algorithm
-from sunport.agents.backprop import config
+from sunport.agents.backprop import algorithm as backprop
 from sunport.agents.sb3 import dqn, dqn_slots, guided_ppo, ppo, sac
 
 ALGORITHMS: dict[str, Algorithm[Any]] = {
@@ -16,5 +12,5 @@ ALGORITHMS: dict[str, Algorithm[Any]] = {
     "sac": sac.ALGORITHM,
     "ppo": ppo.ALGORITHM,
     "guided-ppo": guided_ppo.ALGORITHM,
-    "backprop": config.ALGORITHM,
+    "backprop": backprop.ALGORITHM,
 }

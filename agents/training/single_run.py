@@ -93,8 +93,8 @@ def warn_of_shared_keys(config: AgentConfig, given: Iterable[str]) -> None:
 
 def check_trainable(config: AgentConfig, scenario: Scenario) -> None:
     _check_tensorboard(config)
-    for refuse in ALGORITHMS[config.algorithm].refusals:
-        refuse(config, scenario)
+    if check := ALGORITHMS[config.algorithm].check:
+        check(config, scenario)
     scenario = with_validation(scenario)
     check_size(config, scenario)
     if not any(episode.cars.demand_kwh.sum() > 1e-6 for episode in scenario.episodes("train")):

@@ -6,8 +6,10 @@ import subprocess
 import sys
 import tomllib
 
+import numpy as np
 import pytest
 from helpers.paths import ROOT
+from scipy.sparse.csgraph import connected_components
 
 LAYERS = [
     "cli",
@@ -20,6 +22,19 @@ LAYERS = [
     "data",
     "model",
     "support",
+]
+
+# Groups of modules that still import each other. None may be added.
+KNOWN_CYCLES = [
+    [
+        "sunport.data.episodes.builder",
+        "sunport.data.episodes.inputs",
+        "sunport.data.episodes.splits",
+        "sunport.data.scenarios.held_out",
+        "sunport.data.scenarios.in_place_edits",
+        "sunport.data.scenarios.scenario",
+    ],
+    ["sunport.leaderboard.evaluation", "sunport.leaderboard.sweeps.run"],
 ]
 
 # A name may be added here. None may ever be taken away.
@@ -45,16 +60,43 @@ PUBLIC = {
 }
 
 
+def module_name(file):
+    parts = file.relative_to(ROOT).with_suffix("").parts
+    return ".".join(["sunport", *parts]).removesuffix(".__init__")
+
+
+def imported_names(file):
+    """Every dotted name that a file imports, also inside functions and under TYPE_CHECKING."""
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{file} has a relative import"
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (prefix + name.name for name in node.names)
+
+
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
+    above = LAYERS[: LAYERS.index(layer)]
     for file in (ROOT / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                assert not getattr(node, "level", 0), f"{file} has a relative import"
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                for top, *below in ((prefix + name.name).split(".") for name in node.names):
-                    above = LAYERS[: LAYERS.index(layer)]
-                    assert not (top == "sunport" and below and below[0] in above), file
+        for top, *below in (name.split(".") for name in imported_names(file)):
+            assert not (top == "sunport" and below and below[0] in above), file
+
+
+def test_no_module_is_in_an_import_cycle():
+    files = [*ROOT.glob("*.py"), *(file for top in LAYERS for file in (ROOT / top).rglob("*.py"))]
+    modules = {module_name(file): file for file in files}
+    # `from a import b` imports the module a.b if there is one, and else the module a.
+    imports = {
+        module: {
+            name if name in modules else name.rpartition(".")[0] for name in imported_names(file)
+        }
+        for module, file in modules.items()
+    }
+    assert "sunport.agents.sb3.learner" in imports["sunport.agents.sb3.dqn"]  # inside a function
+    graph = np.array([[other in imports[module] for other in modules] for module in modules])
+    count, labels = connected_components(graph, connection="strong")
+    groups = [sorted(np.array(list(modules))[labels == label].tolist()) for label in range(count)]
+    assert [group for group in groups if len(group) > 1 and group not in KNOWN_CYCLES] == []
 
 
 def test_the_environments_load_no_heavy_library_and_register_once():

@@ -1,4 +1,4 @@
-"""Playing a trained network of Stable-Baselines3 in numpy, since torch takes seconds to load."""
+"""Playing a multilayer perceptron trained by Stable-Baselines3 in numpy: torch loads slowly."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,8 +11,6 @@ from sunport.agents.algorithm import NotFiniteError
 from sunport.agents.config_keys import RewardConfig
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.actions import action_space, mode_number
-from sunport.envs.observations import observation_space
 from sunport.support.arrays import Arrays, Floats32
 from sunport.support.errors import InputError
 
@@ -29,8 +27,12 @@ def clipped(values: Floats32) -> Floats32:
     return np.minimum(np.maximum(values, -1), 1)
 
 
-class Perceptron:
-    """The layers `hidden.0`, `hidden.2` and so on, each with its activation, and then `last`."""
+class MLP:
+    """A network read from the arrays of a torch `state_dict`.
+
+    The hidden layers are named `{hidden}.0`, `{hidden}.2` and so on, as activations take the odd
+    numbers, and the output layer `{last}`. `sizes` are the widths from input to output.
+    """
 
     def __init__(
         self, weights: Arrays, hidden: str, last: str, sizes: list[int], activation: Activation
@@ -56,7 +58,7 @@ class Perceptron:
         return values @ weight + bias
 
     def _refuse_overflow(self) -> None:
-        """Finite weights can still give NaNs, of which the largest would pass for a choice."""
+        """Huge but finite weights can give NaNs, which `argmax` would turn into a valid action."""
         values = np.ones(len(self._layers[0][0]), np.float32)
         for weight, bias in self._layers:
             with np.errstate(over="ignore", invalid="ignore"):
@@ -66,20 +68,21 @@ class Perceptron:
             values = self._activation(values)
 
 
-def perceptron_policy(
+def mlp_policy(
     config: RewardConfig,
     scenario: Scenario,
-    network_of_sizes: Callable[[list[int]], Perceptron],
+    weights: Arrays,
+    layer_names: tuple[str, str],
+    activation: Activation,
     into_box: Activation = clipped,
 ) -> TrainedPolicy:
-    """The most likely action on the environment's own observations."""
-    shape = mode_number(config.action), scenario.slots, scenario.parts
-    actions, (inputs,) = action_space(*shape), observation_space(*shape).shape
+    """Play an `MLP`: its largest output for discrete actions, else its outputs in [-1, 1]."""
+    observations, actions = config.env_spaces(scenario.slots, scenario.parts)
     outputs = int(actions.n if isinstance(actions, Discrete) else np.prod(actions.shape or ()))
-    network = network_of_sizes([inputs, *config.layers, outputs])
+    network = MLP(weights, *layer_names, [*observations.shape, *config.layers, outputs], activation)
     choose = partial(np.argmax, axis=1) if isinstance(actions, Discrete) else into_box
     return TrainedPolicy(config, scenario, partial(_decide, config, network, choose))
 
 
-def _decide(config: RewardConfig, network: Perceptron, choose: Any, observations: Floats32) -> Any:
+def _decide(config: RewardConfig, network: MLP, choose: Any, observations: Floats32) -> Any:
     return config.for_environment(choose(network(observations)))

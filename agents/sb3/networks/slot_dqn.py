@@ -1,7 +1,7 @@
-"""The station paper's DQN (its Appendix B): the grid on or off for each car.
+"""The network of the station paper's DQN (its Appendix B): grid power on or off for each car.
 
-One Q-value for every combination is out of reach, so each slot has a pair, and the value of an
-action is the site's own value plus the chosen one of each waiting car's pair.
+A Q-value for each of the 2^slots actions is infeasible, so the Q-function is a sum:
+Q(state, action) = V(site) + the sum over waiting cars of Q(site, car, that car's on or off).
 """
 
 from typing import Any
@@ -35,7 +35,7 @@ class _SlotQ(BaseModel):
         self.pair = nn.Linear(layers[-1], 2)
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        """The site's value, and each slot's for off and on; zeros for an empty slot."""
+        """Return V(site), and each slot's Q-values for off and on, which are 0 if it is empty."""
         seen = waiting_cars(observations, Parts())
         site = seen.site[:, _SITE_STATE]
         pairs = self.pair(self.cars(site, seen.cars[:, _CAR_STATE], seen.env))
@@ -62,7 +62,7 @@ class SlotDQN(DQN):
         exploration_fraction: float,
         **shared: Any,
     ) -> None:
-        # DQN's own constructor would refuse the action space.
+        # DQN's own constructor would refuse a MultiBinary action space.
         OffPolicyAlgorithm.__init__(
             self, **shared, tau=1.0, support_multi_env=True, sde_support=False
         )

@@ -12,25 +12,23 @@ from sunport.envs.observations import site_features, slot_features
 from sunport.model.parts import Parts
 
 
-class Waiting(NamedTuple):
-    """A batch's site features, and the slots in it that hold a waiting car, one row each."""
-
-    site: Tensor
-    cars: Tensor
-    env: Tensor
-    slot: Tensor
+class WaitingCars(NamedTuple):
+    site: Tensor  # one row of site features for each observation
+    cars: Tensor  # one row of slot features for each waiting car
+    env: Tensor  # the observation that each car is in
+    slot: Tensor  # and its slot there
 
 
-def waiting_cars(observations: Tensor, parts: Parts) -> Waiting:
-    """Most slots are empty most of the time, so the networks skip them."""
+def waiting_cars(observations: Tensor, parts: Parts) -> WaitingCars:
+    """Split a batch of observations, and drop the empty slots, which are usually the most."""
     site_size = site_features(parts)
     slots = observations[:, site_size:].unflatten(1, (-1, slot_features(parts)))
     env, slot = torch.nonzero(slots[:, :, obs.MASK], as_tuple=True)
-    return Waiting(observations[:, :site_size], slots[env, slot], env, slot)
+    return WaitingCars(observations[:, :site_size], slots[env, slot], env, slot)
 
 
 class CarLayers(nn.Module):
-    """Each waiting car's features, joined with its site's, through the hidden layers."""
+    """Hidden layers that embed each waiting car from its own features and its site's."""
 
     def __init__(self, site_size: int, car_size: int, layers: Sequence[int]) -> None:
         super().__init__()

@@ -1,10 +1,10 @@
-"""SAC with a rate for each slot: Stable-Baselines3's algorithm on slot-sharing networks."""
+"""SAC's actor and critic for a rate per slot, with weights that all slots share."""
 
 import math
 from typing import Any
 
 import torch
-from gymnasium import spaces
+from gymnasium.spaces import Box
 from stable_baselines3.common.policies import BaseModel
 from stable_baselines3.common.torch_layers import create_mlp
 from stable_baselines3.sac.policies import SACPolicy
@@ -16,10 +16,11 @@ from sunport.envs.observations import site_features, slot_features
 from sunport.model.parts import Parts
 
 _LOG_STD_RANGE = (-5.0, 1.0)
+# A port's power over the grid limit, assumed where the observation does not reveal it.
 _PORT_PER_GRID = 0.1
 
 
-def _squashed(head: Tensor, deterministic: bool) -> tuple[Tensor, Tensor]:
+def _sample_tanh_gaussian(head: Tensor, deterministic: bool) -> tuple[Tensor, Tensor]:
     """A tanh-Gaussian sample and its log density, from rows of mean and log deviation."""
     mean, log_std = head[:, 0], head[:, 1].clamp(*_LOG_STD_RANGE)
     noise = torch.zeros_like(mean) if deterministic else torch.randn_like(mean)
@@ -29,9 +30,7 @@ def _squashed(head: Tensor, deterministic: bool) -> tuple[Tensor, Tensor]:
 
 
 class _Actor(BaseModel):
-    def __init__(
-        self, observations: spaces.Space[Any], actions: spaces.Box, layers: list[int], parts: Parts
-    ):
+    def __init__(self, observations: Box, actions: Box, layers: list[int], parts: Parts) -> None:
         super().__init__(observations, actions)
         self._parts, self._rates = parts, actions.shape[0]
         self.cars = CarLayers(site_features(parts), slot_features(parts), layers)
@@ -43,15 +42,15 @@ class _Actor(BaseModel):
     def action_log_prob(
         self, observations: Tensor, deterministic: bool = False
     ) -> tuple[Tensor, Tensor]:
-        """Empty slots get -1 and add nothing to the density."""
+        """Sample actions with their log density. Empty slots get -1 and add nothing to it."""
         seen = waiting_cars(observations, self._parts)
         head = self.head(self.cars(seen.site, seen.cars, seen.env))
-        rate, density = _squashed(head, deterministic)
+        rate, density = _sample_tanh_gaussian(head, deterministic)
         actions = torch.full((len(observations), self._rates), -1.0)
         actions = actions.index_put((seen.env, seen.slot), rate)
         log_prob = torch.zeros(len(observations)).index_add(0, seen.env, density)
         if self.battery is not None:
-            rate, density = _squashed(self.battery(seen.site), deterministic)
+            rate, density = _sample_tanh_gaussian(self.battery(seen.site), deterministic)
             actions, log_prob = torch.column_stack([actions[:, :-1], rate]), log_prob + density
         return actions, log_prob
 
@@ -59,8 +58,8 @@ class _Actor(BaseModel):
         return self.action_log_prob(observations, deterministic)[0]
 
 
-class _Value(nn.Module):
-    """Sums the cars' codes and powers, scaled by the site's size, and values the whole."""
+class _QNetwork(nn.Module):
+    """A Q-network on the sum of the cars' embeddings, weighted by power over grid limit."""
 
     def __init__(self, parts: Parts, layers: list[int]) -> None:
         super().__init__()
@@ -79,7 +78,7 @@ class _Value(nn.Module):
         if self._parts.car_power:
             top = seen.cars[:, obs.SLOT_FEATURES]
             power, take = power * top, take * top
-        # What a car's power is worth is linear in it, so the critic is too.
+        # Cost is linear in a car's power, so the pooled embedding is made linear in it too.
         codes = torch.column_stack(
             [self.cars(seen.site, seen.cars, seen.env), torch.ones_like(take)]
         )
@@ -88,7 +87,7 @@ class _Value(nn.Module):
         most = torch.zeros(len(observations)).index_add(0, seen.env, take)
         per_grid = seen.site[:, obs.DUE_POWER] / most.clamp(min=1e-6)
         if self._parts.discharge:
-            # Cars that are owed nothing can still give, and then tell nothing of the site's size.
+            # If no car is owed energy the ratio above is 0/0, though cars can still discharge.
             per_grid = torch.where(most > 0, per_grid, _PORT_PER_GRID)
         battery = actions[:, -1] * self._parts.battery
         value: Tensor = self.whole(
@@ -98,11 +97,9 @@ class _Value(nn.Module):
 
 
 class _Critic(BaseModel):
-    def __init__(
-        self, observations: spaces.Space[Any], actions: spaces.Box, layers: list[int], parts: Parts
-    ):
+    def __init__(self, observations: Box, actions: Box, layers: list[int], parts: Parts) -> None:
         super().__init__(observations, actions)
-        self.twins = nn.ModuleList(_Value(parts, layers) for _ in range(2))
+        self.twins = nn.ModuleList(_QNetwork(parts, layers) for _ in range(2))
 
     def forward(self, observations: Tensor, actions: Tensor) -> tuple[Tensor, ...]:
         return tuple(twin(observations, actions) for twin in self.twins)

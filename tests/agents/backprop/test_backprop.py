@@ -11,8 +11,8 @@ from helpers.short_runs import trained
 from helpers.sites import episode_of, hourly_site, scenario_of
 
 from sunport import InputError
-from sunport.agents.backprop.forecast_features import Clock, Usual, outlook
-from sunport.agents.backprop.network import Network, first_weights
+from sunport.agents.backprop.forecast_features import SiteProfile, StepTime, outlook
+from sunport.agents.backprop.network import ChargingNetwork, initial_weights
 from sunport.agents.backprop.policy import BackpropPolicy
 from sunport.agents.backprop.pretrained import Pretrained
 from sunport.agents.training.config import load_config
@@ -31,28 +31,28 @@ NO_TAPER_OR_CIRCUITS = {"cars.taper_soc": None, "site.circuits": None}
 
 def any_weights():
     random = np.random.default_rng(0)
-    return {k: v + random.normal(0, 0.03, v.shape) for k, v in first_weights(random).items()}
+    return {k: v + random.normal(0, 0.03, v.shape) for k, v in initial_weights(random).items()}
 
 
 def test_the_outlook_by_hand():
     """Monday's car comes at 02:00 for two hours, and needs 5 kWh: half an hour at 10 kW."""
     site = hourly_site(step_minutes=15, grid_limit_kw=20)
-    usual = Usual(site, [episode_of([(8, 16, 5)], np.full(96, 0.5))])
-    clock = Clock(*map(np.array, ([0.25], [0], [95], [1])))
-    arriving, later = usual.ahead(clock)
+    usual = SiteProfile(site, [episode_of([(8, 16, 5)], np.full(96, 0.5))])
+    clock = StepTime(*map(np.array, ([0.25], [0], [95], [1])))
+    arriving, later = usual.usual_arrivals(clock)
     price, sun_kw = np.arange(60.0)[None], np.full((1, 60), 8.0)
     seen = outlook(usual, clock, [price, sun_kw, sun_kw / 4], later, *np.zeros((2, 1, 2)))
     assert seen.start_hours[0, :4] == pytest.approx([0, 0.25, 0.75, 1.75])
     assert seen.hours[0, :4] == pytest.approx([0.25, 0.5, 1, 1])
     assert seen.price[0, :4] == pytest.approx(np.array([0, 1.5, 4.5, 8.5]) / 0.5)
-    assert seen.own == pytest.approx(6 / 20)
+    assert seen.net_generation == pytest.approx(6 / 20)
     assert 20 * seen.usual_even[0, 2:6] == pytest.approx([0, 2.5, 2.5, 0])
     assert 20 * seen.usual_late[0, 2:6] == pytest.approx([0, 0, 5, 0])
     assert 20 * seen.usual_most[0, 2:6] == pytest.approx([0, 10, 10, 0])
     assert arriving == [0]
-    arriving, later = usual.ahead(clock._replace(local_hour=np.array([2.0])))
+    arriving, later = usual.usual_arrivals(clock._replace(local_hour=np.array([2.0])))
     assert (20 * arriving[0], later.any()) == (pytest.approx(5), False)
-    assert not usual.ahead(clock._replace(weekday=np.array([5])))[1].any()
+    assert not usual.usual_arrivals(clock._replace(weekday=np.array([5])))[1].any()
 
 
 @pytest.mark.slow
@@ -66,13 +66,13 @@ def test_the_outlook_by_hand():
 )
 def test_the_network_plays_in_training_as_it_does_in_the_environment(name, overrides):
     jax = pytest.importorskip("jax")
-    from sunport.agents.backprop.training_episodes import Day, TrainingDays
+    from sunport.agents.backprop.training_episodes import EpisodeSampler, TrainingEpisode
 
     scenario, weights = load_scenario(name, TEN_DAYS | overrides), any_weights()
     # Under other dates, so that a day stays in the history from which its own outlook is made.
     week = np.timedelta64(7, "D").item()
     episodes = [replace(one, start=one.start + 4 * week) for one in scenario.episodes("train")[:3]]
-    days = TrainingDays(scenario, load_config("backprop"))
+    days = EpisodeSampler(scenario, load_config("backprop"))
     # The weeks before had half the median demand.
     weekdays_kwh = [
         one.demand_kwh
@@ -82,8 +82,10 @@ def test_the_network_plays_in_training_as_it_does_in_the_environment(name, overr
     monday = datetime(2023, 5, 22, tzinfo=UTC)
     before = [Demand(monday + n * week / 7, np.median(weekdays_kwh) / 2) for n in range(4)]
     scenario = replace(scenario, _demands=tuple(before))
-    packed, outlooks = jax.device_put(days.arrays([Day(one, 0.5) for one in episodes], np.ones(3)))
-    network = Network(weights, jax.numpy)
+    packed, outlooks = jax.device_put(
+        days.arrays([TrainingEpisode(one, 0.5) for one in episodes], np.ones(3))
+    )
+    network = ChargingNetwork(weights, jax.numpy)
 
     def policy(view):
         return network.decide(view, jax.tree.map(lambda x: x[view.episode, view.step], outlooks))
@@ -93,11 +95,11 @@ def test_the_network_plays_in_training_as_it_does_in_the_environment(name, overr
 
 
 def test_a_lane_holds_whole_days():
-    from sunport.agents.backprop.training_episodes import TrainingDays
+    from sunport.agents.backprop.training_episodes import EpisodeSampler
 
     scenario = load_scenario("demo", TEN_DAYS)
     config = load_config("backprop", {"recombine": False, "other_sites": 0, "num_envs": 2})
-    batches = list(TrainingDays(scenario, config).round(np.random.default_rng(0), 0))
+    batches = list(EpisodeSampler(scenario, config).minibatches(np.random.default_rng(0), 0))
     owed_kwh = [episode.cars.demand_kwh.sum() for episode in scenario.episodes("train")]
     sums = {0.0}
     for _ in range(6):
@@ -125,7 +127,7 @@ def test_it_learns_and_resumes_to_the_very_same_end(tmp_path):
     keys = {"total_steps": 480, "num_envs": 2, "validations": 4, "learning_rate": 0.03}
     config = load_config("backprop", keys | {"recombine": False, "other_sites": 0})
     whole = trained(config, scenario, tmp_path / "whole")
-    untrained = roll_out(BackpropPolicy(first_weights(np.random.default_rng(0))), scenario, days)
+    untrained = roll_out(BackpropPolicy(initial_weights(np.random.default_rng(0))), scenario, days)
     # A day's optimum pays 3 + 1, and waiting for the cheap hour 1 + 6.
     assert -untrained[0].total_reward > 5
     assert whole.record.curve[-1].validation_objective == pytest.approx(2 * 4, rel=0.02)
