@@ -1,4 +1,4 @@
-"""Put a `backprop` run's weights into the package, as those of the policy `pretrained`."""
+"""Ship finished `backprop` runs as the policy `pretrained`. The arguments are run folders."""
 
 import sys
 

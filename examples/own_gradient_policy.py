@@ -14,7 +14,7 @@ from sunport.leaderboard import evaluate
 
 
 def powers_kw(weights, view, xp):
-    """Charge if the stay has too few cheaper hours, or if the site is busy. `xp` is a numpy."""
+    """Charge if the stay has too few cheaper hours, or the site is busy. `xp` is np or jnp."""
     site, price = view.site, view.import_price_per_kwh[: 12 * view.site.steps_per_hour]
     staying = xp.arange(len(price)) < view.steps_to_departure[:, None]
     cheaper_hours = (staying & (price < price[0])).sum(axis=1) * site.step_hours
@@ -45,11 +45,8 @@ if __name__ == "__main__":
     def bill(weights, days):
         return objectives(lambda view: powers_kw(weights, view, jnp), scenario.site, days).mean()
 
-    weights, adam, gradient = (
-        jnp.zeros(7),
-        optax.adam(0.05, b1=0.5, b2=0.9),
-        jax.jit(jax.grad(bill)),
-    )
+    weights, gradient = jnp.zeros(7), jax.jit(jax.grad(bill))
+    adam = optax.adam(0.05, b1=0.5, b2=0.9)
     moments = adam.init(weights)
     for _ in range(updates):
         change, moments = adam.update(gradient(weights, days), moments)

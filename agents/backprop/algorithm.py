@@ -9,7 +9,7 @@ from sunport.support.arrays import Arrays
 from sunport.support.errors import InputError
 
 
-def _check_site(scenario: Scenario) -> None:
+def _require_supported_site(scenario: Scenario) -> None:
     site = scenario.site
     refused = {
         "cars that discharge": scenario.parts.discharge,
@@ -24,7 +24,7 @@ def _check_site(scenario: Scenario) -> None:
 
 
 def _check(config: BackpropConfig, scenario: Scenario) -> None:
-    _check_site(scenario)
+    _require_supported_site(scenario)
     require_jax()
 
 
@@ -36,7 +36,7 @@ def _learner(config: BackpropConfig, scenario: Scenario) -> Learning:
 
 
 def _policy(config: BackpropConfig, scenario: Scenario, weights: Arrays) -> BackpropPolicy:
-    _check_site(scenario)
+    _require_supported_site(scenario)
     return BackpropPolicy(weights, config.deadline_guard)
 
 

@@ -29,7 +29,7 @@ _MAX_PRIORITY = 16.0
 _TRIED_SHIFTS = np.arange(1, 8)
 _TINY = 1e-7
 _SITE_FEATURES = 2 * _WIDTH + 7
-# The outputs of the layer "site", which steer decisions for the summary site.
+# The outputs of the layer "site", which steer decisions for the whole site.
 _URGENCY_MIX = slice(6)
 _IMPORT_BIAS, _IMPORT_SLOPE, _PEAK_RAISE, _BATTERY_AIM, _BATTERY_COVER, _OWN_BIAS = range(6, 12)
 # Name (its key in weights.npz), inputs, outputs, and the scale of the initial weights. A layer
@@ -104,7 +104,7 @@ class ChargingNetwork:
         now = xp.asarray([owed / 6, waiting / 3, outlook.price[0], stored, peak])
         context = self._silu(self._layer("context", xp.concatenate([outlook.context, now])))
         context = self._layer("context2", context)
-        limit = 1.0
+        limit = 1.0  # on import; under a demand charge the network may aim lower
         if site.demand_charge_per_kw:
             limit = self._max(peak, self._sigmoid(self._layer("limit", context)[0]))
         capacity = xp.maximum(limit + own, 0.0)

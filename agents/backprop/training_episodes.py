@@ -69,23 +69,18 @@ class EpisodeSampler:
     batches_per_round = 24
 
     def __init__(self, scenario: Scenario, config: BackpropConfig) -> None:
-        self.site, self._train = (
-            _with_continuous_currents(scenario.site),
-            scenario.episodes("train"),
-        )
-        # The outlook is made from what the policy will be handed when it is scored.
-        self._config, self._profile = (
-            config,
-            SiteProfile(scenario.site, scenario.history or self._train),
-        )
+        self.site = _with_continuous_currents(scenario.site)
+        self._config, self._train = config, scenario.episodes("train")
+        # Use the history that the policy will be given when it is scored.
+        self._profile = SiteProfile(scenario.site, scenario.history or self._train)
         self.steps = self.lane_steps = max(episode.n_steps for episode in self._train)
         busiest = max(episode.cars.most_at_once() for episode in self._train)
         self._slots = 4 * int(np.ceil(1.05 * busiest / 4))
         demand_kwh = np.array([episode.cars.demand_kwh.sum() for episode in self._train])
         self._draw_chance = np.where(demand_kwh < _QUIET * demand_kwh.mean(), _QUIET, 1.0)
         site, parts = self.site, scenario.parts
-        # With any of these, steps cannot be dropped or episodes joined. `Episode.min_steps`
-        # is no guide: paid export sets it though no action matters, and a demand charge does not.
+        # A ramp limit, battery, building or demand charge ties steps together. This differs from
+        # `Episode.min_steps`, which paid export raises and a demand charge does not.
         self._joins_episodes = site.grid_ramp_kw is None and not (
             parts.battery or parts.building or parts.demand_charge
         )
@@ -102,6 +97,7 @@ class EpisodeSampler:
         count = int(np.ceil(self.batches_per_round * lanes * self._episodes_per_lane / _USES))
         packed, outlooks = self.arrays(self._draw(count, random), self._draw_sizes(count, random))
         used = packed.steps.running & (packed.steps.top_kw.any(axis=2) | (not self._joins_episodes))
+        # For each episode, its used steps as indices into the flattened [episode, step] axes.
         rows = [np.flatnonzero(steps) + self.steps * day for day, steps in enumerate(used)]
         queue = [day for _ in range(2 * _USES) for day in random.permutation(count)]
         for batch in range(self.batches_per_round):
@@ -117,10 +113,8 @@ class EpisodeSampler:
                 running=running > 0,
                 **{key: getattr(steps, key) * (running > 0)[..., None] for key in _CAR_FIELDS},
             )
-            left_out = packed.building_objective[[own[0] for own in days]]
-            yield Minibatch(
-                Packed(steps, left_out), Outlook(*(_rows(one, table) for one in outlooks))
-            )
+            lanes_packed = Packed(steps, packed.building_objective[[own[0] for own in days]])
+            yield Minibatch(lanes_packed, Outlook(*(_rows(one, table) for one in outlooks)))
 
     def _fill_lane(self, queue: list[int], rows: list[Ints]) -> list[int]:
         """Pick the next episodes in the queue that fit in a lane, and move them to its end."""

@@ -1,4 +1,7 @@
-"""Rules that need no training and no solver. They run as published, with the guard off."""
+"""The classic charging rules, and the helpers with which all rules share out power.
+
+The rules run as published, with the deadline guard off.
+"""
 
 import numpy as np
 
@@ -16,8 +19,8 @@ def _in_order(wanted_kw: Floats, priority: Floats, available_kw: float) -> Float
     return given_kw
 
 
-def _room_kw(row: Floats, used: Floats) -> Floats:
-    """What the circuits leave for a car with this row of them, when `used` shares are taken."""
+def _circuit_room_kw(row: Floats, used: Floats) -> Floats:
+    """The power that circuits leave for a car, given its `circuit_rows` and their shares used."""
     loads = row > 0
     return np.asarray((np.maximum(1 - used[..., loads], 0.0) / row[loads]).min(-1, initial=np.inf))
 
@@ -29,7 +32,10 @@ def serve(
     available_kw: float,
     earlier_kw: Floats | None = None,
 ) -> Floats:
-    """The same within the circuits, which `earlier_kw` loads already. A full one is passed over."""
+    """Serve the lowest `priority` first, within `available_kw` and the site's circuits.
+
+    `earlier_kw` is power that the cars were already given. A car on a full circuit is skipped.
+    """
     rows = view.details.circuit_rows if view.details else np.zeros((0, 0))
     if rows.size == 0:
         return _in_order(wanted_kw, priority, available_kw)
@@ -37,23 +43,23 @@ def serve(
     used = np.zeros(rows.shape[1]) if earlier_kw is None else earlier_kw @ rows
     for car in np.argsort(priority, kind="stable"):
         if wanted_kw[car] > 0:
-            room_kw = float(_room_kw(rows[car], used))
+            room_kw = float(_circuit_room_kw(rows[car], used))
             given_kw[car] = max(min(wanted_kw[car], available_kw - given_kw.sum(), room_kw), 0.0)
             used += given_kw[car] * rows[car]
     return given_kw
 
 
-def own_kw(view: View) -> float:
-    """This step's generation less the building's load, which is negative if that is more."""
+def net_generation_kw(view: View) -> float:
+    """This step's generation less the building's load. It can be negative."""
     return float(view.generation_kw[0] - view.base_load_kw[0])
 
 
 def _grid_kw(view: View) -> float:
     """What the building leaves of the grid in this step."""
-    return max(view.site.grid_limit_kw + min(own_kw(view), 0.0), 0.0)
+    return max(view.site.grid_limit_kw + min(net_generation_kw(view), 0.0), 0.0)
 
 
-def from_idle_cars(view: View, car_kw: Floats, wanted_kw: float) -> Floats:
+def discharge_idle_cars(view: View, car_kw: Floats, wanted_kw: float) -> Floats:
     """Discharge from the cars that are not charging and can afford it, the most laxity first."""
     if view.details is None:
         return np.zeros(len(car_kw))
@@ -61,8 +67,8 @@ def from_idle_cars(view: View, car_kw: Floats, wanted_kw: float) -> Floats:
     return _in_order(spare_kw, -view.laxity_steps, wanted_kw)
 
 
-def into_spare_room(view: View, car_kw: Floats, surplus_kw: float) -> Floats:
-    """Where export counts against the site, cars take a surplus beyond what they are owed."""
+def absorb_surplus(view: View, car_kw: Floats, surplus_kw: float) -> Floats:
+    """Under the objective `exchange`, offer a surplus to cars beyond what they are owed."""
     site = view.site
     if site.objective != "exchange":
         return np.zeros(len(car_kw))
@@ -100,26 +106,27 @@ class Uncoordinated(Policy):
 
 
 class PvFirst(Policy):
-    """The station paper's Algorithm A1: an even share of own power, then the grid by arrival."""
+    """The station paper's Algorithm A1: share generation evenly, then the grid by arrival."""
 
     def act(self, view: View) -> Floats:
         due_kw = view.due_kw
-        share_kw = max(own_kw(view), 0.0) / max(int(np.count_nonzero(due_kw)), 1)
+        share_kw = max(net_generation_kw(view), 0.0) / max(int(np.count_nonzero(due_kw)), 1)
         first_kw: Floats = np.minimum(due_kw, share_kw)
         by_arrival = np.zeros(len(due_kw))
         return first_kw + serve(view, due_kw - first_kw, by_arrival, _grid_kw(view), first_kw)
 
 
 class PriceFirst(Policy):
-    """The station paper's greedy rule: this step's own power, then each stay's cheapest steps.
+    """The station paper's greedy rule: use this step's generation, then each stay's cheapest steps.
 
-    Cars book the grid in order of departure, and book again at every step. One that can discharge
-    covers the site's import while it could buy that back for less, with losses and wear.
+    Cars book grid capacity in order of departure, and book again at every step. A car that can
+    discharge covers the site's import if it can buy the energy back for less, with losses and wear.
     """
 
     def act(self, view: View) -> Floats:
         site, details, price = view.site, view.details, view.import_price_per_kwh
-        power_kw = serve(view, view.due_kw, view.steps_to_departure, max(own_kw(view), 0.0))
+        own_kw = net_generation_kw(view)
+        power_kw = serve(view, view.due_kw, view.steps_to_departure, max(own_kw, 0.0))
         owed_kw = view.remaining_kwh / (site.step_hours * site.charge_efficiency)
         if details is not None:
             owed_kw = details.steps_needed * view.top_kw
@@ -136,7 +143,7 @@ class PriceFirst(Policy):
                 port_kw[0] = view.max_kw[car] - power_kw[car]
                 open_kw = np.minimum(port_kw, free_kw[stay.step])
                 if rows.size:
-                    open_kw = np.minimum(open_kw, _room_kw(rows[car], used[stay.step]))
+                    open_kw = np.minimum(open_kw, _circuit_room_kw(rows[car], used[stay.step]))
                 booked_kw = _in_order(open_kw, price[stay.step], owed_kw[car])
                 free_kw[stay.step] -= booked_kw
                 if rows.size:
@@ -144,13 +151,13 @@ class PriceFirst(Policy):
                 power_kw[car] += booked_kw[0]
         if details is None or not details.min_kw.any():
             return power_kw
-        # A car that would not gain by it counts as charging.
-        busy_kw = power_kw + (self._buying_back(view, details.steps_needed) >= price[0])
-        return power_kw - from_idle_cars(view, busy_kw, power_kw.sum() - own_kw(view))
+        # Mark a car as busy if discharging would not pay for it.
+        busy_kw = power_kw + (self._buy_back_price(view, details.steps_needed) >= price[0])
+        return power_kw - discharge_idle_cars(view, busy_kw, power_kw.sum() - own_kw)
 
     @staticmethod
-    def _buying_back(view: View, steps_needed: Floats) -> Floats:
-        """What a kWh given now costs each car, in the cheapest step that it has no need of."""
+    def _buy_back_price(view: View, steps_needed: Floats) -> Floats:
+        """Each car's cost of replacing a kWh discharged now, in the cheapest step it can spare."""
         site, price = view.site, view.import_price_per_kwh
         later = [np.sort(price[1 : int(left)]) for left in view.steps_to_departure]
         unneeded = [

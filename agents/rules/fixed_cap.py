@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sunport.agents.rules.charging import into_spare_room, own_kw, serve
+from sunport.agents.rules.charging import absorb_surplus, net_generation_kw, serve
 from sunport.envs.policies.capped_play import CappedPlay
 from sunport.envs.policies.policy import Briefing, Policy, View
 from sunport.model.episode import Episode
@@ -12,7 +12,8 @@ from sunport.model.site import Site
 from sunport.support.arrays import Floats
 from sunport.support.hashing import digest
 
-# Steps from zero to the highest import, and then between the best of those and each neighbour.
+# The cap is found by a grid search: coarse steps from 0 to the uncapped peak, and then fine steps
+# between the best cap and each of its neighbours.
 _COARSE_STEPS, _FINE_STEPS = 16, 6
 
 
@@ -28,12 +29,12 @@ class FixedCap(Policy):
             self.cap_kw, self._chosen_on = best_cap_kw(*terms), key
 
     def act(self, view: View) -> Floats:
-        car_kw = serve(view, view.due_kw, view.laxity_steps, self.cap_kw + own_kw(view))
-        return car_kw + into_spare_room(view, car_kw, own_kw(view) - car_kw.sum())
+        car_kw = serve(view, view.due_kw, view.laxity_steps, self.cap_kw + net_generation_kw(view))
+        return car_kw + absorb_surplus(view, car_kw, net_generation_kw(view) - car_kw.sum())
 
 
 def best_cap_kw(site: Site, history: Sequence[Episode], deadline_guard: bool) -> float:
-    """The cap with the lowest objective on the history. Of equal ones, the highest."""
+    """The cap with the lowest objective on the history. A tie goes to the higher cap."""
     if not history:
         return site.grid_limit_kw
     past = CappedPlay(site, history, deadline_guard)

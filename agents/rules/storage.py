@@ -1,15 +1,20 @@
-"""Rules that also run a battery."""
+"""Rules that control the site's battery as well as the cars."""
 
 import numpy as np
 
-from sunport.agents.rules.charging import from_idle_cars, into_spare_room, own_kw, serve
+from sunport.agents.rules.charging import (
+    absorb_surplus,
+    discharge_idle_cars,
+    net_generation_kw,
+    serve,
+)
 from sunport.envs.policies.policy import Command, Policy, View
 
 
 class FollowRenewables(Policy):
     """Keep the net load at zero where the cars' deadlines and the battery allow.
 
-    Own power goes to the cars by laxity, then to the battery, then to the cars' spare room. The
+    Generation goes to the cars by laxity, then to the battery, then to the cars' spare room. The
     battery covers cars that cannot wait. Import starts when the cars and the battery's final
     charge would otherwise need most of the grid for the time that is left.
     """
@@ -22,24 +27,22 @@ class FollowRenewables(Policy):
     def act(self, view: View) -> Command:
         site, due_kw = view.site, view.due_kw
         urgent = view.laxity_steps < 1 + self.MARGIN_HOURS * site.steps_per_hour
-        budget_kw = own_kw(view) + self._import_kw(view)
+        budget_kw = net_generation_kw(view) + self._import_kw(view)
         load_kw = min(max(due_kw[urgent].sum(), min(budget_kw, due_kw.sum())), view.supply_kw)
         battery_kw = self._battery_kw(view, budget_kw - load_kw)
         car_kw = serve(view, due_kw, view.laxity_steps, load_kw)
-        car_kw += into_spare_room(view, car_kw, own_kw(view) - load_kw - battery_kw)
+        car_kw += absorb_surplus(view, car_kw, net_generation_kw(view) - load_kw - battery_kw)
         return Command(car_kw, battery_kw)
 
     def _import_kw(self, view: View) -> float:
-        """What must be bought now so that the share of the grid suffices for every deadline."""
+        """The import needed now, if only `GRID_SHARE` of the grid is to be used for the rest."""
         site, battery = view.site, view.site.battery
         owed_kwh, steps = view.remaining_kwh / site.charge_efficiency, view.steps_to_departure
         later_kw = self.GRID_SHARE * site.grid_limit_kw
         if battery is not None:
             lacking_kwh = (battery.final_kwh - view.stored_kwh) / battery.efficiency
-            owed_kwh, steps = (
-                np.append(owed_kwh, max(lacking_kwh, 0)),
-                np.append(steps, view.steps_left),
-            )
+            owed_kwh = np.append(owed_kwh, max(lacking_kwh, 0))
+            steps = np.append(steps, view.steps_left)
         order = np.argsort(steps, kind="stable")
         later_hours = np.maximum(steps[order] * site.step_hours - self.MARGIN_HOURS, 0.0)
         behind_kwh = (np.cumsum(owed_kwh[order]) - later_kw * later_hours).max(initial=0.0)
@@ -47,6 +50,7 @@ class FollowRenewables(Policy):
         return float(min(behind_kwh / self.MARGIN_HOURS, site.grid_limit_kw))
 
     def _battery_kw(self, view: View, surplus_kw: float) -> float:
+        """Follow the surplus, but keep enough charge to reach the final charge in time."""
         site, battery = view.site, view.site.battery
         if battery is None:
             return 0.0
@@ -67,18 +71,18 @@ class FollowRenewables(Policy):
 
 
 class ShavePeaks(Policy):
-    """Hold import at the grid limit, or under a demand charge at the peak so far.
+    """Hold import at a target: the grid limit, or under a demand charge the peak so far.
 
-    Cars fill that by laxity, and the battery charges with what they leave. The battery, and then
-    cars that can discharge, cover what is needed beyond it. Under a demand charge, that is the
-    least steady power with which the plugged-in cars are served; otherwise it is all they take.
+    Cars charge up to the target by least laxity, and the battery takes what they leave. If the
+    cars need more, the battery covers it, and then cars that can discharge. Their need is all that
+    they can take, or under a demand charge the lowest constant power that meets their deadlines.
     """
 
     def act(self, view: View) -> Command:
-        site, due_kw = view.site, view.due_kw
-        held_kw, needed_kw = site.grid_limit_kw + own_kw(view), float(due_kw.sum())
+        site, due_kw, own_kw = view.site, view.due_kw, net_generation_kw(view)
+        held_kw, needed_kw = site.grid_limit_kw + own_kw, float(due_kw.sum())
         if site.demand_charge_per_kw:
-            held_kw, needed_kw = view.peak_kw + own_kw(view), min(needed_kw, _steady_kw(view))
+            held_kw, needed_kw = view.peak_kw + own_kw, min(needed_kw, _steady_kw(view))
         battery_kw = 0.0
         if battery := site.battery:
             stored_kw = (view.stored_kwh - battery.min_kwh) * battery.efficiency / site.step_hours
@@ -89,12 +93,12 @@ class ShavePeaks(Policy):
             )
         total_kw = min(max(needed_kw, held_kw - battery_kw), view.supply_kw - battery_kw)
         car_kw = serve(view, due_kw, view.laxity_steps, total_kw)
-        car_kw -= from_idle_cars(view, car_kw, car_kw.sum() + battery_kw - held_kw)
+        car_kw -= discharge_idle_cars(view, car_kw, car_kw.sum() + battery_kw - held_kw)
         return Command(car_kw, battery_kw)
 
 
 def _steady_kw(view: View) -> float:
-    """The highest mean power, over any first steps, of the work that is due within them."""
+    """The lowest constant power for all deadlines: the maximum over t of (energy due by t) / t."""
     site, left = view.site, view.steps_to_departure
     steps = np.arange(1, left.max(initial=0.0) + 1)[:, None]
     owed_kw = view.remaining_kwh / (site.step_hours * site.charge_efficiency)

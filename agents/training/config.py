@@ -1,10 +1,10 @@
-"""Reading an agent's config file. Its keys are those of its algorithm, in algorithms/."""
+"""Reading an agent's config file, and sorting given settings into its own and its scenario's."""
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sunport.agents.config_keys import AgentConfig as AgentConfig
+from sunport.agents.config_keys import AgentConfig
 from sunport.agents.training.registry import ALGORITHMS
 from sunport.data.scenarios import overrides as changes
 from sunport.data.scenarios.settings import ScenarioSettings, scenario_keys
@@ -41,7 +41,7 @@ def parse_config(values: Mapping[str, Any], source: str | Path) -> AgentConfig:
 
 
 def load_config(config: str | Path, overrides: Mapping[str, Any] | None = None) -> AgentConfig:
-    """The agent's own part of `load_setup`."""
+    """`load_setup`, without the scenario's overrides."""
     return load_setup(config, overrides).config
 
 
@@ -58,7 +58,8 @@ def load_setup(config: str | Path, given: Mapping[str, Any] | None = None) -> Se
     if not isinstance(in_file, dict):
         raise InputError(f"{path}: {OVERRIDES}: write them as in {{site.grid_limit_kw: 80}}.")
     source = f"{path} with the given settings" if given else path
-    own, of_scenario = _shared_out(given, given.get("algorithm", values.get("algorithm")), source)
+    algorithm = given.get("algorithm", values.get("algorithm"))
+    own, of_scenario = _split_settings(given, algorithm, source)
     overrides = changes.combined(
         changes.checked_overrides(changes.anchored(in_file, path.parent)),
         changes.checked_overrides(of_scenario),
@@ -73,10 +74,10 @@ def is_scenario_key(key: str, config_keys: Collection[str]) -> bool:
     return key not in config_keys and key.partition(".")[0] in ScenarioSettings.model_fields
 
 
-def _shared_out(
+def _split_settings(
     given: Mapping[str, Any], algorithm: Any, source: str | Path
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The keys that are the config's, and those that are the scenario's."""
+    """Split the given settings into those of the config and those of the scenario."""
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         return dict(given), {}
     config_keys = ALGORITHMS[algorithm].config.model_fields

@@ -9,28 +9,21 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sunport.agents.training import run_folder
-from sunport.agents.training.config import AgentConfig, is_scenario_key, load_setup
+from sunport.agents.config_keys import AgentConfig
+from sunport.agents.training import run_folder, single_run
+from sunport.agents.training.config import is_scenario_key, load_setup
 from sunport.agents.training.run_lock import all_locked, locked
-from sunport.agents.training.single_run import (
-    Progress,
-    check_trainable,
-    continue_run,
-    create_run,
-    folder_name,
-    remove_leftovers,
-    warn_of_shared_keys,
-)
 from sunport.data.scenarios.overrides import SCENARIO_PREFIX, in_words, recorded
 from sunport.data.scenarios.scenario import Scenario, load_scenario
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically
 from sunport.support.parallel import Failure, attempt, connect, run_locally
 
-# A cluster's worker sends its run back at the first checkpoint after this long.
+# On a cluster, a run trains in segments. The worker gets the run's files as bytes, and sends them
+# back at the first checkpoint after this long, so a dead worker loses little.
 _SEGMENT_S = 60.0
 _MOST_RUNS = 10_000
-# In this order, run.json calls a run finished only once its other files are in place.
+# Written in this order, so that run.json says "finished" only once the others are in place.
 _RUN_FILES = (run_folder.CHECKPOINT, run_folder.WEIGHTS, run_folder.CONFIG, run_folder.RECORD)
 
 Jobs = dict[Path, Scenario]
@@ -56,7 +49,7 @@ def create_runs(
         for seed in [{}] if seeds is None else [{"seed": seed} for seed in seeds]:
             settings, changed = load_setup(config, {**overrides, **varied, **seed})
             scenario = load(settings.scenario, changed)
-            check_trainable(settings, scenario)
+            single_run.check_trainable(settings, scenario)
             name, label = _names(Path(config).stem, settings, varied)
             if (settings, scenario) in planned:
                 raise InputError(
@@ -64,7 +57,7 @@ def create_runs(
                     "Give each value once."
                 )
             planned[settings, scenario] = name, label
-    warn_of_shared_keys(settings, [*overrides, *sweep])
+    single_run.warn_of_shared_keys(settings, [*overrides, *sweep])
     many = seeds is not None or bool(sweep)
     if many and out:
         new_folder(out, out)
@@ -73,13 +66,13 @@ def create_runs(
         folder = out
         if many and out:
             # Two values, such as paths, may be spelled alike in a folder's name.
-            folder = new_folder(None, out / folder_name(label, settings.seed))
-        jobs[create_run(name, settings, scenario, folder)] = scenario
+            folder = new_folder(None, out / single_run.folder_name(label, settings.seed))
+        jobs[single_run.create_run(name, settings, scenario, folder)] = scenario
     return jobs
 
 
 def _names(stem: str, config: AgentConfig, varied: Mapping[str, Any]) -> tuple[str, str]:
-    """The agent's name, which is the same at every site of a sweep, and a label with the site."""
+    """The agent's name, without swept scenario keys, and a label for its folder, with them."""
     keys = type(config).model_fields
     of_scenario = {key: value for key, value in varied.items() if is_scenario_key(key, keys)}
     own = (f"{key}={value}" for key, value in varied.items() if key not in of_scenario)
@@ -88,7 +81,7 @@ def _names(stem: str, config: AgentConfig, varied: Mapping[str, Any]) -> tuple[s
 
 
 def _loader() -> Callable[[str, Mapping[str, Any]], Scenario]:
-    """Loads each scenario once, however many runs share it."""
+    """A `load_scenario` that loads each scenario once, however many runs share it."""
     loaded: dict[tuple[str, str], Scenario] = {}
 
     def load(source: str, overrides: Mapping[str, Any]) -> Scenario:
@@ -142,30 +135,30 @@ def train_all(
     """Yield each run's folder as it ends, with its failure if it had one."""
     folders = list(jobs)
     if scheduler is None:
-        for index, failure in run_locally(continue_run, list(jobs.items()), workers):
+        for index, failure in run_locally(single_run.continue_run, list(jobs.items()), workers):
             yield folders[index], failure
         return
     with all_locked(folders), connect(scheduler) as cluster:
         for index, folder in enumerate(folders):
-            cluster.submit(index, _train_segment, _read(folder), jobs[folder], _SEGMENT_S)
+            cluster.submit(index, _train_segment, _read_files(folder), jobs[folder], _SEGMENT_S)
         for index, result in cluster.results():
             folder = folders[index]
             if isinstance(result, Failure):
                 yield folder, result
                 continue
             contents, failure = result
-            unkept = attempt(_keep, folder, contents)
-            if failure or unkept or not can_go_on(folder):
-                yield folder, failure or unkept
+            unsaved = attempt(_save_segment, folder, contents)
+            if failure or unsaved or not can_go_on(folder):
+                yield folder, failure or unsaved
             else:
                 cluster.submit(index, _train_segment, contents, jobs[folder], _SEGMENT_S)
 
 
-def _keep(folder: Path, contents: dict[str, bytes]) -> None:
-    _write(folder, contents)
+def _save_segment(folder: Path, contents: dict[str, bytes]) -> None:
+    _write_files(folder, contents)
     run_folder.write_curve(folder, run_folder.read_description(folder)[1])
     if run_folder.CHECKPOINT not in contents:
-        remove_leftovers(folder)
+        single_run.remove_leftovers(folder)
 
 
 class _SegmentOver(Exception):
@@ -175,34 +168,34 @@ class _SegmentOver(Exception):
 def _train_segment(
     contents: dict[str, bytes], scenario: Scenario, seconds: float
 ) -> tuple[dict[str, bytes], Failure | None]:
-    """The files come back after a failure too, as they say whether the run can go on."""
+    """Runs on a worker. It returns the files after a failure too, as run.json records that."""
     until = time.monotonic() + seconds
 
-    def stop_in_time(progress: Progress) -> None:
+    def stop_in_time(progress: single_run.Progress) -> None:
         if progress.just_saved and time.monotonic() > until:
             raise _SegmentOver
 
     def train(folder: Path) -> None:
         with suppress(_SegmentOver):
-            continue_run(folder, scenario, stop_in_time)
+            single_run.continue_run(folder, scenario, stop_in_time)
 
     with tempfile.TemporaryDirectory() as scratch:
-        _write(Path(scratch), contents)
+        _write_files(Path(scratch), contents)
         failure = attempt(train, Path(scratch))
-        return _read(Path(scratch)), failure
+        return _read_files(Path(scratch)), failure
 
 
-def _read(folder: Path) -> dict[str, bytes]:
+def _read_files(folder: Path) -> dict[str, bytes]:
     paths = [*folder.glob("tensorboard/*"), *(folder / name for name in _RUN_FILES)]
     return {
         path.relative_to(folder).as_posix(): path.read_bytes() for path in paths if path.is_file()
     }
 
 
-def _write(folder: Path, contents: dict[str, bytes]) -> None:
+def _write_files(folder: Path, contents: dict[str, bytes]) -> None:
     for name, content in contents.items():
         if name in _RUN_FILES:
             write_atomically(folder / name, content)
-        # A log never changes, and on Windows TensorBoard keeps it from being replaced.
+        # Write each log once: it never changes, and on Windows TensorBoard may hold it open.
         elif not (log := folder / "tensorboard" / Path(name).name).exists():
             write_atomically(log, content)

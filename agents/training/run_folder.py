@@ -1,9 +1,9 @@
-"""A run folder. Every file is text or plain arrays, so opening a stranger's run executes nothing.
+"""Reading and writing run folders. They hold text and plain arrays, so opening one runs no code.
 
 config.yaml       the resolved config, with any overrides of its scenario
 custom.yaml       the scenario, if it was given as a mapping
 run.json          format version, name, data, versions, progress and the learning curve
-weights.npz       the weights that did best on validation
+weights.npz       the weights that did best on validation, or `backprop`'s last
 curve.csv         the learning curve again, for spreadsheets
 checkpoint.npz    all that `--resume` needs; removed when training ends
 .lock             locked by the process that trains here
@@ -21,7 +21,8 @@ import yaml
 from pydantic import BaseModel, FiniteFloat
 
 from sunport.agents.algorithm import NotFiniteError
-from sunport.agents.training.config import OVERRIDES, AgentConfig, parse_config
+from sunport.agents.config_keys import AgentConfig
+from sunport.agents.training.config import OVERRIDES, parse_config
 from sunport.agents.training.registry import ALGORITHMS
 from sunport.data.scenarios.scenario import Scenario, load_scenario
 from sunport.envs.adapters.options import ScenarioLike
@@ -41,15 +42,12 @@ from sunport.support.yaml_file import read_yaml
 FORMAT_VERSION = 1
 _NO_PARTS = "none"
 OWN_SCENARIO = "custom.yaml"
-IN_PYTHON = "<made in Python>"
-"""A config's `scenario` where no file could hold it."""
-CONFIG, RECORD, WEIGHTS, CURVE, CHECKPOINT = (
-    "config.yaml",
-    "run.json",
-    "weights.npz",
-    "curve.csv",
-    "checkpoint.npz",
-)
+IN_PYTHON = "<made in Python>"  # a config's `scenario`, if that was an object and not a file
+CONFIG = "config.yaml"
+RECORD = "run.json"
+WEIGHTS = "weights.npz"
+CURVE = "curve.csv"
+CHECKPOINT = "checkpoint.npz"
 
 
 class CurvePoint(BaseModel):
@@ -60,7 +58,7 @@ class CurvePoint(BaseModel):
 
 
 class AssumedData(BaseModel):
-    """Data with another hash, which the user declared the same and the run went on with."""
+    """The hashes of the data that a run resumed with under `--assume-same-data`."""
 
     from_step: int
     data_hash: str
@@ -68,25 +66,22 @@ class AssumedData(BaseModel):
 
 
 class RunRecord(BaseModel):
-    """run.json. `needs` is what a scenario must share with the run's for its network to apply."""
+    """The content of run.json."""
 
     format_version: Literal[1] = 1
     name: str
     scenario: str
     data_hash: str
     generated_data: bool
-    needs: dict[str, str | int | bool]
+    needs: dict[str, str | int | bool]  # see `needs_of`
     train_days: list[str]
     validation_days: list[str]
     versions: dict[str, str]
     finished: bool = False
-    failure: str | None = None
-    """Why an unfinished run cannot go on."""
+    failure: str | None = None  # why an unfinished run cannot go on
     curve: list[CurvePoint] = []
-    overrides: dict[str, Any] = {}
-    """The keys of the scenario that were changed."""
-    rounded_data_hash: str | None = None
-    """Earlier releases stored none."""
+    overrides: dict[str, Any] = {}  # the keys of the scenario that were changed
+    rounded_data_hash: str | None = None  # missing in runs of early releases
     assumed_same_data: AssumedData | None = None
 
     def has_data_of(self, scenario: Scenario) -> bool:
@@ -97,16 +92,17 @@ class RunRecord(BaseModel):
 
 
 def kept_point(config: AgentConfig, record: RunRecord) -> CurvePoint:
-    """The validation of the weights that a run keeps."""
+    """The point of the learning curve whose weights are in weights.npz."""
     if config.keeps_last_weights:
         return record.curve[-1]
     return min(record.curve, key=lambda point: point.validation_objective)
 
 
 def needs_of(scenario: Scenario, config: AgentConfig) -> dict[str, str | int | bool]:
+    """What a scenario must have in common with a run's own for the trained network to play it."""
     site, parts = scenario.site, scenario.parts
     if config.action in ("site", "levels"):
-        # These add entries to slots only.
+        # These two parts add only per-slot features, which such an agent does not observe.
         parts = parts._replace(car_power=False, whole_amps=False)
     if fits_any := ALGORITHMS[config.algorithm].fits_any_step_and_cars:
         parts = parts._replace(car_power=False, carbon=False)
@@ -120,7 +116,7 @@ def needs_of(scenario: Scenario, config: AgentConfig) -> dict[str, str | int | b
 
 
 def day_marks(episode: Episode, step_minutes: int) -> set[str]:
-    """The first arrival of each local date: it tells a day's cars under any site or name."""
+    """A fingerprint of each day: its first arrival's local time, whatever the site or its name."""
     seconds = np.round(episode.cars.arrival_step * step_minutes * 60)
     arrivals = episode.start + pd.to_timedelta(seconds, unit="s")
     arrivals = arrivals.tz_convert(time_zone(episode.timezone))
@@ -135,7 +131,7 @@ class Run:
         folder: Where it is stored.
         config: Every key of its config.
         record: The content of `run.json`: its scenario with any `overrides`, and its `curve`.
-        weights: The arrays of the network that did best on validation.
+        weights: The arrays of the network that did best on validation, or `backprop`'s last.
 
     Example:
         ```python
@@ -274,13 +270,13 @@ def write_record(folder: Path, record: RunRecord) -> None:
 
 
 def write_curve(folder: Path, record: RunRecord) -> None:
-    """curve.csv only repeats run.json, so a spreadsheet that holds it must not end a run."""
+    """Write curve.csv. It only repeats run.json, so training goes on if the file is in use."""
     rows = [CurvePoint.model_fields, *(point.model_dump().values() for point in record.curve)]
     content = "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
     try:
         write_atomically(folder / CURVE, content)
     except FileInUseError:
-        # Before the end, the next validation makes up for it.
+        # In an unfinished run, the next validation writes the whole file again.
         if record.finished:
             logging.getLogger("sunport").warning(
                 f"{folder / CURVE} is open in another program, so it lacks the last rows. "

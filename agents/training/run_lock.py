@@ -1,6 +1,6 @@
-"""One process at a time trains in a run's folder.
+"""A file lock, so that only one process at a time trains in a run's folder.
 
-The system frees the lock when its process ends, even by a kill, so the file itself means nothing.
+The system frees the lock when its process ends, even by a kill, so a leftover file is harmless.
 """
 
 import logging
@@ -29,7 +29,7 @@ def locked(folder: Path) -> Iterator[None]:
                 f"Another process is training in {folder}. Wait for it to end, or stop it first."
             ) from None
         except (OSError, NotImplementedError) as error:
-            # Some network disks have no locks. One that cannot be written fails at the first file.
+            # Some network disks have no locks. A read-only disk gets its error at the first write.
             logging.getLogger("sunport").warning(
                 f"Cannot lock {folder} ({error}). Make sure that no other process trains in it."
             )
@@ -41,7 +41,7 @@ def all_locked(folders: Collection[Path]) -> Iterator[None]:
     if sys.platform != "win32":
         import resource
 
-        # Each lock is an open file, of which a process may have as few as 256 unless it asks.
+        # Each lock is an open file, and the default limit on open files can be as low as 256.
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, len(folders) + 256), hard))

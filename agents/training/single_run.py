@@ -1,4 +1,4 @@
-"""Training one run: validate as it goes, keep the best weights, and save all it needs to resume."""
+"""The training loop of one run: it validates, keeps the best weights and saves checkpoints."""
 
 import logging
 import platform
@@ -15,13 +15,13 @@ import yaml
 
 from sunport import __version__
 from sunport.agents.algorithm import NotFiniteError
-from sunport.agents.training import run_folder
-from sunport.agents.training.config import AgentConfig, load_setup
+from sunport.agents.config_keys import AgentConfig
+from sunport.agents.training import run_folder, training_data
+from sunport.agents.training.config import load_setup
 from sunport.agents.training.registry import ALGORITHMS
 from sunport.agents.training.run_folder import CurvePoint, Run, RunRecord, load_run
 from sunport.agents.training.run_lock import locked
 from sunport.agents.training.size_limits import check_size
-from sunport.agents.training.training_data import check_data, days_seen, validate, with_validation
 from sunport.data.scenarios.scenario import Scenario, load_scenario, origin_of
 from sunport.data.scenarios.settings import ScenarioSettings
 from sunport.envs.adapters.options import ScenarioLike
@@ -31,7 +31,7 @@ from sunport.support.files import new_folder, require_unused, write_atomically
 from sunport.support.text import file_name
 
 _LIBRARIES = ("gymnasium", "numba", "numpy", "pandas", "pvlib", "stable-baselines3", "torch")
-# torch's distributions and the environment each refuse a NaN with a plain ValueError.
+# torch's distributions and the environment raise a plain ValueError for a NaN, with these words.
 _SIGNS_OF_DIVERGENCE = ("to satisfy the constraint", "holds a NaN or an infinity")
 
 
@@ -95,7 +95,7 @@ def check_trainable(config: AgentConfig, scenario: Scenario) -> None:
     _check_tensorboard(config)
     if check := ALGORITHMS[config.algorithm].check:
         check(config, scenario)
-    scenario = with_validation(scenario)
+    scenario = training_data.with_validation(scenario)
     check_size(config, scenario)
     if not any(episode.cars.demand_kwh.sum() > 1e-6 for episode in scenario.episodes("train")):
         raise InputError("No car needs energy on the train days. Check the scenario's dates.")
@@ -115,7 +115,7 @@ def create_run(
 ) -> Path:
     """Make the folder of a run that has not started. No earlier run is touched.
 
-    `keys` are those of a scenario that has no file, which the run then keeps.
+    `keys` is the scenario if it was given as a mapping. The run stores it as custom.yaml.
     """
     check_trainable(config, scenario)
     if keys is not None:
@@ -123,7 +123,7 @@ def create_run(
     elif Path(config.scenario).is_file():
         config = config.model_copy(update={"scenario": str(Path(config.scenario).absolute())})
 
-    train_days, validation_days = days_seen(scenario)
+    train_days, validation_days = training_data.days_seen(scenario)
     record = RunRecord(
         name=name,
         scenario=scenario.name,
@@ -176,18 +176,18 @@ def _continue_run(folder: Path, scenario: Scenario, report: Callable[[Progress],
         return
     if record.failure:
         raise InputError(f"{folder} cannot go on. {record.failure}")
-    check_data(folder, record, scenario)
-    scenario = with_validation(scenario)
+    training_data.check_data(folder, record, scenario)
+    scenario = training_data.with_validation(scenario)
     _check_tensorboard(config)
     started = (folder / run_folder.CHECKPOINT).is_file()
     try:
-        # An earlier release made the folder of a run of any size.
+        # Early releases had no size limits, so a folder that never started may exceed them.
         if not started:
             check_size(config, scenario)
     except InputError as error:
         raise InputError(_give_up(folder, str(error))) from None
     try:
-        # Divergence has its own message, which numpy's warnings on the way would bury.
+        # Divergence gets its own message below, which numpy's overflow warnings would bury.
         with np.errstate(over="ignore", invalid="ignore"):
             _Training(folder, config, record, scenario, report).run()
     except ValueError as error:
@@ -201,14 +201,14 @@ def _continue_run(folder: Path, scenario: Scenario, report: Callable[[Progress],
     except MemoryError:
         keys = _any_of(config, "buffer_size", "num_envs", "batch_size", "layers")
         cause = f"Training ran out of memory. Start a new run with a lower {keys}."
-        # What has run up to a checkpoint can go on once memory is free.
+        # A run that reached a checkpoint can resume once memory is free.
         saved = (folder / run_folder.CHECKPOINT).is_file()
         resume = f"{cause} Or free some memory, and resume this one."
         raise SunportError(resume if saved else _give_up(folder, cause)) from None
 
 
 def _any_of(config: AgentConfig, *keys: str) -> str:
-    """Those of the keys that this algorithm has, as advice."""
+    """Those of the keys that this algorithm has, as 'a or b' for a message."""
     return " or ".join(key for key in keys if key in type(config).model_fields)
 
 
@@ -239,7 +239,8 @@ class _Training:
         self.folder, self.config, self.record = folder, config, record
         self.scenario, self.report = scenario, report
         self.learner = ALGORITHMS[config.algorithm].learner(config, scenario)
-        # The checkpoint has its own curve and best weights: a kill can fall between two files.
+        # The curve and best weights come from the checkpoint and not from run.json, since a kill
+        # can fall between the writes of two files.
         self.record.curve, self.best = [], self.learner.weights()
         if (folder / run_folder.CHECKPOINT).is_file():
             with open_arrays(folder / run_folder.CHECKPOINT) as state:
@@ -253,18 +254,15 @@ class _Training:
         self.learner.learn(self._between_updates)
         self._validate()
         self.record.finished = True
-        self._publish()
+        self._save_results()
         remove_leftovers(self.folder)
         self._report()
 
-    def _best_objective(self) -> float | None:
-        """That of the weights which the run keeps."""
-        curve = self.record.curve[-1:] if self.config.keeps_last_weights else self.record.curve
-        return min((point.validation_objective for point in curve), default=None)
-
     def _report(self, just_saved: bool = False) -> None:
-        steps = self.learner.steps, self.learner.total_steps
-        self.report(Progress(*steps, self._best_objective(), just_saved))
+        best = None
+        if self.record.curve:
+            best = run_folder.kept_point(self.config, self.record).validation_objective
+        self.report(Progress(self.learner.steps, self.learner.total_steps, best, just_saved))
 
     def _between_updates(self) -> None:
         last = self.record.curve[-1].steps if self.record.curve else 0
@@ -274,27 +272,27 @@ class _Training:
             state = self.learner.state() | {f"best/{k}": v for k, v in self.best.items()}
             state["record"] = np.array(self.record.model_dump_json())
             write_arrays(self.folder / run_folder.CHECKPOINT, state)
-            self._publish()
+            self._save_results()
             self._report(just_saved=True)
         self._report()
 
     def _validate(self) -> None:
         weights = self.learner.weights()
-        ledgers = validate(Run(self.folder, self.config, self.record, weights), self.scenario)
+        run = Run(self.folder, self.config, self.record, weights)
+        ledgers = training_data.play_validation(run, self.scenario)
         point = CurvePoint(
             steps=self.learner.steps,
             train_cpu_s=round(time.process_time() - self.started_s, 1),
             validation_objective=sum(ledger.objective for ledger in ledgers),
             validation_unmet_kwh=sum(ledger.unmet_kwh for ledger in ledgers),
         )
-        best = self._best_objective()
-        if self.config.keeps_last_weights or best is None or point.validation_objective < best:
-            self.best = weights
         self.record.curve.append(point)
+        if run_folder.kept_point(self.config, self.record) is point:
+            self.best = weights
         if self.config.tensorboard:
             self._log(point)
 
-    def _publish(self) -> None:
+    def _save_results(self) -> None:
         write_arrays(self.folder / run_folder.WEIGHTS, self.best)
         run_folder.write_record(self.folder, self.record)
 

@@ -1,4 +1,4 @@
-"""The largest run that may start. Opening a stored run does not look at these."""
+"""Refusing a run that is too large to train. A stored run opens whatever its size."""
 
 from sunport.agents.config_keys import AgentConfig, RewardConfig
 from sunport.data.scenarios.scenario import Scenario
@@ -8,7 +8,7 @@ from sunport.support.errors import InputError
 _MOST = {"num_envs": 100_000, "solved_copies": 1_000}
 _MOST_OF_ANY_COUNT = 10**12
 _MOST_LAYERS = 32
-# The signals, features and duals of one step of a solved episode.
+# The series, features and LP duals that regret shaping keeps for one step of an episode.
 _SOLVED_STEP_BYTES = 600
 
 

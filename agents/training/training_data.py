@@ -1,4 +1,4 @@
-"""The episodes that a run trains and validates on, and whether they are still the same."""
+"""The episodes that a run trains and validates on, and checking them when it resumes."""
 
 import math
 from dataclasses import replace
@@ -12,7 +12,7 @@ from sunport.envs.policies.rollout import roll_out
 from sunport.model.ledger import Ledger, settle
 from sunport.support.errors import InputError
 
-# Other last digits can tip a few discrete actions.
+# Relative tolerance of a replayed score: another processor's rounding can flip a few actions.
 _SAME_OBJECTIVE = 0.01
 
 
@@ -37,20 +37,15 @@ def with_validation(scenario: Scenario) -> Scenario:
 
 def days_seen(scenario: Scenario) -> tuple[list[str], list[str]]:
     """The `day_marks` of the days that a run trains on, and of those that it validates on."""
-    scenario = with_validation(scenario)
-
-    def days(split: str) -> list[str]:
-        minutes = scenario.site.step_minutes
-        by_episode = (
-            run_folder.day_marks(episode, minutes) for episode in scenario.episodes(split)
-        )
-        return sorted(set().union(*by_episode))
-
-    return days("train"), days("validation")
+    scenario, minutes = with_validation(scenario), scenario.site.step_minutes
+    train, validation = (
+        {mark for one in scenario.episodes(split) for mark in run_folder.day_marks(one, minutes)}
+        for split in ("train", "validation")
+    )
+    return sorted(train), sorted(validation)
 
 
-def validate(run: Run, scenario: Scenario) -> list[Ledger]:
-    """Play the validation episodes."""
+def play_validation(run: Run, scenario: Scenario) -> list[Ledger]:
     episodes = scenario.episodes("validation")
     rollouts = roll_out(run.policy(scenario), scenario, episodes)
     return [
@@ -67,7 +62,7 @@ def check_data(folder: Path, record: RunRecord, scenario: Scenario) -> None:
     if assumed and assumed.rounded_data_hash == scenario.rounded_data_hash:
         return
     if not _has_exact_hash_only(record):
-        raise _changed(folder, record, _other_hours(scenario))
+        raise _data_changed(folder, record, _episode_length_hint(scenario))
     raise InputError(
         f"The data of scenario '{record.scenario}' has changed since {folder} began, or the run "
         "began on another kind of processor. If the data is the same, add --assume-same-data to "
@@ -76,23 +71,24 @@ def check_data(folder: Path, record: RunRecord, scenario: Scenario) -> None:
 
 
 def assume_same_data(folder: Path, scenario: Scenario) -> None:
-    """Record that a run goes on with this data, unless the run itself shows that it differs.
+    """Carry out `--assume-same-data`: let a run resume although its data's exact hash differs.
 
-    A run whose hashes can answer the question is left to `check_data`.
+    It is refused if the days or the saved weights' score have changed. A run with a rounded hash
+    needs no such assumption, and is left to `check_data`.
     """
     with locked(folder):
         config, record = run_folder.read_description(folder)
         if record.failure or record.has_data_of(scenario) or not _has_exact_hash_only(record):
             return
         if days_seen(scenario) != (record.train_days, record.validation_days):
-            raise _changed(folder, record, ": it has other days or other cars")
+            raise _data_changed(folder, record, ": it has other days or other cars")
         if record.curve:
             then = run_folder.kept_point(config, record).validation_objective
-            ledgers = validate(run_folder.load_run(folder), with_validation(scenario))
+            ledgers = play_validation(run_folder.load_run(folder), with_validation(scenario))
             now = sum(ledger.objective for ledger in ledgers)
             if not math.isclose(now, then, rel_tol=_SAME_OBJECTIVE, abs_tol=1e-6):
                 evidence = f": the saved weights scored {then:,.2f} and now score {now:,.2f}"
-                raise _changed(folder, record, evidence)
+                raise _data_changed(folder, record, evidence)
         record.assumed_same_data = AssumedData(
             from_step=record.curve[-1].steps if record.curve else 0,
             data_hash=scenario.data_hash,
@@ -101,8 +97,8 @@ def assume_same_data(folder: Path, scenario: Scenario) -> None:
         run_folder.write_record(folder, record)
 
 
-def _other_hours(scenario: Scenario) -> str:
-    """Early releases let these episodes end with their last car, or run on to the horizon."""
+def _episode_length_hint(scenario: Scenario) -> str:
+    """A second possible cause, for stations whose episodes had other lengths in early releases."""
     if scenario.kind != "station" or scenario.episodes()[0].min_steps == 1:
         return ""
     return ", or an earlier release began it on episodes of other hours, which cannot be restored"
@@ -112,7 +108,7 @@ def _has_exact_hash_only(record: RunRecord) -> bool:
     return record.rounded_data_hash is None and record.assumed_same_data is None
 
 
-def _changed(folder: Path, record: RunRecord, evidence: str = "") -> InputError:
+def _data_changed(folder: Path, record: RunRecord, evidence: str = "") -> InputError:
     return InputError(
         f"The data of scenario '{record.scenario}' has changed since {folder} began{evidence}. "
         "Restore it, or start a new run."

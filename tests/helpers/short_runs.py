@@ -13,14 +13,13 @@ def brief(name, **changes):
         "num_envs": 4,
         "batch_size": 16,
         "layers": [16, 16],
-    }
-    short |= {
         "learning_starts": 20,
         "buffer_size": 120,
         "target_update_steps": 28,
         "episodes": None,
+        "rollout_steps": 4,
+        "solved_copies": min(load_config(name).solved_copies, 1),
     }
-    short |= {"rollout_steps": 4, "solved_copies": min(load_config(name).solved_copies, 1)}
     fields = type(load_config(name)).model_fields
     return load_config(name, {key: short[key] for key in short if key in fields} | changes)
 
