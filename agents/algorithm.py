@@ -24,7 +24,7 @@ class NotFiniteError(InputError):
     """An agent's weights, or what it computes with them, hold a NaN or an infinity."""
 
 
-class Learning(Protocol):
+class Learner(Protocol):
     """An agent in training, as the training loop drives it."""
 
     @property
@@ -51,7 +51,7 @@ class Algorithm(Generic[Config]):
     """One entry of `ALGORITHMS`, in training/registry.py."""
 
     config: type[Config]
-    learner: Callable[[Config, Scenario], Learning]
+    learner: Callable[[Config, Scenario], Learner]
     policy: Callable[[Config, Scenario, Arrays], ObservationPolicy | Policy]
     # Raises `InputError` if the algorithm cannot train on the scenario, before a folder is made.
     check: Callable[[Config, Scenario], None] | None = None

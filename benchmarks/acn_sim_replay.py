@@ -29,7 +29,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sunport.agents.rules.charging import Random, Uncoordinated
-from sunport.data.scenarios.scenario import Scenario, load_variant
+from sunport.data.scenarios.loading import load_variant
+from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.policies.policy import Policy
 from sunport.envs.policies.rollout import roll_out
 from sunport.model.ledger import Schedule

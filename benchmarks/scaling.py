@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 from stepping import calls_per_second, vector
 
-from sunport.data.scenarios.scenario import Scenario, load_variant
+from sunport.data.scenarios.loading import load_variant
+from sunport.data.scenarios.scenario import Scenario
 from sunport.oracles import optimum
 
 

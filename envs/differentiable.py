@@ -57,7 +57,7 @@ class Packed(NamedTuple):
     """Episodes as arrays, each of which has the episode as its first axis."""
 
     steps: Steps
-    building_objective: Array  # what the objective leaves out of the bill, such as the building's
+    left_out_objective: Array  # what the objective leaves out of the bill, such as the building's
 
 
 @dataclass(frozen=True)
@@ -233,10 +233,10 @@ def objectives(policy: Callable[[SlotView], Array | Command], site: Site, packed
     require_jax()
     import jax
 
-    def play(episode: Array, steps: Steps, building_objective: Array) -> Array:
-        return _objective(jax, policy, site, episode, steps) - building_objective
+    def play(episode: Array, steps: Steps, left_out_objective: Array) -> Array:
+        return _objective(jax, policy, site, episode, steps) - left_out_objective
 
-    return jax.vmap(play)(jax.numpy.arange(len(packed.building_objective)), *packed)
+    return jax.vmap(play)(jax.numpy.arange(len(packed.left_out_objective)), *packed)
 
 
 def _objective(

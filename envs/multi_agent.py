@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sunport.data.scenarios.scenario import load_scenario
+from sunport.data.scenarios.loading import load_scenario
+from sunport.data.scenarios.scenario import ScenarioLike
 from sunport.envs.adapters.gymnasium_env import CarParkEnv, StationEnv
-from sunport.envs.adapters.options import Overrides, ScenarioLike
+from sunport.envs.adapters.options import Overrides
 from sunport.envs.adapters.pettingzoo_env import (
     RewardKind,
     SiteParallelEnv,

@@ -253,7 +253,7 @@ class Leaderboard:
         ]
 
     def _markdown(self, command: str | None) -> str:
-        parts: list[str | tables.Table] = [
+        parts: list[str | tables.ReportTable] = [
             self._summary(),
             tables.ranking(self.scenario, self.rows),
             self._legend(),

@@ -7,12 +7,12 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sunport.agents.training.run_folder import OWN_SCENARIO, Run, scenario_source
-from sunport.data.scenarios.overrides import checked_overrides, combined
-from sunport.data.scenarios.scenario import Scenario, for_one_policy, load_scenario, snapshot
-from sunport.envs.adapters.options import ScenarioLike
+from sunport.data.scenarios.loading import load_scenario
+from sunport.data.scenarios.overrides import checked_overrides, merge_overrides
+from sunport.data.scenarios.scenario import Scenario, ScenarioLike, for_one_policy, snapshot
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.metrics.caveats import memoization_warnings
 from sunport.leaderboard.metrics.rows import NAIVE_KEY
@@ -34,16 +34,16 @@ from sunport.model.episode import Episode
 from sunport.support.errors import InputError, SunportError
 from sunport.support.parallel import Failure, attempt
 
-if TYPE_CHECKING:
-    from sunport.leaderboard.sweeps.run import Sweep
-
 _log = logging.getLogger(__name__)
 
 
 class Interrupted(KeyboardInterrupt):
-    """Raised on Ctrl-C. Its message says what was running, and `finished` has any complete rows."""
+    """Raised on Ctrl-C. Its message says what was running, and `finished` has any complete rows.
 
-    def __init__(self, doing: str, finished: "Leaderboard | Sweep | None") -> None:
+    That is a `Leaderboard`, a `Sweep` or None.
+    """
+
+    def __init__(self, doing: str, finished: Any) -> None:
         super().__init__(doing)
         self.finished = finished
 
@@ -108,7 +108,7 @@ def scenario_to_score(
     changes = checked_overrides(overrides)
     if scenario is None:
         scenario, of_runs = scenario_of_runs(chosen, changes)
-        changes = combined(of_runs, changes)
+        changes = merge_overrides(of_runs, changes)
     return load_scenario(scenario, changes)
 
 

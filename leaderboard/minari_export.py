@@ -14,9 +14,10 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from sunport import __version__
-from sunport.data.scenarios.overrides import recorded
-from sunport.data.scenarios.scenario import Scenario, origin_of
-from sunport.envs.adapters.options import ENV_IDS, ScenarioLike
+from sunport.data.scenarios.loading import origin_of
+from sunport.data.scenarios.overrides import as_plain_data
+from sunport.data.scenarios.scenario import Scenario, ScenarioLike
+from sunport.envs.adapters.options import ENV_IDS
 from sunport.envs.policies.rollout import actions_of, recording_batch
 from sunport.leaderboard.evaluation import play_all, scenario_to_score
 from sunport.leaderboard.scoring.entrants import (
@@ -202,7 +203,7 @@ def _spec(scenario: Scenario, settings: dict[str, Any]) -> EnvSpec | None:
     origin = origin_of(scenario)
     if origin is None:
         return None
-    kwargs = {"scenario": origin, "overrides": recorded(scenario.overrides), **settings}
+    kwargs = {"scenario": origin, "overrides": as_plain_data(scenario.overrides), **settings}
     return replace(gymnasium.spec(ENV_IDS[scenario.kind]), kwargs=kwargs)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sunport.model.cars import CarLimits, Cars, limits_of
 from sunport.model.episode import Episode
-from sunport.model.limits import METER_ROWS, limit_rows
+from sunport.model.limits import METER_ROWS, battery_range_kw, limit_rows
 from sunport.model.meter import bill, left_out_bill, wear
 from sunport.model.site import Site
 from sunport.model.wiring import whole_amps, wiring_of
@@ -308,7 +308,7 @@ def _shared_limits(
 
 def _battery(site: Site, episode: Episode, battery_kw: Floats) -> Floats:
     """Return the battery's charge at the end of each step."""
-    lowest_kw, highest_kw = site.battery_range_beside(episode.building_kw is not None)
+    lowest_kw, highest_kw = battery_range_kw(site, episode)
     beyond_kw = np.maximum(battery_kw - highest_kw, lowest_kw - battery_kw)
     _require(beyond_kw, highest_kw, "the battery's power")
     battery = site.battery

@@ -25,6 +25,8 @@ class SiteSeries(Protocol):
     @property
     def generation_kw(self) -> Floats: ...
     @property
+    def building_kw(self) -> Floats | None: ...
+    @property
     def base_load_kw(self) -> Floats: ...
 
 
@@ -43,10 +45,24 @@ class LimitRows(NamedTuple):
     def until(self, steps: int) -> "LimitRows":
         return self._replace(site_load=self.site_load[:steps], bound=self.bound[:steps])
 
+    def beyond_meter(self) -> "LimitRows":
+        """Without the meter's two rows, which an LP holds as the bounds of import and export."""
+        return LimitRows(self.names[METER_ROWS:], *(part[..., METER_ROWS:] for part in self[1:]))
+
+
+def grid_limit_kw(site: Site, series: SiteSeries) -> Floats:
+    """The grid limit in force in each step."""
+    return np.full(len(series.generation_kw), site.grid_limit_kw)
+
 
 def import_limit_kw(site: Site, series: SiteSeries) -> Floats:
     """The bound on import: the grid limit, or what the building alone imports if that is more."""
-    return np.maximum(series.base_load_kw - series.generation_kw, site.grid_limit_kw)
+    return np.maximum(series.base_load_kw - series.generation_kw, grid_limit_kw(site, series))
+
+
+def battery_range_kw(site: Site, series: SiteSeries) -> tuple[float, float]:
+    """The battery's usable power, from full discharge to full charge."""
+    return site.battery_range_beside(building=series.building_kw is not None)
 
 
 def limit_rows(site: Site, series: SiteSeries, discharge: bool) -> LimitRows:

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from sunport.data.scenarios.scenario import Scenario
-from sunport.leaderboard.report.tables import Table, number
+from sunport.leaderboard.report.tables import ReportTable, number
 from sunport.leaderboard.scoring.entrants import OPTIMAL
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger
@@ -88,7 +88,9 @@ def energy_section(episode: Episode, ledgers: Mapping[str, Ledger]) -> Section:
         "the other also minds the tariff. Sunport keeps each current inside a polygon within its "
         "limit, which costs a little energy. Their MPCs, like mpc, plan for the cars that are "
         "plugged in. Only mpc-forecast also expects later ones, from May to July 2019.",
-        Table(["Policy", "Delivered, kWh", "Of reachable, %", "Of asked, %", "Published"], lines),
+        ReportTable(
+            ["Policy", "Delivered, kWh", "Of reachable, %", "Of asked, %", "Published"], lines
+        ),
     )
 
 
@@ -121,11 +123,11 @@ def profit_sections(episode: Episode, ledgers: Mapping[str, Ledger]) -> list[Sec
             "apart from Sunport. Our log of this month names no ports, so we play it without "
             "circuits. Their share is that of their best MPC, with circuits; each side's is of its "
             "own optimum. Our MPC is mpc-forecast, which learns from June to August 2018.",
-            Table(["Figure", "Outside", "Ours"], lines),
+            ReportTable(["Figure", "Outside", "Ours"], lines),
         ),
         Section(
             "September 2018: each policy's bill, USD",
             "A policy may leave a kWh unmet where it would cost more than it earns.",
-            Table([*header, "Profit"], bills),
+            ReportTable([*header, "Profit"], bills),
         ),
     ]

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from sunport.data.readers import SessionSource, read_sessions
-from sunport.data.scenarios.scenario import Scenario, load_variant
+from sunport.data.scenarios.loading import load_variant
+from sunport.data.scenarios.scenario import Scenario
 from sunport.support.errors import MissingFileError
 from sunport.support.settings import validate
 

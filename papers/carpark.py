@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sunport.data.scenarios.scenario import load_scenario
+from sunport.data.scenarios.loading import load_scenario
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.report import plots
-from sunport.leaderboard.report.tables import Table, number
+from sunport.leaderboard.report.tables import ReportTable, number
 from sunport.leaderboard.scoring.entrants import OPTIMAL
 from sunport.papers.reproduction import Reproduction, Section, saving_pct
 from sunport.support.html_page import embed, plot_style
@@ -74,6 +74,6 @@ def _table_three(board: Leaderboard) -> Section:
         f"The paper shows one 30-hour day. Of our {unit}s ({len(daily)}), {episode.name} has the "
         f"generation nearest to its own. The mean {unit}'s percentages are those of all {unit}s "
         "together.",
-        Table([*header, "5th percentile", "Median", "95th percentile"], lines),
+        ReportTable([*header, "5th percentile", "Median", "95th percentile"], lines),
         images,
     )

@@ -35,7 +35,7 @@ def _require_no_failure(scenario: Scenario, failures: dict[str, str]) -> None:
 class Section:
     title: str
     text: str
-    table: tables.Table
+    table: tables.ReportTable
     images: dict[str, str] = field(default_factory=dict)
 
 

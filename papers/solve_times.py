@@ -1,9 +1,12 @@
 """How long one of MPC's robust LPs takes, through CVXPY and through HiGHS directly."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sunport.leaderboard.scoring.timing import clock_s
-from sunport.model.cars import presence
+from sunport.model.cars import Cars
+from sunport.model.episode import Episode
 from sunport.model.site import Site
 from sunport.oracles.lp.cvxpy_model import solve_lp
 from sunport.oracles.lp.highs_model import solve_directly
@@ -15,17 +18,11 @@ _SITE = Site(step_minutes=60, grid_limit_kw=300, port_kw=37.5, charge_efficiency
 
 def _problem(cars: int, random: np.random.Generator) -> Problem:
     demand_kwh, price = random.uniform(2, 30, cars), random.uniform(0.03, 0.09, _HOURS)
-    return Problem(
-        _SITE,
-        presence(np.zeros(cars), random.uniform(2, _HOURS, cars)),
-        demand_kwh,
-        demand_kwh,
-        price,
-        generation_kw=16 * np.sin(np.arange(_HOURS) * np.pi / 12).clip(0),
-        stored_kwh=0.0,
-        final_step=_HOURS - 1,
-        deviation_per_kwh=0.2 * price,
-        budget_hours=6.0,
+    cars_now = Cars(np.zeros(cars), random.uniform(2, _HOURS, cars), demand_kwh, np.zeros(cars))
+    pv_kw = 16 * np.sin(np.arange(_HOURS) * np.pi / 12).clip(0)
+    episode = Episode("timed", cars_now, price, pv_kw, np.zeros(_HOURS), _HOURS, min_steps=_HOURS)
+    return replace(
+        Problem.of_episode(_SITE, episode), deviation_per_kwh=0.2 * price, budget_hours=6.0
     )
 
 

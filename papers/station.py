@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sunport.agents.training.config import load_config
+from sunport.agents.training.config import load_agent_config
 from sunport.agents.training.many_runs import train_all
 from sunport.agents.training.run_folder import Run, load_run
 from sunport.agents.training.single_run import create_run, folder_name
-from sunport.data.scenarios.scenario import Scenario, load_scenario, load_variant
+from sunport.data.scenarios.loading import load_scenario, load_variant
+from sunport.data.scenarios.scenario import Scenario
 from sunport.leaderboard.board import Leaderboard
+from sunport.leaderboard.metrics.day_tables import busy_episode
 from sunport.leaderboard.metrics.periods import daily_costs
 from sunport.leaderboard.report import plots
-from sunport.leaderboard.report.tables import Table, number
+from sunport.leaderboard.report.tables import ReportTable, number
 from sunport.leaderboard.scoring.entrants import OPTIMAL
 from sunport.oracles.offline.optimum import robust_optimum
 from sunport.papers.reproduction import Reproduction, Section, saving_pct
@@ -112,7 +114,7 @@ def reproduce(work: Reproduction, names: Sequence[str]) -> None:
 def _train(work: Reproduction, source: str, wanted: list[tuple[Scenario, int]]) -> list[Run]:
     jobs = {}
     for scenario, episodes in wanted:
-        config = load_config(_DQN, {"scenario": source, "episodes": episodes})
+        config = load_agent_config(_DQN, {"scenario": source, "episodes": episodes})
         folder = work.folder / "runs" / f"{scenario.name}-{episodes}-{folder_name(_DQN, 0)}"
         jobs[create_run(_DQN, config, scenario, folder)] = scenario
     for done, (folder, failure) in enumerate(train_all(jobs, work.workers, work.scheduler), 1):
@@ -169,7 +171,7 @@ def _savings(name: str, utc: _Boards, wall: _Boards | None) -> Section:
         "the same cars to the same hours of the Spanish day. The paper compares its robust MPC "
         "with one greedy rule and describes two, so its figure stands beside each. "
         "The DQN has one seed, which is too few to tell what training again would give.",
-        Table(["Comparison", "Paper, %", "Ours, %", "Ours by wall clock, %"], lines),
+        ReportTable(["Comparison", "Paper, %", "Ours, %", "Ours by wall clock, %"], lines),
     )
 
 
@@ -184,7 +186,7 @@ def _euros(name: str, boards: _Boards) -> Section:
     return Section(
         f"{name}: the amounts that the preprint prints, EUR",
         "FCFS has no PV here. The last column says whether the optimum has.",
-        Table(header, lines),
+        ReportTable(header, lines),
     )
 
 
@@ -194,7 +196,7 @@ def _monthly_section(board: Leaderboard) -> Section:
     lines = [[str(month), *(number(cost, 2) for cost in row)] for month, row in costs.iterrows()]
     lines.append(["Total", *(number(board[policy].cost, 2) for policy in policies)])
     lines.append(["Unmet, kWh", *(number(board[policy].unmet_kwh, 1) for policy in policies)])
-    look, shown = plots.looks(policies), plots.busy_episode(episodes)
+    look, shown = plots.looks(policies), busy_episode(episodes)
     by_day, day = _daily_costs(board), episodes[shown]
     ledgers = {name: board._results[name][0][shown].ledger for name in policies}
     with plot_style():
@@ -213,7 +215,7 @@ def _monthly_section(board: Leaderboard) -> Section:
         f"{scenario.name}: monthly energy cost, {currency}",
         "Every month is scored, as in the paper, so the DQN has trained on some of them. "
         "A policy that leaves energy unmet pays less for the rest.",
-        Table(["Month", *policies], lines),
+        ReportTable(["Month", *policies], lines),
         images,
     )
 
@@ -238,7 +240,7 @@ def _training_budget(work: Reproduction, scenario: Scenario, runs: list[Run]) ->
         f"{scenario.name}: the DQN's training budget (Table A1)",
         "Savings are against pv-first, with one seed. Ours cover the whole record; the paper does "
         "not say which period its own cover.",
-        Table(header, lines),
+        ReportTable(header, lines),
     )
 
 
@@ -268,7 +270,7 @@ def _price_of_robustness(name: str) -> Section:
         f"{_WEEK_CARS}. Prices may rise by {_DEVIATION_SHARE:.0%}, a bound that the paper does "
         "not give. The worst case falls with Gamma only against one fixed set of prices; each "
         "plan's own robust objective rises.",
-        Table(header, lines),
+        ReportTable(header, lines),
     )
 
 
@@ -281,5 +283,5 @@ def _solve_times() -> Section:
         "Solve time (Table 3)",
         "One robust LP over 24 hourly steps, as a median over generated cars. The paper used "
         "Gurobi on a laptop.",
-        Table(["Cars", "Paper, ms", "CVXPY, ms", "HiGHS directly, ms"], lines),
+        ReportTable(["Cars", "Paper, ms", "CVXPY, ms", "HiGHS directly, ms"], lines),
     )

@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 
 from sunport.support.errors import InfeasibleError, SolverError
-from sunport.support.highs_threads import own_threads
+from sunport.support.highs_threads import reset_highs_scheduler
 
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 
@@ -35,7 +35,7 @@ def search(problem: cp.Problem, max_nodes: int, **highs_options: Any) -> float |
 def _run(problem: cp.Problem, highs_options: dict[str, Any]) -> Any:
     """Use one thread and no warm start, so that earlier solves cannot change how ties break."""
     try:
-        with warnings.catch_warnings(), own_threads():
+        with warnings.catch_warnings(), reset_highs_scheduler():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             problem.solve(solver=cp.HIGHS, warm_start=False, threads=1, **highs_options)
     except cp.error.SolverError as error:

@@ -7,7 +7,7 @@ from highspy import Highs
 
 
 @contextmanager
-def own_threads() -> Iterator[None]:
+def reset_highs_scheduler() -> Iterator[None]:
     """Wrap each solve in this. It resets HiGHS's scheduler before and after.
 
     Until it is reset, HiGHS refuses any thread count other than that of the process's first solve.

@@ -1,6 +1,6 @@
 """The entry of `backprop` in the table of algorithms."""
 
-from sunport.agents.algorithm import Algorithm, Learning
+from sunport.agents.algorithm import Algorithm, Learner
 from sunport.agents.backprop.config import BackpropConfig
 from sunport.agents.backprop.policy import BackpropPolicy
 from sunport.data.scenarios.scenario import Scenario
@@ -28,7 +28,7 @@ def _check(config: BackpropConfig, scenario: Scenario) -> None:
     require_jax()
 
 
-def _learner(config: BackpropConfig, scenario: Scenario) -> Learning:
+def _learner(config: BackpropConfig, scenario: Scenario) -> Learner:
     require_jax()
     from sunport.agents.backprop.learner import BackpropLearner
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from sunport.agents.backprop.policy import BackpropPolicy
 from sunport.envs.policies.policy import Briefing, Command, Policy, View
+from sunport.model.parts import Parts
 from sunport.model.site import Site
 from sunport.support.array_files import open_arrays, write_arrays
 from sunport.support.arrays import Arrays
@@ -48,14 +49,14 @@ def has_seen(use: str, stated: bool, day_marks: Iterable[str]) -> bool:
     return bool(np.isin(_hashed(day_marks), _shipped(stated)[use]).any())
 
 
-def misfits(site: Site, building: bool, discharge: bool) -> list[str]:
+def unsupported_features(site: Site, parts: Parts) -> list[str]:
     """The features of this site that the shipped weights were not trained with."""
     found = {
         "a battery": site.battery,
-        "a building": building,
+        "a building": parts.building,
         "a demand charge": site.demand_charge_per_kw,
         "a priced ramp": site.grid_ramp_kw is not None and site.ramp_penalty_per_kw,
-        "cars that discharge": discharge,
+        "cars that discharge": parts.discharge,
         "circuits": site.circuits,
         "whole amps": any(group.min_a or group.step_a for group in site.groups.values()),
         "the objective 'exchange'": site.objective == "exchange",
@@ -63,9 +64,9 @@ def misfits(site: Site, building: bool, discharge: bool) -> list[str]:
     return [words for words in found if found[words]]
 
 
-def refusal(site: Site, building: bool, discharge: bool) -> str | None:
+def refusal(site: Site, parts: Parts) -> str | None:
     """Why the shipped weights cannot run this site, or None if they can."""
-    if found := misfits(site, building, discharge):
+    if found := unsupported_features(site, parts):
         return (
             f"'pretrained' is for a plain station, and this site has {', '.join(found)}. "
             "Leave it out, or train an agent on this site."
@@ -84,7 +85,8 @@ class Pretrained(Policy):
         details = view.details
         if self._policy is None:
             discharge = details is not None and details.limits.discharge_kw is not None
-            if why := refusal(view.site, view.building_kw is not None, discharge):
+            parts = Parts(building=view.building_kw is not None, discharge=discharge)
+            if why := refusal(view.site, parts):
                 raise InputError(why)
             arrays = _shipped(view.departures_are_stated)
             self._policy = BackpropPolicy({key: arrays[key] for key in arrays if key not in USES})

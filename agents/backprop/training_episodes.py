@@ -113,7 +113,7 @@ class EpisodeSampler:
                 running=running > 0,
                 **{key: getattr(steps, key) * (running > 0)[..., None] for key in _CAR_FIELDS},
             )
-            lanes_packed = Packed(steps, packed.building_objective[[own[0] for own in days]])
+            lanes_packed = Packed(steps, packed.left_out_objective[[own[0] for own in days]])
             yield Minibatch(lanes_packed, Outlook(*(_rows(one, table) for one in outlooks)))
 
     def _fill_lane(self, queue: list[int], rows: list[Ints]) -> list[int]:

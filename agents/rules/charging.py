@@ -56,7 +56,7 @@ def net_generation_kw(view: View) -> float:
 
 def _grid_kw(view: View) -> float:
     """What the building leaves of the grid in this step."""
-    return max(view.site.grid_limit_kw + min(net_generation_kw(view), 0.0), 0.0)
+    return max(float(view.grid_limit_kw[0]) + min(net_generation_kw(view), 0.0), 0.0)
 
 
 def discharge_idle_cars(view: View, car_kw: Floats, wanted_kw: float) -> Floats:
@@ -131,7 +131,7 @@ class PriceFirst(Policy):
         if details is not None:
             owed_kw = details.steps_needed * view.top_kw
         owed_kw, top_kw = owed_kw - power_kw, view.top_kw
-        free_kw = np.maximum(site.grid_limit_kw - view.base_load_kw, 0.0)
+        free_kw = np.maximum(view.grid_limit_kw - view.base_load_kw, 0.0)
         free_kw[0] = _grid_kw(view)
         rows = details.circuit_rows if details else np.zeros((len(power_kw), 0))
         used = np.zeros((len(price), rows.shape[1]))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sunport.agents.rules.charging import absorb_surplus, net_generation_kw, serve
-from sunport.envs.policies.capped_play import CappedPlay
+from sunport.envs.core.capped_play import CappedPlay
 from sunport.envs.policies.policy import Briefing, Policy, View
 from sunport.model.episode import Episode
 from sunport.model.site import Site
@@ -29,7 +29,8 @@ class FixedCap(Policy):
             self.cap_kw, self._chosen_on = best_cap_kw(*terms), key
 
     def act(self, view: View) -> Floats:
-        car_kw = serve(view, view.due_kw, view.laxity_steps, self.cap_kw + net_generation_kw(view))
+        cap_kw = min(self.cap_kw, view.grid_limit_kw[0])
+        car_kw = serve(view, view.due_kw, view.laxity_steps, cap_kw + net_generation_kw(view))
         return car_kw + absorb_surplus(view, car_kw, net_generation_kw(view) - car_kw.sum())
 
 

@@ -38,16 +38,18 @@ class FollowRenewables(Policy):
         """The import needed now, if only `GRID_SHARE` of the grid is to be used for the rest."""
         site, battery = view.site, view.site.battery
         owed_kwh, steps = view.remaining_kwh / site.charge_efficiency, view.steps_to_departure
-        later_kw = self.GRID_SHARE * site.grid_limit_kw
         if battery is not None:
             lacking_kwh = (battery.final_kwh - view.stored_kwh) / battery.efficiency
             owed_kwh = np.append(owed_kwh, max(lacking_kwh, 0))
             steps = np.append(steps, view.steps_left)
         order = np.argsort(steps, kind="stable")
         later_hours = np.maximum(steps[order] * site.step_hours - self.MARGIN_HOURS, 0.0)
+        limit_kw = view.grid_limit_kw
+        last_step = np.minimum(later_hours // site.step_hours, len(limit_kw) - 1).astype(np.int64)
+        later_kw = self.GRID_SHARE * np.cumsum(limit_kw)[last_step] / (last_step + 1)
         behind_kwh = (np.cumsum(owed_kwh[order]) - later_kw * later_hours).max(initial=0.0)
         # Catching up over the margin, not in one step, keeps the grid's ramps gentle.
-        return float(min(behind_kwh / self.MARGIN_HOURS, site.grid_limit_kw))
+        return float(min(behind_kwh / self.MARGIN_HOURS, limit_kw[0]))
 
     def _battery_kw(self, view: View, surplus_kw: float) -> float:
         """Follow the surplus, but keep enough charge to reach the final charge in time."""
@@ -80,9 +82,11 @@ class ShavePeaks(Policy):
 
     def act(self, view: View) -> Command:
         site, due_kw, own_kw = view.site, view.due_kw, net_generation_kw(view)
-        held_kw, needed_kw = site.grid_limit_kw + own_kw, float(due_kw.sum())
+        limit_kw = float(view.grid_limit_kw[0])
+        held_kw, needed_kw = limit_kw + own_kw, float(due_kw.sum())
         if site.demand_charge_per_kw:
-            held_kw, needed_kw = view.peak_kw + own_kw, min(needed_kw, _steady_kw(view))
+            peak_kw = min(view.peak_kw, limit_kw) if limit_kw < site.grid_limit_kw else view.peak_kw
+            held_kw, needed_kw = peak_kw + own_kw, min(needed_kw, _steady_kw(view))
         battery_kw = 0.0
         if battery := site.battery:
             stored_kw = (view.stored_kwh - battery.min_kwh) * battery.efficiency / site.step_hours

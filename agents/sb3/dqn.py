@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from sunport.agents.algorithm import Algorithm, Learning
+from sunport.agents.algorithm import Algorithm, Learner
 from sunport.agents.config_keys import Count, ReplayConfig, Share
 from sunport.agents.sb3.networks.numpy_mlp import mlp_policy, relu
 from sunport.agents.trained_policy import TrainedPolicy
@@ -31,14 +31,14 @@ def q_learning_arguments(config: QLearningConfig, total_steps: int) -> dict[str,
     }
 
 
-def _learner(config: DQNConfig, scenario: Scenario) -> Learning:
+def _learner(config: DQNConfig, scenario: Scenario) -> Learner:
     from stable_baselines3 import DQN
 
-    from sunport.agents.sb3.learner import Learner, training_env
+    from sunport.agents.sb3.learner import SB3Learner, training_env
     from sunport.agents.sb3.model_setup import model_arguments
 
     arguments = model_arguments(config) | q_learning_arguments(config, config.total_steps)
-    return Learner(DQN, arguments, training_env(config, scenario), config.total_steps)
+    return SB3Learner(DQN, arguments, training_env(config, scenario), config.total_steps)
 
 
 def _policy(config: DQNConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:

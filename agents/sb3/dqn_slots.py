@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from sunport.agents.algorithm import Algorithm, Learning, require_plain_station
+from sunport.agents.algorithm import Algorithm, Learner, require_plain_station
 from sunport.agents.config_keys import Count, Positive
 from sunport.agents.sb3.dqn import QLearningConfig, q_learning_arguments
 from sunport.agents.trained_policy import TrainedPolicy
@@ -21,8 +21,8 @@ class SlotDQNConfig(QLearningConfig):
     unmet_penalty_per_kwh: Positive | None = Field(None, description="in training only")
 
 
-def _learner(config: SlotDQNConfig, scenario: Scenario) -> Learning:
-    from sunport.agents.sb3.learner import Learner, training_env
+def _learner(config: SlotDQNConfig, scenario: Scenario) -> Learner:
+    from sunport.agents.sb3.learner import SB3Learner, training_env
     from sunport.agents.sb3.model_setup import model_arguments
     from sunport.agents.sb3.networks.slot_dqn import SlotDQN, SlotDQNPolicy
 
@@ -38,7 +38,7 @@ def _learner(config: SlotDQNConfig, scenario: Scenario) -> Learning:
     arguments = model_arguments(config, SlotDQNPolicy) | q_learning_arguments(config, total_steps)
     # The paper's learning rate is constant.
     arguments["learning_rate"] = config.learning_rate
-    return Learner(SlotDQN, arguments, training_env(config, scenario), total_steps)
+    return SB3Learner(SlotDQN, arguments, training_env(config, scenario), total_steps)
 
 
 def _policy(config: SlotDQNConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:

@@ -6,7 +6,7 @@ Its action corrects that plan. See cheapest_slots.py and regret_env.py in enviro
 from functools import partial
 from typing import Literal
 
-from sunport.agents.algorithm import Algorithm, Learning, require_plain_station
+from sunport.agents.algorithm import Algorithm, Learner, require_plain_station
 from sunport.agents.config_keys import Count
 from sunport.agents.sb3.environments import cheapest_slots
 from sunport.agents.sb3.networks.numpy_mlp import MLP, clipped, relu
@@ -29,7 +29,7 @@ class GuidedConfig(OnPolicyConfig):
         return super().memory_bytes(slots, parts) | {"rollout_steps or num_envs": rollout}
 
 
-def _learner(config: GuidedConfig, scenario: Scenario) -> Learning:
+def _learner(config: GuidedConfig, scenario: Scenario) -> Learner:
     from torch.nn import ReLU
 
     from sunport.agents.sb3.environments.regret_env import GuidedVecEnv

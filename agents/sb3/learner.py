@@ -37,7 +37,7 @@ def training_env(config: RewardConfig, scenario: Scenario) -> TrainingVecEnv:
     return (RegretVecEnv if config.solved_copies else TrainingVecEnv)(config, scenario)
 
 
-class Learner:
+class SB3Learner:
     """A model in training. `state` and `restore` let it go on exactly where it stopped."""
 
     def __init__(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from sunport.agents.algorithm import Algorithm, Learning
+from sunport.agents.algorithm import Algorithm, Learner
 from sunport.agents.config_keys import Count, Positive, RewardConfig, Share
 from sunport.agents.sb3.networks.numpy_mlp import mlp_policy
 from sunport.agents.trained_policy import TrainedPolicy
@@ -36,10 +36,10 @@ class PPOConfig(OnPolicyConfig):
     action: Literal["site", "levels"] = "site"
 
 
-def ppo_learner(config: OnPolicyConfig, env: "TrainingVecEnv", **options: Any) -> Learning:
+def ppo_learner(config: OnPolicyConfig, env: "TrainingVecEnv", **options: Any) -> Learner:
     from stable_baselines3 import PPO
 
-    from sunport.agents.sb3.learner import Learner
+    from sunport.agents.sb3.learner import SB3Learner
     from sunport.agents.sb3.model_setup import model_arguments
 
     options["log_std_init"] = math.log(config.action_noise)
@@ -53,10 +53,10 @@ def ppo_learner(config: OnPolicyConfig, env: "TrainingVecEnv", **options: Any) -
         "n_epochs": config.epochs,
         "gae_lambda": config.gae_lambda,
     }
-    return Learner(PPO, arguments, env, config.total_steps)
+    return SB3Learner(PPO, arguments, env, config.total_steps)
 
 
-def _learner(config: PPOConfig, scenario: Scenario) -> Learning:
+def _learner(config: PPOConfig, scenario: Scenario) -> Learner:
     from sunport.agents.sb3.learner import training_env
 
     return ppo_learner(config, training_env(config, scenario))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from sunport.agents.algorithm import Algorithm, Learning
+from sunport.agents.algorithm import Algorithm, Learner
 from sunport.agents.config_keys import ReplayConfig, Share
 from sunport.agents.sb3.networks.numpy_mlp import mlp_policy, relu
 from sunport.agents.trained_policy import TrainedPolicy
@@ -38,10 +38,10 @@ class SACConfig(ReplayConfig):
         return self
 
 
-def _learner(config: SACConfig, scenario: Scenario) -> Learning:
+def _learner(config: SACConfig, scenario: Scenario) -> Learner:
     from stable_baselines3 import SAC
 
-    from sunport.agents.sb3.learner import Learner, training_env
+    from sunport.agents.sb3.learner import SB3Learner, training_env
     from sunport.agents.sb3.model_setup import model_arguments
     from sunport.agents.sb3.networks.slot_sac import SlotSACPolicy
 
@@ -49,7 +49,7 @@ def _learner(config: SACConfig, scenario: Scenario) -> Learning:
     if config.action == "ports":
         arguments = model_arguments(config, SlotSACPolicy, parts=scenario.parts)
     arguments |= {"tau": config.tau, "ent_coef": config.entropy_weight}
-    return Learner(SAC, arguments, training_env(config, scenario), config.total_steps)
+    return SB3Learner(SAC, arguments, training_env(config, scenario), config.total_steps)
 
 
 def _policy(config: SACConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:

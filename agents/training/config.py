@@ -6,7 +6,12 @@ from typing import Any, NamedTuple
 
 from sunport.agents.config_keys import AgentConfig
 from sunport.agents.training.registry import ALGORITHMS
-from sunport.data.scenarios import overrides as changes
+from sunport.data.scenarios.overrides import (
+    SCENARIO_PREFIX,
+    checked_overrides,
+    merge_overrides,
+    with_absolute_paths,
+)
 from sunport.data.scenarios.settings import ScenarioSettings, scenario_keys
 from sunport.support.errors import InputError, suggest
 from sunport.support.settings import find_yaml, validate
@@ -40,7 +45,9 @@ def parse_config(values: Mapping[str, Any], source: str | Path) -> AgentConfig:
     return validate(keys, dict(values), source)
 
 
-def load_config(config: str | Path, overrides: Mapping[str, Any] | None = None) -> AgentConfig:
+def load_agent_config(
+    config: str | Path, overrides: Mapping[str, Any] | None = None
+) -> AgentConfig:
     """`load_setup`, without the scenario's overrides."""
     return load_setup(config, overrides).config
 
@@ -60,16 +67,16 @@ def load_setup(config: str | Path, given: Mapping[str, Any] | None = None) -> Se
     source = f"{path} with the given settings" if given else path
     algorithm = given.get("algorithm", values.get("algorithm"))
     own, of_scenario = _split_settings(given, algorithm, source)
-    overrides = changes.combined(
-        changes.checked_overrides(changes.anchored(in_file, path.parent)),
-        changes.checked_overrides(of_scenario),
+    overrides = merge_overrides(
+        checked_overrides(with_absolute_paths(in_file, path.parent)),
+        checked_overrides(of_scenario),
     )
     return Setup(parse_config(values | own, source), overrides)
 
 
 def is_scenario_key(key: str, config_keys: Collection[str]) -> bool:
     """A key that both have is the config's, unless it is written `scenario.KEY`."""
-    if key.startswith(changes.SCENARIO_PREFIX):
+    if key.startswith(SCENARIO_PREFIX):
         return True
     return key not in config_keys and key.partition(".")[0] in ScenarioSettings.model_fields
 
@@ -89,7 +96,7 @@ def _split_settings(
         elif not is_scenario_key(str(key), config_keys):
             mend = suggest(str(key), [*config_keys, *scenario_keys()])
             raise InputError(f"{source}: unknown key '{key}'. {mend}")
-        elif (bare := key.removeprefix(changes.SCENARIO_PREFIX)) in of_scenario:
+        elif (bare := key.removeprefix(SCENARIO_PREFIX)) in of_scenario:
             raise InputError(f"{bare} is given with 'scenario.' and without. Keep one.")
         else:
             of_scenario[bare] = value

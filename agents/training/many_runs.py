@@ -13,8 +13,9 @@ from sunport.agents.config_keys import AgentConfig
 from sunport.agents.training import run_folder, single_run
 from sunport.agents.training.config import is_scenario_key, load_setup
 from sunport.agents.training.run_lock import all_locked, locked
-from sunport.data.scenarios.overrides import SCENARIO_PREFIX, in_words, recorded
-from sunport.data.scenarios.scenario import Scenario, load_scenario
+from sunport.data.scenarios.loading import load_scenario
+from sunport.data.scenarios.overrides import SCENARIO_PREFIX, as_plain_data, describe_overrides
+from sunport.data.scenarios.scenario import Scenario
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically
 from sunport.support.parallel import Failure, attempt, connect, run_locally
@@ -77,7 +78,7 @@ def _names(stem: str, config: AgentConfig, varied: Mapping[str, Any]) -> tuple[s
     of_scenario = {key: value for key, value in varied.items() if is_scenario_key(key, keys)}
     own = (f"{key}={value}" for key, value in varied.items() if key not in of_scenario)
     name = " ".join([stem, *own])
-    return name, f"{in_words(recorded(of_scenario))}-{name}" if of_scenario else name
+    return name, f"{describe_overrides(as_plain_data(of_scenario))}-{name}" if of_scenario else name
 
 
 def _loader() -> Callable[[str, Mapping[str, Any]], Scenario]:
@@ -103,7 +104,7 @@ def unfinished_runs(folder: Path, config: str | None, overrides: Mapping[str, An
         settings, changed = load_setup(config or run / run_folder.CONFIG, overrides)
         asked = settings.model_dump()
         began = stored.model_dump(exclude={"scenario"})
-        for key, value in recorded(changed).items():
+        for key, value in as_plain_data(changed).items():
             asked[SCENARIO_PREFIX + key] = value
             began[SCENARIO_PREFIX + key] = record.overrides.get(key, "its scenario's own value")
         for key, value in began.items():

@@ -24,8 +24,8 @@ from sunport.agents.algorithm import NotFiniteError
 from sunport.agents.config_keys import AgentConfig
 from sunport.agents.training.config import OVERRIDES, parse_config
 from sunport.agents.training.registry import ALGORITHMS
-from sunport.data.scenarios.scenario import Scenario, load_scenario
-from sunport.envs.adapters.options import ScenarioLike
+from sunport.data.scenarios.loading import load_scenario
+from sunport.data.scenarios.scenario import Scenario, ScenarioLike
 from sunport.envs.policies.policy import ObservationPolicy, Policy
 from sunport.model.episode import Episode
 from sunport.model.parts import in_words

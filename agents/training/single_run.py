@@ -22,9 +22,9 @@ from sunport.agents.training.registry import ALGORITHMS
 from sunport.agents.training.run_folder import CurvePoint, Run, RunRecord, load_run
 from sunport.agents.training.run_lock import locked
 from sunport.agents.training.size_limits import check_size
-from sunport.data.scenarios.scenario import Scenario, load_scenario, origin_of
+from sunport.data.scenarios.loading import load_scenario, origin_of
+from sunport.data.scenarios.scenario import Scenario, ScenarioLike
 from sunport.data.scenarios.settings import ScenarioSettings
-from sunport.envs.adapters.options import ScenarioLike
 from sunport.support.array_files import open_arrays, write_arrays
 from sunport.support.errors import InputError, SunportError
 from sunport.support.files import new_folder, require_unused, write_atomically

@@ -10,6 +10,7 @@ import numpy as np
 
 from sunport.model.cars import limits_of
 from sunport.model.episode import Episode
+from sunport.model.limits import import_limit_kw
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Bools
@@ -35,7 +36,7 @@ def overlap_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
         running[own] += 1
         own_kw = (episode.generation_kw - episode.base_load_kw)[: episode.n_steps]
         generation_kw[own] = np.maximum(own_kw, 0.0)
-        supply_kw[own] = np.maximum(site.grid_limit_kw + own_kw, 0.0)
+        supply_kw[own] = import_limit_kw(site, episode)[: episode.n_steps] + own_kw
         drawn_kw[own] += np.minimum(wanted_kw, supply_kw[own])
         used_kw[own] += np.minimum(wanted_kw + site.export_limit_kw, generation_kw[own])
     over_kw = (drawn_kw - supply_kw).max()

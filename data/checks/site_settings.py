@@ -6,6 +6,7 @@ import numpy as np
 
 from sunport.data.checks.overlap import overlap_notes
 from sunport.model.episode import Episode
+from sunport.model.limits import grid_limit_kw
 from sunport.model.site import Site
 
 
@@ -28,10 +29,11 @@ def _battery_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
 
 def _overload_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
     alone_kw = np.concatenate([(e.base_load_kw - e.generation_kw)[: e.n_steps] for e in episodes])
-    if steps := int((alone_kw > site.grid_limit_kw).sum()):
+    limit_kw = np.concatenate([grid_limit_kw(site, e)[: e.n_steps] for e in episodes])
+    if len(over_kw := alone_kw[alone_kw > limit_kw]):
         yield (
-            f"Warning: in {steps:,} steps the building's load alone exceeds the grid limit, at up "
-            f"to {alone_kw.max():,.1f} kW. The cars then get nothing from the grid."
+            f"Warning: in {len(over_kw):,} steps the building's load alone exceeds the grid limit, "
+            f"at up to {over_kw.max():,.1f} kW. The cars then get nothing from the grid."
         )
 
 

@@ -57,7 +57,7 @@ class Audit:
             self.warn(f"dropped {count(len(rows), 'row')}: {reason} ({name_rows(rows)}).", label)
 
 
-class Sieve:
+class RowFilter:
     """Tracks which rows of one file are still `kept`, and reports the others to the audit.
 
     `rows` holds their numbers in the file. A row that fails several checks counts under the first.

@@ -8,17 +8,15 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from sunport.data.scenarios.scenario import Scenario
 from sunport.model.calendar import calendar_of
 from sunport.model.episode import SERIES, Episode
 from sunport.model.forecast import PAST_DAYS
 from sunport.support.arrays import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from sunport.data.scenarios.scenario import Scenario
 
 Sampler = Callable[[Ints], Floats]
 """Gives a series' mean between consecutive instants, in epoch seconds; NaN where unknown."""
@@ -59,7 +57,7 @@ def sharing_arrays(history: Sequence[Episode], train: Sequence[Episode]) -> tupl
     return tuple(sharing(past, by_start[past.start]) for past in history)
 
 
-def without_scored_history(scenario: "Scenario") -> "Scenario":
+def without_scored_history(scenario: Scenario) -> Scenario:
     """Drop the episodes that reveal scored data from a history that is another scenario's."""
     history = without_scored_data(scenario.history, scenario.episodes(), scenario.site.step_minutes)
     if len(history) == len(scenario.history):
@@ -73,7 +71,7 @@ def without_scored_history(scenario: "Scenario") -> "Scenario":
     return replace(scenario, history=history, notes=notes, _price_scale=scenario.price_scale)
 
 
-def history_for(scenario: "Scenario", episode: Episode) -> tuple[Episode, ...]:
+def history_for(scenario: Scenario, episode: Episode) -> tuple[Episode, ...]:
     """What a policy may learn from before it plays this episode."""
     history = tuple(past for past in scenario.history if past.start != episode.start)
     if len(history) == len(scenario.history):

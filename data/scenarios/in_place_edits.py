@@ -8,17 +8,15 @@ and `overridden` (loaded with the overrides). If both changed the same field, it
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sunport.data.scenarios.held_out import sharing_arrays
+from sunport.data.scenarios.scenario import Scenario
 from sunport.model.episode import SERIES, Episode
 from sunport.model.site import Site
 from sunport.support.errors import InputError
 from sunport.support.hashing import digest
 from sunport.support.settings import validate
-
-if TYPE_CHECKING:
-    from sunport.data.scenarios.scenario import Scenario
 
 # The fields that are merged as one. A series goes with its forecast, which is made from it, and
 # `cars` is not split, since their demand is capped by their stays.
@@ -29,7 +27,7 @@ _EPISODE_PARTS = [
 _SITE_PARTS = [("groups",), ("circuits",)]
 
 
-def validate_again(scenario: "Scenario") -> None:
+def validate_again(scenario: Scenario) -> None:
     """Repeat the site's and the episodes' checks, as they may have been edited in place."""
     validate(Site, dict(scenario.site), f"scenario '{scenario.name}'")
     for episode in {*scenario.episodes(), *scenario.history}:
@@ -37,7 +35,7 @@ def validate_again(scenario: "Scenario") -> None:
         episode.__post_init__()
 
 
-def with_edits(original: "Scenario", edited: "Scenario", overridden: "Scenario") -> "Scenario":
+def with_edits(original: Scenario, edited: Scenario, overridden: Scenario) -> Scenario:
     """Apply to `overridden` every change that was made from `original` to `edited`."""
     for split, episodes in original.splits.items():
         _require_same_episodes(episodes, edited.splits.get(split, ()))

@@ -46,7 +46,7 @@ def extends_chain(
     if path.resolve() in seen:
         raise InputError(f"{source}: extends: '{name}' leads back to this file. Name another.")
     bases = extends_chain(read_yaml(path), path, (*seen, path.resolve()))
-    return [*bases, with_keys_set(anchored(bases[-1], path.parent), own, source)]
+    return [*bases, with_keys_set(with_absolute_paths(bases[-1], path.parent), own, source)]
 
 
 def with_keys_set(
@@ -112,7 +112,7 @@ def _given_keys(settings: BaseModel) -> dict[str, Any]:
     return {key: value for key, value in settings if key in settings.model_fields_set}
 
 
-def anchored(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A copy of the keys, dotted or nested, with paths relative to `folder` made absolute."""
 
     def anchor(parts: list[str], value: Any) -> Any:
@@ -140,7 +140,7 @@ def checked_overrides(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
         )
     if "extends" in overrides:
         raise InputError("'extends' cannot be overridden. Give that scenario in this one's place.")
-    return anchored(_plain(overrides, keep_frames=True), Path())
+    return with_absolute_paths(_plain(overrides, keep_frames=True), Path())
 
 
 def require_known_keys(overrides: Mapping[str, Any]) -> None:
@@ -153,7 +153,7 @@ def require_known_keys(overrides: Mapping[str, Any]) -> None:
             raise InputError(f"A scenario has no key '{key}'. Did you mean '{bare}'?")
 
 
-def combined(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
+def merge_overrides(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
     """Merge two sets of overrides into one that has the effect of applying them in turn."""
     result = dict(earlier)
     for key, value in sorted(later.items()):
@@ -165,11 +165,11 @@ def combined(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, 
             result[key] = value
         else:
             parts = {f"{key}.{part}": inner for part, inner in value.items()}
-            result = combined(result | inside, parts)
+            result = merge_overrides(result | inside, parts)
     return dict(sorted(result.items()))
 
 
-def recorded(values: Mapping[str, Any]) -> dict[str, Any]:
+def as_plain_data(values: Mapping[str, Any]) -> dict[str, Any]:
     """A copy that JSON and YAML can store: dates and paths become text, a frame a placeholder."""
     return dict(_plain(values, keep_frames=False))
 
@@ -198,16 +198,16 @@ def _plain(value: Any, keep_frames: bool) -> Any:
     return str(value) if isinstance(value, date | PurePath) else value
 
 
-def in_words(overrides: Mapping[str, Any]) -> str:
+def describe_overrides(overrides: Mapping[str, Any]) -> str:
     """Describe overrides briefly, as in `site.grid_limit_kw=80, site.pv_kwp=30`."""
-    return ", ".join(f"{key}={value_in_words(value)}" for key, value in overrides.items())
+    return ", ".join(f"{key}={describe_value(value)}" for key, value in overrides.items())
 
 
-def value_in_words(value: Any) -> str:
+def describe_value(value: Any) -> str:
     if isinstance(value, Mapping):
-        text = "{" + ", ".join(f"{key}: {value_in_words(one)}" for key, one in value.items()) + "}"
+        text = "{" + ", ".join(f"{key}: {describe_value(one)}" for key, one in value.items()) + "}"
     elif isinstance(value, list):
-        text = "[" + ", ".join(map(value_in_words, value)) + "]"
+        text = "[" + ", ".join(map(describe_value, value)) + "]"
     elif isinstance(value, str):
         text = Path(value).name if Path(value).is_absolute() else value
     elif isinstance(value, bool | None):
@@ -217,10 +217,10 @@ def value_in_words(value: Any) -> str:
     return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 1] + "…"
 
 
-def changed_name(name: str, overrides: Mapping[str, Any]) -> str:
-    return f"{name} with {in_words(overrides)}" if overrides else name
+def name_with_overrides(name: str, overrides: Mapping[str, Any]) -> str:
+    return f"{name} with {describe_overrides(overrides)}" if overrides else name
 
 
 def base_name(name: str, overrides: Mapping[str, Any]) -> str:
     """Undo `changed_name`: `demo with site.pv_kwp=30` gives `demo`."""
-    return name.removesuffix(changed_name("", overrides))
+    return name.removesuffix(name_with_overrides("", overrides))

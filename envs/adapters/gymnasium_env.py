@@ -8,10 +8,11 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
+from sunport.data.scenarios.scenario import ScenarioLike
 from sunport.envs.actions import ActionMode
-from sunport.envs.adapters.options import RENDER_METADATA, GymnasiumAdapter, Overrides, ScenarioLike
+from sunport.envs.adapters.options import RENDER_METADATA, GymnasiumAdapter, Overrides
 from sunport.envs.policies.policy import View
-from sunport.envs.policies.view_builder import Viewer
+from sunport.envs.policies.view_builder import ViewBuilder
 from sunport.support.arrays import Floats, Floats32
 
 
@@ -108,7 +109,7 @@ class StationEnv(GymnasiumAdapter, gymnasium.Env[Floats32, Any]):
         self.action_space = self._batch.action_space
         self.observation_space = self._batch.observation_space
         self._ended = False
-        self._viewer: Viewer | None = None
+        self._viewer: ViewBuilder | None = None
         self._outcomes: Floats | None = None
 
     def view(self) -> View:
@@ -124,7 +125,7 @@ class StationEnv(GymnasiumAdapter, gymnasium.Env[Floats32, Any]):
             ```
         """
         self._batch.require_started("view")
-        self._viewer = self._viewer or Viewer(self._batch)
+        self._viewer = self._viewer or ViewBuilder(self._batch)
         return self._viewer.view()
 
     def reward_parts(self) -> dict[str, float]:

@@ -8,8 +8,9 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from sunport.data.scenarios.scenario import ScenarioLike
 from sunport.envs.actions import ActionMode
-from sunport.envs.adapters.options import RENDER_METADATA, GymnasiumAdapter, Overrides, ScenarioLike
+from sunport.envs.adapters.options import RENDER_METADATA, GymnasiumAdapter, Overrides
 from sunport.envs.core.batch import KEEP, RANDOM
 from sunport.envs.outcomes import OUTCOME
 from sunport.support.arrays import Bools, Floats, Floats32

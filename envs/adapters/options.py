@@ -1,17 +1,16 @@
 """The arguments that the environment classes share, and the base classes that apply them."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from sunport.data.scenarios.scenario import Scenario, load_scenario
+from sunport.data.scenarios.loading import load_scenario
+from sunport.data.scenarios.scenario import Scenario, ScenarioLike
 from sunport.envs.actions import PORTS_MODE, mode_number
 from sunport.envs.core.batch import Batch
 from sunport.support.errors import InputError
 
-ScenarioLike: TypeAlias = str | Path | Mapping[str, Any] | Scenario
 Overrides: TypeAlias = Mapping[str, Any]
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 8}
 _DEFAULT_SCENARIOS = {"station": "demo", "carpark": "carpark"}

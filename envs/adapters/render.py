@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from sunport.envs.core.live_state import LiveState
 from sunport.model.episode import Episode
+from sunport.model.limits import grid_limit_kw
 from sunport.model.wiring import wiring_of
 
 _CIRCUITS_SHOWN = 4
@@ -34,7 +35,8 @@ def draw(live: LiveState, env: int, episode: Episode, series: Episode) -> NDArra
         )
     if site.demand_charge_per_kw:
         power.axhline(live.peak_kw()[env], color="#009e73", linestyle="--", label="peak so far")
-    power.axhline(site.grid_limit_kw, color="#c0392b", linestyle=":", label="grid limit")
+    limit_kw = grid_limit_kw(site, series)[steps]
+    power.step(hours, limit_kw, where="post", color="#c0392b", linestyle=":", label="grid limit")
     power.plot([now], [net_kw], "o", color="#0072b2", label="net load")
     power.set_ylabel("kW")
     power.legend(loc="upper right", fontsize=8)

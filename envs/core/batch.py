@@ -69,7 +69,7 @@ class Batch:
         self.tables = tables = tables_of(site, episodes, scenario.price_scale)
         sites = site_record(
             site,
-            parts,
+            episodes[0],
             slots=slots,
             mode=mode,
             autoreset=_AUTORESET[autoreset],

@@ -26,10 +26,10 @@ class LiveState(NamedTuple):
         return self.states[name]
 
     def site_kw(self, name: str) -> Floats:
-        return np.multiply(self.states[name], self.site.port_kw)
+        return np.asarray(self.states[name] * self.site.port_kw)
 
     def peak_kw(self, meter: str = "meter") -> Floats:
-        return np.multiply(self.states[meter]["peak"], self.site.port_kw)
+        return np.asarray(self.states[meter]["peak"] * self.site.port_kw)
 
     @property
     def stored_kwh(self) -> Floats:
@@ -46,10 +46,10 @@ class LiveState(NamedTuple):
         )
 
     def car_kw(self, name: str) -> Floats:
-        return np.multiply(self.of_cars(name), self.site.port_kw)
+        return np.asarray(self.of_cars(name) * self.site.port_kw)
 
     def car_kwh(self, name: str) -> Floats:
-        return np.multiply(self.of_cars(name), self.site.port_step_kwh)
+        return np.asarray(self.of_cars(name) * self.site.port_step_kwh)
 
     def reward_parts(self, env: int, outcome: Floats) -> dict[str, float]:
         """The parts that add up to the reward of an environment's last step, with this outcome."""

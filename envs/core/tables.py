@@ -13,7 +13,7 @@ from sunport.envs.kernel.layout import Records
 from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
 from sunport.model.episode import LOOKAHEAD_HOURS, Episode
-from sunport.model.limits import EXPORT, IMPORT, METER_ROWS, LimitRows, limit_rows
+from sunport.model.limits import EXPORT, IMPORT, METER_ROWS, LimitRows, battery_range_kw, limit_rows
 from sunport.model.meter import left_out_bill
 from sunport.model.parts import Parts, parts_of
 from sunport.model.site import Site
@@ -49,12 +49,12 @@ def _records(dtype: np.dtype[Any], count: int, **columns: Any) -> Records:
     return records
 
 
-def site_record(site: Site, parts: Parts, **switches: int) -> Records:
+def site_record(site: Site, episode: Episode, **switches: int) -> Records:
     """The site in the kernel's units, as an array of one record."""
     per_kw, per_kwh = 1 / site.port_kw, 1 / (site.port_kw * site.step_hours)
-    known, battery_fields = site.guard_counts == "known", {}
+    parts, known, battery_fields = parts_of(site, episode), site.guard_counts == "known", {}
     if battery := site.battery:
-        lowest_kw, highest_kw = site.battery_range_beside(parts.building)
+        lowest_kw, highest_kw = battery_range_kw(site, episode)
         battery_fields = {
             "has_battery": True,
             "battery_power": battery.power_kw * per_kw,

@@ -14,6 +14,7 @@ from sunport.envs.actions import ActionMode
 from sunport.model.cars import CarLimits
 from sunport.model.demand import Demand
 from sunport.model.episode import Episode
+from sunport.model.limits import grid_limit_kw
 from sunport.model.site import Site
 from sunport.support.arrays import Floats, Floats32, Ints
 
@@ -149,10 +150,15 @@ class View:
         return np.zeros(len(self.generation_kw)) if self.building_kw is None else self.building_kw
 
     @property
+    def grid_limit_kw(self) -> Floats:
+        """A series of the grid limit in force."""
+        return grid_limit_kw(self.site, self)
+
+    @property
     def supply_kw(self) -> float:
         """What the grid and own generation leave for the cars and the battery in this step."""
         own_kw = float(self.generation_kw[0] - self.base_load_kw[0])
-        return max(self.site.grid_limit_kw + own_kw, 0.0)
+        return max(float(self.grid_limit_kw[0]) + own_kw, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

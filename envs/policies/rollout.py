@@ -15,7 +15,7 @@ from sunport.envs.core.batch import Batch
 from sunport.envs.outcomes import OUTCOME
 from sunport.envs.policies.policy import Briefing, Command, ObservationPolicy, Policy
 from sunport.envs.policies.scored_env import ScoredEnv, SteppingPolicy
-from sunport.envs.policies.view_builder import Viewer
+from sunport.envs.policies.view_builder import ViewBuilder
 from sunport.model.demand import recent
 from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule
@@ -86,7 +86,7 @@ def replay(schedule: Schedule, scenario: Scenario, episode: Episode) -> Rollout:
 
 def actions_of(schedule: Schedule, batch: Batch) -> Floats:
     """Turn a schedule into one `ports` action for each step. `batch` holds just its episode."""
-    viewer, by_step = Viewer(batch), schedule.car_kw.tocsc()
+    viewer, by_step = ViewBuilder(batch), schedule.car_kw.tocsc()
     by_step.eliminate_zeros()
     actions = []
     for step, battery_kw in enumerate(schedule.battery_kw):
@@ -158,7 +158,7 @@ def _roll_out_by_view(
     briefing = Briefing(scenario.site, history, random, recent(scenario.demands, episode))
     with on_the_clock():
         policy.start(briefing)
-    viewer = Viewer(batch)
+    viewer = ViewBuilder(batch)
 
     def decide(step: int, _: Floats32) -> tuple[Any, float]:
         view = viewer.view()

@@ -11,12 +11,12 @@ from sunport.envs.policies.policy import CarDetails, Command, View
 from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
 from sunport.model.episode import LOOKAHEAD_HOURS
-from sunport.model.limits import METER_ROWS, limit_rows
+from sunport.model.limits import limit_rows
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Floats, Ints
 
 
-class Viewer:
+class ViewBuilder:
     """Serves one episode: the one that a batch of one environment is in."""
 
     def __init__(self, batch: Batch) -> None:
@@ -25,7 +25,7 @@ class Viewer:
         self._limits = limits_of(self._site, self._episode.cars)
         self._wiring, self._groups = wiring_of(self._site), self._limits.groups(self._site)
         rows = limit_rows(self._site, self._signals, self._limits.discharge_kw is not None)
-        self._circuit_rows = rows.car_weights[:, METER_ROWS:]
+        self._circuit_rows = rows.beyond_meter().car_weights
         self._slot_of_car = self._episode.cars.slots
         self._calendar = calendar_of(self._episode, self._site.step_minutes)
 

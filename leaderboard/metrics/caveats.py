@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sunport.data.scenarios.scenario import Scenario, has_a_shipped_name_only, was_edited
+from sunport.data.scenarios.loading import differs_from_shipped, was_edited
+from sunport.data.scenarios.scenario import Scenario
 from sunport.leaderboard.metrics import objective_terms
 from sunport.leaderboard.metrics.rows import Row
 from sunport.leaderboard.metrics.statistics import FEWEST_BLOCKS
@@ -64,7 +65,7 @@ def name_warnings(scenario: Scenario) -> list[str]:
     return [edited] * was_edited(scenario) + [
         "This scenario's file differs from the shipped scenario of the same name, so these "
         "figures cannot be set beside the published ones. Give the file a name of its own."
-    ] * has_a_shipped_name_only(scenario)
+    ] * differs_from_shipped(scenario)
 
 
 def unproven_warnings(scenario: Scenario, gaps: "pd.Series[float]") -> list[str]:

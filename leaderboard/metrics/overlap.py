@@ -15,6 +15,7 @@ from sunport.leaderboard.metrics.energy_flows import generation_used_kw
 from sunport.leaderboard.scoring.playing import Played
 from sunport.model.cars import limits_of
 from sunport.model.episode import Episode
+from sunport.model.limits import import_limit_kw
 from sunport.model.meter import left_out_bill
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
@@ -84,7 +85,8 @@ def _import_limit_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
     needed_kw = np.maximum(
         _grid_kw(timeline, played), drawn_kw + timeline.building_kw - timeline.generation_kw
     )
-    return needed_kw - timeline.site.import_limit_kw(timeline.building_kw, timeline.generation_kw)
+    limits_kw = [import_limit_kw(timeline.site, one)[: one.n_steps] for one in timeline.episodes]
+    return needed_kw - timeline.largest(limits_kw)
 
 
 def _export_limit_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:

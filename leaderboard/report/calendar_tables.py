@@ -18,7 +18,7 @@ from sunport.model.site import Site
 _PERIODS = {"month": ("%Y-%m", 31 * 24 + 1), "week": ("%G-W%V", 7 * 24 + 1)}
 
 
-class Cell(NamedTuple):
+class CalendarCell(NamedTuple):
     text: str
     background: str
     is_dark: bool
@@ -61,7 +61,7 @@ def extra_cost_by(
     return extra.rename(columns=lambda key: key.replace("-", "-W")) if period == "week" else extra
 
 
-def shaded_cells(table: pd.DataFrame) -> dict[str, list[Cell]]:
+def shaded_cells(table: pd.DataFrame) -> dict[str, list[CalendarCell]]:
     """Each policy's cells, shaded on a log scale because regrets can differ a hundredfold."""
     values = table.to_numpy(float)
     most = max(float(np.abs(values).max()), 0.01)
@@ -71,11 +71,11 @@ def shaded_cells(table: pd.DataFrame) -> dict[str, list[Cell]]:
     colours = colormaps["RdBu_r" if signed else "Oranges"](shades)
     depths = abs(2 * shades - 1) if signed else shades
 
-    def cell(line: int, column: int) -> Cell:
+    def cell(line: int, column: int) -> CalendarCell:
         value = values[line, column]
         decimals = 0 if abs(value) >= 99.95 else 1 if most >= 10 else 2
         text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
-        return Cell(text, to_hex(colours[line, column]), bool(depths[line, column] > 0.7))
+        return CalendarCell(text, to_hex(colours[line, column]), bool(depths[line, column] > 0.7))
 
     return {
         policy: [cell(line, column) for column in range(values.shape[1])]

@@ -13,7 +13,12 @@ from sunport.leaderboard.metrics.circuit_use import fullness_pct
 from sunport.leaderboard.metrics.day_tables import busy_episode
 from sunport.leaderboard.metrics.rows import Row
 from sunport.leaderboard.report import plots, tables
-from sunport.leaderboard.report.calendar_tables import Cell, extra_cost_by, regret_by, shaded_cells
+from sunport.leaderboard.report.calendar_tables import (
+    CalendarCell,
+    extra_cost_by,
+    regret_by,
+    shaded_cells,
+)
 from sunport.leaderboard.report.day_plots import cars_side_by_side
 from sunport.leaderboard.scoring.entrants import OPTIMAL, Entrant
 from sunport.leaderboard.scoring.playing import Played, Results
@@ -125,7 +130,7 @@ def _cached_picture(draw: Callable[..., Figure], *given: Any) -> str:
 
 def _calendar(
     scenario: Scenario, episodes: Sequence[Episode], results: Results, policies: list[str]
-) -> dict[str, tuple[list[str], dict[str, list[Cell]]]]:
+) -> dict[str, tuple[list[str], dict[str, list[CalendarCell]]]]:
     """Regret by month and by week: for each caption, the periods and each policy's cells."""
     found = {}
     for period in ("month", "week") if len(results) > 1 else ():

@@ -11,7 +11,6 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullForma
 
 from sunport.agents.training.run_folder import Run
 from sunport.leaderboard.metrics.circuit_use import NEARLY_FULL_PCT
-from sunport.leaderboard.metrics.day_tables import busy_episode as busy_episode
 from sunport.leaderboard.metrics.day_tables import busy_step
 from sunport.leaderboard.metrics.rows import Row
 from sunport.leaderboard.report.tables import intervals_in_percent

@@ -34,7 +34,7 @@ _LATEX_LETTER = re.compile("[A-Za-z][\u0300-\u0303\u0308\u030a\u030c\u0327]")
 _LATEX_SIGNS = "ßæÆøØłŁ€£°²³µ±\u00d7…\u2013\u2014\u2018\u2019“”"
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     header: list[str]
     lines: list[list[str]]
 
@@ -71,15 +71,15 @@ def intervals_in_percent(rows: Sequence[Row]) -> bool:
     return first.regret_pct_interval is not None
 
 
-def _table(rows: Sequence[Row], columns: dict[str, Callable[[Row], str]]) -> Table:
-    return Table(list(columns), [[cell(row) for cell in columns.values()] for row in rows])
+def _table(rows: Sequence[Row], columns: dict[str, Callable[[Row], str]]) -> ReportTable:
+    return ReportTable(list(columns), [[cell(row) for cell in columns.values()] for row in rows])
 
 
 def objective_unit(scenario: Scenario) -> str:
     return scenario.currency if scenario.site.objective == "cost" else "kWh"
 
 
-def ranking(scenario: Scenario, rows: Sequence[Row]) -> Table:
+def ranking(scenario: Scenario, rows: Sequence[Row]) -> ReportTable:
     unit = objective_unit(scenario)
     decimals = 2 if scenario.site.objective == "cost" else 0
     in_percent = intervals_in_percent(rows)
@@ -101,15 +101,15 @@ def ranking(scenario: Scenario, rows: Sequence[Row]) -> Table:
     )
 
 
-def brief_ranking(scenario: Scenario, rows: Sequence[Row]) -> Table:
+def brief_ranking(scenario: Scenario, rows: Sequence[Row]) -> ReportTable:
     """Policy, objective, regret in percent, gap closed, unmet energy and guard."""
     header, lines = ranking(scenario, rows)
     # A percentage of an optimum that is about zero says nothing.
     shown = (0, 1, 2 if rows[0].regret_pct is None else 3, 5, 7, 8)
-    return Table([header[at] for at in shown], [[line[at] for at in shown] for line in lines])
+    return ReportTable([header[at] for at in shown], [[line[at] for at in shown] for line in lines])
 
 
-def energy(scenario: Scenario, rows: Sequence[Row]) -> Table:
+def energy(scenario: Scenario, rows: Sequence[Row]) -> ReportTable:
     columns: dict[str, Callable[[Row], str]] = {
         "Policy": lambda row: row.policy,
         f"Cost, {scenario.currency}": lambda row: number(row.cost, 2),
@@ -126,7 +126,7 @@ def energy(scenario: Scenario, rows: Sequence[Row]) -> Table:
     return _table(rows, columns)
 
 
-def site_part_tables(scenario: Scenario, rows: Sequence[Row]) -> dict[str, Table]:
+def site_part_tables(scenario: Scenario, rows: Sequence[Row]) -> dict[str, ReportTable]:
     """The tables of demand charge, wear, carbon and circuits, by caption, where they apply."""
     found = {"What the site's parts add": _parts(scenario, rows)} if part_figures(scenario) else {}
     if scenario.site.circuits:
@@ -136,7 +136,7 @@ def site_part_tables(scenario: Scenario, rows: Sequence[Row]) -> dict[str, Table
     return found
 
 
-def _parts(scenario: Scenario, rows: Sequence[Row]) -> Table:
+def _parts(scenario: Scenario, rows: Sequence[Row]) -> ReportTable:
     unit = objective_unit(scenario)
     columns: dict[str, tuple[str, Callable[[Row], str]]] = {
         "policy": ("Policy", lambda row: row.policy),
@@ -149,11 +149,11 @@ def _parts(scenario: Scenario, rows: Sequence[Row]) -> Table:
     return _table(rows, dict(columns[key] for key in ["policy", "cost", *part_figures(scenario)]))
 
 
-def _circuits(rows: Sequence[Row], figure: str) -> Table:
+def _circuits(rows: Sequence[Row], figure: str) -> ReportTable:
     lines = [
         [row.policy, *(number(getattr(use, figure), 1) for use in row.circuits)] for row in rows
     ]
-    return Table(["Policy", *(use.circuit for use in rows[0].circuits)], lines)
+    return ReportTable(["Policy", *(use.circuit for use in rows[0].circuits)], lines)
 
 
 def markdown_text(text: str) -> str:
@@ -161,7 +161,7 @@ def markdown_text(text: str) -> str:
     return plain.replace("<", "&lt;").replace(">", "&gt;")
 
 
-def markdown(table: Table) -> str:
+def markdown(table: ReportTable) -> str:
     def line(cells: list[str]) -> str:
         return "| " + " | ".join(markdown_text(cell) for cell in cells) + " |\n"
 
@@ -169,7 +169,7 @@ def markdown(table: Table) -> str:
     return line(table.header) + rule + "".join(line(cells) for cells in table.lines)
 
 
-def markdown_page(title: str, parts: Sequence[str | Table], command: str | None) -> str:
+def markdown_page(title: str, parts: Sequence[str | ReportTable], command: str | None) -> str:
     """A Markdown document of paragraphs and tables, which ends with the command that made it."""
     texts = [markdown_text(one) + "\n" if isinstance(one, str) else markdown(one) for one in parts]
     ending = [made_by(command)] if command else []
@@ -194,7 +194,7 @@ def _for_pdflatex(mark: str) -> str:
     return mark if settable else f"[U+{ord(mark):04X}]"
 
 
-def latex(table: Table, caption: str, notes: Sequence[str] = ()) -> str:
+def latex(table: ReportTable, caption: str, notes: Sequence[str] = ()) -> str:
     """A LaTeX table. Notes go under it, since a long caption overflows TeX's largest dimension."""
 
     def line(cells: list[str]) -> str:

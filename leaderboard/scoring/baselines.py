@@ -6,7 +6,8 @@ from sunport.agents.backprop import pretrained
 from sunport.agents.rules import charging, storage
 from sunport.agents.rules.fixed_cap import FixedCap
 from sunport.agents.training.run_folder import day_marks
-from sunport.data.scenarios.scenario import Scenario, with_logged_times
+from sunport.data.scenarios.loading import with_logged_times
+from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.policies.policy import Policy
 from sunport.model.episode import Episode
 from sunport.oracles.mpc.basic import MPC, RobustMPC
@@ -51,7 +52,7 @@ def usual_baselines(scenario: Scenario) -> tuple[list[str], list[str]]:
     for_parts = ["follow-renewables"] * parts.battery + ["shave-peaks"] * shaves
     guarded = _GUARDED_BASELINES[kind] + for_parts + ["llf"] * bool(parts.beyond_battery)
     # Only on sites that `pretrained` fits. On others, mpc-stochastic is untuned and very slow.
-    fits = not pretrained.misfits(scenario.site, parts.building, parts.discharge)
+    fits = not pretrained.unsupported_features(scenario.site, parts)
     return _BASELINES[kind] + for_parts + ["mpc-stochastic", "pretrained"] * fits, guarded
 
 

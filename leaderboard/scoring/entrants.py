@@ -14,7 +14,7 @@ from typing import TypeAlias, cast
 
 from sunport.agents.backprop import pretrained
 from sunport.agents.training.run_folder import Run, day_marks, find_runs, load_run, read_description
-from sunport.data.scenarios.overrides import in_words
+from sunport.data.scenarios.overrides import describe_overrides
 from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.policies.policy import ObservationPolicy, Policy
 from sunport.leaderboard.scoring.baselines import BUILT_IN, flags_of, usual_baselines
@@ -243,7 +243,7 @@ def line_up(
     for entrant in entrants:
         if entrant.sources[0] is pretrained.Pretrained:
             parts = scenario.parts
-            entrant.refusal = pretrained.refusal(scenario.site, parts.building, parts.discharge)
+            entrant.refusal = pretrained.refusal(scenario.site, parts)
         if entrant.refusal:
             warnings.warn(UnfitPolicyWarning(entrant.refusal), stacklevel=3)
     return entrants
@@ -308,7 +308,7 @@ def _trained(
     for key, runs in groups.items():
         name, guard, overrides = names[key], key[-1], runs[0].record.overrides
         if overrides and shared[name] > 1:
-            name += f" ({in_words(overrides)})"
+            name += f" ({describe_overrides(overrides)})"
         seeds: list[PolicySource | None] = [*one_for_each_seed(runs).values()]
         flags = row_flags(runs, scenario, marks, key[1] == _OWN_DATA)
         yield Entrant(name + GUARD * guard, seeds, flags, guard)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
-from sunport.data.scenarios.overrides import in_words, value_in_words
+from sunport.data.scenarios.overrides import describe_overrides, describe_value
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.metrics.rows import Row
 from sunport.leaderboard.report import tables
@@ -67,13 +67,15 @@ def against_key(points: Points, boards: Sequence[Leaderboard]) -> Figure:
                     )
                 if not numeric:
                     width = max(40 // len(values), 8)
-                    names = [textwrap.fill(value_in_words(one), width) for one in values]
+                    names = [textwrap.fill(describe_value(one), width) for one in values]
                     axes.set_xticks(across, names, fontsize=8.5)
                     axes.set_xlim(-0.5, len(values) - 0.5)
                 elif len(values) <= 6:
                     axes.set_xticks(across)
                 axes.set(xlabel=key, ylabel=label)
-            panels[1].set_title(in_words({other: points[indices[0]][other] for other in others}))
+            panels[1].set_title(
+                describe_overrides({other: points[indices[0]][other] for other in others})
+            )
         for axes, field in zip(grid[0], labels, strict=True):
             sizes = [getattr(row, field) for board in boards for row in board.rows]
             if field != "objective":
@@ -97,13 +99,13 @@ def _from_zero(axes: Axes, sizes: Sequence[float]) -> None:
 
 def sweep_page(points: Points, boards: Sequence[Leaderboard], words: dict[str, Any]) -> str:
     rows = _rows(boards)
-    header = ["Policy", *(", ".join(map(value_in_words, point.values())) for point in points)]
+    header = ["Policy", *(", ".join(map(describe_value, point.values())) for point in points)]
 
     def cell(board: Leaderboard, row: Row | None, field: str) -> str:
         return formatted_metric(board, row, field) + " †" * bool(row.flags) if row else "n/a"
 
     by_figure = {
-        f"{'Of the objective: ' * (field in OBJECTIVE_TERMS)}{label}": tables.Table(
+        f"{'Of the objective: ' * (field in OBJECTIVE_TERMS)}{label}": tables.ReportTable(
             header,
             [
                 [policy, *(cell(*pair, field) for pair in zip(boards, own, strict=True))]
@@ -120,7 +122,7 @@ def sweep_page(points: Points, boards: Sequence[Leaderboard], words: dict[str, A
         "by_figure": by_figure,
         "boards": [
             {
-                "label": in_words(point),
+                "label": describe_overrides(point),
                 "size": board._size(),
                 "ranking": tables.ranking(board.scenario, board.rows),
                 "data_hash": board.scenario.data_hash,

@@ -11,17 +11,17 @@ import pandas as pd
 
 from sunport import __version__
 from sunport.agents.training.run_folder import Run
+from sunport.data.scenarios.loading import load_scenario
 from sunport.data.scenarios.overrides import (
+    as_plain_data,
     base_name,
-    changed_name,
     checked_overrides,
-    combined,
-    in_words,
-    recorded,
-    value_in_words,
+    describe_overrides,
+    describe_value,
+    merge_overrides,
+    name_with_overrides,
 )
-from sunport.data.scenarios.scenario import Scenario, load_scenario
-from sunport.envs.adapters.options import ScenarioLike
+from sunport.data.scenarios.scenario import Scenario, ScenarioLike
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.evaluation import Interrupted, scenario_of_runs, score, usual_choices
 from sunport.leaderboard.metrics.rows import Row
@@ -69,9 +69,9 @@ class Sweep:
     """
 
     def __init__(self, points: Sequence[Mapping[str, Any]], boards: Sequence[Leaderboard]) -> None:
-        self._points = [recorded(point) for point in points]
+        self._points = [as_plain_data(point) for point in points]
         self.keys, self.boards = tuple(points[0]), tuple(boards)
-        self._labels = [in_words(point) for point in self._points]
+        self._labels = [describe_overrides(point) for point in self._points]
         first = boards[0].scenario
         # A section that is swept may be recorded as the keys inside it.
         self._fixed = {
@@ -124,11 +124,11 @@ class Sweep:
             "version": __version__,
         }
         page = sweep_page(self._points, self.boards, words)
-        name = changed_name(self._name, self._fixed)
+        name = name_with_overrides(self._name, self._fixed)
         default = Path("reports", file_name(f"{name}-{self.boards[0].split}-sweep"))
         folder = new_folder(Path(out) if out else None, default)
         write_atomically(folder / "report.html", page)
-        parts: list[str | tables.Table] = [self._summary(), self._in_brief(), *self.warnings]
+        parts: list[str | tables.ReportTable] = [self._summary(), self._in_brief(), *self.warnings]
         write_atomically(folder / "sweep.md", tables.markdown_page(self._title(), parts, command))
         write_atomically(folder / "sweep.csv", tables.csv(self.table, ["policy", *self.keys]))
         content = {
@@ -149,7 +149,7 @@ class Sweep:
         return folder
 
     def _title(self) -> str:
-        name, board = changed_name(self._name, self._fixed), self.boards[0]
+        name, board = name_with_overrides(self._name, self._fixed), self.boards[0]
         generated = ", generated data" * any(one.scenario.generated for one in self.boards)
         return f"Sunport sweep of {' and '.join(self.keys)}: {name}, {board.split} split{generated}"
 
@@ -178,18 +178,18 @@ class Sweep:
         has_building = any(board.scenario.parts.building for board in self.boards)
         return (" ".join([lead, *bills]),) if has_building and len(bills) > 1 else ()
 
-    def _in_brief(self) -> tables.Table:
+    def _in_brief(self) -> tables.ReportTable:
         figures = shown_metrics(self.boards)
         lines = [
             [
                 row.policy + " †" * bool(row.flags),
-                *map(value_in_words, point.values()),
+                *map(describe_value, point.values()),
                 *(formatted_metric(board, row, figure) for figure in figures),
             ]
             for point, board in zip(self._points, self.boards, strict=True)
             for row in board.rows
         ]
-        return tables.Table(["Policy", *self.keys, *figures.values()], lines)
+        return tables.ReportTable(["Policy", *self.keys, *figures.values()], lines)
 
     def _merged(self, by_board: Sequence[Sequence[str]]) -> tuple[str, ...]:
         """Each distinct text once. One that only some boards have starts with "At key=value:"."""
@@ -205,7 +205,7 @@ class Sweep:
 
 def _table_line(point: Mapping[str, Any], board: Leaderboard, row: Row) -> dict[str, Any]:
     line: dict[str, Any] = {
-        key: value if isinstance(value, int | float | str) else value_in_words(value)
+        key: value if isinstance(value, int | float | str) else describe_value(value)
         for key, value in point.items()
     }
     line |= {field: getattr(row, field) for field in ("policy", *_ROW_FIELDS)}
@@ -267,7 +267,7 @@ def sweep(
     if scenario is None:
         scenario, own = scenario_of_runs(chosen or [], [*fixed, *values])
     # Every value and policy is checked before any is played.
-    scenarios = [load_scenario(scenario, combined(own, fixed | point)) for point in points]
+    scenarios = [load_scenario(scenario, merge_overrides(own, fixed | point)) for point in points]
     if len({(one.site.objective, one.currency) for one in scenarios}) > 1 or "objective" in values:
         raise InputError("A sweep has one objective and one currency. Evaluate each by itself.")
     line_ups = []
@@ -321,10 +321,10 @@ def _points(values: Mapping[str, Iterable[Any]], fixed: Mapping[str, Any]) -> li
         for twice in (one for one in swept if one in taken):
             raise InputError(f"{twice} is swept, and {taken[twice]}. Keep one.")
         taken |= dict.fromkeys(swept, f"set by the sweep of {key} too")
-        plain = recorded({key: lists[key]})[key]
+        plain = as_plain_data({key: lists[key]})[key]
         if again := [one for index, one in enumerate(plain) if one in plain[:index]]:
             raise InputError(
-                f"The sweep of {key} has {value_in_words(again[0])} twice. Give each value once."
+                f"The sweep of {key} has {describe_value(again[0])} twice. Give each value once."
             )
     if math.prod(map(len, lists.values())) > _MOST_BOARDS:
         raise InputError(f"That would be over {_MOST_BOARDS} leaderboards. Give fewer values.")

@@ -45,6 +45,7 @@ class _Model:
         drawn_kw = self.load_kw + self.charge_kw - self.discharge_kw + problem.base_load_kw
         net_kw = drawn_kw - problem.generation_kw
         self.import_kw = _grid(self, net_kw)
+        _limit_rows(self)
         _grid_ramp(self, net_kw)
         _wear(self)
         _demand_charge(self, self.import_kw)
@@ -119,7 +120,6 @@ def _cars(model: _Model) -> tuple[Any, Any]:
         model.costs.append(site.step_hours * problem.surcharge_per_kwh @ charge_kw)
     if len(problem.soc_pairs):
         _taper(model, charge_kw, _gained_before(model, gain_kwh))
-    _circuits(model, charge_kw - discharge_kw)
     return charge_kw, discharge_kw
 
 
@@ -147,11 +147,16 @@ def _taper(model: _Model, charge_kw: Any, before_kwh: Any) -> None:
         model.constraints.append(charge_kw[pairs] <= most_kw)
 
 
-def _circuits(model: _Model, car_kw: Any) -> None:
-    """Each row of the wiring, in each step."""
-    problem = model.problem
-    for row in () if problem.circuit_rows is None else problem.circuit_rows.T:
-        model.constraints.append(model.by_step(cp.multiply(row[problem.stays.car], car_kw)) <= 1)
+def _limit_rows(model: _Model) -> None:
+    """Each row beyond the meter's, in each step."""
+    rows, car = model.problem.limit_rows.beyond_meter(), model.problem.stays.car
+    car_kw = model.car_charge_kw - model.car_discharge_kw
+    battery_kw = model.charge_kw - model.discharge_kw
+    for row, headroom in enumerate(rows.headroom.T):
+        load = model.by_step(cp.multiply(rows.car_weights[car, row], car_kw)) if len(car) else 0.0
+        model.constraints.append(
+            cp.Constant(headroom) >= load + rows.battery_weights[row] * battery_kw
+        )
 
 
 def _wear(model: _Model) -> None:
@@ -223,9 +228,10 @@ def _one_direction(model: _Model, charging: Any) -> None:
 def _grid(model: _Model, net_kw: Any) -> Any:
     """The power balance: the net load is imported, exported or spilt."""
     problem, site = model.problem, model.problem.site
-    spillable_kw = problem.generation_kw * (NO_SPILL not in model.hard)
-    import_kw = cp.Variable(problem.steps, bounds=[0, problem.import_limit_kw])
-    export_kw = cp.Variable(problem.steps, bounds=[0, site.export_limit_kw])
+    import_limit_kw, export_limit_kw, generation_kw = problem.flow_limits_kw
+    spillable_kw = generation_kw * (NO_SPILL not in model.hard)
+    import_kw = cp.Variable(problem.steps, bounds=[0, import_limit_kw])
+    export_kw = cp.Variable(problem.steps, bounds=[0, export_limit_kw])
     spilt_kw = cp.Variable(problem.steps, bounds=[0, spillable_kw])
     model.constraints.append(import_kw - export_kw - spilt_kw == net_kw)
     for price, flow_kw in zip(problem.flow_prices(), (import_kw, export_kw, spilt_kw), strict=True):

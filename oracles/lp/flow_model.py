@@ -7,6 +7,7 @@ step's price.
 
 import numpy as np
 
+from sunport.model.limits import METER_ROWS
 from sunport.oracles.lp.network_simplex import ROOT, cheapest_flows
 from sunport.oracles.lp.problem import Problem, Solution
 
@@ -19,6 +20,8 @@ def is_a_flow(problem: Problem) -> bool:
     site = problem.site
     extras = (problem.car_limits, problem.building_kw, problem.peak_prices, site.battery)
     if any(part is not None for part in (*extras, problem.deviation_per_kwh, site.grid_ramp_kw)):
+        return False
+    if len(problem.limit_rows.names) > METER_ROWS:
         return False
     mean_price = np.abs(problem.flow_prices()[0]).mean()
     widest_kw = max(site.grid_limit_kw, site.export_limit_kw)
@@ -41,13 +44,11 @@ def solve_as_flow(problem: Problem) -> Solution:
     # `export_limit_kw` of flow even without cars, so that much is taken off the cheapest arcs in
     # advance.
     price = np.array(problem.flow_prices()) * [[1.0], [-1.0], [-1.0]]
-    span_kw = np.empty((3, steps))
-    span_kw[0], span_kw[1] = problem.import_limit_kw, site.export_limit_kw
-    span_kw[2] = problem.generation_kw
+    span_kw = np.array(problem.flow_limits_kw)
     order, column = np.argsort(price, axis=0, kind="stable"), np.arange(steps)
     needed_kw, in_order_kw = np.empty((3, steps)), span_kw[order, column]
     before_kw = in_order_kw.cumsum(axis=0) - in_order_kw
-    needed_kw[order, column] = (site.export_limit_kw - before_kw).clip(0.0, in_order_kw)
+    needed_kw[order, column] = (span_kw[1] - before_kw).clip(0.0, in_order_kw)
 
     tail = [np.tile(step_node, 3), np.full(2 * cars, ROOT), car_node[stays.car]]
     head = [np.full(3 * steps, ROOT), car_node, car_node, step_node[stays.step]]

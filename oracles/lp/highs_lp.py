@@ -7,7 +7,7 @@ import numpy as np
 
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import SolverError
-from sunport.support.highs_threads import own_threads
+from sunport.support.highs_threads import reset_highs_scheduler
 
 _DEVEX = 1
 
@@ -65,7 +65,7 @@ class HighsLP:
     def solve(self) -> tuple[float, Floats]:
         """Return the objective and the columns' values."""
         self._highs = highs = self._highs or self._build()
-        with own_threads():
+        with reset_highs_scheduler():
             highs.run()
         status = highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:

@@ -29,7 +29,7 @@ class ShadowPrices(NamedTuple):
     per_stored_kwh: Floats
     """For a kWh more in the battery before each step, where the solution has `stored_kwh`."""
     stored_kwh: Floats
-    per_tracked_kwh: Floats
+    per_soc_kwh: Floats
     """For each pair, an addition to `per_car_kwh` where a taper or a bound on charge binds."""
 
 
@@ -61,10 +61,9 @@ class DirectModel:
         if (guess := problem.price_guess_per_kwh) is not None and len(problem.stays.car):
             lp.guess(balance, -site.step_hours * guess)
             lp.guess(self._cars.owed_rows, site.step_hours * marginal_car_prices(problem, guess))
-        limits_kw = (problem.import_limit_kw, site.export_limit_kw, problem.generation_kw)
         flows = [
             lp.columns(steps, site.step_hours * price, 0.0, limit_kw)
-            for price, limit_kw in zip(problem.flow_prices(), limits_kw, strict=True)
+            for price, limit_kw in zip(problem.flow_prices(), problem.flow_limits_kw, strict=True)
         ]
         net = list(zip(flows, (1.0, -1.0, -1.0), strict=True))
         for flow, sign in net:
@@ -73,8 +72,8 @@ class DirectModel:
         _grid_ramp(lp, problem, net)
         _price_protection(lp, problem, self._imports)
         self._paid_peak = _demand_charge(lp, problem, self._imports)
-        rows = 0 if problem.circuit_rows is None else problem.circuit_rows.shape[1]
-        self._circuits_added = np.zeros((steps, rows), np.bool_)
+        self._rows = problem.limit_rows.beyond_meter()
+        self._rows_added = np.zeros(self._rows.bound.shape, np.bool_)
 
     def solve(self) -> Solution:
         while (solution := self._read(*self._lp.solve())) is None:
@@ -82,23 +81,61 @@ class DirectModel:
         return solution
 
     def _read(self, objective: float, values: Floats) -> Solution | None:
-        """None if the values overload a circuit, whose limit is then added to the LP."""
+        """None if the values break a limit row, which is then added to the LP."""
         problem, self._values = self._problem, values
         returned_kw = np.zeros(len(self._cars.charge))
         returned_kw[problem.v2g_pairs] = np.maximum(values[self._cars.discharge], 0.0)
         car_kw = np.maximum(values[self._cars.charge], 0.0) - returned_kw
-        if _circuits(self._lp, problem, self._cars, car_kw, self._circuits_added):
-            return None
         charge_kw, discharge_kw = np.zeros((2, problem.steps))
         if battery := self._battery:
             charge_kw, discharge_kw = values[battery.charge], values[battery.discharge]
+        if self._add_broken_rows(car_kw, charge_kw - discharge_kw):
+            return None
         flows = (charge_kw, discharge_kw, values[self._imports], returned_kw)
         price = None
         if problem.price_guess_per_kwh is not None:
             price = self._lp.duals()[self._balance] / -problem.site.step_hours
         return Solution(objective - problem.left_out_objective, car_kw, *flows, price)
 
-    def values(self) -> ShadowPrices:
+    def _add_broken_rows(self, car_kw: Floats, battery_kw: Floats) -> bool:
+        """Add the limit rows that these powers break, and say if there were any. Few ever bind."""
+        problem, stays, rows = self._problem, self._problem.stays, self._rows
+        if not rows.names:
+            return False
+        shape, headroom = (problem.steps, len(problem.demand_kwh)), rows.headroom
+        load = csr_array((car_kw, (stays.step, stays.car)), shape) @ rows.car_weights
+        load += np.outer(battery_kw, rows.battery_weights)
+        excess = np.where(self._rows_added, 0.0, load - headroom)
+        broken = excess > _OVER
+        if broken.sum() > problem.steps:
+            # Far over a limit, most sides of its polygon are broken, and few bind in the end.
+            broken &= excess == excess.max(axis=1, keepdims=True)
+        step, row = np.nonzero(broken)
+        if len(step) == 0:
+            return False
+        self._rows_added[step, row] = True
+        pairs = len(stays.car)
+        of_steps = csr_array((np.ones(pairs), (stays.step, np.arange(pairs))), (shape[0], pairs))
+        new, pair = of_steps[step].nonzero()
+        car_discharge = np.full(pairs, -1)
+        car_discharge[problem.v2g_pairs] = self._cars.discharge
+        weight = rows.car_weights[stays.car[pair], row[new]]
+        terms = [(new, self._cars.charge[pair], weight), (new, car_discharge[pair], -weight)]
+        if battery := self._battery:
+            each, weight = np.arange(len(step)), rows.battery_weights[row]
+            terms += [
+                (each, battery.charge[step], weight),
+                (each, battery.discharge[step], -weight),
+            ]
+        new, column, weight = (np.concatenate(parts) for parts in zip(*terms, strict=True))
+        kept = (column >= 0) & (weight != 0)
+        # Scaled to kW, so that HiGHS's tolerance is one of power.
+        to_kw = 1 / np.abs(np.vstack([rows.car_weights, rows.battery_weights])).max(axis=0)[row]
+        weight = weight * to_kw[new]
+        self._lp.add_limits(headroom[step, row] * to_kw, new[kept], column[kept], weight[kept])
+        return True
+
+    def shadow_prices(self) -> ShadowPrices:
         """The shadow prices of the last solution."""
         problem, duals = self._problem, self._lp.duals()
         stored_kwh, per_stored_kwh = np.zeros((2, problem.steps))
@@ -107,9 +144,9 @@ class DirectModel:
             per_stored_kwh = duals[battery.storing_rows]
         kwh_per_kw = problem.site.charge_efficiency * problem.site.step_hours
         per_car_kwh = duals[self._cars.owed_rows] / kwh_per_kw
-        per_tracked_kwh = np.zeros(len(problem.stays.car))
-        per_tracked_kwh[problem.soc_pairs] = -duals[self._cars.gain_rows] / kwh_per_kw
-        return ShadowPrices(per_car_kwh, per_stored_kwh, stored_kwh, per_tracked_kwh)
+        per_soc_kwh = np.zeros(len(problem.stays.car))
+        per_soc_kwh[problem.soc_pairs] = -duals[self._cars.gain_rows] / kwh_per_kw
+        return ShadowPrices(per_car_kwh, per_stored_kwh, stored_kwh, per_soc_kwh)
 
     def bound_cars(self, chosen: Bools, lower_kw: Floats, upper_kw: Floats) -> None:
         """Bound the net power of the `chosen` pairs. A negative power is discharge."""
@@ -203,35 +240,6 @@ def _taper(lp: HighsLP, problem: Problem, charge: Ints, gained: Ints) -> None:
     lp.put(rows, charge[pairs], 1.0)
     before = gained[np.searchsorted(problem.soc_pairs, pairs[later]) - 1]
     lp.put(rows[later], before, per_kwh[later] * kwh_per_kw)
-
-
-def _circuits(lp: HighsLP, problem: Problem, cars: _Cars, car_kw: Floats, added: Bools) -> bool:
-    """Add the rows that these powers break, and say if there were any. Few of them ever bind."""
-    rows, stays = problem.circuit_rows, problem.stays
-    if rows is None or rows.size == 0:
-        return False
-    by_step = csr_array((car_kw, (stays.step, stays.car)), (problem.steps, len(rows)))
-    fullness = np.where(added, 0.0, by_step @ rows)
-    broken = fullness > 1 + _OVER
-    if broken.sum() > problem.steps:
-        # Far over a limit, most sides of its polygon are broken, and few of them bind in the end.
-        broken &= fullness == fullness.max(axis=1, keepdims=True)
-    step, row = np.nonzero(broken)
-    if len(step) == 0:
-        return False
-    added[step, row] = True
-    pairs = len(stays.car)
-    of_steps = csr_array((np.ones(pairs), (stays.step, np.arange(pairs))), (problem.steps, pairs))
-    limit, pair = of_steps[step].nonzero()
-    # In kW, so that HiGHS's tolerance is one of power.
-    limit_kw = 1 / np.abs(rows).max(axis=0)[row]
-    weight = rows[stays.car[pair], row[limit]] * limit_kw[limit]
-    discharge = np.full(pairs, -1)
-    discharge[problem.v2g_pairs] = cars.discharge
-    column, weight = np.append(cars.charge[pair], discharge[pair]), np.append(weight, -weight)
-    kept = (column >= 0) & (weight != 0)
-    lp.add_limits(limit_kw, np.tile(limit, 2)[kept], column[kept], weight[kept])
-    return True
 
 
 def _demand_charge(lp: HighsLP, problem: Problem, imports: Ints) -> Ints:

@@ -13,10 +13,10 @@ import numpy as np
 
 from sunport.model.cars import CarLimits, Presence, limits_of
 from sunport.model.episode import Episode
+from sunport.model.limits import EXPORT, IMPORT, LimitRows, battery_range_kw, limit_rows
 from sunport.model.meter import left_out_bill
 from sunport.model.parts import parts_of
 from sunport.model.site import Site
-from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Bools, Floats, Ints
 
 # Limits that the objective usually prices, and that `optimum(hard=True)` makes constraints.
@@ -48,6 +48,9 @@ class Problem:
     room_kwh: Floats
     price_per_kwh: Floats
     generation_kw: Floats
+    limit_rows: LimitRows
+    """With a line of `car_weights` for each car."""
+    battery_range_kw: tuple[float, float]
     stored_kwh: float
     final_step: int
     """The battery's final charge is due at the end of this step."""
@@ -62,8 +65,6 @@ class Problem:
     """If given, the battery may only charge in these steps and only discharge in the others."""
     car_limits: CarLimits | None = None
     """None at a plain site, where every car has the site's port power."""
-    circuit_rows: Floats | None = None
-    """Cars by rows. In each step, the cars' powers times these are at most 1."""
     directions: Floats | None = None
     """For each pair: 1 if the car may only charge, -1 if only discharge, 0 for either."""
     building_kw: Floats | None = None
@@ -78,7 +79,7 @@ class Problem:
     def of_episode(cls, site: Site, episode: Episode) -> "Problem":
         cars, steps = episode.cars, episode.n_steps
         parts, limits = parts_of(site, episode), limits_of(site, cars)
-        rows = wiring_of(site).rows(parts.discharge).weights[limits.groups(site)]
+        rows = limit_rows(site, episode, parts.discharge).until(steps)
         building_kw, carbon = episode.building_kw, episode.carbon_kg_per_kwh
         return cls(
             site,
@@ -87,10 +88,11 @@ class Problem:
             cars.demand_kwh + cars.spare_kwh,
             episode.price_per_kwh[:steps],
             episode.generation_kw[:steps],
+            rows._replace(car_weights=rows.car_weights[limits.groups(site)]),
+            battery_range_kw(site, episode),
             stored_kwh=site.battery.initial_kwh if site.battery else 0.0,
             final_step=steps - 1,
             car_limits=limits if parts.beyond_battery else None,
-            circuit_rows=rows,
             building_kw=None if building_kw is None else building_kw[:steps],
             carbon_kg_per_kwh=None if carbon is None else carbon[:steps],
             peak_prices=demand_charge_above(site, 0.0),
@@ -106,12 +108,10 @@ class Problem:
         return np.zeros(self.steps) if self.building_kw is None else self.building_kw
 
     @property
-    def import_limit_kw(self) -> Floats:
-        return self.site.import_limit_kw(self.base_load_kw, self.generation_kw)
-
-    @property
-    def battery_range_kw(self) -> tuple[float, float]:
-        return self.site.battery_range_beside(self.building_kw is not None)
+    def flow_limits_kw(self) -> tuple[Floats, Floats, Floats]:
+        """The most that may be imported, exported and spilt in each step."""
+        bound = self.limit_rows.bound
+        return bound[:, IMPORT], bound[:, EXPORT], self.generation_kw
 
     @cached_property
     def car_limits_kw(self) -> tuple[Floats, Floats]:

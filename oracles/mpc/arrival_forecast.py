@@ -10,9 +10,9 @@ from sunport.envs.policies.policy import View
 from sunport.model.calendar import calendar_of
 from sunport.model.cars import CarLimits, limits_of
 from sunport.model.episode import Episode
+from sunport.model.limits import limit_rows
 from sunport.model.site import Site
-from sunport.model.wiring import wiring_of
-from sunport.oracles.mpc.fleet import Fleet
+from sunport.oracles.mpc.fleet import Fleet, can_discharge
 from sunport.support.arrays import Floats, Ints
 
 _STAY_GROUP_EDGES_HOURS = np.array([1.5, 3.0, 5.0, 7.5, 9.5])
@@ -167,7 +167,7 @@ class ExpectedArrivals:
             return Fleet(*sums)
         top_kw, discharge_kw, reserve_kwh = summed(self._car_limits[:3, cars])[:, kept]
         limits = CarLimits(top_kw / sums[2], None, discharge_kw / sums[2], reserve_kwh)
-        rows = wiring_of(self._site).rows(view.details.limits.discharge_kw is not None).weights
+        rows = limit_rows(self._site, view, can_discharge(view)).beyond_meter().car_weights
         by_group = np.zeros((len(kept), len(rows)))
         np.add.at(by_group, (merge_key, self._car_limits[3, cars].astype(np.int64)), weight)
         circuit_rows = by_group[kept] / sums[2, :, None] @ rows

@@ -7,6 +7,7 @@ import numpy as np
 
 from sunport.envs.policies.policy import View
 from sunport.model.cars import CarLimits, presence
+from sunport.model.limits import METER_ROWS, battery_range_kw, limit_rows
 from sunport.oracles.lp.problem import Problem, demand_charge_above
 from sunport.support.arrays import Floats, Ints
 
@@ -70,6 +71,10 @@ def plugged_in(view: View, chosen: Ints) -> Fleet:
     )
 
 
+def can_discharge(view: View) -> bool:
+    return view.details is not None and view.details.limits.discharge_kw is not None
+
+
 def problem_of(view: View, fleet: Fleet) -> Problem:
     """The problem from now until these cars have left, or longer with a battery or `exchange`."""
     site, window = view.site, len(view.price_per_kwh)
@@ -78,6 +83,11 @@ def problem_of(view: View, fleet: Fleet) -> Problem:
     if site.battery or site.objective == "exchange":
         steps = max(steps, min(view.steps_left, _BATTERY_HORIZON_HOURS * site.steps_per_hour))
     building_kw, carbon = view.building_kw, view.carbon_kg_per_kwh
+    rows = limit_rows(site, view, can_discharge(view)).until(steps)
+    # Every car has the same weights in the meter's rows, which are all that a plain site has.
+    car_weights = rows.car_weights[np.zeros(len(fleet.size), np.int64)]
+    if fleet.circuit_rows is not None:
+        car_weights[:, METER_ROWS:] = fleet.circuit_rows
     return Problem(
         site,
         stays._replace(share=stays.share * fleet.size[stays.car]),
@@ -85,12 +95,13 @@ def problem_of(view: View, fleet: Fleet) -> Problem:
         fleet.room_kwh,
         view.price_per_kwh[:steps],
         view.generation_kw[:steps],
+        rows._replace(car_weights=car_weights),
+        battery_range_kw(site, view),
         stored_kwh=view.stored_kwh,
         final_step=min(view.steps_left, steps) - 1,
         battery_kw=view.battery_kw,
         net_kw=view.net_kw if view.step else None,
         car_limits=fleet.car_limits,
-        circuit_rows=fleet.circuit_rows,
         building_kw=None if building_kw is None else building_kw[:steps],
         carbon_kg_per_kwh=None if carbon is None else carbon[:steps],
         peak_prices=demand_charge_above(site, view.peak_kw),

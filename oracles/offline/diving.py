@@ -86,12 +86,10 @@ def _one_for_each_car_and_step(problem: Problem, candidates: Bools) -> Bools:
 
 
 def _fits(problem: Problem, floor_kw: Floats) -> Bools:
-    """For each pair, whether `floor_kw` fits its car's room, and its step's grid and circuits."""
+    """For each pair, whether `floor_kw` fits its car's room, and its step's limit rows."""
     stays, cars = problem.stays, len(problem.room_kwh)
     gain_kwh = np.bincount(stays.car, problem.site.car_gain_kwh(floor_kw), cars)
     by_step_kw = csr_array((floor_kw, (stays.step, stays.car)), (problem.steps, cars))
-    supply_kw = problem.import_limit_kw + problem.generation_kw - problem.base_load_kw
-    step_fits = by_step_kw.sum(axis=1) <= supply_kw
-    if problem.circuit_rows is not None:
-        step_fits &= (by_step_kw @ problem.circuit_rows <= 1).all(axis=1)
+    rows = problem.limit_rows
+    step_fits = (by_step_kw @ rows.car_weights <= rows.headroom).all(axis=1)
     return np.asarray((gain_kwh <= problem.room_kwh)[stays.car] & step_fits[stays.step])

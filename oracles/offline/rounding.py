@@ -10,7 +10,7 @@ import numpy as np
 from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.policies.policy import Command, View
 from sunport.envs.policies.rollout import record, recording_batch
-from sunport.envs.policies.view_builder import Viewer
+from sunport.envs.policies.view_builder import ViewBuilder
 from sunport.model.episode import Episode
 from sunport.model.ledger import Schedule
 from sunport.model.wiring import whole_amps, wiring_of
@@ -88,7 +88,7 @@ class _PlanFollower:
         self, problem: Problem, model: DirectModel, episode: Episode, scenario: Scenario
     ) -> None:
         self.batch = recording_batch(scenario, [episode], "ports", False)
-        self._viewer, self._model = Viewer(self.batch), model
+        self._viewer, self._model = ViewBuilder(self.batch), model
         self._site, self._stays, self._slots = problem.site, problem.stays, episode.cars.slots
         by_step = np.argsort(self._stays.step, kind="stable")
         ends = np.searchsorted(self._stays.step[by_step], np.arange(1, problem.steps))

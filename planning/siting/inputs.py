@@ -8,12 +8,12 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from sunport.data.readers.audit import Audit, Sieve, quote, some
+from sunport.data.readers.audit import Audit, RowFilter, quote, some
 from sunport.data.readers.series.gaps_and_duplicates import Pieces, join
 from sunport.data.readers.series.timed_rows import TimedRows
 from sunport.data.readers.sources import Source
 from sunport.data.readers.tables.cells import Cell
-from sunport.data.readers.tables.column_names import squash
+from sunport.data.readers.tables.column_names import normalise_name
 from sunport.data.readers.tables.columns import find_column
 from sunport.data.readers.tables.files import documents, label_of
 from sunport.data.readers.tables.numbers import read_numbers
@@ -116,7 +116,7 @@ def _tables(source: Source, key: str) -> Iterator[Table]:
 
 
 def _column(table: Table, source: Source, key: str) -> int | None:
-    if key not in source.columns and squash(key) not in map(squash, table.names):
+    if key not in source.columns and normalise_name(key) not in map(normalise_name, table.names):
         return None
     named = source.model_copy(update={"columns": {key: key} | source.columns})
     return find_column(table, named, key)
@@ -146,13 +146,13 @@ def _table_rows(
             values[key] = _numbers(key, cells[column], table, source, sieve)
     for index, number in enumerate(sieve.rows):
         row = {key: each[index] for key, each in values.items() if each[index] is not None}
-        if squash(row.get("name", "")) in _TOTALS:
+        if normalise_name(row.get("name", "")) in _TOTALS:
             raise sieve.error(index, f"{quote(row['name'])} is a row of totals. Remove it.")
         yield f"{table.label}, row {number}", row
 
 
 def _numbers(
-    key: str, cells: list[Cell], table: Table, source: Source, sieve: Sieve
+    key: str, cells: list[Cell], table: Table, source: Source, sieve: RowFilter
 ) -> list[float | None]:
     numbers = read_numbers(cells, table, source.decimal, sieve)[0].tolist()
     dotted = [cell.strip() for cell in cells if isinstance(cell, str) and "." in cell]

@@ -147,7 +147,7 @@ def test_a_killed_run_and_a_cluster_that_loses_a_worker_give_the_local_numbers(t
         client.run(os.chdir, str(elsewhere))
         pids, victims = client.run(os.getpid), []
         there = ["--scheduler", cluster.scheduler_address]
-        in_segments = "from sunport.agents import experiments; experiments._SEGMENT_S = 0.0"
+        in_segments = "from sunport.agents.training import many_runs; many_runs._SEGMENT_S = 0.0"
         training = subprocess.Popen(
             fresh(*tiny, "--seeds", "0-1", "--out", "cluster", *there, setup=in_segments)
         )

@@ -1,7 +1,7 @@
 """Training runs of a few hundred steps."""
 
 from sunport.agents import load_run
-from sunport.agents.training.config import load_config
+from sunport.agents.training.config import load_agent_config
 from sunport.agents.training.single_run import continue_run, create_run
 
 
@@ -18,10 +18,10 @@ def brief(name, **changes):
         "target_update_steps": 28,
         "episodes": None,
         "rollout_steps": 4,
-        "solved_copies": min(load_config(name).solved_copies, 1),
+        "solved_copies": min(load_agent_config(name).solved_copies, 1),
     }
-    fields = type(load_config(name)).model_fields
-    return load_config(name, {key: short[key] for key in short if key in fields} | changes)
+    fields = type(load_agent_config(name)).model_fields
+    return load_agent_config(name, {key: short[key] for key in short if key in fields} | changes)
 
 
 def trained(config, scenario, folder, report=lambda _: None):

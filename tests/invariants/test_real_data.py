@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sunport.data.scenarios.scenario import load_variant
+from sunport.data.scenarios.loading import load_variant
 from sunport.leaderboard import evaluate
 from sunport.papers.station import monthly_costs
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers.sites import random_case, real_case
 
-from sunport.agents.backprop.pretrained import misfits
+from sunport.agents.backprop.pretrained import unsupported_features
 from sunport.envs import ObservationPolicy
 from sunport.envs.actions import ACTION_MODES, action_space, mode_number
 from sunport.envs.policies.rollout import replay, roll_out
@@ -17,7 +17,7 @@ from sunport.oracles import optimum
 
 
 def built_in_for(scenario):
-    unfit = misfits(scenario.site, scenario.parts.building, scenario.parts.discharge)
+    unfit = unsupported_features(scenario.site, scenario.parts)
     return [kind for name, kind in BUILT_IN.items() if not (name == "pretrained" and unfit)]
 
 

@@ -15,7 +15,7 @@ from sunport.agents.rules import charging
 from sunport.data import load_scenario
 from sunport.envs import Policy
 from sunport.leaderboard import evaluate
-from sunport.leaderboard.report.tables import Table, latex, made_by, markdown
+from sunport.leaderboard.report.tables import ReportTable, latex, made_by, markdown
 from sunport.leaderboard.scoring import tasks
 from sunport.leaderboard.scoring.baselines import BUILT_IN
 from sunport.support.yaml_file import read_yaml
@@ -140,7 +140,7 @@ def test_a_station_with_a_battery_and_a_turbine_takes_every_policy(small_scenari
 
 
 def test_tables_escape_their_markup():
-    table = Table(["a_b", "%"], [["x & y\nz", "[*]"]])
+    table = ReportTable(["a_b", "%"], [["x & y\nz", "[*]"]])
     assert r"\begin{tabular}{lr}" in latex(table, "")
     assert [made_by(command).split()[2] for command in ("a", "a ``` b")] == ["```", "````"]
     assert markdown(table) == "| a_b | % |\n|---|--:|\n| x \\& y z | \\[\\*\\] |\n"

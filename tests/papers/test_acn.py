@@ -7,7 +7,7 @@ import pytest
 
 from sunport.agents.rules.charging import Uncoordinated
 from sunport.cli import main
-from sunport.data.scenarios.scenario import load_scenario, load_variant
+from sunport.data.scenarios.loading import load_scenario, load_variant
 from sunport.envs.policies.rollout import roll_out
 from sunport.model.ledger import settle
 from sunport.oracles.offline.optimum import optimum

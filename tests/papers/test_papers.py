@@ -12,7 +12,7 @@ from helpers.sites import episode_of
 from pytest import approx
 
 from sunport.leaderboard import evaluate
-from sunport.leaderboard.report.tables import Table
+from sunport.leaderboard.report.tables import ReportTable
 from sunport.papers import carpark, solve_times, station
 from sunport.papers.reproduction import Reproduction, Section, saving_pct
 
@@ -172,7 +172,7 @@ def test_a_reproduction_warns_of_overlap_once(tmp_path):
     work = work_on("station", tmp_path)
     for _ in range(2):
         work.score(only_test(SITE, first, second), [])
-    work.sections.append(Section("Title", "Text", Table(["a"], [["12.34"]])))
+    work.sections.append(Section("Title", "Text", ReportTable(["a"], [["12.34"]])))
     folder = work.write("")
     for name in ("results.md", "results.json", "report.html"):
         text = (folder / name).read_text(encoding="utf-8")

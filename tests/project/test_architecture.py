@@ -24,19 +24,6 @@ LAYERS = [
     "support",
 ]
 
-# Groups of modules that still import each other. None may be added.
-KNOWN_CYCLES = [
-    [
-        "sunport.data.episodes.builder",
-        "sunport.data.episodes.inputs",
-        "sunport.data.episodes.splits",
-        "sunport.data.scenarios.held_out",
-        "sunport.data.scenarios.in_place_edits",
-        "sunport.data.scenarios.scenario",
-    ],
-    ["sunport.leaderboard.evaluation", "sunport.leaderboard.sweeps.run"],
-]
-
 # A name may be added here. None may ever be taken away.
 PUBLIC = {
     "sunport": "InputError SolverError SunportError __version__",
@@ -96,7 +83,7 @@ def test_no_module_is_in_an_import_cycle():
     graph = np.array([[other in imports[module] for other in modules] for module in modules])
     count, labels = connected_components(graph, connection="strong")
     groups = [sorted(np.array(list(modules))[labels == label].tolist()) for label in range(count)]
-    assert [group for group in groups if len(group) > 1 and group not in KNOWN_CYCLES] == []
+    assert [group for group in groups if len(group) > 1] == []
 
 
 def test_the_environments_load_no_heavy_library_and_register_once():

@@ -16,8 +16,7 @@ from project.test_architecture import LAYERS
 
 import sunport.envs  # noqa: F401
 from sunport.data import load_scenario
-from sunport.data.scenarios import cache
-from sunport.data.scenarios import scenario as loading
+from sunport.data.scenarios import cache, loading
 from sunport.leaderboard import evaluate, evaluation
 from sunport.leaderboard.report import page as report
 from sunport.leaderboard.scoring.timing import Timing

@@ -39,7 +39,7 @@ class CostToGo(NamedTuple):
     """The optimum's peak, and the building's own. Their demand charges are still to come."""
     first_pair: Floats
     """For each car, the index of its stay's first pair in the next two."""
-    per_tracked_kwh: Floats
+    per_soc_kwh: Floats
     """The price of each kWh by which a car is behind the optimum, which leaves it `room_kwh`."""
     room_kwh: Floats
 
@@ -48,7 +48,7 @@ def cost_to_go(site: Site, episode: Episode) -> CostToGo:
     """The estimate is linear in the state, and exact along the LP's optimal plan."""
     problem = Problem.of_episode(site, episode)
     solution = (model := DirectModel(problem)).solve()
-    values = model.values()
+    values = model.shadow_prices()
     stays, steps = problem.stays, problem.steps
     gained_kwh = site.car_gain_kwh(solution.car_kw)
     whole = bill(site, episode, stays.by_step(solution.car_kw, steps) + solution.battery_kw)
@@ -74,7 +74,7 @@ def cost_to_go(site: Site, episode: Episode) -> CostToGo:
         values.per_stored_kwh,
         peaks_kw,
         np.flatnonzero(stays.first).astype(np.float64),
-        values.per_tracked_kwh,
+        values.per_soc_kwh,
         problem.room_kwh[stays.car] - so_far_kwh,
     )
 
@@ -128,7 +128,7 @@ class RegretVecEnv(TrainingVecEnv):
         last_pair = estimates.first_pair[episode, numbers].astype(np.int64) + steps_there - 1
         pair = np.where((numbers >= 0) & (steps_there > 0), last_pair, -1)
         behind_kwh = live.car_kwh("room") - estimates.room_kwh[episode, pair]
-        return np.asarray((estimates.per_tracked_kwh[episode, pair] * behind_kwh).sum(axis=1))
+        return np.asarray((estimates.per_soc_kwh[episode, pair] * behind_kwh).sum(axis=1))
 
     def step_wait(self) -> VecEnvStepReturn:
         before = self._cost_to_go()

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sunport.data.readers.audit import Audit, Sieve, count, some
+from sunport.data.readers.audit import Audit, RowFilter, count, some
 from sunport.data.readers.series.time_series import DatedSeries
 from sunport.data.readers.sources import SeriesSource
 from sunport.data.readers.tables.units import PER_KILO
@@ -64,7 +64,7 @@ class Pieces:
 
 
 def pieces_of(
-    sieve: Sieve,
+    sieve: RowFilter,
     at_s: Ints,
     values: Floats,
     stamps_s: Ints,

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from sunport.data.readers.audit import Audit, Sieve, quote, some
+from sunport.data.readers.audit import Audit, RowFilter, quote, some
 from sunport.data.readers.tables.cells import cell_text
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.times.timestamps import Stamps, is_stamp
@@ -18,7 +18,7 @@ _PART_OF_AN_HOUR = re.compile("interval|period|quarter|hour|minute", re.IGNORECA
 
 
 def refuse_several_series(
-    table: Table, used: set[int], stamps: Stamps, values: Floats, sieve: Sieve
+    table: Table, used: set[int], stamps: Stamps, values: Floats, sieve: RowFilter
 ) -> None:
     """Raise if times repeat with different values and a column that is not `used` separates them.
 

@@ -12,7 +12,7 @@ from sunport.data.readers.series.time_series import Series
 from sunport.data.readers.series.timed_rows import TimedRows
 from sunport.data.readers.series.weekly_schedule import week_table
 from sunport.data.readers.sources import PriceSource
-from sunport.data.readers.tables.column_names import squash
+from sunport.data.readers.tables.column_names import normalise_name
 from sunport.data.readers.tables.columns import usual_columns, value_column
 from sunport.data.readers.tables.files import documents
 from sunport.data.readers.tables.log_or_series import has_irregular_times
@@ -84,7 +84,7 @@ def _keep_country(rows: TimedRows, columns: list[int], chosen: str | None) -> No
     # A row without a time is a repeated header or a footer, so its cell names no country.
     pairs = zip(rows.cells[columns[0]], rows.cells[rows.time_columns[0]], strict=True)
     names = dict.fromkeys(str(name).strip() for name, time in pairs if _DIGIT.search(str(time)))
-    distinct = {squash(name): name for name in names if squash(name)}
+    distinct = {normalise_name(name): name for name in names if normalise_name(name)}
     known = some([quote(name) for name in distinct.values()], 40)
     if chosen is None:
         if len(distinct) > 1:
@@ -107,7 +107,7 @@ def _keep_country(rows: TimedRows, columns: list[int], chosen: str | None) -> No
 
 def _area_key(name: str) -> str:
     """An area's name in a form for comparing. ENTSO-E writes the bidding zone NL as `BZN|NL`."""
-    return squash(name.split("|")[-1])
+    return normalise_name(name.split("|")[-1])
 
 
 def _keep_sequence(rows: TimedRows, column: int, chosen: int | None) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from sunport.data.readers.sources import Source
 from sunport.data.readers.tables.cells import Cell, is_missing
-from sunport.data.readers.tables.column_names import squash, times_of_day
+from sunport.data.readers.tables.column_names import normalise_name, times_of_day
 from sunport.data.readers.tables.columns import usual_columns
 from sunport.data.readers.tables.files import Document
 from sunport.data.readers.tables.table import Table, read_table
@@ -23,8 +23,8 @@ def series_table(document: Document, source: Source) -> Table:
 def _has_column_of_values(table: Table, source: Source) -> bool:
     """Whether one column holds the values. If so, columns like P1 to P30 are ports, not times."""
     roles = set(source.roles) - {"time", "end"}
-    if mapped := {squash(name) for role, name in source.columns.items() if role in roles}:
-        return bool(mapped & set(map(squash, table.names)) - {"value"})
+    if mapped := {normalise_name(name) for role, name in source.columns.items() if role in roles}:
+        return bool(mapped & set(map(normalise_name, table.names)) - {"value"})
     return any(table.examples(c) for role in roles for c in usual_columns(table, role))
 
 

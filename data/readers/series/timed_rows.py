@@ -7,12 +7,12 @@ from datetime import timezone, tzinfo
 import numpy as np
 import pandas as pd
 
-from sunport.data.readers.audit import Audit, Sieve, quote
+from sunport.data.readers.audit import Audit, RowFilter, quote
 from sunport.data.readers.series.gaps_and_duplicates import Pieces, pieces_of
 from sunport.data.readers.series.multiple_series import refuse_several_series
 from sunport.data.readers.sources import SeriesSource
 from sunport.data.readers.tables.cells import Cell
-from sunport.data.readers.tables.column_names import has_role, names_a_start, squash
+from sunport.data.readers.tables.column_names import has_role, names_a_start, normalise_name
 from sunport.data.readers.tables.columns import (
     drop_unreadable,
     drop_unreadable_stamps,
@@ -46,7 +46,7 @@ class TimedRows:
     end_columns: tuple[int, ...]
     full_time_columns: list[int]  # whole timestamps, to check a date and period number against
     cells: dict[int, list[Cell]]
-    sieve: Sieve
+    sieve: RowFilter
 
     @classmethod
     def pick(
@@ -148,10 +148,10 @@ class TimedRows:
         is_numbered = others and holds_period_numbers(table, others[0])
         dates: list[Cell] = [date_text(cell) for cell in self.cells[first]] if is_numbered else []
         texts, ends_share_date = ([dates], False) if is_numbered else self._stamp_cells()
-        is_entsoe = squash(table.names[first]).startswith("mtu")
+        is_entsoe = normalise_name(table.names[first]).startswith("mtu")
         day_first = True if is_entsoe and source.day_first is None else source.day_first
         start, *end = read_stamps(texts, day_first, source.swap_day_month, sieve)
-        periods, mapped = None, squash(source.columns.get("time", ""))
+        periods, mapped = None, normalise_name(source.columns.get("time", ""))
         if is_numbered:
             numbers = [(table.names[column], self.cells[column]) for column in others]
             periods = numbered_periods.read_periods(start, numbers, has_value, source, sieve)
@@ -159,7 +159,7 @@ class TimedRows:
             for column in self.full_time_columns:
                 name, cells = table.names[column], self.cells[column]
                 numbered_periods.check_against_stamps(periods, name, cells, sieve)
-        elif has_role(name := table.names[first], "period") and squash(name) not in mapped:
+        elif has_role(name := table.names[first], "period") and normalise_name(name) not in mapped:
             sieve.warn(
                 f"read the time from {quote(name)}, and not from the date beside it. "
                 "Check 'columns' and 'stamps'"
@@ -181,7 +181,7 @@ class TimedRows:
         return texts, share_date
 
 
-def _check_times_of_day(start: Stamps, sieve: Sieve) -> None:
+def _check_times_of_day(start: Stamps, sieve: RowFilter) -> None:
     if not start.has_clock.any():
         twice = pd.Series(start.wall_s).duplicated().to_numpy() & sieve.kept
         if 2 * twice.sum() > sieve.kept.sum():

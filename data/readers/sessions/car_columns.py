@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sunport.data.readers.audit import Sieve, count, quote
+from sunport.data.readers.audit import RowFilter, count, quote
 from sunport.data.readers.tables.cells import Cell, cell_text, is_missing
 from sunport.data.readers.tables.numbers import read_numbers
 from sunport.data.readers.tables.table import Table
@@ -27,7 +27,7 @@ _TWO_CAPITALS = re.compile("[A-Z]{2}")
 
 
 def read_car_column(
-    role: str, table: Table, column: int, cells: list[Cell], decimal: str | None, sieve: Sieve
+    role: str, table: Table, column: int, cells: list[Cell], decimal: str | None, sieve: RowFilter
 ) -> NDArray[Any]:
     """Return each row's value. NaN, or None for a port, means to use the scenario's default."""
     if role == "port":
@@ -51,7 +51,7 @@ def read_car_column(
     return np.where(usable, values, np.nan)
 
 
-def _ports(cells: list[Cell], sieve: Sieve) -> NDArray[Any]:
+def _ports(cells: list[Cell], sieve: RowFilter) -> NDArray[Any]:
     names = {cell: None if is_missing(cell) else cell_text(cell) for cell in set(cells)}
     # The R language writes NA for a missing value, but among ports like NB or SA it is a name.
     if any(name and _TWO_CAPITALS.fullmatch(name) for name in names.values()):
@@ -62,12 +62,12 @@ def _ports(cells: list[Cell], sieve: Sieve) -> NDArray[Any]:
     return ports
 
 
-def _warn_with_count(sieve: Sieve, where: Bools, what: str) -> None:
+def _warn_with_count(sieve: RowFilter, where: Bools, what: str) -> None:
     sieve.warn(f"{count(int((where & sieve.kept).sum()), 'session')} with {what}", where)
 
 
 def _power_or_energy(
-    role: str, name: str, table: Table, cells: list[Cell], decimal: str | None, sieve: Sieve
+    role: str, name: str, table: Table, cells: list[Cell], decimal: str | None, sieve: RowFilter
 ) -> tuple[Floats, Bools]:
     wanted = _RANGES[role][2]
     unit = power_or_energy_unit_in(name) or other_unit_in(name) or wanted
@@ -87,7 +87,7 @@ def _power_or_energy(
 
 
 def _state_of_charge(
-    role: str, name: str, table: Table, cells: list[Cell], decimal: str | None, sieve: Sieve
+    role: str, name: str, table: Table, cells: list[Cell], decimal: str | None, sieve: RowFilter
 ) -> tuple[Floats, Bools]:
     bare = [cell.rstrip("% \u00a0") if isinstance(cell, str) else cell for cell in cells]
     values, missing = read_numbers(bare, table, decimal, sieve)

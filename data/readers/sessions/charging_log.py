@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from sunport.data.readers.audit import Audit, Sieve, count, quote, some
+from sunport.data.readers.audit import Audit, RowFilter, count, quote, some
 from sunport.data.readers.sessions.acn_json import read_acn_json
 from sunport.data.readers.sessions.car_columns import read_car_column
 from sunport.data.readers.sessions.energy_and_duration import read_duration_s, read_energy_kwh
@@ -225,7 +225,7 @@ def _find_columns(
     return stamps, others | {role: own[0] for role, own in found.items() if own}
 
 
-def _drop_bad_stamps(role: str, stamps: Stamps, sieve: Sieve) -> None:
+def _drop_bad_stamps(role: str, stamps: Stamps, sieve: RowFilter) -> None:
     drop_unreadable_stamps(sieve, role, stamps)
     if sieve.kept.any() and (stamps.yearless or not stamps.has_clock[sieve.kept].any()):
         index = int(sieve.kept.argmax())
@@ -237,7 +237,7 @@ def _drop_bad_stamps(role: str, stamps: Stamps, sieve: Sieve) -> None:
     sieve.warn(f"took the {role} without a time of day as midnight", ~stamps.has_clock)
 
 
-def _has_stated_departure(stamps: Stamps, claimed: list[Cell] | None, sieve: Sieve) -> Bools:
+def _has_stated_departure(stamps: Stamps, claimed: list[Cell] | None, sieve: RowFilter) -> Bools:
     sieve.warn("ignored an unreadable stated departure", ~stamps.valid & ~stamps.missing)
     if claimed is None:
         return stamps.valid
@@ -247,7 +247,7 @@ def _has_stated_departure(stamps: Stamps, claimed: list[Cell] | None, sieve: Sie
 
 
 def _local_arrivals_s(
-    stamps: Stamps, arrival_s: Ints, source: SessionSource, zones: RowZones, sieve: Sieve
+    stamps: Stamps, arrival_s: Ints, source: SessionSource, zones: RowZones, sieve: RowFilter
 ) -> Ints:
     """Each arrival on the local clock where the car charged. UTC times need the log's zone."""
     wall_s = stamps.wall_s.copy()
@@ -266,7 +266,7 @@ def _local_arrivals_s(
 
 
 def _warn_of_odd_sessions(
-    arrival: Instants, departure: Instants, stay_s: Ints, energy_kwh: Floats, sieve: Sieve
+    arrival: Instants, departure: Instants, stay_s: Ints, energy_kwh: Floats, sieve: RowFilter
 ) -> None:
     sieve.warn(
         "a time falls in the hour that the autumn clock change repeats; took the first that fits",

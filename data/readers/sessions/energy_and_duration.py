@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from sunport.data.readers.audit import Sieve, quote
+from sunport.data.readers.audit import RowFilter, quote
 from sunport.data.readers.sources import SessionSource
 from sunport.data.readers.tables.cells import Cell, is_missing
 from sunport.data.readers.tables.columns import drop_unreadable
@@ -34,7 +34,7 @@ def read_energy_kwh(
     columns: dict[str, int],
     cells: dict[str, list[Cell]],
     source: SessionSource,
-    sieve: Sieve,
+    sieve: RowFilter,
 ) -> Floats:
     """Read the delivered energy, or else the meter's last reading minus its first."""
     roles = ["energy_kwh"] if "energy_kwh" in columns else ["meter_start", "meter_stop"]
@@ -71,7 +71,7 @@ def read_energy_kwh(
 
 
 def read_duration_s(
-    table: Table, column: int, cells: list[Cell], source: SessionSource, sieve: Sieve
+    table: Table, column: int, cells: list[Cell], source: SessionSource, sieve: RowFilter
 ) -> Ints:
     """Read `3:10:00`, `1 day, 2:00:00`, `3h 10m` and `PT3H10M`, or numbers in a stated unit."""
     name = table.names[column]

@@ -23,7 +23,7 @@ _METER = "(meter|value|reading|zaehlerstand|zahlerstand|index|compteur)+"
 _ZONE = "(utc|gmt|cet|cest|cetcest|local|[ecmp][sdp]t)?"
 _SPAN = "(interval|period|delivery|datetime|time|hour)?"
 
-# For each role, the names that exports give it, after `squash`.
+# For each role, the names that exports give it, after `normalise_name`.
 _PATTERNS = {
     "arrival": f"{_EVENT}{_BEFORE}(arrival|arriv|start|begin|connect(ion)?|plug(ged)?in"
     f"|startplugin|ankunft|beginn|anfang|debut|demarrage|connexion|d?arrivee){_WHEN}",
@@ -86,7 +86,7 @@ _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _LONGEST_NAME = 120
 
 
-def squash(name: str) -> str:
+def normalise_name(name: str) -> str:
     """Reduce a name to lower-case letters and digits: `Énergie (kWh)` becomes `energiekwh`."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
@@ -110,7 +110,10 @@ def has_role(name: str, role: str) -> bool:
     """Whether this is a usual name for a column of this role."""
     if len(name) > _LONGEST_NAME:
         return False
-    bare, whole = squash(_BRACKETS.sub("", name.translate(FULL_WIDTH))), squash(name)
+    bare, whole = (
+        normalise_name(_BRACKETS.sub("", name.translate(FULL_WIDTH))),
+        normalise_name(name),
+    )
     if role == "kw_per_kwp" and whole.endswith(("kwkwp", "kwperkwp")):
         return True
     if re.search(r"[€$£¢] ?/ ?[kM]Wh", name, re.IGNORECASE):
@@ -129,18 +132,18 @@ def roles_of(name: str) -> frozenset[str]:
 
 def without_price_parts(names: Mapping[int, str]) -> list[int]:
     """Leave out the congestion, loss and energy parts of a locational marginal price (LMP)."""
-    bare = {column: squash(_BRACKETS.sub("", name)) for column, name in names.items()}
+    bare = {column: normalise_name(_BRACKETS.sub("", name)) for column, name in names.items()}
     has_total = any(re.fullmatch(_MARGINAL_PRICE, name) for name in bare.values())
     return [c for c, name in bare.items() if not (has_total and _PART_OF_A_PRICE.search(name))]
 
 
 def names_market_time(name: str) -> bool:
     """Whether this is one of AEMO's names for the end of an interval, in Australia's UTC+10."""
-    return bool(re.search("settlementdate|intervaldatetime", squash(name)))
+    return bool(re.search("settlementdate|intervaldatetime", normalise_name(name)))
 
 
 def names_a_start(name: str) -> bool:
-    return bool(re.search("start|begin|debut|(from|von)$", squash(name)))
+    return bool(re.search("start|begin|debut|(from|von)$", normalise_name(name)))
 
 
 def names_an_end(name: str) -> bool:
@@ -149,7 +152,7 @@ def names_an_end(name: str) -> bool:
     run_together = "(intervall?|period|hour|time)end|^end(of|date)"
     if names_a_start(name):
         return False
-    says_end = re.search(word, words_of(name)) or re.search(run_together, squash(name))
+    says_end = re.search(word, words_of(name)) or re.search(run_together, normalise_name(name))
     return has_role(name, "end") or names_market_time(name) or bool(says_end)
 
 

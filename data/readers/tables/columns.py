@@ -4,10 +4,15 @@ import re
 from collections.abc import Sequence
 from datetime import UTC
 
-from sunport.data.readers.audit import Audit, Sieve, quote, some
+from sunport.data.readers.audit import Audit, RowFilter, quote, some
 from sunport.data.readers.sources import Source
 from sunport.data.readers.tables.cells import Cell, cell_text, is_missing, period_numbers
-from sunport.data.readers.tables.column_names import has_role, roles_of, squash, without_price_parts
+from sunport.data.readers.tables.column_names import (
+    has_role,
+    normalise_name,
+    roles_of,
+    without_price_parts,
+)
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.tables.units import other_unit_in, power_or_energy_unit_in
 from sunport.data.readers.times.ranges import split_range
@@ -99,7 +104,7 @@ def value_column(table: Table, source: Source, role: str, *also: str) -> int:
     time, end = find_time_columns(table, source)
     others = [c for c in range(len(table.names)) if c not in time + end and _holds_digits(table, c)]
     others = [c for c in others if table.has_header or not _holds_times(table, c)]
-    others = [c for c in others if squash(table.names[c]) == "value"] or others
+    others = [c for c in others if normalise_name(table.names[c]) == "value"] or others
     if len(others) != 1 or roles_of(table.names[others[0]]) - set(also):
         raise missing_column(table, role)
     return others[0]
@@ -107,7 +112,7 @@ def value_column(table: Table, source: Source, role: str, *also: str) -> int:
 
 def unit_of(table: Table, column: int, chosen: str | None, audit: Audit) -> str | None:
     """The unit of power or energy: `chosen`, or from the column's name, top cell or unit column."""
-    beside = [c for c, name in enumerate(table.names) if squash(name) in _UNIT_COLUMNS]
+    beside = [c for c, name in enumerate(table.names) if normalise_name(name) in _UNIT_COLUMNS]
     cells = [*table.examples(column)[:1], *(cell for c in beside for cell in table.examples(c))]
     name = table.names[column]
     named = power_or_energy_unit_in(name)
@@ -126,7 +131,9 @@ def unit_of(table: Table, column: int, chosen: str | None, audit: Audit) -> str 
 def guessed_unit(table: Table, column: int, is_mapped: bool, audit: Audit) -> str | None:
     """Guess an unstated unit, with a note: W for `Wattage`, kW if named under `columns`."""
     name = table.names[column]
-    unit = "W" if re.search("(?<!kilo)wattage", squash(name)) else "kW" if is_mapped else None
+    unit = (
+        "W" if re.search("(?<!kilo)wattage", normalise_name(name)) else "kW" if is_mapped else None
+    )
     if unit is None or other_unit_in(name):
         return None
     audit.warn(
@@ -169,7 +176,7 @@ def stamp_cells(picked: dict[int, list[Cell]], columns: Sequence[int]) -> list[C
 
 
 def drop_unreadable(
-    sieve: Sieve, what: str, cells: Sequence[Cell], valid: Bools, missing: Bools, expected: str
+    sieve: RowFilter, what: str, cells: Sequence[Cell], valid: Bools, missing: Bools, expected: str
 ) -> None:
     """Drop rows whose cell is empty or unreadable. If most are unreadable, refuse the column."""
     unreadable = ~valid & ~missing & sieve.kept
@@ -184,7 +191,7 @@ def drop_unreadable(
     sieve.drop(f"unreadable {what}", unreadable)
 
 
-def drop_unreadable_stamps(sieve: Sieve, what: str, stamps: Stamps) -> None:
+def drop_unreadable_stamps(sieve: RowFilter, what: str, stamps: Stamps) -> None:
     expected = "a date and time such as 2024-03-31 14:30"
     drop_unreadable(sieve, what, stamps.cells, stamps.valid, stamps.missing, expected)
 
@@ -198,7 +205,7 @@ def _time_columns(table: Table) -> list[int]:
     found = usual_columns(table, "time")
     if any(_holds_dates(table, column) for column in found):
         return found
-    is_index = squash(table.names[0]) in ("", "unnamed0", "index")
+    is_index = normalise_name(table.names[0]) in ("", "unnamed0", "index")
     if any(map(is_stamp, _values(table, 0))) and (is_index or (found and not _has_clock(table, 0))):
         return [0, *found]
     if any(_holds_dates(table, column) for column in usual_columns(table, "end")):

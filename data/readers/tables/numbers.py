@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sunport.data.readers.audit import Sieve, quote
+from sunport.data.readers.audit import RowFilter, quote
 from sunport.data.readers.tables.cells import FULL_WIDTH, Cell, is_missing
 from sunport.data.readers.tables.table import Table
 from sunport.support.arrays import Bools, Floats
@@ -27,7 +27,7 @@ _TO_PYTHON = {
 
 
 def read_numbers(
-    cells: Sequence[Cell], table: Table, decimal: str | None, sieve: Sieve, large: bool = False
+    cells: Sequence[Cell], table: Table, decimal: str | None, sieve: RowFilter, large: bool = False
 ) -> tuple[Floats, Bools]:
     """Return each cell's number or NaN, and which cells are empty or say so, like `n/a`.
 
@@ -71,7 +71,7 @@ def _proven_mark(text: str) -> str | None:
 
 
 def _decimal_mark(
-    texts: dict[str, str], cells: Sequence[Cell], table: Table, sieve: Sieve, large: bool
+    texts: dict[str, str], cells: Sequence[Cell], table: Table, sieve: RowFilter, large: bool
 ) -> str:
     has_comma = any("," in text for text in texts.values())
     proofs: dict[str, str] = {}

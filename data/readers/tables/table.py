@@ -10,10 +10,10 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from sunport.data.readers.audit import Audit, Sieve, quote, some
+from sunport.data.readers.audit import Audit, RowFilter, quote, some
 from sunport.data.readers.sources import Source
 from sunport.data.readers.tables.cells import MAX_COLUMNS, Cell, NumberedRow, cell_text, to_cells
-from sunport.data.readers.tables.column_names import roles_of, squash, times_of_day
+from sunport.data.readers.tables.column_names import normalise_name, roles_of, times_of_day
 from sunport.data.readers.tables.files import Document, check_row_count, is_json
 from sunport.data.readers.tables.workbook import open_sheets
 from sunport.data.readers.times.timestamps import is_stamp, looks_like_a_time
@@ -49,7 +49,9 @@ class Table:
         if not self.has_header and name.strip().isdecimal():
             name = f"column {name.strip()}"
         found = [column for column, own in enumerate(self.names) if own == name.strip()] or [
-            column for column, own in enumerate(self.names) if squash(own) == squash(name)
+            column
+            for column, own in enumerate(self.names)
+            if normalise_name(own) == normalise_name(name)
         ]
         if len(found) != 1:
             raise InputError(
@@ -83,7 +85,7 @@ class Table:
         """The cells of a column that are not empty, in the first rows."""
         return [row[column] for row in self.sample if column < len(row) and row[column] != ""]
 
-    def pick(self, wanted: Iterable[int], audit: Audit) -> tuple[dict[int, list[Cell]], Sieve]:
+    def pick(self, wanted: Iterable[int], audit: Audit) -> tuple[dict[int, list[Cell]], RowFilter]:
         """Read the cells of these columns. No others are stored, to save memory on wide logs."""
         picked: dict[int, list[Cell]] = {column: [] for column in wanted}
         adders = [(column, cells.append) for column, cells in picked.items()]
@@ -97,7 +99,7 @@ class Table:
             numbers.append(number)
             for column, add in adders:
                 add(row[column])
-        return picked, Sieve(self.label, np.array(numbers), audit)
+        return picked, RowFilter(self.label, np.array(numbers), audit)
 
     def _fit(self, number: int, row: Sequence[Cell]) -> Sequence[Cell]:
         width = len(self.names)
@@ -170,7 +172,11 @@ class _Header:
 
 
 def _find_header(rows: Iterable[NumberedRow], source: Source) -> _Header:
-    mapped = {squash(part) for name in source.columns.values() for part in (name, *name.split("+"))}
+    mapped = {
+        normalise_name(part)
+        for name in source.columns.values()
+        for part in (name, *name.split("+"))
+    }
     best, has_begun = _Header(-1, 0, 0, []), False
     head = [row for _, row in islice(rows, _HEADER_SEARCH_ROWS)]
     for position, row in enumerate(head):
@@ -187,7 +193,7 @@ def _find_header(rows: Iterable[NumberedRow], source: Source) -> _Header:
             if best.known >= _SURE_NAMES:
                 break
             continue
-        known = sum(squash(name) in mapped or bool(roles_of(name)) for name in filled)
+        known = sum(normalise_name(name) in mapped or bool(roles_of(name)) for name in filled)
         # A row of one cell is a title, even if it sounds like a column's name.
         header = _Header(known if len(names) > 1 else -1, len(filled), position, names)
         fuller = header.known == best.known < 2 and header.filled > best.filled
@@ -195,7 +201,7 @@ def _find_header(rows: Iterable[NumberedRow], source: Source) -> _Header:
             best = header
     is_title = best.filled == 1 and best.names[0] != ""
     names_the_time = is_title and (
-        squash(best.names[0]) in mapped or {"time", "end"} & roles_of(best.names[0])
+        normalise_name(best.names[0]) in mapped or {"time", "end"} & roles_of(best.names[0])
     )
     if best.known > 0 and (names_the_time or not is_title):
         return best
@@ -298,7 +304,7 @@ def _workbook_table(content: bytes, label: str, source: Source) -> Table:
     headers = {
         title: _find_header(rows(), source)
         for title, rows in sheets.items()
-        if source.sheet is None or squash(source.sheet) == squash(title)
+        if source.sheet is None or normalise_name(source.sheet) == normalise_name(title)
     }
     if not headers:
         titles = some([quote(title) for title in sheets], 8)

@@ -2,7 +2,7 @@
 
 import re
 
-from sunport.data.readers.tables.column_names import names_a_percentage, squash, words_of
+from sunport.data.readers.tables.column_names import names_a_percentage, normalise_name, words_of
 
 PER_KILO = {"W": 1000.0, "kW": 1.0, "MW": 0.001, "Wh": 1000.0, "kWh": 1.0, "MWh": 0.001}
 """How many of each unit make a kW or a kWh."""
@@ -45,7 +45,7 @@ def other_unit_in(name: str) -> str | None:
 
 
 def energy_unit_in(name: str) -> str | None:
-    letters = squash(name)
+    letters = normalise_name(name)
     if "kwh" in letters:
         return "kWh"
     if re.search(r"\bmwh", words_of(name)):
@@ -68,9 +68,9 @@ def duration_unit_in(name: str) -> str | None:
 
 def price_unit_in(name: str) -> str | None:
     words = words_of(name)
-    if "mwh" in squash(name):
+    if "mwh" in normalise_name(name):
         return "per_mwh"
-    if "kwh" not in squash(name):
+    if "kwh" not in normalise_name(name):
         return None
     if re.search(r"\bp\b", words) and re.search("€|eur|prijs", words):
         return None  # pence, or Dutch for "per"

@@ -6,7 +6,7 @@ from datetime import UTC, tzinfo
 
 import numpy as np
 
-from sunport.data.readers.audit import Sieve, quote
+from sunport.data.readers.audit import RowFilter, quote
 from sunport.data.readers.tables.column_names import names_an_end, says_that_stamps_end
 from sunport.data.readers.times.timestamps import Stamps
 from sunport.data.readers.times.zones import DAY_S, HOUR_S, from_wall, publishers_zones, to_wall
@@ -30,7 +30,7 @@ def sign_in_file(
 
 
 def decide(
-    sign: str | None, as_24: list[bool], is_numbered: bool, chosen: str | None, sieve: Sieve
+    sign: str | None, as_24: list[bool], is_numbered: bool, chosen: str | None, sieve: RowFilter
 ) -> bool:
     """Whether stamps are ends: as `chosen` by the key `stamps`, or else if there is a `sign`."""
     if chosen == "start" and sign:
@@ -54,7 +54,7 @@ def decide(
 
 
 def span_whole_days(
-    stamps: Stamps, zone: tzinfo | None, site_tz: tzinfo | None, sieve: Sieve
+    stamps: Stamps, zone: tzinfo | None, site_tz: tzinfo | None, sieve: RowFilter
 ) -> bool:
     """Whether the stamps are ends because they run from, say, 00:15 to 00:00 of a later day.
 
@@ -100,7 +100,7 @@ def midnights_written_as_24(stamps: Stamps, hours: Ints | None) -> list[bool]:
     return [bool(re.search("(?<!:)24:00", str(stamps.cells[row]))) for row in midnights.tolist()]
 
 
-def _report_ends(sign: str, sieve: Sieve) -> None:
+def _report_ends(sign: str, sieve: RowFilter) -> None:
     sieve.warn(
         f"read each stamp as the end of its interval, as {sign}. If it is the start, set "
         "'stamps' to start"

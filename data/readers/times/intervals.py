@@ -6,7 +6,7 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from sunport.data.readers.audit import Sieve, quote
+from sunport.data.readers.audit import RowFilter, quote
 from sunport.data.readers.times.local_to_utc import RowZones, to_utc
 from sunport.data.readers.times.timestamps import Stamps
 from sunport.data.readers.times.zones import DAY_S, HOUR_S, Instants, standard_time
@@ -25,14 +25,16 @@ class RowInstants:
 
 
 def starts_in_utc(
-    stamps: Stamps, zones: RowZones, zone: tzinfo | None, sieve: Sieve
+    stamps: Stamps, zones: RowZones, zone: tzinfo | None, sieve: RowFilter
 ) -> RowInstants:
     instants = to_utc(stamps, zones, zone, sieve)
     at_s = _in_file_order(instants, np.flatnonzero(stamps.valid))
     return RowInstants(at_s, instants.skipped, instants.repeated)
 
 
-def ends_in_utc(stamps: Stamps, zones: RowZones, zone: tzinfo | None, sieve: Sieve) -> RowInstants:
+def ends_in_utc(
+    stamps: Stamps, zones: RowZones, zone: tzinfo | None, sieve: RowFilter
+) -> RowInstants:
     """Convert stamps that end their interval.
 
     An end at a clock change is in the old time in some files, and in the new time in others. Both
@@ -64,7 +66,7 @@ def _to_round_end_s(seconds: Ints) -> Ints:
 
 
 def check_clock_changes(
-    stamps: Stamps, instants: RowInstants, is_certain: bool, zone: tzinfo | None, sieve: Sieve
+    stamps: Stamps, instants: RowInstants, is_certain: bool, zone: tzinfo | None, sieve: RowFilter
 ) -> None:
     """Check that the rows fit the zone's clock changes.
 

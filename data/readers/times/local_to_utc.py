@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from sunport.data.readers.audit import Sieve, quote, some
+from sunport.data.readers.audit import RowFilter, quote, some
 from sunport.data.readers.sources import SeriesSource, Source
 from sunport.data.readers.tables.cells import MISSING, Cell
 from sunport.data.readers.tables.column_names import names_market_time
@@ -83,7 +83,7 @@ def column_zone(
 
 
 def warn_of_zone(
-    given: ColumnZone, stamps: Stamps, source: Source, site_tz: tzinfo | None, sieve: Sieve
+    given: ColumnZone, stamps: Stamps, source: Source, site_tz: tzinfo | None, sieve: RowFilter
 ) -> None:
     """Warn if the zone that the file states is unclear, or conflicts with the one expected."""
     wall_s = stamps.wall_s[stamps.naive & sieve.kept]
@@ -123,7 +123,7 @@ def series_zone(
     stamps: Stamps,
     source: Source,
     site_tz: tzinfo | None,
-    sieve: Sieve,
+    sieve: RowFilter,
 ) -> ColumnZone:
     """`column_zone` for a series, with its warnings. Dates without a year are in standard time."""
     given = column_zone(table, columns, source, site_tz)
@@ -200,7 +200,7 @@ def _statement(table: Table, columns: Sequence[int]) -> str | None:
     return said[0] if said else None
 
 
-def row_zones(cells: Sequence[Cell], source: Source, sieve: Sieve) -> RowZones:
+def row_zones(cells: Sequence[Cell], source: Source, sieve: RowFilter) -> RowZones:
     """Read a column of time zones. Return each zone with a mask of the rows that name it."""
     codes, names = pd.factorize(np.array([str(cell).strip() for cell in cells], dtype=object))
     zones = []
@@ -218,7 +218,7 @@ def row_zones(cells: Sequence[Cell], source: Source, sieve: Sieve) -> RowZones:
     return zones
 
 
-def to_utc(stamps: Stamps, zones: RowZones, otherwise: tzinfo | None, sieve: Sieve) -> Instants:
+def to_utc(stamps: Stamps, zones: RowZones, otherwise: tzinfo | None, sieve: RowFilter) -> Instants:
     """Convert each stamp by its own UTC offset, or else its row's zone, or else `otherwise`."""
     has_zone = np.any([rows for _, rows in zones], axis=0)
     instants = _in_zone(stamps.only(~has_zone), otherwise, sieve)
@@ -236,7 +236,7 @@ def to_utc(stamps: Stamps, zones: RowZones, otherwise: tzinfo | None, sieve: Sie
     return instants
 
 
-def _in_zone(stamps: Stamps, zone: tzinfo | None, sieve: Sieve) -> Instants:
+def _in_zone(stamps: Stamps, zone: tzinfo | None, sieve: RowFilter) -> Instants:
     naive = stamps.naive
     if zone is None and (naive & sieve.kept).any():
         raise sieve.error(

@@ -7,10 +7,10 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from sunport.data.readers.audit import Sieve, quote
+from sunport.data.readers.audit import RowFilter, quote
 from sunport.data.readers.sources import SeriesSource
 from sunport.data.readers.tables.cells import Cell, period_numbers
-from sunport.data.readers.tables.column_names import has_role, squash
+from sunport.data.readers.tables.column_names import has_role, normalise_name
 from sunport.data.readers.times.timestamps import Stamps
 from sunport.data.readers.times.zones import DAY_S, HOUR_S, from_wall
 from sunport.support.arrays import Bools, Ints
@@ -44,7 +44,7 @@ def read_periods(
     columns: list[tuple[str, list[Cell]]],
     has_value: Bools,
     source: SeriesSource,
-    sieve: Sieve,
+    sieve: RowFilter,
 ) -> NumberedPeriods:
     """Read the one or two columns of numbers that follow a date, each given with its name."""
     (name, cells), dated = columns[-1], dates.valid & sieve.kept
@@ -68,7 +68,7 @@ def read_periods(
 
 
 def check_against_stamps(
-    periods: NumberedPeriods, name: str, cells: list[Cell], sieve: Sieve
+    periods: NumberedPeriods, name: str, cells: list[Cell], sieve: RowFilter
 ) -> None:
     """Warn if a column of full times disagrees, as when a market's day starts after midnight."""
     clocks = (_CLOCK.search(str(cell)) for cell in cells)
@@ -89,7 +89,7 @@ def counted_from_midnight(
     ending: bool,
     has_value: Bools,
     zone: tzinfo,
-    sieve: Sieve,
+    sieve: RowFilter,
 ) -> Stamps:
     """On the day of a clock change, take period numbers as the time elapsed since midnight.
 
@@ -129,7 +129,7 @@ def counted_from_midnight(
 
 
 def _parts_of_hours(
-    hours: Ints, numbers: Ints, name: str, dated: Bools, sieve: Sieve
+    hours: Ints, numbers: Ints, name: str, dated: Bools, sieve: RowFilter
 ) -> NumberedPeriods:
     parts = numbers - int(not (numbers[dated] == 0).any())
     per_hour = int(parts[dated].max(initial=0)) + 1
@@ -148,7 +148,9 @@ def _parts_of_hours(
 
 
 def _length_in(name: str, lengths_s: dict[str, int]) -> int | None:
-    return next((s for words, s in lengths_s.items() if re.search(words, squash(name))), None)
+    return next(
+        (s for words, s in lengths_s.items() if re.search(words, normalise_name(name))), None
+    )
 
 
 def _whole_days_s(dates: Stamps, numbers: Ints, used: Bools) -> pd.Series:
@@ -172,7 +174,7 @@ def _whole_days_s(dates: Stamps, numbers: Ints, used: Bools) -> pd.Series:
     return shown_s
 
 
-def _lengths_s(dates: Stamps, numbers: Ints, name: str, used: Bools, sieve: Sieve) -> Ints:
+def _lengths_s(dates: Stamps, numbers: Ints, name: str, used: Bools, sieve: RowFilter) -> Ints:
     """The length of each row's period: from the column's name, or from the count in whole days."""
     if stated_s := _length_in(name, _STATED_LENGTH_S):
         return np.full(len(numbers), stated_s)
@@ -200,7 +202,7 @@ def _lengths_s(dates: Stamps, numbers: Ints, name: str, used: Bools, sieve: Siev
 
 
 def _periods_of_days(
-    dates: Stamps, numbers: Ints, name: str, used: Bools, sieve: Sieve
+    dates: Stamps, numbers: Ints, name: str, used: Bools, sieve: RowFilter
 ) -> NumberedPeriods:
     first = int(not (numbers[used] == 0).any())
     length_s = _lengths_s(dates, numbers, name, used, sieve)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sunport.data.readers.audit import Sieve, quote
+from sunport.data.readers.audit import RowFilter, quote
 from sunport.data.readers.tables.cells import FULL_WIDTH, MISSING, Cell
 from sunport.data.readers.times.zones import DAY_S, HOUR_S, TYPICAL_YEAR, offset_of
 from sunport.support.arrays import Bools, Floats, Ints
@@ -118,7 +118,7 @@ def date_text(cell: Cell) -> str:
 
 
 def read_stamps(
-    columns: Sequence[Sequence[Cell]], day_first: bool | None, swap: bool, sieve: Sieve
+    columns: Sequence[Sequence[Cell]], day_first: bool | None, swap: bool, sieve: RowFilter
 ) -> list[Stamps]:
     """Parse the time columns of one file, which all have day and month in the same order.
 
@@ -267,7 +267,7 @@ class _Fields:
         self.offset_s[rows] = np.where(is_days, np.nan, 0)
         self.has_clock[rows] = ~is_days | (counts % 1 > 0)
 
-    def stamps(self, day_first: bool, swap: bool, sieve: Sieve) -> Stamps:
+    def stamps(self, day_first: bool, swap: bool, sieve: RowFilter) -> Stamps:
         number = self.number
         day = np.where(self.ambiguous, number["one" if day_first else "two"], number["day"])
         month = np.where(self.ambiguous, number["two" if day_first else "one"], number["month"])
@@ -301,7 +301,7 @@ class _Fields:
         return Stamps(self.cells, wall_s, offset_s, valid, self.missing, self.has_clock, yearless)
 
 
-def _day_comes_first(parts: Sequence[_Fields], sieve: Sieve) -> bool:
+def _day_comes_first(parts: Sequence[_Fields], sieve: RowFilter) -> bool:
     one = np.concatenate([part.number["one"] for part in parts])
     two = np.concatenate([part.number["two"] for part in parts])
     possible = (np.minimum(one, two) >= 1) & (np.maximum(one, two) <= 31)

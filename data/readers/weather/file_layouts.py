@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunport.data.readers.audit import Audit
-from sunport.data.readers.tables.column_names import squash
+from sunport.data.readers.tables.column_names import normalise_name
 from sunport.data.readers.tables.files import Document, is_json
 from sunport.support.arrays import Ints
 from sunport.support.errors import InputError
@@ -83,8 +83,10 @@ def as_published(text: str, format_name: str, label: str, audit: Audit) -> tuple
     header = next((i for i, (_, row) in enumerate(rows) if is_header(",".join(row))), len(rows))
     if header >= len(rows) - 1:
         raise InputError(_NO_DATA)
-    spelling = {squash(name): name for name in layout.values + layout.others}
-    head = [[spelling.get(squash(c), c) for c in _trim(row)] for _, row in rows[: header + 1]]
+    spelling = {normalise_name(name): name for name in layout.values + layout.others}
+    head = [
+        [spelling.get(normalise_name(c), c) for c in _trim(row)] for _, row in rows[: header + 1]
+    ]
     if format_name == "EPW":
         used, width = list(_EPW_VALUE_COLUMNS), len(_trim(rows[header + 1][1]))
         passed = list(range(min(width, _EPW_COLUMNS)))

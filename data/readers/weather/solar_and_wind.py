@@ -8,14 +8,14 @@ from typing import Literal
 
 import numpy as np
 
-from sunport.data.readers.audit import Audit, Sieve, name_rows, quote, some
+from sunport.data.readers.audit import Audit, RowFilter, name_rows, quote, some
 from sunport.data.readers.series.gaps_and_duplicates import Pieces, pieces_of
 from sunport.data.readers.series.reader import join_files
 from sunport.data.readers.series.reshape import series_table
 from sunport.data.readers.series.time_series import FileSeries, Series
 from sunport.data.readers.series.timed_rows import TimedRows
 from sunport.data.readers.sources import WeatherSource
-from sunport.data.readers.tables.column_names import squash
+from sunport.data.readers.tables.column_names import normalise_name
 from sunport.data.readers.tables.columns import find_column, guessed_unit, unit_of, value_column
 from sunport.data.readers.tables.files import Document, documents
 from sunport.data.readers.tables.table import Table
@@ -100,7 +100,7 @@ def _weather_pieces(
     weather: Weather, source: WeatherSource, quantity: WeatherQuantity, audit: Audit
 ) -> Pieces:
     values = output_kw_per_kwp(weather, source) if quantity == "solar" else wind_at_10_m(weather)
-    sieve = Sieve(weather.label, weather.rows, audit)
+    sieve = RowFilter(weather.label, weather.rows, audit)
     sieve.drop("missing or impossible weather", np.isnan(values))
     # Over a month, morning or evening cloud moves the centre of the light by less than this.
     lasting = np.ptp(weather.sun_s) > 30 * DAY_S
@@ -154,7 +154,7 @@ def _output_column(table: Table, source: WeatherSource, audit: Audit) -> tuple[i
     unit = unit_of(table, column, source.unit, audit)
     if per_kwp is not None:
         # W per Wp is kW per kWp, so a name's unit of power counts only beside kWp.
-        says_kwp = "kwp" in squash(name)
+        says_kwp = "kwp" in normalise_name(name)
         unit = unit if unit and (source.unit or unit.endswith("h") or says_kwp) else "kW"
         if says_kwp and source.measured_kwp not in (None, 1):
             audit.warn(
@@ -183,7 +183,7 @@ def _wind_table(
 ) -> Pieces:
     column = value_column(table, source, "wind_m_per_s")
     name = table.names[column]
-    in_m_per_s = squash(name).endswith(("ms", "mps", "mpers", "ws10m"))
+    in_m_per_s = normalise_name(name).endswith(("ms", "mps", "mpers", "ws10m"))
     if not in_m_per_s and (names_another_speed(name) or "wind_m_per_s" not in source.columns):
         raise InputError(
             f"{table.label}: the column {quote(name)} is not stated to be in m/s. Convert any "

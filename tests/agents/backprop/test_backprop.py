@@ -15,7 +15,7 @@ from sunport.agents.backprop.forecast_features import SiteProfile, StepTime, out
 from sunport.agents.backprop.network import ChargingNetwork, initial_weights
 from sunport.agents.backprop.policy import BackpropPolicy
 from sunport.agents.backprop.pretrained import Pretrained
-from sunport.agents.training.config import load_config
+from sunport.agents.training.config import load_agent_config
 from sunport.agents.training.run_folder import day_marks
 from sunport.agents.training.single_run import check_trainable, continue_run, create_run
 from sunport.data import load_scenario
@@ -72,7 +72,7 @@ def test_the_network_plays_in_training_as_it_does_in_the_environment(name, overr
     # Under other dates, so that a day stays in the history from which its own outlook is made.
     week = np.timedelta64(7, "D").item()
     episodes = [replace(one, start=one.start + 4 * week) for one in scenario.episodes("train")[:3]]
-    days = EpisodeSampler(scenario, load_config("backprop"))
+    days = EpisodeSampler(scenario, load_agent_config("backprop"))
     # The weeks before had half the median demand.
     weekdays_kwh = [
         one.demand_kwh
@@ -98,7 +98,7 @@ def test_a_lane_holds_whole_days():
     from sunport.agents.backprop.training_episodes import EpisodeSampler
 
     scenario = load_scenario("demo", TEN_DAYS)
-    config = load_config("backprop", {"recombine": False, "other_sites": 0, "num_envs": 2})
+    config = load_agent_config("backprop", {"recombine": False, "other_sites": 0, "num_envs": 2})
     batches = list(EpisodeSampler(scenario, config).minibatches(np.random.default_rng(0), 0))
     owed_kwh = [episode.cars.demand_kwh.sum() for episode in scenario.episodes("train")]
     sums = {0.0}
@@ -125,7 +125,7 @@ def test_it_learns_and_resumes_to_the_very_same_end(tmp_path):
     site = hourly_site(unmet_penalty_per_kwh=0.6)
     scenario = replace(scenario_of(site, history=days), splits={"train": days, "validation": days})
     keys = {"total_steps": 480, "num_envs": 2, "validations": 4, "learning_rate": 0.03}
-    config = load_config("backprop", keys | {"recombine": False, "other_sites": 0})
+    config = load_agent_config("backprop", keys | {"recombine": False, "other_sites": 0})
     whole = trained(config, scenario, tmp_path / "whole")
     untrained = roll_out(BackpropPolicy(initial_weights(np.random.default_rng(0))), scenario, days)
     # A day's optimum pays 3 + 1, and waiting for the cheap hour 1 + 6.
@@ -152,7 +152,7 @@ def test_it_learns_and_resumes_to_the_very_same_end(tmp_path):
 def test_a_site_that_it_cannot_run_is_refused(name, words):
     scenario = load_scenario(name, {"first_day": "2023-05-01"} | TEN_DAYS)
     with pytest.raises(InputError, match=words):
-        check_trainable(load_config("backprop"), scenario)
+        check_trainable(load_agent_config("backprop"), scenario)
     assert "pretrained" not in usual_baselines(scenario)[0]
     with pytest.raises(InputError, match="'pretrained' is for a plain station"):
         roll_out(Pretrained(), scenario, scenario.episodes("test"))
@@ -160,11 +160,11 @@ def test_a_site_that_it_cannot_run_is_refused(name, words):
 
 def test_keys_of_reinforcement_learning_are_refused():
     with pytest.raises(InputError, match="gamma"):
-        load_config("backprop", {"gamma": 0.9})
+        load_agent_config("backprop", {"gamma": 0.9})
 
 
 def test_best_is_still_guided_ppo():
-    assert load_config("best.yaml") == load_config("guided-ppo.yaml")
+    assert load_agent_config("best.yaml") == load_agent_config("guided-ppo.yaml")
 
 
 def test_a_site_ten_times_as_large_in_another_currency_gets_the_same_plan():

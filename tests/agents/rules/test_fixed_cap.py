@@ -8,7 +8,7 @@ from helpers.sites import episode_of, hourly_site, random_case, scenario_of
 from pytest import approx
 
 from sunport.agents.rules.fixed_cap import FixedCap, best_cap_kw
-from sunport.envs.policies.capped_play import CappedPlay
+from sunport.envs.core.capped_play import CappedPlay
 from sunport.envs.policies.rollout import roll_out
 from sunport.leaderboard import evaluate
 from sunport.leaderboard.scoring.baselines import usual_baselines

@@ -14,7 +14,7 @@ from helpers.short_runs import brief, trained
 
 from sunport import InputError, SunportError
 from sunport.agents import load_run
-from sunport.agents.training.config import load_config
+from sunport.agents.training.config import load_agent_config
 from sunport.agents.training.many_runs import can_go_on, unfinished_runs
 from sunport.agents.training.registry import ALGORITHMS
 from sunport.agents.training.run_folder import read_description, write_description
@@ -65,7 +65,7 @@ def test_a_huge_run_is_refused_before_it_has_a_folder(name, changes, message, st
 
 def test_the_shipped_configs_are_within_the_limits_at_a_large_site(station):
     for path in SHIPPED.glob("*.yaml"):
-        check_size(load_config(path), replace(station, ports=1000))
+        check_size(load_agent_config(path), replace(station, ports=1000))
 
 
 def test_a_stored_run_over_the_limits_opens_but_does_not_start(station, tmp_path):

@@ -14,7 +14,7 @@ from sunport.agents import load_run, train
 from sunport.agents.recombined_episodes import recombined
 from sunport.agents.sb3.environments.regret_env import RegretVecEnv
 from sunport.agents.sb3.environments.training_env import TrainingVecEnv
-from sunport.agents.training.config import load_config
+from sunport.agents.training.config import load_agent_config
 from sunport.agents.training.run_folder import CHECKPOINT, read_description
 from sunport.agents.training.single_run import continue_run, create_run
 from sunport.data import Scenario, load_scenario
@@ -91,7 +91,7 @@ def test_a_run_at_a_real_site_resumes_and_fits_no_plain_one(name, site, scenario
 @pytest.mark.parametrize("site", REAL_SITES)
 def test_each_real_site_has_a_config_for_dqn_and_sac(site):
     for algorithm in ("dqn", "sac"):
-        config = load_config(f"{algorithm}-{site}")
+        config = load_agent_config(f"{algorithm}-{site}")
         assert (config.algorithm, config.scenario) == (algorithm, site)
 
 
@@ -265,7 +265,7 @@ def test_a_run_folder_holds_its_story_and_is_never_overwritten(small_scenarios, 
     assert "torch" in record["versions"]
     assert len((first.folder / "curve.csv").read_text().splitlines()) == 4
     assert list(first.folder.glob("tensorboard/events*"))
-    assert load_config(first.folder / "config.yaml") == first.config
+    assert load_agent_config(first.folder / "config.yaml") == first.config
     other = train("dqn.yaml", settings | {"seed": 4})
     assert not np.array_equal(*(next(iter(run.weights.values())) for run in (first, other)))
     with pytest.raises(InputError, match="already exists"):
@@ -328,4 +328,4 @@ def test_resuming_on_changed_data_is_refused(scenarios, tmp_path):
 )
 def test_a_bad_config_names_the_key(changes, message):
     with pytest.raises(InputError, match=message):
-        load_config("dqn.yaml", changes)
+        load_agent_config("dqn.yaml", changes)

@@ -19,8 +19,8 @@ from sunport.agents.training.config import load_setup
 from sunport.agents.training.many_runs import create_runs
 from sunport.cli import main
 from sunport.data import load_scenario
-from sunport.data.scenarios.overrides import combined, with_keys_set
-from sunport.data.scenarios.scenario import has_a_shipped_name_only
+from sunport.data.scenarios.loading import differs_from_shipped
+from sunport.data.scenarios.overrides import merge_overrides, with_keys_set
 from sunport.leaderboard import evaluate, sweep
 from sunport.support.settings import SHIPPED
 from sunport.support.yaml_file import read_yaml
@@ -86,7 +86,9 @@ def test_sections_merge_but_new_data_replaces_and_null_removes():
         "x": [{"a": 1}, {"a": 5}]
     }
     assert json.dumps(keys) == before
-    assert combined({"site.battery.power_kw": 5}, {"site.battery": None}) == {"site.battery": None}
+    assert merge_overrides({"site.battery.power_kw": 5}, {"site.battery": None}) == {
+        "site.battery": None
+    }
 
 
 def test_paths_belong_to_whoever_wrote_them(site):
@@ -111,8 +113,8 @@ def test_the_board_of_an_edited_copy_says_that_it_is_not_the_shipped_scenario(si
     Path("site/demo.yaml").write_text(SITE)
     assert "differs from the shipped" in evaluate("site/demo.yaml", [], workers=1).warnings[0]
     Path("demo.yaml").write_bytes((SHIPPED / "scenarios/demo.yaml").read_bytes())
-    assert not has_a_shipped_name_only(load_scenario("demo.yaml", {"last_day": "2023-05-02"}))
-    assert not has_a_shipped_name_only(load_scenario(site))
+    assert not differs_from_shipped(load_scenario("demo.yaml", {"last_day": "2023-05-02"}))
+    assert not differs_from_shipped(load_scenario(site))
 
 
 @pytest.mark.parametrize(

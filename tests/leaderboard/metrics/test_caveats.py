@@ -24,7 +24,7 @@ from sunport.data.checks.overlap import overlap_advice
 from sunport.leaderboard import evaluate, sweep
 from sunport.leaderboard.metrics import caveats, unmet_energy
 from sunport.leaderboard.metrics.objective_terms import knowledge_in_words
-from sunport.leaderboard.report.tables import Table, latex
+from sunport.leaderboard.report.tables import ReportTable, latex
 from sunport.leaderboard.scoring.playing import play
 from sunport.model import Battery, Site
 from sunport.model.forecast import Forecast
@@ -143,7 +143,9 @@ def test_a_risk_that_the_board_measures_is_said_once(lot):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_with_any_notes(in_tmp):
     every_mark = " ".join(map(chr, [*range(0x250), *range(0x2010, 0x2030), 0x20AC, 0x5145]))
-    table = latex(Table(["a"], [["1"]]), "A", [every_mark, "e\u0301 --split", "long note " * 500])
+    table = latex(
+        ReportTable(["a"], [["1"]]), "A", [every_mark, "e\u0301 --split", "long note " * 500]
+    )
     assert "U+5145" in table and "é -{}-split" in table
     start = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}"
     Path("paper.tex").write_text(f"{start}\n{table}\\end{{document}}", "utf-8")

@@ -84,4 +84,4 @@ def test_a_full_step_has_the_price_of_the_next_best_whatever_the_guess():
     problem = Problem.of_episode(site, episode_of([(0, 2, 5)], [0.3, 0.1]))
     model = DirectModel(replace(problem, price_guess_per_kwh=np.array([0.9, -0.4])))
     assert model.solve().price_per_kwh == pytest.approx([0.3, 0.3])
-    assert model.values().per_car_kwh == pytest.approx([0.3])
+    assert model.shadow_prices().per_car_kwh == pytest.approx([0.3])
