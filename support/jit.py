@@ -4,7 +4,9 @@ import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from llvmlite import ir
+from numba import config, njit, types
+from numba.extending import intrinsic
 
 from sunport.support.hashing import source_digest
 
@@ -53,3 +55,22 @@ def entry_point(function: FunctionT) -> FunctionT:
             stacklevel=2,
         )
         return cast(FunctionT, njit(**options)(function))
+
+
+def prefetch(address: int) -> None:
+    """Hint that the memory at this address will be read soon. Without the JIT it does nothing."""
+
+
+def _llvm_prefetch(_typing_context: Any, address: Any) -> Any:
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        pointer, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", fnty=kind)
+        to_read, keep_near, is_data = number(0), number(3), number(1)
+        builder.call(hint, [builder.inttoptr(arguments[0], pointer), to_read, keep_near, is_data])
+
+    return types.none(address), emit
+
+
+if not config.DISABLE_JIT:
+    prefetch = intrinsic(_llvm_prefetch)

@@ -21,9 +21,10 @@ from sunport.envs.kernel.layout import (
 from sunport.envs.kernel.observation import assess, observe
 from sunport.envs.kernel.physics import admit, advance, begin, skip_to_next_car
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
-from sunport.support.jit import KERNEL_VERSION, compiled, entry_point
+from sunport.support.jit import KERNEL_VERSION, compiled, entry_point, prefetch
 
 ALL_VALID = -1
+_LINE_BYTES = 64
 
 
 class StepArrays(NamedTuple):
@@ -98,6 +99,20 @@ def _first_invalid(site: Record, actions: Floats) -> int:
 
 
 @compiled
+def _prefetch_row(table: Any, row: int, lines: int) -> None:
+    for line in range(lines):
+        prefetch(table.ctypes.data + np.uint64(row * table.strides[0] + line * _LINE_BYTES))
+
+
+@compiled
+def _prefetch_tables(arrays: StepArrays, state: Record) -> None:
+    """The tables are larger than a core's cache, and each environment is elsewhere in them."""
+    _prefetch_row(arrays.signals, state.signal_row + state.step, 3)
+    _prefetch_row(arrays.features, state.signal_row + state.step + 1, 4)
+    _prefetch_row(arrays.features, state.calendar_row + state.step + 1, 1)
+
+
+@compiled
 def _step_one(details: Details | None, general: General, arrays: StepArrays, env: int) -> None:
     """Reset and step share this function, so that what they both call is compiled once."""
     site, state, slots = arrays.sites[0], arrays.states[env], arrays.slots[env]
@@ -148,6 +163,7 @@ def step_call(is_detailed: bool, is_general: bool) -> Callable[..., int]:
         invalid = _first_invalid(arrays.sites[0], arrays.actions)
         if invalid == ALL_VALID and version >= 0:
             for env in range(first, last):
+                _prefetch_tables(arrays, arrays.states[min(env + 1, last - 1)])
                 _step_one(_details(detailed, given, env), general, arrays, env)
         return invalid
 
