@@ -2,32 +2,32 @@
 
 from sunport.envs.kernel.layout import TINY
 from sunport.support.arrays import Floats
-from sunport.support.jit import compiled
+from sunport.support.jit import vectorised
 
 _MAX_ITERATIONS = 200
 
 
-@compiled
+@vectorised
 def water_fill(
-    total: float, cap_sum: float, start: Floats, cap: Floats, pace: Floats | None, out: Floats
+    total: float, cap_sum: float, start: Floats, amount: Floats, pace: Floats | None
 ) -> None:
-    """Set `out = clip(pace * (level - start), 0, cap)`, at the level where it sums to `total`.
+    """Cut each `amount` to `clip(pace * (level - start), 0, amount)`, for a sum of `total`.
 
-    With laxities as `start`, this is the best split for all deadlines at once. A `pace` of None
-    is 1 for every car. `out` may be the same array as `cap`.
+    `cap_sum` is their sum before. With laxities as `start`, this is the best split for all
+    deadlines at once. A `pace` of None is 1 for every car.
     """
-    count = len(out)
+    count = len(amount)
     if total >= cap_sum - TINY or total <= TINY:
         share = 1.0 if total > TINY else 0.0
         for car in range(count):
-            out[car] = share * cap[car]
+            amount[car] *= share
         return
     low, high, longest = start[0], start[0], 1.0
     for car in range(count):
         low, high = min(low, start[car]), max(high, start[car])
         if pace is not None:
-            if cap[car] > longest * pace[car]:
-                longest = cap[car] / pace[car]
+            if amount[car] > longest * pace[car]:
+                longest = amount[car] / pace[car]
     high += longest
     # The sum is piecewise linear in the level, so Newton's method ends exactly. Bisection carries
     # it over the flat pieces.
@@ -37,8 +37,8 @@ def water_fill(
         for car in range(count):
             rate = 1.0 if pace is None else pace[car]
             lift = rate * (level - start[car])
-            given += min(max(lift, 0.0), cap[car])
-            slope += rate if (lift > 0.0) & (lift < cap[car]) else 0.0
+            given += min(max(lift, 0.0), amount[car])
+            slope += rate if (lift > 0.0) & (lift < amount[car]) else 0.0
         if abs(given - total) <= 0.01 * TINY:
             break
         if given < total:
@@ -49,4 +49,4 @@ def water_fill(
         level = newton if low < newton < high else 0.5 * (low + high)
     for car in range(count):
         lift = (1.0 if pace is None else pace[car]) * (level - start[car])
-        out[car] = min(max(lift, 0.0), cap[car])
+        amount[car] = min(max(lift, 0.0), amount[car])

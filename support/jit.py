@@ -27,15 +27,19 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "nogil": True
 # Python never calls a part, and its wrappers would take as long to compile as it does.
 _PART = {
     **_OPTIONS,
-    "fastmath": {"reassoc", "nsz"},
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
 
 
 def compiled(function: FunctionT) -> FunctionT:
-    """Compile a part of the kernel. Its sums may be reordered, so that they use vector units."""
+    """Compile a part of the kernel, to be copied into its callers."""
     return cast(FunctionT, njit(**_PART, forceinline=True)(function))
+
+
+def vectorised(function: FunctionT) -> FunctionT:
+    """The same, but sums may be reordered to use vector units. Over records that is slower."""
+    return cast(FunctionT, njit(**_PART, forceinline=True, fastmath={"reassoc", "nsz"})(function))
 
 
 def compiled_apart(function: FunctionT) -> FunctionT:

@@ -83,8 +83,9 @@ class Batch:
         self.states = np.zeros(size, layout.STATE)
         self.slots = np.zeros((size, slots), tables.arrivals.dtype)
         stays = tables.arrivals["stated_departure"] - tables.arrivals["arrival"]
-        self.horizons = np.zeros((size, int(stays.max(initial=1.0)) + 6), layout.HORIZON)
-        self.horizons["capacity"] = sites["grid_limit"]
+        self.horizon_steps = int(stays.max(initial=1.0)) + 6
+        self.work = np.zeros((size, len(layout.Workspace._fields), max(self.horizon_steps, slots)))
+        layout.Workspace(*self.work.swapaxes(0, 1)).capacity[...] = sites["grid_limit"]
         negative = np.add.reduceat(tables.signals["price"] < 0, tables.episodes["first_row"])
         self.deferred = np.zeros((size, 2, negative.max() * parts.demand_charge), layout.DEFERRED)
         self.live = LiveState(site, self.states, self.slots)
@@ -96,7 +97,7 @@ class Batch:
         self.final_observations = np.zeros(self._observations_shape, np.float32)
         self.port_kw = np.zeros((size, slots if record_ports else 0))
         # The first fields of `StepArrays`, and the `DetailArrays`.
-        self._fixed: tuple[Any, ...] = (sites, *tables[:4], self.states, self.slots, self.horizons)
+        self._fixed: tuple[Any, ...] = (sites, *tables[:4], self.states, self.slots, self.work)
         self._fixed += (self._actions, self.final_observations, self.port_kw)
         scratch = np.zeros((size, 4, max(*tables.weights.shape, len(site.circuits))))
         self._details = (

@@ -10,19 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunport.envs.core.batch import Batch
+from sunport.envs.kernel.layout import Workspace
 from sunport.support.arrays import Arrays
 
 # Each of these takes 8 bytes of `states`.
 _STATE_FIELDS = """random episode calendar_row signal_row step n_steps known_end next_car last_car
     count horizon_steps finished next_arrival recent_arrivals due_power top_power least net battery
     stored reserve""".split()  # noqa: SIM905
-# The rows of `cars`. A plain site has the first 13.
+# The rows of `cars`. A plain site has the first 13, and a detailed one three unused ones more.
 _CAR_FIELDS = """arrival departure stated_departure need room slot number time_left max_power laxity
     due_power power floor top_power solo_power group least_power power_step discharge_power
     room_when_served room_at_min_soc taper beyond_room full_taper_delay present_share time_needed
-    pace max_discharge own_floor joint_floor asked wanted fill_start fill_amount undelivered
-    """.split()  # noqa: SIM905
-_PLAIN_CAR_ROWS = 13
+    pace max_discharge own_floor joint_floor asked wanted""".split()  # noqa: SIM905
+_PLAIN_CAR_ROWS, _DETAILED_CAR_ROWS = 13, 35
 # The rows of a detailed site's `scratch`. Each meter has one of totals, then its deferred steps.
 _CAPACITY_ROW, _METER_ROWS, _SCRATCH_ROWS = 3, (4, 9), 14
 _DEFERRED_FIELDS = ("wanted", "price", "imported", "carbon")
@@ -32,11 +32,13 @@ def save_state(batch: Batch) -> Arrays:
     size, slots = batch.slots.shape
     stored: Arrays = {
         "states": np.zeros(8 * size * len(_STATE_FIELDS), np.uint8),
-        "cars": np.zeros((size, len(_CAR_FIELDS) if batch.is_detailed else _PLAIN_CAR_ROWS, slots)),
-        "work": np.zeros(batch.horizons.shape),
+        "cars": np.zeros(
+            (size, _DETAILED_CAR_ROWS if batch.is_detailed else _PLAIN_CAR_ROWS, slots)
+        ),
+        "work": np.zeros((size, batch.horizon_steps)),
     }
     if batch.is_detailed:
-        width = max(batch.horizons.shape[1], batch.deferred.shape[2])
+        width = max(batch.horizon_steps, batch.deferred.shape[2])
         stored["scratch"] = np.zeros((size, _SCRATCH_ROWS, width))
         row = batch.states["signal_row"] + batch.states["step"]
         stored["scratch"][:, _METER_ROWS[0], 3] = row + batch.tables.signals["known_steps"][row]
@@ -58,13 +60,14 @@ def _pairs(
     stored_states = stored["states"].view([(name, states.dtype[name]) for name in _STATE_FIELDS])
     yield from ((states[name], stored_states[name]) for name in _STATE_FIELDS)
     car_fields = _CAR_FIELDS if batch.is_detailed else _CAR_FIELDS[:_PLAIN_CAR_ROWS]
-    for name, row in zip(car_fields, stored["cars"].swapaxes(0, 1), strict=True):
+    for name, row in zip(car_fields, stored["cars"].swapaxes(0, 1), strict=False):
         yield batch.slots[name], row
-    yield batch.horizons["due"], stored["work"]
+    work = Workspace(*batch.work.swapaxes(0, 1)[..., : batch.horizon_steps])
+    yield work.due, stored["work"]
     if not batch.is_detailed:
         return
     scratch = stored["scratch"].swapaxes(0, 1)
-    yield batch.horizons["capacity"], scratch[_CAPACITY_ROW, :, : batch.horizons.shape[1]]
+    yield work.capacity, scratch[_CAPACITY_ROW, :, : batch.horizon_steps]
     yield states["building_net"], scratch[_METER_ROWS[1], :, 1]
     for index, meter in enumerate((states["meter"], states["building_meter"])):
         totals, *deferred = scratch[_METER_ROWS[index] :][:5]

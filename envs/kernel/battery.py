@@ -7,7 +7,7 @@ battery could charge for the rest of the episode, and on which the cars may not 
 import math
 
 from sunport.envs.kernel.guard import least_power
-from sunport.envs.kernel.layout import TINY, Details, Record, Records
+from sunport.envs.kernel.layout import TINY, Details, Record, Workspace
 from sunport.support.jit import compiled
 
 _RESERVE_HALVINGS = 8
@@ -73,10 +73,10 @@ def reserve_or_most(site: Record, reserve: float) -> float:
 
 @compiled
 def _cars_fit(
-    site: Record, state: Record, horizon: Records, supply: float, power: float, reserve: float
+    site: Record, state: Record, work: Workspace, supply: float, power: float, reserve: float
 ) -> bool:
     """Whether the cars can meet their deadlines beside this battery power and reserve."""
-    least = least_power(site, state, horizon, power, reserve)
+    least = least_power(site, state, work, power, reserve)
     return bool(least <= min(supply - power, state.due_power) + TINY)
 
 
@@ -85,7 +85,7 @@ def gate_battery(
     site: Record,
     details: Details | None,
     state: Record,
-    horizon: Records,
+    work: Workspace,
     supply: float,
     asked: float,
 ) -> float:
@@ -101,17 +101,17 @@ def gate_battery(
 
     later = max(state.known_end - state.step - 1, 0)
     reserve = reserve_for(site, state.stored, power, later)
-    if reserve >= 0.0 and _cars_fit(site, state, horizon, supply, power, reserve):
+    if reserve >= 0.0 and _cars_fit(site, state, work, supply, power, reserve):
         state.reserve = reserve
         return power
 
     # Keeping to the last step's reserve is safe, unless cars have arrived since.
     safe = min(max(_next_power(site, state.battery, state.reserve, later + 1), lowest), highest)
-    if _cars_fit(site, state, horizon, supply, safe, state.reserve):
+    if _cars_fit(site, state, work, supply, safe, state.reserve):
         for _ in range(_POWER_HALVINGS):
             middle = 0.5 * (safe + power)
             reserve = reserve_for(site, state.stored, middle, later)
-            if reserve >= 0.0 and _cars_fit(site, state, horizon, supply, middle, reserve):
+            if reserve >= 0.0 and _cars_fit(site, state, work, supply, middle, reserve):
                 safe, state.reserve = middle, reserve
             else:
                 power = middle
@@ -124,11 +124,11 @@ def gate_battery(
             return max(power, min(supply - state.due_power, highest))
     power = max(power, safe)
     safe = max(lowest, min(power, 0.0))
-    if _cars_fit(site, state, horizon, supply, power, 0.0):
+    if _cars_fit(site, state, work, supply, power, 0.0):
         safe = power
     for _ in range(_POWER_HALVINGS):
         middle = 0.5 * (safe + power)
-        if _cars_fit(site, state, horizon, supply, middle, 0.0):
+        if _cars_fit(site, state, work, supply, middle, 0.0):
             safe = middle
         else:
             power = middle

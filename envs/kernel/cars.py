@@ -2,8 +2,8 @@
 
 import math
 
-from sunport.envs.kernel.layout import TINY, Details, Record, Records
-from sunport.support.arrays import Floats
+from sunport.envs.kernel.layout import TINY, Details, Record, Records, Workspace
+from sunport.envs.water_filling import water_fill
 from sunport.support.jit import compiled
 
 # With more laxity than this, in steps, the estimate of a taper's time cannot hide a deadline.
@@ -18,10 +18,17 @@ def pace(details: Details | None, car: Record) -> float:
 
 
 @compiled
-def paces(details: Details | None, cars: Records) -> Floats | None:
-    if details is None:
-        return None
-    return cars["pace"]
+def share_by_urgency(
+    detailed: object, cars: Records, work: Workspace, total: float, cap_sum: float
+) -> None:
+    """Run `water_fill` on the cars' `fill_start` and `fill_amount`, at the cars' paces."""
+    amount = work.fill_amount[: len(cars)]
+    if detailed is None:
+        water_fill(total, cap_sum, work.fill_start, amount, None)
+    else:
+        for index, car in enumerate(cars):
+            work.fill_pace[index] = car.pace
+        water_fill(total, cap_sum, work.fill_start, amount, work.fill_pace)
 
 
 @compiled

@@ -5,7 +5,7 @@ from sunport.envs.kernel import limits, requests
 from sunport.envs.kernel.battery import gate_battery
 from sunport.envs.kernel.cars import round_up
 from sunport.envs.kernel.guard import least_power, misses_deadlines, set_floors
-from sunport.envs.kernel.layout import TINY, Details, General, Record, Records
+from sunport.envs.kernel.layout import TINY, Details, General, Record, Records, Workspace
 from sunport.support.arrays import Floats
 from sunport.support.jit import compiled, compiled_apart
 
@@ -20,7 +20,7 @@ def gate(
     general: General,
     state: Record,
     cars: Records,
-    horizon: Records,
+    work: Workspace,
     action: Floats,
     signal: Record,
 ) -> tuple[float, float, float, bool]:
@@ -40,9 +40,9 @@ def gate(
                     wanted = _battery_after_floors(state, cars, supply, battery_asked)
                 elif site.discharge and site.mode >= PORTS_MODE:
                     supply += max(-requests.ask_by_slot(site, details, cars, action, 0.0), 0.0)
-            battery = gate_battery(site, details, state, horizon, supply, wanted)
+            battery = gate_battery(site, details, state, work, supply, wanted)
             if site.guard:
-                least = least_power(site, state, horizon, battery, state.reserve)
+                least = least_power(site, state, work, battery, state.reserve)
     changed = abs(battery - battery_asked) > NOTICEABLE
     if len(cars) == 0:
         return 0.0, battery_asked, battery, changed
@@ -59,23 +59,23 @@ def gate(
         charge, lowest = max(share, 0.0), max(surplus, least)
         asked = requests.site_power(site, state, charge, surplus, most, other_load)
         total = requests.site_power(site, state, charge, lowest, most, other_load)
-        requests.share_out(site, details, state, cars, total)
+        requests.share_out(site, details, state, cars, work, total)
         changed = changed or total - asked > NOTICEABLE
         if details is not None:
             if share < 0.0:
-                asked -= requests.discharge(site, cars, signal, -share, other_load + total)
+                asked -= requests.discharge(site, cars, work, signal, -share, other_load + total)
     elif general is not None:
         asked = requests.ask_by_slot(site, details, cars, action, surplus)
 
     if details is not None:
         limits.set_allowed(details, signal, battery)
-        changed = _gate_detailed(site, details, state, cars, horizon, battery, least) or changed
+        changed = _gate_detailed(site, details, state, cars, work, battery, least) or changed
     elif general is not None:
         if site.mode >= PORTS_MODE:
             limits.scale_to_fit(cars, capacity)
             changed = changed or asked > capacity + NOTICEABLE
-            if least > TINY and misses_deadlines(site, details, state, cars, horizon, battery):
-                set_floors(details, cars, least, state.due_power)
+            if least > TINY and misses_deadlines(site, details, state, cars, work, battery):
+                set_floors(details, cars, work, least)
                 for car in cars:
                     changed = changed or car.floor > car.power + NOTICEABLE
                 limits.scale_to_fit(cars, capacity)
@@ -114,7 +114,7 @@ def _gate_detailed(
     details: Details,
     state: Record,
     cars: Records,
-    horizon: Records,
+    work: Workspace,
     battery: float,
     least: float,
 ) -> bool:
@@ -132,13 +132,13 @@ def _gate_detailed(
     to_check = site.guard and (discharges or (least > TINY and not by_site))
     while True:
         limits.enforce(site, details, cars)
-        if not (to_check and misses_deadlines(site, details, state, cars, horizon, battery)):
+        if not (to_check and misses_deadlines(site, details, state, cars, work, battery)):
             break
         to_check = False
-        _raise_to_floors(site, details, cars, least)
+        _raise_to_floors(site, details, cars, work, least)
     for sign in (1.0, -1.0):
         if sign > 0.0 or discharges:
-            limits.hand_back(details, cars, sign, by_site and sign > 0.0)
+            limits.hand_back(details, cars, work, sign, by_site and sign > 0.0)
     moved = 0.0
     for car in cars:
         moved += car.power - car.asked if by_site else abs(car.power - car.asked)
@@ -146,12 +146,11 @@ def _gate_detailed(
 
 
 @compiled
-def _raise_to_floors(site: Record, details: Details, cars: Records, least: float) -> None:
+def _raise_to_floors(
+    site: Record, details: Details, cars: Records, work: Workspace, least: float
+) -> None:
     """Every car stops discharging, and gets at least its part of the guard's least power."""
-    due_power = 0.0
-    for car in cars:
-        due_power += car.due_power
-    set_floors(details, cars, least, due_power)
+    set_floors(details, cars, work, least)
     for car in cars:
         car.floor = max(car.joint_floor if site.exact_guard else car.floor, car.own_floor)
         car.power, car.wanted = max(car.power, car.floor), max(car.wanted, car.floor)

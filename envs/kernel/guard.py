@@ -6,9 +6,8 @@ have. `least_power` is the fast test. `undeliverable` is exact for any series of
 
 import numpy as np
 
-from sunport.envs.kernel.cars import gain, pace, paces
-from sunport.envs.kernel.layout import TINY, Details, Record, Records
-from sunport.envs.water_filling import water_fill
+from sunport.envs.kernel.cars import gain, pace, share_by_urgency
+from sunport.envs.kernel.layout import TINY, Details, Record, Records, Workspace
 from sunport.support.jit import compiled
 
 
@@ -30,15 +29,15 @@ def tabulate_due(
     details: Details | None,
     state: Record,
     cars: Records,
-    horizon: Records,
+    work: Workspace,
     after_power: bool,
 ) -> None:
-    """Set the horizon's `due`, without or with this step's powers delivered.
+    """Set `work.due`, without or with this step's powers delivered.
 
     A car's part is 0 until its latest start, then rises at its pace until it leaves. Adding up
     the changes of slope and summing them twice takes cars + steps operations, not cars x steps.
     """
-    steps, due = state.horizon_steps, horizon["due"]
+    steps, due = state.horizon_steps, work.due
     for ahead in range(steps + 2):
         due[ahead] = 0.0
     for car in cars:
@@ -65,25 +64,27 @@ def tabulate_due(
 
 @compiled
 def least_power(
-    site: Record, state: Record, horizon: Records, battery: float, reserve: float
+    site: Record, state: Record, work: Workspace, battery: float, reserve: float
 ) -> float:
     """The largest gap, over the horizon, between the energy due and what later steps can supply.
 
     In later steps the battery takes `reserve`, or more while it ramps down from `battery`.
     """
     least = supply = 0.0
-    for later in horizon[: state.horizon_steps]:
-        least = max(least, later.due - supply)
+    for ahead in range(state.horizon_steps):
+        if supply >= work.due[state.horizon_steps - 1]:
+            break
+        least = max(least, work.due[ahead] - supply)
         battery -= site.battery_ramp
-        supply += max(later.capacity - max(battery, reserve), 0.0)
+        supply += max(work.capacity[ahead] - max(battery, reserve), 0.0)
     return least
 
 
 @compiled
 def tabulate_capacity(
-    site: Record, state: Record, horizon: Records, signals: Records, longest_stay: float
+    site: Record, state: Record, work: Workspace, signals: Records, longest_stay: float
 ) -> None:
-    """Set the horizon's `capacity`.
+    """Set `work.capacity`.
 
     `least_power` is right only if capacity never falls. So for it, each step gets the lowest
     capacity between that step and the last departure.
@@ -94,12 +95,12 @@ def tabulate_capacity(
         capacity = signals[min(now + 1 + ahead, last_row)].guard_capacity
         if ahead + 1 < longest_stay:
             lowest = min(lowest, capacity)
-        horizon[ahead].capacity = capacity if site.exact_guard else lowest
+        work.capacity[ahead] = capacity if site.exact_guard else lowest
 
 
 @compiled
 def undeliverable(
-    site: Record, state: Record, cars: Records, horizon: Records, after_power: bool
+    site: Record, state: Record, cars: Records, work: Workspace, after_power: bool
 ) -> float:
     """Set each car's `undelivered` to what later steps cannot give it, and return the sum.
 
@@ -108,17 +109,19 @@ def undeliverable(
     """
     for car in cars:
         car.undelivered = max(_owed_after_power(site, car) if after_power else _reachable(car), 0.0)
-    start, amount = cars["fill_start"], cars["fill_amount"]
     for ahead in range(state.horizon_steps - 1, 0, -1):
         most = 0.0
-        for car in cars:
-            present_share = min(max(car.time_left - ahead, 0.0), 1.0)
-            car.fill_start = -car.undelivered / car.pace - max(car.arrival - state.step, 0.0)
-            car.fill_amount = min(car.undelivered, car.pace * present_share)
-            most += car.fill_amount
-        water_fill(horizon[ahead - 1].capacity, most, start, amount, cars["pace"], amount)
-        for car in cars:
-            car.undelivered -= car.fill_amount
+        for index, car in enumerate(cars):
+            late, present_share = (
+                car.arrival - state.step,
+                min(max(car.time_left - ahead, 0.0), 1.0),
+            )
+            work.fill_start[index] = -car.undelivered / car.pace - max(late, 0.0)
+            work.fill_amount[index] = min(car.undelivered, car.pace * present_share)
+            most += work.fill_amount[index]
+        share_by_urgency(True, cars, work, work.capacity[ahead - 1], most)
+        for index, car in enumerate(cars):
+            car.undelivered -= work.fill_amount[index]
     total = 0.0
     for car in cars:
         total += car.undelivered
@@ -131,19 +134,24 @@ def misses_deadlines(
     details: Details | None,
     state: Record,
     cars: Records,
-    horizon: Records,
+    work: Workspace,
     battery: float,
 ) -> bool:
     """Whether the cars' powers leave more than the later steps can deliver."""
     if details is not None:
         if site.exact_guard:
-            return undeliverable(site, state, cars, horizon, True) > 10 * TINY
-    tabulate_due(site, details, state, cars, horizon, True)
-    return least_power(site, state, horizon, battery, state.reserve) > TINY
+            return undeliverable(site, state, cars, work, True) > 10 * TINY
+    tabulate_due(site, details, state, cars, work, True)
+    return least_power(site, state, work, battery, state.reserve) > TINY
 
 
 @compiled
-def set_floors(details: Details | None, cars: Records, least: float, due_power: float) -> None:
+def set_floors(details: Details | None, cars: Records, work: Workspace, least: float) -> None:
     """Share the guard's least power into the cars' `floor`, least laxity first."""
-    laxity, due = cars["laxity"], cars["due_power"]
-    water_fill(least, due_power, laxity, due, paces(details, cars), cars["floor"])
+    due_power = 0.0
+    for index, car in enumerate(cars):
+        work.fill_start[index], work.fill_amount[index] = car.laxity, car.due_power
+        due_power += car.due_power
+    share_by_urgency(details, cars, work, least, due_power)
+    for index, car in enumerate(cars):
+        car.floor = work.fill_amount[index]

@@ -133,7 +133,7 @@ STATE = _record(
     next_car=int,  # the next arrival's index in its table...
     last_car=int,  # ...and the end of the episode's arrivals
     count=int,  # how many cars are plugged in and can still take or give energy
-    horizon_steps=int,  # how many `HORIZON` records are in use
+    horizon_steps=int,  # how many steps ahead the guard looks
     finished=int,
     next_arrival=float,
     recent_arrivals=float,  # a decaying sum of the arrivals' needs
@@ -167,8 +167,6 @@ CAR = _record(
     # Set by the gate:
     power=float,
     floor=float,  # the part of `power` that a limit cuts last
-    fill_start=float,  # this and the next are working space for `water_fill`
-    fill_amount=float,
 )
 DETAILED_CAR = _record(
     CAR,
@@ -197,11 +195,16 @@ DETAILED_CAR = _record(
     queue=int,  # a list of the cars' indices, in which `hand_back` sorts them
 )
 
-HORIZON = _record(
-    due=float,  # the energy that all cars must have got by the end of this later step
-    capacity=float,  # the power that the guard counts on in the step after it
-)
-"""The guard's view of one step, from the current one on."""
+
+class Workspace(NamedTuple):
+    """One environment's arrays for the guard, and for sharing power out."""
+
+    due: Floats  # by steps ahead: the energy that the cars must have got by that step's end
+    capacity: Floats  # by steps ahead: the power that the guard counts on in the step after it
+    # By car, the arguments of `water_fill`. As fields of a car they would not be vectorised.
+    fill_start: Floats
+    fill_amount: Floats
+    fill_pace: Floats
 
 
 class Details(NamedTuple):

@@ -5,7 +5,7 @@ ends within every limit.
 """
 
 from sunport.envs.kernel.cars import round_down, round_up
-from sunport.envs.kernel.layout import TINY, Details, Record, Records
+from sunport.envs.kernel.layout import TINY, Details, Record, Records, Workspace
 from sunport.model.limits import EXPORT, IMPORT
 from sunport.support.arrays import Floats
 from sunport.support.jit import compiled
@@ -164,7 +164,7 @@ def _target(car: Record, to_any: bool) -> float:
 
 
 @compiled
-def hand_back(details: Details, cars: Records, sign: float, to_any: bool) -> None:
+def hand_back(details: Details, cars: Records, work: Workspace, sign: float, to_any: bool) -> None:
     """After `enforce`, hand out the power that was cut or rounded off, least laxity first.
 
     `sign` is 1 for the charging cars, and -1 for the discharging ones. Their total stays within
@@ -175,7 +175,7 @@ def hand_back(details: Details, cars: Records, sign: float, to_any: bool) -> Non
         spare += max(sign * car.wanted, 0.0) - max(sign * car.power, 0.0)
     if spare <= _TOLERANCE:
         return
-    queue, keys, length = cars["queue"], cars["fill_start"], 0
+    queue, keys, length = cars["queue"], work.fill_start, 0
     for index in range(len(cars)):
         car = cars[index]
         lacking = sign * _target(car, to_any) - max(sign * car.power, 0.0)

@@ -6,7 +6,7 @@ from sunport.envs import observations as obs
 from sunport.envs.actions import PORTS_MODE
 from sunport.envs.kernel.cars import assess_car, gain, pace
 from sunport.envs.kernel.guard import least_power, tabulate_capacity, tabulate_due, undeliverable
-from sunport.envs.kernel.layout import CHEAPER_HOURS, Details, General, Record, Records
+from sunport.envs.kernel.layout import CHEAPER_HOURS, Details, General, Record, Records, Workspace
 from sunport.envs.kernel.limits import sum_by_group
 from sunport.support.arrays import Floats32
 from sunport.support.jit import compiled
@@ -23,7 +23,7 @@ def assess(
     details: Details | None,
     state: Record,
     cars: Records,
-    horizon: Records,
+    work: Workspace,
     signals: Records,
 ) -> None:
     """Work out all that the gate will need in this step, whatever the action."""
@@ -53,14 +53,14 @@ def assess(
     state.horizon_steps = int(min(longest, owed / site.grid_limit) if steady else longest) + 1
     if details is not None:
         if site.capacity_varies:
-            tabulate_capacity(site, state, horizon, signals, longest)
+            tabulate_capacity(site, state, work, signals, longest)
         if site.exact_guard:
-            state.least = undeliverable(site, state, cars, horizon, False)
+            state.least = undeliverable(site, state, cars, work, False)
             for car in cars:
                 car.joint_floor = min(car.undelivered, car.due_power)
             return
-    tabulate_due(site, details, state, cars, horizon, False)
-    state.least = least_power(site, state, horizon, 0.0, 0.0)
+    tabulate_due(site, details, state, cars, work, False)
+    state.least = least_power(site, state, work, 0.0, 0.0)
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 from sunport.envs.kernel.battery import reserve_for, reserve_or_most, stored_gain
 from sunport.envs.kernel.cars import gain, taper_delay
 from sunport.envs.kernel.gate import NOTICEABLE, gate
-from sunport.envs.kernel.layout import TINY, Details, General, Record, Records
+from sunport.envs.kernel.layout import TINY, Details, General, Record, Records, Workspace
 from sunport.envs.kernel.meter import bill_step
 from sunport.envs.outcomes import OUTCOME
 from sunport.support.arrays import Floats
@@ -146,7 +146,7 @@ def advance(
     general: General,
     state: Record,
     cars: Records,
-    horizon: Records,
+    work: Workspace,
     signal: Record,
     action: Floats,
     port_kw: Floats,
@@ -154,7 +154,7 @@ def advance(
 ) -> None:
     """Pass the action through the gate, apply it and price it."""
     asked, battery_asked, planned, gated = gate(
-        site, details, general, state, cars, horizon, action, signal
+        site, details, general, state, cars, work, action, signal
     )
     load, served, unmet, discharged = _charge(site, details, state, cars, port_kw)
     # The battery may have counted on cars that then took, or gave, less.

@@ -8,9 +8,8 @@ from sunport.envs.actions import (
     SITE_LEVELS,
     SITE_MODE,
 )
-from sunport.envs.kernel.cars import pace, paces
-from sunport.envs.kernel.layout import TINY, Details, Record, Records
-from sunport.envs.water_filling import water_fill
+from sunport.envs.kernel.cars import pace, share_by_urgency
+from sunport.envs.kernel.layout import TINY, Details, Record, Records, Workspace
 from sunport.support.arrays import Floats
 from sunport.support.jit import compiled
 
@@ -66,51 +65,55 @@ def site_power(
 
 @compiled
 def share_out(
-    site: Record, details: Details | None, state: Record, cars: Records, total: float
+    site: Record,
+    details: Details | None,
+    state: Record,
+    cars: Records,
+    work: Workspace,
+    total: float,
 ) -> None:
     """Split a total among the cars: first what they are owed, by laxity, then their spare room."""
-    due, rates = state.due_power, paces(details, cars)
-    start, amount = cars["fill_start"], cars["fill_amount"]
-    if details is None:
-        water_fill(total, due, cars["laxity"], cars["due_power"], rates, cars["power"])
-    else:
-        floors = 0.0
-        for car in cars:
-            car.floor = max(car.own_floor, car.joint_floor) if site.guard else 0.0
-            car.fill_start = car.laxity + car.floor / car.pace
-            car.fill_amount = car.due_power - car.floor
-            floors += car.floor
-        water_fill(total - floors, due - floors, start, amount, rates, amount)
-        for car in cars:
-            car.power = car.floor + car.fill_amount
+    due, floors = state.due_power, 0.0
+    for index, car in enumerate(cars):
+        floor = 0.0
+        if details is not None:
+            car.floor = floor = max(car.own_floor, car.joint_floor) if site.guard else 0.0
+        work.fill_start[index] = car.laxity + floor / pace(details, car)
+        work.fill_amount[index] = car.due_power - floor
+        car.power, floors = floor, floors + floor
+    share_by_urgency(details, cars, work, total - floors, due - floors)
+    for index, car in enumerate(cars):
+        car.power += work.fill_amount[index]
     if total > due + TINY:
-        for car in cars:
-            car.fill_start = car.time_left - car.room / pace(details, car)
-            car.fill_amount = min(car.max_power, car.room) - car.power
-        water_fill(total - due, state.top_power - due, start, amount, rates, amount)
-        for car in cars:
-            car.power += car.fill_amount
+        for index, car in enumerate(cars):
+            work.fill_start[index] = car.time_left - car.room / pace(details, car)
+            work.fill_amount[index] = min(car.max_power, car.room) - car.power
+        share_by_urgency(details, cars, work, total - due, state.top_power - due)
+        for index, car in enumerate(cars):
+            car.power += work.fill_amount[index]
 
 
 @compiled
-def discharge(site: Record, cars: Records, signal: Record, share: float, net_load: float) -> float:
+def discharge(
+    site: Record, cars: Records, work: Workspace, signal: Record, share: float, net_load: float
+) -> float:
     """Let the cars that are not charging discharge, most laxity first. Return their total.
 
     A share of 0.5 covers the site's net load. A share of 1 also exports all that it may.
     """
     most = 0.0
-    for car in cars:
+    for index, car in enumerate(cars):
         give = max(-car.own_floor, 0.0) if site.guard else car.max_discharge
-        car.fill_start, car.fill_amount = -car.laxity, give if car.power <= TINY else 0.0
-        most += car.fill_amount
+        work.fill_start[index] = -car.laxity
+        work.fill_amount[index] = give if car.power <= TINY else 0.0
+        most += work.fill_amount[index]
     covering = min(max(net_load, 0.0), most)
     exporting = min(max(net_load + signal.export_limit, 0.0), most)
     total = min(2.0 * share, 1.0) * covering + max(2.0 * share - 1.0, 0.0) * (exporting - covering)
-    amount = cars["fill_amount"]
-    water_fill(total, most, cars["fill_start"], amount, cars["pace"], amount)
-    for car in cars:
-        if car.fill_amount > 0.0:
-            car.power, car.floor = -car.fill_amount, 0.0
+    share_by_urgency(True, cars, work, total, most)
+    for index, car in enumerate(cars):
+        if work.fill_amount[index] > 0.0:
+            car.power, car.floor = -work.fill_amount[index], 0.0
     return float(total)
 
 

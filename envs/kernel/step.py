@@ -17,6 +17,7 @@ from sunport.envs.kernel.layout import (
     General,
     Record,
     Records,
+    Workspace,
 )
 from sunport.envs.kernel.observation import assess, observe
 from sunport.envs.kernel.physics import admit, advance, begin, skip_to_next_car
@@ -37,7 +38,7 @@ class StepArrays(NamedTuple):
     features: Floats32
     states: Records
     slots: Records  # (envs, slots) cars, of which the first `state.count` are in use
-    horizons: Records
+    work: Floats  # (envs, 5, any): the arrays of `Workspace`
     actions: Floats
     final_observations: Floats32  # of the episodes that ended and restarted in one step
     port_kw: Floats  # (envs, slots), or no columns if the caller does not want it
@@ -105,8 +106,10 @@ def _prefetch_row(table: Any, row: int, lines: int) -> None:
 
 
 @compiled
-def _prefetch_tables(arrays: StepArrays, state: Record) -> None:
+def _prefetch_tables(arrays: StepArrays, env: int) -> None:
     """The tables are larger than a core's cache, and each environment is elsewhere in them."""
+    state = arrays.states[env]
+    _prefetch_row(arrays.arrivals, state.next_car, 2)
     _prefetch_row(arrays.signals, state.signal_row + state.step, 3)
     _prefetch_row(arrays.features, state.signal_row + state.step + 1, 4)
     _prefetch_row(arrays.features, state.calendar_row + state.step + 1, 1)
@@ -116,7 +119,8 @@ def _prefetch_tables(arrays: StepArrays, state: Record) -> None:
 def _step_one(details: Details | None, general: General, arrays: StepArrays, env: int) -> None:
     """Reset and step share this function, so that what they both call is compiled once."""
     site, state, slots = arrays.sites[0], arrays.states[env], arrays.slots[env]
-    horizon, outcome, port_kw = arrays.horizons[env], arrays.outcomes[env], arrays.port_kw[env]
+    rows, outcome, port_kw = arrays.work[env], arrays.outcomes[env], arrays.port_kw[env]
+    work = Workspace(rows[0], rows[1], rows[2], rows[3], rows[4])
     stepping, ended, start = len(arrays.chosen) == 0, False, KEEP
     if not stepping:
         start = arrays.chosen[env]
@@ -129,7 +133,7 @@ def _step_one(details: Details | None, general: General, arrays: StepArrays, env
     else:
         signal, action = arrays.signals[state.signal_row + state.step], arrays.actions[env]
         cars = slots[: state.count]
-        advance(site, details, general, state, cars, horizon, signal, action, port_kw, outcome)
+        advance(site, details, general, state, cars, work, signal, action, port_kw, outcome)
         ended = state.finished != 0
     # There is a second round only for an episode that ends and restarts in one step.
     while True:
@@ -139,7 +143,7 @@ def _step_one(details: Details | None, general: General, arrays: StepArrays, env
             admit(site, details, state, slots, arrays.arrivals)
             if stepping and site.skip_idle:
                 ended |= skip_to_next_car(site, details, state, slots, arrays.arrivals)
-            assess(site, details, state, slots[: state.count], horizon, arrays.signals)
+            assess(site, details, state, slots[: state.count], work, arrays.signals)
         restarts = stepping and state.finished != 0 and site.autoreset == SAME_STEP
         observation = (arrays.final_observations if restarts else arrays.observations)[env]
         observe(site, details, general, state, slots[: state.count], arrays.features, observation)
@@ -163,7 +167,7 @@ def step_call(is_detailed: bool, is_general: bool) -> Callable[..., int]:
         invalid = _first_invalid(arrays.sites[0], arrays.actions)
         if invalid == ALL_VALID and version >= 0:
             for env in range(first, last):
-                _prefetch_tables(arrays, arrays.states[min(env + 1, last - 1)])
+                _prefetch_tables(arrays, min(env + 1, last - 1))
                 _step_one(_details(detailed, given, env), general, arrays, env)
         return invalid
 
