@@ -1,6 +1,6 @@
 """Where each step of an episode falls on the site's clock, as plain arrays."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -27,18 +27,18 @@ def calendar_of(episode: Episode, step_minutes: int, day_start_hour: float = 0.0
     return _calendar(episode.start, episode.timezone, steps, step_minutes, day_start_hour)
 
 
-# Policies ask this of every past day before each episode, and pandas takes a millisecond.
+# Policies ask this of every past day before each episode, and pandas is slow.
 @lru_cache(maxsize=8192)
 def _calendar(
     start: datetime, timezone: str, steps: int, step_minutes: int, day_start_hour: float
 ) -> Calendar:
-    times = pd.date_range(start, periods=steps, freq=f"{step_minutes}min")
-    times = times.tz_convert(time_zone(timezone)).tz_localize(None)
-    times -= timedelta(hours=day_start_hour)
+    utc_s = round(start.timestamp()) + 60 * step_minutes * np.arange(steps)
+    times = pd.DatetimeIndex(utc_s.astype("datetime64[s]"), tz="UTC")
+    wall_s = times.tz_convert(time_zone(timezone)).tz_localize(None).to_numpy().astype(np.int64)
+    date, minute = np.divmod((wall_s - round(3600 * day_start_hour)) // 60, 24 * 60)
+    thursday = 3  # the weekday of date 0, 1 January 1970
     calendar = Calendar(
-        np.asarray(times.hour + times.minute / 60),
-        np.asarray(times.day_of_week, np.int64),
-        np.asarray(times.normalize().factorize()[0], np.int64),
+        minute // 60 + minute % 60 / 60, (date + thursday) % 7, (date - date[0]).clip(0)
     )
     for values in calendar:
         values.flags.writeable = False

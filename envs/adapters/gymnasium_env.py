@@ -165,7 +165,7 @@ class StationEnv(GymnasiumAdapter, gymnasium.Env[Floats32, Any]):
             raise ResetNeeded("The episode has ended. Call reset().")
         observations, outcomes, ended = self._batch.step(action, ())
         reward, _, *figures = outcomes[0].tolist()
-        info = dict(zip(self._batch.info_keys, figures, strict=True))
+        info = dict(zip(self._batch.info_keys, figures))  # noqa: B905 (`strict` is slow)
         if self._batch.by_slot:
             info["port_kw"] = self._batch.port_kw[0].copy()
         self._ended, self._outcomes = ended.item(), outcomes

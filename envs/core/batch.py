@@ -16,7 +16,7 @@ from sunport.envs.core.live_state import LiveState
 from sunport.envs.core.tables import is_detailed, site_record, tables_of
 from sunport.envs.core.threads import StepThreads
 from sunport.envs.kernel import layout
-from sunport.envs.kernel.step import ALL_VALID, DetailArrays, step_call
+from sunport.envs.kernel.step import ALL_VALID, WORK_ROWS, step_call
 from sunport.envs.observations import observation_names, observation_space
 from sunport.envs.outcomes import OUTCOME, PLAIN_OUTCOMES
 from sunport.model.episode import Episode
@@ -84,8 +84,9 @@ class Batch:
         self.slots = np.zeros((size, slots), tables.arrivals.dtype)
         stays = tables.arrivals["stated_departure"] - tables.arrivals["arrival"]
         self.horizon_steps = int(stays.max(initial=1.0)) + 6
-        self.work = np.zeros((size, len(layout.Workspace._fields), max(self.horizon_steps, slots)))
-        layout.Workspace(*self.work.swapaxes(0, 1)).capacity[...] = sites["grid_limit"]
+        width = max(self.horizon_steps, slots, *tables.weights.shape, len(site.circuits))
+        self.work = np.zeros((size, WORK_ROWS, width))
+        self.workspace.capacity[...] = sites["grid_limit"]
         negative = np.add.reduceat(tables.signals["price"] < 0, tables.episodes["first_row"])
         self.deferred = np.zeros((size, 2, negative.max() * parts.demand_charge), layout.DEFERRED)
         self.live = LiveState(site, self.states, self.slots)
@@ -96,13 +97,10 @@ class Batch:
         self._observations_shape = (size, *self.observation_space.shape)
         self.final_observations = np.zeros(self._observations_shape, np.float32)
         self.port_kw = np.zeros((size, slots if record_ports else 0))
-        # The first fields of `StepArrays`, and the `DetailArrays`.
+        # The first fields of `StepArrays`, and what a detailed site adds.
         self._fixed: tuple[Any, ...] = (sites, *tables[:4], self.states, self.slots, self.work)
         self._fixed += (self._actions, self.final_observations, self.port_kw)
-        scratch = np.zeros((size, 4, max(*tables.weights.shape, len(site.circuits))))
-        self._details = (
-            DetailArrays(*tables[4:], scratch, self.deferred) if self.is_detailed else ()
-        )
+        self._details = (*tables[4:], self.deferred) if self.is_detailed else ()
         self._started = False
         self.seed_all(np.random.default_rng())
 
@@ -136,6 +134,10 @@ class Batch:
         if np.shape(options.get("reset_mask", chosen)) != (self.size,):
             raise InputError(f"reset_mask needs one value for each of {self.size} environments.")
         return np.where(options.get("reset_mask", True), chosen, KEEP)
+
+    @property
+    def workspace(self) -> layout.Workspace:
+        return layout.Workspace(*self.work.swapaxes(0, 1)[: len(layout.Workspace._fields)])
 
     @property
     def episode_indices(self) -> Ints:
@@ -190,7 +192,7 @@ class Batch:
                 f"The action has shape {actions.shape} and type {actions.dtype}. "
                 f"Give numbers of shape {leading + self._action_shape}."
             )
-        self._actions[...] = actions.reshape(self._actions.shape)
+        self._actions[...] = actions.reshape(self._actions.shape) if leading else actions
         return self._call(_NONE_CHOSEN, leading)
 
     def _call(self, chosen: Ints, leading: tuple[int, ...]) -> tuple[Floats32, Floats, Bools]:

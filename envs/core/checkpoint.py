@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunport.envs.core.batch import Batch
-from sunport.envs.kernel.layout import Workspace
 from sunport.support.arrays import Arrays
 
 # Each of these takes 8 bytes of `states`.
@@ -62,12 +61,14 @@ def _pairs(
     car_fields = _CAR_FIELDS if batch.is_detailed else _CAR_FIELDS[:_PLAIN_CAR_ROWS]
     for name, row in zip(car_fields, stored["cars"].swapaxes(0, 1), strict=False):
         yield batch.slots[name], row
-    work = Workspace(*batch.work.swapaxes(0, 1)[..., : batch.horizon_steps])
-    yield work.due, stored["work"]
+    yield batch.workspace.due[:, : batch.horizon_steps], stored["work"]
     if not batch.is_detailed:
         return
     scratch = stored["scratch"].swapaxes(0, 1)
-    yield work.capacity, scratch[_CAPACITY_ROW, :, : batch.horizon_steps]
+    yield (
+        batch.workspace.capacity[:, : batch.horizon_steps],
+        scratch[_CAPACITY_ROW, :, : batch.horizon_steps],
+    )
     yield states["building_net"], scratch[_METER_ROWS[1], :, 1]
     for index, meter in enumerate((states["meter"], states["building_meter"])):
         totals, *deferred = scratch[_METER_ROWS[index] :][:5]

@@ -25,7 +25,7 @@ _DAYTIME_HOURS = (7, 18)
 
 
 class Tables(NamedTuple):
-    """`kernel/layout.py` describes the records, and `kernel/step.py` the last three."""
+    """See `kernel/layout.py`. `weights` is `car_weights`, with `battery_weights` as a last line."""
 
     episodes: Records
     arrivals: Records

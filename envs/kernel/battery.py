@@ -7,7 +7,7 @@ battery could charge for the rest of the episode, and on which the cars may not 
 import math
 
 from sunport.envs.kernel.guard import least_power
-from sunport.envs.kernel.layout import TINY, Details, Record, Workspace
+from sunport.envs.kernel.layout import TINY, Flag, Record, Workspace
 from sunport.support.jit import compiled
 
 _RESERVE_HALVINGS = 8
@@ -83,7 +83,7 @@ def _cars_fit(
 @compiled
 def gate_battery(
     site: Record,
-    details: Details | None,
+    detailed: Flag,
     state: Record,
     work: Workspace,
     supply: float,
@@ -118,7 +118,7 @@ def gate_battery(
         return safe
 
     # The grid cannot serve both, so the cars come first and the battery gets what they leave.
-    if details is not None:
+    if detailed is not None:
         if power < 0.0 and state.due_power > supply:
             state.reserve = reserve_or_most(site, -1.0)
             return max(power, min(supply - state.due_power, highest))

@@ -2,7 +2,7 @@
 
 import math
 
-from sunport.envs.kernel.layout import TINY, Details, Record, Records, Workspace
+from sunport.envs.kernel.layout import TINY, Details, Flag, Record, Records, Workspace
 from sunport.envs.water_filling import water_fill
 from sunport.support.jit import compiled
 
@@ -11,15 +11,22 @@ _SAFE_LAXITY = 3.0
 
 
 @compiled
-def pace(details: Details | None, car: Record) -> float:
+def flag_of(details: Details | None) -> Flag:
     if details is None:
+        return None
+    return True
+
+
+@compiled
+def pace(detailed: Flag, car: Record) -> float:
+    if detailed is None:
         return 1.0
     return float(car.pace)
 
 
 @compiled
 def share_by_urgency(
-    detailed: object, cars: Records, work: Workspace, total: float, cap_sum: float
+    detailed: Flag, cars: Records, work: Workspace, total: float, cap_sum: float
 ) -> None:
     """Run `water_fill` on the cars' `fill_start` and `fill_amount`, at the cars' paces."""
     amount = work.fill_amount[: len(cars)]

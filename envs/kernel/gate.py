@@ -3,9 +3,9 @@
 from sunport.envs.actions import LEVELS_MODE, PORTS_MODE
 from sunport.envs.kernel import limits, requests
 from sunport.envs.kernel.battery import gate_battery
-from sunport.envs.kernel.cars import round_up
+from sunport.envs.kernel.cars import flag_of, round_up
 from sunport.envs.kernel.guard import least_power, misses_deadlines, set_floors
-from sunport.envs.kernel.layout import TINY, Details, General, Record, Records, Workspace
+from sunport.envs.kernel.layout import TINY, Details, Flag, Record, Records, Workspace
 from sunport.support.arrays import Floats
 from sunport.support.jit import compiled, compiled_apart
 
@@ -17,7 +17,7 @@ NOTICEABLE = 1e-5
 def gate(
     site: Record,
     details: Details | None,
-    general: General,
+    general: Flag,
     state: Record,
     cars: Records,
     work: Workspace,
@@ -29,7 +29,7 @@ def gate(
     Return the cars' total request, the battery's request, the battery's power, and whether the
     gate changed anything.
     """
-    least, battery_asked, battery = state.least, 0.0, 0.0
+    detailed, least, battery_asked, battery = flag_of(details), state.least, 0.0, 0.0
     if general is not None:
         if site.has_battery:
             battery_asked = requests.battery_rate(site, action) * site.battery_power
@@ -39,8 +39,8 @@ def gate(
                     # The guard may stop a discharge, so the battery must not count on one.
                     wanted = _battery_after_floors(state, cars, supply, battery_asked)
                 elif site.discharge and site.mode >= PORTS_MODE:
-                    supply += max(-requests.ask_by_slot(site, details, cars, action, 0.0), 0.0)
-            battery = gate_battery(site, details, state, work, supply, wanted)
+                    supply += max(-requests.ask_by_slot(site, detailed, cars, action, 0.0), 0.0)
+            battery = gate_battery(site, detailed, state, work, supply, wanted)
             if site.guard:
                 least = least_power(site, state, work, battery, state.reserve)
     changed = abs(battery - battery_asked) > NOTICEABLE
@@ -59,13 +59,13 @@ def gate(
         charge, lowest = max(share, 0.0), max(surplus, least)
         asked = requests.site_power(site, state, charge, surplus, most, other_load)
         total = requests.site_power(site, state, charge, lowest, most, other_load)
-        requests.share_out(site, details, state, cars, work, total)
+        requests.share_out(site, detailed, state, cars, work, total)
         changed = changed or total - asked > NOTICEABLE
         if details is not None:
             if share < 0.0:
                 asked -= requests.discharge(site, cars, work, signal, -share, other_load + total)
     elif general is not None:
-        asked = requests.ask_by_slot(site, details, cars, action, surplus)
+        asked = requests.ask_by_slot(site, detailed, cars, action, surplus)
 
     if details is not None:
         limits.set_allowed(details, signal, battery)
@@ -74,8 +74,8 @@ def gate(
         if site.mode >= PORTS_MODE:
             limits.scale_to_fit(cars, capacity)
             changed = changed or asked > capacity + NOTICEABLE
-            if least > TINY and misses_deadlines(site, details, state, cars, work, battery):
-                set_floors(details, cars, work, least)
+            if least > TINY and misses_deadlines(site, detailed, state, cars, work, battery):
+                set_floors(detailed, cars, work, least)
                 for car in cars:
                     changed = changed or car.floor > car.power + NOTICEABLE
                 limits.scale_to_fit(cars, capacity)
@@ -132,10 +132,10 @@ def _gate_detailed(
     to_check = site.guard and (discharges or (least > TINY and not by_site))
     while True:
         limits.enforce(site, details, cars)
-        if not (to_check and misses_deadlines(site, details, state, cars, work, battery)):
+        if not (to_check and misses_deadlines(site, True, state, cars, work, battery)):
             break
         to_check = False
-        _raise_to_floors(site, details, cars, work, least)
+        _raise_to_floors(site, cars, work, least)
     for sign in (1.0, -1.0):
         if sign > 0.0 or discharges:
             limits.hand_back(details, cars, work, sign, by_site and sign > 0.0)
@@ -146,11 +146,9 @@ def _gate_detailed(
 
 
 @compiled
-def _raise_to_floors(
-    site: Record, details: Details, cars: Records, work: Workspace, least: float
-) -> None:
+def _raise_to_floors(site: Record, cars: Records, work: Workspace, least: float) -> None:
     """Every car stops discharging, and gets at least its part of the guard's least power."""
-    set_floors(details, cars, work, least)
+    set_floors(True, cars, work, least)
     for car in cars:
         car.floor = max(car.joint_floor if site.exact_guard else car.floor, car.own_floor)
         car.power, car.wanted = max(car.power, car.floor), max(car.wanted, car.floor)

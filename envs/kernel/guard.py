@@ -7,7 +7,7 @@ have. `least_power` is the fast test. `undeliverable` is exact for any series of
 import numpy as np
 
 from sunport.envs.kernel.cars import gain, pace, share_by_urgency
-from sunport.envs.kernel.layout import TINY, Details, Record, Records, Workspace
+from sunport.envs.kernel.layout import TINY, Flag, Record, Records, Workspace
 from sunport.support.jit import compiled
 
 
@@ -26,7 +26,7 @@ def _owed_after_power(site: Record, car: Record) -> float:
 @compiled
 def tabulate_due(
     site: Record,
-    details: Details | None,
+    detailed: Flag,
     state: Record,
     cars: Records,
     work: Workspace,
@@ -41,9 +41,9 @@ def tabulate_due(
     for ahead in range(steps + 2):
         due[ahead] = 0.0
     for car in cars:
-        end, rate, start = min(car.time_left, float(steps)), pace(details, car), car.laxity
+        end, rate, start = min(car.time_left, float(steps)), pace(detailed, car), car.laxity
         if after_power:
-            if details is None:
+            if detailed is None:
                 start += car.power
             else:
                 start = max(car.time_left - _owed_after_power(site, car) / rate, 0.0)
@@ -131,27 +131,27 @@ def undeliverable(
 @compiled
 def misses_deadlines(
     site: Record,
-    details: Details | None,
+    detailed: Flag,
     state: Record,
     cars: Records,
     work: Workspace,
     battery: float,
 ) -> bool:
     """Whether the cars' powers leave more than the later steps can deliver."""
-    if details is not None:
+    if detailed is not None:
         if site.exact_guard:
             return undeliverable(site, state, cars, work, True) > 10 * TINY
-    tabulate_due(site, details, state, cars, work, True)
+    tabulate_due(site, detailed, state, cars, work, True)
     return least_power(site, state, work, battery, state.reserve) > TINY
 
 
 @compiled
-def set_floors(details: Details | None, cars: Records, work: Workspace, least: float) -> None:
+def set_floors(detailed: Flag, cars: Records, work: Workspace, least: float) -> None:
     """Share the guard's least power into the cars' `floor`, least laxity first."""
     due_power = 0.0
     for index, car in enumerate(cars):
         work.fill_start[index], work.fill_amount[index] = car.laxity, car.due_power
         due_power += car.due_power
-    share_by_urgency(details, cars, work, least, due_power)
+    share_by_urgency(detailed, cars, work, least, due_power)
     for index, car in enumerate(cars):
         car.floor = work.fill_amount[index]

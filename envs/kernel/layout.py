@@ -3,9 +3,13 @@
 Units: power is in ports (1 is the site's `port_kw`), time in steps, and energy in port-steps
 before the charger's losses. So a need of 3 takes three steps at the site's port power.
 
-Many functions take `details`. It is None at a plain site, whose ports are all alike behind one
-constant limit. numba then drops every branch under `if details is not None`, so a plain site pays
-nothing for them. It drops a branch only if that test stands alone, hence the nested `if`s.
+Three arguments switch code off when they are None. numba then drops each branch under
+`if argument is not None`, so it is neither compiled nor run. That test must stand alone, hence the
+nested `if`s.
+
+- `details`, and the flag `detailed`, are None at a plain site, whose ports are all alike behind one
+  constant limit.
+- `general` is None at a plain site that has neither a battery nor actions by slot.
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -17,9 +21,7 @@ from sunport.support.arrays import Floats
 
 Record: TypeAlias = Any
 Records: TypeAlias = NDArray[Any]
-General: TypeAlias = bool | None
-"""None at a plain station with `site` or `levels` actions. numba then compiles nothing for a
-battery or for actions by slot, which shortens the wait for a first step."""
+Flag: TypeAlias = bool | None
 
 NEXT_STEP, SAME_STEP, NO_AUTORESET = range(3)
 KEEP, RANDOM = -2, -1

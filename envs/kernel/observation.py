@@ -4,9 +4,16 @@ import numpy as np
 
 from sunport.envs import observations as obs
 from sunport.envs.actions import PORTS_MODE
-from sunport.envs.kernel.cars import assess_car, gain, pace
+from sunport.envs.kernel.cars import assess_car, flag_of, gain, pace
 from sunport.envs.kernel.guard import least_power, tabulate_capacity, tabulate_due, undeliverable
-from sunport.envs.kernel.layout import CHEAPER_HOURS, Details, General, Record, Records, Workspace
+from sunport.envs.kernel.layout import (
+    CHEAPER_HOURS,
+    Details,
+    Flag,
+    Record,
+    Records,
+    Workspace,
+)
 from sunport.envs.kernel.limits import sum_by_group
 from sunport.support.arrays import Floats32
 from sunport.support.jit import compiled
@@ -20,7 +27,7 @@ _TIME_LEFT_BIN = np.digitize(_HOURS, [1, 2, 4, 6, 9]).astype(np.uint8) + obs.BY_
 @compiled
 def assess(
     site: Record,
-    details: Details | None,
+    detailed: Flag,
     state: Record,
     cars: Records,
     work: Workspace,
@@ -35,7 +42,7 @@ def assess(
         car.time_left = left = max(car.stated_departure - now, least_left)
         late = max(car.arrival - now, 0.0)
         share = min(left, 1.0) - late
-        if details is None:
+        if detailed is None:
             reachable = min(car.need, share + max(left - 1.0, 0.0))
             car.max_power, car.due_power = share, min(share, reachable)
             car.laxity = max(left - reachable, 0.0)
@@ -51,7 +58,7 @@ def assess(
     # Once the grid could have delivered all that is owed, later deadlines cannot bind.
     steady = not (site.has_battery or site.capacity_varies)
     state.horizon_steps = int(min(longest, owed / site.grid_limit) if steady else longest) + 1
-    if details is not None:
+    if detailed is not None:
         if site.capacity_varies:
             tabulate_capacity(site, state, work, signals, longest)
         if site.exact_guard:
@@ -59,7 +66,7 @@ def assess(
             for car in cars:
                 car.joint_floor = min(car.undelivered, car.due_power)
             return
-    tabulate_due(site, details, state, cars, work, False)
+    tabulate_due(site, detailed, state, cars, work, False)
     state.least = least_power(site, state, work, 0.0, 0.0)
 
 
@@ -76,7 +83,7 @@ def _cheaper_steps(site: Record, row: Floats32, car: Record) -> float:
 def observe(
     site: Record,
     details: Details | None,
-    general: General,
+    general: Flag,
     state: Record,
     cars: Records,
     features: Floats32,
@@ -96,7 +103,7 @@ def observe(
     scaled_hours = hours / obs.HOURS_SCALE
     planned = spare = 0.0
     for car in cars:
-        rate, steps = pace(details, car), car.need if details is None else car.time_needed
+        rate, steps = pace(flag_of(details), car), car.need if details is None else car.time_needed
         planned += min(max(steps - _cheaper_steps(site, row, car), 0.0) * rate, car.due_power)
         spare += car.room - car.need
         by_laxity = _LAXITY_BIN[np.uint64(min(int(2.0 * hours * car.laxity), 18))]

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from sunport.envs.kernel.battery import reserve_for, reserve_or_most, stored_gain
-from sunport.envs.kernel.cars import gain, taper_delay
+from sunport.envs.kernel.cars import flag_of, gain, taper_delay
 from sunport.envs.kernel.gate import NOTICEABLE, gate
-from sunport.envs.kernel.layout import TINY, Details, General, Record, Records, Workspace
+from sunport.envs.kernel.layout import TINY, Details, Flag, Record, Records, Workspace
 from sunport.envs.kernel.meter import bill_step
 from sunport.envs.outcomes import OUTCOME
 from sunport.support.arrays import Floats
@@ -27,7 +27,7 @@ def _draw(state: Record, choices: int) -> int:
 
 
 @compiled
-def begin(site: Record, general: General, state: Record, episodes: Records, chosen: int) -> None:
+def begin(site: Record, general: Flag, state: Record, episodes: Records, chosen: int) -> None:
     """Start the chosen episode, or a random one if `chosen` is negative."""
     state.episode = chosen if chosen >= 0 else _draw(state, len(episodes))
     episode = episodes[state.episode]
@@ -53,22 +53,20 @@ def begin(site: Record, general: General, state: Record, episodes: Records, chos
 
 
 @compiled
-def _can_act(details: Details | None, car: Record) -> bool:
+def _can_act(detailed: Flag, car: Record) -> bool:
     """Whether a car can still take energy, or give some."""
-    if details is None:
+    if detailed is None:
         return bool(car.room > TINY)
     return bool(car.room > TINY or car.discharge_power > 0.0)
 
 
 @compiled
-def _is_done(details: Details | None, car: Record, step: int) -> bool:
-    return bool((car.departure <= step + 1.0) | (not _can_act(details, car)))
+def _is_done(detailed: Flag, car: Record, step: int) -> bool:
+    return bool((car.departure <= step + 1.0) | (not _can_act(detailed, car)))
 
 
 @compiled
-def admit(
-    site: Record, details: Details | None, state: Record, slots: Records, arrivals: Records
-) -> None:
+def admit(site: Record, detailed: Flag, state: Record, slots: Records, arrivals: Records) -> None:
     """Plug in the cars that arrive during this step."""
     state.recent_arrivals *= site.arrival_decay
     while state.next_arrival < state.step + 1:
@@ -83,28 +81,28 @@ def admit(
         state.recent_arrivals += car.need
         if not site.stated:
             state.known_end = max(state.known_end, math.ceil(car.departure))
-        if _can_act(details, car):
+        if _can_act(detailed, car):
             slots[state.count] = car
-            if details is not None:
+            if detailed is not None:
                 slots[state.count].full_taper_delay = taper_delay(car, math.inf)
             state.count += 1
 
 
 @compiled
 def skip_to_next_car(
-    site: Record, details: Details | None, state: Record, slots: Records, arrivals: Records
+    site: Record, detailed: Flag, state: Record, slots: Records, arrivals: Records
 ) -> bool:
     """Pass over steps in which no action matters. Return whether that ends the episode."""
     while state.count == 0 and not state.finished:
         state.step += 1
         state.finished = state.step == state.n_steps
-        admit(site, details, state, slots, arrivals)
+        admit(site, detailed, state, slots, arrivals)
     return bool(state.finished)
 
 
 @compiled
 def _charge(
-    site: Record, details: Details | None, state: Record, cars: Records, port_kw: Floats
+    site: Record, detailed: Flag, state: Record, cars: Records, port_kw: Floats
 ) -> tuple[float, float, float, float]:
     """Deliver the powers, and remove the cars that leave or are full.
 
@@ -116,7 +114,7 @@ def _charge(
     done = 0
     for car in cars:
         need = car.need
-        if details is None:
+        if detailed is None:
             if site.stated:
                 car.power = min(car.power, car.departure - max(car.arrival, float(state.step)))
             car.need, car.room = max(need - car.power, 0.0), car.room - car.power
@@ -128,11 +126,11 @@ def _charge(
             port_kw[car.slot] = car.power * site.port_kw
         load += car.power
         served += need - car.need
-        done += _is_done(details, car, state.step)
+        done += _is_done(detailed, car, state.step)
     index = len(cars)
     while done:
         index -= 1
-        if _is_done(details, cars[index], state.step):
+        if _is_done(detailed, cars[index], state.step):
             unmet += cars[index].need
             state.count, done = state.count - 1, done - 1
             cars[index] = cars[state.count]
@@ -143,7 +141,7 @@ def _charge(
 def advance(
     site: Record,
     details: Details | None,
-    general: General,
+    general: Flag,
     state: Record,
     cars: Records,
     work: Workspace,
@@ -156,7 +154,7 @@ def advance(
     asked, battery_asked, planned, gated = gate(
         site, details, general, state, cars, work, action, signal
     )
-    load, served, unmet, discharged = _charge(site, details, state, cars, port_kw)
+    load, served, unmet, discharged = _charge(site, flag_of(details), state, cars, port_kw)
     # The battery may have counted on cars that then took, or gave, less.
     battery = max(planned, min(-signal.export_room - load, 0.0))
     if details is not None:

@@ -9,7 +9,7 @@ from sunport.envs.actions import (
     SITE_MODE,
 )
 from sunport.envs.kernel.cars import pace, share_by_urgency
-from sunport.envs.kernel.layout import TINY, Details, Record, Records, Workspace
+from sunport.envs.kernel.layout import TINY, Flag, Record, Records, Workspace
 from sunport.support.arrays import Floats
 from sunport.support.jit import compiled
 
@@ -66,7 +66,7 @@ def site_power(
 @compiled
 def share_out(
     site: Record,
-    details: Details | None,
+    detailed: Flag,
     state: Record,
     cars: Records,
     work: Workspace,
@@ -76,19 +76,19 @@ def share_out(
     due, floors = state.due_power, 0.0
     for index, car in enumerate(cars):
         floor = 0.0
-        if details is not None:
+        if detailed is not None:
             car.floor = floor = max(car.own_floor, car.joint_floor) if site.guard else 0.0
-        work.fill_start[index] = car.laxity + floor / pace(details, car)
+        work.fill_start[index] = car.laxity + floor / pace(detailed, car)
         work.fill_amount[index] = car.due_power - floor
         car.power, floors = floor, floors + floor
-    share_by_urgency(details, cars, work, total - floors, due - floors)
+    share_by_urgency(detailed, cars, work, total - floors, due - floors)
     for index, car in enumerate(cars):
         car.power += work.fill_amount[index]
     if total > due + TINY:
         for index, car in enumerate(cars):
-            work.fill_start[index] = car.time_left - car.room / pace(details, car)
+            work.fill_start[index] = car.time_left - car.room / pace(detailed, car)
             work.fill_amount[index] = min(car.max_power, car.room) - car.power
-        share_by_urgency(details, cars, work, total - due, state.top_power - due)
+        share_by_urgency(detailed, cars, work, total - due, state.top_power - due)
         for index, car in enumerate(cars):
             car.power += work.fill_amount[index]
 
@@ -119,7 +119,7 @@ def discharge(
 
 @compiled
 def ask_by_slot(
-    site: Record, details: Details | None, cars: Records, action: Floats, surplus: float
+    site: Record, detailed: Flag, cars: Records, action: Floats, surplus: float
 ) -> float:
     """Set each car's power to its slot's request, within the car's limits. Return the sum.
 
@@ -131,7 +131,7 @@ def ask_by_slot(
         top = min(car.max_power, car.room)
         rate = action[car.slot] if site.mode == ONOFF_MODE else _zero_to_one(action[car.slot])
         car.floor = min(equal_part, top)
-        if details is None:
+        if detailed is None:
             car.power = min(max(rate, car.floor), top)
         else:
             if site.discharge and site.mode == ONOFF_MODE:

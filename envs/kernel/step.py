@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sunport.envs.actions import BATTERY_LEVELS, LEVELS_MODE, ONOFF_MODE
+from sunport.envs.kernel.cars import flag_of
 from sunport.envs.kernel.layout import (
     KEEP,
     NO_AUTORESET,
     RANDOM,
     SAME_STEP,
     Details,
-    General,
+    Flag,
     Record,
     Records,
     Workspace,
@@ -22,9 +23,10 @@ from sunport.envs.kernel.layout import (
 from sunport.envs.kernel.observation import assess, observe
 from sunport.envs.kernel.physics import admit, advance, begin, skip_to_next_car
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
-from sunport.support.jit import KERNEL_VERSION, compiled, entry_point, prefetch
+from sunport.support.jit import KERNEL_VERSION, borrowed, compiled, entry_point, prefetch
 
 ALL_VALID = -1
+WORK_ROWS = 9
 _LINE_BYTES = 64
 
 
@@ -38,7 +40,7 @@ class StepArrays(NamedTuple):
     features: Floats32
     states: Records
     slots: Records  # (envs, slots) cars, of which the first `state.count` are in use
-    work: Floats  # (envs, 5, any): the arrays of `Workspace`
+    work: Floats  # (envs, WORK_ROWS, any): the arrays of `Workspace`, then four of `Details`
     actions: Floats
     final_observations: Floats32  # of the episodes that ended and restarted in one step
     port_kw: Floats  # (envs, slots), or no columns if the caller does not want it
@@ -48,34 +50,25 @@ class StepArrays(NamedTuple):
     ended: Bools
 
 
-class DetailArrays(NamedTuple):
-    """What a detailed site's calls are given too. Each array costs time, so some are stacked."""
-
-    weights: Floats  # `Details.car_weights`, with `battery_weights` as a last line
-    headroom: Floats
-    circuit_shares: Floats
-    scratch: Floats  # (envs, 4, any)
-    deferred: Records  # (envs, 2, any)
-
-
 _ALWAYS_GIVEN = len(StepArrays._fields)
 
 
 @compiled
-def _details(detailed: bool | None, given: Any, env: int) -> Details | None:
+def _details(detailed: Flag, more: Any, rows: Floats, env: int) -> Details | None:
+    """A detailed site's calls are given `more` arrays. Each costs time, so some are stacked."""
     if detailed is None:
         return None
-    weights, headroom, circuit_shares, scratch, deferred = given[_ALWAYS_GIVEN:]
-    rows, (groups, circuits) = weights.shape[1], circuit_shares.shape
+    weights, headroom, circuit_shares, deferred = more
+    limits, (groups, circuits) = weights.shape[1], circuit_shares.shape
     return Details(
         car_weights=weights[:-1],
         battery_weights=weights[-1],
         headroom=headroom,
         circuit_shares=circuit_shares,
-        allowed=scratch[env, 0, :rows],
-        slack=scratch[env, 1, :rows],
-        by_group=scratch[env, 2, :groups],
-        circuit_time=scratch[env, 3, :circuits],
+        allowed=rows[5, :limits],
+        slack=rows[6, :limits],
+        by_group=rows[7, :groups],
+        circuit_time=rows[8, :circuits],
         deferred=deferred[env],
     )
 
@@ -116,12 +109,12 @@ def _prefetch_tables(arrays: StepArrays, env: int) -> None:
 
 
 @compiled
-def _step_one(details: Details | None, general: General, arrays: StepArrays, env: int) -> None:
+def _step_one(details: Details | None, general: Flag, arrays: StepArrays, env: int) -> None:
     """Reset and step share this function, so that what they both call is compiled once."""
     site, state, slots = arrays.sites[0], arrays.states[env], arrays.slots[env]
     rows, outcome, port_kw = arrays.work[env], arrays.outcomes[env], arrays.port_kw[env]
     work = Workspace(rows[0], rows[1], rows[2], rows[3], rows[4])
-    stepping, ended, start = len(arrays.chosen) == 0, False, KEEP
+    detailed, stepping, ended, start = flag_of(details), len(arrays.chosen) == 0, False, KEEP
     if not stepping:
         start = arrays.chosen[env]
     elif state.finished:
@@ -140,10 +133,10 @@ def _step_one(details: Details | None, general: General, arrays: StepArrays, env
         if start != KEEP:
             begin(site, general, state, arrays.episodes, start)
         if stepping or start != KEEP:
-            admit(site, details, state, slots, arrays.arrivals)
+            admit(site, detailed, state, slots, arrays.arrivals)
             if stepping and site.skip_idle:
-                ended |= skip_to_next_car(site, details, state, slots, arrays.arrivals)
-            assess(site, details, state, slots[: state.count], work, arrays.signals)
+                ended |= skip_to_next_car(site, detailed, state, slots, arrays.arrivals)
+            assess(site, detailed, state, slots[: state.count], work, arrays.signals)
         restarts = stepping and state.finished != 0 and site.autoreset == SAME_STEP
         observation = (arrays.final_observations if restarts else arrays.observations)[env]
         observe(site, details, general, state, slots[: state.count], arrays.features, observation)
@@ -163,12 +156,18 @@ def step_call(is_detailed: bool, is_general: bool) -> Callable[..., int]:
 
         It checks the whole batch's actions, so that either every range steps or none does.
         """
-        arrays = StepArrays(*given[:_ALWAYS_GIVEN])
+        views = borrowed(given)
+        arrays = StepArrays(*views[:_ALWAYS_GIVEN])
         invalid = _first_invalid(arrays.sites[0], arrays.actions)
         if invalid == ALL_VALID and version >= 0:
             for env in range(first, last):
                 _prefetch_tables(arrays, min(env + 1, last - 1))
-                _step_one(_details(detailed, given, env), general, arrays, env)
+                _step_one(
+                    _details(detailed, views[_ALWAYS_GIVEN:], arrays.work[env], env),
+                    general,
+                    arrays,
+                    env,
+                )
         return invalid
 
     return entry_point(step)

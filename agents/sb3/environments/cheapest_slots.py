@@ -102,7 +102,7 @@ def _describe(
 def _share(
     seen: Floats32, choice: Floats, ports: float, step_hours: float, scratch: Any, action: Floats
 ) -> None:
-    blocks, laxity, due, power, slots = scratch
+    blocks, laxity, power, slots = scratch
     count, most = 0, 0.0
     _rank_blocks(seen, step_hours, blocks)
     for slot in range(len(action)):
@@ -119,13 +119,13 @@ def _share(
                 + 0.5 * choice[3] * car[obs.CAR_PARKED]
             )
             laxity[count] = (car[obs.CAR_LAXITY] + correction) * obs.HOURS_SCALE / step_hours
-            due[count], slots[count] = car[obs.CAR_TAKE], slot
+            power[count], slots[count] = car[obs.CAR_TAKE], slot
             most += car[obs.CAR_TAKE]
             count += 1
     own = seen[obs.GENERATION_NOW] * ports
     lowest, highest = min(own, most), min(own + ports, most)
     total = lowest + 0.5 * (1.0 + choice[0]) * (highest - lowest)
-    water_fill(total, most, laxity, due, None, power[:count])
+    water_fill(total, most, laxity, power[:count], None)
     for index in range(count):
         action[int(slots[index])] = 2.0 * power[index] - 1.0
 
@@ -161,7 +161,7 @@ def port_rates(site: Site, observations: Floats32, choices: Floats32) -> Floats:
     """`ports` actions, for a batch of observations and the network's answers to them."""
     slots = (observations.shape[1] - obs.STATION_FEATURES) // obs.SLOT_FEATURES
     actions = np.empty((len(observations), slots))
-    scratch = np.empty((_ORDER + 1, _BLOCKS)), *np.empty((4, slots))
+    scratch = np.empty((_ORDER + 1, _BLOCKS)), *np.empty((3, slots))
     ports = site.grid_limit_kw / site.port_kw
     _entry_points()[1](
         observations, choices.astype(np.float64), ports, site.step_hours, scratch, actions
