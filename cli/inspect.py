@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--kind",
-        choices=["sessions", "prices", "weather", "load", "carbon"],
+        choices=["sessions", "prices", "weather", "load", "carbon", "grid_limit"],
         help="what to read from a table that holds more than one",
     )
 

@@ -38,6 +38,7 @@ class Steps(NamedTuple):
     import_price_per_kwh: Array
     generation_kw: Array
     base_load_kw: Array
+    grid_limit_kw: Array
     export_price_per_kwh: Array  # of this step only
     # By slot:
     new_demand_kwh: Array  # a car's demand in the step of its arrival, else 0
@@ -85,6 +86,7 @@ class SlotView:
         supply_kw: What the grid and own power leave for the cars and the battery now.
         stored_kwh: The charge of the site's battery.
         peak_kw: Under a demand charge, the highest import so far.
+        grid_limit_kw: A series of the grid limit in force.
 
     Example:
         >>> def at_once(view):
@@ -108,6 +110,7 @@ class SlotView:
     supply_kw: Array
     stored_kwh: Array
     peak_kw: Array
+    grid_limit_kw: Array = None
 
 
 def _check_site(site: Site, episode: Episode) -> None:
@@ -132,7 +135,7 @@ def pack(site: Site, episodes: Sequence[Episode], *, hours_ahead: int = LOOKAHEA
     Args:
         site: A scenario's site. One that the step cannot run raises `InputError`.
         episodes: Those to play.
-        hours_ahead: How far a policy sees prices, generation and the building, up to 24.
+        hours_ahead: How far a policy sees prices and the other series, up to 24.
 
     Example:
         >>> from sunport.data import load_scenario
@@ -178,13 +181,14 @@ def _steps_of(
         taper = limits.taper_kw_per_kwh
         beyond_kwh = limits.to_full_kwh - cars.demand_kwh - cars.spare_kwh
     step = np.minimum(np.arange(steps), episode.n_steps - 1)
-    price, generation_kw, building_kw = forecast_series(site, episode, step, steps_ahead)
+    price, generation_kw, building_kw, limit_kw = forecast_series(site, episode, step, steps_ahead)
     return Steps(
         running=np.arange(steps) < episode.n_steps,
         local_hour=calendar_of(episode, site.step_minutes).hour[step],
         import_price_per_kwh=price,
         generation_kw=generation_kw,
         base_load_kw=building_kw,
+        grid_limit_kw=limit_kw,
         export_price_per_kwh=site.export_price(episode.price_per_kwh[step]),
         new_demand_kwh=by_slot(cars.demand_kwh[stays.car] * stays.first),
         spare_kwh=by_slot(cars.spare_kwh[stays.car] * stays.first),
@@ -201,12 +205,13 @@ def _steps_of(
 
 
 def forecast_series(site: Site, episode: Episode, step: Array, steps_ahead: int) -> list[Floats]:
-    """Forecasts of import price, generation and building load, each as [step, steps ahead]."""
+    """Forecasts of price, generation, building load and grid limit, each as [step, steps ahead]."""
     when = step[:, None], np.arange(steps_ahead)[None]
     price = site.import_price(episode.expected_price(*when), episode.expected_carbon(*when))
     building_kw = episode.expected_building_kw(*when)
     generation_kw = episode.expected_generation_kw(*when)
-    return [price, generation_kw, np.zeros(price.shape) if building_kw is None else building_kw]
+    base_load_kw = np.zeros(price.shape) if building_kw is None else building_kw
+    return [price, generation_kw, base_load_kw, episode.expected_grid_limit_kw(site, *when)]
 
 
 def objectives(policy: Callable[[SlotView], Array | Command], site: Site, packed: Packed) -> Array:
@@ -266,9 +271,10 @@ def _objective(
             import_price_per_kwh=now.import_price_per_kwh,
             generation_kw=now.generation_kw,
             base_load_kw=now.base_load_kw,
-            supply_kw=xp.maximum(site.grid_limit_kw + own_kw, 0.0),
+            supply_kw=xp.maximum(now.grid_limit_kw[0] + own_kw, 0.0),
             stored_kwh=stored_kwh,
             peak_kw=peak_kw,
+            grid_limit_kw=now.grid_limit_kw,
         )
         answer = policy(view)
         car_kw, battery_kw = answer if isinstance(answer, Command) else Command(answer)
@@ -347,7 +353,8 @@ def _bill(xp: Any, site: Site, steps: Steps, drawn_kw: Array) -> Array:
     net_kw = drawn_kw - own_kw
     grid_kw = xp.maximum(net_kw, -site.export_limit_kw) * running
     if site.objective == "cost":
-        all_spilt_kw = xp.minimum(drawn_kw + building_kw, xp.maximum(-own_kw, site.grid_limit_kw))
+        import_limit_kw = xp.maximum(-own_kw, steps.grid_limit_kw[:, 0])
+        all_spilt_kw = xp.minimum(drawn_kw + building_kw, import_limit_kw)
         grid_kw = xp.where(export_price < 0, xp.maximum(grid_kw, 0.0), grid_kw)
         grid_kw = xp.where(price < 0, all_spilt_kw, grid_kw) * running
         if site.demand_charge_per_kw:

@@ -40,7 +40,8 @@ def _by_hour(name: str) -> list[str]:
 def series_names(parts: Parts) -> list[str]:
     """The entries of the optional series, which `core/features.py` works out."""
     names = ["building", *_by_hour("building")] * parts.building
-    return names + ["carbon", "carbon_1_4h", "carbon_5_8h", "carbon_9_12h"] * parts.carbon
+    names += ["carbon", "carbon_1_4h", "carbon_5_8h", "carbon_9_12h"] * parts.carbon
+    return names + ["grid_limit", *_by_hour("grid_limit")] * parts.dynamic_limit
 
 
 def site_names(parts: Parts) -> list[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from sunport.model.cars import Cars
 from sunport.model.forecast import Forecast
+from sunport.model.site import Site
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
 from sunport.support.hashing import ADDED
@@ -21,6 +22,7 @@ SERIES = {
     "wind_kw": "wind_forecast",
     "building_kw": "building_forecast",
     "carbon_kg_per_kwh": "carbon_forecast",
+    "dynamic_limit_kw": "dynamic_limit_forecast",
 }
 """The fields of an episode that hold a series, and those that hold their forecasts."""
 
@@ -52,6 +54,8 @@ class Episode:
         carbon_kg_per_kwh: What import emits.
         building_forecast: What policies see of the building's later load.
         carbon_forecast: The same for carbon.
+        dynamic_limit_kw: An import limit for each step. The lower of it and the site's holds.
+        dynamic_limit_forecast: What policies see of its later values.
 
     Example:
         ```python
@@ -79,6 +83,8 @@ class Episode:
     carbon_kg_per_kwh: Floats | None = field(default=None, metadata={ADDED: True})
     building_forecast: Forecast | None = field(default=None, metadata={ADDED: True})
     carbon_forecast: Forecast | None = field(default=None, metadata={ADDED: True})
+    dynamic_limit_kw: Floats | None = field(default=None, metadata={ADDED: True})
+    dynamic_limit_forecast: Forecast | None = field(default=None, metadata={ADDED: True})
 
     def __post_init__(self) -> None:
         if self.min_steps < 1 or self.period_steps < 1:
@@ -160,15 +166,23 @@ class Episode:
 
     def expected_building_kw(self, step: Ints, ahead: Ints) -> Floats | None:
         """The same for the building's load, or None without one."""
-        if self.building_kw is None:
-            return None
-        return np.maximum(_expect(self.building_kw, self.building_forecast, step, ahead), 0.0)
+        return self._expected("building_kw", step, ahead)
 
     def expected_carbon(self, step: Ints, ahead: Ints) -> Floats | None:
         """The same for carbon, or None without its data."""
-        if self.carbon_kg_per_kwh is None:
+        return self._expected("carbon_kg_per_kwh", step, ahead)
+
+    def expected_grid_limit_kw(self, site: Site, step: Ints, ahead: Ints) -> Floats:
+        """The same for the grid limit in force at this site."""
+        limit_kw = self._expected("dynamic_limit_kw", step, ahead)
+        if limit_kw is None:
+            return np.full(np.broadcast(step, ahead).shape, site.grid_limit_kw)
+        return np.minimum(limit_kw, site.grid_limit_kw)
+
+    def _expected(self, key: str, step: Ints, ahead: Ints) -> Floats | None:
+        if (actual := getattr(self, key)) is None:
             return None
-        return np.maximum(_expect(self.carbon_kg_per_kwh, self.carbon_forecast, step, ahead), 0.0)
+        return np.maximum(_expect(actual, getattr(self, SERIES[key]), step, ahead), 0.0)
 
 
 def _expect(actual: Floats, forecast: Forecast | None, step: Ints, ahead: Ints) -> Floats:

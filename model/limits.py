@@ -28,6 +28,8 @@ class SiteSeries(Protocol):
     def building_kw(self) -> Floats | None: ...
     @property
     def base_load_kw(self) -> Floats: ...
+    @property
+    def dynamic_limit_kw(self) -> Floats | None: ...
 
 
 class LimitRows(NamedTuple):
@@ -51,8 +53,10 @@ class LimitRows(NamedTuple):
 
 
 def grid_limit_kw(site: Site, series: SiteSeries) -> Floats:
-    """The grid limit in force in each step."""
-    return np.full(len(series.generation_kw), site.grid_limit_kw)
+    """The grid limit in force in each step: the lower of the site's and any dynamic one."""
+    if series.dynamic_limit_kw is None:
+        return np.full(len(series.generation_kw), site.grid_limit_kw)
+    return np.minimum(series.dynamic_limit_kw, site.grid_limit_kw)
 
 
 def import_limit_kw(site: Site, series: SiteSeries) -> Floats:
@@ -62,7 +66,9 @@ def import_limit_kw(site: Site, series: SiteSeries) -> Floats:
 
 def battery_range_kw(site: Site, series: SiteSeries) -> tuple[float, float]:
     """The battery's usable power, from full discharge to full charge."""
-    return site.battery_range_beside(building=series.building_kw is not None)
+    # Like a building, a dynamic limit can leave the battery nothing of the grid at any step.
+    can_lose_grid = series.building_kw is not None or series.dynamic_limit_kw is not None
+    return site.battery_range_beside(building=can_lose_grid)
 
 
 def limit_rows(site: Site, series: SiteSeries, discharge: bool) -> LimitRows:

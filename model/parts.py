@@ -18,6 +18,7 @@ class Parts(NamedTuple):
     building: bool = False
     carbon: bool = False
     demand_charge: bool = False
+    dynamic_limit: bool = False
 
     @property
     def beyond_battery(self) -> tuple[str, ...]:
@@ -36,6 +37,7 @@ def parts_of(site: Site, episode: Episode) -> Parts:
         building=episode.building_kw is not None,
         carbon=episode.carbon_kg_per_kwh is not None,
         demand_charge=site.demand_charge_per_kw > 0,
+        dynamic_limit=episode.dynamic_limit_kw is not None,
     )
 
 

@@ -37,6 +37,7 @@ class Outlook(NamedTuple):
     hours: Array  # the block's length
     price: Array  # the import price, divided by the history's mean absolute price
     net_generation: Array  # generation less the building's load
+    limit_cut: Array  # how far a dynamic limit is below the site's
     # The energy in each block of the cars that usually arrive after this step, if each charged:
     usual_even: Array  # at a constant power through its stay
     usual_late: Array  # as late as it could
@@ -150,17 +151,20 @@ def outlook(
 ) -> Outlook:
     """Compute the features of one step, or of many.
 
-    `series` are the forecasts of price, generation and building load by steps ahead, and `later`
-    is from `usual_arrivals`. The last two are the moving sums of actual and of usual arrivals.
+    `series` are the forecasts of price, generation, building load and grid limit by steps ahead.
+    `later` is from `usual_arrivals`. The last two are moving sums of actual and usual arrivals.
     """
     site, per_hour = profile.site, profile.site.steps_per_hour
     into_hour = np.int64(time.local_hour * per_hour + 0.5) % per_hour
     starts, hours, weights = (table[into_hour] for table in _blocks(per_hour))
-    price, generation_kw, building_kw = (one[..., None, : weights.shape[-2]] for one in series)
+    price, generation_kw, building_kw, limit_kw = (
+        one[..., None, : weights.shape[-2]] for one in series
+    )
     price = (price @ weights)[..., 0, :]
     # Without a history, or where energy was always free, the hours ahead give the scale.
     scale = profile.price_scale or np.abs(price).mean(axis=-1, keepdims=True) + 1e-9
     net_generation = ((generation_kw - building_kw) @ weights)[..., 0, :] / site.grid_limit_kw
+    limit_cut = ((1 - limit_kw / site.grid_limit_kw) @ weights)[..., 0, :]
     even, late, most = later[..., 0, :], later[..., 1, :], later[..., 2, :]
     arrival_hours = time.arrival_steps_left * site.step_hours
     time_left = [time.steps_left * site.step_hours / 8, arrival_hours / 24, arrival_hours / 168]
@@ -170,4 +174,6 @@ def outlook(
     context[..., 2:4] = arrived / _ARRIVED_SCALE
     context[..., 4] = even.sum(axis=-1) / 4
     context[..., 5:8] = np.tanh(time_left).T
-    return Outlook(starts, hours, price / scale, net_generation, even, late, most, context)
+    return Outlook(
+        starts, hours, price / scale, net_generation, limit_cut, even, late, most, context
+    )

@@ -107,10 +107,11 @@ class ChargingNetwork:
         limit = 1.0  # on import; under a demand charge the network may aim lower
         if site.demand_charge_per_kw:
             limit = self._max(peak, self._sigmoid(self._layer("limit", context)[0]))
-        capacity = xp.maximum(limit + own, 0.0)
+        limits = xp.where(outlook.limit_cut > 0, xp.minimum(limit, 1 - outlook.limit_cut), limit)
+        capacity = xp.maximum(limits + own, 0.0)
         # The cheaper source is own generation, except at a negative price, when it is the grid.
         negative_price = outlook.price < 0
-        cheap = xp.where(negative_price, xp.minimum(limit, capacity), own)
+        cheap = xp.where(negative_price, xp.minimum(limits, capacity), own)
         blocks, price = self._price_blocks(cars, outlook, capacity, cheap, context)
 
         # 2. For each car and margin: the hours of charging that cheaper blocks cannot cover.

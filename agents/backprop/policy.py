@@ -41,7 +41,12 @@ class BackpropPolicy(Policy):
         if not (site.battery or view.remaining_kwh.any()):
             return Command(np.zeros(len(view.car)))
         time = StepTime(view.local_hour, view.weekday, view.arrival_steps_left, view.steps_left)
-        series = view.import_price_per_kwh, view.generation_kw, view.base_load_kw
+        series = (
+            view.import_price_per_kwh,
+            view.generation_kw,
+            view.base_load_kw,
+            view.grid_limit_kw,
+        )
         seen = outlook(self._profile, time, series, later, self._arrived, self._usually_arrived)
         command = self._network.decide(view, seen)
         if view.details is None:

@@ -54,6 +54,7 @@ def unsupported_features(site: Site, parts: Parts) -> list[str]:
     found = {
         "a battery": site.battery,
         "a building": parts.building,
+        "a changing grid limit": parts.dynamic_limit,
         "a demand charge": site.demand_charge_per_kw,
         "a priced ramp": site.grid_ramp_kw is not None and site.ramp_penalty_per_kw,
         "cars that discharge": parts.discharge,
@@ -85,7 +86,8 @@ class Pretrained(Policy):
         details = view.details
         if self._policy is None:
             discharge = details is not None and details.limits.discharge_kw is not None
-            parts = Parts(building=view.building_kw is not None, discharge=discharge)
+            building, limited = view.building_kw is not None, view.dynamic_limit_kw is not None
+            parts = Parts(building=building, discharge=discharge, dynamic_limit=limited)
             if why := refusal(view.site, parts):
                 raise InputError(why)
             arrays = _shipped(view.departures_are_stated)

@@ -201,10 +201,10 @@ class EpisodeSampler:
             np.column_stack([lfilter([1.0], [1.0, -kept], energy) for kept in decay_per_step(site)])
             for energy in (new_kwh / site.charge_efficiency / site.grid_limit_kw, arriving)
         )
-        price, generation_kw, building_kw = forecast_series(
+        price, generation_kw, *others = forecast_series(
             site, episode, step, HOURS_AHEAD * site.steps_per_hour
         )
-        series = [price, size * generation_kw, building_kw]
+        series = [price, size * generation_kw, *others]
         return outlook(self._profile, time, series, later, arrived, usually)
 
 

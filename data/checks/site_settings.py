@@ -11,7 +11,7 @@ from sunport.model.site import Site
 
 
 def site_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
-    for check in (overlap_notes, _battery_notes, _overload_notes, _price_notes):
+    for check in (overlap_notes, _battery_notes, _limit_notes, _price_notes):
         yield from check(site, episodes)
 
 
@@ -27,9 +27,14 @@ def _battery_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
         )
 
 
-def _overload_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
+def _limit_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
     alone_kw = np.concatenate([(e.base_load_kw - e.generation_kw)[: e.n_steps] for e in episodes])
     limit_kw = np.concatenate([grid_limit_kw(site, e)[: e.n_steps] for e in episodes])
+    if episodes[0].dynamic_limit_kw is not None and limit_kw.min() == site.grid_limit_kw:
+        yield (
+            f"Warning: grid_limit is never below site.grid_limit_kw, {site.grid_limit_kw:g} kW, so "
+            "it changes nothing. Check its unit and its times."
+        )
     if len(over_kw := alone_kw[alone_kw > limit_kw]):
         yield (
             f"Warning: in {len(over_kw):,} steps the building's load alone exceeds the grid limit, "

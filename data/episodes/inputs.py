@@ -144,7 +144,7 @@ def series_samplers(
 
 
 def _sampler(key: str, series: Series, settings: ScenarioSettings, notes: list[str]) -> Sampler:
-    """Weather is converted to the site's power in kW. Other series are used as they are read."""
+    """Each step gets a series' mean, with weather converted to the site's power in kW."""
     site = settings.site
     if key == "solar":
         dark_s = series.span_s[1] if series.span_s and settings.dark_after_solar_ends else np.inf
@@ -155,4 +155,7 @@ def _sampler(key: str, series: Series, settings: ScenarioSettings, notes: list[s
         )
     if key == "wind" and (turbine := site.turbine):
         return lambda edges_s: turbine.output_kw(series.mean_over(edges_s))
+    if key == "grid_limit":
+        # A limit that starts or ends inside a step must not be exceeded in any part of it.
+        return lambda edges_s: np.minimum(series.lowest_over(edges_s), site.grid_limit_kw)
     return series.mean_over

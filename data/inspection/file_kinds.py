@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 from sunport.data.readers import CarbonSource, LoadSource, PriceSource, SessionSource, WeatherSource
 from sunport.data.readers.series.carbon import carbon_pieces
-from sunport.data.readers.series.power import power_pieces
+from sunport.data.readers.series.power import limit_pieces, power_pieces
 from sunport.data.readers.series.prices import price_pieces
 from sunport.data.readers.series.reader import TableReader
 from sunport.data.readers.series.reshape import series_table
-from sunport.data.readers.sources import Source
+from sunport.data.readers.sources import GridLimitSource, Source
 from sunport.data.readers.tables.columns import usual_columns
 from sunport.data.readers.tables.files import Document, is_json
 from sunport.data.readers.tables.log_or_series import has_irregular_times, is_back_to_back
@@ -38,6 +38,9 @@ QUANTITIES = {
     "carbon": Quantity(
         "carbon", CarbonSource, "mean_kg_per_kwh", "Carbon (kg per kWh)", carbon_pieces
     ),
+    "grid_limit": Quantity(
+        "grid_limit", GridLimitSource, "mean_limit_kw", "Grid limit (kW)", limit_pieces
+    ),
 }
 SOURCES = {quantity.kind: quantity.source for quantity in QUANTITIES.values()}
 _SERIES_ROLES = {"prices": ("price",), "weather": ("kw_per_kwp", "output_kw", "wind_m_per_s")}
@@ -55,6 +58,8 @@ def kind_of(document: Document, source: Source, settings: Mapping[str, Any]) -> 
         if mapped & set(model.roles):
             return kind
     table = series_table(document, source)
+    if _has(table, "limit_kw") and not _has(table, "energy_kwh", "price", "load_kw"):
+        return "grid_limit"
     has_stays = _has(table, "arrival") and _has(table, "departure", "duration")
     has_energy = _has(table, "energy_kwh", "meter_stop")
     if (has_stays and has_energy and not is_back_to_back(table)) or has_irregular_times(table):
@@ -75,7 +80,7 @@ def kind_of(document: Document, source: Source, settings: Mapping[str, Any]) -> 
     raise InputError(
         f"{table.label}: cannot tell what the columns {table.all_names()} hold. Say so with --kind "
         f"{'|'.join(SOURCES)}, or name them with --columns: arrival, departure and energy_kwh; or "
-        "time and one of price, kw_per_kwp, load_kw and kg_per_kwh."
+        "time and one of price, kw_per_kwp, load_kw, kg_per_kwh and limit_kw."
     )
 
 

@@ -33,6 +33,7 @@ _EPISODE_LABELS = {
     "wind_kw": "Wind (kW)",
     "building_kw": _LABELS["load"],
     "carbon_kg_per_kwh": _LABELS["carbon"],
+    "dynamic_limit_kw": _LABELS["grid_limit"],
 }
 _COLOURS = ("#0072b2", "#d55e00")
 

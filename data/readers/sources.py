@@ -7,7 +7,11 @@ from typing import Any, ClassVar, Literal, Self
 import pandas as pd
 from pydantic import Field, field_validator, model_validator
 
-from sunport.data.readers.series.weekly_schedule import SchedulePeriod, require_full_cover
+from sunport.data.readers.series.weekly_schedule import (
+    SchedulePeriod,
+    require_full_cover,
+    week_table,
+)
 from sunport.data.readers.tables.cells import cell_text
 from sunport.data.readers.times.zones import find_zone
 from sunport.support.errors import suggest
@@ -231,6 +235,29 @@ class LoadSource(PowerSource):
         "Give what the building consumes, without subtracting what it generates; generation goes "
         "under 'solar'. "
     )
+
+
+class LimitPeriod(SchedulePeriod):
+    limit_kw: float = Field(ge=0)
+
+
+class GridLimitSource(PowerSource):
+    """A table of import limits, or a weekly schedule of them: a scenario's `grid_limit`."""
+
+    roles = ("time", "end", "limit_kw")
+    in_place_of_file = ("frame", "schedule")
+    noun = "limit"
+
+    schedule: tuple[LimitPeriod, ...] | None = Field(default=None, min_length=1, max_length=1000)
+    # A limit holds until the next one, so a file may list only the changes.
+    fill: Literal["line", "hold"] = "hold"
+    max_gap_hours: float = Field(default=8784.0, ge=0, le=8784)
+
+    @field_validator("schedule")
+    @classmethod
+    def _check_periods(cls, periods: tuple[LimitPeriod, ...] | None) -> Any:
+        week_table(periods or (), "limit_kw")
+        return periods
 
 
 class CarbonSource(SeriesSource):

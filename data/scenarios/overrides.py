@@ -19,7 +19,7 @@ SCENARIO_PREFIX = "scenario."
 
 _DATA_SECTIONS = ("sessions", *SERIES_SECTIONS)
 # The keys that say where a data section's values come from.
-_ORIGINS = {"file", "frame", "generate", "tariff"}
+_ORIGINS = {"file", "frame", "generate", "tariff", "schedule"}
 _LONGEST_VALUE = 60
 
 

@@ -131,7 +131,7 @@ class Scenario:
         found = {parts_of(self.site, episode) for episode in self.episodes()}
         if len(found) > 1:
             raise InputError(
-                f"The episodes of '{self.name}' differ in their cars' limits, building or carbon. "
+                f"The episodes of '{self.name}' differ in their cars' limits or optional series. "
                 "Give each of them the same kinds of arrays."
             )
         return found.pop()

@@ -11,7 +11,8 @@ from sunport.data import readers
 from sunport.data.episodes.generators import GeneratedLoad, GeneratedPrices, GeneratedSessions
 from sunport.data.episodes.wind_turbine import Turbine
 from sunport.data.readers import CarbonSource, LoadSource, PriceSource, SessionSource, WeatherSource
-from sunport.data.readers.sources import Source
+from sunport.data.readers.series.power import read_grid_limit
+from sunport.data.readers.sources import GridLimitSource, Source
 from sunport.data.readers.times.zones import site_zone_name
 from sunport.model.ports import MAX_PORTS
 from sunport.model.site import Equipment, Site, Terms
@@ -38,6 +39,7 @@ SERIES_SECTIONS = {
     "wind": SeriesSection("wind_kw", readers.read_wind_speed),
     "load": SeriesSection("building_kw", readers.read_load),
     "carbon": SeriesSection("carbon_kg_per_kwh", readers.read_carbon),
+    "grid_limit": SeriesSection("dynamic_limit_kw", read_grid_limit),
 }
 """Every time series, by its key in `ScenarioSettings`. Reading, sampling, forecasting, caching and
 overriding all follow this table, so a new series needs only a row here and that key."""
@@ -102,6 +104,7 @@ class ScenarioSettings(Terms):
     wind: WeatherSource | None = None
     load: LoadSource | GeneratedLoad | None = None
     carbon: CarbonSource | None = None
+    grid_limit: GridLimitSource | None = None
 
     @field_validator("sessions", "prices", "load", mode="before")
     @classmethod

@@ -52,4 +52,7 @@ def feature_rows(site: Site, episode: Episode, steps: Ints, price_scale: float) 
     if carbon is not None:
         blocks = by_clock_hour(carbon).reshape(len(steps), obs.CARBON_BLOCKS, -1)
         extras += [carbon[:, 0], blocks.mean(axis=2)]
+    if episode.dynamic_limit_kw is not None:
+        limit = episode.expected_grid_limit_kw(site, now, ahead) / site.grid_limit_kw
+        extras += [limit[:, 0], by_clock_hour(limit)]
     return np.column_stack([features, cheaper, *extras]).astype(np.float32)

@@ -86,8 +86,8 @@ def site_record(site: Site, episode: Episode, **switches: int) -> Records:
         demand_charge=site.demand_charge_per_kw,
         car_wear=site.car_wear_per_kwh,
         arrival_decay=np.exp(-site.step_hours / _ARRIVAL_MEMORY_HOURS),
-        capacity_varies=parts.building or known,
-        exact_guard=known and not parts.battery,
+        capacity_varies=parts.building or parts.dynamic_limit or known,
+        exact_guard=(known or parts.dynamic_limit) and not parts.battery,
         site_levels=site_levels(parts),
         site_features=obs.site_features(parts),
         slot_features=obs.slot_features(parts),
@@ -235,14 +235,12 @@ def _guard_capacity_kw(site: Site, episode: Episode, steps: Ints) -> tuple[Float
     If it does, a step's value is the lowest that it expects in the next day, and stands for all
     of its later steps.
     """
-    is_forecast = episode.building_forecast is not None
-    ahead = (
-        np.arange(1, LOOKAHEAD_HOURS * site.steps_per_hour + 1) if is_forecast else np.array([0])
-    )
-    building_kw = episode.expected_building_kw(steps[:, None], ahead[None])
-    capacity_kw = np.full(len(steps), site.grid_limit_kw)
-    if building_kw is not None:
-        capacity_kw -= building_kw.max(axis=1)
+    is_forecast = bool(episode.building_forecast or episode.dynamic_limit_forecast)
+    ahead = np.arange(1, LOOKAHEAD_HOURS * site.steps_per_hour + 1) if is_forecast else np.arange(1)
+    left_kw = episode.expected_grid_limit_kw(site, steps[:, None], ahead)
+    if (building_kw := episode.expected_building_kw(steps[:, None], ahead)) is not None:
+        left_kw -= building_kw
+    capacity_kw = left_kw.min(axis=1)
     if site.guard_counts == "known" and not (
         is_forecast or episode.pv_forecast or episode.wind_forecast
     ):

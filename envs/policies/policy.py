@@ -82,6 +82,7 @@ class View:
         building_kw: A series of the building's load, if there is one.
         carbon_kg_per_kwh: A series of the grid's carbon intensity, if the scenario has one.
         peak_kw: Under a demand charge, the highest import so far.
+        dynamic_limit_kw: A series of a changing import limit, if there is one.
 
     Example:
         ```python
@@ -118,6 +119,7 @@ class View:
     building_kw: Floats | None = None
     carbon_kg_per_kwh: Floats | None = None
     peak_kw: float = 0.0
+    dynamic_limit_kw: Floats | None = None
 
     @property
     def due_kw(self) -> Floats:

@@ -79,6 +79,9 @@ class ViewBuilder:
         )
         if not batch.is_detailed:
             return view
+        limit_kw = None
+        if signals.dynamic_limit_kw is not None:
+            limit_kw = signals.expected_grid_limit_kw(site, now, ahead)
         details = self._details(car, live, share)
         return replace(
             view,
@@ -86,6 +89,7 @@ class ViewBuilder:
             details=details,
             building_kw=signals.expected_building_kw(now, ahead),
             carbon_kg_per_kwh=signals.expected_carbon(now, ahead),
+            dynamic_limit_kw=limit_kw,
             peak_kw=float(live.peak_kw()[0]),
         )
 

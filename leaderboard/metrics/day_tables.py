@@ -10,6 +10,7 @@ from sunport.data.scenarios.scenario import Scenario
 from sunport.leaderboard.metrics.periods import days_of_steps
 from sunport.leaderboard.scoring.playing import Played
 from sunport.model.episode import Episode
+from sunport.model.limits import grid_limit_kw
 from sunport.model.site import Site
 from sunport.support.errors import InputError
 
@@ -83,6 +84,8 @@ def trajectory(scenario: Scenario, episode: Episode, played: Played, steps: slic
     }
     if parts.carbon and episode.carbon_kg_per_kwh is not None:
         columns["carbon_kg_per_kwh"] = episode.carbon_kg_per_kwh
+    if parts.dynamic_limit:
+        columns["grid_limit_kw"] = grid_limit_kw(site, episode)
     columns |= {f"load_pct:{name}": 100 * one for name, one in ledger.circuit_fullness.items()}
     table = {name: values[steps] for name, values in columns.items()}
     return pd.DataFrame(table, _times(site, episode, steps)).round(_DECIMALS)

@@ -15,6 +15,7 @@ _SERIES_IN_WORDS = {
     "wind_kw": "wind power",
     "building_kw": "building load",
     "carbon_kg_per_kwh": "carbon intensity",
+    "dynamic_limit_kw": "grid limits",
 }
 
 

@@ -17,6 +17,7 @@ from sunport.leaderboard.report.tables import intervals_in_percent
 from sunport.leaderboard.scoring.entrants import OPTIMAL
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger
+from sunport.model.limits import grid_limit_kw
 from sunport.model.parts import parts_of
 from sunport.model.site import Site
 from sunport.support.arrays import Floats
@@ -212,6 +213,7 @@ def power_against_price(
     axes.stairs(best.load_kw[window], edges, color="black", linewidth=1.1, label=OPTIMAL)
     axes.set(xlabel="Hours from local midnight", ylabel="Charging, kW", xlim=edges[[0, -1]])
     shown_kw = np.array([ledger.load_kw[window], best.load_kw[window], generation_kw, building_kw])
+    _draw_dynamic_limit(axes, site, episode, window)
     axes.set_ylim(1.05 * shown_kw.min(initial=0.0), 1.05 * shown_kw.max(initial=1.0))
     with_carbon = episode.carbon_kg_per_kwh is not None and site.carbon_price_per_kg > 0
     price = axes.twinx()
@@ -229,6 +231,12 @@ def power_against_price(
         loc="outside upper center", ncols=4 if episode.building_kw is None else 3, fontsize=9
     )
     return figure
+
+
+def _draw_dynamic_limit(axes: Axes, site: Site, episode: Episode, window: slice) -> None:
+    if episode.dynamic_limit_kw is not None:
+        limit_kw, edges = grid_limit_kw(site, episode)[window], edge_hours(site, episode, window)
+        axes.stairs(limit_kw, edges, baseline=None, color="#c2185b", lw=1.6, label="grid limit")
 
 
 def power_flows(site: Site, episode: Episode, ledger: Ledger, title: str) -> Figure:
@@ -270,6 +278,8 @@ def stack_flows(
         "from cars": parts.discharge,
         "building": parts.building,
     }
+    if parts.dynamic_limit:  # import goes at the bottom, to be read against the limit
+        sources = {"import": sources["import"]} | sources
     for sign, flows in ((1, sources), (-1, uses)):
         stacked = np.zeros(len(edges) - 1)
         for label, (power_kw, colour) in flows.items():
@@ -278,6 +288,7 @@ def stack_flows(
             top = stacked + sign * power_kw[window]
             axes.stairs(top, edges, baseline=stacked, fill=True, color=colour, label=label)
             stacked = top
+    _draw_dynamic_limit(axes, site, episode, window)
     axes.use_sticky_edges = False
     axes.set_xlim(edges[0], edges[-1])
     if site.battery is None:

@@ -72,6 +72,7 @@ class PeakValue:
             generation_kw=view.generation_kw.take(day, mode="clip"),
             building_kw=on_the_day(view.building_kw),
             carbon_kg_per_kwh=on_the_day(view.carbon_kg_per_kwh),
+            dynamic_limit_kw=on_the_day(view.dynamic_limit_kw),
             stored_kwh=site.battery.final_kwh if site.battery else 0.0,
             battery_kw=0.0,
             peak_kw=site.grid_limit_kw,

@@ -25,6 +25,7 @@ def erratic(view, xp, weights):
     """It reads all that a view shows, and often asks for more than a car or the battery takes."""
     ahead = 6 * view.site.steps_per_hour
     series = view.import_price_per_kwh + 0.01 * (view.generation_kw - view.base_load_kw)
+    series += 0.02 * view.grid_limit_kw
     of_site = series[:ahead].sum() + view.local_hour + view.step + 0.1 * view.supply_kw
     of_site += 0.1 * (view.stored_kwh + view.peak_kw)
     of_cars = view.steps_parked + 2 * view.steps_to_departure + view.top_kw + 0.1 * view.due_kw

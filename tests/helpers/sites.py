@@ -159,6 +159,17 @@ def _real_episode(random, site, episode, has):
     return replace(episode, cars=cars, **changes)
 
 
+def _with_dynamic_limit(random, site, episode):
+    """It is often 0, and often above the site's own."""
+    limit_kw = (site.grid_limit_kw * random.uniform(-0.3, 1.6, len(episode.pv_kw))).clip(0)
+    forecast = Forecast(random.permutation(limit_kw), 24 * site.steps_per_hour)
+    return replace(
+        episode,
+        dynamic_limit_kw=limit_kw,
+        dynamic_limit_forecast=forecast if episode.price_forecast else None,
+    )
+
+
 def real_case(seed, uncertain=None, battery=None, **fixed):
     """A random case in which each part of a real site is there about half of the time."""
     site, episode, scenario = random_case(seed, battery, uncertain)
@@ -176,6 +187,9 @@ def real_case(seed, uncertain=None, battery=None, **fixed):
         keys["battery"]["wear_per_kwh"] = 0.01 * has["wear"]
     site = Site(**keys)
     episode, *history = (_real_episode(random, site, e, has) for e in (episode, *scenario.history))
+    random = np.random.default_rng([seed, 2])
+    if fixed.get("dynamic_limit", random.random() < 0.6):
+        episode, *history = (_with_dynamic_limit(random, site, e) for e in (episode, *history))
     return (
         site,
         episode,

@@ -61,7 +61,10 @@ def test_no_policy_beats_the_optimum_and_the_optimum_replays(case, seed):
         used_kw = ledger.load_kw + ledger.battery_kw + ledger.export_kw + ledger.curtailed_kw
         building_kw = episode.base_load_kw[: episode.n_steps]
         np.testing.assert_allclose(supplied_kw, used_kw + building_kw, atol=1e-6)
-        assert np.all(ledger.import_kw <= np.maximum(site.grid_limit_kw, building_kw) + 1e-6)
+        limit_kw = site.grid_limit_kw
+        if episode.dynamic_limit_kw is not None:
+            limit_kw = episode.dynamic_limit_kw[: episode.n_steps].clip(max=limit_kw)
+        assert np.all(ledger.import_kw <= np.maximum(limit_kw, building_kw) + 1e-6)
         assert all(share.max() <= 1 + 1e-6 for share in ledger.circuit_fullness.values())
         assert ledger.export_kw.max() <= site.export_limit_kw + 1e-6
         assert np.all(ledger.curtailed_kw <= episode.generation_kw[: episode.n_steps] + 1e-6)

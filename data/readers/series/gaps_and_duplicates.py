@@ -30,6 +30,7 @@ class Pieces:
     values: Floats
     typical_offset_s: int | None = None  # of a typical year's standard time from UTC
     guessed_end: bool | None = None  # whether stamps were guessed to be ends; None if not guessed
+    has_ends: bool = False  # whether the file states each row's end
 
     def with_values(self, values: Floats) -> "Pieces":
         return replace(self, values=values)
@@ -90,8 +91,9 @@ def pieces_of(
             )
         held_s = lengths_s(stamps_s)[np.searchsorted(stamps_s, sign * at_s)]
         other_s = np.where(unstated, at_s + sign * held_s, other_s)
-    start_s, end_s = (other_s, at_s) if ending else (at_s, other_s)
-    return Pieces(sieve.label, sieve.rows[kept], start_s, end_s, values[kept])
+    from_s, until_s = (other_s, at_s) if ending else (at_s, other_s)
+    pieces = Pieces(sieve.label, sieve.rows[kept], from_s, until_s, values[kept])
+    return replace(pieces, has_ends=end_s is not None)
 
 
 def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> DatedSeries:

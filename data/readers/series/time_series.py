@@ -47,19 +47,29 @@ class Series(ABC):
 
         An interval with any missing data gets NaN. One within a single step gets exactly its value.
         """
-        asked_s = np.asarray(edges_s, dtype=np.int64) + self._shift_s
-        if len(asked_s) < 2:
+        if len(edges_s) < 2:
             return np.empty(0)
+        parts, lengths_s, firsts = self._parts(edges_s)
+        # Averaging differences from the first part leaves a constant stretch exact.
+        base = parts[firsts[:-1]]
+        excess = (parts - np.repeat(base, np.diff(firsts))) * lengths_s
+        total_s = np.add.reduceat(lengths_s, firsts[:-1])
+        return np.asarray(base + np.add.reduceat(excess, firsts[:-1]) / total_s)
+
+    def lowest_over(self, edges_s: Ints) -> Floats:
+        """Return the lowest value between consecutive edges, as `mean_over` returns the mean."""
+        parts, _, firsts = self._parts(edges_s)
+        return np.minimum.reduceat(parts, firsts[:-1])
+
+    def _parts(self, edges_s: Ints) -> tuple[Floats, Ints, Ints]:
+        """Cut the steps at the edges: each part's value and length, and each edge's first part."""
+        asked_s = np.asarray(edges_s, dtype=np.int64) + self._shift_s
         if (np.diff(asked_s) <= 0).any():
             raise InputError("The edges of the intervals must increase.")
         own_s, values = self._pieces(int(asked_s[0]), int(asked_s[-1]))
         cuts_s = np.union1d(asked_s, own_s[(own_s > asked_s[0]) & (own_s < asked_s[-1])])
         parts = np.r_[np.nan, values, np.nan][np.searchsorted(own_s, cuts_s[:-1], side="right")]
-        firsts = np.searchsorted(cuts_s, asked_s)
-        # Averaging differences from the first part leaves a constant stretch exact.
-        base = parts[firsts[:-1]]
-        excess = (parts - np.repeat(base, np.diff(firsts))) * np.diff(cuts_s)
-        return np.asarray(base + np.add.reduceat(excess, firsts[:-1]) / np.diff(asked_s))
+        return parts, np.diff(cuts_s), np.searchsorted(cuts_s, asked_s)
 
     @abstractmethod
     def _pieces(self, start_s: int, end_s: int) -> tuple[Ints, Floats]:

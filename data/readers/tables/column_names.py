@@ -69,6 +69,7 @@ _PATTERNS = {
     "wind_m_per_s": "wind(speed)?(10m)?(mpers|ms|mps)?|ws10m",
     "load_kw": "(building|site|total|electric(al)?)*(load|demand|consumption|verbrauch|last"
     "|consommation|verbruik)([km]?wh?)?",
+    "limit_kw": "(grid|import|power)*limit([km]?w)?",
     "kg_per_kwh": ".*(carbon|co2|emission|moer).*|(kg|g|t|lbs?)(per)?[km]wh",
 }
 _AMOUNT_ROLES = ("energy_kwh", "price", "output_kw", "load_kw", "kg_per_kwh")

@@ -80,13 +80,17 @@ def test_mixed_cars_beside_a_building_stay_servable(seed, mode):
 
 @every_mode
 @pytest.mark.parametrize("seed", range(12))
-def test_the_guard_that_counts_known_generation_is_exact(seed, mode):
+@pytest.mark.parametrize("varying", ["generation", "limit"])
+def test_the_guard_is_exact_with_known_generation_or_a_known_limit(varying, seed, mode):
     random = np.random.default_rng(seed)
     site = site_of(grid_limit_kw=9, export_limit_kw=30, guard_counts="known")
     series = {
         "pv": random.uniform(-9, 25, STEPS).clip(0),
         "building_kw": random.uniform(0, 9, STEPS),
     }
+    if varying == "limit":
+        site = site_of(grid_limit_kw=9, export_limit_kw=30)
+        series = {"dynamic_limit_kw": random.uniform(-2, 14, STEPS).clip(0)}
     episode = mixed_cars(random, site, seed % 2, **series)
     episode = with_demands_of(episode, just_servable(site, without_discharge(episode)))
     assert unmet_under_the_guard(site, episode, mode, random) == pytest.approx(0, abs=1e-6)
