@@ -89,3 +89,4 @@ nav:
       - reference/planning.md
   - Contributing:
       - architecture.md
+      - add-a-limit-or-a-cost.md

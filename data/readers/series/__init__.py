@@ -1,4 +1,4 @@
-"""Reading time series: prices, a building's load and the grid's carbon.
+"""Reading time series: prices, a building's load, the grid's carbon and its limit.
 
 `reader.read_series` takes each file through `reshape` (to one row for each time) and then through
 the function for its quantity, in `prices`, `power` or `carbon`. That function picks the column and
