@@ -125,7 +125,7 @@ class Episode:
 
     @property
     def own_steps(self) -> int:
-        """The steps that count in full. Any later ones are also the next episode's first."""
+        """The length of its own period. Later steps, for late cars, overlap the next episode."""
         return max(self.period_steps, self.min_steps)
 
     @property

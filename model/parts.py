@@ -8,7 +8,7 @@ from sunport.model.site import Site
 
 
 class Parts(NamedTuple):
-    """They decide the observation and action spaces, so all episodes of a scenario share them."""
+    """Flags for optional features. They set the spaces, so a scenario's episodes share them."""
 
     battery: bool = False
     car_power: bool = False

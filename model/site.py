@@ -112,7 +112,7 @@ class Equipment(Settings):
     @field_validator("battery")
     @classmethod
     def _drop_battery_of_no_size(cls, battery: Battery | None) -> Battery | None:
-        """A battery of size 0 is none, so that a sweep of sizes can start from 0."""
+        """Zero capacity or zero power means no battery, so that a sweep can start from 0."""
         return battery if battery and battery.capacity_kwh and battery.power_kw else None
 
     @model_validator(mode="after")

@@ -57,7 +57,7 @@ class Wiring:
     """For each circuit, (limits, groups): the share of each limit that a group's kW takes."""
 
     def group_of(self, port: Ints) -> Ints:
-        """Ports beyond the named ones, and -1, are in no group."""
+        """Each port's group. Port -1 and unnamed ports get the last index, which means no group."""
         return np.append(self.port_groups, len(self.top_kw) - 1)[
             np.minimum(port, len(self.port_names))
         ]

@@ -148,7 +148,7 @@ class SeriesSource(Source):
 
 
 class PowerSource(SeriesSource):
-    """The base of series in kW, which `power_pieces` reads. The last of `roles` is the value's."""
+    """Base class for the settings of a series in kW. The last of `roles` names its value column."""
 
     noun: ClassVar[str]  # what messages call the value
     related_roles: ClassVar[tuple[str, ...]] = ()  # a column named for these may hold it too

@@ -15,7 +15,7 @@ from sunport.support.arrays import Floats
 
 
 class CappedPlay:
-    """Cars share the power by laxity, and any battery rests. The guard may exceed the cap."""
+    """Cars share the capped power by laxity, and any battery rests. The guard may exceed it."""
 
     def __init__(self, site: Site, episodes: Sequence[Episode], deadline_guard: bool) -> None:
         scenario = Scenario("capped", "station", site, {"train": tuple(episodes)}, ())

@@ -137,7 +137,10 @@ def tables_of(site: Site, episodes: Sequence[Episode], price_scale: float) -> Ta
 
 
 def _distinct_lines(headroom: Floats) -> tuple[Floats, Ints]:
-    """Most bounds never change, so steps share a line until one does. The meter's are signals."""
+    """Run-length encode the steps' headroom: return its distinct lines, and each step's index.
+
+    The meter's two columns are ignored, since the kernel reads those from `signals`.
+    """
     changes = np.append(True, np.diff(headroom[:, METER_ROWS:], axis=0).any(axis=1))
     return headroom[changes], np.cumsum(changes) - 1
 

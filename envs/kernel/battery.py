@@ -50,7 +50,7 @@ def _reaches_final(site: Record, stored: float, power: float, reserve: float, la
 
 @compiled
 def reserve_for(site: Record, stored: float, power: float, later: int) -> float:
-    """About the least reserve that reaches the final charge, by bisection; -1 if none does."""
+    """By bisection, the least grid power to reserve for the final charge; -1 if none is enough."""
     if _reaches_final(site, stored, power, 0.0, later):
         return 0.0
     low, high = 0.0, reserve_or_most(site, -1.0)

@@ -84,9 +84,10 @@ def gate(
 
 @compiled
 def _battery_after_floors(state: Record, cars: Records, supply: float, battery: float) -> float:
-    """Lower the battery's power so that each car can have its own floor.
+    """Cap the battery's power so that every car can draw the least that its deadline requires.
 
-    If the supply falls short of those floors or of the joint one, the battery covers the gap.
+    If the supply is below their sum, or below the guard's least total, the battery discharges the
+    difference.
     """
     own_floors = 0.0
     for car in cars:

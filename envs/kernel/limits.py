@@ -85,7 +85,7 @@ def _worst_row(slack: Floats, allowed: Floats) -> int:
 
 @compiled
 def _cut(site: Record, cars: Records, weights: Floats, over: float) -> None:
-    """Take `over` off one row's load: first from what lies above the floors, then from those."""
+    """Lower a row's load by `over`. Scale down power above the cars' `floor` first, then that."""
     above = floors = 0.0
     for car in cars:
         if weights[car.group] * car.power > 0.0:
@@ -118,8 +118,8 @@ def enforce(site: Record, details: Details, cars: Records) -> None:
                 car.power = 0.0
         if _all_rows_hold(details, cars):
             return
-        # Between phases, or against a discharge, one cut can break another row. Ever deeper
-        # cuts put an end to that.
+        # A cut can break another row, on another phase or where charging offset a discharge.
+        # So after `rows` cuts, each is four times as deep as the last, which forces an end.
         overshoot *= 1.0 if cut < rows else 4.0
         worst = _worst_row(details.slack, details.allowed)
         _cut(site, cars, details.car_weights[:, worst], -overshoot * details.slack[worst])

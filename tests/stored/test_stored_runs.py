@@ -49,7 +49,8 @@ def test_an_unfinished_run_of_a_release_resumes_to_its_end(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
     half = load_run(folder)
     scenario = shipped(half.config.scenario)
-    if scenario.data_hash in WITHOUT_AVX512:
+    # The detailed sites' runs are here for their checkpoints, whatever the processor's rounding.
+    if scenario.data_hash in WITHOUT_AVX512 or scenario.parts.beyond_battery:
         record = folder / "run.json"
         record.write_text(record.read_text().replace(half.record.data_hash, scenario.data_hash))
         half = load_run(folder)

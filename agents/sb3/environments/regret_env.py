@@ -121,7 +121,7 @@ class RegretVecEnv(TrainingVecEnv):
         return np.asarray(live.site.demand_charge_per_kw * (unpaid_kw[0] - unpaid_kw[1]))
 
     def _cost_of_lagging(self, numbers: Ints) -> Floats:
-        """With a taper or discharge, it also costs to be behind the optimum's charge mid-stay."""
+        """For cars that taper or discharge: kWh behind the optimal plan, times its shadow price."""
         live, estimates = self._batch.live, self._estimates
         episode = live.of_site("episode")[:, None]
         steps_there = live.of_site("step")[:, None] - live.of_cars("arrival").astype(np.int64)

@@ -1,0 +1,27 @@
+format_version: 1
+algorithm: dqn
+scenario: highway
+seed: 0
+total_steps: 240
+validations: 2
+action: levels
+deadline_guard: true
+recombine: true
+learning_rate: 0.02
+tensorboard: false
+num_envs: 2
+layers:
+- 4
+batch_size: 8
+gamma: 0.985
+shaping: true
+solved_copies: 0
+refusal_penalty_per_kw: 0.0001
+reward_scale: 0.5
+buffer_size: 40
+learning_starts: 20
+return_steps: 5
+target_update_steps: 8000
+epsilon_start: 1.0
+epsilon_end: 0.02
+epsilon_steps: 100000
