@@ -126,8 +126,7 @@ class Leaderboard:
             day: A date such as `2023-05-29`. By default, the busy day that the report shows.
             seed: Which of the row's seeds. By default, the first.
         """
-        episode, played, steps = self._day(policy, day, seed)
-        return day_tables.trajectory(self.scenario, episode, played, steps)
+        return day_tables.trajectory(self.scenario, *self._day(policy, day, seed))
 
     def schedule(
         self, policy: str, day: str | date | None = None, *, seed: int | None = None
@@ -189,20 +188,22 @@ class Leaderboard:
         default = Path("reports", file_name(f"{self.scenario.name}-{self.split}"))
         folder = new_folder(Path(out) if out else None, default)
         ranking = tables.ranking(self.scenario, self.rows)
-        caption = f"{self._title()}. {self._summary()}"
+        title, summary, legend = self._title(), self._summary(), self._legend()
         write_json(folder / "leaderboard.json", self._as_json(command))
         write_atomically(folder / "episodes.csv", tables.csv(self.episodes))
-        write_atomically(folder / "leaderboard.md", self._markdown(command))
+        notes, energy = [legend, *self.warnings], tables.energy(self.scenario, self.rows)
+        parts: list[str | tables.ReportTable] = [summary, ranking, *notes, energy]
+        latex = [tables.latex(ranking, f"{title}. {summary}", notes)]
         see_notes = ["The notes under the ranking apply here too."] * bool(self.warnings)
-        latex = [tables.latex(ranking, caption, [self._legend(), *self.warnings])] + [
-            tables.latex(table, f"{self._title()}. {about}. {self._summary()}", see_notes)
-            for about, table in tables.site_part_tables(self.scenario, self.rows).items()
-        ]
+        for about, table in tables.site_part_tables(self.scenario, self.rows).items():
+            parts += [f"{about}:", table]
+            latex.append(tables.latex(table, f"{title}. {about}. {summary}", see_notes))
+        write_atomically(folder / "leaderboard.md", tables.markdown_page(title, parts, command))
         write_atomically(folder / "leaderboard.tex", "\n".join(latex))
         words = {
-            "title": self._title(),
-            "summary": self._summary(),
-            "legend": self._legend(),
+            "title": title,
+            "summary": summary,
+            "legend": legend,
             "warnings": self.warnings,
             "notes": self._remarks,
             "command": command,
@@ -251,18 +252,6 @@ class Leaderboard:
             *caveats.unproven_warnings(self.scenario, self._optimal["unproven_gap"]),
             *self._on_data,
         ]
-
-    def _markdown(self, command: str | None) -> str:
-        parts: list[str | tables.ReportTable] = [
-            self._summary(),
-            tables.ranking(self.scenario, self.rows),
-            self._legend(),
-            *self.warnings,
-            tables.energy(self.scenario, self.rows),
-        ]
-        for caption, table in tables.site_part_tables(self.scenario, self.rows).items():
-            parts += [f"{caption}:", table]
-        return tables.markdown_page(self._title(), parts, command)
 
     def _as_json(self, command: str | None) -> dict[str, Any]:
         gaps = self._optimal["unproven_gap"]

@@ -18,14 +18,13 @@ from sunport.leaderboard.metrics.caveats import memoization_warnings
 from sunport.leaderboard.metrics.rows import NAIVE_KEY
 from sunport.leaderboard.scoring.baselines import NAIVE
 from sunport.leaderboard.scoring.entrants import (
-    BASELINES,
     Choice,
     Entrant,
     Policies,
     built_in,
     line_up,
     resolve,
-    runs_found_for,
+    usual_choices,
 )
 from sunport.leaderboard.scoring.playing import Results, policy_factory
 from sunport.leaderboard.scoring.tasks import DECISION_LIMIT_S, Tasks, is_instance
@@ -112,12 +111,6 @@ def scenario_to_score(
     return load_scenario(scenario, changes)
 
 
-def usual_choices(scenario: Scenario, notes: list[str]) -> list[Choice]:
-    """The default policies: the baselines, and the scenario's trained runs under `runs/`."""
-    found = runs_found_for(scenario, Path("runs"), notes)
-    return [Choice(BASELINES), *(Choice(run) for run in found)]
-
-
 def scenario_of_runs(
     chosen: Sequence[Choice], given_keys: Collection[str]
 ) -> tuple[str, dict[str, Any]]:
@@ -150,7 +143,7 @@ def score(
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[int, int], None],
-    decision_limit_s: float = DECISION_LIMIT_S,
+    decision_limit_s: float,
 ) -> Leaderboard:
     """Play and time the entrants, and rank them. The first entrant must be the optimum."""
     episodes, (optimal, *rows) = loaded.episodes(split), entrants

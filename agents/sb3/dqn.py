@@ -34,8 +34,7 @@ def q_learning_arguments(config: QLearningConfig, total_steps: int) -> dict[str,
 def _learner(config: DQNConfig, scenario: Scenario) -> Learner:
     from stable_baselines3 import DQN
 
-    from sunport.agents.sb3.learner import SB3Learner, training_env
-    from sunport.agents.sb3.model_setup import model_arguments
+    from sunport.agents.sb3.learner import SB3Learner, model_arguments, training_env
 
     arguments = model_arguments(config) | q_learning_arguments(config, config.total_steps)
     return SB3Learner(DQN, arguments, training_env(config, scenario), config.total_steps)

@@ -22,8 +22,7 @@ class SlotDQNConfig(QLearningConfig):
 
 
 def _learner(config: SlotDQNConfig, scenario: Scenario) -> Learner:
-    from sunport.agents.sb3.learner import SB3Learner, training_env
-    from sunport.agents.sb3.model_setup import model_arguments
+    from sunport.agents.sb3.learner import SB3Learner, model_arguments, training_env
     from sunport.agents.sb3.networks.slot_dqn import SlotDQN, SlotDQNPolicy
 
     total_steps = config.total_steps
@@ -42,8 +41,8 @@ def _learner(config: SlotDQNConfig, scenario: Scenario) -> Learner:
 
 
 def _policy(config: SlotDQNConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
-    from sunport.agents.sb3.model_setup import torch_policy
     from sunport.agents.sb3.networks.slot_dqn import SlotDQNPolicy
+    from sunport.agents.sb3.networks.torch_policy import torch_policy
 
     return torch_policy(config, scenario, weights, SlotDQNPolicy)
 

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.utils import LinearSchedule
 
-from sunport.agents.config_keys import RewardConfig
+from sunport.agents.config_keys import ReplayConfig, RewardConfig
 from sunport.agents.sb3.environments.regret_env import RegretVecEnv
 from sunport.agents.sb3.environments.training_env import TrainingVecEnv
 from sunport.data.scenarios.scenario import Scenario
@@ -31,6 +33,30 @@ class _BetweenUpdates(BaseCallback):
 
     def _on_step(self) -> bool:
         return True
+
+
+def model_arguments(
+    config: RewardConfig, policy: type[BasePolicy] | str = "MlpPolicy", **options: Any
+) -> dict[str, Any]:
+    """The constructor arguments that DQN, SAC and PPO share. `options` go to the policy class."""
+    usual = {"net_arch": list(config.layers), "optimizer_kwargs": {"fused": True}}
+    arguments = {
+        "policy": policy,
+        "policy_kwargs": usual | options,
+        "learning_rate": LinearSchedule(config.learning_rate, 0.0, 1.0),
+        "batch_size": config.batch_size,
+        "gamma": config.gamma,
+        "seed": config.seed,
+        "device": "cpu",
+    }
+    if isinstance(config, ReplayConfig):
+        arguments |= {
+            "buffer_size": config.buffer_size,
+            "learning_starts": config.learning_starts,
+            "n_steps": config.return_steps,
+            "train_freq": 1,
+        }
+    return arguments
 
 
 def training_env(config: RewardConfig, scenario: Scenario) -> TrainingVecEnv:

@@ -39,8 +39,7 @@ class PPOConfig(OnPolicyConfig):
 def ppo_learner(config: OnPolicyConfig, env: "TrainingVecEnv", **options: Any) -> Learner:
     from stable_baselines3 import PPO
 
-    from sunport.agents.sb3.learner import SB3Learner
-    from sunport.agents.sb3.model_setup import model_arguments
+    from sunport.agents.sb3.learner import SB3Learner, model_arguments
 
     options["log_std_init"] = math.log(config.action_noise)
     # SB3 sets Adam's epsilon for PPO only if there are no `optimizer_kwargs`, so repeat its value.

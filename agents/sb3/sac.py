@@ -41,8 +41,7 @@ class SACConfig(ReplayConfig):
 def _learner(config: SACConfig, scenario: Scenario) -> Learner:
     from stable_baselines3 import SAC
 
-    from sunport.agents.sb3.learner import SB3Learner, training_env
-    from sunport.agents.sb3.model_setup import model_arguments
+    from sunport.agents.sb3.learner import SB3Learner, model_arguments, training_env
     from sunport.agents.sb3.networks.slot_sac import SlotSACPolicy
 
     arguments = model_arguments(config)
@@ -55,8 +54,8 @@ def _learner(config: SACConfig, scenario: Scenario) -> Learner:
 def _policy(config: SACConfig, scenario: Scenario, weights: Arrays) -> TrainedPolicy:
     if config.action == "site":
         return mlp_policy(config, scenario, weights, ("actor.latent_pi", "actor.mu"), relu, np.tanh)
-    from sunport.agents.sb3.model_setup import torch_policy
     from sunport.agents.sb3.networks.slot_sac import SlotSACPolicy
+    from sunport.agents.sb3.networks.torch_policy import torch_policy
 
     return torch_policy(config, scenario, weights, SlotSACPolicy, parts=scenario.parts)
 

@@ -35,11 +35,8 @@ def parse_config(values: Mapping[str, Any], source: str | Path) -> AgentConfig:
         misspelt = [key for key in others if str(key).lower().startswith("alg")]
         if algorithm is None and misspelt:
             raise InputError(f"{source}: unknown key '{misspelt[0]}'. Did you mean 'algorithm'?")
-        cause = (
-            "the key 'algorithm' is missing"
-            if algorithm is None
-            else f"no algorithm {algorithm!r:.60}"
-        )
+        missing = "the key 'algorithm' is missing"
+        cause = missing if algorithm is None else f"no algorithm {algorithm!r:.60}"
         raise InputError(f"{source}: {cause}. {suggest(str(algorithm), ALGORITHMS)}")
     keys: type[AgentConfig] = ALGORITHMS[algorithm].config
     return validate(keys, dict(values), source)

@@ -148,17 +148,12 @@ class Run:
     weights: Arrays
 
     def __post_init__(self) -> None:
+        damaged, mend = f"{self.folder / WEIGHTS} is damaged", "Restore it, or train again."
         for key, array in self.weights.items():
             if not (isinstance(array, np.ndarray) and array.dtype.kind == "f"):
-                raise InputError(
-                    f"{self.folder / WEIGHTS} is damaged: '{key}' is not floating-point numbers. "
-                    "Restore it, or train again."
-                )
+                raise InputError(f"{damaged}: '{key}' is not floating-point numbers. {mend}")
             if not (np.abs(array) <= np.finfo(np.float32).max).all():
-                raise NotFiniteError(
-                    f"{self.folder / WEIGHTS} is damaged: '{key}' holds a NaN or an infinity. "
-                    "Restore it, or train again."
-                )
+                raise NotFiniteError(f"{damaged}: '{key}' holds a NaN or an infinity. {mend}")
 
     def __repr__(self) -> str:
         return f"Run({str(self.folder)!r}, {self.config.algorithm} on {self.record.scenario})"

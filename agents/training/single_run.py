@@ -74,10 +74,7 @@ def train(
     loaded = load_scenario(settings.scenario if scenario is None else scenario, changed)
     warn_of_shared_keys(settings, given)
     origin = origin_of(loaded) or run_folder.IN_PYTHON
-    keys = None if isinstance(origin, str) else origin
-    if keys is None:
-        settings = settings.model_copy(update={"scenario": origin})
-    folder = create_run(Path(config).stem, settings, loaded, Path(out) if out else None, keys)
+    folder = create_run(Path(config).stem, settings, loaded, Path(out) if out else None, origin)
     continue_run(folder, loaded)
     return load_run(folder)
 
@@ -111,18 +108,19 @@ def create_run(
     config: AgentConfig,
     scenario: Scenario,
     out: Path | None,
-    keys: dict[str, Any] | None = None,
+    origin: str | dict[str, Any] | None = None,
 ) -> Path:
     """Make the folder of a run that has not started. No earlier run is touched.
 
-    `keys` is the scenario if it was given as a mapping. The run stores it as custom.yaml.
+    `origin` replaces the config's `scenario`. If it is a mapping, the run stores it as custom.yaml.
     """
     check_trainable(config, scenario)
-    if keys is not None:
-        config = config.model_copy(update={"scenario": run_folder.OWN_SCENARIO})
-    elif Path(config.scenario).is_file():
-        config = config.model_copy(update={"scenario": str(Path(config.scenario).absolute())})
-
+    source = config.scenario if origin is None else origin
+    if not isinstance(source, str):
+        source = run_folder.OWN_SCENARIO
+    elif Path(source).is_file():
+        source = str(Path(source).absolute())
+    config = config.model_copy(update={"scenario": source})
     train_days, validation_days = training_data.days_seen(scenario)
     record = RunRecord(
         name=name,
@@ -142,10 +140,8 @@ def create_run(
         # Another process may have found the same folder empty.
         if (folder / run_folder.RECORD).exists():
             require_unused(folder)
-        if keys is not None:
-            write_atomically(
-                folder / run_folder.OWN_SCENARIO, yaml.safe_dump(keys, sort_keys=False)
-            )
+        if isinstance(origin, dict):
+            write_atomically(folder / source, yaml.safe_dump(origin, sort_keys=False))
         run_folder.write_description(folder, config, record)
     if not scenario.splits.get("validation"):
         logging.getLogger("sunport").warning(
@@ -167,44 +163,40 @@ def continue_run(
     A resumed run ends with the same weights as one that was never stopped.
     """
     with locked(folder):
-        _continue_run(folder, scenario, report)
-
-
-def _continue_run(folder: Path, scenario: Scenario, report: Callable[[Progress], None]) -> None:
-    config, record = run_folder.read_description(folder)
-    if record.finished:
-        return
-    if record.failure:
-        raise InputError(f"{folder} cannot go on. {record.failure}")
-    training_data.check_data(folder, record, scenario)
-    scenario = training_data.with_validation(scenario)
-    _check_tensorboard(config)
-    started = (folder / run_folder.CHECKPOINT).is_file()
-    try:
-        # Early releases had no size limits, so a folder that never started may exceed them.
-        if not started:
-            check_size(config, scenario)
-    except InputError as error:
-        raise InputError(_give_up(folder, str(error))) from None
-    try:
-        # Divergence gets its own message below, which numpy's overflow warnings would bury.
-        with np.errstate(over="ignore", invalid="ignore"):
-            _Training(folder, config, record, scenario, report).run()
-    except ValueError as error:
-        signs = (sign in str(error) for sign in _SIGNS_OF_DIVERGENCE)
-        if not (isinstance(error, NotFiniteError) or any(signs)):
-            raise
-        # The same seed would diverge again from the checkpoint.
-        keys = _any_of(config, "learning_rate", "reward_scale")
-        cause = f"Training diverged. Start a new run with a lower {keys}."
-        raise SunportError(_give_up(folder, cause)) from error
-    except MemoryError:
-        keys = _any_of(config, "buffer_size", "num_envs", "batch_size", "layers")
-        cause = f"Training ran out of memory. Start a new run with a lower {keys}."
-        # A run that reached a checkpoint can resume once memory is free.
-        saved = (folder / run_folder.CHECKPOINT).is_file()
-        resume = f"{cause} Or free some memory, and resume this one."
-        raise SunportError(resume if saved else _give_up(folder, cause)) from None
+        config, record = run_folder.read_description(folder)
+        if record.finished:
+            return
+        if record.failure:
+            raise InputError(f"{folder} cannot go on. {record.failure}")
+        training_data.check_data(folder, record, scenario)
+        scenario = training_data.with_validation(scenario)
+        checkpoint = folder / run_folder.CHECKPOINT
+        _check_tensorboard(config)
+        try:
+            # Early releases had no size limits, so a folder that never started may exceed them.
+            if not checkpoint.is_file():
+                check_size(config, scenario)
+        except InputError as error:
+            raise InputError(_give_up(folder, str(error))) from None
+        try:
+            # Divergence gets its own message below, which numpy's overflow warnings would bury.
+            with np.errstate(over="ignore", invalid="ignore"):
+                _Training(folder, config, record, scenario, report).run()
+        except ValueError as error:
+            signs = (sign in str(error) for sign in _SIGNS_OF_DIVERGENCE)
+            if not (isinstance(error, NotFiniteError) or any(signs)):
+                raise
+            # The same seed would diverge again from the checkpoint.
+            keys = _any_of(config, "learning_rate", "reward_scale")
+            cause = f"Training diverged. Start a new run with a lower {keys}."
+            raise SunportError(_give_up(folder, cause)) from error
+        except MemoryError:
+            keys = _any_of(config, "buffer_size", "num_envs", "batch_size", "layers")
+            cause = f"Training ran out of memory. Start a new run with a lower {keys}."
+            # A run that reached a checkpoint can resume once memory is free.
+            if checkpoint.is_file():
+                raise SunportError(f"{cause} Or free some memory, and resume this one.") from None
+            raise SunportError(_give_up(folder, cause)) from None
 
 
 def _any_of(config: AgentConfig, *keys: str) -> str:
@@ -290,15 +282,12 @@ class _Training:
         if run_folder.kept_point(self.config, self.record) is point:
             self.best = weights
         if self.config.tensorboard:
-            self._log(point)
+            from torch.utils.tensorboard.writer import SummaryWriter
+
+            with SummaryWriter(str(self.folder / "tensorboard")) as writer:
+                writer.add_scalar("validation/objective", point.validation_objective, point.steps)
+                writer.add_scalar("validation/unmet_kwh", point.validation_unmet_kwh, point.steps)
 
     def _save_results(self) -> None:
         write_arrays(self.folder / run_folder.WEIGHTS, self.best)
         run_folder.write_record(self.folder, self.record)
-
-    def _log(self, point: CurvePoint) -> None:
-        from torch.utils.tensorboard.writer import SummaryWriter
-
-        with SummaryWriter(str(self.folder / "tensorboard")) as writer:
-            writer.add_scalar("validation/objective", point.validation_objective, point.steps)
-            writer.add_scalar("validation/unmet_kwh", point.validation_unmet_kwh, point.steps)

@@ -1,11 +1,11 @@
 """Checks whether episodes that overlap in time would together exceed the site's limits.
 
 A car that stays overnight makes one day's episode run into the next, yet each episode is played
-with the whole site to itself. Here all schedules are added up on one timeline. For each limit, a
-function returns the excess in every step that episodes share (zero or less if there is none).
+with the whole site to itself. Here all schedules are added up on one timeline. For each limit, we
+compute the excess in every step that episodes share (zero or less if there is none).
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,25 +72,26 @@ class _Timeline:
         return largest[self.shared]
 
 
-def _grid_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
-    return timeline.building_once(
-        [one.ledger.import_kw - one.ledger.export_kw for one in played],
+def _excess_kw(timeline: _Timeline, played: Sequence[Played]) -> dict[str, Floats]:
+    """The excess over each limit on power, by the limit's name in `Overlap`."""
+    site, ledgers = timeline.site, [one.ledger for one in played]
+    grid_kw = timeline.building_once(
+        [ledger.import_kw - ledger.export_kw for ledger in ledgers],
         [bill.import_kw - bill.export_kw for bill in timeline.building_bills],
     )
-
-
-def _import_limit_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
-    """Excess import: the larger of the billed imports, and all loads less the one generation."""
-    drawn_kw = timeline.total([one.ledger.load_kw + one.ledger.battery_kw for one in played])
-    needed_kw = np.maximum(
-        _grid_kw(timeline, played), drawn_kw + timeline.building_kw - timeline.generation_kw
-    )
-    limits_kw = [import_limit_kw(timeline.site, one)[: one.n_steps] for one in timeline.episodes]
-    return needed_kw - timeline.largest(limits_kw)
-
-
-def _export_limit_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
-    return -_grid_kw(timeline, played) - timeline.site.export_limit_kw
+    drawn_kw = timeline.total([ledger.load_kw + ledger.battery_kw for ledger in ledgers])
+    # The larger of the billed imports, and all loads less the one generation.
+    needed_kw = np.maximum(grid_kw, drawn_kw + timeline.building_kw - timeline.generation_kw)
+    limits_kw = [import_limit_kw(site, one)[: one.n_steps] for one in timeline.episodes]
+    moved_kw = [np.abs(ledger.battery_kw) for ledger in ledgers]
+    return {
+        "import": needed_kw - timeline.largest(limits_kw),
+        "export": -grid_kw - site.export_limit_kw,
+        "generation": _generation_kw(timeline, played),
+        # The battery can follow only one episode at a time, so all but the largest are excess.
+        "battery": timeline.total(moved_kw) - timeline.largest(moved_kw),
+        **_circuits_kw(timeline, played),
+    }
 
 
 def _generation_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
@@ -109,12 +110,6 @@ def _generation_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
         timeline.building_once(used_kw, used_alone_kw),
     )
     return taken_kw - timeline.generation_kw
-
-
-def _battery_kw(timeline: _Timeline, played: Sequence[Played]) -> Floats:
-    """The battery power of all episodes but the largest, as it can follow only one at a time."""
-    moved_kw = [np.abs(one.ledger.battery_kw) for one in played]
-    return timeline.total(moved_kw) - timeline.largest(moved_kw)
 
 
 def _circuits_kw(timeline: _Timeline, played: Sequence[Played]) -> dict[str, Floats]:
@@ -150,12 +145,6 @@ def _battery_charge_kwh(timeline: _Timeline, played: Sequence[Played]) -> float:
     return float(np.maximum(stored_kwh - battery.max_kwh, battery.min_kwh - stored_kwh).max())
 
 
-_POWER_LIMITS: dict[str, Callable[[_Timeline, Sequence[Played]], Floats]] = {
-    "import": _import_limit_kw,
-    "export": _export_limit_kw,
-    "generation": _generation_kw,
-    "battery": _battery_kw,
-}
 _VIOLATIONS = {
     "import": "break the import limit",
     "export": "break the export limit",
@@ -172,26 +161,19 @@ def find_overlaps(
     timeline = _Timeline(site, episodes)
     if not timeline.shared.any():
         return []
-    return [one for policy, seeds in results.items() for one in _of_row(timeline, policy, seeds)]
-
-
-def _of_row(
-    timeline: _Timeline, policy: str, seeds: Sequence[Sequence[Played]]
-) -> Iterator[Overlap]:
-    by_seed = [
-        {limit: excess_kw(timeline, played) for limit, excess_kw in _POWER_LIMITS.items()}
-        | _circuits_kw(timeline, played)
-        for played in seeds
-    ]
-    for limit in by_seed[0]:
-        over_kw = np.array([excess_kw[limit] for excess_kw in by_seed])
-        over_kw[over_kw < _NOTICEABLE] = 0.0
-        if over_kw.any():
-            energy_kwh = over_kw.sum(axis=1).max() * timeline.site.step_hours
-            yield Overlap(policy, limit, float(over_kw.max()), float(energy_kwh))
-    beyond_kwh = max(_battery_charge_kwh(timeline, played) for played in seeds)
-    if beyond_kwh >= _NOTICEABLE:
-        yield Overlap(policy, "battery_charge", None, beyond_kwh)
+    found = []
+    for policy, seeds in results.items():
+        by_seed = [_excess_kw(timeline, played) for played in seeds]
+        for limit in by_seed[0]:
+            over_kw = np.array([excess_kw[limit] for excess_kw in by_seed])
+            over_kw[over_kw < _NOTICEABLE] = 0.0
+            if over_kw.any():
+                energy_kwh = over_kw.sum(axis=1).max() * site.step_hours
+                found.append(Overlap(policy, limit, float(over_kw.max()), float(energy_kwh)))
+        beyond_kwh = max(_battery_charge_kwh(timeline, played) for played in seeds)
+        if beyond_kwh >= _NOTICEABLE:
+            found.append(Overlap(policy, "battery_charge", None, beyond_kwh))
+    return found
 
 
 def overlap_warnings(site: Site, overlaps: Sequence[Overlap], rows: int) -> list[str]:

@@ -128,6 +128,10 @@ class Row:
         return html_facts(self.policy, facts, (f"† {flag}" for flag in self.flags))
 
 
+# Except for the peaks, a field named like a column of the episode table is that column's total.
+_TOTALLED = {one.name for one in fields(Row)} - {"peak_import_kw", "peak_to_valley_kw"}
+
+
 def _in_words(value: object) -> str:
     if isinstance(value, tuple):
         return (" to " if isinstance(value[0], float) else ", ").join(map(_in_words, value))
@@ -147,8 +151,7 @@ def episode_table(
             for episode, one, best in zip(episodes, played, results[OPTIMAL][0], strict=True):
                 line = {"policy": entrant.name, "seed": seed, "episode": episode.name}
                 regret = _regret(entrant.name, episode, one, best)
-                figures = _figures(scenario, episode, one) | _part_figures(scenario, one)
-                lines.append(line | {"regret": regret} | figures)
+                lines.append(line | {"regret": regret} | _figures(scenario, episode, one))
     return pd.DataFrame(lines).astype({"seed": "Int64"})
 
 
@@ -164,7 +167,7 @@ def _regret(policy: str, episode: Episode, played: Played, best: Played) -> floa
 
 def _figures(scenario: Scenario, episode: Episode, played: Played) -> dict[str, Any]:
     ledger = played.ledger
-    return {
+    figures = {
         "objective": played.objective,
         "cost": ledger.cost,
         "unmet_kwh": ledger.unmet_kwh,
@@ -178,11 +181,8 @@ def _figures(scenario: Scenario, episode: Episode, played: Played) -> dict[str, 
         "steps": episode.n_steps,
         "gated_steps": played.gated_steps,
         "decision_s": played.decision_s,
+        **{figure: getattr(ledger, figure) for figure in part_figures(scenario)},
     }
-
-
-def _part_figures(scenario: Scenario, played: Played) -> dict[str, float]:
-    figures = {figure: getattr(played.ledger, figure) for figure in part_figures(scenario)}
     for circuit in scenario.site.circuits:
         use = circuit_use(circuit, [[played]])
         # The user's name comes last, so that a spreadsheet cannot take it for a formula.
@@ -208,12 +208,13 @@ def ranked_rows(
     (best,) = by_block(table, OPTIMAL, "objective", blocks)
     naive = np.array([one.objective for one in results[NAIVE_KEY][0]])
     least, gap = max(_ABOUT_ZERO * np.abs(naive).sum(), 1e-9), float(naive.sum() - best.sum())
+    divisible = clear_of(best, least)
     regrets = {one.name: by_block(table, one.name, "regret", blocks) for one in entrants}
     circuits, rows = results[OPTIMAL][0][0].ledger.circuit_fullness, []
     for entrant in entrants:
         name, seeds = entrant.name, len(entrant.sources)
         own = table[table["policy"] == name]
-        total = {key: float(own[key].sum()) / seeds for key in own.columns[3:]}
+        total: dict[str, Any] = {key: float(own[key].sum()) / seeds for key in own.columns[3:]}
         # The optimum makes no decisions, and is not timed. It shows its solver's time per step.
         scoring_ms = 1000 * total["decision_s"] / total["steps"]
         timing = timings.get(name, Timing(scoring_ms, scoring_ms))
@@ -222,35 +223,22 @@ def ranked_rows(
             bound=name == OPTIMAL,
             deadline_guard=results[name][0][0].deadline_guard,
             seeds=seeds,
-            objective=total["objective"],
-            cost=total["cost"],
-            unmet_kwh=total["unmet_kwh"],
-            regret=total["regret"],
             regret_interval=regret_interval(regrets[name]),
             regret_pct=_percent(total["regret"], abs(best.sum()), least),
-            regret_pct_interval=regret_interval(regrets[name], best)
-            if clear_of(best, least)
-            else None,
+            regret_pct_interval=regret_interval(regrets[name], best) if divisible else None,
             gap_closed_pct=_percent(gap - total["regret"], gap, least),
             worst_5pct_regret=worst_mean(own["regret"].to_numpy().reshape(seeds, -1)),
             tied_with_next=False,
             peak_import_kw=float(own["peak_import_kw"].to_numpy().reshape(seeds, -1).max(1).mean()),
             peak_to_valley_kw=float(own["peak_to_valley_kw"].mean()),
-            import_kwh=total["import_kwh"],
-            export_kwh=total["export_kwh"],
-            curtailed_kwh=total["curtailed_kwh"],
             renewable_use_pct=_percent(total["renewable_used_kwh"], total["generation_kwh"], 0.0),
-            battery_shortfall_kwh=total["battery_shortfall_kwh"],
             gated_pct=100 * total["gated_steps"] / total["steps"],
             decision_ms=timing.decision_ms,
             runs=tuple(str(run.folder) for run in entrant.runs),
             flags=tuple(entrant.flags),
             batched_decision_ms=timing.batched_decision_ms,
-            demand_charge=total.get("demand_charge", 0.0),
-            wear=total.get("wear", 0.0),
-            carbon_kg=total.get("carbon_kg"),
-            discharged_kwh=total.get("discharged_kwh", 0.0),
             circuits=tuple(circuit_use(circuit, results[name]) for circuit in circuits),
+            **{key: total[key] for key in total if key in _TOTALLED},
         )
         rows.append(row)
     rows.sort(key=lambda row: (not row.bound, round(row.regret, 6), row.policy))

@@ -8,7 +8,10 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import SymLogNorm, to_hex
 
+from sunport.data.scenarios.scenario import Scenario
+from sunport.leaderboard.metrics.objective_terms import plotted_cost_in_words
 from sunport.leaderboard.metrics.periods import daily_costs
+from sunport.leaderboard.report.tables import number, objective_unit
 from sunport.leaderboard.scoring.entrants import OPTIMAL
 from sunport.leaderboard.scoring.playing import Results
 from sunport.model.episode import Episode
@@ -22,6 +25,29 @@ class CalendarCell(NamedTuple):
     text: str
     background: str
     is_dark: bool
+
+
+def shaded_calendars(
+    scenario: Scenario, episodes: Sequence[Episode], results: Results
+) -> dict[str, tuple[list[str], dict[str, list[CalendarCell]]]]:
+    """Regret by month and by week: for each caption, the periods and each policy's cells."""
+    found = {}
+    for period in ("month", "week") if len(results) > 1 else ():
+        table = regret_by(period, scenario.site, episodes, results)
+        caption = (
+            f"Regret by {period}, in {objective_unit(scenario)}. An episode counts to the "
+            f"{period} in which it starts, and the brackets say how many are scored."
+        )
+        if table is None:
+            table = extra_cost_by(period, scenario.site, episodes, results)
+            caption = (
+                f"Energy cost above the optimum's by {period}"
+                f"{plotted_cost_in_words(scenario)}, in {scenario.currency}. "
+                f"An episode is longer than a {period}, so its regret cannot be shared out. "
+                "A policy that leaves cars short pays less."
+            )
+        found[caption] = list(table.columns), shaded_cells(table)
+    return found
 
 
 def regret_by(
@@ -74,7 +100,7 @@ def shaded_cells(table: pd.DataFrame) -> dict[str, list[CalendarCell]]:
     def cell(line: int, column: int) -> CalendarCell:
         value = values[line, column]
         decimals = 0 if abs(value) >= 99.95 else 1 if most >= 10 else 2
-        text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
+        text = number(value, decimals)
         return CalendarCell(text, to_hex(colours[line, column]), bool(depths[line, column] > 0.7))
 
     return {

@@ -29,7 +29,7 @@ def cars_side_by_side(
     """The cars' bars in the steps of `window`, in a panel for each title in `played`."""
     figure = Picture(figsize=(10.5, 4.2))
     panels = figure.subplots(1, len(played), sharex=True, sharey=True, squeeze=False)[0]
-    _draw_cars(figure, list(panels), site, episode, window, played)
+    _draw_cars(list(panels), site, episode, window, played)
     for axes, title in zip(panels, played, strict=True):
         axes.set_title(title)
     _set_time_axis(list(panels), site, episode, window)
@@ -61,7 +61,7 @@ def whole_day(
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     figure.legend(named.values(), named, loc="outside upper center", ncols=11, fontsize=8.5)
-    _draw_cars(figure, list(cars), site, episode, window, played)
+    _draw_cars(list(cars), site, episode, window, played)
     _set_time_axis(list(cars), site, episode, window)
     return figure
 
@@ -81,12 +81,7 @@ def _set_time_axis(panels: Sequence[Axes], site: Site, episode: Episode, window:
 
 
 def _draw_cars(
-    figure: Figure,
-    panels: list[Axes],
-    site: Site,
-    episode: Episode,
-    window: slice,
-    played: Mapping[str, Played],
+    panels: list[Axes], site: Site, episode: Episode, window: slice, played: Mapping[str, Played]
 ) -> None:
     cars, stays = episode.cars, episode.cars.presence
     inside = (stays.step >= window.start) & (stays.step < window.stop)
@@ -133,7 +128,7 @@ def _draw_cars(
         axes.set_ylim(len(shown) + 0.7, 0.3)
         axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.grid(visible=False, axis="y")
-    figure.colorbar(shades, ax=panels, label="A car's power, kW", pad=0.015, aspect=25)
+    panels[0].figure.colorbar(shades, ax=panels, label="A car's power, kW", pad=0.015, aspect=25)
 
 
 def _shades(site: Site, episode: Episode, shown: Ints) -> ScalarMappable:

@@ -83,22 +83,20 @@ def ranking(scenario: Scenario, rows: Sequence[Row]) -> ReportTable:
     unit = objective_unit(scenario)
     decimals = 2 if scenario.site.objective == "cost" else 0
     in_percent = intervals_in_percent(rows)
-    return _table(
-        rows,
-        {
-            "Policy": _name,
-            f"Objective, {unit}": lambda row: number(row.objective, decimals),
-            f"Regret, {unit}": lambda row: number(row.regret, decimals),
-            "Regret, %": lambda row: number(row.regret_pct, 2),
-            f"95% interval, {'%' if in_percent else unit}": lambda row: _interval(row, in_percent),
-            "Gap closed, %": lambda row: number(row.gap_closed_pct, 1),
-            f"Worst 5%, {unit}": lambda row: number(row.worst_5pct_regret, decimals),
-            "Unmet, kWh": lambda row: number(row.unmet_kwh, 1),
-            "Guard": lambda row: "" if row.bound else "on" if row.deadline_guard else "off",
-            "ms per decision": lambda row: _milliseconds(row, row.decision_ms),
-            "ms in a batch": lambda row: _milliseconds(row, row.batched_decision_ms),
-        },
-    )
+    columns: dict[str, Callable[[Row], str]] = {
+        "Policy": _name,
+        f"Objective, {unit}": lambda row: number(row.objective, decimals),
+        f"Regret, {unit}": lambda row: number(row.regret, decimals),
+        "Regret, %": lambda row: number(row.regret_pct, 2),
+        f"95% interval, {'%' if in_percent else unit}": lambda row: _interval(row, in_percent),
+        "Gap closed, %": lambda row: number(row.gap_closed_pct, 1),
+        f"Worst 5%, {unit}": lambda row: number(row.worst_5pct_regret, decimals),
+        "Unmet, kWh": lambda row: number(row.unmet_kwh, 1),
+        "Guard": lambda row: "" if row.bound else "on" if row.deadline_guard else "off",
+        "ms per decision": lambda row: _milliseconds(row, row.decision_ms),
+        "ms in a batch": lambda row: _milliseconds(row, row.batched_decision_ms),
+    }
+    return _table(rows, columns)
 
 
 def brief_ranking(scenario: Scenario, rows: Sequence[Row]) -> ReportTable:

@@ -40,7 +40,6 @@ PolicySource: TypeAlias = Run | AnyPolicy | type[AnyPolicy] | UserClass
 OPTIMAL = "optimal"
 BASELINES = "baselines"
 GUARD = "+guard"
-_OWN_DATA = "own"
 
 
 class UnfitPolicyWarning(InputError, UserWarning):
@@ -103,9 +102,9 @@ def built_in(name: str, guard: bool = False) -> Entrant:
     return Entrant(full_name, [BUILT_IN.get(name)], guard=guard, built_in=full_name)
 
 
-def runs_found_for(scenario: Scenario, folder: Path, notes: list[str]) -> list[Run]:
-    """The runs under a folder that were trained on this scenario, or on its `history`."""
-    runs, others = [], set()
+def usual_choices(scenario: Scenario, notes: list[str]) -> list[Choice]:
+    """The baselines, and the runs under `runs/` trained on this scenario or on its `history`."""
+    folder, runs, others = Path("runs"), [], set()
     has_own_data = trained_on_data_of(scenario)
     for path in find_runs(folder):
         try:
@@ -121,7 +120,7 @@ def runs_found_for(scenario: Scenario, folder: Path, notes: list[str]) -> list[R
             notes.append(f"Left out: {error}")
     if others and not runs:
         notes.append(f"{folder} has runs for other scenarios only: {', '.join(sorted(others))}.")
-    return runs
+    return [Choice(BASELINES), *map(Choice, runs)]
 
 
 def resolve(policies: Policies) -> Iterator[Choice]:
@@ -242,8 +241,7 @@ def line_up(
         entrants += _with_unique_names(found) if label is None else [_labelled(found, label)]
     for entrant in entrants:
         if entrant.sources[0] is pretrained.Pretrained:
-            parts = scenario.parts
-            entrant.refusal = pretrained.refusal(scenario.site, parts)
+            entrant.refusal = pretrained.refusal(scenario.site, scenario.parts)
         if entrant.refusal:
             warnings.warn(UnfitPolicyWarning(entrant.refusal), stacklevel=3)
     return entrants
@@ -261,7 +259,7 @@ def _built_ins(
         elif isinstance(choice.source, str):
             wanted.append((choice.source, choice.guard))
     return [
-        replace(built_in(name, guard), flags=list(flags_of(name, scenario, episodes)))
+        replace(built_in(name, guard), flags=flags_of(name, scenario, episodes))
         for name, guard in dict.fromkeys(wanted)
     ]
 
@@ -293,25 +291,24 @@ def _trained(
     choices: list[Choice], scenario: Scenario, episodes: Sequence[Episode]
 ) -> Iterator[Entrant]:
     """An entrant for each group of runs that differ only in their seed."""
-    groups: dict[tuple[str, str, bool, bool], list[Run]] = {}
+    groups: dict[tuple[str, str | None, bool, bool], list[Run]] = {}
     has_own_data = trained_on_data_of(scenario)
     for choice in choices:
         if isinstance(run := choice.source, Run):
             run.check_fit(scenario)
-            data = _OWN_DATA if has_own_data(run.record) else run.record.data_hash
-            key = agent_key(run), data, run.record.finished, choice.guard
+            other_data = None if has_own_data(run.record) else run.record.data_hash
+            key = agent_key(run), other_data, run.record.finished, choice.guard
             groups.setdefault(key, []).append(run)
     marks = [day_marks(one, scenario.site.step_minutes) for one in episodes] if groups else []
-    names = {key: row_name(runs, scenario, key[1] == _OWN_DATA) for key, runs in groups.items()}
+    names = {key: row_name(runs, scenario, key[1] is None) for key, runs in groups.items()}
     sites = {(names[key], repr(runs[0].record.overrides)) for key, runs in groups.items()}
     shared = Counter(name for name, _ in sites)
     for key, runs in groups.items():
         name, guard, overrides = names[key], key[-1], runs[0].record.overrides
         if overrides and shared[name] > 1:
             name += f" ({describe_overrides(overrides)})"
-        seeds: list[PolicySource | None] = [*one_for_each_seed(runs).values()]
-        flags = row_flags(runs, scenario, marks, key[1] == _OWN_DATA)
-        yield Entrant(name + GUARD * guard, seeds, flags, guard)
+        flags = row_flags(runs, scenario, marks, key[1] is None)
+        yield Entrant(name + GUARD * guard, [*one_for_each_seed(runs).values()], flags, guard)
 
 
 def _poses_as_built_in(entrant: Entrant) -> bool:

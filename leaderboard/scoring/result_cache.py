@@ -23,7 +23,8 @@ class ResultCache:
     a policy is briefed on. A timing's key also covers the machine.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, notes: list[str]) -> None:
+        self._notes, self._is_writable = notes, True
         self._site, self._site_digest = scenario.site, digest(scenario.site)
         demands = [f"{one.start} {one.demand_kwh}" for one in scenario.demands]
         self._digest = functools.cache(digest)
@@ -57,8 +58,8 @@ class ResultCache:
         ledger = settle(self._site, episode, schedule)
         return Played(schedule, ledger, int(gated_steps), decision_s, unproven_gap, bool(guard))
 
-    def put(self, policy: str, episode: Episode, played: Played) -> str | None:
-        """Store a result. If the cache cannot be written, return the reason."""
+    def put(self, policy: str, episode: Episode, played: Played) -> None:
+        """Store a result. If the cache cannot be written, say why in `notes` and stop trying."""
         figures = [
             played.gated_steps,
             played.decision_s,
@@ -72,4 +73,6 @@ class ResultCache:
             "battery_kw": played.schedule.battery_kw,
             "figures": np.array(figures, float),
         }
-        return cache.store(self._key(policy, episode), arrays)
+        if self._is_writable and (why := cache.store(self._key(policy, episode), arrays)):
+            self._notes.append(f"Results were not cached; set SUNPORT_CACHE. {why}")
+            self._is_writable = False

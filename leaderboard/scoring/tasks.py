@@ -80,13 +80,12 @@ class Tasks:
         self._entrants, self._episodes = entrants, episodes
         # A task gets only some episodes, so fix what the scenario derives from all of them.
         self._scenario = replace(scenario, ports=scenario.slots, _demands=scenario.demands)
-        self._notes, self._decision_limit_s = notes, decision_limit_s
-        self.cache = ResultCache(scenario)
+        self._decision_limit_s = decision_limit_s
+        self.cache = ResultCache(scenario, notes)
         self.failures = {one.name: one.refusal for one in entrants if one.refusal}
         self._played: dict[tuple[str, int, Episode], Played] = {}
         self._left: list[_Task] = []
         self._started_s: dict[_Task, float] = {}
-        self._can_cache = True
         for entrant in entrants:
             for episode in episodes:
                 if entrant.built_in and (known := self.cache.get(entrant.built_in, episode)):
@@ -154,13 +153,12 @@ class Tasks:
         They keep no state between steps, so the trial does not change their results.
         """
         for task in self._left:
-            if isinstance(task.source, Run | SteppingPolicy):
+            entrant, source = task.entrant, task.source
+            if isinstance(source, Run | SteppingPolicy) and entrant.name not in self.failures:
                 self._started_s[task] = time.monotonic()
-                trial = partial(try_first_step, task.source, self._scenario, task.episodes[0])
-                if task.entrant.name not in self.failures and (
-                    failure := self.call(task.entrant, trial)
-                ):
-                    self.fail(task.entrant, failure.message)
+                trial = partial(try_first_step, source, self._scenario, task.episodes[0])
+                if failure := self.call(entrant, trial):
+                    self.fail(entrant, failure.message)
                 del self._started_s[task]
 
     def _record(self, task: _Task, outcome: list[Played] | Failure) -> None:
@@ -176,7 +174,8 @@ class Tasks:
         else:
             for episode, played in zip(task.episodes, outcome, strict=True):
                 self._played[entrant.name, task.seed, episode] = played
-                self._store_in_cache(entrant, episode, played)
+                if entrant.built_in:
+                    self.cache.put(entrant.built_in, episode, played)
             own = (played for key, played in self._played.items() if key[0] == entrant.name)
             if len({played.deadline_guard for played in own}) > 1:
                 self.fail(
@@ -184,13 +183,6 @@ class Tasks:
                 )
         self._left.remove(task)
         del self._started_s[task]
-
-    def _store_in_cache(self, entrant: Entrant, episode: Episode, played: Played) -> None:
-        if not (entrant.built_in and self._can_cache):
-            return
-        if why := self.cache.put(entrant.built_in, episode, played):
-            self._notes.append(f"Results were not cached; set SUNPORT_CACHE. {why}")
-            self._can_cache = False
 
     def _arguments(self, task: _Task, may_exit: bool = False) -> tuple[Any, ...]:
         scenario, source = self._scenario, task.source

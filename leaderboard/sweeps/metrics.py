@@ -1,6 +1,7 @@
 """The metrics that a sweep reports: the objective, its terms, the regret and unmet energy."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,25 +18,26 @@ OBJECTIVE_TERMS = {
     "shortfall_penalty": "Shortfall penalty",
 }
 """Labels. The objective is energy cost or grid exchange, plus all the other terms."""
+_ROW_FIELDS = ("seeds", "objective", "cost", "regret", "regret_pct", "unmet_kwh", "peak_import_kw")
 
 
-def metrics_of(board: Leaderboard, row: Row) -> dict[str, float]:
+def metrics_of(board: Leaderboard, row: Row) -> dict[str, Any]:
+    """A row's line of `Sweep.table`, without the swept keys."""
     site, seeds = board.scenario.site, board._results[row.policy]
 
     def total(figure: str) -> float:
         return float(np.mean([sum(getattr(one.ledger, figure) for one in seed) for seed in seeds]))
 
     shortfall_kwh = row.unmet_kwh + row.battery_shortfall_kwh
-    return {
-        "objective": row.objective,
-        "cost": row.cost,
+    regret_low, regret_high = row.regret_interval or (None, None)
+    return {field: getattr(row, field) for field in ("policy", *_ROW_FIELDS)} | {
+        "regret_low": regret_low,
+        "regret_high": regret_high,
         "exchange_kwh": total("exchange_kwh"),
         "demand_charge": row.demand_charge,
         "wear": row.wear,
         "ramp_penalty": site.ramp_penalty_per_kw * total("ramp_excess_kw"),
         "shortfall_penalty": site.unmet_penalty_per_kwh * shortfall_kwh,
-        "regret": row.regret,
-        "unmet_kwh": row.unmet_kwh,
     }
 
 

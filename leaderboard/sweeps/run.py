@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,18 +23,12 @@ from sunport.data.scenarios.overrides import (
 )
 from sunport.data.scenarios.scenario import Scenario, ScenarioLike
 from sunport.leaderboard.board import Leaderboard
-from sunport.leaderboard.evaluation import Interrupted, scenario_of_runs, score, usual_choices
-from sunport.leaderboard.metrics.rows import Row
+from sunport.leaderboard.evaluation import Interrupted, scenario_of_runs, score
 from sunport.leaderboard.report import tables
-from sunport.leaderboard.scoring.entrants import Choice, Policies, line_up, resolve
+from sunport.leaderboard.scoring.entrants import Choice, Policies, line_up, resolve, usual_choices
 from sunport.leaderboard.scoring.run_labels import agent_key
 from sunport.leaderboard.scoring.tasks import DECISION_LIMIT_S
-from sunport.leaderboard.sweeps.metrics import (
-    OBJECTIVE_TERMS,
-    formatted_metric,
-    metrics_of,
-    shown_metrics,
-)
+from sunport.leaderboard.sweeps.metrics import formatted_metric, metrics_of, shown_metrics
 from sunport.model.meter import bill
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically, write_json
@@ -45,7 +39,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _MOST_BOARDS = 200
-_ROW_FIELDS = ("seeds", "objective", "cost", "regret", "regret_pct", "unmet_kwh", "peak_import_kw")
 
 
 class Sweep:
@@ -82,7 +75,7 @@ class Sweep:
         }
         self._name = base_name(first.name, first.overrides)
         self.table = pd.DataFrame(
-            _table_line(point, board, row)
+            {key: _as_cell(value) for key, value in point.items()} | metrics_of(board, row)
             for point, board in zip(self._points, boards, strict=True)
             for row in board.rows
         ).astype({"regret_pct": float, "regret_low": float, "regret_high": float})
@@ -203,16 +196,8 @@ class Sweep:
         )
 
 
-def _table_line(point: Mapping[str, Any], board: Leaderboard, row: Row) -> dict[str, Any]:
-    line: dict[str, Any] = {
-        key: value if isinstance(value, int | float | str) else describe_value(value)
-        for key, value in point.items()
-    }
-    line |= {field: getattr(row, field) for field in ("policy", *_ROW_FIELDS)}
-    line["regret_low"], line["regret_high"] = row.regret_interval or (None, None)
-    return line | {
-        key: one for key, one in metrics_of(board, row).items() if key in OBJECTIVE_TERMS
-    }
+def _as_cell(value: Any) -> int | float | str:
+    return value if isinstance(value, int | float | str) else describe_value(value)
 
 
 def _building_bill_in_words(board: Leaderboard) -> str:
@@ -262,10 +247,10 @@ def sweep(
     """
     fixed = checked_overrides(overrides)
     points = _points(values, fixed)
-    chosen = None if policies is None else list(resolve(policies))
+    chosen = [] if policies is None else list(resolve(policies))
     own: dict[str, Any] = {}
     if scenario is None:
-        scenario, own = scenario_of_runs(chosen or [], [*fixed, *values])
+        scenario, own = scenario_of_runs(chosen, [*fixed, *values])
     # Every value and policy is checked before any is played.
     scenarios = [load_scenario(scenario, merge_overrides(own, fixed | point)) for point in points]
     if len({(one.site.objective, one.currency) for one in scenarios}) > 1 or "objective" in values:
@@ -273,11 +258,10 @@ def sweep(
     line_ups = []
     for one in scenarios:
         notes: list[str] = []
-        here = (
-            usual_choices(one, notes)
-            if chosen is None
-            else _choices_at_value(one, chosen, values, notes)
-        )
+        if policies is None:
+            here = usual_choices(one, notes)
+        else:
+            here = _choices_at_value(one, chosen, values, notes)
         line_ups.append((line_up(here, one, one.episodes(split)), notes))
     boards: list[Leaderboard] = []
 
@@ -341,10 +325,9 @@ def _keys_set(overrides: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
 
 
 def _choices_at_value(
-    scenario: Scenario, chosen: Sequence[Choice], keys: Iterable[str], notes: list[str]
+    scenario: Scenario, chosen: Sequence[Choice], keys: Collection[str], notes: list[str]
 ) -> list[Choice]:
     """The policies for one board. An agent trained at several values plays this value's runs."""
-    keys = list(keys)
     families: dict[tuple[Any, ...], list[tuple[Choice, Run]]] = {}
     for choice in chosen:
         if isinstance(run := choice.source, Run):

@@ -221,7 +221,7 @@ def test_overlapping_episodes_share_the_circuits():
 
 
 def test_the_cache_keeps_discharge_and_zeros_that_were_not_stored():
-    kept = ResultCache(only_test(SITE, DAY))
+    kept = ResultCache(only_test(SITE, DAY), [])
     sparse = Schedule(csr_array(EARLY.schedule.car_kw.toarray()), np.zeros(4))
     kept.put("llf", DAY, replace(EARLY, schedule=sparse))
     car_kw = kept.get("llf", DAY).schedule.car_kw

@@ -1,15 +1,15 @@
-"""Building Stable-Baselines3's models from a config, and playing their networks in torch."""
+"""Playing a trained network of Stable-Baselines3 in torch."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.utils import LinearSchedule
 
 from sunport.agents.algorithm import NotFiniteError
-from sunport.agents.config_keys import ReplayConfig, RewardConfig
+from sunport.agents.config_keys import RewardConfig
 from sunport.agents.sb3.networks.numpy_mlp import MISFIT, OVERFLOW
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data.scenarios.scenario import Scenario
@@ -17,38 +17,11 @@ from sunport.support.arrays import Arrays, Floats32
 from sunport.support.errors import InputError
 
 
-def _policy_options(config: RewardConfig, options: dict[str, Any]) -> dict[str, Any]:
-    return {"net_arch": list(config.layers), "optimizer_kwargs": {"fused": True}} | options
-
-
-def model_arguments(
-    config: RewardConfig, policy: type[BasePolicy] | str = "MlpPolicy", **options: Any
-) -> dict[str, Any]:
-    """The constructor arguments that DQN, SAC and PPO share. `options` go to the policy class."""
-    arguments = {
-        "policy": policy,
-        "policy_kwargs": _policy_options(config, options),
-        "learning_rate": LinearSchedule(config.learning_rate, 0.0, 1.0),
-        "batch_size": config.batch_size,
-        "gamma": config.gamma,
-        "seed": config.seed,
-        "device": "cpu",
-    }
-    if isinstance(config, ReplayConfig):
-        arguments |= {
-            "buffer_size": config.buffer_size,
-            "learning_starts": config.learning_starts,
-            "n_steps": config.return_steps,
-            "train_freq": 1,
-        }
-    return arguments
-
-
 def torch_policy(
     config: RewardConfig,
     scenario: Scenario,
     weights: Arrays,
-    kind: type[BasePolicy],
+    kind: Callable[..., BasePolicy],
     **options: Any,
 ) -> TrainedPolicy:
     """Load weights into a policy class. Plain MLPs use `mlp_policy` instead, without torch."""
@@ -56,7 +29,7 @@ def torch_policy(
     spaces = config.env_spaces(scenario.slots, scenario.parts)
     # Building a network draws initial weights, which must not advance training's random numbers.
     with torch.random.fork_rng():
-        network = kind(*spaces, lambda _: 0.0, **_policy_options(config, options))
+        network = kind(*spaces, lambda _: 0.0, net_arch=list(config.layers), **options)
     try:
         network.load_state_dict(
             {key: torch.tensor(array.astype(np.float32)) for key, array in weights.items()}
