@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sunport.leaderboard.metrics.statistics import (
-    clear_of,
     difference_interval,
+    is_safe_denominator,
     regret_interval,
     tied,
 )
@@ -94,7 +94,7 @@ def simulate(world: Weeks, weeks: int, seeds: int, trials: int) -> Rates:
         row, other = trained(first), trained(second)
         # Equal on average: the same algorithm again, or for a rule, another one scaled to it.
         equal = trained(first) if seeds > 1 else other * first_mean / second_mean
-        in_percent = regret_interval(row, optimum) if clear_of(optimum, 0.0) else None
+        in_percent = regret_interval(row, optimum) if is_safe_denominator(optimum, 0.0) else None
         outcomes.append(
             [
                 holds(regret_interval(row), weeks * first_mean),

@@ -224,7 +224,7 @@ class Site(Equipment, Terms):
         return np.where(car_kw > 0, car_kw * efficiency, car_kw / efficiency) * self.step_hours
 
     def import_limit_kw(self, building_kw: Floats, generation_kw: Floats) -> Floats:
-        """`grid_limit_kw`, or what the building alone imports if that is more."""
+        """`grid_limit_kw`, or what the building alone imports. It knows no dynamic limit."""
         return np.maximum(building_kw - generation_kw, self.grid_limit_kw)
 
     def import_price(self, price_per_kwh: Floats, carbon_kg_per_kwh: Floats | None) -> Floats:

@@ -110,7 +110,7 @@ def create_run(
     out: Path | None,
     origin: str | dict[str, Any] | None = None,
 ) -> Path:
-    """Make the folder of a run that has not started. No earlier run is touched.
+    """Create a new run's folder: `out`, which must be new or empty, or else one under runs/.
 
     `origin` replaces the config's `scenario`. If it is a mapping, the run stores it as custom.yaml.
     """

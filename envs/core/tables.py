@@ -114,7 +114,8 @@ def tables_of(site: Site, episodes: Sequence[Episode], price_scale: float) -> Ta
         index.append((first_car, cars, first_row, len(steps), episode.n_steps, episode.min_steps))
         rows = limit_rows(site, episode, parts.discharge)
         # Scaled so that a row's load is about a power in ports, as the kernel's tolerances assume.
-        scale = np.abs(rows.car_weights).max(axis=0) * site.port_kw
+        weights = np.vstack([rows.car_weights, rows.battery_weights]) * site.port_kw
+        scale = np.abs(weights).max(axis=0)
         lines, line_of_step = _distinct_lines((rows.headroom / scale)[steps])
         arrivals.append(_arrivals(site, episode, detailed))
         signals.append(_signals(site, episode, rows, steps))
@@ -128,9 +129,7 @@ def tables_of(site: Site, episodes: Sequence[Episode], price_scale: float) -> Ta
         np.concatenate(arrivals, dtype=arrivals[0].dtype),
         np.concatenate(signals, dtype=layout.SIGNAL),
         np.ascontiguousarray(np.vstack(features)),
-        np.ascontiguousarray(
-            np.vstack([rows.car_weights, rows.battery_weights]) * site.port_kw / scale
-        ),
+        np.ascontiguousarray(weights / scale),
         np.ascontiguousarray(np.vstack(headroom)),
         wiring_of(site).even_shares() * site.port_kw,
     )

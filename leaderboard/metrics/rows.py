@@ -14,7 +14,7 @@ from sunport.leaderboard.metrics.energy_flows import flow_figures
 from sunport.leaderboard.metrics.objective_terms import part_figures
 from sunport.leaderboard.metrics.statistics import (
     TIE_TOLERANCE,
-    clear_of,
+    is_safe_denominator,
     regret_interval,
     tied,
     worst_mean,
@@ -208,7 +208,7 @@ def ranked_rows(
     (best,) = by_block(table, OPTIMAL, "objective", blocks)
     naive = np.array([one.objective for one in results[NAIVE_KEY][0]])
     least, gap = max(_ABOUT_ZERO * np.abs(naive).sum(), 1e-9), float(naive.sum() - best.sum())
-    divisible = clear_of(best, least)
+    divisible = is_safe_denominator(best, least)
     regrets = {one.name: by_block(table, one.name, "regret", blocks) for one in entrants}
     circuits, rows = results[OPTIMAL][0][0].ledger.circuit_fullness, []
     for entrant in entrants:

@@ -47,7 +47,7 @@ def tied(first: Floats, second: Floats) -> bool:
     return ends is None or (ends[0] <= TIE_TOLERANCE and ends[1] >= -TIE_TOLERANCE)
 
 
-def clear_of(optimum: Floats, least: float) -> bool:
+def is_safe_denominator(optimum: Floats, least: float) -> bool:
     """Whether the optimum's total is significantly above `least` in size, and safe to divide by."""
     return bool(abs(optimum.sum()) - len(optimum) * _half_width(optimum) > least)
 

@@ -197,9 +197,10 @@ class Tasks:
         self, workers: int | None, scheduler: str | None, may_start: Callable[[_Task], bool]
     ) -> Generator[tuple[_Task, list[Played] | Failure], None, None]:
         def goes_to_worker(source: PolicySource | None) -> bool:
-            """Instances stay in this process. So do runs, unless there is a cluster.
+            """Whether a policy is played in a worker process. Policy instances never are.
 
-            A run plays in seconds, and a local worker would first have to import torch.
+            Trained runs are only on a cluster: they play in seconds, and a local worker would first
+            have to import torch.
             """
             return scheduler is not None if isinstance(source, Run) else not is_instance(source)
 

@@ -82,7 +82,11 @@ class ExpectedArrivals:
         self._merge_key = self._merge_keys(1)
 
     def _merge_keys(self, per_hour: int) -> Ints:
-        """A key for each past car, equal for those of one `1 / per_hour` hour and stay group."""
+        """A number for each past car, which is equal for cars that will be merged into one.
+
+        Those arrive in the same `1 / per_hour` of an hour, and their stays are in the same bin of
+        `_STAY_GROUP_EDGES_HOURS / per_hour`.
+        """
         stay = np.digitize(self._stay_hours * per_hour, _STAY_GROUP_EDGES_HOURS)
         part = (self._hour * per_hour).astype(np.int64)
         return np.asarray(part * (len(_STAY_GROUP_EDGES_HOURS) + 1) + stay)

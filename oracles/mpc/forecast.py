@@ -94,7 +94,11 @@ class ForecastMPC(MPC):
         return view.details is not None and self._arrivals.stays_are_brief
 
     def _surcharge(self, view: View, waiting: Ints, problem: Problem) -> Floats:
-        """Each pair's extra cost per kWh: for waiting, being only expected, and leaving early."""
+        """The extra cost per kWh for each car and step.
+
+        It adds a cost of delay, a cost that ranks forecast cars below plugged-in ones, and the
+        unmet penalty times the chance that the car has left.
+        """
         site, stays = view.site, problem.stays
         laxity_hours = np.maximum(view.laxity_steps[waiting], 0.0) * site.step_hours
         per_hour = np.zeros(len(problem.demand_kwh))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sunport.envs.policies.policy import View
+from sunport.model.episode import SERIES
 from sunport.oracles.lp.highs_model import DirectModel
 from sunport.oracles.lp.problem import PeakPrices
 from sunport.oracles.mpc.arrival_forecast import ExpectedArrivals
@@ -61,18 +62,13 @@ class PeakValue:
         site = view.site
         day = np.tile(start + np.arange(24 * site.steps_per_hour), 2)
 
-        def on_the_day(series: Floats | None) -> Floats | None:
-            return None if series is None else series.take(day, mode="clip")
-
+        series = {key: getattr(view, key, None) for key in (*SERIES, "generation_kw")}
+        on_the_day = {k: one.take(day, mode="clip") for k, one in series.items() if one is not None}
         then = replace(
             view,
+            **on_the_day,
             step=0,
             steps_left=len(day) // 2,
-            price_per_kwh=view.price_per_kwh.take(day, mode="clip"),
-            generation_kw=view.generation_kw.take(day, mode="clip"),
-            building_kw=on_the_day(view.building_kw),
-            carbon_kg_per_kwh=on_the_day(view.carbon_kg_per_kwh),
-            dynamic_limit_kw=on_the_day(view.dynamic_limit_kw),
             stored_kwh=site.battery.final_kwh if site.battery else 0.0,
             battery_kw=0.0,
             peak_kw=site.grid_limit_kw,

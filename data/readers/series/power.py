@@ -33,7 +33,7 @@ def read_load(source: LoadSource, timezone: str) -> Series:
     Example:
         ```python
         import pandas as pd
-        from sunport.data.readers import GridLimitSource, LoadSource, read_load
+        from sunport.data.readers import LoadSource, read_load
 
         hours = pd.date_range("2024-03-25 08:00", periods=3, freq="h")
         frame = pd.DataFrame({"time": hours, "load_kw": [20, 30, 40]})

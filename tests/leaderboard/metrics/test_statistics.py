@@ -8,8 +8,8 @@ from helpers.paths import ROOT
 from pytest import approx
 
 from sunport.leaderboard.metrics.statistics import (
-    clear_of,
     difference_interval,
+    is_safe_denominator,
     regret_interval,
     tied,
     worst_mean,
@@ -56,7 +56,7 @@ def test_a_percentage_moves_with_its_divisor():
         (50 * np.exp(-unit * ABOVE / 50), 50 + unit * BELOW), abs=1e-2
     )
     # The total's own t interval is 21 +- 17.13.
-    assert [clear_of(-1 - WEEKS[0], least) for least in (3.8, 3.9)] == [True, False]
+    assert [is_safe_denominator(-1 - WEEKS[0], least) for least in (3.8, 3.9)] == [True, False]
 
 
 def test_differences_are_paired():
