@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -28,11 +27,7 @@ class Solver(Settings):
             # Column generation solves many small MILPs, where restarts cost more than they save.
             gap = {"mip_rel_gap": 0.0, "mip_abs_gap": close_enough, "mip_allow_restart": False}
         with _solver_keys_in_errors():
-            solve(problem, time_limit=self.time_limit_seconds, **gap)
-        if not problem.is_mixed_integer():
-            return 0.0
-        proof: Any = problem.solver_stats.extra_stats
-        return abs(float(proof.objective_function_value - proof.mip_dual_bound))
+            return solve(problem, time_limit=self.time_limit_seconds, **gap)
 
     def search(self, problem: cp.Problem, max_nodes: int) -> float:
         """Like `solve`, but stop branching after `max_nodes`, whatever the gap is by then."""

@@ -4,18 +4,27 @@ import warnings
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
+from scipy.sparse import csr_array
 
+from sunport.support.arrays import Ints
 from sunport.support.errors import InfeasibleError, SolverError
 from sunport.support.highs_threads import reset_highs_scheduler
 
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 
 
+def sum_by(group: Ints, groups: int) -> csr_array:
+    """The matrix that adds up rows by their group."""
+    return csr_array((np.ones(len(group)), (group, np.arange(len(group)))), (groups, len(group)))
+
+
 def solve(problem: cp.Problem, **highs_options: Any) -> float:
-    """Solve to proven optimality and return the relative gap, which is zero for an LP."""
+    """Solve to proven optimality and return the absolute gap, which is zero for an LP."""
     info = _run(problem, highs_options)
     _require_optimal(problem)
-    return float(info.mip_gap) if problem.is_mixed_integer() else 0.0
+    gap = float(info.objective_function_value - info.mip_dual_bound)
+    return abs(gap) if problem.is_mixed_integer() else 0.0
 
 
 def search(problem: cp.Problem, max_nodes: int, **highs_options: Any) -> float | None:

@@ -5,7 +5,6 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy.sparse import csr_array
 
 from sunport.oracles.lp.problem import (
     CAR_CHARGE,
@@ -15,8 +14,8 @@ from sunport.oracles.lp.problem import (
     Problem,
     Solution,
 )
-from sunport.support.arrays import Floats, Ints
-from sunport.support.cvxpy_solver import search, solve
+from sunport.support.arrays import Floats
+from sunport.support.cvxpy_solver import search, solve, sum_by
 from sunport.support.errors import SolverError
 
 # The relaxation is large and its binaries few, so HiGHS's sub-MIPs and restarts do not pay.
@@ -55,7 +54,7 @@ class _Model:
         """Sum a power that is given for each pair over the cars of each step."""
         stays, steps = self.problem.stays, self.problem.steps
         return (
-            _sum_by(stays.step, steps) @ car_kw if len(stays.car) else cp.Constant(np.zeros(steps))
+            sum_by(stays.step, steps) @ car_kw if len(stays.car) else cp.Constant(np.zeros(steps))
         )
 
     def price(self, limit: str, excess: Any, penalty: float) -> None:
@@ -113,7 +112,7 @@ def _cars(model: _Model) -> tuple[Any, Any]:
     discharge_kw = _discharge(problem)
     efficiency = site.charge_efficiency
     gain_kwh = site.step_hours * (efficiency * charge_kw - discharge_kw / efficiency)
-    gained_kwh = _sum_by(stays.car, len(problem.demand_kwh)) @ gain_kwh
+    gained_kwh = sum_by(stays.car, len(problem.demand_kwh)) @ gain_kwh
     model.constraints.append(gained_kwh <= problem.room_kwh)
     model.price(CAR_CHARGE, problem.demand_kwh - gained_kwh, site.unmet_penalty_per_kwh)
     if problem.surcharge_per_kwh is not None:
@@ -128,7 +127,7 @@ def _discharge(problem: Problem) -> Any:
     if len(v2g_pairs) == 0:
         return np.zeros(pairs)
     most_kw = problem.car_limits_kw[1][v2g_pairs]
-    return _sum_by(v2g_pairs, pairs) @ cp.Variable(len(v2g_pairs), bounds=[0, most_kw])
+    return sum_by(v2g_pairs, pairs) @ cp.Variable(len(v2g_pairs), bounds=[0, most_kw])
 
 
 def _gained_before(model: _Model, gain_kwh: Any) -> Any:
@@ -137,7 +136,7 @@ def _gained_before(model: _Model, gain_kwh: Any) -> Any:
     after_kwh = cp.Variable(len(soc_pairs), bounds=list(model.problem.charge_bounds_kwh()))
     before_kwh = cp.multiply(~first[soc_pairs], after_kwh - _change(after_kwh, 0.0))
     model.constraints.append(after_kwh == before_kwh + gain_kwh[soc_pairs])
-    return _sum_by(soc_pairs, len(first)) @ before_kwh
+    return sum_by(soc_pairs, len(first)) @ before_kwh
 
 
 def _taper(model: _Model, charge_kw: Any, before_kwh: Any) -> None:
@@ -260,10 +259,6 @@ def _price_protection(model: _Model, import_kw: Any) -> None:
 
 def _change(series: Any, before: Any) -> Any:
     return series - cp.hstack([before, series[:-1]] if series.size > 1 else [before])
-
-
-def _sum_by(group: Ints, groups: int) -> csr_array:
-    return csr_array((np.ones(len(group)), (group, np.arange(len(group)))), (groups, len(group)))
 
 
 def _value(variable: Any) -> Floats:

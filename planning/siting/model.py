@@ -11,6 +11,7 @@ from sunport.planning.siting.farm import FarmOutput
 from sunport.planning.siting.road_network import RoadNetwork
 from sunport.planning.solving import Solver, value_of
 from sunport.support.arrays import Floats, Ints
+from sunport.support.cvxpy_solver import sum_by
 
 _ROUNDING = 1e-9
 
@@ -29,8 +30,8 @@ class ServiceModel:
     def demand(self) -> list[cp.Constraint]:
         """A path's covered vehicles are served at its sites, within what their chargers can do."""
         network = self.network
-        by_path = _summing(self.link_path, len(network.path_names)) @ self.served_per_day
-        by_site = _summing(self.link_site, len(network.site_names)) @ self.served_per_day
+        by_path = sum_by(self.link_path, len(network.path_names)) @ self.served_per_day
+        by_site = sum_by(self.link_site, len(network.site_names)) @ self.served_per_day
         return [
             by_path == cp.multiply(network.demand_per_day, self.coverage[:, None]),
             by_site + network.reserved_per_day <= self.chargers @ np.diag(network.charges_per_day),
@@ -81,11 +82,6 @@ class BuildModel(ServiceModel):
 
     def solved(self) -> Ints:
         return np.rint(value_of(self.chargers)).astype(np.int64)
-
-
-def _summing(group: Ints, groups: int) -> csr_array:
-    """The matrix that adds up rows by their group."""
-    return csr_array((np.ones(len(group)), (group, np.arange(len(group)))), (groups, len(group)))
 
 
 @dataclass(frozen=True)
