@@ -17,6 +17,12 @@ def chart(x_label: str, y_label: str) -> Axes:
     return axes
 
 
+def day_chart(unit: str) -> Axes:
+    axes = chart("Hour of the day", unit)
+    axes.set(xlim=(0, 24), xticks=range(0, 25, 3))
+    return axes
+
+
 def finish(axes: Axes) -> str:
     """Put the legend above the data, and return the chart as a data URI."""
     if axes.get_legend_handles_labels()[0]:

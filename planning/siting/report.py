@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sunport.planning.charts import COLOURS, chart, finish
+from sunport.planning.charts import COLOURS, chart, day_chart, finish
 from sunport.planning.siting.farm import PERIOD_HOURS, SEASONS
 from sunport.planning.study import Results
 from sunport.support.html_page import plot_style, render_page
@@ -130,14 +130,13 @@ def _sites(results: Results) -> str:
 
 
 def _farm(results: Results) -> str:
-    axes = chart("Hour of the day", "kW")
+    axes = day_chart("kW")
     table = pd.DataFrame(results["pv_farm"]["scenarios"])
     weighted_kw = table["probability"] * table["power_kw"]
     expected_kw = weighted_kw.groupby([table["season"], table["start_hour"]]).sum()
     hours = range(0, 25, PERIOD_HOURS)
     for season, colour in zip(SEASONS, COLOURS, strict=True):
         axes.stairs(expected_kw[season], hours, color=colour, linewidth=1.6, label=season)
-    axes.set(xlim=(0, 24), xticks=hours)
     return finish(axes)
 
 

@@ -3,7 +3,7 @@
 The best day is the recorded day on which drivers would pay the most.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import cvxpy as cp
 import numpy as np
@@ -24,12 +24,16 @@ class BestCase:
     """
 
     station: Station
+    solver: Solver
     row: int
     days: Days
     possible_income: float
+    _priced: dict[Sizes, PricedDesign] = field(default_factory=dict, init=False)
 
     @classmethod
-    def find(cls, station: Station, record: Days, representatives: Days) -> "BestCase":
+    def find(
+        cls, station: Station, record: Days, representatives: Days, solver: Solver
+    ) -> "BestCase":
         prices = station.charging
         income = record.step_hours * (
             prices.fast_price_per_kwh * record.fast_kw
@@ -38,13 +42,13 @@ class BestCase:
         row = int(income.argmax())
         copies = record.take(np.full(len(representatives), row))
         days = replace(representatives, fast_kw=copies.fast_kw, semi_fast_kw=copies.semi_fast_kw)
-        return cls(station, row, days, float(income[row]))
+        return cls(station, solver, row, days, float(income[row]))
 
     @property
     def energy_kwh(self) -> float:
         return float(self.days.demand_kw[0].sum() * self.days.step_hours)
 
-    def best_sizes(self, budget: float, solver: Solver) -> Sizes:
+    def best_sizes(self, budget: float) -> Sizes:
         """The cheapest of the sizes with the highest `printed_cover` within the budget."""
         capacity = Capacity(self.station)
         lost = cp.Variable(len(self.days), nonneg=True)
@@ -56,9 +60,9 @@ class BestCase:
         ]
         # In days rather than as a share, which would come close to the solver's tolerances.
         lost_days = lost @ self.days.weight
-        solver.solve(cp.Problem(cp.Minimize(lost_days), limits))
+        self.solver.solve(cp.Problem(cp.Minimize(lost_days), limits))
         limits.append(lost_days <= value_of(lost_days))
-        solver.solve(cp.Problem(cp.Minimize(capacity.investment), limits))
+        self.solver.solve(cp.Problem(cp.Minimize(capacity.investment), limits))
         return capacity.solved()
 
     def printed_cover(self, sizes: Sizes) -> float:
@@ -70,17 +74,19 @@ class BestCase:
         cover = np.minimum(1, per_kwp * sizes.pv_kwp + per_kwh * sizes.battery_kwh)
         return float(self.days.weight @ cover / DAYS_PER_YEAR)
 
-    def dispatched_cover(self, sizes: Sizes, solver: Solver) -> float:
+    def dispatched_cover(self, sizes: Sizes) -> float:
         """The share that PV and a battery, full at midnight, can deliver without importing."""
         run = Operation(self.station, self.days, sizes)
         served_kwh = cp.sum(cp.multiply(self.days.hours_per_year, run.fast_kw + run.semi_fast_kw))
         limits = [*run.balance(), *run.storage(), *run.power_limits(), run.import_kw == 0]
-        solver.solve(cp.Problem(cp.Maximize(served_kwh), limits))
+        self.solver.solve(cp.Problem(cp.Maximize(served_kwh), limits))
         return value_of(served_kwh).item() / (DAYS_PER_YEAR * self.energy_kwh)
 
-    def all_year(self, sizes: Sizes, solver: Solver) -> PricedDesign:
+    def all_year(self, sizes: Sizes) -> PricedDesign:
         """The cheapest dispatch of a year in which every day has the best day's demand."""
-        return operate(self.station, self.days, sizes, solver)
+        if sizes not in self._priced:
+            self._priced[sizes] = operate(self.station, self.days, sizes, self.solver)
+        return self._priced[sizes]
 
     def _cover_per_unit(self) -> tuple[Floats, float]:
         """What a kWp adds to `printed_cover` on each day, and what a kWh of battery adds."""

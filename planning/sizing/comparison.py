@@ -22,11 +22,6 @@ class Comparison:
     days: Days
     best_day: BestCase
     _outcomes: dict[Sizes, PricedDesign] = field(default_factory=dict)
-    _on_best_day: dict[Sizes, PricedDesign] = field(default_factory=dict)
-
-    def on(self, days: Days) -> "Comparison":
-        """The same comparison on other days."""
-        return Comparison(self.config, days, self.best_day, _on_best_day=self._on_best_day)
 
     @property
     def nothing(self) -> PricedDesign:
@@ -59,12 +54,12 @@ class Comparison:
             "grid_cost_per_year": outcome.grid_cost,
             "wear_cost_per_year": outcome.wear_cost,
             "income_per_year": outcome.income,
-            "demand_kwh_per_year": outcome.yearly(self.days.demand_kw),
-            "served_kwh_per_year": outcome.yearly(flows.fast_kw + flows.semi_fast_kw),
-            "import_kwh_per_year": outcome.yearly(flows.import_kw),
-            "best_day_income": self._best_days(sizes).income / DAYS_PER_YEAR,
+            "demand_kwh_per_year": self.days.yearly(self.days.demand_kw),
+            "served_kwh_per_year": self.days.yearly(flows.fast_kw + flows.semi_fast_kw),
+            "import_kwh_per_year": self.days.yearly(flows.import_kw),
+            "best_day_income": self.best_day.all_year(sizes).income / DAYS_PER_YEAR,
             "best_day_cover_printed": self.best_day.printed_cover(sizes),
-            "best_day_cover_dispatched": self.best_day.dispatched_cover(sizes, self.config.solver),
+            "best_day_cover_dispatched": self.best_day.dispatched_cover(sizes),
         }
 
     def break_even(self, economic: PricedDesign, aware: PricedDesign) -> Results:
@@ -74,18 +69,13 @@ class Comparison:
         the extra energy, and lets each best day replace an average one.
         """
         extra_cost = max(0.0, aware.cost - economic.cost)
-        plain, ready = self._best_days(economic.sizes), self._best_days(aware.sizes)
+        plain, ready = self.best_day.all_year(economic.sizes), self.best_day.all_year(aware.sizes)
         best_days_saving = plain.running_cost - ready.running_cost
         usual_saving = economic.running_cost - aware.running_cost
         return {
             "break_even_days": _days_to_repay(extra_cost, ready.income - plain.income),
             "break_even_days_net": _days_to_repay(extra_cost, best_days_saving - usual_saving),
         }
-
-    def _best_days(self, sizes: Sizes) -> PricedDesign:
-        if sizes not in self._on_best_day:
-            self._on_best_day[sizes] = self.best_day.all_year(sizes, self.config.solver)
-        return self._on_best_day[sizes]
 
 
 def _days_to_repay(cost_per_year: float, gain_per_year: float) -> float | None:

@@ -67,9 +67,6 @@ class PricedDesign:
     sizes: Sizes
     flows: Flows
 
-    def yearly(self, per_hour: Floats) -> float:
-        return float((self.days.hours_per_year * per_hour).sum())
-
     @property
     def capital_cost(self) -> float:
         return self.station.finance.yearly_share * self.station.investment(self.sizes)
@@ -77,19 +74,19 @@ class PricedDesign:
     @property
     def grid_cost(self) -> float:
         sold_kw = self.station.grid.export_price_share * self.flows.export_kw
-        return self.yearly(self.days.price_per_kwh * (self.flows.import_kw - sold_kw))
+        return self.days.yearly(self.days.price_per_kwh * (self.flows.import_kw - sold_kw))
 
     @property
     def wear_cost(self) -> float:
         battery, flows = self.station.battery, self.flows
         cycled_kw = battery.efficiency * flows.charge_kw + flows.discharge_kw / battery.efficiency
-        return battery.wear_per_kwh * self.yearly(cycled_kw)
+        return battery.wear_per_kwh * self.days.yearly(cycled_kw)
 
     @property
     def income(self) -> float:
         prices = self.station.charging
-        fast = prices.fast_price_per_kwh * self.yearly(self.flows.fast_kw)
-        return fast + prices.semi_fast_price_per_kwh * self.yearly(self.flows.semi_fast_kw)
+        fast = prices.fast_price_per_kwh * self.days.yearly(self.flows.fast_kw)
+        return fast + prices.semi_fast_price_per_kwh * self.days.yearly(self.flows.semi_fast_kw)
 
     @property
     def running_cost(self) -> float:
@@ -106,7 +103,7 @@ def operate(station: Station, days: Days, sizes: Sizes, solver: Solver) -> Price
     flows = Flows(*(np.zeros_like(days.fast_kw) for _ in fields(Flows)))
     for rows in np.array_split(np.arange(len(days)), -(-len(days) // _DAYS_PER_LP)):
         operation = Operation(station, days.take(rows), sizes)
-        solver.solve(_dispatch_problem(operation))
+        solver.solve(operation.dispatch_problem(StepMask.nowhere(operation.days)))
         flows.overwrite(rows, Flows.of(operation))
     return _remove_two_way_flows(PricedDesign(station, days, sizes, flows), solver)
 
@@ -118,7 +115,7 @@ def cheapest(
     capacity = Capacity(station)
     operation = Operation(station, days, capacity)
     cost = capacity.investment * station.finance.yearly_share + operation.yearly_cost()
-    limits = [*capacity.limits(budget), *operation.constraints(), *operation.negative_price_cuts()]
+    limits = [*capacity.limits(budget), *operation.constraints()]
     binaries = StepMask.nowhere(days)
     outcomes, bound = [], -np.inf
     while True:
@@ -137,13 +134,6 @@ def cheapest(
         binaries = wider
 
 
-def _dispatch_problem(operation: Operation, binaries: StepMask | None = None) -> cp.Problem:
-    limits = [*operation.constraints(), *operation.negative_price_cuts()]
-    if binaries is not None:
-        limits += operation.one_way(binaries)
-    return cp.Problem(cp.Minimize(operation.yearly_cost()), limits)
-
-
 def _remove_two_way_flows(outcome: PricedDesign, solver: Solver) -> PricedDesign:
     """Solve again, one by one and with binaries, the days on which power flows both ways."""
     two_way = outcome.flows.two_way()
@@ -154,7 +144,7 @@ def _remove_two_way_flows(outcome: PricedDesign, solver: Solver) -> PricedDesign
         wider = StepMask(two_way.grid[row], two_way.battery[row]) | StepMask.at_negative_prices(day)
         while wider.count > binaries.count:
             binaries = wider
-            solver.search(_dispatch_problem(operation, binaries), _MOST_NODES)
+            solver.search(operation.dispatch_problem(binaries), _MOST_NODES)
             wider = binaries | Flows.of(operation).two_way()
         outcome.flows.overwrite(row, Flows.of(operation))
     return outcome

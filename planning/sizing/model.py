@@ -89,7 +89,12 @@ class Operation:
         return total
 
     def constraints(self) -> list[cp.Constraint]:
-        return [*self.balance(), *self.storage(), *self.ends_full(), *self.power_limits()]
+        physics = [*self.balance(), *self.storage(), *self.ends_full(), *self.power_limits()]
+        return physics + self.negative_price_cuts()
+
+    def dispatch_problem(self, binaries: StepMask) -> cp.Problem:
+        limits = self.constraints() + self.one_way(binaries)
+        return cp.Problem(cp.Minimize(self.yearly_cost()), limits)
 
     def balance(self) -> list[cp.Constraint]:
         """The power balance in each step."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from sunport.planning.charts import COLOURS, chart, finish
+from sunport.planning.charts import COLOURS, chart, day_chart, finish
 from sunport.planning.sizing.representative_days import DAYS_PER_YEAR
 from sunport.planning.study import Results
 from sunport.support.html_page import plot_style, render_page
@@ -119,18 +119,12 @@ def _break_even(results: Results) -> str:
     return finish(axes)
 
 
-def _day_chart(unit: str) -> Axes:
-    axes = chart("Hour of the day", unit)
-    axes.set(xlim=(0, 24), xticks=range(0, 25, 3))
-    return axes
-
-
 def _draw_day(axes: Axes, profile: list[float], **style: Any) -> None:
     axes.stairs(profile, np.linspace(0, 24, len(profile) + 1), baseline=None, **style)
 
 
 def _imports(results: Results) -> str:
-    axes = _day_chart("kW")
+    axes = day_chart("kW")
     for name, (colour, line) in _STYLES.items():
         profile, label = results["import_kw"][name], DESIGN_NAMES[name]
         _draw_day(axes, profile, color=colour, linestyle=line, linewidth=1.3, label=label)
@@ -138,7 +132,7 @@ def _imports(results: Results) -> str:
 
 
 def _profiles(results: Results, key: str, unit: str) -> str:
-    axes = _day_chart(unit)
+    axes = day_chart(unit)
     for index, day in enumerate(results["representative_days"]):
         label = None if index else "Representative days"
         _draw_day(axes, day[key], color=COLOURS[0], alpha=0.45, label=label)

@@ -1,6 +1,6 @@
 """Days of demand, sun and prices, and their reduction to a few representative ones."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import kmedoids
 import numpy as np
@@ -34,16 +34,16 @@ class Days:
         return self.fast_kw + self.semi_fast_kw
 
     @property
-    def series(self) -> tuple[Floats, Floats, Floats, Floats]:
-        return self.fast_kw, self.semi_fast_kw, self.pv_kw_per_kwp, self.price_per_kwh
-
-    @property
     def hours_per_year(self) -> Floats:
         """The hours of a year that each step stands for: its length times its day's weight."""
         return np.outer(self.weight, np.full(self.fast_kw.shape[1], self.step_hours))
 
+    def yearly(self, per_hour: Floats) -> float:
+        """A year's total of a rate that is given for each step, such as kWh from kW."""
+        return float((self.hours_per_year * per_hour).sum())
+
     def take(self, rows: Ints) -> "Days":
-        return Days(*(values[rows] for values in (*self.series, self.weight)))
+        return Days(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 @dataclass(frozen=True)

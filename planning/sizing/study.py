@@ -51,9 +51,14 @@ def plan_sizing(config: Config | None = None) -> Study:
     record = read_record(settings, source)
     clustering = representative_days(record.days, settings.representative_days)
     days = clustering.days
-    best_day = BestCase.find(settings, record.days, days)
+    best_day = BestCase.find(settings, record.days, days, settings.solver)
     estimate = Comparison(settings, days, best_day)
-    outcomes, gap = _sweep(settings, estimate)
+    outcomes, gap = {}, 0.0
+    for budget in sorted({*settings.sweep_budgets, settings.budget}):
+        aware = estimate.run(best_day.best_sizes(budget))
+        economic, bound = estimate.cheapest(budget)
+        gap = max(gap, _gap(economic, bound))
+        outcomes[budget] = economic, aware
     sweep = [
         {
             "budget": budget,
@@ -66,7 +71,7 @@ def plan_sizing(config: Config | None = None) -> Study:
     economic, aware = outcomes[settings.budget]
 
     # The designs are read side by side, so all of them are priced on the same days.
-    final = estimate.on(record.days) if settings.full_year else estimate
+    final = Comparison(settings, record.days, best_day) if settings.full_year else estimate
     priced = {
         "nothing": final.nothing,
         "economic": final.run(economic.sizes),
@@ -135,34 +140,19 @@ def plan_sizing(config: Config | None = None) -> Study:
     )
 
 
-def _sweep(
-    config: SizingConfig, estimate: Comparison
-) -> tuple[dict[float, tuple[PricedDesign, PricedDesign]], float]:
-    """The economic and best-case-aware designs at each budget, and the largest optimality gap."""
-    outcomes: dict[float, tuple[PricedDesign, PricedDesign]] = {}
-    gap = 0.0
-    for budget in sorted({*config.sweep_budgets, config.budget}):
-        aware = estimate.run(estimate.best_day.best_sizes(budget, config.solver))
-        economic, bound = estimate.cheapest(budget)
-        gap = max(gap, _gap(economic, bound))
-        outcomes[budget] = economic, aware
-    return outcomes, gap
-
-
 def _gap(outcome: PricedDesign, bound: float) -> float:
     return max(0.0, outcome.cost - bound) / max(abs(outcome.cost), 1.0)
 
 
 def _describe_record(record: RecordedDays) -> Results:
     days = record.days
-    hours_per_year = days.hours_per_year
     return {
         "days": len(days),
         "first_day": record.dates[0].isoformat(),
         "last_day": record.dates[-1].isoformat(),
-        "fast_kwh_per_year": float((hours_per_year * days.fast_kw).sum()),
-        "semi_fast_kwh_per_year": float((hours_per_year * days.semi_fast_kw).sum()),
-        "pv_kwh_per_kwp_per_year": float((hours_per_year * days.pv_kw_per_kwp).sum()),
+        "fast_kwh_per_year": days.yearly(days.fast_kw),
+        "semi_fast_kwh_per_year": days.yearly(days.semi_fast_kw),
+        "pv_kwh_per_kwp_per_year": days.yearly(days.pv_kw_per_kwp),
         "mean_price_per_kwh": float(days.price_per_kwh.mean()),
         "negative_price_share": float((days.price_per_kwh < 0).mean()),
     }

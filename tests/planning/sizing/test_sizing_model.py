@@ -172,14 +172,14 @@ def best_day(demand_kw):
     """Five kWh of sun per kWp on one day in two, and four on the other."""
     sun = np.array([[0, 5, 5, 0], [0, 4, 4, 0]]) / 12
     days = days_of(np.full(4, demand_kw), 0.1, pv=sun)
-    return BestCase.find(TABLE_1, days, days)
+    return BestCase.find(TABLE_1, days, days, EXACT)
 
 
 def test_the_best_day_earns_most_and_need_not_draw_most():
     days = days_of([[0, 0], [10, 0]], 0.1, semi_fast=[[8, 8], [0, 1]])
-    best = BestCase.find(TABLE_1, days, days)
+    best = BestCase.find(TABLE_1, days, days, EXACT)
     assert (best.row, best.energy_kwh, best.possible_income) == (1, 132, pytest.approx(57))
-    assert best.all_year(Sizes(0, 0), EXACT).income == pytest.approx(365 * 57)
+    assert best.all_year(Sizes(0, 0)).income == pytest.approx(365 * 57)
 
 
 @pytest.mark.parametrize(
@@ -194,29 +194,29 @@ def test_the_best_day_earns_most_and_need_not_draw_most():
     ],
 )
 def test_master_buys_battery_up_to_124_200_and_stops_at_305_700(budget, pv_kwp, battery_kwh):
-    sizes = best_day(120).best_sizes(budget, EXACT)
+    sizes = best_day(120).best_sizes(budget)
     assert (sizes.pv_kwp, sizes.battery_kwh) == pytest.approx((pv_kwp, battery_kwh), abs=1e-4)
 
 
 def test_master_objective_levels_off_at_0_65_for_a_best_day_of_120_kw():
     # The paper's best day is only drawn. (100 / 2 x 24 + 150 x 4.5) / (120 x 24) = 0.651.
     best = best_day(120)
-    cover = [best.printed_cover(best.best_sizes(budget, EXACT)) for budget in (3e5, 3.5e5, 4e5)]
+    cover = [best.printed_cover(best.best_sizes(budget)) for budget in (3e5, 3.5e5, 4e5)]
     assert cover[0] < cover[1]
     assert cover[1:] == pytest.approx([1875 / 2880] * 2)
 
 
 def test_master_buys_no_more_than_covers_the_day():
-    sizes = best_day(10).best_sizes(400_000, EXACT)
+    sizes = best_day(10).best_sizes(400_000)
     assert (sizes.pv_kwp, sizes.battery_kwh) == pytest.approx((0, 20), abs=1e-4)
 
 
 def test_a_real_dispatch_covers_less_than_equation_10():
     # The battery gives its 66.5 kWh once, and all 675 kWh of sun meet a load.
-    assert best_day(120).dispatched_cover(Sizes(150, 100), EXACT) == pytest.approx(741.5 / 2880)
+    assert best_day(120).dispatched_cover(Sizes(150, 100)) == pytest.approx(741.5 / 2880)
     # At 10 kW the noon surplus serves no night, though equation 10 says that it does.
     assert best_day(10).printed_cover(Sizes(150, 0)) == 1
-    assert best_day(10).dispatched_cover(Sizes(150, 0), EXACT) == pytest.approx(0.5)
+    assert best_day(10).dispatched_cover(Sizes(150, 0)) == pytest.approx(0.5)
 
 
 def test_elbow_is_the_point_farthest_below_the_chord():
