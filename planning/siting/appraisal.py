@@ -6,14 +6,13 @@ from sunport.planning.investment import appraise
 from sunport.planning.siting.config import Investment
 from sunport.planning.siting.farm import FarmOutput
 from sunport.planning.siting.model import Layout
-from sunport.planning.solving import Solver
 from sunport.planning.study import Results
 
 _SHARED_TERMS = {"price_per_kwh", "discount_rate", "maintenance_share", "maintenance_every_years"}
 
 
 def appraise_farm(
-    settings: Investment, layout: Layout, farm: FarmOutput, solver: Solver, notes: list[str]
+    settings: Investment, layout: Layout, farm: FarmOutput, notes: list[str]
 ) -> Results:
     """The plan's appraisal. Under `paper_method` is a second, which takes every kWh as sold."""
     network = layout.network
@@ -31,16 +30,12 @@ def appraise_farm(
             "comparison in which every kWh is sold. "
             f"The farm in pv_farm makes {farm.energy_kwh_per_year:,.0f} kWh."
         )
-    own = _appraise(settings, settings.farm_cost + built_cost, _delivered_kwh(layout, farm, solver))
+    # What vehicles take from the farm, with the chargers as built.
+    mean_kw = sum(share * run.most_pv_used_kw() for run, share in layout.under_weather(farm))
+    delivered_kwh = mean_kw * farm.service_hours_per_year
+    own = _appraise(settings, settings.farm_cost + built_cost, delivered_kwh)
     all_kwh = settings.energy_kwh_per_year or farm.energy_kwh_per_year
     return own | {"paper_method": _appraise(settings, settings.farm_cost + charger_cost, all_kwh)}
-
-
-def _delivered_kwh(layout: Layout, farm: FarmOutput, solver: Solver) -> float:
-    """What vehicles take from the farm in a year, with the chargers as built."""
-    runs = layout.under_weather(farm, solver)
-    mean_kw = sum(share * run.most_pv_used_kw(solver) for run, share in runs)
-    return mean_kw * farm.service_hours_per_year
 
 
 def _appraise(settings: Investment, investment: float, energy_kwh_per_year: float) -> Results:

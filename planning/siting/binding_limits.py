@@ -8,12 +8,11 @@ import numpy as np
 from sunport.planning.siting.model import Layout
 from sunport.planning.siting.road_network import RoadNetwork
 from sunport.planning.siting.search import max_coverage_layout
-from sunport.planning.solving import Solver
 
 _LEAST_RISE = 1e-5
 
 
-def binding_limits(layout: Layout, path: int, solver: Solver) -> dict[str, float]:
+def binding_limits(layout: Layout, path: int) -> dict[str, float]:
     """The limits that hold this path back, each with its coverage once that limit is lifted.
 
     The other paths keep what they have. If more money alone would help, the answer is `budget`.
@@ -25,7 +24,7 @@ def binding_limits(layout: Layout, path: int, solver: Solver) -> dict[str, float
     if not layout.network.on_path[path].any():
         return {"no_site": 1.0}
     alone = _residual_network(layout, path)
-    close = solver.model_copy(update={"gap": min(solver.gap, 1e-4)})
+    close = layout.solver.model_copy(update={"gap": min(layout.solver.gap, 1e-4)})
     with_money = max_coverage_layout(alone.without("budget"), close)
     if with_money.overall_coverage > now + _LEAST_RISE:
         cause = "budget" if with_money.cost > alone.budget else "solver_gap"

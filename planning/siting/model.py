@@ -93,6 +93,7 @@ class Layout:
     coverage: Floats
     served_per_day: Floats
     """(paths, sites, 2)."""
+    solver: Solver
 
     @classmethod
     def of(cls, network: RoadNetwork, chargers: Ints, solver: Solver) -> "Layout":
@@ -104,16 +105,20 @@ class Layout:
         served = np.zeros((*network.on_path.shape, 2))
         served[service.link_path, service.link_site] = value_of(service.served_per_day)
         coverage = np.where(network.vehicles_per_day > 0, value_of(service.coverage), 1)
-        return cls(network, chargers, np.clip(coverage, 0, 1) + 0.0, served)
+        return cls(network, chargers, np.clip(coverage, 0, 1) + 0.0, served, solver)
 
     def under_weather(
-        self, farm: FarmOutput, solver: Solver, season: int | None = None
+        self, farm: FarmOutput, season: int | None = None
     ) -> Iterator[tuple["Layout", float]]:
         """These chargers run at each level of the farm's power, with its share of the time."""
         for pv_kw, share in farm.levels(self.pv_rated_kw, season):
-            yield Layout.of(replace(self.network, pv_kw=pv_kw), self.chargers, solver), share
+            yield Layout.of(replace(self.network, pv_kw=pv_kw), self.chargers, self.solver), share
 
-    def most_pv_used_kw(self, solver: Solver) -> float:
+    def expected_coverage(self, farm: FarmOutput, season: int | None = None) -> float:
+        """The mean coverage over the weather scenarios, with the chargers as built."""
+        return sum(share * run.overall_coverage for run, share in self.under_weather(farm, season))
+
+    def most_pv_used_kw(self) -> float:
         """The farm's mean power that reaches vehicles, if they prefer PV-fed chargers.
 
         A charger that makes half of its possible daily charges draws half of its rated power.
@@ -124,9 +129,8 @@ class Layout:
         kw_per_daily_charge = network.charger_kw / network.charges_per_day
         used_kw = service.served_per_day @ kw_per_daily_charge @ network.pv_fed[service.link_site]
         as_many = service.covered_per_day >= self.covered_per_day * (1 - _ROUNDING)
-        solver.solve(
-            cp.Problem(cp.Maximize(used_kw), [*service.demand(), *service.farm(), as_many])
-        )
+        limits = [*service.demand(), *service.farm(), as_many]
+        self.solver.solve(cp.Problem(cp.Maximize(used_kw), limits))
         return value_of(used_kw).item()
 
     @property

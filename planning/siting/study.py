@@ -68,17 +68,17 @@ def plan_siting(config: Config | None = None) -> Study:
         **_totals(layout),
         "coverage_gap": optimum.coverage_gap,
         "cost_gap": optimum.cost_gap,
-        "paths": list(_paths(layout, solver)),
+        "paths": list(_paths(layout)),
         "sites": list(_sites(layout)),
-        "pv_farm": farm and _describe_farm(farm, layout, solver),
+        "pv_farm": farm and _describe_farm(farm, layout),
         "ev_shares": [
-            _ev_share_study(layout, share, settings.ev_share, solver) for share in studies.ev_shares
+            _ev_share_study(layout, share, settings.ev_share) for share in studies.ev_shares
         ],
         "seasons": list(_seasons(network, farm, solver)) if farm and studies.seasons else [],
         "charger_power": [
             _charger_power_study(network, factor, solver) for factor in studies.power_factors
         ],
-        "investment": appraise_farm(settings.investment, layout, farm, solver, notes)
+        "investment": appraise_farm(settings.investment, layout, farm, notes)
         if settings.investment and farm
         else None,
         "notes": [*notes, *currency_notes(settings, ("car_charger.cost", "truck_charger.cost"))],
@@ -97,7 +97,7 @@ def _totals(layout: Layout) -> Results:
     }
 
 
-def _paths(layout: Layout, solver: Solver) -> Iterator[Results]:
+def _paths(layout: Layout) -> Iterator[Results]:
     for path, name in enumerate(layout.network.path_names):
         cars, trucks = layout.network.demand_per_day[path].tolist()
         yield {
@@ -105,7 +105,7 @@ def _paths(layout: Layout, solver: Solver) -> Iterator[Results]:
             "car_charges_per_day": cars,
             "truck_charges_per_day": trucks,
             "coverage": float(layout.coverage[path]),
-            "binding_limits": binding_limits(layout, path, solver),
+            "binding_limits": binding_limits(layout, path),
         }
 
 
@@ -128,19 +128,11 @@ def _sites(layout: Layout) -> Iterator[Results]:
         }
 
 
-def _expected_coverage(
-    layout: Layout, farm: FarmOutput, season: int | None, solver: Solver
-) -> float:
-    """The mean coverage over the weather scenarios, with the chargers as built."""
-    runs = layout.under_weather(farm, solver, season)
-    return sum(share * run.overall_coverage for run, share in runs)
-
-
-def _describe_farm(farm: FarmOutput, layout: Layout, solver: Solver) -> Results:
+def _describe_farm(farm: FarmOutput, layout: Layout) -> Results:
     return {
         "mean_service_kw": farm.mean_kw(),
         "energy_kwh_per_year": farm.energy_kwh_per_year,
-        "expected_coverage": _expected_coverage(layout, farm, None, solver),
+        "expected_coverage": layout.expected_coverage(farm),
         "scenarios": [
             {
                 "season": SEASONS[season],
@@ -155,13 +147,11 @@ def _describe_farm(farm: FarmOutput, layout: Layout, solver: Solver) -> Results:
     }
 
 
-def _ev_share_study(
-    planned: Layout, ev_share: float, planned_share: float, solver: Solver
-) -> Results:
+def _ev_share_study(planned: Layout, ev_share: float, planned_share: float) -> Results:
     """What full coverage takes at this EV share, with no limit on money, space or power."""
     demand_per_day = planned.network.demand_per_day * ev_share / planned_share
     unlimited = planned.network.without("budget", "parking", "grid", "pv")
-    layout = optimise(replace(unlimited, demand_per_day=demand_per_day), solver).layout
+    layout = optimise(replace(unlimited, demand_per_day=demand_per_day), planned.solver).layout
     cars, trucks = demand_per_day.sum(axis=0).tolist()
     return {
         "ev_share": ev_share,
@@ -181,7 +171,7 @@ def _seasons(network: RoadNetwork, farm: FarmOutput, solver: Solver) -> Iterator
             "season": name,
             "pv_kw": pv_kw,
             **_totals(layout),
-            "expected_coverage": _expected_coverage(layout, farm, season, solver),
+            "expected_coverage": layout.expected_coverage(farm, season),
             "path_coverage": dict(zip(network.path_names, layout.coverage.tolist(), strict=True)),
         }
 

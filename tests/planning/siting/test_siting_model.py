@@ -150,12 +150,12 @@ def test_a_minimum_within_the_gap_is_still_met():
 def test_the_limit_that_binds(changes, coverage, limits):
     layout = optimise(network_of([[360, 0]], [[1]], **changes), EXACT, min_coverage=1).layout
     assert layout.overall_coverage == pytest.approx(coverage)
-    assert binding_limits(layout, 0, EXACT) == pytest.approx(limits)
+    assert binding_limits(layout, 0) == pytest.approx(limits)
 
 
 def test_limits_that_come_from_other_paths():
     # The first path also brings trucks, so the one car charger is worth more to it.
     network = network_of([[36, 24], [36, 0], [9, 0]], [[1], [1], [0]], max_chargers=[[1.0, 1]])
     layout = optimise(network, EXACT).layout
-    assert binding_limits(layout, 1, EXACT) == pytest.approx({"parking": 1, "shared_site": 1})
-    assert binding_limits(layout, 2, EXACT) == {"no_site": 1}
+    assert binding_limits(layout, 1) == pytest.approx({"parking": 1, "shared_site": 1})
+    assert binding_limits(layout, 2) == {"no_site": 1}
