@@ -6,14 +6,13 @@ The published figures are from notebook 2.1 of ACN-Sim and 2.2 of Adaptive Charg
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from sunport.data.scenarios.scenario import Scenario
 from sunport.leaderboard.report.tables import ReportTable, number
 from sunport.leaderboard.scoring.entrants import OPTIMAL
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger
 from sunport.papers import acn_cases
 from sunport.papers.acn_cases import EARNED_PER_KWH, TRANSFORMER_KW
-from sunport.papers.reproduction import Reproduction, Section
+from sunport.papers.reproduction import Reproduction, Section, table_line
 from sunport.support.errors import InputError
 
 SCENARIOS: tuple[str, ...] = ()
@@ -60,21 +59,17 @@ def reproduce(work: Reproduction, names: Sequence[str]) -> None:
     if names:
         raise InputError("The ACN figures hold for their own two months. Leave out --scenario.")
     march, september = acn_cases.march(), acn_cases.september()
-    ledgers = _ledgers(work, march, [OPTIMAL, _MPC, "mpc", "llf"])
-    ledgers[_PLAIN] = _ledgers(work, acn_cases.with_plain_limit(march), [OPTIMAL])[OPTIMAL]
+    ledgers = work.play(march, [OPTIMAL, _MPC, "mpc", "llf"])
+    ledgers[_PLAIN] = work.play(acn_cases.with_plain_limit(march), [OPTIMAL])[OPTIMAL]
     work.sections.append(energy_section(march.episodes()[0], ledgers))
-    ledgers = _ledgers(work, september, [OPTIMAL, _MPC, _NAIVE])
+    ledgers = work.play(september, [OPTIMAL, _MPC, _NAIVE])
     work.sections += profit_sections(september.episodes()[0], ledgers)
-
-
-def _ledgers(work: Reproduction, month: Scenario, policies: list[str]) -> dict[str, Ledger]:
-    return {name: played[0].ledger for name, played in work.play(month, policies).items()}
 
 
 def energy_section(episode: Episode, ledgers: Mapping[str, Ledger]) -> Section:
     reachable_kwh = episode.cars.demand_kwh.sum()
     lines = [
-        [name, *(number(figure, 2) for figure in delivery(episode, ledgers[name])), published]
+        [*table_line(name, delivery(episode, ledgers[name]), 2), published]
         for name, published in _MARCH.items()
     ]
     return Section(
@@ -110,7 +105,7 @@ def profit_sections(episode: Episode, ledgers: Mapping[str, Ledger]) -> list[Sec
     for name, ledger in ledgers.items():
         energy = (delivery(episode, ledger).kwh, ledger.unmet_kwh, ledger.import_kw.max())
         money = (ledger.cost, ledger.demand_charge, profits[name])
-        bills.append([name, *(number(figure, 2) for figure in (*energy, *money))])
+        bills.append(table_line(name, (*energy, *money), 2))
     header = ["Policy", "Delivered, kWh", "Unmet, kWh", "Peak, kW", "Energy", "Demand charge"]
     return [
         Section(

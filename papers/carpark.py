@@ -8,9 +8,9 @@ import pandas as pd
 from sunport.data.scenarios.loading import load_scenario
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.report import plots
-from sunport.leaderboard.report.tables import ReportTable, number
+from sunport.leaderboard.report.tables import ReportTable
 from sunport.leaderboard.scoring.entrants import OPTIMAL
-from sunport.papers.reproduction import Reproduction, Section, saving_pct
+from sunport.papers.reproduction import Reproduction, Section, saving_pct, table_line
 from sunport.support.html_page import embed, plot_style
 
 SCENARIOS = ("carpark-paper", "carpark")
@@ -59,7 +59,7 @@ def _table_three(board: Leaderboard) -> Section:
     for label, published in _PAPER.items():
         percentiles = daily[label].quantile([0.05, 0.5, 0.95])
         cells = (published, daily[label].iloc[nearest], year[label].iloc[0], *percentiles)
-        lines.append([label, *(number(cell, 1 if "%" in label else 0) for cell in cells)])
+        lines.append(table_line(label, cells, 1 if "%" in label else 0))
     images = {}
     with plot_style():
         for name in (_NAIVE, OPTIMAL):

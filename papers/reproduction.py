@@ -12,7 +12,7 @@ from sunport.leaderboard.evaluation import evaluate, play_all
 from sunport.leaderboard.metrics.objective_terms import knowledge_in_words
 from sunport.leaderboard.report import tables
 from sunport.leaderboard.scoring.entrants import PolicyLike, built_in
-from sunport.leaderboard.scoring.playing import Played
+from sunport.model.ledger import Ledger
 from sunport.support.errors import InputError, SunportError
 from sunport.support.files import new_folder, write_atomically, write_json
 from sunport.support.html_page import render_page
@@ -26,9 +26,8 @@ def saving_pct(ours: float, other: float) -> float:
     return 100 * (other - ours) / abs(other) if other else math.nan
 
 
-def _require_no_failure(scenario: Scenario, failures: dict[str, str]) -> None:
-    if failed := [f"{policy} failed: {why}" for policy, why in failures.items()]:
-        raise SunportError(f"On {scenario.name}: {'; '.join(failed)}")
+def table_line(label: object, figures: Iterable[float | None], decimals: int) -> list[str]:
+    return [str(label), *(tables.number(figure, decimals) for figure in figures)]
 
 
 @dataclass(frozen=True)
@@ -77,14 +76,13 @@ class Reproduction:
             scheduler=self.scheduler,
             progress=lambda done, total: self.progress(done, total, scenario.name),
         )
-        _require_no_failure(scenario, board.failures)
-        self._note_knowledge(scenario)
+        self._accept(scenario, board.failures)
         caveats = (f"{scenario.name}: {text}" for text in board._caveats_on_totals())
         self.warnings += [text for text in caveats if text not in self.warnings]
         return board
 
-    def play(self, scenario: Scenario, names: Iterable[str]) -> dict[str, list[Played]]:
-        """Play built-in policies once. `score` would also play them again to time them."""
+    def play(self, scenario: Scenario, names: Iterable[str]) -> dict[str, Ledger]:
+        """Each built-in policy's ledger for a one-episode scenario. `score` would also time it."""
         results, failures = play_all(
             [built_in(name) for name in names],
             scenario,
@@ -94,11 +92,13 @@ class Reproduction:
             lambda done, total: self.progress(done, total, scenario.name),
             self.warnings,
         )
-        _require_no_failure(scenario, failures)
-        self._note_knowledge(scenario)
-        return {name: seeds[0] for name, seeds in results.items()}
+        self._accept(scenario, failures)
+        return {name: seeds[0][0].ledger for name, seeds in results.items()}
 
-    def _note_knowledge(self, scenario: Scenario) -> None:
+    def _accept(self, scenario: Scenario, failures: dict[str, str]) -> None:
+        """Stop if a policy failed. Otherwise note what the policies knew in advance."""
+        if failed := [f"{policy} failed: {why}" for policy, why in failures.items()]:
+            raise SunportError(f"On {scenario.name}: {'; '.join(failed)}")
         names = self.knowledge.setdefault(knowledge_in_words(scenario.episodes()), [])
         names += [scenario.name] * (scenario.name not in names)
 

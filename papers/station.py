@@ -17,10 +17,10 @@ from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.metrics.day_tables import busy_episode
 from sunport.leaderboard.metrics.periods import daily_costs
 from sunport.leaderboard.report import plots
-from sunport.leaderboard.report.tables import ReportTable, number
+from sunport.leaderboard.report.tables import ReportTable
 from sunport.leaderboard.scoring.entrants import OPTIMAL
 from sunport.oracles.offline.optimum import robust_optimum
-from sunport.papers.reproduction import Reproduction, Section, saving_pct
+from sunport.papers.reproduction import Reproduction, Section, saving_pct, table_line
 from sunport.papers.solve_times import solve_seconds
 from sunport.support.errors import SunportError
 from sunport.support.html_page import embed, plot_style
@@ -163,8 +163,8 @@ def _savings(name: str, utc: _Boards, wall: _Boards | None) -> Section:
     by_wall_clock = _our_savings(name, wall) if wall else {}
     lines = []
     for label, (paper, ours) in _our_savings(name, utc).items():
-        cells = (paper, ours, by_wall_clock[label][1] if label in by_wall_clock else None)
-        lines.append([label, *(number(cell, 1) for cell in cells)])
+        moved = by_wall_clock[label][1] if label in by_wall_clock else None
+        lines.append(table_line(label, (paper, ours, moved), 1))
     return Section(
         f"{name}: savings in energy cost",
         "The paper seems to join Californian cars to Spanish prices by UTC. The last column moves "
@@ -180,8 +180,7 @@ def _euros(name: str, boards: _Boards) -> Section:
     lines = []
     for month, (fcfs, best, pv) in _EUROS[name].items():
         ours = (costs[False]["fcfs"].get(month), costs[pv][OPTIMAL].get(month))
-        cells = (fcfs, ours[0], best, ours[1])
-        lines.append([month, *(number(cell, 2) for cell in cells), "yes" if pv else "no"])
+        lines.append([*table_line(month, (fcfs, ours[0], best, ours[1]), 2), "yes" if pv else "no"])
     header = ["Month", "FCFS, paper", "FCFS, ours", "Optimum, paper", "Optimum, ours", "With PV"]
     return Section(
         f"{name}: the amounts that the preprint prints, EUR",
@@ -193,9 +192,9 @@ def _euros(name: str, boards: _Boards) -> Section:
 def _monthly_section(board: Leaderboard) -> Section:
     scenario, costs = board.scenario, monthly_costs(board)
     policies, episodes, currency = list(costs.columns), scenario.episodes(), scenario.currency
-    lines = [[str(month), *(number(cost, 2) for cost in row)] for month, row in costs.iterrows()]
-    lines.append(["Total", *(number(board[policy].cost, 2) for policy in policies)])
-    lines.append(["Unmet, kWh", *(number(board[policy].unmet_kwh, 1) for policy in policies)])
+    lines = [table_line(month, row, 2) for month, row in costs.iterrows()]
+    lines.append(table_line("Total", [board[policy].cost for policy in policies], 2))
+    lines.append(table_line("Unmet, kWh", [board[policy].unmet_kwh for policy in policies], 1))
     look, shown = plots.looks(policies), busy_episode(episodes)
     by_day, day = _daily_costs(board), episodes[shown]
     ledgers = {name: board._results[name][0][shown].ledger for name in policies}
@@ -227,7 +226,7 @@ def _training_budget(work: Reproduction, scenario: Scenario, runs: list[Run]) ->
         ours = saving_pct(board[_DQN].cost, board["pv-first"].cost)
         train_s = run.record.curve[-1].train_cpu_s
         cells = (saving, ours, deficit_kwh, board[_DQN].unmet_kwh, train_s)
-        lines.append([str(episodes), *(number(cell, 2) for cell in cells)])
+        lines.append(table_line(episodes, cells, 2))
     header = [
         "Episodes",
         "Saving, paper, %",
@@ -255,7 +254,7 @@ def _price_of_robustness(name: str) -> Section:
         nominal = plan.objective - plan.worst_case_extra(deviation, budget_hours)
         worst = nominal + plan.worst_case_extra(deviation, max(_ROBUST_COSTS))
         cells = (published[0], nominal, published[1], worst, plan.objective)
-        lines.append([str(budget_hours), *(number(cell, 2) for cell in cells)])
+        lines.append(table_line(budget_hours, cells, 2))
     header = [
         "Gamma, h",
         "Nominal, paper",
@@ -276,7 +275,7 @@ def _price_of_robustness(name: str) -> Section:
 
 def _solve_times() -> Section:
     lines = [
-        [str(cars), *(number(1000 * seconds, 1) for seconds in (published, *solve_seconds(cars)))]
+        table_line(cars, [1000 * seconds for seconds in (published, *solve_seconds(cars))], 1)
         for cars, published in _SOLVE_SECONDS.items()
     ]
     return Section(
