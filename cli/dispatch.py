@@ -2,6 +2,8 @@
 
 import _thread
 import argparse
+import codecs
+import io
 import sys
 import threading
 from collections.abc import Sequence
@@ -10,9 +12,10 @@ from typing import Any
 
 from sunport import __version__
 from sunport.cli import download, evaluate, export, inspect, plan, reproduce, train
-from sunport.cli.output_encoding import allow_any_character
 from sunport.support.errors import InputError, SunportError
 from sunport.support.text import printable
+
+_PLAIN = {"≈": "~", "±": "+/-", "…": "...", "€": "EUR", "≤": "<=", "≥": ">="}
 
 
 class _StoreOnce(argparse.Action):
@@ -55,6 +58,22 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    lacking = error.object[error.start : error.end]
+    plain = "".join(_PLAIN.get(character, character) for character in lacking)
+    return plain.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def _allow_any_character() -> None:
+    """Make stdout and stderr write ASCII for what their encoding lacks, as in `~` for `≈`."""
+    codecs.register_error("sunport", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="sunport")
+
+
 def _interrupt_again(ignored: "sys.UnraisableHookArgs") -> None:
     """Resend a Ctrl-C that Python dropped in a garbage collector's callback, such as JAX's."""
     if ignored.exc_type is KeyboardInterrupt:
@@ -79,7 +98,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status = main(["data", "inspect", "demo"])
         ```
     """
-    allow_any_character()
+    _allow_any_character()
     typed = list(sys.argv[1:] if arguments is None else arguments)
     args = _parser().parse_args(typed)
     args.typed = typed

@@ -44,13 +44,10 @@ def _at_least_one(text: str) -> int:
 
 def add_keys(parser: argparse.ArgumentParser, set_summary: str, sweep_summary: str = "") -> None:
     """Add `--set`, and also `--sweep` if `sweep_summary`, its help text, is given."""
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=set_summary)
     parser.set_defaults(sweep=[])
-    for flag, form, summary in (
-        ("--set", "KEY=VALUE", set_summary),
-        ("--sweep", "KEY=A,B", sweep_summary),
-    ):
-        if summary:
-            parser.add_argument(flag, action="append", default=[], metavar=form, help=summary)
+    if sweep_summary:
+        parser.add_argument("--sweep", action="append", metavar="KEY=A,B", help=sweep_summary)
 
 
 def _pairs(flag: str, texts: list[str], form: str) -> Iterator[tuple[str, Any]]:

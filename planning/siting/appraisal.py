@@ -1,8 +1,8 @@
 """Whether the PV farm pays, judged on the energy that the plan's chargers deliver."""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 
-from sunport.planning.investment import appraise
+from sunport.planning.investment import Appraisal, appraise
 from sunport.planning.siting.config import Investment
 from sunport.planning.siting.farm import FarmOutput
 from sunport.planning.siting.model import Layout
@@ -54,10 +54,5 @@ def _appraise(settings: Investment, investment: float, energy_kwh_per_year: floa
 
 
 def _nothing_sold(lifetime_years: int) -> Results:
-    return {
-        "lifetime_years": lifetime_years,
-        "lcoe_per_kwh": None,
-        "roi": -1.0,
-        "payback_years": None,
-        "cash_payback_years": None,
-    }
+    unknown = dict.fromkeys(field.name for field in fields(Appraisal))
+    return unknown | {"lifetime_years": lifetime_years, "roi": -1.0}

@@ -94,6 +94,7 @@ class Layout:
     served_per_day: Floats
     """(paths, sites, 2)."""
     solver: Solver
+    """The settings that it was found with, which further solves reuse."""
 
     @classmethod
     def of(cls, network: RoadNetwork, chargers: Ints, solver: Solver) -> "Layout":

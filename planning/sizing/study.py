@@ -53,6 +53,8 @@ def plan_sizing(config: Config | None = None) -> Study:
     days = clustering.days
     best_day = BestCase.find(settings, record.days, days, settings.solver)
     estimate = Comparison(settings, days, best_day)
+
+    # Both designs at each budget, and the largest optimality gap.
     outcomes, gap = {}, 0.0
     for budget in sorted({*settings.sweep_budgets, settings.budget}):
         aware = estimate.run(best_day.best_sizes(budget))
