@@ -211,13 +211,11 @@ def _residents(count: int | None, port_kw: Mapping[str, float]) -> Columns:
 def _homes_day(random: np.random.RandomState, weekend: bool, residents: Columns) -> Columns:
     """Cars arrive after noon, and leave before noon on the next day."""
     count = len(residents["max_kw"])
-    hour = np.clip(
-        random.normal(17.5 if weekend else 18.3, 3 if weekend else 1.7, count), 12.2, 23.8
-    )
-    leaving = np.clip(random.normal(9.5 if weekend else 7.6, 1.0, count), 5.0, 11.8)
-    energy_kwh = np.minimum(
-        random.lognormal(np.log(15), 0.5, count), 0.6 * residents["capacity_kwh"]
-    )
+    mean_hour, spread_hours, mean_leaving = (17.5, 3, 9.5) if weekend else (18.3, 1.7, 7.6)
+    hour = np.clip(random.normal(mean_hour, spread_hours, count), 12.2, 23.8)
+    leaving = np.clip(random.normal(mean_leaving, 1.0, count), 5.0, 11.8)
+    wanted_kwh = random.lognormal(np.log(15), 0.5, count)
+    energy_kwh = np.minimum(wanted_kwh, 0.6 * residents["capacity_kwh"])
     cars = residents | {"hour": hour, "stay_hours": 24 + leaving - hour, "energy_kwh": energy_kwh}
     at_home = random.random_sample(count) < _PLUGS_IN_SHARE
     return {key: column[at_home] for key, column in cars.items()}

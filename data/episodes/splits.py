@@ -72,13 +72,10 @@ def _history(
 
     A forecast is made from the week before, so an ordinary train episode can reveal test prices.
     """
-    held_out_s = [
-        edge for label, one in labelled if label != "train" for edge in (one.start_s, one.end_s)
-    ]
-    periods_by_start = {one.start_s: one for _, one in labelled}
-    again = (
-        builder.build(periods_by_start[int(one.start.timestamp())], held_out_s) for one in train
-    )
+    held_out = [period for label, period in labelled if label != "train"]
+    held_out_s = [edge for period in held_out for edge in (period.start_s, period.end_s)]
+    by_start = {period.start_s: period for _, period in labelled}
+    again = (builder.build(by_start[int(one.start.timestamp())], held_out_s) for one in train)
     return tuple(episode for episode in again if episode)
 
 

@@ -22,7 +22,7 @@ from sunport.data.readers.times.zones import find_zone
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError
 
-_DIGIT = re.compile("[0-9]")
+_NUMBER = re.compile("[0-9]{1,6}")
 _DIVISORS = {"per_kwh": 1, "cents_per_kwh": 100, "per_mwh": 1000}
 
 
@@ -83,7 +83,7 @@ def price_pieces(table: Table, source: PriceSource, site_tz: tzinfo | None, audi
 def _keep_country(rows: TimedRows, columns: list[int], chosen: str | None) -> None:
     # A row without a time is a repeated header or a footer, so its cell names no country.
     pairs = zip(rows.cells[columns[0]], rows.cells[rows.time_columns[0]], strict=True)
-    names = dict.fromkeys(str(name).strip() for name, time in pairs if _DIGIT.search(str(time)))
+    names = dict.fromkeys(str(name).strip() for name, time in pairs if _NUMBER.search(str(time)))
     distinct = {normalise_name(name): name for name in names if normalise_name(name)}
     known = some([quote(name) for name in distinct.values()], 40)
     if chosen is None:
@@ -112,12 +112,8 @@ def _area_key(name: str) -> str:
 
 def _keep_sequence(rows: TimedRows, column: int, chosen: int | None) -> None:
     """Keep one of ENTSO-E's auctions, and the rows of the days that had only one."""
-    numbers = {
-        cell: int(match[0])
-        for cell in set(rows.cells[column])
-        if (match := re.search(r"[0-9]{1,6}", str(cell)))
-    }
-    sequence = np.array([numbers.get(cell, -1) for cell in rows.cells[column]])
+    matches = (_NUMBER.search(str(cell)) for cell in rows.cells[column])
+    sequence = np.array([int(match[0]) if match else -1 for match in matches])
     present = np.unique(sequence[rows.sieve.kept & (sequence >= 0)]).tolist()
     if (chosen is None and len(present) > 1) or (present and chosen not in (None, *present)):
         raise InputError(

@@ -97,16 +97,13 @@ def read_log_files(
     rows = _without_repeats(pd.concat(numbered, ignore_index=True), audit)
     if rows.empty:
         raise InputError(f"{audit.label} has no usable session. " + " ".join(audit.notes()))
-    rows = rows.sort_values("arrival_s", kind="stable")
+    rows = rows.sort_values("arrival_s", kind="stable", ignore_index=True)
     arrival_s, stated_stay_s = rows["arrival_s"].to_numpy(), rows["stated_stay_s"].to_numpy()
     audit.rows, audit.start_s, audit.end_s = len(rows), int(arrival_s[0]), int(arrival_s[-1])
     table = pd.DataFrame({"arrival": _times(arrival_s)})
     table["departure"] = _times(arrival_s + rows["stay_s"].to_numpy())
     table["stated_departure"] = _times(arrival_s + stated_stay_s).where(stated_stay_s > 0)
-    table["energy_kwh"] = rows["energy_kwh"].to_numpy()
-    for role in CAR_ROLES:
-        if role in rows:
-            table[role] = rows[role].reset_index(drop=True)
+    table = table.join(rows.filter(["energy_kwh", *CAR_ROLES]))
     return SessionLog(table, _missing_days(arrival_s, source, site_tz or UTC, audit), audit)
 
 
@@ -207,14 +204,13 @@ def _find_columns(
         required.append("duration")
     meter = ["meter_start", "meter_stop"]
     by_meter = "energy_kwh" not in source.columns and any(role in source.columns for role in meter)
-    if by_meter or find_column(table, source, "energy_kwh") is None:
-        if not by_meter and not all(usual_columns(table, role) for role in meter):
-            raise missing_column(
-                table, "energy_kwh", "Readings named as meter_start and meter_stop will do too."
-            )
+    if not by_meter and find_column(table, source, "energy_kwh") is not None:
+        required.append("energy_kwh")
+    elif by_meter or all(usual_columns(table, role) for role in meter):
         required += meter
     else:
-        required.append("energy_kwh")
+        instead = "Readings named as meter_start and meter_stop will do too."
+        raise missing_column(table, "energy_kwh", instead)
     others = {}
     for role in required:
         if (column := find_column(table, source, role)) is None:
@@ -295,9 +291,7 @@ def _warn_of_odd_sessions(
 
 def _without_repeats(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Drop duplicate sessions. Equal rows in one file without an id stay: they may be two cars."""
-    key = ["logged_s", "stay_s", "energy_kwh"]
-    if "port" in rows:
-        key.append("port")
+    key = [name for name in ("logged_s", "stay_s", "energy_kwh", "port") if name in rows]
     alike = rows[rows.duplicated(key, keep=False)]
     named = ~alike["id"].str.lower().isin(MISSING)
     copy_in_file = alike.groupby([*key, "id", "file"], dropna=False).cumcount().where(~named, 0)
@@ -323,13 +317,10 @@ def _missing_days(
         if empty:
             audit.warn(f"left out {count(len(empty), 'day')} without a session: {some(empty)}.")
         return frozenset(missing.union(empty))
-    ordinals = np.array([day.toordinal() for day in empty], dtype=np.int64)
-    stretches = [
-        f"{date.fromordinal(run[0])} to {date.fromordinal(run[-1])}"
-        for run in np.split(ordinals, np.flatnonzero(np.diff(ordinals) > 1) + 1)
-        if len(run) > _LONGEST_PLAUSIBLE_IDLE_DAYS
-    ]
-    if stretches:
+    days = np.array(empty, dtype="datetime64[D]")
+    runs = np.split(days, np.flatnonzero(np.diff(days) > np.timedelta64(1, "D")) + 1)
+    long_runs = [run for run in runs if len(run) > _LONGEST_PLAUSIBLE_IDLE_DAYS]
+    if stretches := [f"{run[0]} to {run[-1]}" for run in long_runs]:
         audit.warn(
             f"no car arrives from {some(stretches)}. These days count as idle; if they are missing "
             "from the record, set 'exclude_empty_days: true' or list them in 'exclude_days'."

@@ -58,9 +58,7 @@ def find_stamp_columns(table: Table, source: Source, role: str) -> tuple[int, ..
         if role == "time" and len(parts) == 2 and parts[1].strip() not in table.names:
             parts[1:] = re.split(r"(?<!UTC)(?<!GMT)\+", parts[1], maxsplit=1)
         return tuple(table.named(part, f"columns.{role}") for part in parts)
-    found = usual_columns(table, role)
-    if role == "time":
-        found = _time_columns(table)
+    found = _time_columns(table) if role == "time" else usual_columns(table, role)
     numbered = [c for c in found if holds_period_numbers(table, c)]
     clocks = [column for column in found if _holds_clock_times(table, column)]
     dates = [column for column in found if column not in clocks + numbered]
@@ -131,11 +129,10 @@ def unit_of(table: Table, column: int, chosen: str | None, audit: Audit) -> str 
 def guessed_unit(table: Table, column: int, is_mapped: bool, audit: Audit) -> str | None:
     """Guess an unstated unit, with a note: W for `Wattage`, kW if named under `columns`."""
     name = table.names[column]
-    unit = (
-        "W" if re.search("(?<!kilo)wattage", normalise_name(name)) else "kW" if is_mapped else None
-    )
-    if unit is None or other_unit_in(name):
+    is_wattage = re.search("(?<!kilo)wattage", normalise_name(name))
+    if not (is_wattage or is_mapped) or other_unit_in(name):
         return None
+    unit = "W" if is_wattage else "kW"
     audit.warn(
         f"{quote(name)} states no unit, so it is read as {unit}. Set 'unit' to confirm or change "
         "that.",

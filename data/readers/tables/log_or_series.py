@@ -27,11 +27,10 @@ def has_irregular_times(table: Table) -> bool:
 
 def is_back_to_back(table: Table) -> bool:
     """Whether most rows end just when a neighbouring row starts, as a meter's intervals do."""
-    cells: list[list[list[Cell]]] = [
-        [table.examples(column) for column in usual_columns(table, role)]
+    starts, ends = (
+        zip(*map(table.examples, usual_columns(table, role)), strict=False)
         for role in ("arrival", "departure")
-    ]
-    starts, ends = (list(zip(*columns, strict=False)) for columns in cells)
+    )
     rows = list(zip(starts, ends, strict=False))
     joins = sum(
         _follows(one[1], other[0]) or _follows(other[1], one[0]) for one, other in pairwise(rows)

@@ -48,11 +48,9 @@ class Table:
         """Find the column that the user named. The error mentions the setting `key`."""
         if not self.has_header and name.strip().isdecimal():
             name = f"column {name.strip()}"
-        found = [column for column, own in enumerate(self.names) if own == name.strip()] or [
-            column
-            for column, own in enumerate(self.names)
-            if normalise_name(own) == normalise_name(name)
-        ]
+        exact = [c for c, own in enumerate(self.names) if own == name.strip()]
+        loose = normalise_name(name)
+        found = exact or [c for c, own in enumerate(self.names) if normalise_name(own) == loose]
         if len(found) != 1:
             raise InputError(
                 f"{self.label}: {key} is {quote(name)}, but "
@@ -172,11 +170,8 @@ class _Header:
 
 
 def _find_header(rows: Iterable[NumberedRow], source: Source) -> _Header:
-    mapped = {
-        normalise_name(part)
-        for name in source.columns.values()
-        for part in (name, *name.split("+"))
-    }
+    given = source.columns.values()
+    mapped = {normalise_name(part) for name in given for part in (name, *name.split("+"))}
     best, has_begun = _Header(-1, 0, 0, []), False
     head = [row for _, row in islice(rows, _HEADER_SEARCH_ROWS)]
     for position, row in enumerate(head):
@@ -331,7 +326,5 @@ def _frame_table(frame: pd.DataFrame, label: str) -> Table:
         if (level.name or isinstance(level, pd.DatetimeIndex)) and level.name not in frame.columns
     ]
     columns.extend(frame.items())
-    rows: list[NumberedRow] = list(
-        enumerate(zip(*(to_cells(cells) for _, cells in columns), strict=True))
-    )
-    return table_of(label, [str(name).strip() for name, _ in columns], rows)
+    rows = zip(*(to_cells(cells) for _, cells in columns), strict=True)
+    return table_of(label, [str(name).strip() for name, _ in columns], list(enumerate(rows)))

@@ -27,8 +27,21 @@ class RowInstants:
 def starts_in_utc(
     stamps: Stamps, zones: RowZones, zone: tzinfo | None, sieve: RowFilter
 ) -> RowInstants:
-    instants = to_utc(stamps, zones, zone, sieve)
-    at_s = _in_file_order(instants, np.flatnonzero(stamps.valid))
+    """Convert stamps. The rows' order tells the two passes through autumn's repeated hour apart."""
+    instants, rows = to_utc(stamps, zones, zone, sieve), np.flatnonzero(stamps.valid)
+    at_s = instants.first_s.copy()
+    if np.sign(np.diff(at_s[rows])).sum() < 0:
+        rows = rows[::-1]
+    rows = rows[instants.repeated[rows]]
+    days = (at_s[rows] + DAY_S // 4) // DAY_S
+    for night in (rows[days == day] for day in np.unique(days)):
+        turns = np.flatnonzero(np.diff(at_s[night]) <= 0)
+        if len(turns) == 1:
+            later = night[turns[0] + 1 :]
+        else:
+            passes = pd.Series(night).groupby(at_s[night]).cumcount().to_numpy()
+            later = night[passes % 2 == 1]
+        at_s[later] = instants.last_s[later]
     return RowInstants(at_s, instants.skipped, instants.repeated)
 
 
@@ -113,23 +126,3 @@ def lengths_s(stamps_s: Ints) -> Ints:
     resolution_s = pd.Series(np.where(steady, spacing_s, np.nan)).ffill().bfill().to_numpy()
     held_s = np.minimum(spacing_s, resolution_s).astype(np.int64)
     return np.append(held_s, held_s[-1])
-
-
-def _in_file_order(starts: Instants, rows: Ints) -> Ints:
-    """Tell the two passes through autumn's repeated hour apart by the order of the rows."""
-    start_s = starts.first_s.copy()
-    if np.sign(np.diff(start_s[rows])).sum() < 0:
-        rows = rows[::-1]
-    rows = rows[starts.repeated[rows]]
-    if not len(rows):
-        return start_s
-    change = np.unique((start_s[rows] + DAY_S // 4) // DAY_S, return_inverse=True)[1]
-    for night in (rows[change == number] for number in range(change.max() + 1)):
-        turns = np.flatnonzero(np.diff(start_s[night]) <= 0)
-        if len(turns) == 1:
-            later = night[turns[0] + 1 :]
-        else:
-            passes = pd.Series(night).groupby(start_s[night]).cumcount().to_numpy()
-            later = night[passes % 2 == 1]
-        start_s[later] = starts.last_s[later]
-    return start_s

@@ -220,32 +220,24 @@ def row_zones(cells: Sequence[Cell], source: Source, sieve: RowFilter) -> RowZon
 
 def to_utc(stamps: Stamps, zones: RowZones, otherwise: tzinfo | None, sieve: RowFilter) -> Instants:
     """Convert each stamp by its own UTC offset, or else its row's zone, or else `otherwise`."""
-    has_zone = np.any([rows for _, rows in zones], axis=0)
-    instants = _in_zone(stamps.only(~has_zone), otherwise, sieve)
-    for zone, rows in zones:
-        own = _in_zone(stamps.only(rows), zone, sieve)
-        if otherwise and zone is not UTC and zone == standard_time(otherwise):
-            wall_s = stamps.wall_s[rows & stamps.naive & sieve.kept]
-            if (from_wall(wall_s, otherwise).last_s != from_wall(wall_s, zone).last_s).any():
-                sieve.warn(
-                    f"its column of zones says {zone} while {otherwise} has summer time, and is "
-                    "taken at its word. If the clock did change, remove that column"
-                )
-        instants.first_s[rows], instants.last_s[rows] = own.first_s[rows], own.last_s[rows]
-        instants.skipped[rows] = own.skipped[rows]
-    return instants
-
-
-def _in_zone(stamps: Stamps, zone: tzinfo | None, sieve: RowFilter) -> Instants:
-    naive = stamps.naive
-    if zone is None and (naive & sieve.kept).any():
+    without_zone = stamps.naive & ~np.any([rows for _, rows in zones], axis=0)
+    if otherwise is None and (without_zone & sieve.kept).any():
         raise sieve.error(
-            int((naive & sieve.kept).argmax()),
+            int((without_zone & sieve.kept).argmax()),
             "the times carry no time zone. Give theirs with 'timezone' or --timezone, such as "
             "Europe/Amsterdam or UTC.",
         )
     first_s = stamps.wall_s - np.nan_to_num(stamps.offset_s).astype(np.int64)
-    last_s, skipped = first_s.copy(), np.zeros(len(naive), dtype=bool)
-    local = from_wall(stamps.wall_s[naive], zone or UTC)
-    first_s[naive], last_s[naive], skipped[naive] = local.first_s, local.last_s, local.skipped
+    last_s, skipped = first_s.copy(), np.zeros(len(first_s), dtype=bool)
+    for zone, rows in [(otherwise or UTC, without_zone), *zones]:
+        naive = rows & stamps.naive
+        local = from_wall(stamps.wall_s[naive], zone)
+        first_s[naive], last_s[naive], skipped[naive] = local.first_s, local.last_s, local.skipped
+        if otherwise and zone is not UTC and zone == standard_time(otherwise):
+            kept = naive & sieve.kept
+            if (from_wall(stamps.wall_s[kept], otherwise).last_s != last_s[kept]).any():
+                sieve.warn(
+                    f"its column of zones says {zone} while {otherwise} has summer time, and is "
+                    "taken at its word. If the clock did change, remove that column"
+                )
     return Instants(first_s, last_s, skipped)

@@ -142,15 +142,13 @@ def _parts_of_hours(
     length_s = HOUR_S // per_hour
     sieve.warn(f"read {quote(name)} as numbering each hour's parts of {length_s // 60} minutes")
     is_read = (hours >= 0) & (numbers >= 0)
-    return NumberedPeriods(
-        np.where(is_read, hours * HOUR_S + parts * length_s, -1), length_s, hours
-    )
+    clock_s = np.where(is_read, hours * HOUR_S + parts * length_s, -1)
+    return NumberedPeriods(clock_s, length_s, hours)
 
 
 def _length_in(name: str, lengths_s: dict[str, int]) -> int | None:
-    return next(
-        (s for words, s in lengths_s.items() if re.search(words, normalise_name(name))), None
-    )
+    letters = normalise_name(name)
+    return next((s for words, s in lengths_s.items() if re.search(words, letters)), None)
 
 
 def _whole_days_s(dates: Stamps, numbers: Ints, used: Bools) -> pd.Series:
@@ -212,7 +210,6 @@ def _periods_of_days(
         "starting at midnight"
     )
     if first == 1 and numbers[used].max(initial=0) in (24, 25) and (length_s == HOUR_S).all():
-        return NumberedPeriods(
-            numbers * HOUR_S, HOUR_S, numbers
-        )  # hours have their own clock-change rules
+        # Hours have their own clock-change rules.
+        return NumberedPeriods(numbers * HOUR_S, HOUR_S, numbers)
     return NumberedPeriods(np.where(numbers >= first, (numbers - first) * length_s, -1), length_s)

@@ -121,9 +121,7 @@ def statements_about(name: str, lines: Sequence[str]) -> list[str]:
     for pattern in patterns:
         # The zone beside the date of an export is that date's.
         open_lines = [line for line in lines if pattern != _ASIDE or not _MADE.search(line)]
-        said = [
-            match[1].strip(" \"'") for line in open_lines for match in re.finditer(pattern, line)
-        ]
+        said = [text.strip(" \"'") for line in open_lines for text in re.findall(pattern, line)]
         said = [re.sub(r"^([-+]\d[\d:]*)$", r"UTC\1", text) for text in said]
         # "Time: 10:15 UTC" tells when the file was made.
         said = [t for t in said if not re.search(r"\d|\bNOT\b", re.sub(_OFFSET, "", t.upper()))]
