@@ -1,8 +1,7 @@
 """Self-contained HTML pages: one layout, escaped text, and figures embedded as images."""
 
 import base64
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from io import BytesIO
 from typing import Any
 
@@ -11,10 +10,9 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 
-@contextmanager
-def plot_style() -> Iterator[None]:
+def plot_style() -> AbstractContextManager[None]:
     """Make and embed figures inside this. Users' names are drawn as text, never as formulas."""
-    with mpl.rc_context(
+    return mpl.rc_context(
         {
             "text.parse_math": False,
             "font.size": 10,
@@ -26,8 +24,7 @@ def plot_style() -> Iterator[None]:
             "legend.frameon": False,
             "figure.constrained_layout.use": True,
         }
-    ):
-        yield
+    )
 
 
 class Picture(Figure):

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -82,21 +82,17 @@ def validate(model: type[SettingsT], values: Any, source: str | Path) -> Setting
         causes = [detail.get("ctx", {}).get("error") for detail in error.errors()]
         only_missing = all(isinstance(cause, MissingFileError) for cause in causes)
         kind = MissingFileError if only_missing else InputError
-        raise kind(f"{source}: " + "\n  ".join(list(_describe(error))[:5])) from None
+        raise kind(f"{source}: " + "\n  ".join(map(_describe, error.errors()[:5]))) from None
 
 
-def _describe(error: ValidationError) -> Iterator[str]:
-    for detail in error.errors():
-        key = ".".join(str(part) for part in detail["loc"])
-        if detail["type"] == "missing":
-            yield f"the key '{key}' is missing. Add it."
-            continue
-        if detail["type"] == "value_error":
-            message = detail["msg"].removeprefix("Value error, ")
-        elif detail["type"] == "model_type":
-            message = (
-                f"expected keys with values, as in {{key: value}}, not {detail['input']!r:.60}."
-            )
-        else:
-            message = f"{detail['msg']}, not {detail['input']!r:.60}."
-        yield f"{key}: {message}" if key else message
+def _describe(detail: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in detail["loc"])
+    if detail["type"] == "missing":
+        return f"the key '{key}' is missing. Add it."
+    if detail["type"] == "value_error":
+        message: str = detail["msg"].removeprefix("Value error, ")
+    elif detail["type"] == "model_type":
+        message = f"expected keys with values, as in {{key: value}}, not {detail['input']!r:.60}."
+    else:
+        message = f"{detail['msg']}, not {detail['input']!r:.60}."
+    return f"{key}: {message}" if key else message

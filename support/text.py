@@ -9,13 +9,6 @@ from pathlib import Path
 
 from sunport.support.errors import InputError, MissingFileError
 
-# Byte order marks. UTF-32's little-endian one starts with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _CONTROL = re.compile("[\0-\x08\x0e-\x1f]")
 # Windows limits a whole path to 260 characters.
@@ -61,9 +54,11 @@ def decode(content: bytes, source: str | Path) -> str:
 
 
 def _unicode_encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
+    # UTF-32's little-endian byte order mark starts with UTF-16's, so it is tried first.
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     head = content[:200]
     if head[1::2].count(0) > len(head) / 4:
         return "utf-16-le"

@@ -39,11 +39,11 @@ _MENDS = {
 }
 
 
-class _RefusedError(yaml.MarkedYAMLError):
-    """Well-formed YAML that is not accepted. Its `problem` also says what to do."""
+class _RefusedError(Exception):
+    """Well-formed YAML that is not accepted. `problem` says what to do at the node or event."""
 
-    def __init__(self, problem: str, mark: Any) -> None:
-        super().__init__(problem=problem, problem_mark=mark)
+    def __init__(self, problem: str, node_or_event: Any) -> None:
+        super().__init__(f"line {node_or_event.start_mark.line + 1}: {problem}")
 
 
 class _Loader(yaml.SafeLoader):
@@ -60,14 +60,12 @@ class _Loader(yaml.SafeLoader):
         too_deep = f"nested deeper than the limit of {MAX_YAML_DEPTH} levels. Flatten it."
         self._depth += 1
         if self._depth > MAX_YAML_DEPTH:
-            raise _RefusedError(too_deep, event.start_mark)
+            raise _RefusedError(too_deep, event)
         node: Any = super().compose_node(parent, index)
         self._depth -= 1
         if isinstance(event, yaml.AliasEvent):
             if id(node) not in self._extent:
-                raise _RefusedError(
-                    "an alias stands inside its anchor. Remove it.", event.start_mark
-                )
+                raise _RefusedError("an alias stands inside its anchor. Remove it.", event)
             return node
         children = [] if isinstance(node, yaml.ScalarNode) else node.value
         if isinstance(node, yaml.MappingNode):
@@ -77,12 +75,12 @@ class _Loader(yaml.SafeLoader):
         size = 1 + sum(size for size, _ in extents)
         depth = 1 + max((depth for _, depth in extents), default=0)
         if depth > MAX_YAML_DEPTH:
-            raise _RefusedError(too_deep, event.start_mark)
+            raise _RefusedError(too_deep, event)
         if size > MAX_YAML_VALUES:
             raise _RefusedError(
                 f"more than the limit of {MAX_YAML_VALUES:,} values, aliases written out. Put "
                 "long series in a CSV file.",
-                event.start_mark,
+                event,
             )
         self._extent[id(node)] = size, depth
         return node
@@ -93,7 +91,7 @@ class _Loader(yaml.SafeLoader):
         except (ValueError, LookupError, AttributeError, TypeError):
             kind = "date" if node.tag.endswith("timestamp") else node.tag.removeprefix(_TAG)
             raise _RefusedError(
-                f"{node.value!r:.60} is not a possible {kind}. Correct it.", node.start_mark
+                f"{node.value!r:.60} is not a possible {kind}. Correct it.", node
             ) from None
 
 
@@ -101,16 +99,15 @@ def _check_keys(mapping: yaml.MappingNode) -> None:
     lines: dict[Hashable, int] = {}
     for key, value in mapping.value:
         if not isinstance(key, yaml.ScalarNode):
-            raise _RefusedError("a key must be a plain name. Remove the brackets.", key.start_mark)
+            raise _RefusedError("a key must be a plain name. Remove the brackets.", key)
         if mapping.flow_style and key.value.isdigit() and value.value == "":
             raise _RefusedError(
-                f"a comma stands before {key.value:.20}. Write numbers as 6.6 and 1000.",
-                key.start_mark,
+                f"a comma stands before {key.value:.20}. Write numbers as 6.6 and 1000.", key
             )
         if key.value in lines:
             raise _RefusedError(
                 f"the key {key.value!r:.60} is already set in line {lines[key.value]}. Keep one.",
-                key.start_mark,
+                key,
             )
         lines[key.value] = key.start_mark.line + 1
 
@@ -122,11 +119,12 @@ _Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value))
 
 def parse_yaml(text: str, source: str | Path) -> Any:
     """Return the value that a YAML text holds. `source` names it in messages."""
+    # Text pasted from a web page is often indented with no-break spaces.
+    text = re.sub("(?m)^[ \u00a0]+|(?<=:)\u00a0", lambda match: " " * len(match[0]), text)
     try:
-        # Text pasted from a web page is often indented with no-break spaces.
-        return yaml.load(re.sub("(?m)^[ \u00a0]+|(?<=:)\u00a0", _as_spaces, text), _Loader)
+        return yaml.load(text, _Loader)
     except _RefusedError as error:
-        raise InputError(f"{source}, line {_line(error)}: {error.problem}") from None
+        raise InputError(f"{source}, {error}") from None
     except yaml.MarkedYAMLError as error:
         cause = ", ".join(filter(None, (error.context, error.problem)))
         mends = (mend for sign, mend in _MENDS.items() if sign in cause)
@@ -148,14 +146,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return values
 
 
-def _as_spaces(match: re.Match[str]) -> str:
-    return " " * len(match[0])
-
-
 def _line(error: yaml.MarkedYAMLError) -> int:
     """Where the fault is. An unclosed quote or bracket is noticed far below where it opens."""
-    opened = (
-        error.context_mark if re.search("quoted|flow|simple key", error.context or "") else None
-    )
-    mark = opened or error.problem_mark
+    is_unclosed = re.search("quoted|flow|simple key", error.context or "")
+    mark = error.context_mark if is_unclosed and error.context_mark else error.problem_mark
     return mark.line + 1 if mark else 1
