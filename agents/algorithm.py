@@ -11,8 +11,8 @@ from typing import Any, Generic, Protocol, TypeVar
 from numpy.typing import NDArray
 
 from sunport.agents.config_keys import AgentConfig
-from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.policies.policy import ObservationPolicy, Policy
+from sunport.data import Scenario
+from sunport.envs import ObservationPolicy, Policy
 from sunport.model.parts import in_words
 from sunport.support.arrays import Arrays
 from sunport.support.errors import InputError

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from sunport.model.cars import CarLimits, Cars, deliverable_kwh
-from sunport.model.episode import SERIES, Episode
-from sunport.model.site import Site
+from sunport.model import CarLimits, Cars, Episode, Site
+from sunport.model.cars import deliverable_kwh
+from sunport.model.episode import SERIES
 from sunport.support.arrays import Bools, Floats
 
 _SERIES = (*SERIES, *SERIES.values())

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from sunport.agents.config_keys import AgentConfig
-from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.policies.policy import ObservationPolicy
+from sunport.data import Scenario
+from sunport.envs import ObservationPolicy
 from sunport.support.arrays import Floats32
 from sunport.support.errors import InputError
 

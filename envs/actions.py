@@ -5,9 +5,8 @@ from typing import Any, Literal, get_args
 import numpy as np
 from gymnasium import spaces
 
-from sunport.model.cars import CarLimits
+from sunport.model import CarLimits, Site
 from sunport.model.parts import Parts
-from sunport.model.site import Site
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError, suggest
 

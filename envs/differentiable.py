@@ -13,12 +13,12 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from sunport.envs.policies.policy import Command
+from sunport.model import Episode, Site
 from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
-from sunport.model.episode import LOOKAHEAD_HOURS, Episode
+from sunport.model.episode import LOOKAHEAD_HOURS
 from sunport.model.meter import left_out_bill
 from sunport.model.parts import parts_of
-from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError

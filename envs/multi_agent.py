@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sunport.data.scenarios.loading import load_scenario
+from sunport.data import load_scenario
 from sunport.data.scenarios.scenario import ScenarioLike
 from sunport.envs.adapters.gymnasium_env import CarParkEnv, StationEnv
 from sunport.envs.adapters.options import Overrides

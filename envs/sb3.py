@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from sunport.data.scenarios.loading import load_scenario
+from sunport.data import load_scenario
 from sunport.data.scenarios.scenario import ScenarioLike
 from sunport.envs.actions import ActionMode
 from sunport.envs.adapters.options import BatchAdapter, Overrides

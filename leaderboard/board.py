@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sunport import __version__
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.leaderboard.metrics import caveats, day_tables, objective_terms
 from sunport.leaderboard.metrics.overlap import find_overlaps, overlap_warnings
 from sunport.leaderboard.metrics.periods import blocks
@@ -21,7 +21,7 @@ from sunport.leaderboard.scoring.baselines import NAIVE
 from sunport.leaderboard.scoring.entrants import OPTIMAL, Entrant
 from sunport.leaderboard.scoring.playing import Played, Results
 from sunport.leaderboard.scoring.timing import Timing
-from sunport.model.episode import Episode
+from sunport.model import Episode
 from sunport.support.errors import InputError, suggest
 from sunport.support.files import new_folder, write_atomically, write_json
 from sunport.support.text import counted, file_name, html_table, printable, text_table

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 from sunport.leaderboard.report.tables import ReportTable, number
 from sunport.leaderboard.scoring.entrants import OPTIMAL
-from sunport.model.episode import Episode
-from sunport.model.ledger import Ledger
+from sunport.model import Episode, Ledger
 from sunport.papers import acn_cases
 from sunport.papers.acn_cases import EARNED_PER_KWH, TRANSFORMER_KW
 from sunport.papers.reproduction import Reproduction, Section, table_line

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from sunport.data import Scenario
 from sunport.data.readers import SessionSource, read_sessions
 from sunport.data.scenarios.loading import load_variant
-from sunport.data.scenarios.scenario import Scenario
 from sunport.support.errors import MissingFileError
 from sunport.support.settings import validate
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sunport.data.scenarios.loading import load_scenario
-from sunport.leaderboard.board import Leaderboard
+from sunport.data import load_scenario
+from sunport.leaderboard import Leaderboard
 from sunport.leaderboard.report import plots
 from sunport.leaderboard.report.tables import ReportTable
 from sunport.leaderboard.scoring.entrants import OPTIMAL

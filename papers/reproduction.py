@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from sunport.data.scenarios.scenario import Scenario
-from sunport.leaderboard.board import Leaderboard
-from sunport.leaderboard.evaluation import evaluate, play_all
+from sunport.data import Scenario
+from sunport.leaderboard import Leaderboard, evaluate
+from sunport.leaderboard.evaluation import play_all
 from sunport.leaderboard.metrics.objective_terms import knowledge_in_words
 from sunport.leaderboard.report import tables
 from sunport.leaderboard.scoring.entrants import PolicyLike, built_in
-from sunport.model.ledger import Ledger
+from sunport.model import Ledger
 from sunport.support.errors import InputError, SunportError
 from sunport.support.files import new_folder, write_atomically, write_json
 from sunport.support.html_page import render_page

@@ -5,9 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sunport.leaderboard.scoring.timing import clock_s
-from sunport.model.cars import Cars
-from sunport.model.episode import Episode
-from sunport.model.site import Site
+from sunport.model import Cars, Episode, Site
 from sunport.oracles.lp.cvxpy_model import solve_lp
 from sunport.oracles.lp.highs_model import solve_directly
 from sunport.oracles.lp.problem import Problem

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunport.agents import Run, load_run
 from sunport.agents.training.config import load_agent_config
 from sunport.agents.training.many_runs import train_all
-from sunport.agents.training.run_folder import Run, load_run
 from sunport.agents.training.single_run import create_run, folder_name
-from sunport.data.scenarios.loading import load_scenario, load_variant
-from sunport.data.scenarios.scenario import Scenario
-from sunport.leaderboard.board import Leaderboard
+from sunport.data import Scenario, load_scenario
+from sunport.data.scenarios.loading import load_variant
+from sunport.leaderboard import Leaderboard
 from sunport.leaderboard.metrics.day_tables import busy_episode
 from sunport.leaderboard.metrics.periods import daily_costs
 from sunport.leaderboard.report import plots
 from sunport.leaderboard.report.tables import ReportTable
 from sunport.leaderboard.scoring.entrants import OPTIMAL
-from sunport.oracles.offline.optimum import robust_optimum
+from sunport.oracles import robust_optimum
 from sunport.papers.reproduction import Reproduction, Section, saving_pct, table_line
 from sunport.papers.solve_times import solve_seconds
 from sunport.support.errors import SunportError

@@ -3,7 +3,7 @@
 from sunport.agents.algorithm import Algorithm, Learner
 from sunport.agents.backprop.config import BackpropConfig
 from sunport.agents.backprop.policy import BackpropPolicy
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.envs.differentiable import require_jax
 from sunport.support.arrays import Arrays
 from sunport.support.errors import InputError

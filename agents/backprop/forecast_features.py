@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sunport.envs.differentiable import Array
+from sunport.model import Episode, Site
 from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
-from sunport.model.episode import Episode
-from sunport.model.site import Site
 from sunport.support.arrays import Floats
 
 BLOCKS = 16

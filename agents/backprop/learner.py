@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from sunport.agents.backprop.config import BackpropConfig
 from sunport.agents.backprop.network import ChargingNetwork, initial_weights
 from sunport.agents.backprop.training_episodes import EpisodeSampler, Minibatch
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
+from sunport.envs import Command
 from sunport.envs.differentiable import objectives
-from sunport.envs.policies.policy import Command
 from sunport.support.arrays import Arrays
 
 # More threads are no faster on a network this small, and change the rounding of sums.

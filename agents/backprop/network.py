@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import expit
 
 from sunport.agents.backprop.forecast_features import BLOCKS, CONTEXT_FEATURES, Outlook
+from sunport.envs import Command, View
 from sunport.envs.differentiable import Array, SlotView, battery_range_kw
-from sunport.envs.policies.policy import Command, View
 from sunport.support.arrays import Arrays
 
 Weights = Mapping[str, Array]

@@ -4,7 +4,7 @@ import numpy as np
 
 from sunport.agents.backprop.forecast_features import SiteProfile, StepTime, decay_per_step, outlook
 from sunport.agents.backprop.network import NumpyNetwork, initial_weights
-from sunport.envs.policies.policy import Briefing, Command, Policy, View
+from sunport.envs import Briefing, Command, Policy, View
 from sunport.model.demand import demand_level
 from sunport.support.arrays import Arrays, Floats
 from sunport.support.errors import InputError

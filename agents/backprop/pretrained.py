@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from sunport.agents.backprop.policy import BackpropPolicy
-from sunport.envs.policies.policy import Briefing, Command, Policy, View
+from sunport.envs import Briefing, Command, Policy, View
+from sunport.model import Site
 from sunport.model.parts import Parts
-from sunport.model.site import Site
 from sunport.support.array_files import open_arrays, write_arrays
 from sunport.support.arrays import Arrays
 from sunport.support.errors import InputError

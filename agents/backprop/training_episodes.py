@@ -21,12 +21,10 @@ from sunport.agents.backprop.forecast_features import (
     outlook,
 )
 from sunport.agents.recombined_episodes import recombined, select_cars, with_demand
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.envs.differentiable import Packed, Steps, forecast_series, pack_to_size
+from sunport.model import Cars, Episode, Site
 from sunport.model.calendar import calendar_of
-from sunport.model.cars import Cars
-from sunport.model.episode import Episode
-from sunport.model.site import Site
 from sunport.support.arrays import Floats, Ints
 
 # An episode with under this share of the mean demand teaches little, and is drawn at this rate.

@@ -5,7 +5,7 @@ The rules run as published, with the deadline guard off.
 
 import numpy as np
 
-from sunport.envs.policies.policy import Briefing, Command, Policy, View
+from sunport.envs import Briefing, Command, Policy, View
 from sunport.model.cars import presence
 from sunport.support.arrays import Floats
 

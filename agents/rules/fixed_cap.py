@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sunport.agents.rules.charging import absorb_surplus, net_generation_kw, serve
+from sunport.envs import Briefing, Policy, View
 from sunport.envs.core.capped_play import CappedPlay
-from sunport.envs.policies.policy import Briefing, Policy, View
-from sunport.model.episode import Episode
-from sunport.model.site import Site
+from sunport.model import Episode, Site
 from sunport.support.arrays import Floats
 from sunport.support.hashing import digest
 

@@ -8,7 +8,7 @@ from sunport.agents.rules.charging import (
     net_generation_kw,
     serve,
 )
-from sunport.envs.policies.policy import Command, Policy, View
+from sunport.envs import Command, Policy, View
 
 
 class FollowRenewables(Policy):

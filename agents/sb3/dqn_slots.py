@@ -10,7 +10,7 @@ from sunport.agents.algorithm import Algorithm, Learner, require_plain_station
 from sunport.agents.config_keys import Count, Positive
 from sunport.agents.sb3.dqn import QLearningConfig, q_learning_arguments
 from sunport.agents.trained_policy import TrainedPolicy
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.support.arrays import Arrays
 
 

@@ -12,9 +12,9 @@ from sunport.agents.sb3.environments import cheapest_slots
 from sunport.agents.sb3.networks.numpy_mlp import MLP, clipped, relu
 from sunport.agents.sb3.ppo import ACTOR_LAYERS, OnPolicyConfig, ppo_learner
 from sunport.agents.trained_policy import TrainedPolicy
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
+from sunport.model import Site
 from sunport.model.parts import Parts
-from sunport.model.site import Site
 from sunport.support.arrays import Arrays, Floats, Floats32
 
 

@@ -16,7 +16,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from sunport.agents.config_keys import ReplayConfig, RewardConfig
 from sunport.agents.sb3.environments.regret_env import RegretVecEnv
 from sunport.agents.sb3.environments.training_env import TrainingVecEnv
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.support.arrays import Arrays
 
 _BUFFER_ARRAYS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")

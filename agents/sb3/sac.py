@@ -10,7 +10,7 @@ from sunport.agents.algorithm import Algorithm, Learner
 from sunport.agents.config_keys import ReplayConfig, Share
 from sunport.agents.sb3.networks.numpy_mlp import mlp_policy, relu
 from sunport.agents.trained_policy import TrainedPolicy
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.support.arrays import Arrays
 
 

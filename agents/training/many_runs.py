@@ -13,9 +13,8 @@ from sunport.agents.config_keys import AgentConfig
 from sunport.agents.training import run_folder, single_run
 from sunport.agents.training.config import is_scenario_key, load_setup
 from sunport.agents.training.run_lock import all_locked, locked
-from sunport.data.scenarios.loading import load_scenario
+from sunport.data import Scenario, load_scenario
 from sunport.data.scenarios.overrides import SCENARIO_PREFIX, as_plain_data, describe_overrides
-from sunport.data.scenarios.scenario import Scenario
 from sunport.support.errors import InputError
 from sunport.support.files import new_folder, write_atomically
 from sunport.support.parallel import Failure, attempt, connect, run_locally

@@ -24,10 +24,10 @@ from sunport.agents.algorithm import NotFiniteError
 from sunport.agents.config_keys import AgentConfig
 from sunport.agents.training.config import OVERRIDES, parse_config
 from sunport.agents.training.registry import ALGORITHMS
-from sunport.data.scenarios.loading import load_scenario
-from sunport.data.scenarios.scenario import Scenario, ScenarioLike
-from sunport.envs.policies.policy import ObservationPolicy, Policy
-from sunport.model.episode import Episode
+from sunport.data import Scenario, load_scenario
+from sunport.data.scenarios.scenario import ScenarioLike
+from sunport.envs import ObservationPolicy, Policy
+from sunport.model import Episode
 from sunport.model.parts import in_words
 from sunport.support.array_files import open_arrays
 from sunport.support.arrays import Arrays

@@ -1,7 +1,7 @@
 """Refusing a run that is too large to train. A stored run opens whatever its size."""
 
 from sunport.agents.config_keys import AgentConfig, RewardConfig
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.support.array_files import MOST_ARRAY_BYTES
 from sunport.support.errors import InputError
 

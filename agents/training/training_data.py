@@ -7,9 +7,9 @@ from pathlib import Path
 from sunport.agents.training import run_folder
 from sunport.agents.training.run_folder import AssumedData, Run, RunRecord
 from sunport.agents.training.run_lock import locked
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.envs.policies.rollout import roll_out
-from sunport.model.ledger import Ledger, settle
+from sunport.model import Ledger, settle
 from sunport.support.errors import InputError
 
 # Relative tolerance of a replayed score: another processor's rounding can flip a few actions.

@@ -8,10 +8,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from sunport.model import Episode, Site
 from sunport.model.cars import limits_of
-from sunport.model.episode import Episode
 from sunport.model.limits import import_limit_kw
-from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Bools
 

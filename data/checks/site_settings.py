@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from sunport.data.checks.overlap import overlap_notes
-from sunport.model.episode import Episode
+from sunport.model import Episode, Site
 from sunport.model.limits import grid_limit_kw
-from sunport.model.site import Site
 
 
 def site_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:

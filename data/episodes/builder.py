@@ -12,10 +12,10 @@ import pandas as pd
 from sunport.data.episodes.cars import CarBatteries
 from sunport.data.scenarios.held_out import Sampler, is_held_out, sample_without
 from sunport.data.scenarios.settings import MAX_EPISODE_STEPS, SERIES_SECTIONS, ScenarioSettings
-from sunport.model.cars import Cars, deliverable_kwh
-from sunport.model.episode import LOOKAHEAD_HOURS, SERIES, Episode
+from sunport.model import Cars, Episode, Site
+from sunport.model.cars import deliverable_kwh
+from sunport.model.episode import LOOKAHEAD_HOURS, SERIES
 from sunport.model.forecast import PAST_DAYS, Forecast
-from sunport.model.site import Site
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError
 from sunport.support.text import counted

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.scenarios.settings import CarSettings, ScenarioSettings
-from sunport.model.cars import CarLimits
-from sunport.model.site import Site
+from sunport.model import CarLimits, Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Bools, Floats, Ints
 

@@ -22,7 +22,7 @@ from sunport.data.episodes.port_assignment import take_ports, turned_away_notes
 from sunport.data.readers import Series, read_sessions
 from sunport.data.scenarios.held_out import Sampler
 from sunport.data.scenarios.settings import SERIES_SECTIONS, CarSettings, ScenarioSettings
-from sunport.model.site import Site
+from sunport.model import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError

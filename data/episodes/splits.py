@@ -12,9 +12,8 @@ from sunport.data.episodes.inputs import series_samplers, session_table, timed_s
 from sunport.data.readers import SessionSource
 from sunport.data.scenarios.cache import BuiltEpisodes
 from sunport.data.scenarios.settings import MAX_DAYS, ScenarioSettings
-from sunport.model.episode import Episode
+from sunport.model import Episode, Site
 from sunport.model.ports import MAX_PORTS
-from sunport.model.site import Site
 from sunport.support.errors import InputError
 from sunport.support.time_zones import time_zone
 

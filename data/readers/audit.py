@@ -7,6 +7,7 @@ import numpy as np
 
 from sunport.support.arrays import Bools, Ints
 from sunport.support.errors import InputError
+from sunport.support.text import counted
 
 _EXAMPLES = 3
 
@@ -54,7 +55,7 @@ class Audit:
     def drop(self, reason: str, rows: Ints, label: str) -> None:
         if len(rows):
             self.dropped[reason] = self.dropped.get(reason, 0) + len(rows)
-            self.warn(f"dropped {count(len(rows), 'row')}: {reason} ({name_rows(rows)}).", label)
+            self.warn(f"dropped {counted(len(rows), 'row')}: {reason} ({name_rows(rows)}).", label)
 
 
 class RowFilter:
@@ -82,10 +83,6 @@ class RowFilter:
 
     def error(self, index: int, message: str) -> InputError:
         return InputError(f"{self.label}, row {self.rows[index]}: {message}")
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def some(items: Sequence[object], limit: int = _EXAMPLES) -> str:

@@ -15,8 +15,7 @@ import numpy as np
 
 from sunport.data.readers.tables.files import MAX_FILE_BYTES
 from sunport.data.scenarios.settings import ScenarioSettings
-from sunport.model.cars import CarLimits, Cars
-from sunport.model.episode import Episode
+from sunport.model import CarLimits, Cars, Episode
 from sunport.model.forecast import Forecast
 from sunport.support import cache
 from sunport.support.arrays import Arrays

@@ -12,8 +12,8 @@ from typing import Any
 
 from sunport.data.scenarios.held_out import sharing_arrays
 from sunport.data.scenarios.scenario import Scenario
-from sunport.model.episode import SERIES, Episode
-from sunport.model.site import Site
+from sunport.model import Episode, Site
+from sunport.model.episode import SERIES
 from sunport.support.errors import InputError
 from sunport.support.hashing import digest
 from sunport.support.settings import validate

@@ -27,7 +27,7 @@ from sunport.data.scenarios.overrides import (
 )
 from sunport.data.scenarios.scenario import Recipe, Scenario, ScenarioLike
 from sunport.data.scenarios.settings import ScenarioSettings
-from sunport.model.episode import Episode
+from sunport.model import Episode
 from sunport.model.wiring import wiring_of
 from sunport.support.errors import DownloadNeededError, InputError, MissingFileError
 from sunport.support.hashing import digest

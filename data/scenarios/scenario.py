@@ -9,10 +9,9 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from sunport.data.scenarios.settings import Kind
+from sunport.model import Episode, Site
 from sunport.model.demand import Demand, daily_demands
-from sunport.model.episode import Episode
 from sunport.model.parts import Parts, in_words, parts_of
-from sunport.model.site import Site
 from sunport.support.errors import InputError, suggest
 from sunport.support.hashing import digest
 from sunport.support.text import html_facts

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from sunport.model.episode import Episode
+from sunport.model import Episode, Site
 from sunport.model.meter import bill, left_out_bill
-from sunport.model.site import Site
 from sunport.support.arrays import Floats
 
 # A net power below this counts as zero. A load of this size also measures the marginal cost.

@@ -5,8 +5,8 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from sunport.data.scenarios.loading import load_scenario
-from sunport.data.scenarios.scenario import Scenario, ScenarioLike
+from sunport.data import Scenario, load_scenario
+from sunport.data.scenarios.scenario import ScenarioLike
 from sunport.envs.actions import PORTS_MODE, mode_number
 from sunport.envs.core.batch import Batch
 from sunport.support.errors import InputError

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from sunport.envs.core.live_state import LiveState
-from sunport.model.episode import Episode
+from sunport.model import Episode
 from sunport.model.limits import grid_limit_kw
 from sunport.model.wiring import wiring_of
 

@@ -10,7 +10,7 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.envs.actions import PORTS_MODE, action_space, mode_number
 from sunport.envs.core.live_state import LiveState
 from sunport.envs.core.tables import is_detailed, site_record, tables_of
@@ -19,7 +19,7 @@ from sunport.envs.kernel import layout
 from sunport.envs.kernel.step import ALL_VALID, WORK_ROWS, step_call
 from sunport.envs.observations import observation_names, observation_space
 from sunport.envs.outcomes import OUTCOME, PLAIN_OUTCOMES
-from sunport.model.episode import Episode
+from sunport.model import Episode
 from sunport.model.parts import parts_of
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
 from sunport.support.errors import InputError, suggest

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.envs.core.batch import Batch
 from sunport.envs.kernel.layout import TINY
 from sunport.envs.outcomes import OUTCOME
-from sunport.model.episode import Episode
-from sunport.model.site import Site
+from sunport.model import Episode, Site
 from sunport.support.arrays import Floats
 
 

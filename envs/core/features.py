@@ -4,9 +4,9 @@ import numpy as np
 
 from sunport.envs import observations as obs
 from sunport.envs.kernel.layout import CHEAPER_HOURS
+from sunport.model import Episode, Site
 from sunport.model.calendar import calendar_of
-from sunport.model.episode import LOOKAHEAD_HOURS, Episode
-from sunport.model.site import Site
+from sunport.model.episode import LOOKAHEAD_HOURS
 from sunport.support.arrays import Floats, Floats32, Ints
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sunport.envs.kernel.layout import Records
 from sunport.envs.outcomes import OUTCOME
-from sunport.model.site import Site
+from sunport.model import Site
 from sunport.support.arrays import Bools, Floats
 
 

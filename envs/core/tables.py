@@ -10,13 +10,13 @@ from sunport.envs.actions import site_levels
 from sunport.envs.core.features import feature_rows
 from sunport.envs.kernel import layout
 from sunport.envs.kernel.layout import Records
+from sunport.model import Episode, Site
 from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
-from sunport.model.episode import LOOKAHEAD_HOURS, Episode
+from sunport.model.episode import LOOKAHEAD_HOURS
 from sunport.model.limits import EXPORT, IMPORT, METER_ROWS, LimitRows, battery_range_kw, limit_rows
 from sunport.model.meter import left_out_bill
 from sunport.model.parts import Parts, parts_of
-from sunport.model.site import Site
 from sunport.model.wiring import whole_amps, wiring_of
 from sunport.support.arrays import Floats, Floats32, Ints
 

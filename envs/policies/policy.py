@@ -11,11 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sunport.envs.actions import ActionMode
-from sunport.model.cars import CarLimits
+from sunport.model import CarLimits, Episode, Site
 from sunport.model.demand import Demand
-from sunport.model.episode import Episode
 from sunport.model.limits import grid_limit_kw
-from sunport.model.site import Site
 from sunport.support.arrays import Floats, Floats32, Ints
 
 

@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
+from sunport.data import Scenario
 from sunport.data.scenarios.held_out import history_for
-from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.core.batch import Batch
 from sunport.envs.outcomes import OUTCOME
 from sunport.envs.policies.policy import Briefing, Command, ObservationPolicy, Policy
 from sunport.envs.policies.scored_env import ScoredEnv, SteppingPolicy
 from sunport.envs.policies.view_builder import ViewBuilder
+from sunport.model import Episode, Schedule
 from sunport.model.demand import recent
-from sunport.model.episode import Episode
-from sunport.model.ledger import Schedule
 from sunport.support.arrays import Floats, Floats32
 from sunport.support.errors import InputError
 from sunport.support.time_limit import on_the_clock

@@ -15,13 +15,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from sunport.data import Scenario
 from sunport.data.scenarios.held_out import history_for
-from sunport.data.scenarios.scenario import Scenario
 from sunport.envs.adapters.gymnasium_env import StationEnv
 from sunport.envs.core.batch import Batch
 from sunport.envs.policies.policy import ObservationPolicy, View
+from sunport.model import Episode
 from sunport.model.demand import recent
-from sunport.model.episode import Episode
 from sunport.support.arrays import Floats32
 from sunport.support.errors import InputError
 from sunport.support.time_limit import on_the_clock, restart_count

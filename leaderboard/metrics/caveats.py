@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from sunport.data import Scenario
 from sunport.data.scenarios.loading import differs_from_shipped, was_edited
-from sunport.data.scenarios.scenario import Scenario
 from sunport.leaderboard.metrics import objective_terms
 from sunport.leaderboard.metrics.rows import Row
 from sunport.leaderboard.metrics.statistics import FEWEST_BLOCKS
@@ -16,8 +16,8 @@ from sunport.leaderboard.report import tables
 from sunport.leaderboard.scoring.entrants import Entrant
 from sunport.leaderboard.scoring.playing import Played
 from sunport.leaderboard.scoring.timing import Timing
+from sunport.model import Episode
 from sunport.model.demand import days_in
-from sunport.model.episode import Episode
 from sunport.support.text import counted
 
 # With fewer seeds, the 97.5% quantile of Student's t is over 4, so intervals are very wide.

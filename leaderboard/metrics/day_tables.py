@@ -6,12 +6,11 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.leaderboard.metrics.periods import days_of_steps
 from sunport.leaderboard.scoring.playing import Played
-from sunport.model.episode import Episode
+from sunport.model import Episode, Site
 from sunport.model.limits import grid_limit_kw
-from sunport.model.site import Site
 from sunport.support.errors import InputError
 
 # Tables are rounded, or a stray 1e-15 would make pandas print its column in scientific notation.

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from sunport.model.episode import Episode
-from sunport.model.ledger import Ledger
+from sunport.model import Episode, Ledger, Site
 from sunport.model.meter import bill
-from sunport.model.site import Site
 from sunport.support.arrays import Floats
 
 

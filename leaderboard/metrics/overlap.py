@@ -13,11 +13,10 @@ import numpy as np
 from sunport.data.checks.overlap import overlap_advice
 from sunport.leaderboard.metrics.energy_flows import generation_used_kw
 from sunport.leaderboard.scoring.playing import Played
+from sunport.model import Episode, Site
 from sunport.model.cars import limits_of
-from sunport.model.episode import Episode
 from sunport.model.limits import import_limit_kw
 from sunport.model.meter import left_out_bill
-from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Floats
 

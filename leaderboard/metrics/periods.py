@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sunport.leaderboard.scoring.playing import Played
-from sunport.model.episode import Episode
-from sunport.model.site import Site
+from sunport.model import Episode, Site
 from sunport.support.arrays import Ints
 
 # A week in which the clock goes forward is an hour short.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.leaderboard.metrics.circuit_use import CircuitUse, circuit_use
 from sunport.leaderboard.metrics.energy_flows import flow_figures
 from sunport.leaderboard.metrics.objective_terms import part_figures
@@ -22,7 +22,7 @@ from sunport.leaderboard.metrics.statistics import (
 from sunport.leaderboard.scoring.entrants import OPTIMAL, Entrant
 from sunport.leaderboard.scoring.playing import Played, Results
 from sunport.leaderboard.scoring.timing import Timing
-from sunport.model.episode import Episode
+from sunport.model import Episode
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import SunportError
 from sunport.support.text import counted, html_facts

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sunport.leaderboard.scoring.playing import Played
-from sunport.model.episode import Episode
-from sunport.model.site import Site
+from sunport.model import Episode, Site
 from sunport.oracles.lp.highs_model import solve_directly
 from sunport.oracles.lp.problem import Problem
 

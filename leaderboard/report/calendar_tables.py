@@ -8,14 +8,13 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.colors import SymLogNorm, to_hex
 
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.leaderboard.metrics.objective_terms import plotted_cost_in_words
 from sunport.leaderboard.metrics.periods import daily_costs
 from sunport.leaderboard.report.tables import number, objective_unit
 from sunport.leaderboard.scoring.entrants import OPTIMAL
 from sunport.leaderboard.scoring.playing import Results
-from sunport.model.episode import Episode
-from sunport.model.site import Site
+from sunport.model import Episode, Site
 
 # Each period's date format, and its greatest length in hours, with one for daylight saving.
 _PERIODS = {"month": ("%Y-%m", 31 * 24 + 1), "week": ("%G-W%V", 7 * 24 + 1)}

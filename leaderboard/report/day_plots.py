@@ -12,9 +12,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from sunport.leaderboard.report.plots import edge_hours, stack_flows
 from sunport.leaderboard.scoring.playing import Played
+from sunport.model import Episode, Site
 from sunport.model.cars import limits_of
-from sunport.model.episode import Episode
-from sunport.model.site import Site
 from sunport.support.arrays import Floats, Ints
 from sunport.support.html_page import Picture
 

@@ -7,7 +7,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
 
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.leaderboard.metrics.circuit_use import fullness_pct
 from sunport.leaderboard.metrics.day_tables import busy_episode
 from sunport.leaderboard.metrics.rows import Row

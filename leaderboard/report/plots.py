@@ -9,17 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
-from sunport.agents.training.run_folder import Run
+from sunport.agents import Run
 from sunport.leaderboard.metrics.circuit_use import NEARLY_FULL_PCT
 from sunport.leaderboard.metrics.day_tables import busy_step
 from sunport.leaderboard.metrics.rows import Row
 from sunport.leaderboard.report.tables import intervals_in_percent
 from sunport.leaderboard.scoring.entrants import OPTIMAL
-from sunport.model.episode import Episode
-from sunport.model.ledger import Ledger
+from sunport.model import Episode, Ledger, Site
 from sunport.model.limits import grid_limit_kw
 from sunport.model.parts import parts_of
-from sunport.model.site import Site
 from sunport.support.arrays import Floats
 
 _COLOURS = (

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.leaderboard.metrics.circuit_use import NEARLY_FULL_PCT
 from sunport.leaderboard.metrics.objective_terms import part_figures
 from sunport.leaderboard.metrics.rows import Row

@@ -6,13 +6,11 @@ from sunport.agents.backprop import pretrained
 from sunport.agents.rules import charging, storage
 from sunport.agents.rules.fixed_cap import FixedCap
 from sunport.agents.training.run_folder import day_marks
+from sunport.data import Scenario
 from sunport.data.scenarios.loading import with_logged_times
-from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.policies.policy import Policy
-from sunport.model.episode import Episode
-from sunport.oracles.mpc.basic import MPC, RobustMPC
-from sunport.oracles.mpc.forecast import ForecastMPC
-from sunport.oracles.mpc.stochastic import StochasticMPC
+from sunport.envs import Policy
+from sunport.model import Episode
+from sunport.oracles import MPC, ForecastMPC, RobustMPC, StochasticMPC
 
 BUILT_IN: dict[str, type[Policy]] = {
     "fcfs": charging.FirstComeFirstServed,

@@ -10,16 +10,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sunport.agents.training.run_folder import Run
-from sunport.data.scenarios.scenario import Scenario, for_one_policy
-from sunport.envs.policies.policy import Policy
+from sunport.agents import Run
+from sunport.data import Scenario
+from sunport.data.scenarios.scenario import for_one_policy
+from sunport.envs import Policy
 from sunport.envs.policies.rollout import Stopwatch, roll_out
 from sunport.leaderboard.scoring.entrants import AnyPolicy, PolicySource
 from sunport.leaderboard.scoring.user_code import UserClass
-from sunport.model.episode import Episode
-from sunport.model.ledger import Ledger, Schedule, settle
-from sunport.model.site import Site
-from sunport.oracles.offline.optimum import optimum
+from sunport.model import Episode, Ledger, Schedule, Site, settle
+from sunport.oracles import optimum
 from sunport.support.errors import InputError, SunportError
 from sunport.support.time_limit import on_the_clock
 

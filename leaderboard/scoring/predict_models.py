@@ -2,10 +2,10 @@
 
 from typing import Any, Protocol, cast, runtime_checkable
 
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
+from sunport.envs import WrappedAgent
 from sunport.envs.actions import ACTION_MODES, ActionMode, action_space
 from sunport.envs.observations import observation_space
-from sunport.envs.policies.wrapped_agent import WrappedAgent
 from sunport.support.errors import InputError
 
 

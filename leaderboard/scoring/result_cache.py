@@ -6,12 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.leaderboard.scoring.entrants import OPTIMAL
 from sunport.leaderboard.scoring.playing import Played
 from sunport.leaderboard.scoring.timing import Timing
-from sunport.model.episode import Episode
-from sunport.model.ledger import Schedule, settle
+from sunport.model import Episode, Schedule, settle
 from sunport.support import cache
 from sunport.support.hashing import digest
 

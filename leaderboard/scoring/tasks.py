@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
-from sunport.agents.training.run_folder import Run
-from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.policies.policy import ObservationPolicy, Policy
+from sunport.agents import Run
+from sunport.data import Scenario
+from sunport.envs import ObservationPolicy, Policy
 from sunport.envs.policies.scored_env import SteppingPolicy
 from sunport.leaderboard.scoring.entrants import Entrant, PolicySource
 from sunport.leaderboard.scoring.playing import Played, Results, play, try_first_step
 from sunport.leaderboard.scoring.result_cache import ResultCache
-from sunport.model.episode import Episode
+from sunport.model import Episode
 from sunport.support.errors import InputError
 from sunport.support.parallel import DIED, Failure, attempt, connect, run_locally
 from sunport.support.time_limit import TimeLimitError, within_limit

@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.policies.policy import Policy
+from sunport.data import Scenario
+from sunport.envs import Policy
 from sunport.envs.policies.rollout import Stopwatch, roll_out
 from sunport.envs.policies.scored_env import SteppingPolicy
 from sunport.leaderboard.scoring.entrants import AnyPolicy
 from sunport.leaderboard.scoring.playing import StopPlaying
-from sunport.model.episode import Episode
+from sunport.model import Episode
 
 if sys.platform != "win32":
     import resource

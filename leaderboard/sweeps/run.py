@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sunport import __version__
-from sunport.agents.training.run_folder import Run
-from sunport.data.scenarios.loading import load_scenario
+from sunport.agents import Run
+from sunport.data import Scenario, load_scenario
 from sunport.data.scenarios.overrides import (
     as_plain_data,
     base_name,
@@ -21,7 +21,7 @@ from sunport.data.scenarios.overrides import (
     merge_overrides,
     name_with_overrides,
 )
-from sunport.data.scenarios.scenario import Scenario, ScenarioLike
+from sunport.data.scenarios.scenario import ScenarioLike
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.evaluation import Interrupted, scenario_of_runs, score
 from sunport.leaderboard.report import tables

@@ -11,12 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunport.model.cars import CarLimits, Presence, limits_of
-from sunport.model.episode import Episode
+from sunport.model import CarLimits, Episode, Site
+from sunport.model.cars import Presence, limits_of
 from sunport.model.limits import EXPORT, IMPORT, LimitRows, battery_range_kw, limit_rows
 from sunport.model.meter import left_out_bill
 from sunport.model.parts import parts_of
-from sunport.model.site import Site
 from sunport.support.arrays import Bools, Floats, Ints
 
 # Limits that the objective usually prices, and that `optimum(hard=True)` makes constraints.

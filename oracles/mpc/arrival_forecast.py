@@ -6,12 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from sunport.envs.policies.policy import View
+from sunport.envs import View
+from sunport.model import CarLimits, Episode, Site
 from sunport.model.calendar import calendar_of
-from sunport.model.cars import CarLimits, limits_of
-from sunport.model.episode import Episode
+from sunport.model.cars import limits_of
 from sunport.model.limits import limit_rows
-from sunport.model.site import Site
 from sunport.oracles.mpc.fleet import Fleet, can_discharge
 from sunport.support.arrays import Floats, Ints
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunport.envs.policies.policy import Briefing, Command, View
+from sunport.envs import Briefing, Command, View
 from sunport.oracles.lp.flow_model import is_a_flow, solve_as_flow
 from sunport.oracles.lp.problem import Problem, Solution
 from sunport.oracles.mpc.arrival_forecast import ExpectedArrivals, StaySurvival

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunport.envs.policies.policy import View
+from sunport.envs import View
 from sunport.model.episode import SERIES
 from sunport.oracles.lp.highs_model import DirectModel
 from sunport.oracles.lp.problem import PeakPrices

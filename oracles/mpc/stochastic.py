@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunport.envs.policies.policy import Briefing, View
+from sunport.envs import Briefing, View
 from sunport.model.demand import demand_level
 from sunport.oracles.lp.flow_model import is_a_flow
 from sunport.oracles.lp.highs_model import solve_together

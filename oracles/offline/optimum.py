@@ -6,10 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from sunport.model.episode import Episode
-from sunport.model.ledger import Ledger, Schedule, settle
+from sunport.model import Episode, Ledger, Schedule, Site, settle
 from sunport.model.parts import parts_of
-from sunport.model.site import Site
 from sunport.oracles.lp.highs_model import solve_directly
 from sunport.oracles.lp.one_direction import fix_car_directions, simultaneous_steps
 from sunport.oracles.lp.problem import (

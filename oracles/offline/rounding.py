@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sunport.data.scenarios.scenario import Scenario
-from sunport.envs.policies.policy import Command, View
+from sunport.data import Scenario
+from sunport.envs import Command, View
 from sunport.envs.policies.rollout import record, recording_batch
 from sunport.envs.policies.view_builder import ViewBuilder
-from sunport.model.episode import Episode
-from sunport.model.ledger import Schedule
+from sunport.model import Episode, Schedule
 from sunport.model.wiring import whole_amps, wiring_of
 from sunport.oracles.lp.highs_model import DirectModel
 from sunport.oracles.lp.problem import Problem, demand_charge_above

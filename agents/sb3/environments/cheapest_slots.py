@@ -17,7 +17,7 @@ from gymnasium import spaces
 
 from sunport.envs import observations as obs
 from sunport.envs.water_filling import water_fill
-from sunport.model.site import Site
+from sunport.model import Site
 from sunport.support.arrays import Floats, Floats32
 from sunport.support.jit import KERNEL_VERSION, compiled, entry_point
 

@@ -18,11 +18,10 @@ from sunport.agents.config_keys import RewardConfig
 from sunport.agents.recombined_episodes import recombined
 from sunport.agents.sb3.environments import cheapest_slots
 from sunport.agents.sb3.environments.training_env import TrainingVecEnv
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.envs.outcomes import OUTCOME
-from sunport.model.episode import Episode
+from sunport.model import Episode, Site
 from sunport.model.meter import bill, left_out_bill, wear
-from sunport.model.site import Site
 from sunport.oracles.lp.highs_model import DirectModel
 from sunport.oracles.lp.problem import Problem
 from sunport.support.arrays import Arrays, Floats, Floats32, Ints

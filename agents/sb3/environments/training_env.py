@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunport.agents.config_keys import RewardConfig
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.envs.core.checkpoint import restore_state, save_state
 from sunport.envs.outcomes import OUTCOME
 from sunport.envs.sb3 import SB3VecEnv

@@ -12,7 +12,7 @@ from sunport.agents.algorithm import NotFiniteError
 from sunport.agents.config_keys import RewardConfig
 from sunport.agents.sb3.networks.numpy_mlp import MISFIT, OVERFLOW
 from sunport.agents.trained_policy import TrainedPolicy
-from sunport.data.scenarios.scenario import Scenario
+from sunport.data import Scenario
 from sunport.support.arrays import Arrays, Floats32
 from sunport.support.errors import InputError
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sunport.data.readers.audit import Audit, RowFilter, count, some
+from sunport.data.readers.audit import Audit, RowFilter, some
 from sunport.data.readers.series.time_series import DatedSeries
 from sunport.data.readers.sources import SeriesSource
 from sunport.data.readers.tables.units import PER_KILO
@@ -13,6 +13,7 @@ from sunport.data.readers.times.intervals import lengths_s
 from sunport.data.readers.times.zones import DAY_S, HOUR_S, show_utc
 from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
+from sunport.support.text import counted
 
 _MOST_PIECES_PER_GAP = 24
 _FEWEST_READINGS = 12
@@ -135,7 +136,9 @@ def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> DatedSe
     in_another_file = copies & (file != file[first])
     if len(np.unique(file[in_another_file])) > 1:  # one note, not one for each month's file
         audit.dropped[_SAME_VALUE] = int(in_another_file.sum())
-        audit.warn(f"dropped {count(int(in_another_file.sum()), 'row')} that another file has too.")
+        audit.warn(
+            f"dropped {counted(int(in_another_file.sum()), 'row')} that another file has too."
+        )
         copies &= ~in_another_file
     drop(_SAME_VALUE, copies)
     drop("repeated time with another value", differs)
@@ -179,7 +182,7 @@ def _bridge_gaps(
         spans = [f"{show_utc(start)} to {show_utc(start + length)}" for start, length in first]
         spans += [""] * (int(which.sum()) - len(spans))
         hours = length_s[which].sum() / HOUR_S
-        return f"{count(len(spans), 'gap')}, {hours:,.6g} h in all ({some(spans)})"
+        return f"{counted(len(spans), 'gap')}, {hours:,.6g} h in all ({some(spans)})"
 
     if short.any():
         line = "from the values on either side. If the file leaves out repeats, set 'fill' to hold"

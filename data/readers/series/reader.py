@@ -6,7 +6,7 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from sunport.data.readers.audit import Audit, count, quote, some
+from sunport.data.readers.audit import Audit, quote, some
 from sunport.data.readers.series.gaps_and_duplicates import Pieces, join
 from sunport.data.readers.series.reshape import series_table
 from sunport.data.readers.series.time_series import DatedSeries, FileSeries, Series, TypicalYear
@@ -17,6 +17,7 @@ from sunport.data.readers.tables.table import Table
 from sunport.data.readers.times.zones import DAY_S, HOUR_S, NEW_TYPICAL_YEAR_S, find_zone, show_utc
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError
+from sunport.support.text import counted
 
 SourceT = TypeVar("SourceT", bound=SeriesSource)
 TableReader: TypeAlias = Callable[[Table, SourceT, tzinfo | None, Audit], Pieces]
@@ -102,7 +103,7 @@ def _warn_of_zeros(series: DatedSeries) -> None:
     ]
     if spans:
         series.audit.warn(
-            f"is exactly 0 for a day or more, {count(len(spans), 'time')}: {some(spans)}. If 0 "
+            f"is exactly 0 for a day or more, {counted(len(spans), 'time')}: {some(spans)}. If 0 "
             "stands for unknown there, empty those cells, so that they count as a gap."
         )
 

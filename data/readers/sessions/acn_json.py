@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from sunport.data.readers.audit import Audit, count
+from sunport.data.readers.audit import Audit
 from sunport.data.readers.tables.cells import NumberedRow, to_cell
 from sunport.data.readers.tables.files import check_row_count
 from sunport.data.readers.tables.table import Table, table_of
 from sunport.support.errors import InputError
+from sunport.support.text import counted
 
 _DECODER = json.JSONDecoder()
 _ITEMS = re.compile(r'"_items"\s*:\s*\[', re.IGNORECASE)
@@ -36,7 +37,7 @@ def read_acn_json(text: str, label: str, audit: Audit) -> Table:
                 "perhaps a shorter period."
             ) from None
         audit.warn(
-            f"the download was cut off after {count(len(rows), 'record')}, so its last day may be "
+            f"the download was cut off after {counted(len(rows), 'record')}, so its last day may be "
             "incomplete and later ones are missing.",
             label,
         )

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sunport.data.readers.audit import RowFilter, count, quote
+from sunport.data.readers.audit import RowFilter, quote
 from sunport.data.readers.tables.cells import Cell, cell_text, is_missing
 from sunport.data.readers.tables.numbers import read_numbers
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.tables.units import PER_KILO, other_unit_in, power_or_energy_unit_in
 from sunport.support.arrays import Bools, Floats
 from sunport.support.errors import InputError
+from sunport.support.text import counted
 
 # Wide enough for any vehicle, lorries included. Values outside are probably in another unit.
 _RANGES = {
@@ -63,7 +64,7 @@ def _ports(cells: list[Cell], sieve: RowFilter) -> NDArray[Any]:
 
 
 def _warn_with_count(sieve: RowFilter, where: Bools, what: str) -> None:
-    sieve.warn(f"{count(int((where & sieve.kept).sum()), 'session')} with {what}", where)
+    sieve.warn(f"{counted(int((where & sieve.kept).sum()), 'session')} with {what}", where)
 
 
 def _power_or_energy(

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from sunport.data.readers.audit import Audit, RowFilter, count, quote, some
+from sunport.data.readers.audit import Audit, RowFilter, quote, some
 from sunport.data.readers.sessions.acn_json import read_acn_json
 from sunport.data.readers.sessions.car_columns import read_car_column
 from sunport.data.readers.sessions.energy_and_duration import read_duration_s, read_energy_kwh
@@ -37,6 +37,7 @@ from sunport.data.readers.times.timestamps import Stamps, read_stamps
 from sunport.data.readers.times.zones import DAY_S, Instants, find_zone, from_wall, to_wall
 from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
+from sunport.support.text import counted
 
 _MOST_PLAUSIBLE_KWH = 1000
 _LONGEST_PLAUSIBLE_STAY_DAYS = 14
@@ -300,7 +301,7 @@ def _without_repeats(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
         audit.drop("repeated session", numbers.to_numpy(), str(label))
     if twins := int((~repeats & (copy_in_file > 0)).sum()):
         audit.warn(
-            f"kept {count(twins, 'session')} with the same times and energy as another. Remove "
+            f"kept {counted(twins, 'session')} with the same times and energy as another. Remove "
             "any that are copies."
         )
     return rows.drop(alike.index[repeats])
@@ -315,7 +316,7 @@ def _missing_days(
     empty = [day for day in without_arrival if day not in missing]
     if source.exclude_empty_days:
         if empty:
-            audit.warn(f"left out {count(len(empty), 'day')} without a session: {some(empty)}.")
+            audit.warn(f"left out {counted(len(empty), 'day')} without a session: {some(empty)}.")
         return frozenset(missing.union(empty))
     days = np.array(empty, dtype="datetime64[D]")
     runs = np.split(days, np.flatnonzero(np.diff(days) > np.timedelta64(1, "D")) + 1)
