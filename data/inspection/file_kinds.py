@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from sunport.data.readers import CarbonSource, LoadSource, PriceSource, SessionSource, WeatherSource
 from sunport.data.readers.series.carbon import carbon_pieces
-from sunport.data.readers.series.power import limit_pieces, power_pieces
+from sunport.data.readers.series.grid_limit import limit_pieces
+from sunport.data.readers.series.power import power_pieces
 from sunport.data.readers.series.prices import price_pieces
 from sunport.data.readers.series.reader import TableReader
 from sunport.data.readers.series.reshape import series_table

@@ -152,7 +152,7 @@ class PowerSource(SeriesSource):
 
     noun: ClassVar[str]  # what messages call the value
     related_roles: ClassVar[tuple[str, ...]] = ()  # a column named for these may hold it too
-    advice_if_negative: ClassVar[str] = ""
+    advice_if_negative: ClassVar[str] = "If this is a code for a missing value, empty the cell."
 
     unit: PowerOrEnergy | None = None
 
@@ -233,7 +233,7 @@ class LoadSource(PowerSource):
     related_roles = ("energy_kwh", "output_kw")
     advice_if_negative = (
         "Give what the building consumes, without subtracting what it generates; generation goes "
-        "under 'solar'. "
+        "under 'solar'. If this is a code for a missing value, empty the cell."
     )
 
 
@@ -247,6 +247,7 @@ class GridLimitSource(PowerSource):
     roles = ("time", "end", "limit_kw")
     in_place_of_file = ("frame", "schedule")
     noun = "limit"
+    advice_if_negative = "Where there is no lower limit, write the value of site.grid_limit_kw."
 
     schedule: tuple[LimitPeriod, ...] | None = Field(default=None, min_length=1, max_length=1000)
     # A limit holds until the next one, so a file may list only the changes.

@@ -11,7 +11,7 @@ from sunport.data import readers
 from sunport.data.episodes.generators import GeneratedLoad, GeneratedPrices, GeneratedSessions
 from sunport.data.episodes.wind_turbine import Turbine
 from sunport.data.readers import CarbonSource, LoadSource, PriceSource, SessionSource, WeatherSource
-from sunport.data.readers.series.power import read_grid_limit
+from sunport.data.readers.series.grid_limit import read_grid_limit
 from sunport.data.readers.sources import GridLimitSource, Source
 from sunport.data.readers.times.zones import site_zone_name
 from sunport.model.ports import MAX_PORTS

@@ -96,6 +96,7 @@ def site_record(site: Site, episode: Episode, **switches: int) -> Records:
         whole_amps=parts.whole_amps,
         discharge=parts.discharge,
         building=parts.building,
+        dynamic_limit=parts.dynamic_limit,
     )
 
 

@@ -76,10 +76,11 @@ SITE = _record(
     site_features=int,  # the number of the observation's entries for the site...
     slot_features=int,  # ...and for each slot
     table_extras=int,  # the entries of optional series, which come from the features table
-    car_power=int,  # this and the next three say which `Parts` the site has
+    car_power=int,  # this and the next four say which `Parts` the site has
     whole_amps=int,
     discharge=int,
     building=int,
+    dynamic_limit=int,
 )
 
 EPISODE = _record(

@@ -5,9 +5,16 @@ import numpy as np
 from sunport.envs import observations as obs
 from sunport.envs.actions import PORTS_MODE
 from sunport.envs.kernel.cars import assess_car, flag_of, gain, pace
-from sunport.envs.kernel.guard import least_power, tabulate_capacity, tabulate_due, undeliverable
+from sunport.envs.kernel.guard import (
+    least_power,
+    set_floors,
+    tabulate_capacity,
+    tabulate_due,
+    undeliverable,
+)
 from sunport.envs.kernel.layout import (
     CHEAPER_HOURS,
+    TINY,
     Details,
     Flag,
     Record,
@@ -63,8 +70,16 @@ def assess(
             tabulate_capacity(site, state, work, signals, longest)
         if site.exact_guard:
             state.least = undeliverable(site, state, cars, work, False)
+            floors = 0.0
             for car in cars:
                 car.joint_floor = min(car.undelivered, car.due_power)
+                floors += car.joint_floor
+            supply = signals[state.signal_row + state.step].supply
+            if site.dynamic_limit and floors > supply + TINY:
+                # Not all can be served. Sharing by laxity leaves less unmet than scaling down.
+                set_floors(True, cars, work, supply)
+                for car in cars:
+                    car.joint_floor = car.floor
             return
     tabulate_due(site, detailed, state, cars, work, False)
     state.least = least_power(site, state, work, 0.0, 0.0)

@@ -211,7 +211,9 @@ def power_against_price(
     axes.stairs(best.load_kw[window], edges, color="black", linewidth=1.1, label=OPTIMAL)
     axes.set(xlabel="Hours from local midnight", ylabel="Charging, kW", xlim=edges[[0, -1]])
     shown_kw = np.array([ledger.load_kw[window], best.load_kw[window], generation_kw, building_kw])
-    _draw_dynamic_limit(axes, site, episode, window)
+    if episode.dynamic_limit_kw is not None:
+        supply_kw = grid_limit_kw(site, episode)[window] + generation_kw - building_kw
+        _draw_limit(axes, supply_kw.clip(0), edges, "supply under the grid limit")
     axes.set_ylim(1.05 * shown_kw.min(initial=0.0), 1.05 * shown_kw.max(initial=1.0))
     with_carbon = episode.carbon_kg_per_kwh is not None and site.carbon_price_per_kg > 0
     price = axes.twinx()
@@ -231,10 +233,8 @@ def power_against_price(
     return figure
 
 
-def _draw_dynamic_limit(axes: Axes, site: Site, episode: Episode, window: slice) -> None:
-    if episode.dynamic_limit_kw is not None:
-        limit_kw, edges = grid_limit_kw(site, episode)[window], edge_hours(site, episode, window)
-        axes.stairs(limit_kw, edges, baseline=None, color="#c2185b", lw=1.6, label="grid limit")
+def _draw_limit(axes: Axes, limit_kw: Floats, edges: Floats, label: str) -> None:
+    axes.stairs(limit_kw, edges, baseline=None, color="#c2185b", linewidth=1.6, label=label)
 
 
 def power_flows(site: Site, episode: Episode, ledger: Ledger, title: str) -> Figure:
@@ -286,7 +286,8 @@ def stack_flows(
             top = stacked + sign * power_kw[window]
             axes.stairs(top, edges, baseline=stacked, fill=True, color=colour, label=label)
             stacked = top
-    _draw_dynamic_limit(axes, site, episode, window)
+    if parts.dynamic_limit:
+        _draw_limit(axes, grid_limit_kw(site, episode)[window], edges, "grid limit")
     axes.use_sticky_edges = False
     axes.set_xlim(edges[0], edges[-1])
     if site.battery is None:

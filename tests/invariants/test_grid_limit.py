@@ -7,8 +7,14 @@ import pytest
 from helpers.sites import episode_of, scenario_of
 
 from sunport import InputError
-from sunport.agents.rules.charging import FirstComeFirstServed, PriceFirst, PvFirst
+from sunport.agents.rules.charging import (
+    FirstComeFirstServed,
+    LeastLaxityFirst,
+    PriceFirst,
+    PvFirst,
+)
 from sunport.agents.rules.storage import ShavePeaks
+from sunport.data import load_scenario
 from sunport.envs import StationEnv
 from sunport.envs.policies.rollout import replay, roll_out
 from sunport.model import Battery, Schedule, Site, limits, settle
@@ -55,6 +61,21 @@ def test_the_guard_charges_no_earlier_than_the_limit_demands(action):
     env = StationEnv(scenario_of(SITE, DAY), action=action)
     env.reset()
     assert [env.step([-1])[4]["grid_kw"] for _ in range(4)] == pytest.approx([12, 16, 4, 0])
+
+
+@pytest.mark.parametrize("forecasts", ["perfect", "past"])
+def test_under_overload_the_guard_leaves_no_more_unmet_than_least_laxity_does(forecasts):
+    noon = {"schedule": [{"limit_kw": 15, "start": "11:00", "end": "15:00"}]}
+    keys = {"grid_limit": noon, "forecasts": forecasts, "last_day": "2023-05-03"}
+    scenario, unmet_kwh = load_scenario("demo", keys), []
+    for guard in (False, True):
+        policy = LeastLaxityFirst()
+        policy.deadline_guard = guard
+        rollouts = roll_out(policy, scenario, scenario.episodes())
+        pairs = zip(scenario.episodes(), rollouts, strict=True)
+        unmet_kwh.append(sum(settle(scenario.site, e, r.schedule).unmet_kwh for e, r in pairs))
+    assert unmet_kwh[0] > 50
+    assert unmet_kwh[1] < 1.02 * unmet_kwh[0]
 
 
 def test_the_ledger_refuses_a_schedule_above_it():

@@ -213,7 +213,7 @@ def test_kept_pictures_are_those_that_would_be_drawn(own, tmp_path, monkeypatch)
 
 @pytest.mark.slow
 def test_a_kept_leaderboard_of_a_run_loads_no_solver_and_no_torch(own, tmp_path):
-    from short_runs import brief, trained
+    from helpers.short_runs import brief, trained
 
     run = trained(brief("dqn"), load_scenario(own), tmp_path / "run")
     evaluate(own, ["llf"], workers=1)

@@ -31,7 +31,7 @@ class Pieces:
     values: Floats
     typical_offset_s: int | None = None  # of a typical year's standard time from UTC
     guessed_end: bool | None = None  # whether stamps were guessed to be ends; None if not guessed
-    has_ends: bool = False  # whether the file states each row's end
+    stamps: str = "start"  # what the file's times were read as: start, end or both
 
     def with_values(self, values: Floats) -> "Pieces":
         return replace(self, values=values)
@@ -94,7 +94,7 @@ def pieces_of(
         other_s = np.where(unstated, at_s + sign * held_s, other_s)
     from_s, until_s = (other_s, at_s) if ending else (at_s, other_s)
     pieces = Pieces(sieve.label, sieve.rows[kept], from_s, until_s, values[kept])
-    return replace(pieces, has_ends=end_s is not None)
+    return replace(pieces, stamps="both" if end_s is not None else "end" if ending else "start")
 
 
 def join(parts: Sequence[Pieces], source: SeriesSource, audit: Audit) -> DatedSeries:

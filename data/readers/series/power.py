@@ -1,26 +1,21 @@
-"""Reading a series in kW: a building's load, or a grid limit."""
+"""Reading a building's load, with a table reader that serves any series in kW."""
 
 from datetime import tzinfo
 
-import numpy as np
-
 from sunport.data.readers.audit import Audit, quote
 from sunport.data.readers.series.gaps_and_duplicates import Pieces
-from sunport.data.readers.series.reader import read_series, schedule_series
+from sunport.data.readers.series.reader import read_series
 from sunport.data.readers.series.time_series import Series
 from sunport.data.readers.series.timed_rows import TimedRows
-from sunport.data.readers.series.weekly_schedule import week_table
-from sunport.data.readers.sources import GridLimitSource, LoadSource, PowerSource
+from sunport.data.readers.sources import LoadSource, PowerSource
 from sunport.data.readers.tables import columns
 from sunport.data.readers.tables.column_names import has_role
 from sunport.data.readers.tables.files import documents
 from sunport.data.readers.tables.log_or_series import is_back_to_back
 from sunport.data.readers.tables.table import Table
 from sunport.data.readers.tables.units import PER_KILO, power_or_energy_unit_in
-from sunport.data.readers.times.zones import find_zone, show_utc
+from sunport.data.readers.times.zones import find_zone
 from sunport.support.errors import InputError
-
-_NO_LIMIT_KW = 1e12  # at times that a schedule does not cover
 
 
 def read_load(source: LoadSource, timezone: str) -> Series:
@@ -44,27 +39,6 @@ def read_load(source: LoadSource, timezone: str) -> Series:
     return read_series(power_pieces, documents(source), source, find_zone(timezone))
 
 
-def read_grid_limit(source: GridLimitSource, timezone: str) -> Series:
-    """Read an import limit in kW."""
-    if source.schedule is None:
-        return read_series(limit_pieces, documents(source), source, find_zone(timezone))
-    table = np.nan_to_num(week_table(source.schedule, "limit_kw"), nan=_NO_LIMIT_KW)
-    return schedule_series(table, source, find_zone(timezone), Audit("the grid limit's schedule"))
-
-
-def limit_pieces(table: Table, source: PowerSource, site_tz: tzinfo | None, audit: Audit) -> Pieces:
-    """As `power_pieces`, but a limit with a stated end must not be held past it."""
-    pieces = power_pieces(table, source, site_tz, audit)
-    gaps = np.sort(pieces.end_s)[:-1] < np.sort(pieces.start_s)[1:]
-    if pieces.has_ends and gaps.any() and "fill" not in source.model_fields_set:
-        raise InputError(
-            f"{table.label}: no row covers {show_utc(np.sort(pieces.end_s)[gaps.argmax()])}, where "
-            "one ends. Add rows with site.grid_limit_kw for the times without a lower limit, or "
-            "set 'fill' to hold, so that each limit lasts until the next."
-        )
-    return pieces
-
-
 def power_pieces(table: Table, source: PowerSource, site_tz: tzinfo | None, audit: Audit) -> Pieces:
     """Read a table of power, or of the energy in each interval, as kW. None may be negative."""
     column = _power_column(table, source, audit)
@@ -76,13 +50,14 @@ def power_pieces(table: Table, source: PowerSource, site_tz: tzinfo | None, audi
             "'unit' to kW, W or MW, or to kWh, Wh or MWh for the energy of each interval. Convert "
             "any other first."
         )
+    if unit.endswith("h") and "energy_kwh" not in source.related_roles:
+        raise InputError(f"{table.label}: a {source.noun} is a power. Give it in kW, not {unit}.")
     rows = TimedRows.pick(table, source, [column], audit)
     pieces = rows.pieces(column, source.noun, site_tz, large=PER_KILO[unit] > 1)
     if (negative := pieces.values < 0).any():
         raise InputError(
             f"{table.label}, row {pieces.rows[negative][0]}: the {source.noun} is negative, "
-            f"{pieces.values[negative][0]:g} {unit}. {source.advice_if_negative}If this is a code "
-            "for a missing value, empty the cell."
+            f"{pieces.values[negative][0]:g} {unit}. {source.advice_if_negative}"
         )
     return pieces.in_kw(unit, audit)
 

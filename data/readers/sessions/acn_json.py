@@ -37,8 +37,8 @@ def read_acn_json(text: str, label: str, audit: Audit) -> Table:
                 "perhaps a shorter period."
             ) from None
         audit.warn(
-            f"the download was cut off after {counted(len(rows), 'record')}, so its last day may be "
-            "incomplete and later ones are missing.",
+            f"the download was cut off after {counted(len(rows), 'record')}, so its last day may "
+            "be incomplete and later ones are missing.",
             label,
         )
     if not rows:

@@ -47,10 +47,37 @@ def test_a_file_may_list_only_the_changes(write):
     assert main(["data", "inspect", str(file), "--timezone", "UTC"]) == 0
 
 
-def test_a_limit_is_not_held_past_its_stated_end(write):
-    rows = [f"2023-03-{day} 16:00,2023-03-{day} 21:00,15\n" for day in range(10, 20)]
-    with pytest.raises(InputError, match="no row covers 2023-03-11 02:00 UTC"):
-        loaded({"file": write("time,end,limit_kw\n" + "".join(rows))})
+@pytest.mark.parametrize(
+    ("header", "daily_rows", "message"),
+    [
+        ("time,end,limit_kw", "D 16:00,D 21:00,15", "no row covers 2023-03-11 02:00 UTC"),
+        ("valid_from,valid_until,limit_kw", "D 16:00,D 21:00,15", "'valid_until' is unclear"),
+        ("time,duration_h,limit_kw", "D 16:00,5,15", "'duration_h' is unclear"),
+        ("time,export_limit_kw", "D 16:00,15", "'export_limit_kw' is unclear"),
+        ("time,limit_kw", "D 16:00,15\nD 21:00,", "empty or not numbers"),
+        ("time,limit_kw", "D 16:00,15\nD 21:00,inf", "empty or not numbers"),
+        ("time,limit_kw", "D 16:00,15\nD 21:00,-1", "write the value of site.grid_limit_kw"),
+        ("time,limit_kw", "D 12:00,15\nD 24:00,60", "Set 'stamps'"),
+        ("time,limit_kwh", "D 16:00,15\nD 21:00,60", "a limit is a power"),
+    ],
+)
+def test_a_file_that_may_mean_something_else_is_refused(header, daily_rows, message, write):
+    rows = [daily_rows.replace("D", f"2023-03-{day}") for day in range(10, 20)]
+    with pytest.raises(InputError, match=message):
+        loaded({"file": write("\n".join([header, *rows, ""]))})
+
+
+@pytest.mark.parametrize(
+    ("header", "daily_rows", "keys"),
+    [
+        ("time,limit_kw,reason", "D 12:00,15,peak\nD 24:00,60,", {"stamps": "start"}),
+        ("time,limit_w,id", "D 00:00,60000,1\nD 12:00,15000,2", {"columns": {"time": "time"}}),
+    ],
+)
+def test_following_the_advice_gives_the_limits(header, daily_rows, keys, write):
+    rows = [daily_rows.replace("D", f"2023-03-{day:02}") for day in range(5, 20)]
+    scenario = loaded({"file": write("\n".join([header, *rows, ""]))} | keys)
+    assert first_day(scenario) == [60] * 48 + [15] * 48
 
 
 @pytest.mark.parametrize(
