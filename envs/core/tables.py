@@ -194,7 +194,8 @@ def _car_details(site: Site, episode: Episode, room: Floats) -> dict[str, Any]:
 def _signals(site: Site, episode: Episode, rows: LimitRows, steps: Ints) -> Records:
     carbon = episode.carbon_kg_per_kwh
     price = site.import_price(episode.price_per_kwh, carbon)[steps]
-    bound, headroom = rows.bound[steps, :METER_ROWS], rows.headroom[steps, :METER_ROWS]
+    bound = rows.bound[steps, :METER_ROWS] * (1 / site.port_kw)
+    headroom = np.maximum(bound - rows.site_load[steps, :METER_ROWS] / site.port_kw, 0.0)
     capacity_kw, is_forecast = _guard_capacity_kw(site, episode, steps)
     signals = _records(
         layout.SIGNAL,
@@ -205,10 +206,10 @@ def _signals(site: Site, episode: Episode, rows: LimitRows, steps: Ints) -> Reco
         generation=episode.generation_kw[steps] / site.port_kw,
         building=episode.base_load_kw[steps] / site.port_kw,
         carbon=0.0 if carbon is None else carbon[steps],
-        import_limit=bound[:, IMPORT] / site.port_kw,
-        export_limit=bound[:, EXPORT] / site.port_kw,
-        supply=headroom[:, IMPORT] / site.port_kw,
-        export_room=headroom[:, EXPORT] / site.port_kw,
+        import_limit=bound[:, IMPORT],
+        export_limit=bound[:, EXPORT],
+        supply=headroom[:, IMPORT],
+        export_room=headroom[:, EXPORT],
         guard_capacity=capacity_kw / site.port_kw,
         known_steps=0 if is_forecast else np.arange(len(steps))[::-1],
     )

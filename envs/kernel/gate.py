@@ -72,13 +72,13 @@ def gate(
         changed = _gate_detailed(site, details, state, cars, work, battery, least) or changed
     elif general is not None:
         if site.mode >= PORTS_MODE:
-            limits.scale_to_fit(cars, capacity)
+            limits.scale_to_fit(cars, work, capacity)
             changed = changed or asked > capacity + NOTICEABLE
             if least > TINY and misses_deadlines(site, detailed, state, cars, work, battery):
                 set_floors(detailed, cars, work, least)
                 for car in cars:
                     changed = changed or car.floor > car.power + NOTICEABLE
-                limits.scale_to_fit(cars, capacity)
+                limits.scale_to_fit(cars, work, capacity)
     return asked, battery_asked, battery, changed
 
 

@@ -8,7 +8,7 @@ from sunport.envs.kernel.cars import round_down, round_up
 from sunport.envs.kernel.layout import TINY, Details, Record, Records, Workspace
 from sunport.model.limits import EXPORT, IMPORT
 from sunport.support.arrays import Floats
-from sunport.support.jit import compiled
+from sunport.support.jit import compiled, vectorised
 
 # A row is broken only by more than this, so that powers which passed the gate pass it again.
 _TOLERANCE = 1e-8
@@ -17,14 +17,19 @@ _FLOAT32_ERROR = 1e-6
 _EXTRA_CUTS = 24
 
 
-@compiled
-def scale_to_fit(cars: Records, capacity: float) -> None:
-    """For a plain site's one limit: raise each car to its floor, and scale the rest to fit."""
+@vectorised
+def scale_to_fit(cars: Records, work: Workspace, capacity: float) -> None:
+    """For a plain site's one limit: raise each car to its floor, and scale the rest to fit.
+
+    MPC's ties depend on the total's last digit, so another order of summing changes its scores.
+    """
     floors = total = 0.0
-    for car in cars:
+    for index, car in enumerate(cars):
         car.power = max(car.power, car.floor)
-        floors += car.floor
-        total += car.power
+        work.fill_start[index], work.fill_amount[index] = car.floor, car.power
+    for index in range(len(cars)):
+        floors += work.fill_start[index]
+        total += work.fill_amount[index]
     if total > capacity and total > floors:
         kept = max(capacity - floors, 0.0) / (total - floors)
         for car in cars:
