@@ -16,7 +16,7 @@ from sunport.envs.core.live_state import LiveState
 from sunport.envs.core.tables import is_detailed, site_record, tables_of
 from sunport.envs.core.threads import StepThreads
 from sunport.envs.kernel import layout
-from sunport.envs.kernel.step import ALL_VALID, WORK_ROWS, step_call
+from sunport.envs.kernel.step import ALL_VALID, step_call
 from sunport.envs.observations import observation_names, observation_space
 from sunport.envs.outcomes import OUTCOME, PLAIN_OUTCOMES
 from sunport.model import Episode
@@ -85,7 +85,7 @@ class Batch:
         stays = tables.arrivals["stated_departure"] - tables.arrivals["arrival"]
         self.horizon_steps = int(stays.max(initial=1.0)) + 6
         width = max(self.horizon_steps, slots, *tables.weights.shape, len(site.circuits))
-        self.work = np.zeros((size, WORK_ROWS, width))
+        self.work = np.zeros((size, len(layout.Workspace._fields) + 4 * self.is_detailed, width))
         self.workspace.capacity[...] = sites["grid_limit"]
         negative = np.add.reduceat(tables.signals["price"] < 0, tables.episodes["first_row"])
         self.deferred = np.zeros((size, 2, negative.max() * parts.demand_charge), layout.DEFERRED)

@@ -26,7 +26,6 @@ from sunport.support.arrays import Bools, Floats, Floats32, Ints
 from sunport.support.jit import KERNEL_VERSION, borrowed, compiled, entry_point, prefetch
 
 ALL_VALID = -1
-WORK_ROWS = 9
 _LINE_BYTES = 64
 
 
@@ -40,7 +39,7 @@ class StepArrays(NamedTuple):
     features: Floats32
     states: Records
     slots: Records  # (envs, slots) cars, of which the first `state.count` are in use
-    work: Floats  # (envs, WORK_ROWS, any): the arrays of `Workspace`, then four of `Details`
+    work: Floats  # (envs, 5 or 9, any): the arrays of `Workspace`, then four of any `Details`
     actions: Floats
     final_observations: Floats32  # of the episodes that ended and restarted in one step
     port_kw: Floats  # (envs, slots), or no columns if the caller does not want it
