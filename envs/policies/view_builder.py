@@ -31,7 +31,7 @@ class ViewBuilder:
 
     def action(self, car: Ints, command: Command) -> Floats:
         """The `ports` action for a command to these cars of the episode."""
-        slot, slots = self._slot_of_car[car], self._batch.scenario.slots
+        slot, slots = self._slot_of_car[car], self._batch.slots.shape[1]
         car_kw = np.asarray(command.car_kw, np.float64)
         limits = self._limits.of(car)
         return ports_action(self._site, limits, slot, slots, car_kw, command.battery_kw)[None]
@@ -41,7 +41,7 @@ class ViewBuilder:
         cars, live, step = episode.cars, batch.live, int(batch.live.of_site("step")[0])
         car = np.flatnonzero((cars.arrival_step < step + 1) & (cars.departure_step > step))
         # The kernel drops a car once it is full. Such a car gets zeros.
-        waiting, by_slot = live.cars[live.waiting], np.zeros(batch.scenario.slots, live.cars.dtype)
+        waiting, by_slot = live.cars[live.waiting], np.zeros(batch.slots.shape[1], live.cars.dtype)
         by_slot[waiting["slot"]] = waiting
         live = live._replace(cars=by_slot[self._slot_of_car[car]])
         if cars.stated_departure_step is None:
