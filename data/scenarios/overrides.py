@@ -148,8 +148,10 @@ def require_known_keys(overrides: Mapping[str, Any]) -> None:
     top_level, known = ScenarioSettings.model_fields, scenario_keys()
     for key in overrides:
         if key.partition(".")[0] not in top_level:
-            raise InputError(f"A scenario has no key '{key}'. {suggest(key, known)}")
-        if (bare := key.removeprefix("site.")) in top_level and key not in known:
+            choices = [f"site.{key}"] if f"site.{key}" in known else known
+            raise InputError(f"A scenario has no key '{key}'. {suggest(key, choices)}")
+        # `site.grid_limit` more likely lacks its unit than means `grid_limit`.
+        if (bare := key.removeprefix("site.")) in top_level and not {key, f"{key}_kw"} & set(known):
             raise InputError(f"A scenario has no key '{key}'. Did you mean '{bare}'?")
 
 

@@ -41,7 +41,9 @@ def test_the_outlook_by_hand():
     clock = StepTime(*map(np.array, ([0.25], [0], [95], [1])))
     arriving, later = usual.usual_arrivals(clock)
     price, sun_kw = np.arange(60.0)[None], np.full((1, 60), 8.0)
-    seen = outlook(usual, clock, [price, sun_kw, sun_kw / 4], later, *np.zeros((2, 1, 2)))
+    series = [price, sun_kw, sun_kw / 4, np.where(price < 5, 20.0, 15.0)]
+    seen = outlook(usual, clock, series, later, *np.zeros((2, 1, 2)))
+    assert seen.limit_cut[0, :4] == pytest.approx([0, 0, 0.125, 0.25])
     assert seen.start_hours[0, :4] == pytest.approx([0, 0.25, 0.75, 1.75])
     assert seen.hours[0, :4] == pytest.approx([0.25, 0.5, 1, 1])
     assert seen.price[0, :4] == pytest.approx(np.array([0, 1.5, 4.5, 8.5]) / 0.5)
