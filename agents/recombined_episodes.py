@@ -1,12 +1,12 @@
 """Data augmentation: new episodes made of parts of train episodes, against overfitting."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sunport.model import CarLimits, Cars, Episode, Site
+from sunport.model import Cars, Episode, Site
 from sunport.model.cars import deliverable_kwh
 from sunport.model.episode import SERIES
 from sunport.support.arrays import Bools, Floats
@@ -46,29 +46,33 @@ def _spliced(
     """The cars of `early` that arrive before the cut and the rest of `late`, with noisy demands."""
     early = select_cars(early, early.arrival_step < cut_step)
     late = select_cars(late, late.arrival_step >= cut_step)
-    limits = None
-    if early.limits and late.limits:
-        limits = CarLimits(**_joined(early.limits, late.limits))
-    cars = Cars(**_joined(early, late), limits=limits)
+    cars = _joined(early, late)
     return with_demand(site, cars, cars.demand_kwh * random.normal(1.0, _DEMAND_SPREAD, len(cars)))
 
 
-def _columns(cars: Cars | CarLimits) -> dict[str, Any]:
-    return {key: one for key, one in vars(cars).items() if key != "limits" and one is not None}
-
-
-def _joined(first: Cars | CarLimits, second: Cars | CarLimits) -> dict[str, Any]:
-    return {key: np.append(one, getattr(second, key)) for key, one in _columns(first).items()}
+def _joined(first: Any, second: Any) -> Any:
+    """Join two `Cars`, and with them their limits and habits, array by array."""
+    if first is None:
+        return None
+    if not is_dataclass(first):
+        return np.concatenate([first, second])
+    joined = {key: _joined(one, getattr(second, key)) for key, one in vars(first).items()}
+    return replace(first, **joined)  # type: ignore[type-var]
 
 
 def select_cars(cars: Cars, kept: Bools) -> Cars:
-    columns = {key: one[kept] for key, one in _columns(cars).items()}
-    return Cars(**columns, limits=cars.limits.of(kept) if cars.limits else None)
+    columns: dict[str, Any] = {key: one[kept] for key, one in cars.columns().items()}
+    limits, habits = cars.limits and cars.limits.of(kept), cars.habits and cars.habits.of(kept)
+    return Cars(**columns, limits=limits, habits=habits)
 
 
 def with_demand(site: Site, cars: Cars, demand_kwh: Floats) -> Cars:
     """The cars with new demands, each cut to what its stay and its battery allow."""
-    most_kwh = deliverable_kwh(site, cars)
+    demand_kwh = np.maximum(demand_kwh, 0.0)
     if cars.limits and cars.limits.to_full_kwh is not None:
-        most_kwh = np.minimum(most_kwh, np.maximum(cars.limits.to_full_kwh - cars.spare_kwh, 0.0))
-    return replace(cars, demand_kwh=np.clip(demand_kwh, 0.0, most_kwh))
+        demand_kwh = np.minimum(demand_kwh, np.maximum(cars.limits.to_full_kwh - cars.spare_kwh, 0))
+    return replace(
+        cars,
+        demand_kwh=np.minimum(demand_kwh, deliverable_kwh(site, cars)),
+        uncapped_kwh=None if cars.uncapped_kwh is None else demand_kwh,
+    )

@@ -28,6 +28,13 @@ MASK, CAR_NEED, CAR_LEFT, CAR_LAXITY, CAR_TAKE, CAR_CHEAPER, CAR_SPARE, CAR_PARK
 SLOT_FEATURES = 8
 FEATURE_LIMIT = 10.0
 HOURS_SCALE = 8.0
+SOON_HOURS, LATER_HOURS = 2, 8
+FAMILIAR_SESSIONS = 5
+SITE_HABITS = ("owed_leaving_in_2h", "owed_leaving_in_8h", "usually_owed")
+SLOT_HABITS = (
+    *("chance_leaving_in_2h", "chance_leaving_in_8h", "usual_time_left", "usual_time_needed"),
+    *("time_charged", "driver_familiarity"),
+)
 
 _LAXITY_BINS = ("0_0.5h", "0.5_1h", "1_2h", "2_4h", "4_6h", "over_6h")
 _TIME_LEFT_BINS = ("0_1h", "1_2h", "2_4h", "4_6h", "6_9h", "over_9h")
@@ -55,7 +62,8 @@ def site_names(parts: Parts) -> list[str]:
     names += series_names(parts)
     names += ["peak"] * parts.demand_charge
     names += ["discharge_power", "discharge_energy"] * parts.discharge
-    return names + ["busiest_circuit_time"] * parts.circuits
+    names += ["busiest_circuit_time"] * parts.circuits
+    return names + list(SITE_HABITS) * parts.habits
 
 
 def slot_names(parts: Parts) -> list[str]:
@@ -63,7 +71,8 @@ def slot_names(parts: Parts) -> list[str]:
     names += ["spare_time", "time_parked"]
     names += ["top_power"] * parts.car_power + ["least_share"] * parts.whole_amps
     names += ["discharge_share", "discharge_time"] * parts.discharge
-    return names + ["circuit_time"] * parts.circuits
+    names += ["circuit_time"] * parts.circuits
+    return names + list(SLOT_HABITS) * parts.habits
 
 
 def observation_names(by_slot: bool, slots: int, parts: Parts) -> tuple[str, ...]:

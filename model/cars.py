@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunport.model.habits import OUTCOMES, Habits
 from sunport.model.site import Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Bools, Floats, Ints
@@ -115,6 +116,11 @@ class Cars:
         spare_kwh: What it can take on top of that.
         stated_departure_step: If given, policies see it in place of the true departure.
         limits: Without them, every car has the site's port power.
+        stated_demand_kwh: If given, policies see it in place of the true demand. They then know
+            nothing of a car's battery, and learn that it is full when it refuses power.
+        habits: What the site expects of each car, from the sessions that ended before it came.
+        uncapped_kwh: The demand before it was capped at what the stay allows. Where departures are
+            hidden, policies see this, since the cap would give them away. It needs `habits`.
 
     Example:
         ```python
@@ -137,9 +143,12 @@ class Cars:
     spare_kwh: Floats
     stated_departure_step: Floats | None = None
     limits: CarLimits | None = field(default=None, metadata={ADDED: True})
+    stated_demand_kwh: Floats | None = field(default=None, metadata={ADDED: True})
+    habits: Habits | None = field(default=None, metadata={ADDED: True})
+    uncapped_kwh: Floats | None = field(default=None, metadata={ADDED: True})
 
     def __post_init__(self) -> None:
-        named = vars(self) | {"limits": None} | (self.limits.columns() if self.limits else {})
+        named = self.columns() | (self.limits.columns() if self.limits else {})
         # A port's number starts at -1.
         columns = [np.add(one, key == "port") for key, one in named.items() if one is not None]
         if any(np.shape(column) != (len(self),) for column in columns):
@@ -152,9 +161,30 @@ class Cars:
             raise InputError("A car leaves before it arrives. Give every car a stay.")
         if self.limits and not np.all(self.limits.top_kw > 0):
             raise InputError("A car's top_kw is 0. Give every car a power.")
+        if self.uncapped_kwh is not None and self.habits is None:
+            raise InputError("uncapped_kwh is for hidden departures, and needs habits. Give both.")
+        shapes = [(len(self),)] * 2 + [(len(self), OUTCOMES)] * 2
+        if self.habits and [np.shape(one) for one in vars(self.habits).values()] != shapes:
+            raise InputError(f"The habits need a driver and rows of {OUTCOMES} values for each car.")
 
     def __len__(self) -> int:
         return len(self.arrival_step)
+
+    def columns(self) -> dict[str, Floats]:
+        """The arrays that are given, by name, without those of `limits` and `habits`."""
+        given = {key: one for key, one in vars(self).items() if one is not None}
+        return {key: one for key, one in given.items() if key not in ("limits", "habits")}
+
+    @property
+    def told_demand_kwh(self) -> Floats:
+        """The demand that policies see when each car arrives."""
+        told = (self.stated_demand_kwh, self.uncapped_kwh, self.demand_kwh)
+        return next(one for one in told if one is not None)
+
+    def fully_known(self) -> "Cars":
+        """The same cars as the optimum sees them."""
+        truth = self.arrival_step, self.departure_step, self.demand_kwh, self.spare_kwh
+        return Cars(*truth, limits=self.limits)
 
     def most_at_once(self) -> int:
         """The most cars in any one step, which is also the number of slots that they take."""

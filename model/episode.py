@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from sunport.model.cars import Cars
 from sunport.model.forecast import Forecast
+from sunport.model.habits import PastSessions
 from sunport.model.site import Site
 from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
 from sunport.support.hashing import ADDED
 from sunport.support.text import counted, html_facts
 from sunport.support.time_zones import time_zone
+
+Knowledge = Literal["known", "stated", "hidden"]
 
 LOOKAHEAD_HOURS = 24
 SERIES = {
@@ -56,6 +60,7 @@ class Episode:
         carbon_forecast: The same for carbon.
         dynamic_limit_kw: An import limit for each step. The lower of it and the site's holds.
         dynamic_limit_forecast: What policies see of its later values.
+        earlier_sessions: The latest sessions that began before it. Policies see those that ended.
 
     Example:
         ```python
@@ -85,6 +90,7 @@ class Episode:
     carbon_forecast: Forecast | None = field(default=None, metadata={ADDED: True})
     dynamic_limit_kw: Floats | None = field(default=None, metadata={ADDED: True})
     dynamic_limit_forecast: Forecast | None = field(default=None, metadata={ADDED: True})
+    earlier_sessions: PastSessions | None = field(default=None, metadata={ADDED: True})
 
     def __post_init__(self) -> None:
         if self.min_steps < 1 or self.period_steps < 1:
@@ -127,6 +133,22 @@ class Episode:
     def own_steps(self) -> int:
         """The length of its own period. Later steps, for late cars, overlap the next episode."""
         return max(self.period_steps, self.min_steps)
+
+    @property
+    def departures(self) -> Knowledge:
+        """What policies know of when a car leaves, as in the scenario's key of this name."""
+        if self.cars.stated_departure_step is None:
+            return "known"
+        earlier = self.earlier_sessions
+        return "stated" if earlier is None or earlier.stated_stay_steps is not None else "hidden"
+
+    @property
+    def demand(self) -> Knowledge:
+        """The same for what a car needs."""
+        if self.cars.stated_demand_kwh is None:
+            return "known"
+        earlier = self.earlier_sessions
+        return "stated" if earlier is None or earlier.requested_kwh is not None else "hidden"
 
     @property
     def generation_kw(self) -> Floats:

@@ -19,6 +19,8 @@ class Parts(NamedTuple):
     carbon: bool = False
     demand_charge: bool = False
     dynamic_limit: bool = False
+    unknown_demand: bool = False
+    habits: bool = False
 
     @property
     def beyond_battery(self) -> tuple[str, ...]:
@@ -38,6 +40,8 @@ def parts_of(site: Site, episode: Episode) -> Parts:
         carbon=episode.carbon_kg_per_kwh is not None,
         demand_charge=site.demand_charge_per_kw > 0,
         dynamic_limit=episode.dynamic_limit_kw is not None,
+        unknown_demand=episode.cars.stated_demand_kwh is not None,
+        habits=episode.cars.habits is not None,
     )
 
 

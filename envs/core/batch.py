@@ -89,7 +89,9 @@ class Batch:
         self.workspace.capacity[...] = sites["grid_limit"]
         negative = np.add.reduceat(tables.signals["price"] < 0, tables.episodes["first_row"])
         self.deferred = np.zeros((size, 2, negative.max() * parts.demand_charge), layout.DEFERRED)
-        self.live = LiveState(site, self.states, self.slots)
+        tracked_cars = tables.episodes["car_count"].max() if len(tables.truths) else 0
+        self.progress = np.zeros((size, tracked_cars), layout.PROGRESS)
+        self.live = LiveState(site, self.states, self.slots, tables.truths, self.progress)
         self.info_keys = OUTCOME._fields[2 : None if self.is_detailed else PLAIN_OUTCOMES]
         self._outcomes_shape = (size, 2 + len(self.info_keys))
         self._action_shape = self.action_space.shape or ()
@@ -100,7 +102,7 @@ class Batch:
         # The first fields of `StepArrays`, and what a detailed site adds.
         self._fixed: tuple[Any, ...] = (sites, *tables[:4], self.states, self.slots, self.work)
         self._fixed += (self._actions, self.final_observations, self.port_kw)
-        self._details = (*tables[4:], self.deferred) if self.is_detailed else ()
+        self._details = (*tables[4:], self.deferred, self.progress) if self.is_detailed else ()
         self._started = False
         self.seed_all(np.random.default_rng())
 

@@ -1,4 +1,4 @@
-"""A batch's state as the four plain arrays that a run's checkpoint stores, in format 1.
+"""A batch's state as the plain arrays that a run's checkpoint stores, in format 1.
 
 The stored order is fixed here, so the kernel's records can change without breaking old runs.
 """
@@ -22,6 +22,9 @@ _CAR_FIELDS = """arrival departure stated_departure need room slot number time_l
     room_when_served room_at_min_soc taper beyond_room full_taper_delay present_share time_needed
     pace max_discharge own_floor joint_floor asked wanted""".split()  # noqa: SIM905
 _PLAIN_CAR_ROWS, _DETAILED_CAR_ROWS = 13, 35
+# A site with an unknown demand or with habits uses two of those, and has an array `progress`.
+_TRACKED_CAR_FIELDS = ("table_row", "need_is_guess")
+_PROGRESS_FIELDS = ("gained", "seen_full", "seen_empty")
 # The rows of a detailed site's `scratch`. Each meter has one of totals, then its deferred steps.
 _CAPACITY_ROW, _METER_ROWS, _SCRATCH_ROWS = 3, (4, 9), 14
 _DEFERRED_FIELDS = ("wanted", "price", "imported", "carbon")
@@ -41,6 +44,8 @@ def save_state(batch: Batch) -> Arrays:
         stored["scratch"] = np.zeros((size, _SCRATCH_ROWS, width))
         row = batch.states["signal_row"] + batch.states["step"]
         stored["scratch"][:, _METER_ROWS[0], 3] = row + batch.tables.signals["known_steps"][row]
+    if batch.progress.size:
+        stored["progress"] = np.zeros((len(_PROGRESS_FIELDS), *batch.progress.shape))
     for live, place in _pairs(batch, stored):
         place[...] = live
     return stored
@@ -64,6 +69,10 @@ def _pairs(
     yield batch.workspace.due[:, : batch.horizon_steps], stored["work"]
     if not batch.is_detailed:
         return
+    if batch.progress.size:
+        yield from zip((batch.progress[n] for n in _PROGRESS_FIELDS), stored["progress"], strict=True)
+        for row, name in enumerate(_TRACKED_CAR_FIELDS, len(_CAR_FIELDS)):
+            yield batch.slots[name], stored["cars"][:, row]
     scratch = stored["scratch"].swapaxes(0, 1)
     yield (
         batch.workspace.capacity[:, : batch.horizon_steps],

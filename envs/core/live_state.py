@@ -21,6 +21,8 @@ class LiveState(NamedTuple):
     site: Site
     states: Records
     cars: Records
+    truths: Records
+    progress: Records
 
     def of_site(self, name: str) -> NDArray[Any]:
         return self.states[name]
@@ -50,6 +52,22 @@ class LiveState(NamedTuple):
 
     def car_kwh(self, name: str) -> Floats:
         return np.asarray(self.of_cars(name) * self.site.port_step_kwh)
+
+    @property
+    def gained_kwh(self) -> Floats:
+        """(environments, cars of the episode), at a site with an unknown demand or with habits."""
+        return np.asarray(self.progress["gained"] * self.site.port_step_kwh)
+
+    def with_true_energies(self) -> "LiveState":
+        """A copy whose `need`, `room` and `room_when_served` are true. Show it to no policy."""
+        if not len(self.truths):
+            return self
+        cars = self.cars.copy()
+        need, room = (self.truths[name][cars["table_row"]] for name in ("need", "room"))
+        gained = np.take_along_axis(self.progress["gained"], cars["number"], axis=1)
+        cars["need"], cars["room"] = np.maximum(need - gained, 0.0), room - gained
+        cars["room_when_served"] = room - need
+        return self._replace(cars=cars)
 
     def reward_parts(self, env: int, outcome: Floats) -> dict[str, float]:
         """The parts that add up to the reward of an environment's last step, with this outcome."""

@@ -1,6 +1,7 @@
 """Packing a site and its episodes into the read-only tables that the kernel steps through."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ class Tables(NamedTuple):
     weights: Floats
     headroom: Floats
     circuit_shares: Floats
+    truths: Records
 
 
 def is_detailed(site: Site, parts: Parts) -> bool:
@@ -97,6 +99,8 @@ def site_record(site: Site, episode: Episode, **switches: int) -> Records:
         discharge=parts.discharge,
         building=parts.building,
         dynamic_limit=parts.dynamic_limit,
+        unknown_demand=parts.unknown_demand,
+        habits=parts.habits,
     )
 
 
@@ -119,6 +123,8 @@ def tables_of(site: Site, episodes: Sequence[Episode], price_scale: float) -> Ta
         scale = np.abs(weights).max(axis=0)
         lines, line_of_step = _distinct_lines((rows.headroom / scale)[steps])
         arrivals.append(_arrivals(site, episode, detailed))
+        if detailed:
+            arrivals[-1]["table_row"] = first_car + np.arange(cars)
         signals.append(_signals(site, episode, rows, steps))
         signals[-1]["headroom_row"] = first_line + line_of_step
         features.append(feature_rows(site, episode, steps, price_scale))
@@ -133,6 +139,7 @@ def tables_of(site: Site, episodes: Sequence[Episode], price_scale: float) -> Ta
         np.ascontiguousarray(weights / scale),
         np.ascontiguousarray(np.vstack(headroom)),
         wiring_of(site).even_shares() * site.port_kw,
+        _truths(site, episodes if parts.unknown_demand or parts.habits else ()),
     )
 
 
@@ -147,7 +154,9 @@ def _distinct_lines(headroom: Floats) -> tuple[Floats, Ints]:
 
 def _arrivals(site: Site, episode: Episode, detailed: bool) -> Records:
     cars, stated = episode.cars, episode.cars.stated_departure_step
-    room = (cars.demand_kwh + cars.spare_kwh) / site.port_step_kwh
+    room = (cars.told_demand_kwh + cars.spare_kwh) / site.port_step_kwh
+    if cars.stated_demand_kwh is not None:
+        room = np.ones(len(cars))  # any that lets the car in; `update_beliefs` sets it
     return _records(
         layout.DETAILED_CAR if detailed else layout.CAR,
         len(cars),
@@ -156,7 +165,7 @@ def _arrivals(site: Site, episode: Episode, detailed: bool) -> Records:
         arrival=cars.arrival_step,
         departure=cars.departure_step,
         stated_departure=cars.departure_step if stated is None else stated,
-        need=cars.demand_kwh / site.port_step_kwh,
+        need=cars.told_demand_kwh / site.port_step_kwh,
         room=room,
         **(_car_details(site, episode, room) if detailed else {}),
     )
@@ -164,6 +173,8 @@ def _arrivals(site: Site, episode: Episode, detailed: bool) -> Records:
 
 def _car_details(site: Site, episode: Episode, room: Floats) -> dict[str, Any]:
     limits, wiring = limits_of(site, episode.cars), wiring_of(site)
+    if need_is_guess := episode.cars.stated_demand_kwh is not None:
+        limits = replace(limits, taper_kw_per_kwh=None, to_full_kwh=None)
     group, amps = limits.groups(site), (wiring.least_kw, wiring.step_kw)
     with np.errstate(divide="ignore"):
         circuit_kw = 1 / wiring.rows(discharge=False).weights.max(axis=1, initial=0.0)
@@ -176,6 +187,7 @@ def _car_details(site: Site, episode: Episode, room: Floats) -> dict[str, Any]:
         solo_kw = np.where(uneven, np.minimum(solo_kw, grid_kw), solo_kw)
     fields = {
         "group": group,
+        "need_is_guess": need_is_guess,
         "top_power": limits.top_kw / site.port_kw,
         "solo_power": np.clip(solo_kw, 1e-6, limits.top_kw) / site.port_kw,
         "least_power": wiring.least_kw[group] / site.port_kw,
@@ -189,6 +201,28 @@ def _car_details(site: Site, episode: Episode, room: Floats) -> dict[str, Any]:
         fields["taper"] = limits.taper_kw_per_kwh * site.step_hours * site.charge_efficiency
         fields["beyond_room"] = limits.to_full_kwh / site.port_step_kwh - room
     return fields
+
+
+def _truths(site: Site, episodes: Sequence[Episode]) -> Records:
+    tables = [_records(layout.TRUTH, 0)]
+    for cars in (episode.cars for episode in episodes):
+        limits = limits_of(site, cars)
+        energies_kwh = {
+            "need": cars.demand_kwh,
+            "room": cars.demand_kwh + cars.spare_kwh,
+            "stated_need": cars.told_demand_kwh,
+            "reserve": limits.reserve_kwh,
+            "to_full": limits.to_full_kwh,
+            "needs": cars.habits.demand_kwh if cars.habits else None,
+        }
+        fields: dict[str, Any] = {key: one / site.port_step_kwh for key, one in energies_kwh.items() if one is not None}
+        if limits.taper_kw_per_kwh is not None:
+            fields["taper"] = limits.taper_kw_per_kwh * site.step_hours * site.charge_efficiency
+        if cars.habits:
+            fields["stays"] = cars.habits.stay_steps
+            fields["driver_sessions"] = cars.habits.driver_sessions
+        tables.append(_records(layout.TRUTH, len(cars), **fields))
+    return np.concatenate(tables, dtype=layout.TRUTH)
 
 
 def _signals(site: Site, episode: Episode, rows: LimitRows, steps: Ints) -> Records:

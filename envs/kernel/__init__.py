@@ -7,5 +7,7 @@
 3. `physics.py` charges the cars and the battery, and `meter.py` prices the step.
 4. `observation.py` prepares the next step and writes its observation.
 
+Where a car's demand is not known, `uncertainty.py` keeps the site's beliefs apart from the truth.
+
 Set `NUMBA_DISABLE_JIT=1` to run it as plain Python, for a debugger or for coverage.
 """

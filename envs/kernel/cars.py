@@ -109,6 +109,16 @@ def assess_car(site: Record, car: Record, share: float) -> float:
 
 
 @compiled
+def stop_at(car: Record, most: float, most_discharge: float) -> None:
+    """Lower what a car can take and give in this step, and all its powers with that."""
+    car.max_power, car.max_discharge = most, most_discharge
+    car.due_power, car.joint_floor = min(car.due_power, most), min(car.joint_floor, most)
+    car.floor = min(car.floor, most)
+    car.own_floor = max(min(car.own_floor, most), -most_discharge)
+    car.power = max(min(car.power, most), -most_discharge)
+
+
+@compiled
 def round_down(car: Record, power: float, tolerance: float) -> float:
     """The nearest power towards zero that is whole amps, or at which the car itself stops.
 
@@ -125,7 +135,7 @@ def round_down(car: Record, power: float, tolerance: float) -> float:
     if size >= least:
         whole = math.floor((size - least) / step) * step if step > 0.0 else abs(power) - least
         settable = least + max(whole, 0.0)
-    if power > 0.0 and settable < car.need <= size:
+    if power > 0.0 and settable < car.need <= size and not car.need_is_guess:
         return float(car.need)
     return math.copysign(settable, power)
 
@@ -139,6 +149,6 @@ def round_up(car: Record, power: float) -> float:
     above = car.least_power * car.present_share
     if abs(power) > above:
         above = abs(power) + car.power_step * car.present_share
-    if 0.0 < power <= car.need + TINY:
+    if 0.0 < power <= car.need + TINY and not car.need_is_guess:
         above = min(above, car.need)
     return round_down(car, math.copysign(above, power), TINY)

@@ -3,9 +3,10 @@
 from sunport.envs.actions import LEVELS_MODE, PORTS_MODE
 from sunport.envs.kernel import limits, requests
 from sunport.envs.kernel.battery import gate_battery
-from sunport.envs.kernel.cars import flag_of, round_up
+from sunport.envs.kernel.cars import flag_of, round_up, stop_at
 from sunport.envs.kernel.guard import least_power, misses_deadlines, set_floors
 from sunport.envs.kernel.layout import TINY, Details, Flag, Record, Records, Workspace
+from sunport.envs.kernel.uncertainty import allow_exact_stop, draw_offered_power
 from sunport.support.arrays import Floats
 from sunport.support.jit import compiled, compiled_apart
 
@@ -101,12 +102,7 @@ def _battery_after_floors(state: Record, cars: Records, supply: float, battery: 
 def _stop_at_true_departure(state: Record, car: Record) -> None:
     """A car that leaves before its stated time stops at once, and the limits must still hold."""
     most = car.max_power * car.present_share / (1.0 - max(car.arrival - state.step, 0.0))
-    car.max_discharge = min(car.max_discharge, car.discharge_power * car.present_share)
-    car.max_power = most
-    car.due_power, car.joint_floor = min(car.due_power, most), min(car.joint_floor, most)
-    car.floor = min(car.floor, most)
-    car.own_floor = max(min(car.own_floor, most), -car.max_discharge)
-    car.power = max(min(car.power, most), -car.max_discharge)
+    stop_at(car, most, min(car.max_discharge, car.discharge_power * car.present_share))
 
 
 @compiled_apart
@@ -124,6 +120,8 @@ def _gate_detailed(
     for car in cars:
         if site.stated:
             _stop_at_true_departure(state, car)
+        if site.unknown_demand and site.whole_amps and not (by_site or site.guard):
+            allow_exact_stop(site, details, car)
         car.asked = car.power
         if site.guard:
             car.power, car.floor = max(car.power, car.own_floor), max(car.floor, car.own_floor)
@@ -143,6 +141,8 @@ def _gate_detailed(
     moved = 0.0
     for car in cars:
         moved += car.power - car.asked if by_site else abs(car.power - car.asked)
+    if site.unknown_demand:
+        draw_offered_power(site, details, cars)
     return abs(moved) > NOTICEABLE * (1 if by_site else len(cars))
 
 

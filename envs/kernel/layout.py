@@ -17,6 +17,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from sunport.model.habits import OUTCOMES
 from sunport.support.arrays import Floats
 
 Record: TypeAlias = Any
@@ -44,7 +45,7 @@ SITE = _record(
     guard=int,  # whether the deadline guard is on
     recombine=int,  # whether a random episode takes its series from another one
     skip_idle=int,  # whether steps without a car are passed over
-    stated=int,  # whether departures are the drivers' word
+    stated=int,  # whether departures are stated or estimated, and so may be wrong
     exchange=int,  # whether the objective is grid exchange rather than cost
     port_kw=float,
     step_hours=float,
@@ -76,11 +77,13 @@ SITE = _record(
     site_features=int,  # the number of the observation's entries for the site...
     slot_features=int,  # ...and for each slot
     table_extras=int,  # the entries of optional series, which come from the features table
-    car_power=int,  # this and the next four say which `Parts` the site has
+    car_power=int,  # this and the rest say which `Parts` the site has
     whole_amps=int,
     discharge=int,
     building=int,
     dynamic_limit=int,
+    unknown_demand=int,
+    habits=int,
 )
 
 EPISODE = _record(
@@ -174,6 +177,8 @@ CAR = _record(
 DETAILED_CAR = _record(
     CAR,
     group=int,
+    table_row=int,  # its index in `Details.truths`
+    need_is_guess=int,  # if so, the car will not stop by itself when it has its `need`
     top_power=float,  # of the car and its port
     solo_power=float,  # what it can count on when no other car charges
     least_power=float,  # its port is off, or at this plus whole steps...
@@ -197,6 +202,26 @@ DETAILED_CAR = _record(
     undelivered=float,  # what the exact guard finds no later step for
     queue=int,  # a list of the cars' indices, in which `hand_back` sorts them
 )
+
+TRUTH = _record(
+    need=float,  # this and the next two are as at the car's arrival
+    room=float,
+    to_full=float,
+    reserve=float,  # how far below its charge at arrival it may discharge
+    taper=float,
+    # What the site was told, or expects:
+    stated_need=float,
+    driver_sessions=int,
+    stays=(float, OUTCOMES),
+    needs=(float, OUTCOMES),
+)
+"""More on a car, at a site with an unknown demand or with habits. See `uncertainty.py`."""
+PROGRESS = _record(
+    gained=float,  # since it arrived
+    seen_full=int,  # whether it has refused to take power...
+    seen_empty=int,  # ...or to give it
+)
+"""What such a site has measured of a car. It is kept after the car has left."""
 
 
 class Workspace(NamedTuple):
@@ -222,3 +247,5 @@ class Details(NamedTuple):
     by_group: Floats  # (groups,)
     circuit_time: Floats  # (circuits,): how long each needs to deliver what its cars are owed
     deferred: Records  # (2, any): for the site's meter, and for the building's
+    truths: Records  # by row of the table of arrivals; empty if the site has no use for it
+    progress: Records  # by a car's `number`; likewise

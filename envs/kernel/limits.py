@@ -62,7 +62,7 @@ def _use_slack(slack: Floats, weights: Floats, power: float) -> None:
 
 
 @compiled
-def _all_rows_hold(details: Details, cars: Records) -> bool:
+def all_rows_hold(details: Details, cars: Records) -> bool:
     """Also sets each row's `slack`."""
     slack, totals = details.slack, details.by_group
     for row in range(len(slack)):
@@ -121,7 +121,7 @@ def enforce(site: Record, details: Details, cars: Records) -> None:
         if cut == rows + _EXTRA_CUTS:
             for car in cars:
                 car.power = 0.0
-        if _all_rows_hold(details, cars):
+        if all_rows_hold(details, cars):
             return
         # A cut can break another row, on another phase or where charging offset a discharge.
         # So after `rows` cuts, each is four times as deep as the last, which forces an end.

@@ -9,6 +9,7 @@ from sunport.envs.kernel.cars import flag_of, gain, taper_delay
 from sunport.envs.kernel.gate import NOTICEABLE, gate
 from sunport.envs.kernel.layout import TINY, Details, Flag, Record, Records, Workspace
 from sunport.envs.kernel.meter import bill_step
+from sunport.envs.kernel.uncertainty import record_progress
 from sunport.envs.outcomes import OUTCOME
 from sunport.support.arrays import Floats
 from sunport.support.jit import compiled
@@ -154,7 +155,13 @@ def advance(
     asked, battery_asked, planned, gated = gate(
         site, details, general, state, cars, work, action, signal
     )
+    tracked, true_served, true_unmet = site.unknown_demand or site.habits, 0.0, 0.0
+    if details is not None:
+        if tracked:
+            true_served, true_unmet = record_progress(site, details, state, cars)
     load, served, unmet, discharged = _charge(site, flag_of(details), state, cars, port_kw)
+    if tracked:
+        served, unmet = true_served, true_unmet
     # The battery may have counted on cars that then took, or gave, less.
     battery = max(planned, min(-signal.export_room - load, 0.0))
     if details is not None:

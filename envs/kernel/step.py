@@ -22,6 +22,7 @@ from sunport.envs.kernel.layout import (
 )
 from sunport.envs.kernel.observation import assess, observe
 from sunport.envs.kernel.physics import admit, advance, begin, skip_to_next_car
+from sunport.envs.kernel.uncertainty import forget_progress, observe_habits, update_beliefs
 from sunport.support.arrays import Bools, Floats, Floats32, Ints
 from sunport.support.jit import KERNEL_VERSION, borrowed, compiled, entry_point, prefetch
 
@@ -57,7 +58,7 @@ def _details(detailed: Flag, more: Any, rows: Floats, env: int) -> Details | Non
     """A detailed site's calls are given `more` arrays. Each costs time, so some are stacked."""
     if detailed is None:
         return None
-    weights, headroom, circuit_shares, deferred = more
+    weights, headroom, circuit_shares, truths, deferred, progress = more
     limits, (groups, circuits) = weights.shape[1], circuit_shares.shape
     return Details(
         car_weights=weights[:-1],
@@ -69,6 +70,8 @@ def _details(detailed: Flag, more: Any, rows: Floats, env: int) -> Details | Non
         by_group=rows[7, :groups],
         circuit_time=rows[8, :circuits],
         deferred=deferred[env],
+        truths=truths,
+        progress=progress[env],
     )
 
 
@@ -131,14 +134,22 @@ def _step_one(details: Details | None, general: Flag, arrays: StepArrays, env: i
     while True:
         if start != KEEP:
             begin(site, general, state, arrays.episodes, start)
+            if details is not None:
+                forget_progress(details)
         if stepping or start != KEEP:
             admit(site, detailed, state, slots, arrays.arrivals)
             if stepping and site.skip_idle:
                 ended |= skip_to_next_car(site, detailed, state, slots, arrays.arrivals)
+            if details is not None:
+                if site.unknown_demand:
+                    update_beliefs(site, details, slots[: state.count])
             assess(site, detailed, state, slots[: state.count], work, arrays.signals)
         restarts = stepping and state.finished != 0 and site.autoreset == SAME_STEP
         observation = (arrays.final_observations if restarts else arrays.observations)[env]
         observe(site, details, general, state, slots[: state.count], arrays.features, observation)
+        if details is not None:
+            if site.habits:
+                observe_habits(site, details, state, slots[: state.count], observation)
         if not restarts:
             break
         start = RANDOM

@@ -13,6 +13,7 @@ import numpy as np
 from sunport.envs.actions import ActionMode
 from sunport.model import CarLimits, Episode, Site
 from sunport.model.demand import Demand
+from sunport.model.habits import Habits, PastSessions
 from sunport.model.limits import grid_limit_kw
 from sunport.support.arrays import Floats, Floats32, Ints
 
@@ -65,7 +66,7 @@ class View:
         car: Each car's index, which stays the same throughout the episode.
         steps_parked: How long each car has been plugged in.
         steps_to_departure: How long each car will stay.
-        departures_are_stated: Whether those times come from the drivers, and so may be wrong.
+        departures_are_stated: Whether those times are stated or estimated, and so may be wrong.
         remaining_kwh: The energy that each car is still owed.
         room_kwh: The energy that each car can still take, which may be more than it is owed.
         max_kw: The most mean power that each car can take in this step: its own or its port's
@@ -81,6 +82,12 @@ class View:
         carbon_kg_per_kwh: A series of the grid's carbon intensity, if the scenario has one.
         peak_kw: Under a demand charge, the highest import so far.
         dynamic_limit_kw: A series of a changing import limit, if there is one.
+        demand_is_known: If not, `remaining_kwh` is what is left of the stated or estimated demand,
+            or one step at full power once that is used up. It is 0 when the car has refused power.
+        delivered_kwh: What each car has gained so far. This and the next two are None unless the
+            scenario hides departures, hides or states the demand, or names drivers.
+        habits: Each car's driver, and its likely stay and demand.
+        ended: The site's latest sessions that have ended, in order of arrival.
 
     Example:
         ```python
@@ -118,6 +125,10 @@ class View:
     carbon_kg_per_kwh: Floats | None = None
     peak_kw: float = 0.0
     dynamic_limit_kw: Floats | None = None
+    demand_is_known: bool = True
+    delivered_kwh: Floats | None = None
+    habits: Habits | None = None
+    ended: PastSessions | None = None
 
     @property
     def due_kw(self) -> Floats:

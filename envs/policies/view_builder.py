@@ -11,9 +11,13 @@ from sunport.envs.policies.policy import CarDetails, Command, View
 from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
 from sunport.model.episode import LOOKAHEAD_HOURS
+from sunport.model.habits import PastSessions
 from sunport.model.limits import limit_rows
+from sunport.model.parts import parts_of
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Floats, Ints
+
+_ROUNDING_KWH = 1e-6
 
 
 class ViewBuilder:
@@ -26,6 +30,8 @@ class ViewBuilder:
         self._wiring, self._groups = wiring_of(self._site), self._limits.groups(self._site)
         rows = limit_rows(self._site, self._signals, self._limits.discharge_kw is not None)
         self._circuit_rows = rows.beyond_meter().car_weights
+        parts = parts_of(self._site, self._episode)
+        self._is_tracked = parts.unknown_demand or parts.habits
         self._slot_of_car = self._episode.cars.slots
         self._calendar = calendar_of(self._episode, self._site.step_minutes)
 
@@ -91,21 +97,59 @@ class ViewBuilder:
             carbon_kg_per_kwh=signals.expected_carbon(now, ahead),
             dynamic_limit_kw=limit_kw,
             peak_kw=float(live.peak_kw()[0]),
+            demand_is_known=cars.stated_demand_kwh is None,
+            delivered_kwh=live.gained_kwh[0, car] if self._is_tracked else None,
+            habits=cars.habits.of(car) if cars.habits else None,
+            ended=self._ended(step),
         )
+
+    def _ended(self, step: int) -> PastSessions | None:
+        """The episode's own sessions show only what the site measured, not the true demand."""
+        cars, earlier, live = self._episode.cars, self._episode.earlier_sessions, self._batch.live
+        if earlier is None or cars.habits is None:
+            return None
+        gone = np.flatnonzero(cars.departure_step <= step)
+        arrival, gained_kwh = cars.arrival_step[gone], live.gained_kwh[0, gone]
+        was_full = live.progress["seen_full"][0, gone] > 0
+        if cars.stated_demand_kwh is None:
+            was_full = gained_kwh >= cars.told_demand_kwh[gone] - _ROUNDING_KWH
+        first, stated = arrival.astype(np.int64), cars.stated_departure_step
+        hour = self._calendar.hour[first] + (arrival - first) * self._site.step_hours
+        own = PastSessions(
+            cars.habits.driver[gone],
+            arrival,
+            cars.departure_step[gone],
+            24 * self._calendar.weekday[first] + hour,
+            gained_kwh,
+            was_full,
+            None if stated is None else stated[gone] - arrival,
+            cars.told_demand_kwh[gone],
+        )
+        before = vars(earlier.of(earlier.departure_step <= step)).items()
+        given = {key: np.append(one, getattr(own, key)) for key, one in before if one is not None}
+        return PastSessions(**given)
 
     def _details(self, car: Ints, live: LiveState, share: Floats) -> CarDetails:
         cars, limits = self._episode.cars, self._limits.of(car)
         room_kwh, group = live.car_kwh("room"), self._groups[car]
-        gained_kwh = cars.demand_kwh[car] + cars.spare_kwh[car] - room_kwh
+        gained_kwh = cars.told_demand_kwh[car] + cars.spare_kwh[car] - room_kwh
+        surplus_kwh, reserve_kwh = np.maximum(cars.spare_kwh[car] - room_kwh, 0.0), None
         if limits.reserve_kwh is not None:
-            limits = replace(limits, reserve_kwh=np.maximum(limits.reserve_kwh + gained_kwh, 0.0))
+            reserve_kwh = np.maximum(limits.reserve_kwh + gained_kwh, 0.0)
+        if cars.stated_demand_kwh is not None:
+            # The battery's true state would give the demand away, so only beliefs are shown.
+            limits = replace(limits, taper_kw_per_kwh=None, to_full_kwh=None)
+            surplus_kwh = np.zeros(len(car))
+            reserve_kwh = np.maximum(live.car_kwh("room_at_min_soc") - room_kwh, 0.0)
+        if limits.reserve_kwh is not None:
+            limits = replace(limits, reserve_kwh=reserve_kwh)
         if limits.to_full_kwh is not None:
             limits = replace(limits, to_full_kwh=np.maximum(limits.to_full_kwh - gained_kwh, 0.0))
         return CarDetails(
             limits=limits,
             share=share,
             steps_needed=live.of_cars("time_needed"),
-            surplus_kwh=np.maximum(cars.spare_kwh[car] - room_kwh, 0.0),
+            surplus_kwh=surplus_kwh,
             min_kw=-live.car_kw("max_discharge"),
             must_kw=live.car_kw("own_floor"),
             least_kw=self._wiring.least_kw[group] * share,

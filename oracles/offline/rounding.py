@@ -65,7 +65,7 @@ def rounded_schedules(problem: Problem, episode: Episode, peak_kw: float) -> Ite
     ports whose minimum current is a large part of their power.
     """
     site = problem.site
-    known = replace(episode, cars=replace(episode.cars, stated_departure_step=None))
+    known = replace(episode, cars=episode.cars.fully_known())
     scenario = Scenario("plan", "station", site, {"test": (known,)}, ())
     per_step = _EARLY_SHARE * site.unmet_penalty_per_kwh * site.step_hours
     early = replace(problem, surcharge_per_kwh=per_step * problem.stays.step.astype(np.float64))

@@ -19,6 +19,7 @@ from sunport.agents.recombined_episodes import recombined
 from sunport.agents.sb3.environments import cheapest_slots
 from sunport.agents.sb3.environments.training_env import TrainingVecEnv
 from sunport.data import Scenario
+from sunport.envs.core.live_state import LiveState
 from sunport.envs.outcomes import OUTCOME
 from sunport.model import Episode, Site
 from sunport.model.meter import bill, left_out_bill, wear
@@ -93,7 +94,7 @@ class RegretVecEnv(TrainingVecEnv):
         self._estimates = CostToGo(*(_padded(part) for part in parts))
 
     def _cost_to_go(self) -> Floats:
-        live, estimates = self._batch.live, self._estimates
+        live, estimates = self._batch.live.with_true_energies(), self._estimates
         episode, step = live.of_site("episode"), live.of_site("step")
         numbers = np.where(live.waiting, live.of_cars("number"), -1)
         per_kwh = estimates.per_car_kwh[episode[:, None], numbers]
@@ -106,7 +107,7 @@ class RegretVecEnv(TrainingVecEnv):
             # For a car that can discharge, energy beyond what it is owed has the same value.
             beyond_kwh = live.car_kwh("room") - (per_kwh > 0) * live.car_kwh("room_when_served")
             lacking_kwh = np.where(live.car_kw("discharge_power") > 0, beyond_kwh, lacking_kwh)
-            cost += self._cost_of_lagging(numbers)
+            cost += self._cost_of_lagging(live, numbers)
             if not self._over_peak_penalty:
                 cost += self._demand_charge_to_come()
         return np.asarray(cost + (per_kwh * lacking_kwh).sum(axis=1))
@@ -119,10 +120,9 @@ class RegretVecEnv(TrainingVecEnv):
         )
         return np.asarray(live.site.demand_charge_per_kw * (unpaid_kw[0] - unpaid_kw[1]))
 
-    def _cost_of_lagging(self, numbers: Ints) -> Floats:
+    def _cost_of_lagging(self, live: LiveState, numbers: Ints) -> Floats:
         """For cars that taper or discharge: kWh behind the optimal plan, times its shadow price."""
-        live, estimates = self._batch.live, self._estimates
-        episode = live.of_site("episode")[:, None]
+        estimates, episode = self._estimates, live.of_site("episode")[:, None]
         steps_there = live.of_site("step")[:, None] - live.of_cars("arrival").astype(np.int64)
         last_pair = estimates.first_pair[episode, numbers].astype(np.int64) + steps_there - 1
         pair = np.where((numbers >= 0) & (steps_there > 0), last_pair, -1)
