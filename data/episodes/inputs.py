@@ -19,7 +19,10 @@ from sunport.data.episodes.generators import (
     generate_sessions,
 )
 from sunport.data.episodes.port_assignment import take_ports, turned_away_notes
-from sunport.data.readers import Series, read_sessions
+from sunport.data.readers import Series
+from sunport.data.readers.sessions.charging_log import read_log_files
+from sunport.data.readers.tables.files import documents
+from sunport.data.readers.times.zones import find_zone
 from sunport.data.scenarios.held_out import Sampler
 from sunport.data.scenarios.settings import SERIES_SECTIONS, CarSettings, ScenarioSettings
 from sunport.model import Site
@@ -51,7 +54,14 @@ def session_table(
         said = cars.model_fields_set & {"max_kw", "discharge_kw", "arrival_soc", "capacity_kwh"}
         kept = {"capacity_kwh"} if settings.sessions.generate == "carpark" else set()
         return table.drop(columns=list(said - kept), errors="ignore"), frozenset()
-    log = read_sessions(settings.sessions, settings.timezone)
+    source, needs_requests = settings.sessions, settings.demand == "stated"
+    log = read_log_files(documents(source), source, find_zone(settings.timezone), needs_requests)
+    if needs_requests and not ("requested_kwh" in log.table and log.table["requested_kwh"].any()):
+        raise InputError(
+            f"'demand: stated' needs the energy that drivers asked for, and {log.audit.label} has "
+            "none. Name its column under sessions.columns, as in {requested_kwh: NAME}, or use "
+            "'demand: hidden', which needs no such column."
+        )
     notes.extend(log.audit.notes())
     return log.table, log.missing_days
 
@@ -79,7 +89,8 @@ def timed_sessions(
         if count and len(stays_s) == 0:
             raise InputError(
                 "'departures: stated' needs stated departures on the log's train days, or before "
-                "first_day. Name their column under sessions.columns, or use 'departures: known'."
+                "first_day. Name their column under sessions.columns, or use 'departures: hidden', "
+                "which needs no such column."
             )
         if len(stays_s):
             usual_s = np.median(stays_s)

@@ -91,7 +91,8 @@ class ScenarioSettings(Terms):
     whole_steps: bool = False
     dark_after_solar_ends: bool = False
     forecasts: Literal["perfect", "past"] = "perfect"
-    departures: Literal["known", "stated"] = "known"
+    departures: Literal["known", "stated", "hidden"] = "known"
+    demand: Literal["known", "stated", "hidden"] = "known"
     history: str | None = None
     currency: str = "EUR"
     generated: bool = False
@@ -145,6 +146,11 @@ class ScenarioSettings(Terms):
             raise ValueError("site.grid_ramp_kw and ramp_penalty_per_kw go together. Give both.")
         if self.cars is not None:
             self.cars.check_order(self.kind)
+        if self.demand == "stated" and isinstance(self.sessions, GeneratedSessions):
+            raise ValueError(
+                "'demand: stated' needs the energy that drivers asked for, and generated cars ask "
+                "for none. Use 'demand: hidden', or give a charging log."
+            )
         if self.carbon_price_per_kg and self.carbon is None:
             raise ValueError("carbon_price_per_kg needs the grid's carbon. Add 'carbon'.")
         if self.guard_counts == "known" and self.forecasts == "past":

@@ -18,6 +18,7 @@ _BETWEEN = re.compile(r"[\s,]*")
 _RECORD_START = re.compile(r'"connectionTime"', re.IGNORECASE)
 _KEYS = ["connectionTime", "disconnectTime", "kWhDelivered", "timezone", "sessionID"]
 _PORT_KEYS = ["stationID", "spaceID"]
+_INPUT_KEYS = ["requestedDeparture", "kWhRequested"]
 
 
 def read_acn_json(text: str, label: str, audit: Audit) -> Table:
@@ -43,7 +44,7 @@ def read_acn_json(text: str, label: str, audit: Audit) -> Table:
         )
     if not rows:
         raise InputError(f"{label} holds no charging sessions. Download another period.")
-    return table_of(label, [*_KEYS, *_PORT_KEYS, "requestedDeparture"], rows)
+    return table_of(label, [*_KEYS, *_PORT_KEYS, *_INPUT_KEYS, "userID"], rows)
 
 
 def _records(text: str, label: str) -> Iterator[Any]:
@@ -84,7 +85,8 @@ def _values(record: Any) -> list[Any]:
     inputs = fields.get("userinputs")
     first = _lower_keys(inputs[0] if isinstance(inputs, list) and inputs else inputs)
     own = (fields.get(key.lower()) for key in _KEYS + _PORT_KEYS)
-    return [*own, first.get("requesteddeparture")]
+    driver = first.get("userid") if fields.get("userid") is None else fields["userid"]
+    return [*own, *(first.get(key.lower()) for key in _INPUT_KEYS), driver]
 
 
 def _lower_keys(value: Any) -> dict[str, Any]:

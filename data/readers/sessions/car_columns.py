@@ -1,4 +1,4 @@
-"""Reading a log's optional columns about each car: its port, power limits and battery."""
+"""Reading a log's optional columns about each car: its port, limits, battery and request."""
 
 import re
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunport.data.readers.audit import RowFilter, quote
+from sunport.data.readers.sources import SessionSource
 from sunport.data.readers.tables.cells import Cell, cell_text, is_missing
 from sunport.data.readers.tables.numbers import read_numbers
 from sunport.data.readers.tables.table import Table
@@ -21,6 +22,7 @@ _RANGES = {
     "discharge_kw": (0, 4000, "kW"),
     "capacity_kwh": (0.1, 4000, "kWh"),
     "arrival_soc": (0, 1, "of a full battery"),
+    "requested_kwh": (0, 4000, "kWh"),
 }
 _MOST_USUAL = 1000
 _PERCENT = re.compile("%|percent|pct|prozent|pourcent", re.IGNORECASE)
@@ -28,16 +30,20 @@ _TWO_CAPITALS = re.compile("[A-Z]{2}")
 
 
 def read_car_column(
-    role: str, table: Table, column: int, cells: list[Cell], decimal: str | None, sieve: RowFilter
+    role: str, table: Table, column: int, cells: list[Cell], source: SessionSource, sieve: RowFilter
 ) -> NDArray[Any]:
     """Return each row's value. NaN, or None for a port, means to use the scenario's default."""
     if role == "port":
         return _ports(cells, sieve)
     name = table.names[column]
     read = _state_of_charge if role == "arrival_soc" else _power_or_energy
-    values, missing = read(role, name, table, cells, decimal, sieve)
+    values, missing = read(role, name, table, cells, source, sieve)
+    outcome = "so the scenario's default applies"
+    if role == "requested_kwh":
+        # Logs write 0 or -1 where the driver asked for nothing.
+        missing, outcome = missing | (values <= 0), "so no demand is stated"
     low, high, unit = _RANGES[role]
-    usable = (values >= low) & (values <= high)
+    usable = (values >= low) & (values <= high) & ~missing
     wrong = ~usable & ~missing & sieve.kept
     if wrong.sum() > (usable & sieve.kept).sum():
         index = int(wrong.argmax())
@@ -47,8 +53,8 @@ def read_car_column(
             f"Expected a number from {low:g} to {high:,g} {unit}. Name the right column under "
             "'columns', or end this one's name with its unit, such as (W), (Wh) or (%).",
         )
-    _warn_with_count(sieve, missing, f"no {role}, so the scenario's default applies")
-    _warn_with_count(sieve, wrong, f"an impossible {role}, so the scenario's default applies")
+    warn_with_count(sieve, missing, f"no {role}, {outcome}")
+    warn_with_count(sieve, wrong, f"an impossible {role}, {outcome}")
     return np.where(usable, values, np.nan)
 
 
@@ -58,26 +64,27 @@ def _ports(cells: list[Cell], sieve: RowFilter) -> NDArray[Any]:
     if any(name and _TWO_CAPITALS.fullmatch(name) for name in names.values()):
         names |= {cell: "NA" for cell in names if cell_text(cell) == "NA"}
     ports = np.array([names[cell] for cell in cells], dtype=object)
-    _warn_with_count(sieve, np.array([port is None for port in ports]), "no port")
+    warn_with_count(sieve, np.array([port is None for port in ports]), "no port")
     sieve.warn("took 'NA' for a port's name, not for a missing one", ports == "NA")
     return ports
 
 
-def _warn_with_count(sieve: RowFilter, where: Bools, what: str) -> None:
+def warn_with_count(sieve: RowFilter, where: Bools, what: str) -> None:
     sieve.warn(f"{counted(int((where & sieve.kept).sum()), 'session')} with {what}", where)
 
 
 def _power_or_energy(
-    role: str, name: str, table: Table, cells: list[Cell], decimal: str | None, sieve: RowFilter
+    role: str, name: str, table: Table, cells: list[Cell], source: SessionSource, sieve: RowFilter
 ) -> tuple[Floats, Bools]:
     wanted = _RANGES[role][2]
-    unit = power_or_energy_unit_in(name) or other_unit_in(name) or wanted
+    unstated = source.energy_unit if role == "requested_kwh" else None
+    unit = power_or_energy_unit_in(name) or other_unit_in(name) or unstated or wanted
     if unit not in PER_KILO or unit.endswith("h") != wanted.endswith("h"):
         raise InputError(
             f"{table.label}: columns.{role} is {quote(name)}, which is in {unit}. Name a column "
             f"in {wanted}."
         )
-    values, missing = read_numbers(cells, table, decimal, sieve, large=PER_KILO[unit] > 1)
+    values, missing = read_numbers(cells, table, source.decimal, sieve, large=PER_KILO[unit] > 1)
     values = values / PER_KILO[unit]
     if 2 * (values[sieve.kept] > _MOST_USUAL).sum() > np.isfinite(values[sieve.kept]).sum():
         sieve.warn(
@@ -88,10 +95,10 @@ def _power_or_energy(
 
 
 def _state_of_charge(
-    role: str, name: str, table: Table, cells: list[Cell], decimal: str | None, sieve: RowFilter
+    role: str, name: str, table: Table, cells: list[Cell], source: SessionSource, sieve: RowFilter
 ) -> tuple[Floats, Bools]:
     bare = [cell.rstrip("% \u00a0") if isinstance(cell, str) else cell for cell in cells]
-    values, missing = read_numbers(bare, table, decimal, sieve)
+    values, missing = read_numbers(bare, table, source.decimal, sieve)
     charged = values[sieve.kept & (values > 0)]
     # Most values decide, so that one stray 45 does not turn every share into a percentage.
     above_one = 2 * (charged > 1).sum() > len(charged)

@@ -11,6 +11,11 @@ import pandas as pd
 from sunport.data.readers.audit import Audit, RowFilter, quote, some
 from sunport.data.readers.sessions.acn_json import read_acn_json
 from sunport.data.readers.sessions.car_columns import read_car_column
+from sunport.data.readers.sessions.drivers import (
+    anonymous_numbers,
+    read_driver_ids,
+    require_own_column,
+)
 from sunport.data.readers.sessions.energy_and_duration import read_duration_s, read_energy_kwh
 from sunport.data.readers.sources import CAR_ROLES, SessionSource
 from sunport.data.readers.tables.cells import MISSING, Cell
@@ -51,8 +56,9 @@ class SessionLog:
     Attributes:
         table: `arrival`, `departure` and `stated_departure` in UTC, the last NaT where the driver
             stated none, and the delivered `energy_kwh`. Where the source's `columns` names them it
-            also has `port`, `max_kw`, `capacity_kwh`, `arrival_soc` (0 to 1) and `discharge_kw`,
-            with None or NaN where the log does not say.
+            also has `port`, `max_kw`, `capacity_kwh`, `arrival_soc` (0 to 1), `discharge_kw` and
+            `requested_kwh`, with None or NaN where the log does not say. `driver` is an anonymous
+            number, from 0 in order of the drivers' first arrivals, and -1 where the log has none.
         missing_days: The site's local days that are to be left out, not taken as idle.
         audit: What the reader dropped or warned about.
 
@@ -90,10 +96,14 @@ def read_sessions(source: SessionSource, timezone: str) -> SessionLog:
 
 
 def read_log_files(
-    opened: Iterable[Document], source: SessionSource, site_tz: tzinfo | None
+    opened: Iterable[Document],
+    source: SessionSource,
+    site_tz: tzinfo | None,
+    find_requests: bool = False,
 ) -> SessionLog:
+    """With `find_requests`, a column with a usual name for `requested_kwh` is read too."""
     audit = Audit(label_of(source))
-    parts = [_read_file(document, source, site_tz, audit) for document in opened]
+    parts = [_read_file(document, source, site_tz, find_requests, audit) for document in opened]
     numbered = [part.assign(file=number) for number, part in enumerate(parts)]
     rows = _without_repeats(pd.concat(numbered, ignore_index=True), audit)
     if rows.empty:
@@ -105,6 +115,8 @@ def read_log_files(
     table["departure"] = _times(arrival_s + rows["stay_s"].to_numpy())
     table["stated_departure"] = _times(arrival_s + stated_stay_s).where(stated_stay_s > 0)
     table = table.join(rows.filter(["energy_kwh", *CAR_ROLES]))
+    if "driver" in rows:
+        table["driver"] = anonymous_numbers(rows["driver"], source.columns["driver"], audit)
     return SessionLog(table, _missing_days(arrival_s, source, site_tz or UTC, audit), audit)
 
 
@@ -113,13 +125,20 @@ def _times(instants_s: Ints) -> pd.DatetimeIndex:
 
 
 def _read_file(
-    document: Document, source: SessionSource, site_tz: tzinfo | None, audit: Audit
+    document: Document,
+    source: SessionSource,
+    site_tz: tzinfo | None,
+    find_requests: bool,
+    audit: Audit,
 ) -> pd.DataFrame:
     if isinstance(document.content, str) and is_json(document.content):
         table = only_where(read_acn_json(document.content, document.label, audit), source)
     else:
         table = read_table(document, source)
-    stamp_columns, columns = _find_columns(table, source)
+    stamp_columns, columns = _find_columns(table, source, find_requests)
+    if "driver" in columns:
+        others = stamp_columns | {role: (column,) for role, column in columns.items()}
+        require_own_column(table, columns["driver"], others)
     picked, sieve = table.pick(chain(*stamp_columns.values(), columns.values()), audit)
     arrival_name = table.names[stamp_columns["arrival"][0]]
     if "arrival" not in source.columns and has_role(arrival_name, "created"):
@@ -162,9 +181,12 @@ def _read_file(
     sieve.drop("departure not after arrival", stay_s <= 0)
     _warn_of_odd_sessions(instants["arrival"], instants[ends[-1]], stay_s, energy_kwh, sieve)
 
+    claimed = _is_claimed(cells.get("claimed"), len(stay_s))
     stated_stay_s = np.zeros_like(stay_s)
     if "stated_departure" in stamps:
-        stated = _has_stated_departure(stamps["stated_departure"], cells.get("claimed"), sieve)
+        said = stamps["stated_departure"]
+        sieve.warn("ignored an unreadable stated departure", ~said.valid & ~said.missing)
+        stated = said.valid & claimed
         stated_stay_s[stated] = (instants["stated_departure"].after(logged_s) - logged_s)[stated]
         sieve.warn("ignored a stated departure before the arrival", stated & (stated_stay_s <= 0))
     arrival_s = logged_s
@@ -181,15 +203,22 @@ def _read_file(
         "label": table.label,
         "row": sieve.rows,
     }
+    if "requested_kwh" in cells:
+        requests = zip(cells["requested_kwh"], claimed, strict=True)
+        cells["requested_kwh"] = [cell if is_own else "" for cell, is_own in requests]
+    elif find_requests:
+        sieve.warn("found no column for requested_kwh, so no demand is stated")
     for role in CAR_ROLES:
         if role in cells:
-            own = read_car_column(role, table, columns[role], cells[role], source.decimal, sieve)
+            own = read_car_column(role, table, columns[role], cells[role], source, sieve)
             rows[role] = pd.Series(own, dtype=own.dtype)
+    if "driver" in cells:
+        rows["driver"] = pd.Series(read_driver_ids(cells["driver"], sieve), dtype=object)
     return pd.DataFrame(rows)[sieve.kept]
 
 
 def _find_columns(
-    table: Table, source: SessionSource
+    table: Table, source: SessionSource, find_requests: bool
 ) -> tuple[dict[str, tuple[int, ...]], dict[str, int]]:
     """Return two mappings by role: the one or two columns of each time, and each other column."""
     stamp_roles = ["arrival", "departure", "stated_departure"]
@@ -198,7 +227,9 @@ def _find_columns(
     stamps = {role: own for role in stamp_roles if (own := find_stamp_columns(table, source, role))}
     if "arrival" not in stamps:
         raise missing_column(table, "arrival")
-    required = [role for role in CAR_ROLES if role in source.columns]
+    required = [role for role in (*CAR_ROLES, "driver") if role in source.columns]
+    if find_requests and usual_columns(table, "requested_kwh"):
+        required.append("requested_kwh")
     if "departure" not in stamps:
         if find_column(table, source, "duration") is None:
             raise missing_column(table, "departure", "A duration will do too.")
@@ -234,13 +265,12 @@ def _drop_bad_stamps(role: str, stamps: Stamps, sieve: RowFilter) -> None:
     sieve.warn(f"took the {role} without a time of day as midnight", ~stamps.has_clock)
 
 
-def _has_stated_departure(stamps: Stamps, claimed: list[Cell] | None, sieve: RowFilter) -> Bools:
-    sieve.warn("ignored an unreadable stated departure", ~stamps.valid & ~stamps.missing)
+def _is_claimed(claimed: list[Cell] | None, rows: int) -> Bools:
+    """Where nobody claimed a session, ACN's statements are copies of what really happened."""
     if claimed is None:
-        return stamps.valid
-    # Where nobody claimed a session, ACN's estimate is a copy of the true departure.
+        return np.ones(rows, dtype=bool)
     yes = {"true", "1", "1.0", "yes", "y", "t", "wahr", "vrai", "waar", "verdadero"}
-    return np.asarray(stamps.valid & [str(cell).strip().lower() in yes for cell in claimed])
+    return np.array([str(cell).strip().lower() in yes for cell in claimed], dtype=bool)
 
 
 def _local_arrivals_s(
@@ -292,7 +322,7 @@ def _warn_of_odd_sessions(
 
 def _without_repeats(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
     """Drop duplicate sessions. Equal rows in one file without an id stay: they may be two cars."""
-    key = [name for name in ("logged_s", "stay_s", "energy_kwh", "port") if name in rows]
+    key = [name for name in ("logged_s", "stay_s", "energy_kwh", "port", "driver") if name in rows]
     alike = rows[rows.duplicated(key, keep=False)]
     named = ~alike["id"].str.lower().isin(MISSING)
     copy_in_file = alike.groupby([*key, "id", "file"], dropna=False).cumcount().where(~named, 0)

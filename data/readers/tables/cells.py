@@ -54,6 +54,8 @@ def to_cell(value: object) -> Cell:
         return ""
     if isinstance(value, Decimal) and value.is_finite():
         value = float(value)
+    if isinstance(value, int) and 2**53 < abs(value) < 1e300 and float(value) != value:
+        return str(value)  # as floats, two long ids could become one
     if isinstance(value, float | int) and not isinstance(value, bool):
         return float(value) if abs(value) < 1e300 else ""
     if isinstance(value, timedelta) and timedelta(0) <= value < timedelta(days=1):

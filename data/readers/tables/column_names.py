@@ -39,6 +39,8 @@ _PATTERNS = {
     "meter_start": f"({_METER}(start|beginn?|anfang|debut)|(start|anfangs){_METER})([km]?wh)?",
     "meter_stop": f"({_METER}(stopp?|ende?|fin)|(stop|end){_METER})([km]?wh)?",
     "stated_departure": f"(stated|requested|estimated)departure{_WHEN}",
+    "requested_kwh": "((requested|stated|desired|angeforderte|gewunschte)(energy|energie|kwh)"
+    "|(energy|energie|kwh)(requested|request|demandee|souhaitee))(in|en)?([km]?wh)?",
     "claimed": "claimed",
     "timezone": "timezone|tz|zeitzone(von)?|fuseauhoraire",
     "arrival_zone": "(start|arrival)(timezone|tz)",

@@ -103,7 +103,7 @@ def value_column(table: Table, source: Source, role: str, *also: str) -> int:
     others = [c for c in range(len(table.names)) if c not in time + end and _holds_digits(table, c)]
     others = [c for c in others if table.has_header or not _holds_times(table, c)]
     others = [c for c in others if normalise_name(table.names[c]) == "value"] or others
-    if len(others) != 1 or roles_of(table.names[others[0]]) - set(also):
+    if len(others) != 1 or roles_of(table.names[others[0]]) - {*also, "requested_kwh"}:
         raise missing_column(table, role)
     return others[0]
 

@@ -34,6 +34,7 @@ class Table:
     """A table whose rows are read on demand, by calling `rows`. `sample` holds the first of them.
 
     `preamble` holds the lines above the header. Without a header, `names` is `column 1` and so on.
+    If it `names_people`, messages show no sample of its cells but times.
     """
 
     label: str
@@ -43,6 +44,7 @@ class Table:
     delimiter: str | None = None
     preamble: tuple[str, ...] = ()
     has_header: bool = True
+    names_people: bool = False
 
     def named(self, name: str, key: str) -> int:
         """Find the column that the user named. The error mentions the setting `key`."""
@@ -62,7 +64,13 @@ class Table:
     def all_names(self) -> str:
         if not self.has_header:
             cells = zip(self.names, self.sample[0], strict=False)
-            return some([f"{name} ({quote(cell)})" for name, cell in cells], 15)
+            shown = [
+                name
+                if self.names_people and not _is_written_time(cell)
+                else f"{name} ({quote(cell)})"
+                for name, cell in cells
+            ]
+            return some(shown, 15)
         return some([quote(name) for name in self.names if name], 15)
 
     def converted(
@@ -110,6 +118,10 @@ class Table:
         return [*row, *[""] * (width - len(row))]
 
 
+def _is_written_time(cell: Cell) -> bool:
+    return bool(re.search(r"\d:\d\d", str(cell))) and is_stamp(cell)
+
+
 def read_table(document: Document, source: Source) -> Table:
     content, label = document.content, document.label
     if isinstance(content, pd.DataFrame):
@@ -127,8 +139,16 @@ def read_table(document: Document, source: Source) -> Table:
 
 
 def only_where(table: Table, source: Source) -> Table:
+    driver = source.columns.get("driver")
+    table = replace(table, names_people=driver is not None)
     for name, values in source.where.items():
-        table = _only(table, table.named(name, "the column under 'where'"), values)
+        column = table.named(name, "the column under 'where'")
+        if driver is not None and column == table.named(driver, "columns.driver"):
+            raise InputError(
+                f"{table.label}: 'where' chooses by the drivers' column, and a scenario's keys are "
+                "stored with its runs. To keep drivers anonymous, remove the rows from the log."
+            )
+        table = _only(table, column, values)
     return table
 
 
