@@ -117,6 +117,7 @@ def _check_site(site: Site, episode: Episode) -> None:
     parts = parts_of(site, episode)
     refused = {
         "cars that discharge. Set cars.discharge_kw to 0": parts.discharge,
+        "a stated or hidden demand. Set demand to known": parts.unknown_demand,
         "a least current or whole amps. Leave out min_a and step_a": parts.whole_amps,
         "a battery with a ramp limit. Leave out its ramp_kw": site.battery and site.battery.ramp_kw,
     }

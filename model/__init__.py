@@ -2,7 +2,19 @@
 
 from sunport.model.cars import CarLimits, Cars
 from sunport.model.episode import Episode
+from sunport.model.habits import Habits, PastSessions
 from sunport.model.ledger import Ledger, Schedule, settle
 from sunport.model.site import Battery, Site
 
-__all__ = ["Battery", "CarLimits", "Cars", "Episode", "Ledger", "Schedule", "Site", "settle"]
+__all__ = [
+    "Battery",
+    "CarLimits",
+    "Cars",
+    "Episode",
+    "Habits",
+    "Ledger",
+    "PastSessions",
+    "Schedule",
+    "Site",
+    "settle",
+]

@@ -119,8 +119,8 @@ class Cars:
         stated_demand_kwh: If given, policies see it in place of the true demand. They then know
             nothing of a car's battery, and learn that it is full when it refuses power.
         habits: What the site expects of each car, from the sessions that ended before it came.
-        uncapped_kwh: The demand before it was capped at what the stay allows. Where departures are
-            hidden, policies see this, since the cap would give them away. It needs `habits`.
+        uncapped_kwh: The demand before it was capped at what the stay allows. The cap would give a
+            hidden departure away, so policies see this. The difference counts among `spare_kwh`.
 
     Example:
         ```python
@@ -165,7 +165,9 @@ class Cars:
             raise InputError("uncapped_kwh is for hidden departures, and needs habits. Give both.")
         shapes = [(len(self),)] * 2 + [(len(self), OUTCOMES)] * 2
         if self.habits and [np.shape(one) for one in vars(self.habits).values()] != shapes:
-            raise InputError(f"The habits need a driver and rows of {OUTCOMES} values for each car.")
+            raise InputError(
+                f"The habits need a driver and rows of {OUTCOMES} values for each car."
+            )
 
     def __len__(self) -> int:
         return len(self.arrival_step)
@@ -178,8 +180,22 @@ class Cars:
     @property
     def told_demand_kwh(self) -> Floats:
         """The demand that policies see when each car arrives."""
-        told = (self.stated_demand_kwh, self.uncapped_kwh, self.demand_kwh)
-        return next(one for one in told if one is not None)
+        if self.stated_demand_kwh is not None:
+            return self.stated_demand_kwh
+        if self.uncapped_kwh is None:
+            return self.demand_kwh
+        # A demand that was edited since may no longer fit its uncapped value.
+        cap_kwh = self.uncapped_kwh - self.demand_kwh
+        fits = (cap_kwh >= 0) & (cap_kwh <= self.spare_kwh + 1e-9)
+        return np.where(fits, self.uncapped_kwh, self.demand_kwh)
+
+    @property
+    def told_spare_kwh(self) -> Floats:
+        """What policies see a car able to take on top of that, where its demand is known."""
+        if self.uncapped_kwh is None:
+            return self.spare_kwh
+        # Rounded, or the last digit would differ for a capped car.
+        return (self.demand_kwh + self.spare_kwh - self.told_demand_kwh).round(9).clip(0) + 0.0
 
     def fully_known(self) -> "Cars":
         """The same cars as the optimum sees them."""

@@ -37,9 +37,25 @@ def daily_demands(site: Site, episodes: Iterable[Episode]) -> Iterator[Demand]:
             yield Demand(start + timedelta(days=day), float(demand_kwh))
 
 
-def recent(demands: Iterable[Demand], episode: Episode) -> tuple[Demand, ...]:
-    """The days of the two weeks before an episode. Their cars have all arrived by its start."""
-    return tuple(one for one in demands if episode.start - _RECENT < one.start < episode.start)
+def recent(site: Site, demands: Iterable[Demand], episode: Episode) -> tuple[Demand, ...]:
+    """The days of the two weeks before an episode. Their cars have all arrived by its start.
+
+    Where the site learns of a car only as it goes, a day counts once its cars have all left.
+    """
+    days = [one for one in demands if episode.start - _RECENT < one.start < episode.start]
+    earlier = episode.earlier_sessions
+    if earlier is None or episode.departures == episode.demand == "known":
+        return tuple(days)
+    step = timedelta(minutes=site.step_minutes)
+    still_here = earlier.arrival_step[earlier.departure_step > 0]
+    edges = [(one.start - episode.start) / step for one in days]
+    # An hour's margin, as `daily_demands` counts days of 24 hours across a clock change.
+    unfinished = {
+        day
+        for margin in (-site.steps_per_hour, site.steps_per_hour)
+        for day in np.searchsorted(edges, still_here + margin, "right") - 1
+    }
+    return tuple(one for day, one in enumerate(days) if day not in unfinished)
 
 
 def demand_level(site: Site, history: Sequence[Episode], recent: Sequence[Demand]) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sunport.data.episodes.cars import CarBatteries
+from sunport.data.episodes.site_memory import SiteMemory
 from sunport.data.scenarios.held_out import Sampler, is_held_out, sample_without
 from sunport.data.scenarios.settings import MAX_EPISODE_STEPS, SERIES_SECTIONS, ScenarioSettings
 from sunport.model import Cars, Episode, Site
@@ -43,6 +44,7 @@ class Sessions:
     departure_s: Floats
     stated_departure_s: Floats
     batteries: CarBatteries
+    memory: SiteMemory | None
 
 
 def episode_periods(settings: ScenarioSettings, first_day: date, last_day: date) -> list[Period]:
@@ -109,7 +111,11 @@ class EpisodeBuilder:
         # for `length` steps from its start, which include the look-ahead.
         steps_per_day = 24 * self.site.steps_per_hour
         lead = PAST_DAYS * steps_per_day if settings.forecasts == "past" else 0
-        length = max(n_steps, fixed_steps) + LOOKAHEAD_HOURS * self.site.steps_per_hour + 1
+        memory, last_step = self.sessions.memory, max(n_steps, fixed_steps)
+        if memory and cars.stated_departure_step is not None:
+            # Or the guard, which reads up to that step, could tell where the true last stay ends.
+            last_step = int(np.ceil(cars.stated_departure_step.max(initial=last_step)))
+        length = last_step + LOOKAHEAD_HOURS * self.site.steps_per_hour + 1
         edges_s = period.start_s + step_s * np.arange(-lead, length + 1)
         billed = slice(lead, lead + max(n_steps, period_steps))
         ahead = np.flatnonzero(is_held_out(edges_s[billed.stop : -1], held_out_s))
@@ -138,6 +144,7 @@ class EpisodeBuilder:
             start=datetime.fromtimestamp(period.start_s, UTC),
             timezone=settings.timezone,
             capped_kwh=capped_kwh,
+            earlier_sessions=memory.before(period.start_s) if memory else None,
             **series,
         )
 
@@ -158,6 +165,8 @@ class EpisodeBuilder:
             yield f"{_are(len(names), 'episode')} left out for {reason}: {listed}."
         if self.stays_cut:
             yield f"{_are(self.stays_cut, 'stay')} cut at horizon_hours."
+        if self.sessions.memory:
+            yield from self.sessions.memory.notes()
         if brief := self.cars_without_a_step:
             yield f"{_are(brief, 'car')} there for no whole step, and left out."
         if (capped_kwh := sum(episode.capped_kwh for episode in episodes)) > 0.05:
@@ -194,7 +203,11 @@ class EpisodeBuilder:
         demand_kwh = np.minimum(cars.demand_kwh, deliverable_kwh(self.site, cars))
         capped_kwh[kept] -= demand_kwh
         spare_kwh = cars.spare_kwh + capped_kwh[kept] * batteries.fills_up[kept_rows]
-        return replace(cars, demand_kwh=demand_kwh, spare_kwh=spare_kwh), float(capped_kwh.sum())
+        cars = replace(cars, demand_kwh=demand_kwh, spare_kwh=spare_kwh)
+        if log.memory:
+            cut_step = min(horizon_steps, MAX_EPISODE_STEPS)
+            cars = log.memory.with_estimates(cars, kept_rows, period.start_s, cut_step)
+        return cars, float(capped_kwh.sum())
 
 
 def _are(count: int, noun: str) -> str:

@@ -19,6 +19,7 @@ from sunport.data.episodes.generators import (
     generate_sessions,
 )
 from sunport.data.episodes.port_assignment import take_ports, turned_away_notes
+from sunport.data.episodes.site_memory import SiteMemory, needs_memory
 from sunport.data.readers import Series
 from sunport.data.readers.sessions.charging_log import read_log_files
 from sunport.data.readers.tables.files import documents
@@ -79,9 +80,9 @@ def timed_sessions(
     arrival_s, departure_s, stated_s = (
         _epoch_seconds(table[key]) for key in ("arrival", "departure", "stated_departure")
     )
+    edges_s = [period.start_s for period in periods] + [periods[-1].end_s]
     if settings.departures == "stated":
         # A driver who stated no departure gets the median stay, since the true one would leak.
-        edges_s = [period.start_s for period in periods] + [periods[-1].end_s]
         label = np.array(["before", *labels, "after"])[np.searchsorted(edges_s, arrival_s, "right")]
         unstated = np.isnan(stated_s)
         stays_s = (stated_s - arrival_s)[~unstated & np.isin(label, ["before", "train"])]
@@ -106,7 +107,10 @@ def timed_sessions(
             f"{lost_kwh:,.1f} kWh of demand does not fit into the cars' batteries and is capped. "
             "Check capacity_kwh, arrival_soc and top_soc."
         )
-    return Sessions(arrival_s, departure_s, stated_s, cars)
+    instants_s, memory = (arrival_s, departure_s, stated_s), None
+    if needs_memory(settings, table):
+        memory = SiteMemory(settings, table, instants_s, cars, edges_s, labels)
+    return Sessions(*instants_s, cars, memory)
 
 
 def _at_ports(

@@ -17,10 +17,13 @@ from sunport.data.readers.tables.files import MAX_FILE_BYTES
 from sunport.data.scenarios.settings import ScenarioSettings
 from sunport.model import CarLimits, Cars, Episode
 from sunport.model.forecast import Forecast
+from sunport.model.habits import Habits, PastSessions
 from sunport.support import cache
 from sunport.support.arrays import Arrays
 
-_CLASSES: dict[str, Any] = {kind.__name__: kind for kind in (Episode, Cars, CarLimits, Forecast)}
+_CLASSES: dict[str, Any] = {
+    kind.__name__: kind for kind in (Episode, Cars, CarLimits, Forecast, Habits, PastSessions)
+}
 _FIELDS = {kind: [field.name for field in fields(kind)] for kind in _CLASSES.values()}
 
 
@@ -65,7 +68,7 @@ def _content_hash(path: Path) -> str:
 def _packed(built: BuiltEpisodes) -> Arrays:
     """Join all arrays of a dtype into one, since thousands of small ones are slow to open.
 
-    The array `text` holds the rest as JSON, with `[dtype, start, stop]` in place of each array.
+    The array `text` holds the rest as JSON, with `[dtype, start, stop, *shape]` for each array.
     """
     columns: dict[str, list[Any]] = {}
     sizes: dict[str, int] = {}
@@ -73,9 +76,9 @@ def _packed(built: BuiltEpisodes) -> Arrays:
     def plain(value: Any) -> list[Any]:
         if isinstance(value, np.ndarray):
             kind = value.dtype.name
-            columns.setdefault(kind, []).append(value)
-            sizes[kind] = sizes.get(kind, 0) + len(value)
-            return [kind, sizes[kind] - len(value), sizes[kind]]
+            columns.setdefault(kind, []).append(value.ravel())
+            sizes[kind] = sizes.get(kind, 0) + value.size
+            return [kind, sizes[kind] - value.size, sizes[kind], *value.shape]
         if isinstance(value, datetime):
             return ["time", value.isoformat()]
         return [type(value).__name__, *(getattr(value, name) for name in _FIELDS[type(value)])]
@@ -91,7 +94,7 @@ def _unpacked(arrays: Arrays) -> BuiltEpisodes:
             return entry
         kind, *parts = entry
         if kind in arrays:
-            return arrays[kind][parts[0] : parts[1]].copy()
+            return arrays[kind][parts[0] : parts[1]].reshape(parts[2:]).copy()
         if kind == "time":
             return datetime.fromisoformat(parts[0])
         # Skip `__post_init__`: its checks passed before storing, and would take most of the time.

@@ -1,7 +1,8 @@
 """Preventing data leakage: a policy's history must not reveal the episodes that it is scored on.
 
-It could do so in two ways. It may hold the same cars, if it comes from another scenario. And its
-series may reveal scored prices, through forecasts made from the week before or through look-ahead.
+It could do so in three ways. It may hold the same cars, if it comes from another scenario, or have
+them among its `earlier_sessions`. And its series may reveal scored prices, through forecasts made
+from the week before or through look-ahead.
 """
 
 from collections import Counter
@@ -110,7 +111,17 @@ def without_scored_data(
             for one in scored
         )
 
-    return tuple(one for one in history if not (holds_scored_cars(one) or holds_scored_series(one)))
+    def remembers_scored_cars(past: Episode) -> bool:
+        if past.earlier_sessions is None:
+            return False
+        arrival = past.earlier_sessions.arrival_step
+        starts = ((one, (one.start - past.start) / step) for one in scored)
+        return any(
+            ((arrival >= at) & (arrival < at + one.period_steps)).any() for one, at in starts
+        )
+
+    checks = holds_scored_cars, holds_scored_series, remembers_scored_cars
+    return tuple(past for past in history if not any(check(past) for check in checks))
 
 
 class _Fingerprint(NamedTuple):

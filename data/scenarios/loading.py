@@ -8,6 +8,7 @@ from typing import Any
 from sunport.data.checks.demand_charge import billing_notes
 from sunport.data.download import require_download
 from sunport.data.episodes.generators import Generated
+from sunport.data.episodes.site_memory import slots_without_departures
 from sunport.data.episodes.splits import HISTORY, build_episodes
 from sunport.data.scenarios import in_place_edits
 from sunport.data.scenarios.cache import load_or_build
@@ -175,6 +176,11 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
     history = splits["train"]
     if HISTORY in splits:
         history = sharing_arrays(splits.pop(HISTORY), history)
+    ports = max(settings.site.ports, len(wiring_of(site).port_names))
+    if settings.departures == "hidden":
+        given = ports if site.groups or "ports" in settings.site.model_fields_set else None
+        episodes = [episode for split in splits.values() for episode in split]
+        ports = max(ports, slots_without_departures(episodes, given, site.steps_per_hour))
     scenario = Scenario(
         name=name,
         kind=settings.kind,
@@ -182,7 +188,7 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
         splits=splits,
         history=_history(settings, source) if settings.history else history,
         history_name=Path(settings.history).stem if settings.history else None,
-        ports=max(settings.site.ports, len(wiring_of(site).port_names)),
+        ports=ports,
         currency=settings.currency,
         generated=settings.generated or any(isinstance(one, Generated) for _, one in settings),
         notes=notes,

@@ -70,7 +70,9 @@ def _pairs(
     if not batch.is_detailed:
         return
     if batch.progress.size:
-        yield from zip((batch.progress[n] for n in _PROGRESS_FIELDS), stored["progress"], strict=True)
+        yield from zip(
+            (batch.progress[n] for n in _PROGRESS_FIELDS), stored["progress"], strict=True
+        )
         for row, name in enumerate(_TRACKED_CAR_FIELDS, len(_CAR_FIELDS)):
             yield batch.slots[name], stored["cars"][:, row]
     scratch = stored["scratch"].swapaxes(0, 1)

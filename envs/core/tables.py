@@ -154,7 +154,7 @@ def _distinct_lines(headroom: Floats) -> tuple[Floats, Ints]:
 
 def _arrivals(site: Site, episode: Episode, detailed: bool) -> Records:
     cars, stated = episode.cars, episode.cars.stated_departure_step
-    room = (cars.told_demand_kwh + cars.spare_kwh) / site.port_step_kwh
+    room = (cars.told_demand_kwh + cars.told_spare_kwh) / site.port_step_kwh
     if cars.stated_demand_kwh is not None:
         room = np.ones(len(cars))  # any that lets the car in; `update_beliefs` sets it
     return _records(
@@ -192,7 +192,7 @@ def _car_details(site: Site, episode: Episode, room: Floats) -> dict[str, Any]:
         "solo_power": np.clip(solo_kw, 1e-6, limits.top_kw) / site.port_kw,
         "least_power": wiring.least_kw[group] / site.port_kw,
         "power_step": wiring.step_kw[group] / site.port_kw,
-        "room_when_served": episode.cars.spare_kwh / site.port_step_kwh,
+        "room_when_served": episode.cars.told_spare_kwh / site.port_step_kwh,
     }
     if limits.discharge_kw is not None and limits.reserve_kwh is not None:
         fields["discharge_power"] = limits.discharge_kw / site.port_kw
@@ -215,7 +215,9 @@ def _truths(site: Site, episodes: Sequence[Episode]) -> Records:
             "to_full": limits.to_full_kwh,
             "needs": cars.habits.demand_kwh if cars.habits else None,
         }
-        fields: dict[str, Any] = {key: one / site.port_step_kwh for key, one in energies_kwh.items() if one is not None}
+        fields: dict[str, Any] = {
+            key: one / site.port_step_kwh for key, one in energies_kwh.items() if one is not None
+        }
         if limits.taper_kw_per_kwh is not None:
             fields["taper"] = limits.taper_kw_per_kwh * site.step_hours * site.charge_efficiency
         if cars.habits:

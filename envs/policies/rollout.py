@@ -154,7 +154,8 @@ def _roll_out_by_view(
     batch = recording_batch(scenario, [episode], "ports", policy.deadline_guard)
     history = history_for(scenario, episode)
     random = np.random.default_rng(zlib.crc32(episode.name.encode()))
-    briefing = Briefing(scenario.site, history, random, recent(scenario.demands, episode))
+    site = scenario.site
+    briefing = Briefing(site, history, random, recent(site, scenario.demands, episode))
     with on_the_clock():
         policy.start(briefing)
     viewer = ViewBuilder(batch)

@@ -186,7 +186,7 @@ def _without_the_future(scenario: Scenario, episode: Episode) -> Scenario:
         splits={"train": history},
         history=history,
         ports=scenario.slots,
-        _demands=recent(scenario.demands, episode),
+        _demands=recent(scenario.site, scenario.demands, episode),
         _parts=scenario.parts,
         _price_scale=scenario.price_scale,
     )

@@ -32,7 +32,9 @@ class ViewBuilder:
         self._circuit_rows = rows.beyond_meter().car_weights
         parts = parts_of(self._site, self._episode)
         self._is_tracked = parts.unknown_demand or parts.habits
-        self._slot_of_car = self._episode.cars.slots
+        cars = self._episode.cars
+        self._told_kwh, self._spare_kwh = cars.told_demand_kwh, cars.told_spare_kwh
+        self._slot_of_car = cars.slots
         self._calendar = calendar_of(self._episode, self._site.step_minutes)
 
     def action(self, car: Ints, command: Command) -> Floats:
@@ -112,7 +114,7 @@ class ViewBuilder:
         arrival, gained_kwh = cars.arrival_step[gone], live.gained_kwh[0, gone]
         was_full = live.progress["seen_full"][0, gone] > 0
         if cars.stated_demand_kwh is None:
-            was_full = gained_kwh >= cars.told_demand_kwh[gone] - _ROUNDING_KWH
+            was_full = gained_kwh >= self._told_kwh[gone] - _ROUNDING_KWH
         first, stated = arrival.astype(np.int64), cars.stated_departure_step
         hour = self._calendar.hour[first] + (arrival - first) * self._site.step_hours
         own = PastSessions(
@@ -123,7 +125,7 @@ class ViewBuilder:
             gained_kwh,
             was_full,
             None if stated is None else stated[gone] - arrival,
-            cars.told_demand_kwh[gone],
+            self._told_kwh[gone],
         )
         before = vars(earlier.of(earlier.departure_step <= step)).items()
         given = {key: np.append(one, getattr(own, key)) for key, one in before if one is not None}
@@ -132,8 +134,8 @@ class ViewBuilder:
     def _details(self, car: Ints, live: LiveState, share: Floats) -> CarDetails:
         cars, limits = self._episode.cars, self._limits.of(car)
         room_kwh, group = live.car_kwh("room"), self._groups[car]
-        gained_kwh = cars.told_demand_kwh[car] + cars.spare_kwh[car] - room_kwh
-        surplus_kwh, reserve_kwh = np.maximum(cars.spare_kwh[car] - room_kwh, 0.0), None
+        gained_kwh = self._told_kwh[car] + self._spare_kwh[car] - room_kwh
+        surplus_kwh, reserve_kwh = np.maximum(self._spare_kwh[car] - room_kwh, 0.0), None
         if limits.reserve_kwh is not None:
             reserve_kwh = np.maximum(limits.reserve_kwh + gained_kwh, 0.0)
         if cars.stated_demand_kwh is not None:

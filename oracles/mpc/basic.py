@@ -20,6 +20,7 @@ from sunport.support.arrays import Bools, Floats, Ints
 from sunport.support.errors import InputError
 
 _HYSTERESIS = 1.0
+_ON_PLAN_KWH = 1e-6
 
 
 class MPC(Policy):
@@ -96,7 +97,19 @@ class MPC(Policy):
         if self._cars is None or not np.array_equal(self._cars, view.car):
             return True
         age: int = view.step - self._planned_at
+        if view.habits is not None and self._is_surprised(view, age):
+            return True
         return age >= min(self.replan_hours * view.site.steps_per_hour, len(self._car_kw))
+
+    def _is_surprised(self, view: View, age: int) -> bool:
+        """Whether a car is full, wants more, or is still there, against what the plan assumed."""
+        planned_kwh = view.site.car_gain_kwh(self._car_kw[:age]).sum(axis=0)
+        off_kwh = np.abs(self._planned_room_kwh - planned_kwh - view.room_kwh)
+        outstays = (view.steps_to_departure <= 1) & (view.remaining_kwh > 0)
+        return bool(
+            (view.departures_are_stated and outstays.any())
+            or (not view.demand_is_known and (off_kwh > _ON_PLAN_KWH).any())
+        )
 
     def _problem(self, view: View, waiting: Ints) -> Problem:
         return problem_of(view, plugged_in(view, waiting))

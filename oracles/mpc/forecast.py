@@ -10,6 +10,7 @@ from sunport.oracles.lp.problem import Problem, Solution
 from sunport.oracles.mpc.arrival_forecast import ExpectedArrivals, StaySurvival
 from sunport.oracles.mpc.basic import MPC
 from sunport.oracles.mpc.fleet import Fleet, plugged_in, problem_of
+from sunport.oracles.mpc.habit_planning import cost_of_leaving, with_likely_stays_and_demands
 from sunport.oracles.mpc.peak_value import PeakValue
 from sunport.support.arrays import Floats, Ints
 
@@ -30,8 +31,8 @@ class ForecastMPC(MPC):
 
     It is the policy `mpc-forecast`. To keep room for a busy day, each kWh of a plugged-in car pays
     a small share of the mean import price for each hour that it waits, and more if the car has
-    little laxity. Where drivers state their departures, a kWh also pays the unmet penalty times the
-    chance that its car has left by then. Under a demand charge, the cost of a higher peak is
+    little laxity. Where departures are stated or hidden, a kWh also pays the unmet penalty times
+    the chance that its car has left by then. Under a demand charge, the cost of a higher peak is
     reduced by what that peak saves on the later days of the billing period.
 
     Args:
@@ -78,7 +79,9 @@ class ForecastMPC(MPC):
         if self._is_fast_charging(view):
             expected = expected.scaled(_FAST_ARRIVALS_FACTOR)
         here = plugged_in(view, waiting)
-        if view.departures_are_stated and self._survival.known:
+        if view.habits is not None:
+            here = with_likely_stays_and_demands(view, waiting, here)
+        elif view.departures_are_stated and self._survival.known:
             overstay_steps = self._overstay_hours * view.site.steps_per_hour
             here = here._replace(departure=here.departure + overstay_steps)
         problem = problem_of(view, here.joined(expected))
@@ -110,7 +113,12 @@ class ForecastMPC(MPC):
         if view.site.circuits or self._is_fast_charging(view):
             discount = _EXPECTED_CAR_DISCOUNT * site.unmet_penalty_per_kwh * site.charge_efficiency
             surcharge += discount * (stays.car >= len(waiting))
-        if view.departures_are_stated and self._survival.known:
+        if view.departures_are_stated and view.habits is not None:
+            own = stays.car < len(waiting)
+            surcharge[own] += cost_of_leaving(
+                view, problem, waiting[stays.car[own]], stays.step[own]
+            )
+        elif view.departures_are_stated and self._survival.known:
             per_kwh = self._leaving_weight * site.unmet_penalty_per_kwh * site.charge_efficiency
             for index, car in enumerate(waiting):
                 own, parked = stays.car == index, view.steps_parked[car]
