@@ -53,7 +53,10 @@ def overlap_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
 
 
 def overlap_advice(site: Site) -> str:
-    start = "Start the days when the site is empty, as with 'day_starts_at: \"12:00\"'"
+    start = (
+        "End each episode where the next begins with 'overlap: false', or start the days when the "
+        "site is empty, as with 'day_starts_at: \"12:00\"'"
+    )
     if site.demand_charge_per_kw:
         return f"{start}. Keep the episodes' length, as the demand charge is billed once in each."
     return f"{start}, or play the record in one piece with 'episode: whole'."

@@ -22,7 +22,7 @@ def _battery_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
             f"Warning: cars stay past the end of their episodes, so the battery works for "
             f"{own_hours + late_hours:,.0f} h where the episodes cover {own_hours:,.0f} h. What it "
             f"saves is overstated by roughly {late_hours / own_hours:.0%}. To value it, use longer "
-            "episodes, or set horizon_hours to an episode's length."
+            "episodes, or end each where the next begins with 'overlap: false'."
         )
 
 

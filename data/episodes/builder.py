@@ -45,9 +45,14 @@ class Sessions:
     batteries: CarBatteries
 
 
-def episode_periods(settings: ScenarioSettings, first_day: date, last_day: date) -> list[Period]:
-    """Cut the dates into days, weeks from Monday or months. The first and last may be shorter."""
-    edges = pd.DatetimeIndex([first_day, last_day + timedelta(days=1)])
+def episode_periods(
+    settings: ScenarioSettings, first_day: date, last_day: date, also_at: Sequence[date] = ()
+) -> list[Period]:
+    """Cut the dates into days, weeks from Monday or months. The first and last may be shorter.
+
+    A period also begins on each date of `also_at`, which must be in order and after `first_day`.
+    """
+    edges = pd.DatetimeIndex([first_day, *also_at, last_day + timedelta(days=1)])
     if settings.episode != "whole":
         frequency = {"day": "D", "week": "W-MON", "month": "MS"}[settings.episode]
         edges = pd.DatetimeIndex(pd.date_range(first_day, last_day, freq=frequency).union(edges))
@@ -75,6 +80,8 @@ class EpisodeBuilder:
     left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     cars_without_a_step: int = 0
     stays_cut: int = 0
+    cut_at_end: dict[str, tuple[int, float]] = field(default_factory=dict)
+    """By episode, the stays that `overlap: false` cuts and the kWh of demand that they lose."""
 
     def build(self, period: Period, held_out_s: Sequence[int] = ()) -> Episode | None:
         """Return the period's episode, or None if its data has a gap.
@@ -92,14 +99,18 @@ class EpisodeBuilder:
         period_steps = -((period.start_s - period.end_s) // step_s)
         # A day on which the clock goes back can be an hour longer than its horizon.
         fixed_steps = max(period_steps, (settings.horizon_hours or 0) * self.site.steps_per_hour)
-        cars, capped_kwh = self._cars(period, fixed_steps if settings.horizon_hours else np.inf)
+        if settings.overlap:
+            cars, capped_kwh = self._cars(period, fixed_steps if settings.horizon_hours else np.inf)
+        else:
+            cars, capped_kwh = self._cars_until_the_end(period)
         min_steps = period_steps if self._empty_hours_count() else 1
         if settings.kind == "carpark":
             # A car park always runs to the horizon, as in the car park paper.
             min_steps = fixed_steps
         n_steps = int(np.ceil(cars.departure_step.max(initial=min_steps)))
         if n_steps > MAX_EPISODE_STEPS:
-            mend = "last_day" if settings.episode == "whole" else "horizon_hours to cut stays"
+            cut_stays = "horizon_hours or 'overlap: false' to cut stays"
+            mend = "last_day" if settings.episode == "whole" else cut_stays
             raise InputError(
                 f"The episode of {name} is {n_steps:,} steps long; the limit is "
                 f"{MAX_EPISODE_STEPS:,}. Set {mend}, or use longer steps."
@@ -156,12 +167,34 @@ class EpisodeBuilder:
                 ", ".join(names) if len(names) <= 8 else f"{', '.join(names[:7])} ... {names[-1]}"
             )
             yield f"{_are(len(names), 'episode')} left out for {reason}: {listed}."
-        if self.stays_cut:
+        capped_kwh = sum(episode.capped_kwh for episode in episodes)
+        cuts = [self.cut_at_end.get(episode.name, (0, 0.0)) for episode in episodes]
+        if stays := sum(count for count, _ in cuts):
+            cut_kwh = sum(kwh for _, kwh in cuts)
+            logged_kwh = capped_kwh + sum(episode.cars.demand_kwh.sum() for episode in episodes)
+            capped_kwh -= cut_kwh
+            yield (
+                f"{_are(stays, 'stay')} cut at an episode's end by 'overlap: false'. That leaves "
+                f"out {cut_kwh:,.1f} kWh, or {cut_kwh / (logged_kwh or 1.0):.1%} of the demand."
+            )
+        if self.stays_cut and self.settings.overlap:
             yield f"{_are(self.stays_cut, 'stay')} cut at horizon_hours."
         if brief := self.cars_without_a_step:
             yield f"{_are(brief, 'car')} there for no whole step, and left out."
-        if (capped_kwh := sum(episode.capped_kwh for episode in episodes)) > 0.05:
+        if capped_kwh > 0.05:
             yield f"{capped_kwh:,.1f} kWh of demand is capped at what ports can deliver."
+
+    def _cars_until_the_end(self, period: Period) -> tuple[Cars, float]:
+        """`_cars` with stays cut where the next period begins. It records what that cuts."""
+        end_step = (period.end_s - period.start_s) / (self.site.step_minutes * 60)
+        before = self.stays_cut
+        cars, capped_kwh = self._cars(period, end_step)
+        if stays := self.stays_cut - before:
+            # On a copy, so that this trial counts in no note.
+            _, capped_anyway_kwh = replace(self)._cars(period, MAX_EPISODE_STEPS)
+            cut_kwh = max(capped_kwh - capped_anyway_kwh, 0.0)
+            self.cut_at_end[period.first_day.isoformat()] = stays, cut_kwh
+        return cars, capped_kwh
 
     def _cars(self, period: Period, horizon_steps: float) -> tuple[Cars, float]:
         """Return the period's cars, and the demand in kWh that their stays are too short for."""

@@ -1,5 +1,6 @@
 """Building all of a scenario's episodes, and dealing them into train, validation and test."""
 
+from bisect import bisect_right
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from sunport.support.time_zones import time_zone
 
 HISTORY = "history"
 """An extra key among the splits: the train episodes as scored policies get them (`_history`)."""
+_SPLITS = ("train", "validation", "test")
 _SPLIT_CYCLE = ("train", "train", "train", "validation", "test")
 
 
@@ -30,8 +32,11 @@ def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -
     if ports_are_given and isinstance(settings.sessions, SessionSource):
         ports = settings.site.ports
         notes.extend(more_cars_than_ports(table, ports, first_day, last_day, settings.timezone))
-    periods = episode_periods(settings, first_day, last_day)
-    labels = _split_labels(settings, periods, notes)
+    if settings.splits:
+        periods, labels = _split_by_date(settings, first_day, last_day, source, notes)
+    else:
+        periods = episode_periods(settings, first_day, last_day)
+        labels = _split_labels(settings, periods, notes)
     builder = EpisodeBuilder(
         settings,
         site,
@@ -43,7 +48,7 @@ def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -
     built = [(label, builder.build(period)) for label, period in labelled]
     splits = {
         split: tuple(episode for label, episode in built if episode and label == split)
-        for split in ("train", "validation", "test")
+        for split in _SPLITS
     }
     episodes = [episode for _, episode in built if episode]
     notes.extend(builder.notes(episodes))
@@ -52,6 +57,8 @@ def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -
             f"{source}: no episode from {first_day} to {last_day} has all its data. Give series "
             "that cover the cars' dates, or move them there with shift_days.\n" + "\n".join(notes)
         )
+    if settings.splits:
+        _require_cars_in_each_split(splits, labelled, source, notes)
     notes.extend(site_notes(site, episodes))
     busiest = max(episode.cars.most_at_once() for episode in episodes)
     if busiest > MAX_PORTS:
@@ -89,6 +96,61 @@ def _dates(settings: ScenarioSettings, table: pd.DataFrame, source: object) -> t
             "Set first_day and last_day inside the charging log's dates."
         )
     return first_day, last_day
+
+
+def _split_by_date(
+    settings: ScenarioSettings, first_day: date, last_day: date, source: object, notes: list[str]
+) -> tuple[list[Period], list[str]]:
+    """The periods and their splits under the key `splits`. A date inside a period divides it."""
+    assert settings.splits
+    usual_starts = [period.first_day for period in episode_periods(settings, first_day, last_day)]
+    for key, day in settings.splits:
+        if day and not first_day < day <= last_day:
+            empty = "train" if day <= first_day else "test"
+            raise InputError(
+                f"{source}: splits.{key} is {day}, which leaves no {empty} days, as the episodes "
+                f"run from {first_day} to {last_day}. Choose a date between those, or change "
+                "first_day or last_day."
+            )
+        if day and day not in usual_starts and settings.episode != "whole":
+            start = "a Monday" if settings.episode == "week" else "the first of a month"
+            notes.append(
+                f"splits.{key} is {day}, so that {settings.episode} becomes two shorter episodes"
+                + (", each billed demand_charge_per_kw" if settings.demand_charge_per_kw else "")
+                + f". To keep it in one piece, choose {start}."
+            )
+    validation_from, test_from = settings.splits.validation_from, settings.splits.test_from
+    if validation_from is None:
+        past = [day for day in usual_starts if day < test_from]
+        if settings.episode == "whole":
+            past = [first_day + timedelta(days) for days in range((test_from - first_day).days)]
+        if len(past) > 1:
+            validation_from = past[-max(round(len(past) / 5), 1)]
+            notes.append(f"Validation is the last fifth of the past, from {validation_from}.")
+        else:
+            validation_from = test_from
+            notes.append("There is no validation split, as only one episode is before test_from.")
+    dates = [validation_from, test_from]
+    periods = episode_periods(settings, first_day, last_day, sorted(set(dates)))
+    return periods, [_SPLITS[bisect_right(dates, period.first_day)] for period in periods]
+
+
+def _require_cars_in_each_split(
+    splits: dict[str, tuple[Episode, ...]],
+    labelled: list[tuple[str, Period]],
+    source: object,
+    notes: list[str],
+) -> None:
+    for split, episodes in splits.items():
+        own = [period for label, period in labelled if label == split]
+        if own and not any(len(episode.cars) for episode in episodes):
+            last_day = own[-1].first_day + timedelta(days=own[-1].days - 1)
+            lack = "car" if episodes else "episode with all its data"
+            raise InputError(
+                f"{source}: the {split} split, from {own[0].first_day} to {last_day}, has no "
+                f"{lack}. Set other dates under 'splits', with validation_from and test_from."
+                + "".join(f"\n{note}" for note in notes)
+            )
 
 
 def _split_labels(settings: ScenarioSettings, periods: list[Period], notes: list[str]) -> list[str]:

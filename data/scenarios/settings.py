@@ -77,6 +77,33 @@ class CarSettings(Settings):
                 raise ValueError(f"cars: top_soc is below {key}. Raise it.")
 
 
+class SplitDates(Settings):
+    """The section `splits`: train on the past, and test on the future.
+
+    Without `validation_from`, the last fifth of the episodes before `test_from` is for validation.
+    """
+
+    validation_from: date | None = None
+    test_from: date
+
+    @field_validator("validation_from", "test_from", mode="before")
+    @classmethod
+    def _check_date(cls, value: Any) -> Any:
+        # pydantic would take a number for a Unix time.
+        if value is not None and not re.match(r"\d{4}-\d\d-\d\d", str(value)):
+            raise ValueError(f"write a date such as 2024-03-31, not {value!r:.60}.")
+        return value
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.validation_from and self.validation_from >= self.test_from:
+            raise ValueError(
+                f"validation_from ({self.validation_from}) must be before test_from "
+                f"({self.test_from}). Move one of them, or remove validation_from."
+            )
+        return self
+
+
 class ScenarioSettings(Terms):
     """A scenario file. docs/scenarios.md explains each key."""
 
@@ -86,8 +113,10 @@ class ScenarioSettings(Terms):
     episode: Literal["day", "week", "month", "whole"] = "day"
     day_starts_at: str = "00:00"
     horizon_hours: Annotated[int, Field(gt=0)] | None = None
+    overlap: bool = True
     first_day: date | None = None
     last_day: date | None = None
+    splits: SplitDates | None = None
     whole_steps: bool = False
     dark_after_solar_ends: bool = False
     forecasts: Literal["perfect", "past"] = "perfect"
@@ -170,14 +199,24 @@ class ScenarioSettings(Terms):
                 f"day_starts_at falls inside a step of {self.step_minutes} minutes. Move it to "
                 "the start of one."
             )
+        if self.splits and self.history:
+            raise ValueError(
+                "With 'history', all days are test days, so 'splits' has nothing to divide. Remove "
+                "'history' to learn from this log's own past, or replace 'splits' by first_day."
+            )
         if self.horizon_hours is not None:
+            if not self.overlap:
+                raise ValueError(
+                    "'overlap: false' cuts stays where the next episode begins, and horizon_hours "
+                    "at a fixed length. Remove one of them, as with horizon_hours: null."
+                )
             if self.episode == "whole":
                 raise ValueError("'episode: whole' cuts no stay. Remove horizon_hours.")
             period_hours = {"day": 24, "week": 7 * 24, "month": 31 * 24}[self.episode]
             if self.horizon_hours < period_hours:
                 raise ValueError(
                     f"horizon_hours would end before the {self.episode} does, and lose its later "
-                    f"cars. Make it at least {period_hours}."
+                    f"cars. Make it at least {period_hours}, or replace it by 'overlap: false'."
                 )
             if self.horizon_hours * 60 // self.step_minutes > MAX_EPISODE_STEPS:
                 raise ValueError(f"horizon_hours makes over {MAX_EPISODE_STEPS:,} steps. Lower it.")
