@@ -10,7 +10,7 @@ from sunport.oracles.lp.problem import Problem, Solution
 from sunport.oracles.mpc.arrival_forecast import ExpectedArrivals, StaySurvival
 from sunport.oracles.mpc.basic import MPC
 from sunport.oracles.mpc.fleet import Fleet, plugged_in, problem_of
-from sunport.oracles.mpc.habit_planning import cost_of_leaving, with_likely_stays_and_demands
+from sunport.oracles.mpc.habit_planning import surcharge_of_uncertainty, with_likely_stays_and_demands
 from sunport.oracles.mpc.peak_value import PeakValue
 from sunport.support.arrays import Floats, Ints
 
@@ -113,9 +113,9 @@ class ForecastMPC(MPC):
         if view.site.circuits or self._is_fast_charging(view):
             discount = _EXPECTED_CAR_DISCOUNT * site.unmet_penalty_per_kwh * site.charge_efficiency
             surcharge += discount * (stays.car >= len(waiting))
-        if view.departures_are_stated and view.habits is not None:
+        if view.habits is not None:
             own = stays.car < len(waiting)
-            surcharge[own] += cost_of_leaving(
+            surcharge[own] += surcharge_of_uncertainty(
                 view, problem, waiting[stays.car[own]], stays.step[own]
             )
         elif view.departures_are_stated and self._survival.known:
