@@ -55,6 +55,8 @@ class CarLimits:
         taper_kw_per_kwh: A car takes at most this for each kWh that it lacks of a full battery. A
             taper of 0 is none. It goes with `to_full_kwh`.
         to_full_kwh: What a car lacks of a full battery when it arrives.
+        phases: 1 or 3. At a three-phase port, a one-phase car draws on one line, which is its
+            group's `rotation`, and takes at most a third of the port's power.
 
     Example:
         ```python
@@ -75,6 +77,7 @@ class CarLimits:
     reserve_kwh: Floats | None = None
     taper_kw_per_kwh: Floats | None = None
     to_full_kwh: Floats | None = None
+    phases: Ints | None = field(default=None, metadata={ADDED: True})
 
     def __post_init__(self) -> None:
         if (self.discharge_kw is None) != (self.reserve_kwh is None):
@@ -91,9 +94,20 @@ class CarLimits:
         return replace(self, **{key: one[chosen] for key, one in self.columns().items()})  # type: ignore[arg-type]
 
     def groups(self, site: Site) -> Ints:
-        """The index of each car's group in the site's wiring."""
+        """The index of each car's entry in the site's wiring, by its port and its phases."""
         port = np.full(len(self.top_kw), -1) if self.port is None else self.port
-        return wiring_of(site).group_of(port)
+        wiring = wiring_of(site)
+        group = wiring.group_of(port)
+        if self.phases is None:
+            return group
+        own = np.where(self.phases == 1, wiring.one_phase_groups[group], group)
+        if (own < 0).any():
+            name = list(site.groups)[group[own.argmin()]]
+            raise InputError(
+                f"A one-phase car is at a port of group '{name}', which does not say on which line "
+                "it draws. Give that group a rotation, such as L1."
+            )
+        return own
 
     def tapered_kw(self, car: Ints, gained_kwh: Floats) -> Floats:
         """The most power that these cars take, once they have gained this much since arrival."""
@@ -152,6 +166,9 @@ class Cars:
             raise InputError("A car leaves before it arrives. Give every car a stay.")
         if self.limits and not np.all(self.limits.top_kw > 0):
             raise InputError("A car's top_kw is 0. Give every car a power.")
+        phases = self.limits.phases if self.limits else None
+        if phases is not None and not np.isin(phases, (1, 3)).all():
+            raise InputError("A car's phases are neither 1 nor 3. Give every car one of those.")
 
     def __len__(self) -> int:
         return len(self.arrival_step)

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from sunport.support.errors import suggest
+from sunport.support.hashing import ADDED
 from sunport.support.settings import Settings
 
 MAX_PORTS = 10_000
@@ -17,7 +18,8 @@ class PortGroup(Settings):
     """Ports that are wired alike. Given a count, they are named `group-1`, `group-2` and so on.
 
     `volts` is what a car sees between its two wires, or from each line to neutral for `all`.
-    A port is off, or at `min_a` plus whole steps of `step_a`.
+    A port is off, or at `min_a` plus whole steps of `step_a`. At a three-phase port, a one-phase
+    car draws on the line `rotation`. A scenario whose cars have `phases` makes that L1 if unset.
     """
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
@@ -28,6 +30,7 @@ class PortGroup(Settings):
     volts: float | None = Field(None, ge=50)
     min_a: float = Field(0.0, ge=0)
     step_a: float = Field(0.0, ge=0)
+    rotation: Annotated[Literal["L1", "L2", "L3"] | None, ADDED] = None
 
     @field_validator("ports", mode="before")
     @classmethod
@@ -55,6 +58,11 @@ class PortGroup(Settings):
             )
         if (self.min_a or self.step_a) and self.phases is None:
             raise ValueError("min_a and step_a are currents. Add the group's phases and volts.")
+        if self.rotation and self.phases != "all":
+            raise ValueError(
+                "rotation is the line that a one-phase car uses at a three-phase port. Remove it, "
+                "or give the group 'phases: all' and its volts."
+            )
         return self
 
     @property

@@ -46,10 +46,16 @@ class CircuitRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """Arrays by group, with one more entry at the end for the ports in no group."""
+    """Arrays by group, with one more entry at the end for the ports in no group.
+
+    A group with a `rotation` has a second entry, after those of the site's groups. It describes the
+    same ports as a one-phase car finds them: on that one line, with a third of the power.
+    """
 
     port_names: tuple[str, ...]
     port_groups: Ints
+    one_phase_groups: Ints
+    """The entry that each group's one-phase cars use; -1 for three phases without a rotation."""
     top_kw: Floats
     least_kw: Floats
     step_kw: Floats
@@ -69,14 +75,26 @@ class Wiring:
         }
 
     def even_shares(self) -> Floats:
-        """(groups, circuits): the share that a kW takes if all ports are loaded evenly."""
-        ports = np.bincount(self.port_groups, minlength=len(self.top_kw))
-        shares = np.zeros((len(ports), len(self.phasors)))
-        for index, limits in enumerate(self.phasors.values()):
-            behind = np.abs(limits).any(axis=0)
-            full_kw = self.top_kw * ports * behind
-            shares[:, index] = behind * np.abs(limits @ full_kw).max() / full_kw.sum()
+        """(groups, circuits): the share that a kW takes if all ports are loaded evenly.
+
+        For the one-phase entries, that is with a one-phase car at every port.
+        """
+        shares = np.zeros((len(self.top_kw), len(self.phasors)))
+        for ports in reversed(self._port_counts()):
+            for index, limits in enumerate(self.phasors.values()):
+                used = np.abs(limits).any(axis=0) & (ports > 0)
+                full_kw = self.top_kw * ports * used
+                shares[used, index] = np.abs(limits @ full_kw).max() / full_kw.sum()
         return shares
+
+    def _port_counts(self) -> tuple[Ints, Ints]:
+        """The ports of each entry if all cars have three phases, and if all have one."""
+        single = self.one_phase_groups[self.port_groups]
+        single = np.where(single < 0, self.port_groups, single)
+        entries = len(self.top_kw)
+        return np.bincount(self.port_groups, minlength=entries), np.bincount(
+            single, minlength=entries
+        )
 
     def rows(self, discharge: bool) -> CircuitRows:
         """The linear limits that can bind, if cars only charge or if they also discharge."""
@@ -99,7 +117,7 @@ class Wiring:
         ]
         sides = np.array([side for _, side in named]).reshape(len(named), len(self.top_kw))
         sides[np.abs(sides) < 1e-14] = 0.0
-        most_kw = self.top_kw * np.bincount(self.port_groups, minlength=len(self.top_kw))
+        most_kw = self.top_kw * np.maximum(*self._port_counts())
         binding = np.flatnonzero((np.abs(sides) if discharge else sides.clip(0)) @ most_kw > 1)
         _, first = np.unique(sides[binding].round(12), axis=0, return_index=True)
         kept = binding[np.sort(first)]
@@ -134,13 +152,20 @@ def _wiring(
     named_groups: tuple[tuple[str, PortGroup], ...],
     circuits: tuple[tuple[str, Circuit], ...],
 ) -> Wiring:
-    groups = dict(named_groups)
-    names = [group.names(name) for name, group in groups.items()]
-    powers = [_powers_kw(group, port_kw) for group in groups.values()]
+    names = [group.names(name) for name, group in named_groups]
+    groups, one_phase_entry = list(named_groups), {}
+    for index, (name, group) in enumerate(named_groups):
+        if group.phases == "all":
+            one_phase_entry[index] = len(groups) if group.rotation else -1
+        if group.rotation:
+            one_line = {"phases": group.rotation, "port_kw": (group.port_kw or port_kw) / 3}
+            groups.append((name, group.model_copy(update=one_line)))
+    powers = [_powers_kw(group, port_kw) for _, group in groups]
     top_kw, least_kw, step_kw = np.array([*powers, (port_kw, 0.0, 0.0)]).T.copy()
     return Wiring(
         tuple(port for ports in names for port in ports),
         np.repeat(np.arange(len(names)), [len(ports) for ports in names]),
+        np.array([one_phase_entry.get(index, index) for index in range(len(top_kw))]),
         top_kw,
         least_kw,
         step_kw,
@@ -157,10 +182,10 @@ def _powers_kw(group: PortGroup, site_port_kw: float) -> tuple[float, float, flo
     return top_kw, least_a * group.kw_per_amp, group.step_a * group.kw_per_amp
 
 
-def _limits(groups: dict[str, PortGroup], circuit: Circuit) -> Iterator[Phasors]:
+def _limits(groups: list[tuple[str, PortGroup]], circuit: Circuit) -> Iterator[Phasors]:
     power = np.zeros((1, len(groups) + 1), np.complex128)
     lines_a = np.zeros((3, len(groups) + 1), np.complex128)
-    for index, (name, group) in enumerate(groups.items()):
+    for index, (name, group) in enumerate(groups):
         if name in circuit.groups:
             power[0, index] = 1.0
             if group.phases:

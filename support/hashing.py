@@ -58,6 +58,9 @@ def _added_defaults(settings: BaseModel) -> dict[str, Any]:
             unused[name] = True
         elif isinstance(value, BaseModel):
             unused[name] = _added_defaults(value)
+        elif isinstance(value, dict):
+            sections = {key: one for key, one in value.items() if isinstance(one, BaseModel)}
+            unused[name] = {key: _added_defaults(one) for key, one in sections.items()}
     return unused
 
 

@@ -1,6 +1,8 @@
 """Each car's demand, spare room and limits, from the log's columns and the section `cars`."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from sunport.data.scenarios.settings import CarSettings, ScenarioSettings
 from sunport.model import CarLimits, Site
 from sunport.model.wiring import wiring_of
 from sunport.support.arrays import Bools, Floats, Ints
+from sunport.support.text import counted
 
 
 class CarBatteries(NamedTuple):
@@ -42,10 +45,13 @@ def car_batteries(
     fills_up = tracked & (is_carpark | (discharge_kw > 0))
     spare_kwh = np.where(fills_up, room_kwh - energy_kwh, spare_kwh)
 
-    wiring = wiring_of(site)
-    port_kw = wiring.top_kw[wiring.group_of(np.full(len(table), -1) if port is None else port)]
+    has_phases = settings.gives_phases and any(group.rotation for group in site.groups.values())
+    wired = CarLimits(
+        max_kw, port, phases=column("phases").astype(np.int64) if has_phases else None
+    )
+    port_kw = wiring_of(site).top_kw[wired.groups(site)]
     mixed, max_kw = ~np.isnan(max_kw), np.where(np.isnan(max_kw), port_kw, max_kw)
-    columns = {}
+    columns: dict[str, Any] = {}
     if discharge_kw.any():
         columns["discharge_kw"] = np.minimum(discharge_kw, port_kw)
         columns["reserve_kwh"] = np.maximum(soc - cars.min_soc, 0.0) * capacity_kwh
@@ -53,5 +59,23 @@ def car_batteries(
         columns["taper_kw_per_kwh"] = max_kw / ((1 - cars.taper_soc) * capacity_kwh)
         columns["to_full_kwh"] = (1 - soc) * capacity_kwh
     differ = port is not None or mixed.any() or columns
-    limits = CarLimits(np.minimum(max_kw, port_kw), port, **columns) if differ else None
+    limits = replace(wired, top_kw=np.minimum(max_kw, port_kw), **columns) if differ else None
     return CarBatteries(energy_kwh, spare_kwh, fills_up, limits)
+
+
+def phase_notes(settings: ScenarioSettings, site: Site, port: Ints | None) -> Iterator[str]:
+    """Say where the cars' `phases` or a group's `rotation` change nothing."""
+    rotating = [index for index, group in enumerate(site.groups.values()) if group.rotation]
+    if not settings.gives_phases:
+        if rotating:
+            yield (
+                "A group's rotation does nothing, as all cars count as three-phase. Set "
+                "cars.phases, or name the column for phases under sessions.columns."
+            )
+    elif port is None or not rotating:
+        yield "The cars' phases do nothing, as the site has no group with 'phases: all'."
+    elif others := int(np.isin(wiring_of(site).group_of(port), rotating, invert=True).sum()):
+        yield (
+            f"The cars' phases do nothing for {counted(others, 'car')} at ports without "
+            "'phases: all'."
+        )

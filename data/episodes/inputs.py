@@ -11,7 +11,7 @@ import pandas as pd
 
 from sunport.data.checks.plausibility import other_dates
 from sunport.data.episodes.builder import Period, Sessions
-from sunport.data.episodes.cars import car_batteries
+from sunport.data.episodes.cars import car_batteries, phase_notes
 from sunport.data.episodes.generators import (
     GeneratedLoad,
     GeneratedPrices,
@@ -101,6 +101,7 @@ def timed_sessions(
             )
     cars = car_batteries(settings, site, table, port)
     within = (arrival_s >= periods[0].start_s) & (arrival_s < periods[-1].end_s)
+    notes.extend(phase_notes(settings, site, None if port is None else port[within]))
     if (lost_kwh := (table["energy_kwh"] - cars.energy_kwh)[within].sum()) > 0.05:
         notes.append(
             f"{lost_kwh:,.1f} kWh of demand does not fit into the cars' batteries and is capped. "

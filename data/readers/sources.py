@@ -19,7 +19,15 @@ from sunport.support.settings import Settings, UserPath
 
 PowerOrEnergy = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
 
-CAR_ROLES = ("port", "max_kw", "capacity_kwh", "arrival_soc", "discharge_kw", "requested_kwh")
+CAR_ROLES = (
+    "port",
+    "max_kw",
+    "capacity_kwh",
+    "arrival_soc",
+    "discharge_kw",
+    "phases",
+    "requested_kwh",
+)
 """The roles of a log's optional columns, which are read only if `columns` names them."""
 
 
@@ -103,8 +111,8 @@ class SessionSource(Source):
         timezone: The zone of times that state none, if it is not the site's.
         columns: Column names by role, where they are not the usual ones. The roles are `arrival`,
             `departure`, `duration`, `energy_kwh`, `meter_start`, `meter_stop`, `stated_departure`,
-            `port`, `max_kw`, `capacity_kwh`, `arrival_soc`, `discharge_kw`, `requested_kwh` and
-            `driver`. A table without a header has numbers for names, from 1.
+            `port`, `max_kw`, `capacity_kwh`, `arrival_soc`, `discharge_kw`, `phases`,
+            `requested_kwh` and `driver`. A table without a header has numbers for names, from 1.
         sheet: A workbook's sheet, if several could hold the data.
         day_first: Whether 01/02 is the first of February, if no date in the file shows it.
         swap_day_month: Whether to exchange day and month wherever the day is at most 12.

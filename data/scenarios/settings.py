@@ -67,6 +67,7 @@ class CarSettings(Settings):
     discharge_kw: float = Field(0.0, ge=0)
     min_soc: float = Field(0.0, ge=0, le=1)
     wear_per_kwh: float = Field(0.0, ge=0, description="on each kWh discharged")
+    phases: Literal[1, 3] = 3
 
     def top_soc_at(self, kind: Kind) -> float:
         return self.top_soc if kind == "carpark" or "top_soc" in self.model_fields_set else 1.0
@@ -227,10 +228,23 @@ class ScenarioSettings(Terms):
         """The sections that are read, as opposed to generated."""
         return [section for _, section in self if isinstance(section, Source)]
 
+    @property
+    def gives_phases(self) -> bool:
+        """Whether it gives the cars' phases, by the key `cars.phases` or by a column of the log."""
+        has_column = isinstance(self.sessions, SessionSource) and "phases" in self.sessions.columns
+        return has_column or (self.cars is not None and "phases" in self.cars.model_fields_set)
+
     def build_site(self) -> Site:
         terms = {key: getattr(self, key) for key in Terms.model_fields}
         terms["car_wear_per_kwh"] = self.cars.wear_per_kwh if self.cars else 0.0
-        return Site(**terms, **{key: getattr(self.site, key) for key in Equipment.model_fields})
+        equipment = {key: getattr(self.site, key) for key in Equipment.model_fields}
+        if self.gives_phases:
+            equipment["groups"] = self.site.groups | {
+                name: group.model_copy(update={"rotation": "L1"})
+                for name, group in self.site.groups.items()
+                if group.phases == "all" and group.rotation is None
+            }
+        return Site(**terms, **equipment)
 
 
 def scenario_keys() -> list[str]:

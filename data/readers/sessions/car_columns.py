@@ -26,6 +26,10 @@ _RANGES = {
 }
 _MOST_USUAL = 1000
 _PERCENT = re.compile("%|percent|pct|prozent|pourcent", re.IGNORECASE)
+# As in 3, 3P, 3-phase, three phase, dreiphasig and OCPI's AC_3_PHASE.
+_PHASES = re.compile(
+    r"(?:ac[ _-]?)?(?:(1|one|single|ein|mono)|3|three|drei|tri)[ _-]?(?:ph?|~|phas(?:es?|ig|é))?"
+)
 _TWO_CAPITALS = re.compile("[A-Z]{2}")
 
 
@@ -36,26 +40,57 @@ def read_car_column(
     if role == "port":
         return _ports(cells, sieve)
     name = table.names[column]
+    if role == "phases":
+        return _phases(name, cells, sieve)
     read = _state_of_charge if role == "arrival_soc" else _power_or_energy
     values, missing = read(role, name, table, cells, source, sieve)
-    outcome = "so the scenario's default applies"
     if role == "requested_kwh":
         # Logs write 0 or -1 where the driver asked for nothing.
-        missing, outcome = missing | (values <= 0), "so no demand is stated"
+        missing |= values <= 0
     low, high, unit = _RANGES[role]
     usable = (values >= low) & (values <= high) & ~missing
+    advice = (
+        f"Expected a number from {low:g} to {high:,g} {unit}. Name the right column under "
+        "'columns', or end this one's name with its unit, such as (W), (Wh) or (%)."
+    )
+    _report_unusable(role, name, cells, usable, missing, advice, sieve)
+    return np.where(usable, values, np.nan)
+
+
+def _report_unusable(
+    role: str,
+    name: str,
+    cells: list[Cell],
+    usable: Bools,
+    missing: Bools,
+    advice: str,
+    sieve: RowFilter,
+) -> None:
+    """Count the empty and the impossible cells in notes. If most are impossible, refuse them."""
     wrong = ~usable & ~missing & sieve.kept
     if wrong.sum() > (usable & sieve.kept).sum():
         index = int(wrong.argmax())
         raise sieve.error(
             index,
             f"{quote(cells[index])} cannot be a car's {role}, nor can most of {quote(name)}. "
-            f"Expected a number from {low:g} to {high:,g} {unit}. Name the right column under "
-            "'columns', or end this one's name with its unit, such as (W), (Wh) or (%).",
+            + advice,
         )
-    warn_with_count(sieve, missing, f"no {role}, {outcome}")
-    warn_with_count(sieve, wrong, f"an impossible {role}, {outcome}")
-    return np.where(usable, values, np.nan)
+    outcome = "so the scenario's default applies"
+    if role == "requested_kwh":
+        outcome = "so no demand is stated"
+    value = "number of phases" if role == "phases" else role
+    warn_with_count(sieve, missing, f"no {value}, {outcome}")
+    warn_with_count(sieve, wrong, f"an impossible {value}, {outcome}")
+
+
+def _phases(name: str, cells: list[Cell], sieve: RowFilter) -> Floats:
+    matches = {cell: _PHASES.fullmatch(cell_text(cell).lower()) for cell in set(cells)}
+    counts = {cell: 1.0 if match[1] else 3.0 for cell, match in matches.items() if match}
+    phases = np.array([counts.get(cell, np.nan) for cell in cells])
+    missing = np.array([is_missing(cell) for cell in cells])
+    advice = "Expected 1 or 3. Name the right column under 'columns'."
+    _report_unusable("phases", name, cells, ~np.isnan(phases), missing, advice, sieve)
+    return phases
 
 
 def _ports(cells: list[Cell], sieve: RowFilter) -> NDArray[Any]:

@@ -56,9 +56,9 @@ class SessionLog:
     Attributes:
         table: `arrival`, `departure` and `stated_departure` in UTC, the last NaT where the driver
             stated none, and the delivered `energy_kwh`. Where the source's `columns` names them it
-            also has `port`, `max_kw`, `capacity_kwh`, `arrival_soc` (0 to 1), `discharge_kw` and
-            `requested_kwh`, with None or NaN where the log does not say. `driver` is an anonymous
-            number, from 0 in order of the drivers' first arrivals, and -1 where the log has none.
+            also has `port`, `max_kw`, `capacity_kwh`, `arrival_soc` (0 to 1), `discharge_kw`,
+            `phases` and `requested_kwh`, with None or NaN where the log does not say. `driver` is
+            an anonymous number, from 0 in order of first arrival, and -1 where the log has none.
         missing_days: The site's local days that are to be left out, not taken as idle.
         audit: What the reader dropped or warned about.
 
