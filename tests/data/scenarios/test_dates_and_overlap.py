@@ -1,5 +1,7 @@
 """The keys `splits` and `overlap`."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -149,12 +151,13 @@ def test_overrides_add_move_and_remove_the_dates():
     assert load_scenario(moved, {"splits": None}).data_hash == plain.data_hash
 
 
-def test_the_command_line_sets_the_dates(in_tmp, capsys):
+def test_the_command_line_sets_the_dates(in_tmp):
     nightly(last_day="2024-01-10").to_csv("log.csv", index=False)
     (in_tmp / "site.yaml").write_text(yaml.safe_dump(KEYS | {"sessions": {"file": "log.csv"}}))
     options = ["--set", "splits.test_from=2024-01-08", "--set", "overlap=false"]
     main(["evaluate", "--policies", "llf", "--scenario", "site.yaml", *options])
-    assert "3 episodes" in capsys.readouterr().out
+    (board,) = in_tmp.glob("reports/*/leaderboard.json")
+    assert json.loads(board.read_text())["episodes"] == 3
 
 
 @pytest.mark.parametrize("kind", ["station", "carpark"])
