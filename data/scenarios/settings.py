@@ -13,6 +13,7 @@ from sunport.data.episodes.wind_turbine import Turbine
 from sunport.data.readers import CarbonSource, LoadSource, PriceSource, SessionSource, WeatherSource
 from sunport.data.readers.series.grid_limit import read_grid_limit
 from sunport.data.readers.sources import GridLimitSource, Source
+from sunport.data.readers.tables.cells import cell_text
 from sunport.data.readers.times.zones import site_zone_name
 from sunport.model.ports import MAX_PORTS
 from sunport.model.site import Equipment, Site, Terms
@@ -68,6 +69,13 @@ class CarSettings(Settings):
     min_soc: float = Field(0.0, ge=0, le=1)
     wear_per_kwh: float = Field(0.0, ge=0, description="on each kWh discharged")
     phases: Literal[1, 3] = 3
+
+    @field_validator("phases", mode="before")
+    @classmethod
+    def _read_phases(cls, value: Any) -> int:
+        if (text := cell_text(value)) not in ("1", "3"):
+            raise ValueError(f"write 1 or 3, not {value!r:.60}.")
+        return int(text)
 
     def top_soc_at(self, kind: Kind) -> float:
         return self.top_soc if kind == "carpark" or "top_soc" in self.model_fields_set else 1.0

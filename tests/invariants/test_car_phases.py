@@ -46,7 +46,7 @@ def garage(rotations=(None,) * 3, phases=None, port=PORT, limit_a=16, **keys):
         ({"cars": {"max_kw": 3.68}}, 16.56),
         ({"cars": {"max_kw": 3.68, "phases": 3}}, 16.56),
         ({"cars": {"max_kw": 3.68, "phases": 1}}, 5.52),
-        ({"cars": {"phases": 1}, "rotations": LINES}, 16.56),
+        ({"cars": {"phases": "1"}, "rotations": LINES}, 16.56),
         ({"cars": {"phases": 1}, "rotations": (None, "L1", "L3")}, 11.04),
         # The three-phase car is served first, and takes a third of L1 from the other two.
         ({"phases": [1, 1, 3]}, 5.52 + 3.68),
@@ -127,7 +127,8 @@ def test_a_column_of_phases_may_be_written_out_and_its_odd_cells_are_counted():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"cars": {"phases": 2}}, "cars.phases: Input should be 1 or 3"),
+        ({"cars": {"phases": 2}}, "cars.phases: write 1 or 3"),
+        ({"cars": {"phases": True}}, "cars.phases: write 1 or 3"),
         ({"phases": ["L1", "L2", 1]}, "Expected 1 or 3"),
         ({"rotations": ("L4", None, None)}, "rotation: Input should be 'L1', 'L2' or 'L3'"),
         ({"rotations": LINES, "port": PORT | {"phases": "L1"}}, "at a three-phase port"),
