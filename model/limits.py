@@ -85,7 +85,7 @@ def _meter_rows(site: Site, series: SiteSeries) -> LimitRows:
     export_limit_kw = np.full(len(building_kw), site.export_limit_kw)
     return LimitRows(
         names=("the grid limit", "the export limit"),
-        car_weights=np.tile(signs, (len(site.groups) + 1, 1)),
+        car_weights=np.tile(signs, (len(wiring_of(site).top_kw), 1)),
         battery_weights=signs,
         site_load=np.column_stack([building_kw - series.generation_kw, -building_kw]),
         bound=np.column_stack([import_limit_kw(site, series), export_limit_kw]),

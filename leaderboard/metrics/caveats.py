@@ -33,6 +33,7 @@ _HARMLESS_NOTES = (
     r".*: dropped [\d,]+ rows? that another file has too\.",
     r"The record is under five weeks long, .*",
     r"The site has no groups, .*",
+    r"Validation is the last fifth of the past, from [\d-]+\.",
 )
 # These notes say what could happen. The board replaces them with what it measured.
 _OVERLAP_RISK = "Warning: episodes overlap"

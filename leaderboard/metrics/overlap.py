@@ -120,16 +120,16 @@ def _circuits_kw(timeline: _Timeline, played: Sequence[Played]) -> dict[str, Flo
     group_kw = np.array([timeline.total(one_group) for one_group in zip(*by_episode, strict=True)])
     over_kw = {}
     for name, fullness in wiring.fullness(group_kw).items():
-        behind = [group in site.circuits[name].groups for group in site.groups]
-        carried_kw = np.abs(group_kw[:-1][behind]).sum(axis=0)
+        behind = wiring.phasors[name].any(axis=0)
+        carried_kw = np.abs(group_kw[behind]).sum(axis=0)
         over_kw[f"circuit:{name}"] = carried_kw * (1 - 1 / np.maximum(fullness, 1.0))
     return over_kw
 
 
 def _group_kw(site: Site, episode: Episode, played: Played) -> Floats:
-    """Each port group's power, with shape (groups + 1, steps). The last row is ungrouped ports."""
+    """The power of each entry of the site's `Wiring`, with shape (entries, steps)."""
     groups, powers = limits_of(site, episode.cars).groups(site), played.schedule.car_kw.tocoo()
-    group_kw = np.zeros((len(site.groups) + 1, episode.n_steps))
+    group_kw = np.zeros((len(wiring_of(site).top_kw), episode.n_steps))
     np.add.at(group_kw, (groups[powers.row], powers.col), powers.data)
     return group_kw
 
