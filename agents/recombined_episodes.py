@@ -68,11 +68,11 @@ def select_cars(cars: Cars, kept: Bools) -> Cars:
 
 def with_demand(site: Site, cars: Cars, demand_kwh: Floats) -> Cars:
     """The cars with new demands, each cut to what its stay and its battery allow."""
-    demand_kwh = np.maximum(demand_kwh, 0.0)
+    demand_kwh, spare_kwh = np.maximum(demand_kwh, 0.0), cars.told_spare_kwh
     if cars.limits and cars.limits.to_full_kwh is not None:
-        demand_kwh = np.minimum(demand_kwh, np.maximum(cars.limits.to_full_kwh - cars.spare_kwh, 0))
-    return replace(
-        cars,
-        demand_kwh=np.minimum(demand_kwh, deliverable_kwh(site, cars)),
-        uncapped_kwh=None if cars.uncapped_kwh is None else demand_kwh,
-    )
+        demand_kwh = np.minimum(demand_kwh, np.maximum(cars.limits.to_full_kwh - spare_kwh, 0.0))
+    possible_kwh = np.minimum(demand_kwh, deliverable_kwh(site, cars))
+    if cars.uncapped_kwh is not None:
+        spare_kwh = spare_kwh + (demand_kwh - possible_kwh)
+        cars = replace(cars, uncapped_kwh=demand_kwh, spare_kwh=spare_kwh)
+    return replace(cars, demand_kwh=possible_kwh)

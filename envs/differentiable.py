@@ -159,7 +159,10 @@ def pack_to_size(
     _check_site(site, episodes[0])
     each = [_steps_of(site, episode, steps, slots, steps_ahead, dtype) for episode in episodes]
     left_out = [left_out_bill(site, episode).objective(site) for episode in episodes]
-    return Packed(Steps(*map(np.array, zip(*each, strict=True))), np.array(left_out))
+    # Under hidden departures cars are shown a demand that they cannot get, which is not unmet.
+    capped_kwh = [(one.cars.told_demand_kwh - one.cars.demand_kwh).sum() for one in episodes]
+    not_scored = np.array(left_out) + site.unmet_penalty_per_kwh * np.array(capped_kwh)
+    return Packed(Steps(*map(np.array, zip(*each, strict=True))), not_scored)
 
 
 def _steps_of(
@@ -191,8 +194,8 @@ def _steps_of(
         base_load_kw=building_kw,
         grid_limit_kw=limit_kw,
         export_price_per_kwh=site.export_price(episode.price_per_kwh[step]),
-        new_demand_kwh=by_slot(cars.demand_kwh[stays.car] * stays.first),
-        spare_kwh=by_slot(cars.spare_kwh[stays.car] * stays.first),
+        new_demand_kwh=by_slot(cars.told_demand_kwh[stays.car] * stays.first),
+        spare_kwh=by_slot(cars.told_spare_kwh[stays.car] * stays.first),
         top_kw=by_slot(limits.top_kw[stays.car]),
         share=by_slot(np.minimum(left, 1.0) + np.minimum(parked, 0.0)),
         true_share=by_slot(stays.share),

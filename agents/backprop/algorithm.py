@@ -13,6 +13,7 @@ def _require_supported_site(scenario: Scenario) -> None:
     site = scenario.site
     refused = {
         "cars that discharge": scenario.parts.discharge,
+        "a stated or hidden demand": scenario.parts.unknown_demand,
         "a battery with a ramp limit": site.battery and site.battery.ramp_kw,
         "the objective 'exchange'": site.objective == "exchange",
     }

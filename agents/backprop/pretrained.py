@@ -1,7 +1,7 @@
 """The built-in policy `pretrained`: weights of `backprop` that ship with the package.
 
-known.npz is for sites with known departures, and stated.npz for stated ones. Each file also lists
-the days that its run trained and validated on, so that a leaderboard can flag a score on them.
+known.npz is for sites with known departures, and stated.npz for stated or hidden ones. Each file
+lists the days that its run trained and validated on, so that a board can flag a score on them.
 """
 
 from collections.abc import Iterable
@@ -53,6 +53,7 @@ def unsupported_features(site: Site, parts: Parts) -> list[str]:
     """The features of this site that the shipped weights were not trained with."""
     found = {
         "a battery": site.battery,
+        "a stated or hidden demand": parts.unknown_demand,
         "a building": parts.building,
         "a changing grid limit": parts.dynamic_limit,
         "a demand charge": site.demand_charge_per_kw,
@@ -88,6 +89,7 @@ class Pretrained(Policy):
             discharge = details is not None and details.limits.discharge_kw is not None
             building, limited = view.building_kw is not None, view.dynamic_limit_kw is not None
             parts = Parts(building=building, discharge=discharge, dynamic_limit=limited)
+            parts = parts._replace(unknown_demand=not view.demand_is_known)
             if why := refusal(view.site, parts):
                 raise InputError(why)
             arrays = _shipped(view.departures_are_stated)

@@ -105,7 +105,7 @@ def needs_of(scenario: Scenario, config: AgentConfig) -> dict[str, str | int | b
         # These two parts add only per-slot features, which such an agent does not observe.
         parts = parts._replace(car_power=False, whole_amps=False)
     if fits_any := ALGORITHMS[config.algorithm].fits_any_step_and_cars:
-        parts = parts._replace(car_power=False, carbon=False)
+        parts = parts._replace(car_power=False, carbon=False, habits=False)
     return {
         "kind": scenario.kind,
         "objective": site.objective,

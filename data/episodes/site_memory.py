@@ -54,7 +54,7 @@ class SiteMemory:
         self._order = np.array([_SPLITS.index(split) for split in ("train", *splits, "test")])
         self._split = self._order[np.searchsorted(edges_s, self._arrival_s, "right")]
         clock = table["arrival"].dt.tz_convert(time_zone(settings.timezone)).dt
-        week_hour = 24 * clock.weekday + clock.hour + clock.minute / 60
+        week_hour = 24 * clock.day_of_week + clock.hour + clock.minute / 60
         self._log = PastSessions(
             np.array(table.get("driver", np.full(len(table), NO_DRIVER)), np.int64),
             self._arrival_s,

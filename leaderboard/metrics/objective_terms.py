@@ -7,6 +7,7 @@ import numpy as np
 from sunport.data.scenarios.scenario import Scenario
 from sunport.model.demand import days_in
 from sunport.model.episode import SERIES, Episode
+from sunport.model.habits import NO_DRIVER
 from sunport.support.text import counted
 
 _SERIES_IN_WORDS = {
@@ -16,6 +17,16 @@ _SERIES_IN_WORDS = {
     "building_kw": "building load",
     "carbon_kg_per_kwh": "carbon intensity",
     "dynamic_limit_kw": "grid limits",
+}
+_DEMAND_IN_WORDS = {
+    "known": "its exact energy demand",
+    "stated": "the energy that its driver asked for, not its true demand,",
+    "hidden": "only an estimate of its demand",
+}
+_DEPARTURE_IN_WORDS = {
+    "known": "its true departure time",
+    "stated": "the departure time that its driver stated, not the true one",
+    "hidden": "only an estimate of its departure time",
 }
 
 
@@ -67,26 +78,32 @@ def demand_charge_in_words(scenario: Scenario, episodes: Sequence[Episode]) -> s
 
 def knowledge_in_words(episodes: Sequence[Episode]) -> str:
     """What policies were told about the future, which decides most of what they can save."""
-    stated = [episode.cars.stated_departure_step is not None for episode in episodes]
-    departure = "its true departure time"
-    if all(stated):
-        departure = "the departure time that its driver stated, not the true one"
-    elif any(stated):
-        departure += ", or in some episodes the one that its driver stated"
+    demand, departure = (
+        _in_words([getattr(episode, key) for episode in episodes], words)
+        for key, words in (("demand", _DEMAND_IN_WORDS), ("departures", _DEPARTURE_IN_WORDS))
+    )
     known, forecast = {}, {}
     for key, words in _SERIES_IN_WORDS.items():
         having = [one for one in episodes if np.any(getattr(one, key))]
         known[words] = any(getattr(one, SERIES[key]) is None for one in having)
         forecast[words] = any(getattr(one, SERIES[key]) is not None for one in having)
-    told = [f"When a car plugged in, policies were told its exact energy demand and {departure}."]
+    told = [f"When a car plugged in, policies were told {demand} and {departure}."]
+    if any(one.cars.stated_demand_kwh is not None for one in episodes):
+        told.append("They learned that a car was full when it stopped drawing power.")
+    if any(one.cars.habits and (one.cars.habits.driver != NO_DRIVER).any() for one in episodes):
+        told.append("They could tell drivers apart, and knew their earlier sessions.")
     if any(known.values()):
         told.append(f"They knew the true {_listed(known, 'and')} in advance.")
     if any(forecast.values()):
         told.append(f"Of future {_listed(forecast, 'and')} they had only forecasts.")
     told.append("They did not know which cars would come; only the optimum did.")
-    if not all(stated) or any(known.values()):
+    if any(one.departures == "known" for one in episodes) or any(known.values()):
         told.append("A site that knows less should expect to save less.")
     return " ".join(told)
+
+
+def _in_words(kinds: Sequence[str], words: dict[str, str]) -> str:
+    return ", or in some episodes ".join(text for kind, text in words.items() if kind in kinds)
 
 
 def plotted_cost_in_words(scenario: Scenario) -> str:

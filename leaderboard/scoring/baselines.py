@@ -49,9 +49,13 @@ def usual_baselines(scenario: Scenario) -> tuple[list[str], list[str]]:
     shaves = parts.demand_charge or parts.discharge or (parts.battery and kind == "station")
     for_parts = ["follow-renewables"] * parts.battery + ["shave-peaks"] * shaves
     guarded = _GUARDED_BASELINES[kind] + for_parts + ["llf"] * bool(parts.beyond_battery)
-    # Only on sites that `pretrained` fits. On others, mpc-stochastic is untuned and very slow.
-    fits = not pretrained.unsupported_features(scenario.site, parts)
-    return _BASELINES[kind] + for_parts + ["mpc-stochastic", "pretrained"] * fits, guarded
+    # On sites with more equipment than `pretrained` fits, mpc-stochastic is untuned and very slow.
+    is_simple, fits = (
+        not pretrained.unsupported_features(scenario.site, one)
+        for one in (parts._replace(unknown_demand=False), parts)
+    )
+    further = ["mpc-stochastic"] * is_simple + ["pretrained"] * fits
+    return _BASELINES[kind] + for_parts + further, guarded
 
 
 def flags_of(name: str, scenario: Scenario, episodes: Sequence[Episode]) -> list[str]:

@@ -10,7 +10,10 @@ from sunport.oracles.lp.problem import Problem, Solution
 from sunport.oracles.mpc.arrival_forecast import ExpectedArrivals, StaySurvival
 from sunport.oracles.mpc.basic import MPC
 from sunport.oracles.mpc.fleet import Fleet, plugged_in, problem_of
-from sunport.oracles.mpc.habit_planning import surcharge_of_uncertainty, with_likely_stays_and_demands
+from sunport.oracles.mpc.habit_planning import (
+    surcharge_of_uncertainty,
+    with_likely_stays_and_demands,
+)
 from sunport.oracles.mpc.peak_value import PeakValue
 from sunport.support.arrays import Floats, Ints
 

@@ -85,7 +85,7 @@ def with_another_future(episode, step, random):
     limits = None
     if cars.limits:
         columns = cars.limits.of(kept).columns().items()
-        newcomers = {key: [-1 if key == "port" else 4.0] * 3 for key, _ in columns}
+        newcomers = {key: [{"port": -1, "phases": 3}.get(key, 4.0)] * 3 for key, _ in columns}
         limits = CarLimits(**{key: np.append(one, newcomers[key]) for key, one in columns})
     other = Cars(
         np.append(cars.arrival_step[kept], arrival),
