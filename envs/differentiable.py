@@ -119,6 +119,7 @@ def _check_site(site: Site, episode: Episode) -> None:
         "cars that discharge. Set cars.discharge_kw to 0": parts.discharge,
         "a least current or whole amps. Leave out min_a and step_a": parts.whole_amps,
         "a battery with a ramp limit. Leave out its ramp_kw": site.battery and site.battery.ramp_kw,
+        "a monthly demand_charge. Use demand_charge_per_kw": parts.monthly_billing,
     }
     for words in (words for words in refused if refused[words]):
         raise InputError(f"The differentiable step cannot run {words}, or train DQN or SAC.")

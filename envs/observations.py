@@ -54,6 +54,7 @@ def site_names(parts: Parts) -> list[str]:
     names += ["battery_soc", "battery_rate", "episode_time_left"] * parts.battery
     names += series_names(parts)
     names += ["peak"] * parts.demand_charge
+    names += ["interval_mean", "interval_left", "month_left", "month_share"] * parts.monthly_billing
     names += ["discharge_power", "discharge_energy"] * parts.discharge
     return names + ["busiest_circuit_time"] * parts.circuits
 

@@ -3,6 +3,16 @@
 from sunport.model.cars import CarLimits, Cars
 from sunport.model.episode import Episode
 from sunport.model.ledger import Ledger, Schedule, settle
-from sunport.model.site import Battery, Site
+from sunport.model.site import Battery, DemandCharge, Site
 
-__all__ = ["Battery", "CarLimits", "Cars", "Episode", "Ledger", "Schedule", "Site", "settle"]
+__all__ = [
+    "Battery",
+    "CarLimits",
+    "Cars",
+    "DemandCharge",
+    "Episode",
+    "Ledger",
+    "Schedule",
+    "Site",
+    "settle",
+]

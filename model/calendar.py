@@ -27,14 +27,20 @@ def calendar_of(episode: Episode, step_minutes: int, day_start_hour: float = 0.0
     return _calendar(episode.start, episode.timezone, steps, step_minutes, day_start_hour)
 
 
+def wall_clock_s(start: datetime, timezone: str, steps: Ints, step_minutes: int) -> Ints:
+    """What the site's clock shows as each of these steps begins, in seconds since 1970."""
+    utc_s = round(start.timestamp()) + 60 * step_minutes * steps
+    times = pd.DatetimeIndex(utc_s.astype("datetime64[s]"), tz="UTC")
+    local = times.tz_convert(time_zone(timezone)).tz_localize(None)
+    return np.asarray(local.to_numpy().astype(np.int64))
+
+
 # Policies ask this of every past day before each episode, and pandas is slow.
 @lru_cache(maxsize=8192)
 def _calendar(
     start: datetime, timezone: str, steps: int, step_minutes: int, day_start_hour: float
 ) -> Calendar:
-    utc_s = round(start.timestamp()) + 60 * step_minutes * np.arange(steps)
-    times = pd.DatetimeIndex(utc_s.astype("datetime64[s]"), tz="UTC")
-    wall_s = times.tz_convert(time_zone(timezone)).tz_localize(None).to_numpy().astype(np.int64)
+    wall_s = wall_clock_s(start, timezone, np.arange(steps), step_minutes)
     date, minute = np.divmod((wall_s - round(3600 * day_start_hour)) // 60, 24 * 60)
     thursday = 3  # the weekday of date 0, 1 January 1970
     calendar = Calendar(

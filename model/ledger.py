@@ -87,7 +87,7 @@ class Ledger:
         export_kw: Power sold.
         curtailed_kw: Power generated but not used.
         step_cost: The energy cost of each step.
-        demand_charge: Paid on the highest import.
+        demand_charge: Paid on the peak import of each billing period.
         wear: Paid on what cars and the battery discharged.
         carbon_kg: Emitted for the import.
         discharged_kwh: What cars gave back.

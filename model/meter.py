@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sunport.model.billing import Billing, billing_of
 from sunport.model.episode import Episode
 from sunport.model.limits import import_limit_kw
 from sunport.model.site import Site
@@ -41,12 +42,14 @@ def bill(site: Site, episode: Episode, drawn_kw: Floats) -> Bill:
     # By curtailing generation, the flow can be anywhere between these two.
     uncurtailed_kw = np.maximum(net_kw, -site.export_limit_kw)
     grid_kw = uncurtailed_kw
+    billing = billing_of(site, episode, len(drawn_kw)) if site.has_demand_charge else None
     if site.objective == "cost":
         limit_kw = import_limit_kw(site, episode)[steps]
         all_curtailed_kw = np.minimum(drawn_kw + building_kw, limit_kw)
         wanted_kw = np.where(price < 0, np.inf, np.where(export_price < 0, 0.0, -np.inf))
         grid_kw = np.clip(wanted_kw, uncurtailed_kw, all_curtailed_kw)
-        grid_kw = np.minimum(grid_kw, _cheapest_peak_kw(site, price, grid_kw, net_kw))
+        if billing:
+            grid_kw = np.minimum(grid_kw, _most_import_kw(site, billing, price, grid_kw, net_kw))
     import_kw, export_kw = np.maximum(grid_kw, 0.0), np.maximum(-grid_kw, 0.0)
     free_ramp_kw = np.inf if site.grid_ramp_kw is None else site.grid_ramp_kw
     carbon = episode.carbon_kg_per_kwh
@@ -58,7 +61,7 @@ def bill(site: Site, episode: Episode, drawn_kw: Floats) -> Bill:
         exchange_kwh=np.abs(net_kw) * hours,
         carbon_kg=import_kw * hours * (0.0 if carbon is None else carbon[steps]),
         ramp_excess_kw=np.maximum(np.abs(np.diff(net_kw, prepend=net_kw[0])) - free_ramp_kw, 0.0),
-        demand_charge=site.demand_charge_per_kw * float(import_kw.max()),
+        demand_charge=float(billing.per_kw @ billing.peaks_kw(import_kw)) if billing else 0.0,
     )
 
 
@@ -83,11 +86,34 @@ def left_out_bill(site: Site, episode: Episode, steps: int | None = None) -> Bil
     return replace(idle, **by_step)
 
 
-def _cheapest_peak_kw(site: Site, price: Floats, wanted_kw: Floats, net_kw: Floats) -> float:
-    """Import at negative prices is worth a higher peak only if it earns the demand charge."""
-    if site.demand_charge_per_kw == 0:
-        return np.inf
-    highest_first = np.argsort(-wanted_kw)
-    earned_per_kw = np.cumsum(np.maximum(-price[highest_first], 0.0)) * site.step_hours
-    worth_kw = wanted_kw[highest_first][earned_per_kw > site.demand_charge_per_kw]
-    return float(max(net_kw.max(), worth_kw.max(initial=0.0)))
+def _most_import_kw(
+    site: Site, billing: Billing, price: Floats, wanted_kw: Floats, net_kw: Floats
+) -> Floats:
+    """The most that each step imports under the peaks that give the lowest bill.
+
+    A step must import its net load. At a negative price it would curtail generation to import
+    `wanted_kw`, which is worth a higher peak only if it earns the demand charge. An interval's room
+    under the peak goes to its steps in order of price.
+    """
+    order = np.lexsort((price, billing.interval))
+    # This only reorders the steps within each interval, so `billing` describes them still.
+    interval, length = billing.interval, billing.interval_steps
+    needed_kw, wanted_kw = np.maximum(net_kw[order], 0.0), np.maximum(wanted_kw[order], 0.0)
+    extra_before_kw = np.append(0.0, np.cumsum(wanted_kw - needed_kw)[:-1])
+    extra_before_kw -= extra_before_kw[np.searchsorted(interval, interval)]
+    # What the interval's other steps import while this one takes the next kW of room.
+    others_kw = np.bincount(interval, needed_kw)[interval] - needed_kw + extra_before_kw
+    filled_at_kw = (others_kw + wanted_kw) / length
+    # Below that peak a kW of room goes to this step instead of the next, and earns this much more.
+    earned = np.maximum(-price[order], 0.0) * length
+    earned -= np.append(earned[1:] * (np.diff(interval) == 0), 0.0)
+
+    peaks_kw = billing.peaks_kw(needed_kw)
+    for period, per_kw in enumerate(billing.per_kw):
+        steps = np.flatnonzero(billing.period == period)
+        highest_first = steps[np.argsort(-filled_at_kw[steps])]
+        pays = np.cumsum(earned[highest_first]) * site.step_hours > per_kw
+        peaks_kw[period] = filled_at_kw[highest_first][pays].max(initial=peaks_kw[period])
+    most_kw = np.empty(len(order))
+    most_kw[order] = np.maximum(peaks_kw[billing.period] * length - others_kw, needed_kw)
+    return most_kw

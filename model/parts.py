@@ -19,6 +19,7 @@ class Parts(NamedTuple):
     carbon: bool = False
     demand_charge: bool = False
     dynamic_limit: bool = False
+    monthly_billing: bool = False
 
     @property
     def beyond_battery(self) -> tuple[str, ...]:
@@ -36,8 +37,9 @@ def parts_of(site: Site, episode: Episode) -> Parts:
         discharge=limits is not None and limits.discharge_kw is not None,
         building=episode.building_kw is not None,
         carbon=episode.carbon_kg_per_kwh is not None,
-        demand_charge=site.demand_charge_per_kw > 0,
+        demand_charge=site.has_demand_charge,
         dynamic_limit=episode.dynamic_limit_kw is not None,
+        monthly_billing=site.bills_monthly,
     )
 
 

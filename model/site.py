@@ -1,6 +1,7 @@
 """What is fixed at a site: its equipment, its limits and the terms of its objective."""
 
 from collections.abc import Iterator
+from math import gcd
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -10,6 +11,8 @@ from sunport.model.ports import Circuit, PortGroup, check_wiring
 from sunport.support.arrays import Floats
 from sunport.support.hashing import ADDED
 from sunport.support.settings import Settings
+
+DAY_MINUTES = 24 * 60
 
 
 class Battery(Settings):
@@ -121,6 +124,45 @@ class Equipment(Settings):
         return self
 
 
+class DemandCharge(Settings):
+    """A charge for each calendar month, on the highest mean import over a metering interval.
+
+    An episode pays for the share of each month's days that it covers.
+
+    Args:
+        per_kw_month: The price of a kW of peak for a whole month. 0 is no charge.
+        interval_minutes: The metering interval. Intervals count from midnight on the site's clock.
+
+    Example:
+        ```python
+        from sunport.model import DemandCharge, Site
+
+        hourly = DemandCharge(per_kw_month=6.5, interval_minutes=60)
+        print(Site(grid_limit_kw=48, port_kw=11, step_minutes=30, demand_charge=hourly))
+        ```
+    """
+
+    per_kw_month: float = Field(ge=0)
+    interval_minutes: int = 15
+
+    @field_validator("per_kw_month", "interval_minutes", mode="before")
+    @classmethod
+    def _refuse_yes_and_no(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            raise ValueError(f"give a number, not {str(value).lower()}.")
+        return value
+
+    @field_validator("interval_minutes")
+    @classmethod
+    def _check_interval(cls, minutes: int) -> int:
+        if minutes < 1 or DAY_MINUTES % minutes:
+            raise ValueError(
+                f"a day cannot be cut into intervals of {minutes} minutes. Give the tariff's "
+                "metering interval, such as 15, 30 or 60."
+            )
+        return minutes
+
+
 class Terms(Settings):
     """The step's length and the objective, with penalties for limits that cannot be enforced."""
 
@@ -131,6 +173,7 @@ class Terms(Settings):
     export_price_per_kwh: float = 0.0
     export_price_share: float = Field(0.0, ge=0, le=1, description="of the import price")
     demand_charge_per_kw: Annotated[float, ADDED] = Field(0.0, ge=0, description="an episode")
+    demand_charge: Annotated[DemandCharge | None, ADDED] = None
     carbon_price_per_kg: Annotated[float, ADDED] = Field(0.0, ge=0)
     guard_counts: Annotated[Literal["grid", "known"], ADDED] = "grid"
 
@@ -139,6 +182,24 @@ class Terms(Settings):
         if self.step_minutes < 1 or 60 % self.step_minutes:
             raise ValueError(
                 f"step_minutes is {self.step_minutes}. Use a divisor of 60, such as 5, 15 or 60."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _check_demand_charge(self) -> Self:
+        if self.demand_charge is None:
+            return self
+        if self.demand_charge_per_kw:
+            raise ValueError(
+                "demand_charge (billed by the month) and demand_charge_per_kw (once an episode) "
+                "are both given. Remove demand_charge_per_kw, or set it to null if it comes from "
+                "another scenario."
+            )
+        minutes, step = self.demand_charge.interval_minutes, self.step_minutes
+        if minutes > step and minutes % step:
+            raise ValueError(
+                f"demand_charge.interval_minutes is {minutes}, which is not a whole number of "
+                f"steps of {step} minutes. Change it, or set step_minutes to {gcd(minutes, 60)}."
             )
         return self
 
@@ -161,7 +222,8 @@ class Site(Equipment, Terms):
         ramp_penalty_per_kw: The price of change beyond `grid_ramp_kw`.
         export_price_per_kwh: The constant part of what export earns.
         export_price_share: The share of the import price that it earns on top.
-        demand_charge_per_kw: Paid on an episode's highest import.
+        demand_charge_per_kw: Paid once an episode, on its highest import.
+        demand_charge: A `DemandCharge` by calendar month, in place of that.
         carbon_price_per_kg: Paid on what import emits.
         guard_counts: What the deadline guard relies on: the `grid`, or `known` generation too.
         car_wear_per_kwh: Paid on each kWh that cars give back.
@@ -192,6 +254,16 @@ class Site(Equipment, Terms):
     @property
     def steps_per_hour(self) -> int:
         return 60 // self.step_minutes
+
+    @property
+    def has_demand_charge(self) -> bool:
+        """Whether a peak costs anything, under either of the two keys."""
+        return self.demand_charge_per_kw > 0 or self.bills_monthly
+
+    @property
+    def bills_monthly(self) -> bool:
+        """Whether it does so under `demand_charge`."""
+        return self.demand_charge is not None and self.demand_charge.per_kw_month > 0
 
     @property
     def port_step_kwh(self) -> float:

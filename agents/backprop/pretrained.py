@@ -55,7 +55,7 @@ def unsupported_features(site: Site, parts: Parts) -> list[str]:
         "a battery": site.battery,
         "a building": parts.building,
         "a changing grid limit": parts.dynamic_limit,
-        "a demand charge": site.demand_charge_per_kw,
+        "a demand charge": site.has_demand_charge,
         "a priced ramp": site.grid_ramp_kw is not None and site.ramp_penalty_per_kw,
         "cars that discharge": parts.discharge,
         "circuits": site.circuits,

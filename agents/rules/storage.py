@@ -84,8 +84,9 @@ class ShavePeaks(Policy):
         site, due_kw, own_kw = view.site, view.due_kw, net_generation_kw(view)
         limit_kw = float(view.grid_limit_kw[0])
         held_kw, needed_kw = limit_kw + own_kw, float(due_kw.sum())
-        if site.demand_charge_per_kw:
-            peak_kw = min(view.peak_kw, limit_kw) if limit_kw < site.grid_limit_kw else view.peak_kw
+        if site.has_demand_charge:
+            peak_kw = view.import_at_peak_kw
+            peak_kw = min(peak_kw, limit_kw) if limit_kw < site.grid_limit_kw else peak_kw
             held_kw, needed_kw = peak_kw + own_kw, min(needed_kw, _steady_kw(view))
         battery_kw = 0.0
         if battery := site.battery:

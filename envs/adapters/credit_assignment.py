@@ -26,7 +26,7 @@ class CreditAssigner:
         self._wear_per_kwh = np.where(self._is_battery, battery_wear, site.car_wear_per_kwh)
         self._gained_kwh, self._previous_kw = np.zeros((2, len(self._is_battery)))
         # Bill without the demand charge, which would make a step's cost depend on later steps.
-        meter = site.model_copy(update={"demand_charge_per_kw": 0.0})
+        meter = site.model_copy(update={"demand_charge_per_kw": 0.0, "demand_charge": None})
         idle, loaded = (
             bill(meter, signals, np.full(episode.n_steps, kw)).energy_objective(site)
             for kw in (0.0, _TINY_KW)
@@ -65,7 +65,7 @@ class CreditAssigner:
         step, net_kw = self._step, float(power_kw.sum())
         if abs(net_kw) < _TINY_KW:
             return float(self._marginal_cost_per_kw[step])
-        # Under a demand charge the last step's cost includes import of earlier steps, so cap it.
+        # Under a demand charge a step's cost can include import of earlier steps, so cap it.
         limit = self._max_cost_per_kw[step]
         return float(np.clip((cost - self._idle_cost[step]) / net_kw, -limit, limit))
 

@@ -33,7 +33,7 @@ def draw(live: LiveState, env: int, episode: Episode, series: Episode) -> NDArra
         power.step(
             hours, series.building_kw[steps], where="post", color="#7b5ea7", label="building"
         )
-    if site.demand_charge_per_kw:
+    if site.has_demand_charge:
         power.axhline(live.peak_kw()[env], color="#009e73", linestyle="--", label="peak so far")
     limit_kw = grid_limit_kw(site, series)[steps]
     power.step(hours, limit_kw, where="post", color="#c0392b", linestyle=":", label="grid limit")

@@ -25,6 +25,7 @@ _PLAIN_CAR_ROWS, _DETAILED_CAR_ROWS = 13, 35
 # The rows of a detailed site's `scratch`. Each meter has one of totals, then its deferred steps.
 _CAPACITY_ROW, _METER_ROWS, _SCRATCH_ROWS = 3, (4, 9), 14
 _DEFERRED_FIELDS = ("wanted", "price", "imported", "carbon")
+_INTERVAL_FIELDS = ("interval_mean", "above_peak", "open_count")
 
 
 def save_state(batch: Batch) -> Arrays:
@@ -74,5 +75,7 @@ def _pairs(
         totals, *deferred = scratch[_METER_ROWS[index] :][:5]
         yield meter["peak"], totals[:, 0]
         yield meter["deferred_count"], totals[:, 2]
+        if batch.scenario.site.bills_monthly:
+            yield from zip((meter[name] for name in _INTERVAL_FIELDS), totals.T[4:], strict=False)
         for name, row in zip(_DEFERRED_FIELDS, deferred, strict=True):
             yield batch.deferred[name][:, index], row[:, : batch.deferred.shape[2]]

@@ -32,6 +32,10 @@ class LiveState(NamedTuple):
         return np.asarray(self.states[meter]["peak"] * self.site.port_kw)
 
     @property
+    def interval_mean_kw(self) -> Floats:
+        return np.asarray(self.states["meter"]["interval_mean"] * self.site.port_kw)
+
+    @property
     def stored_kwh(self) -> Floats:
         return self.site_kw("stored") * self.site.step_hours
 

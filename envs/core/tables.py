@@ -11,6 +11,7 @@ from sunport.envs.core.features import feature_rows
 from sunport.envs.kernel import layout
 from sunport.envs.kernel.layout import Records
 from sunport.model import Episode, Site
+from sunport.model.billing import billing_of
 from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
 from sunport.model.episode import LOOKAHEAD_HOURS
@@ -22,6 +23,7 @@ from sunport.support.arrays import Floats, Floats32, Ints
 
 _ARRIVAL_MEMORY_HOURS = 8.0
 _DAYTIME_HOURS = (7, 18)
+_LONGEST_MONTH_HOURS = 31 * 24
 
 
 class Tables(NamedTuple):
@@ -34,6 +36,7 @@ class Tables(NamedTuple):
     weights: Floats
     headroom: Floats
     circuit_shares: Floats
+    billing: Records
 
 
 def is_detailed(site: Site, parts: Parts) -> bool:
@@ -83,7 +86,8 @@ def site_record(site: Site, episode: Episode, **switches: int) -> Records:
         grid_ramp=1e18 if site.grid_ramp_kw is None else site.grid_ramp_kw * per_kw,
         unmet_penalty=site.unmet_penalty_per_kwh,
         ramp_penalty=site.ramp_penalty_per_kw,
-        demand_charge=site.demand_charge_per_kw,
+        demand_charge=parts.demand_charge,
+        monthly_billing=parts.monthly_billing,
         car_wear=site.car_wear_per_kwh,
         arrival_decay=np.exp(-site.step_hours / _ARRIVAL_MEMORY_HOURS),
         capacity_varies=parts.building or parts.dynamic_limit or known,
@@ -104,6 +108,7 @@ def tables_of(site: Site, episodes: Sequence[Episode], price_scale: float) -> Ta
     parts = parts_of(site, episodes[0])
     detailed = is_detailed(site, parts)
     index, arrivals, signals, features, headroom = [], [], [], [], []
+    billing = [np.zeros(0, layout.BILLING)]
     first_car = first_row = first_line = 0
     for episode in episodes:
         # Rows past the episode's end let a longer day's cars be recombined with these series. At
@@ -123,6 +128,8 @@ def tables_of(site: Site, episodes: Sequence[Episode], price_scale: float) -> Ta
         signals[-1]["headroom_row"] = first_line + line_of_step
         features.append(feature_rows(site, episode, steps, price_scale))
         headroom.append(lines)
+        if parts.demand_charge:
+            billing.append(_billing(site, episode, len(steps)))
         first_car, first_row = first_car + cars, first_row + len(steps)
         first_line += len(lines)
     return Tables(
@@ -133,6 +140,25 @@ def tables_of(site: Site, episodes: Sequence[Episode], price_scale: float) -> Ta
         np.ascontiguousarray(weights / scale),
         np.ascontiguousarray(np.vstack(headroom)),
         wiring_of(site).even_shares() * site.port_kw,
+        np.concatenate(billing, dtype=layout.BILLING),
+    )
+
+
+def _billing(site: Site, episode: Episode, rows: int) -> Records:
+    billing = billing_of(site, episode, max(rows + 1, episode.period_steps))
+    period, per_kw = billing.period[:rows], billing.per_kw[billing.period[:rows]]
+    charge = site.demand_charge
+    # The last period runs on for late cars, but a policy must not learn for how long.
+    end = np.searchsorted(billing.period[: episode.period_steps], period, "right")
+    return _records(
+        layout.BILLING,
+        rows,
+        per_kw=per_kw,
+        interval_steps=billing.interval_steps[:rows],
+        interval_steps_left=billing.interval_steps_left[:rows],
+        ends_period=np.diff(billing.period)[:rows],
+        month_left=np.maximum(end - np.arange(rows), 0) * site.step_hours / _LONGEST_MONTH_HOURS,
+        month_share=per_kw / (charge.per_kw_month if charge else site.demand_charge_per_kw),
     )
 
 

@@ -54,7 +54,8 @@ SITE = _record(
     grid_ramp=float,  # the change in net load from one step to the next that is free
     unmet_penalty=float,  # per kWh
     ramp_penalty=float,  # per kW
-    demand_charge=float,  # per kW
+    demand_charge=int,  # whether there is one; `BILLING` has its terms
+    monthly_billing=int,  # whether it is by calendar month, which the observation then shows
     car_wear=float,  # per kWh
     arrival_decay=float,  # a step's factor on `recent_arrivals`
     capacity_varies=int,  # whether the guard's capacity differs from step to step
@@ -112,9 +113,22 @@ SIGNAL = _record(
 )
 """One step of an episode's series."""
 
+BILLING = _record(
+    per_kw=float,  # the price of the peak of the step's billing period
+    interval_steps=int,  # the length of its metering interval...
+    interval_steps_left=int,  # ...and how much of that remains, this step included
+    ends_period=int,  # whether the next step is in another billing period
+    month_left=float,  # this and the next are entries of the observation
+    month_share=float,
+)
+"""One step of an episode's own calendar, under a demand charge. See `model/billing.py`."""
+
 METER = _record(
-    peak=float,  # under a demand charge, the highest import so far
-    deferred_count=int,  # the number of `DEFERRED` records in use
+    peak=float,  # under a demand charge, the billing period's highest mean import so far
+    interval_mean=float,  # the running interval's mean import, if it imports nothing more
+    above_peak=float,  # import this far above `peak`, to the interval's end, just reaches the peak
+    deferred_count=int,  # the number of `DEFERRED` records in use...
+    open_count=int,  # ...and how many of them, the last ones, are of the running interval
     flow=float,  # this and the rest are the bill of the last step
     cost=float,
     carbon_kg=float,
@@ -123,7 +137,11 @@ METER = _record(
     demand_charge=float,
 )
 DEFERRED = _record(wanted=float, price=float, imported=float, carbon=float)
-"""A step with a negative price, whose import was held down to the peak so far."""
+"""A step with a negative price, whose import was held down so as not to raise the peak.
+
+A peak from `imported` to `wanted` lets it import more. `price` and `carbon` are for a unit of that
+peak. Until its interval ends, a record has only the step's own flows, price and carbon.
+"""
 
 STATE = _record(
     random=np.uint64,
@@ -222,3 +240,4 @@ class Details(NamedTuple):
     by_group: Floats  # (groups,)
     circuit_time: Floats  # (circuits,): how long each needs to deliver what its cars are owed
     deferred: Records  # (2, any): for the site's meter, and for the building's
+    billing: Records  # a step's line is `calendar_row + step`; empty without a demand charge

@@ -168,9 +168,16 @@ def _observe_optional_parts(
     for extra in range(site.table_extras):
         observation[index + extra] = row[obs.TABLE_FEATURES + CHEAPER_HOURS + extra]
     index += site.table_extras
-    if site.demand_charge > 0.0:
+    if site.demand_charge:
         observation[index] = state.meter.peak / site.grid_limit
         index += 1
+    if site.monthly_billing:
+        billing = details.billing[state.calendar_row + state.step]
+        observation[index] = state.meter.interval_mean / site.grid_limit
+        observation[index + 1] = billing.interval_steps_left / billing.interval_steps
+        observation[index + 2] = billing.month_left
+        observation[index + 3] = billing.month_share
+        index += 4
     if site.discharge:
         power = energy = 0.0
         for car in cars:

@@ -8,7 +8,7 @@ from sunport.envs.kernel.battery import reserve_for, reserve_or_most, stored_gai
 from sunport.envs.kernel.cars import flag_of, gain, taper_delay
 from sunport.envs.kernel.gate import NOTICEABLE, gate
 from sunport.envs.kernel.layout import TINY, Details, Flag, Record, Records, Workspace
-from sunport.envs.kernel.meter import bill_step
+from sunport.envs.kernel.meter import bill_step, clear_peak, must_be_billed
 from sunport.envs.outcomes import OUTCOME
 from sunport.support.arrays import Floats
 from sunport.support.jit import compiled
@@ -43,8 +43,8 @@ def begin(site: Record, general: Flag, state: Record, episodes: Records, chosen:
     state.step = state.count = state.finished = 0
     state.next_arrival = state.recent_arrivals = state.net = state.building_net = 0.0
     state.battery = state.reserve = state.shortfall_kwh = 0.0
-    state.meter.peak = state.building_meter.peak = 0.0
-    state.meter.deferred_count = state.building_meter.deferred_count = 0
+    clear_peak(state.meter)
+    clear_peak(state.building_meter)
     state.stored = site.stored_initial
     if general is not None:
         if site.has_battery:
@@ -90,10 +90,11 @@ def admit(site: Record, detailed: Flag, state: Record, slots: Records, arrivals:
 
 @compiled
 def skip_to_next_car(
-    site: Record, detailed: Flag, state: Record, slots: Records, arrivals: Records
+    site: Record, details: Details | None, state: Record, slots: Records, arrivals: Records
 ) -> bool:
     """Pass over steps in which no action matters. Return whether that ends the episode."""
-    while state.count == 0 and not state.finished:
+    detailed = flag_of(details)
+    while state.count == 0 and not (state.finished or must_be_billed(site, details, state)):
         state.step += 1
         state.finished = state.step == state.n_steps
         admit(site, detailed, state, slots, arrivals)

@@ -53,11 +53,11 @@ def site_power(
     Under a demand charge, the middle one of the `levels` holds import at the peak so far. A `site`
     action sets a cap on import instead, since noise around that level would keep raising the peak.
     """
-    if site.demand_charge == 0.0:
+    if not site.demand_charge:
         return lowest + share * (most - lowest)
     if site.mode == SITE_MODE:
         return float(min(max(share * max(site.grid_limit - other_load, 0.0), lowest), most))
-    at_peak = min(max(state.meter.peak - other_load, lowest), most)
+    at_peak = min(max(state.meter.peak + state.meter.above_peak - other_load, lowest), most)
     if share <= 0.5:
         return float(lowest + 2.0 * share * (at_peak - lowest))
     return float(at_peak + (2.0 * share - 1.0) ** 2 * (most - at_peak))

@@ -57,7 +57,7 @@ def _details(detailed: Flag, more: Any, rows: Floats, env: int) -> Details | Non
     """A detailed site's calls are given `more` arrays. Each costs time, so some are stacked."""
     if detailed is None:
         return None
-    weights, headroom, circuit_shares, deferred = more
+    weights, headroom, circuit_shares, billing, deferred = more
     limits, (groups, circuits) = weights.shape[1], circuit_shares.shape
     return Details(
         car_weights=weights[:-1],
@@ -69,6 +69,7 @@ def _details(detailed: Flag, more: Any, rows: Floats, env: int) -> Details | Non
         by_group=rows[7, :groups],
         circuit_time=rows[8, :circuits],
         deferred=deferred[env],
+        billing=billing,
     )
 
 
@@ -134,7 +135,7 @@ def _step_one(details: Details | None, general: Flag, arrays: StepArrays, env: i
         if stepping or start != KEEP:
             admit(site, detailed, state, slots, arrays.arrivals)
             if stepping and site.skip_idle:
-                ended |= skip_to_next_car(site, detailed, state, slots, arrays.arrivals)
+                ended |= skip_to_next_car(site, details, state, slots, arrays.arrivals)
             assess(site, detailed, state, slots[: state.count], work, arrays.signals)
         restarts = stepping and state.finished != 0 and site.autoreset == SAME_STEP
         observation = (arrays.final_observations if restarts else arrays.observations)[env]

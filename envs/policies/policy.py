@@ -12,6 +12,7 @@ import numpy as np
 
 from sunport.envs.actions import ActionMode
 from sunport.model import CarLimits, Episode, Site
+from sunport.model.billing import Billing
 from sunport.model.demand import Demand
 from sunport.model.limits import grid_limit_kw
 from sunport.support.arrays import Floats, Floats32, Ints
@@ -79,8 +80,13 @@ class View:
             ports are alike behind one limit.
         building_kw: A series of the building's load, if there is one.
         carbon_kg_per_kwh: A series of the grid's carbon intensity, if the scenario has one.
-        peak_kw: Under a demand charge, the highest import so far.
+        peak_kw: Under a demand charge, the peak so far. Under the key `demand_charge`, that is this
+            month's highest mean import over a metering interval.
         dynamic_limit_kw: A series of a changing import limit, if there is one.
+        billing: Under the key `demand_charge`, series of each step's month (`billing.period`) and
+            metering interval (`billing.interval`), both counted from 0 now. `billing.per_kw` is the
+            price of each of those months' peaks.
+        interval_mean_kw: The running interval's mean import, if it imports nothing more.
 
     Example:
         ```python
@@ -118,6 +124,8 @@ class View:
     carbon_kg_per_kwh: Floats | None = None
     peak_kw: float = 0.0
     dynamic_limit_kw: Floats | None = None
+    billing: Billing | None = None
+    interval_mean_kw: float = 0.0
 
     @property
     def due_kw(self) -> Floats:
@@ -153,6 +161,15 @@ class View:
     def grid_limit_kw(self) -> Floats:
         """A series of the grid limit in force."""
         return grid_limit_kw(self.site, self)
+
+    @property
+    def import_at_peak_kw(self) -> float:
+        """The most import, held until the metering interval ends, that does not raise the peak."""
+        if self.billing is None:
+            return self.peak_kw
+        steps, steps_left = self.billing.interval_steps[0], self.billing.interval_steps_left[0]
+        steady_kw = (self.peak_kw - self.interval_mean_kw) * steps / steps_left
+        return float(np.clip(steady_kw, 0.0, max(self.peak_kw, self.site.grid_limit_kw)))
 
     @property
     def supply_kw(self) -> float:

@@ -8,6 +8,7 @@ from sunport.envs.actions import ports_action
 from sunport.envs.core.batch import Batch
 from sunport.envs.core.live_state import LiveState
 from sunport.envs.policies.policy import CarDetails, Command, View
+from sunport.model.billing import Billing, billing_of
 from sunport.model.calendar import calendar_of
 from sunport.model.cars import limits_of
 from sunport.model.episode import LOOKAHEAD_HOURS
@@ -28,6 +29,7 @@ class ViewBuilder:
         self._circuit_rows = rows.beyond_meter().car_weights
         self._slot_of_car = self._episode.cars.slots
         self._calendar = calendar_of(self._episode, self._site.step_minutes)
+        self._billing: Billing | None = None
 
     def action(self, car: Ints, command: Command) -> Floats:
         """The `ports` action for a command to these cars of the episode."""
@@ -52,7 +54,7 @@ class ViewBuilder:
         share = np.minimum(left, 1.0) + np.minimum(parked, 0.0)
         steps_left = max(int(live.of_site("known_end")[0]) - step, 1)
         arrival_steps_left = max(episode.period_steps - step, 0)
-        billed_steps = arrival_steps_left if site.demand_charge_per_kw else 0
+        billed_steps = arrival_steps_left if site.has_demand_charge else 0
         ahead = np.arange(max(steps_left, LOOKAHEAD_HOURS * site.steps_per_hour, billed_steps))
         # The series may stop with the episode's last step.
         now = np.full_like(ahead, min(step, len(signals.pv_kw) - 1))
@@ -91,7 +93,15 @@ class ViewBuilder:
             carbon_kg_per_kwh=signals.expected_carbon(now, ahead),
             dynamic_limit_kw=limit_kw,
             peak_kw=float(live.peak_kw()[0]),
+            billing=self._billing_between(step, step + len(ahead)) if site.bills_monthly else None,
+            interval_mean_kw=float(live.interval_mean_kw[0]),
         )
+
+    def _billing_between(self, first: int, stop: int) -> Billing:
+        if self._billing is None or len(self._billing.period) < stop:
+            self._billing = billing_of(self._site, self._episode, 2 * stop)
+        # Copies, so that a policy that writes into its view changes no later one.
+        return Billing(*map(np.copy, self._billing.between(first, stop)))
 
     def _details(self, car: Ints, live: LiveState, share: Floats) -> CarDetails:
         cars, limits = self._episode.cars, self._limits.of(car)

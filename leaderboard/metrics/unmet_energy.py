@@ -50,7 +50,7 @@ def unmet_by_choice_warnings(
     return [
         f"The optimum leaves {by_choice_kwh:,.2f} kWh unmet that the site could deliver"
         f"{' to the cars or the battery' * battery_is_short}, because the penalty costs less than "
-        f"the energy{' and its demand charge' * (site.demand_charge_per_kw > 0)}. So a policy "
+        f"the energy{' and its demand charge' * site.has_demand_charge}. So a policy "
         f"scores worse for delivering it. Raise unmet_penalty_per_kwh from {penalty:g}: "
         f"at {enough:g} the optimum delivers all that it can."
     ]

@@ -167,9 +167,15 @@ def _wear(model: _Model) -> None:
 
 
 def _demand_charge(model: _Model, import_kw: Any) -> None:
-    if (prices := model.problem.peak_prices) is not None:
-        above_kw = cp.pos(cp.max(import_kw) - prices.edges_kw)
-        model.costs.append(np.diff(prices.per_kw, prepend=0.0) @ above_kw)
+    """Each billing period pays for its highest mean import over a metering interval."""
+    if (charge := model.problem.peak_charge) is None:
+        return
+    billing, earlier_kw = charge.billing, charge.earlier_means_kw
+    shares_kw = cp.multiply(1 / billing.interval_steps, import_kw)
+    means_kw = earlier_kw + sum_by(billing.interval, len(earlier_kw)) @ shares_kw
+    for period, prices in enumerate(charge.prices):
+        peak_kw = cp.max(means_kw[billing.period_of_interval == period])
+        model.costs.append(np.diff(prices.per_kw, prepend=0.0) @ cp.pos(peak_kw - prices.edges_kw))
 
 
 def _battery(model: _Model) -> tuple[Any, Any]:

@@ -18,7 +18,7 @@ _WIDEST_RATIO = 1e6
 def is_a_flow(problem: Problem) -> bool:
     """Whether `solve_as_flow` can solve this problem."""
     site = problem.site
-    extras = (problem.car_limits, problem.building_kw, problem.peak_prices, site.battery)
+    extras = (problem.car_limits, problem.building_kw, problem.peak_charge, site.battery)
     if any(part is not None for part in (*extras, problem.deviation_per_kwh, site.grid_ramp_kw)):
         return False
     if len(problem.limit_rows.names) > METER_ROWS:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from sunport.oracles.lp.highs_lp import HighsLP
-from sunport.oracles.lp.problem import Problem, Solution
+from sunport.oracles.lp.problem import PeakPrices, Problem, Solution
 from sunport.oracles.lp.warm_start import marginal_car_prices
 from sunport.support.arrays import Bools, Floats, Ints
 
@@ -165,7 +165,7 @@ class DirectModel:
 
     def pay_peak(self, paid_kw: float) -> None:
         """Set the peak that is already paid for, below which there is no demand charge."""
-        self._lp.fix(self._paid_peak, np.array([paid_kw]))
+        self._lp.fix(self._paid_peak, np.full(len(self._paid_peak), paid_kw))
 
 
 def solve_directly(problem: Problem) -> Solution:
@@ -243,9 +243,19 @@ def _taper(lp: HighsLP, problem: Problem, charge: Ints, gained: Ints) -> None:
 
 
 def _demand_charge(lp: HighsLP, problem: Problem, imports: Ints) -> Ints:
-    """Price the peak import in bands. Return the column of the peak that is already paid for."""
-    if (prices := problem.peak_prices) is None:
+    """Hold each interval's mean import under its period's peak. Return the paid peaks' columns."""
+    if (charge := problem.peak_charge) is None:
         return np.zeros(0, np.int64)
+    paid, peaks = np.array([_peak(lp, prices) for prices in charge.prices]).T
+    billing, earlier_kw = charge.billing, charge.earlier_means_kw
+    rows = lp.rows(len(earlier_kw), -_INF, 0.0 - earlier_kw)
+    lp.put(rows[billing.interval], imports, 1 / billing.interval_steps)
+    lp.put(rows, peaks[billing.period_of_interval], -1.0)
+    return np.asarray(paid)
+
+
+def _peak(lp: HighsLP, prices: PeakPrices) -> Ints:
+    """Price a peak in bands. Return the columns of the part already paid for, and of the whole."""
     paid = lp.columns(1, 0.0, prices.edges_kw[0], prices.edges_kw[0])
     bands = lp.columns(
         len(prices.per_kw), prices.per_kw, 0.0, np.diff(prices.edges_kw, append=_INF)
@@ -254,10 +264,7 @@ def _demand_charge(lp: HighsLP, problem: Problem, imports: Ints) -> Ints:
     total = lp.rows(1, 0.0, 0.0)
     lp.put(total, peak, -1.0)
     lp.put(np.repeat(total, len(bands) + 1), np.append(paid, bands), 1.0)
-    rows = lp.rows(problem.steps, -_INF, 0.0)
-    lp.put(rows, imports, 1.0)
-    lp.put(rows, peak[0], -1.0)
-    return paid
+    return np.append(paid, peak)
 
 
 def _change_rows(lp: HighsLP, terms: list[tuple[Ints, float]], before: float, most: float) -> Ints:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunport.model import CarLimits, Episode, Site
+from sunport.model.billing import Billing, billing_of
 from sunport.model.cars import Presence, limits_of
 from sunport.model.limits import EXPORT, IMPORT, LimitRows, battery_range_kw, limit_rows
 from sunport.model.meter import left_out_bill
@@ -34,6 +35,28 @@ class PeakPrices(NamedTuple):
 
     edges_kw: Floats
     per_kw: Floats
+
+
+class PeakCharge(NamedTuple):
+    """A problem's demand charge: its steps' periods and intervals, and what each peak costs."""
+
+    billing: Billing
+    prices: tuple[PeakPrices, ...]
+    """For each billing period that the steps reach."""
+    interval_mean_kw: float = 0.0
+    """What earlier steps have added to the first interval's mean import."""
+
+    @classmethod
+    def above(cls, billing: Billing, paid_kw: Floats, mean_kw: float = 0.0) -> "PeakCharge":
+        """The tariff's own prices, above the peak that is already paid for in each period."""
+        periods = range(billing.period[-1] + 1)
+        prices = tuple(PeakPrices(paid_kw[[at]], billing.per_kw[[at]]) for at in periods)
+        return cls(billing, prices, mean_kw)
+
+    @property
+    def earlier_means_kw(self) -> Floats:
+        """`interval_mean_kw`, and 0 for each later interval."""
+        return np.append(self.interval_mean_kw, np.zeros(self.billing.interval[-1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +91,7 @@ class Problem:
     """For each pair: 1 if the car may only charge, -1 if only discharge, 0 for either."""
     building_kw: Floats | None = None
     carbon_kg_per_kwh: Floats | None = None
-    peak_prices: PeakPrices | None = None
+    peak_charge: PeakCharge | None = None
     left_out_objective: float = 0.0
     """A constant to subtract: the part of the bill that is not scored. See `left_out_bill`."""
     price_guess_per_kwh: Floats | None = None
@@ -80,6 +103,10 @@ class Problem:
         parts, limits = parts_of(site, episode), limits_of(site, cars)
         rows = limit_rows(site, episode, parts.discharge).until(steps)
         building_kw, carbon = episode.building_kw, episode.carbon_kg_per_kwh
+        peak_charge = None
+        if parts.demand_charge:
+            billing = billing_of(site, episode, steps)
+            peak_charge = PeakCharge.above(billing, np.zeros(len(billing.per_kw)))
         return cls(
             site,
             cars.presence,
@@ -94,7 +121,7 @@ class Problem:
             car_limits=limits if parts.beyond_battery else None,
             building_kw=None if building_kw is None else building_kw[:steps],
             carbon_kg_per_kwh=None if carbon is None else carbon[:steps],
-            peak_prices=demand_charge_above(site, 0.0),
+            peak_charge=peak_charge,
             left_out_objective=left_out_bill(site, episode).objective(site),
         )
 
@@ -208,12 +235,6 @@ class Solution(NamedTuple):
 
 
 LPSolver = Callable[[Problem], Solution]
-
-
-def demand_charge_above(site: Site, paid_kw: float) -> PeakPrices | None:
-    if site.demand_charge_per_kw == 0:
-        return None
-    return PeakPrices(np.array([paid_kw]), np.array([site.demand_charge_per_kw]))
 
 
 def worst_case_extra(

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sunport.envs.policies.policy import View
+from sunport.model.billing import Billing
 from sunport.model.cars import CarLimits, presence
 from sunport.model.limits import METER_ROWS, battery_range_kw, limit_rows
-from sunport.oracles.lp.problem import Problem, demand_charge_above
+from sunport.oracles.lp.problem import PeakCharge, Problem
 from sunport.support.arrays import Floats, Ints
 
 # How far a site with a battery plans when its episode goes on for longer.
@@ -104,5 +105,16 @@ def problem_of(view: View, fleet: Fleet) -> Problem:
         car_limits=fleet.car_limits,
         building_kw=None if building_kw is None else building_kw[:steps],
         carbon_kg_per_kwh=None if carbon is None else carbon[:steps],
-        peak_prices=demand_charge_above(site, view.peak_kw),
+        peak_charge=_peak_charge(view, steps) if site.has_demand_charge else None,
     )
+
+
+def billing_ahead(view: View) -> Billing:
+    """The billing of the view's steps, under either kind of demand charge."""
+    return view.billing or Billing.once(view.site.demand_charge_per_kw, len(view.price_per_kwh))
+
+
+def _peak_charge(view: View, steps: int) -> PeakCharge:
+    billing = billing_ahead(view).between(0, steps)
+    paid_kw = np.append(view.peak_kw, np.zeros(billing.period[-1]))
+    return PeakCharge.above(billing, paid_kw, view.interval_mean_kw)

@@ -82,9 +82,10 @@ class ForecastMPC(MPC):
             overstay_steps = self._overstay_hours * view.site.steps_per_hour
             here = here._replace(departure=here.departure + overstay_steps)
         problem = problem_of(view, here.joined(expected))
-        if view.site.demand_charge_per_kw:
-            self._peak_value = self._peak_value or PeakValue(view, self._arrivals)
-            problem = replace(problem, peak_prices=self._peak_value.peak_prices(view))
+        if problem.peak_charge is not None:
+            if self._peak_value is None or not self._peak_value.is_current(view):
+                self._peak_value = PeakValue(view, self._arrivals)
+            problem = replace(problem, peak_charge=self._peak_value.net(view, problem.peak_charge))
         return replace(problem, surcharge_per_kwh=self._surcharge(view, waiting, problem))
 
     def _solve(self, problem: Problem, step: int) -> Solution:

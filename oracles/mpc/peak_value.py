@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from sunport.envs import View
+from sunport.model.billing import Billing
 from sunport.model.episode import SERIES
 from sunport.oracles.lp.highs_model import DirectModel
-from sunport.oracles.lp.problem import PeakPrices
+from sunport.oracles.lp.problem import PeakCharge, PeakPrices
 from sunport.oracles.mpc.arrival_forecast import ExpectedArrivals
-from sunport.oracles.mpc.fleet import problem_of
+from sunport.oracles.mpc.fleet import billing_ahead, problem_of
 from sunport.support.arrays import Floats
 
 _SAMPLED_WEEKDAYS, _SAMPLED_WEEKEND_DAYS = 20, 6
@@ -21,13 +22,13 @@ _LEAST_SHARE = 1e-3
 class PeakValue:
     """Estimates the net cost of a kW of peak: the demand charge minus its savings on later days.
 
-    A peak that is paid for once can be used on every later day. To value that, a sample of past
-    days' cars is planned at the coming prices, under a range of peaks. The fall in cost from one
-    peak to the next is what a kW saves on such a day.
+    A peak that is paid for once can be used on every later day of its billing period. To value
+    that, a sample of past days' cars is planned at the coming prices, under a range of peaks. The
+    fall in cost from one peak to the next is what a kW saves on such a day.
     """
 
     def __init__(self, view: View, arrivals: ExpectedArrivals) -> None:
-        self._arrivals = arrivals
+        self._arrivals, self._periods_left = arrivals, len(billing_ahead(view).per_kw)
         days = self._days_to_come(view)
         models = {
             weekend: self._models(view, weekend, next(at for kind, at in days if kind == weekend))
@@ -37,16 +38,28 @@ class PeakValue:
         self._edges_kw = np.linspace(0.0, max([*unlimited, 1e-3]), _PEAKS_TRIED + 1)
         self._saving = {weekend: self._savings(some) for weekend, some in models.items() if some}
 
-    def peak_prices(self, view: View) -> PeakPrices:
-        charge, saving = view.site.demand_charge_per_kw, np.zeros(_PEAKS_TRIED + 1)
-        for weekend, _ in self._days_to_come(view):
-            saving += self._saving.get(weekend, 0.0)
+    def is_current(self, view: View) -> bool:
+        """Whether it was estimated in the view's billing period."""
+        return len(billing_ahead(view).per_kw) == self._periods_left
+
+    def net(self, view: View, charge: PeakCharge) -> PeakCharge:
+        """The charge, less what each period's peak saves on that period's later days."""
+        billing, half_day = billing_ahead(view), 12 * view.site.steps_per_hour
+        savings = np.zeros((len(billing.per_kw), _PEAKS_TRIED + 1))
+        for weekend, start in self._days_to_come(view):
+            # A day that spans a month's end counts for the month that has most of it.
+            period = billing.period.take(start + half_day, mode="clip")
+            savings[period] += self._saving.get(weekend, 0.0)
+        return charge._replace(prices=tuple(map(self._net_prices, charge.prices, savings)))
+
+    def _net_prices(self, prices: PeakPrices, saving: Floats) -> PeakPrices:
+        (paid_kw,), (charge,) = prices
         per_kw = np.maximum.accumulate(np.clip(charge - saving, _LEAST_SHARE * charge, charge))
-        first = int(np.searchsorted(self._edges_kw, view.peak_kw, "right")) - 1
-        return PeakPrices(np.append(view.peak_kw, self._edges_kw[first + 1 :]), per_kw[first:])
+        first = int(np.searchsorted(self._edges_kw, paid_kw, "right")) - 1
+        return PeakPrices(np.append(paid_kw, self._edges_kw[first + 1 :]), per_kw[first:])
 
     def _days_to_come(self, view: View) -> list[tuple[bool, int]]:
-        """Whether each later day of the period is a weekend day, and the steps until it starts."""
+        """Whether each later day of the episode is a weekend day, and the steps until it starts."""
         (hour, weekday), per_hour = self._arrivals.clock(view), view.site.steps_per_hour
         # The last hours of a day on which the clock went back are no new day.
         starts = range(
@@ -72,6 +85,8 @@ class PeakValue:
             stored_kwh=site.battery.final_kwh if site.battery else 0.0,
             battery_kw=0.0,
             peak_kw=site.grid_limit_kw,
+            billing=Billing.once(billing_ahead(view).per_kw.max(), len(day)),
+            interval_mean_kw=0.0,
         )
         sampled = _SAMPLED_WEEKEND_DAYS if weekend else _SAMPLED_WEEKDAYS
         fleets = self._arrivals.past_days(view, weekend, sampled)

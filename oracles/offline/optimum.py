@@ -224,15 +224,15 @@ def _plan(problem: Problem, episode: Episode, hard: Collection[str], max_nodes: 
     solution, bound = _best_and_bound(problem, solve, hard, max_nodes)
     problem, solution = fix_car_directions(problem, solution, solve)
     if parts_of(site, episode).whole_amps:
-        return _rounded_plan(problem, episode, solution.import_kw.max(), bound)
+        return _rounded_plan(problem, episode, solution.import_kw, bound)
     schedule = Schedule.from_stays(episode, solution.car_kw, solution.battery_kw)
     ledger, objective = settle(site, episode, schedule), solution.objective
     return Plan(objective, min(bound, objective), ledger, schedule, site, solution.import_kw)
 
 
-def _rounded_plan(problem: Problem, episode: Episode, peak_kw: float, bound: float) -> Plan:
+def _rounded_plan(problem: Problem, episode: Episode, import_kw: Floats, bound: float) -> Plan:
     site, plans = problem.site, []
-    for schedule in rounded_schedules(problem, episode, peak_kw):
+    for schedule in rounded_schedules(problem, episode, import_kw):
         ledger = settle(site, episode, schedule)
         objective = ledger.objective
         if (deviation := problem.deviation_per_kwh) is not None:

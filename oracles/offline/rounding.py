@@ -14,7 +14,7 @@ from sunport.envs.policies.view_builder import ViewBuilder
 from sunport.model import Episode, Schedule
 from sunport.model.wiring import whole_amps, wiring_of
 from sunport.oracles.lp.highs_model import DirectModel
-from sunport.oracles.lp.problem import Problem, demand_charge_above
+from sunport.oracles.lp.problem import PeakCharge, Problem
 from sunport.oracles.offline.diving import dive
 from sunport.support.arrays import Floats, Floats32
 from sunport.support.errors import SolverError
@@ -46,14 +46,14 @@ def follow_plan(view: View, planned: Command, behind_kwh: Floats) -> Command:
     above_kw = np.maximum(wanted_kw - floor_kw, 0.0)
     base_kw = floor_kw + np.minimum(wanted_kw, 0.0)
     total_kw = view.supply_kw - planned.battery_kw
-    if site.demand_charge_per_kw:
-        to_peak_kw = view.peak_kw + view.generation_kw[0] - view.base_load_kw[0]
+    if site.has_demand_charge:
+        to_peak_kw = view.import_at_peak_kw + view.generation_kw[0] - view.base_load_kw[0]
         total_kw = min(total_kw, max(to_peak_kw - planned.battery_kw, planned.car_kw.sum()))
     kept = np.clip((total_kw + 1e-9 - base_kw.sum()) / max(above_kw.sum(), 1e-12), 0.0, 1.0)
     return Command(base_kw + kept * above_kw, planned.battery_kw)
 
 
-def rounded_schedules(problem: Problem, episode: Episode, peak_kw: float) -> Iterator[Schedule]:
+def rounded_schedules(problem: Problem, episode: Episode, import_kw: Floats) -> Iterator[Schedule]:
     """Yield schedules that the ports can follow, one attempt at a time.
 
     Each attempt plays an LP's plan through the gate, and solves the remaining steps again when the
@@ -61,8 +61,8 @@ def rounded_schedules(problem: Problem, episode: Episode, peak_kw: float) -> Ite
 
     The first attempts leave all rounding to the gate, which suits fine steps of current. Rounding
     loses a little in each step, and catching up at the last moment would raise the peak sharply, so
-    they may exceed the LP's `peak_kw` by a margin. The last attempt starts from `dive`, which suits
-    ports whose minimum current is a large part of their power.
+    they may exceed the peaks of the LP's `import_kw` by a margin. The last attempt starts from
+    `dive`, which suits ports whose minimum current is a large part of their power.
     """
     site = problem.site
     known = replace(episode, cars=replace(episode.cars, stated_departure_step=None))
@@ -74,9 +74,14 @@ def rounded_schedules(problem: Problem, episode: Episode, peak_kw: float) -> Ite
         follower = _PlanFollower(problem, model, known, scenario)
         return record(follower.batch, follower.decide)[0].schedule
 
-    for margin in _PEAK_MARGINS if site.demand_charge_per_kw else (0.0,):
-        prices = demand_charge_above(site, peak_kw + margin * wiring_of(site).least_kw.max())
-        yield followed(DirectModel(replace(early, peak_prices=prices)))
+    if problem.peak_charge is None:
+        yield followed(DirectModel(early))
+    else:
+        billing = problem.peak_charge.billing
+        for margin in _PEAK_MARGINS:
+            paid_kw = billing.peaks_kw(import_kw) + margin * wiring_of(site).least_kw.max()
+            charge = PeakCharge.above(billing, paid_kw)
+            yield followed(DirectModel(replace(early, peak_charge=charge)))
     yield followed(dive(early))
 
 

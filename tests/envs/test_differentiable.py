@@ -67,7 +67,7 @@ def runnable(case, seed):
 
 
 def smooth_real_case(seed):
-    return real_case(seed, whole_amps=False, discharge=False)
+    return real_case(seed, whole_amps=False, discharge=False, monthly_billing=False)
 
 
 def cases(seeds):
@@ -113,7 +113,11 @@ def test_an_objective_and_its_slope_by_hand():
 
 @pytest.mark.parametrize(
     ("parts", "words"),
-    [({"discharge": True}, "discharge_kw"), ({"groups": True, "whole_amps": True}, "min_a")],
+    [
+        ({"discharge": True}, "discharge_kw"),
+        ({"groups": True, "whole_amps": True}, "min_a"),
+        ({"whole_amps": False, "monthly_billing": True}, "Use demand_charge_per_kw"),
+    ],
 )
 def test_a_site_that_it_cannot_run_is_refused(parts, words):
     site, episode, _ = real_case(0, battery=False, **{"discharge": False} | parts)

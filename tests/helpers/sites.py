@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from sunport.data import Scenario
-from sunport.model import Battery, CarLimits, Cars, Episode, Site
+from sunport.model import Battery, CarLimits, Cars, DemandCharge, Episode, Site
 from sunport.model.cars import deliverable_kwh
 from sunport.model.forecast import Forecast
 
@@ -170,6 +170,20 @@ def _with_dynamic_limit(random, site, episode):
     )
 
 
+def _with_monthly_billing(random, site, episode):
+    """Most episodes cross a month's end, and some start inside an interval or have late cars."""
+    # A few hours are about 1% of a month, so these come to about 0.03 and 0.5 per kW.
+    charge = DemandCharge(
+        per_kw_month=random.choice([5.0, 80.0]), interval_minutes=random.choice([15, 60, 120, 180])
+    )
+    month_end = datetime(2024, 2, 1, tzinfo=UTC)
+    start = month_end - timedelta(minutes=site.step_minutes * int(random.integers(1, 12)))
+    return (
+        site.model_copy(update={"demand_charge_per_kw": 0.0, "demand_charge": charge}),
+        replace(episode, start=start, period_steps=int(random.choice([8, 10]))),
+    )
+
+
 def real_case(seed, uncertain=None, battery=None, **fixed):
     """A random case in which each part of a real site is there about half of the time."""
     site, episode, scenario = random_case(seed, battery, uncertain)
@@ -190,6 +204,9 @@ def real_case(seed, uncertain=None, battery=None, **fixed):
     random = np.random.default_rng([seed, 2])
     if fixed.get("dynamic_limit", random.random() < 0.6):
         episode, *history = (_with_dynamic_limit(random, site, e) for e in (episode, *history))
+    random = np.random.default_rng([seed, 3])
+    if fixed.get("monthly_billing", has["demand_charge"] and random.random() < 0.6):
+        site, episode = _with_monthly_billing(random, site, episode)
     return (
         site,
         episode,

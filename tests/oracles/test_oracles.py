@@ -13,6 +13,7 @@ from helpers.sites import episode_of, hourly_site, random_case, real_case, scena
 from sunport import InputError, SolverError
 from sunport.envs.policies.rollout import roll_out
 from sunport.model import Battery, settle
+from sunport.model.billing import billing_of
 from sunport.oracles import (
     MPC,
     ForecastMPC,
@@ -25,7 +26,7 @@ from sunport.oracles.lp import cvxpy_model
 from sunport.oracles.lp.cvxpy_model import CAR_CHARGE, FINAL_CHARGE, GRID_RAMP, NO_SPILL, solve_lp
 from sunport.oracles.lp.highs_model import solve_directly
 from sunport.oracles.lp.one_direction import simultaneous_steps
-from sunport.oracles.lp.problem import PeakPrices, Problem
+from sunport.oracles.lp.problem import PeakCharge, PeakPrices, Problem
 from sunport.oracles.mpc import basic
 from sunport.oracles.offline import battery_milp
 from sunport.oracles.offline import optimum as offline_optimum
@@ -233,6 +234,8 @@ def test_the_dual_form_equals_the_sorted_worst_case(seed):
 def test_the_direct_path_equals_cvxpy(case, seed):
     site, episode, _ = case(200 + seed)
     random, problem = np.random.default_rng(seed), Problem.of_episode(site, episode)
+    billing = billing_of(site, episode, problem.steps)
+    bands = PeakPrices(np.array([2.0, 5.0]), np.array([0.01, 0.3]))
     options = {
         "deviation_per_kwh": random.uniform(0, 0.1, problem.steps),
         "surcharge_per_kwh": random.uniform(0, 0.05, len(problem.stays.car)),
@@ -240,7 +243,7 @@ def test_the_direct_path_equals_cvxpy(case, seed):
         "battery_kw": random.uniform(-2, 2),
         "charging": random.random(problem.steps) < 0.5,
         "directions": random.integers(-1, 2, len(problem.stays.car)),
-        "peak_prices": PeakPrices(np.array([2.0, 5.0]), np.array([0.01, 0.3])),
+        "peak_charge": PeakCharge(billing, (bands,) * (billing.period[-1] + 1), 1.5),
         "final_step": random.integers(problem.steps),
     }
     chosen = {key: value for key, value in options.items() if random.random() < 0.6}

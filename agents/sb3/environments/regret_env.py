@@ -21,6 +21,7 @@ from sunport.agents.sb3.environments.training_env import TrainingVecEnv
 from sunport.data import Scenario
 from sunport.envs.outcomes import OUTCOME
 from sunport.model import Episode, Site
+from sunport.model.billing import billing_of
 from sunport.model.meter import bill, left_out_bill, wear
 from sunport.oracles.lp.highs_model import DirectModel
 from sunport.oracles.lp.problem import Problem
@@ -34,8 +35,13 @@ class CostToGo(NamedTuple):
     per_car_kwh: Floats
     """A positive price is on the car's need. A negative one is on its room, worth filling."""
     per_stored_kwh: Floats
-    peaks_kw: Floats
-    """The optimum's peak, and the building's own. Their demand charges are still to come."""
+    peak_kw: Floats
+    """For each step, the optimum's peak in its billing period, whose charge is still to come."""
+    building_peak_kw: Floats
+    """The same for the building alone."""
+    per_peak_kw: Floats
+    later_demand_charge: Floats
+    """What the optimum pays for the billing periods after the step's."""
     first_pair: Floats
     """For each car, the index of its stay's first pair in the next two."""
     per_soc_kwh: Floats
@@ -64,14 +70,19 @@ def cost_to_go(site: Site, episode: Episode) -> CostToGo:
     demand_charge = whole.demand_charge - left_out.demand_charge
     constant += solution.objective - demand_charge - constant[0] - arriving[0]
     constant -= values.per_stored_kwh * values.stored_kwh
-    peaks_kw = np.array([whole.import_kw.max(), left_out.import_kw.max()])
+    billing = billing_of(site, episode, steps)
+    peaks_kw, building_peaks_kw = (billing.peaks_kw(one.import_kw) for one in (whole, left_out))
+    charged = np.cumsum(billing.per_kw * (peaks_kw - building_peaks_kw))
     so_far_kwh = np.cumsum(gained_kwh)
     so_far_kwh -= (so_far_kwh - gained_kwh)[stays.first][stays.car]
     return CostToGo(
         constant,
         values.per_car_kwh,
         values.per_stored_kwh,
-        peaks_kw,
+        peaks_kw[billing.period],
+        building_peaks_kw[billing.period],
+        billing.per_kw[billing.period],
+        charged[-1] - charged[billing.period],
         np.flatnonzero(stays.first).astype(np.float64),
         values.per_soc_kwh,
         problem.room_kwh[stays.car] - so_far_kwh,
@@ -112,12 +123,12 @@ class RegretVecEnv(TrainingVecEnv):
         return np.asarray(cost + (per_kwh * lacking_kwh).sum(axis=1))
 
     def _demand_charge_to_come(self) -> Floats:
-        live = self._batch.live
-        paid_kw = np.array([live.peak_kw(), live.peak_kw("building_meter")])
-        unpaid_kw = np.maximum(
-            self._estimates.peaks_kw[live.of_site("episode"), :2].T - paid_kw, 0.0
-        )
-        return np.asarray(live.site.demand_charge_per_kw * (unpaid_kw[0] - unpaid_kw[1]))
+        live, estimates = self._batch.live, self._estimates
+        now = live.of_site("episode"), live.of_site("step")
+        unpaid_kw = np.maximum(estimates.peak_kw[now] - live.peak_kw(), 0.0)
+        unpaid_kw -= np.maximum(estimates.building_peak_kw[now] - live.peak_kw("building_meter"), 0)
+        later = estimates.later_demand_charge[now]
+        return np.asarray(estimates.per_peak_kw[now] * unpaid_kw + later)
 
     def _cost_of_lagging(self, numbers: Ints) -> Floats:
         """For cars that taper or discharge: kWh behind the optimal plan, times its shadow price."""
@@ -131,7 +142,8 @@ class RegretVecEnv(TrainingVecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         before = self._cost_to_go()
-        best_peak_kw = self._estimates.peaks_kw[self._batch.episode_indices, 0]
+        now = self._batch.episode_indices, self._batch.live.of_site("step")
+        best_peak_kw = self._estimates.peak_kw[now]
         observations, outcomes, ended = self._batch.step(self._actions, (self.num_envs,))
         outcomes[:, OUTCOME.reward] += before - self._cost_to_go() * ~ended
         if self._over_peak_penalty and self._batch.is_detailed:

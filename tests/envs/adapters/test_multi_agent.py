@@ -91,7 +91,7 @@ def test_it_is_the_single_environment_and_rewards_sum_to_the_sites(make, seed):
                 np.testing.assert_array_equal(seen[agent], expected)
         # The last slot never has a car, and so only shares what nobody caused.
         earns_idle = site.export_limit_kw or site.objective == "exchange"
-        if not (earns_idle or site.demand_charge_per_kw or site.grid_ramp_kw):
+        if not (earns_idle or site.has_demand_charge or site.grid_ramp_kw):
             assert rewards["slot_11"] == pytest.approx(0, abs=1e-7)
 
 
