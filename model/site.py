@@ -145,6 +145,13 @@ class DemandCharge(Settings):
     per_kw_month: float = Field(ge=0)
     interval_minutes: int = 15
 
+    @model_validator(mode="before")
+    @classmethod
+    def _require_keys(cls, values: Any) -> Any:
+        if isinstance(values, int | float | str):
+            raise ValueError("write it with keys, as in {per_kw_month: 9.5, interval_minutes: 15}.")
+        return values
+
     @field_validator("per_kw_month", "interval_minutes", mode="before")
     @classmethod
     def _refuse_yes_and_no(cls, value: Any) -> Any:

@@ -1,14 +1,44 @@
-"""Warning of a demand charge that does not fit the episodes' length.
+"""Warnings of a demand charge that does not fit the episodes or the steps.
 
-The charge is billed once an episode, so a monthly charge on day episodes is 30 times too high.
+`demand_charge_per_kw` is billed once an episode, so a monthly charge on day episodes is 30 times
+too high. `demand_charge` is billed by the month, but sees only the peaks that the episodes show.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from sunport.model import Episode, Site
+from sunport.model.billing import billing_of
+
 _MONTH_DAYS = 365.25 / 12
 _DAYS = {"day": 1.0, "week": 7.0, "month": _MONTH_DAYS}
+# A month from noon on its first day has parts of two months, whose shares need not add up to 1.
+_WHOLE_MONTH = 0.99
+_USE_MONTHLY = "For a monthly tariff, replace that key with 'demand_charge: {per_kw_month: ...}'."
+
+
+def monthly_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
+    """Say where the bill under `demand_charge` is lower than the real one would be."""
+    if (charge := site.demand_charge) is None or not site.bills_monthly:
+        return
+    months = [billing_of(site, one, 1).per_kw.sum() / charge.per_kw_month for one in episodes]
+    if short := sum(share < _WHOLE_MONTH for share in months):
+        which = "Each episode" if short == len(months) else f"{short:,} of {len(months):,} episodes"
+        verbs = ("is", "pays", "its") if short in (1, len(months)) else ("are", "pay", "their")
+        yield (
+            f"{which} {verbs[0]} shorter than a month, and {verbs[1]} the demand charge on "
+            f"{verbs[2]} own peak for {verbs[2]} share of the month's days. That understates a "
+            "monthly peak (by 8 to 19% at two real garages). For the real bill, play whole "
+            "calendar months with 'episode: month'."
+        )
+    if charge.interval_minutes < site.step_minutes:
+        yield (
+            f"The demand charge's interval of {charge.interval_minutes} minutes is shorter than a "
+            f"step, so it is billed on means over {site.step_minutes} minutes, which can "
+            "understate the peak. To bill it exactly, set step_minutes to "
+            f"{math.gcd(charge.interval_minutes, 60)}."
+        )
 
 
 def billing_notes(versions: Sequence[Mapping[str, Any]], record_days: float) -> Iterator[str]:
@@ -38,7 +68,7 @@ def billing_notes(versions: Sequence[Mapping[str, Any]], record_days: float) -> 
         if not math.isclose(scaled, charge, rel_tol=0.1):
             yield (
                 f"{billed}, but it was set for 'episode: {meant_for}'. Keep that episode, or "
-                f"scale demand_charge_per_kw to {_rounded(scaled)}."
+                f"scale demand_charge_per_kw to {_rounded(scaled)}. {_USE_MONTHLY}"
             )
         return
     rescaled = any(charges[at] and lengths[at] != length for at in range(set_at))
@@ -46,8 +76,7 @@ def billing_notes(versions: Sequence[Mapping[str, Any]], record_days: float) -> 
     if not rescaled and (length == "day" or (length == "whole" and days > 31.5)):
         yield (
             f"{billed}. That comes to {_rounded(charge * _MONTH_DAYS / days)} per kW a month. If "
-            "the tariff differs, use 'episode: month' with its monthly charge, or scale "
-            "demand_charge_per_kw."
+            f"the tariff differs, scale demand_charge_per_kw. {_USE_MONTHLY}"
         )
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sunport.data.checks.demand_charge import billing_notes
+from sunport.data.checks.demand_charge import billing_notes, monthly_notes
 from sunport.data.download import require_download
 from sunport.data.episodes.generators import Generated
 from sunport.data.episodes.splits import HISTORY, build_episodes
@@ -185,7 +185,7 @@ def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenari
         ports=max(settings.site.ports, len(wiring_of(site).port_names)),
         currency=settings.currency,
         generated=settings.generated or any(isinstance(one, Generated) for _, one in settings),
-        notes=notes,
+        notes=(*monthly_notes(site, [one for own in splits.values() for one in own]), *notes),
     )
     return without_scored_history(scenario) if settings.history else scenario
 

@@ -58,7 +58,15 @@ def objective_in_words(scenario: Scenario) -> str:
 
 def demand_charge_in_words(scenario: Scenario, episodes: Sequence[Episode]) -> str:
     """A sentence on how often the demand charge is billed. Empty if there is no such charge."""
-    if not (charge := scenario.site.demand_charge_per_kw):
+    site = scenario.site
+    if site.bills_monthly and (monthly := site.demand_charge):
+        minutes = max(monthly.interval_minutes, site.step_minutes)
+        return (
+            f"The demand charge of {monthly.per_kw_month:g} per kW a month is billed on each "
+            f"calendar month's highest {minutes}-minute mean import. An episode pays for the share "
+            "of the month's days that it covers."
+        )
+    if not (charge := site.demand_charge_per_kw):
         return ""
     days = [days_in(scenario.site, episode) for episode in episodes]
     length = f"{min(days)} to " * (min(days) < max(days)) + counted(max(days), "day")

@@ -64,7 +64,7 @@ class Row:
         runs: The folders of its trained runs.
         flags: Warnings about this row, marked †, such as that it was trained on the days scored.
         batched_decision_ms: The time for each decision when all episodes are decided at once.
-        demand_charge: The sum of the charges on each episode's peak import.
+        demand_charge: The sum of the charges on each billing period's peak import.
         wear: The cost of wear from discharging the cars and the battery.
         carbon_kg: The emissions of the imported energy, or None without carbon data.
         discharged_kwh: The energy that cars gave back.
