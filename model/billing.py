@@ -80,11 +80,12 @@ def billing_of(site: Site, episode: Episode, steps: int) -> Billing:
     begins = (np.diff(minute // minutes, prepend=0) != 0) | (minute % minutes == 0)
     interval, length, left = (one[margin:][:steps] for one in _runs(begins))
     period = period.take(np.arange(steps), mode="clip")
-    return Billing(period, interval - interval[0], length, left, charge.per_kw_month * shares)
+    per_kw = np.asarray(charge.per_kw_month * shares)
+    return Billing(period, interval - interval[0], length, left, per_kw)
 
 
 def _runs(begins: Bools) -> tuple[Ints, Ints, Ints]:
     """For each step: the number of its run, that run's length, and how much of it remains."""
-    run = np.cumsum(begins)
+    run = np.cumsum(begins, dtype=np.int64)
     lengths = np.bincount(run)
     return run, lengths[run], np.cumsum(lengths)[run] - np.arange(len(run))

@@ -1,5 +1,7 @@
 """A step's grid flow and its bill. `model/meter.py` does the same for a whole episode."""
 
+from typing import Any
+
 import numpy as np
 
 from sunport.envs.kernel.layout import TINY, Details, Record, Records
@@ -138,7 +140,7 @@ def must_be_billed(site: Record, details: Details | None, state: Record) -> bool
 def _bill(
     site: Record,
     details: Details | None,
-    meter_index: int,
+    meter_index: np.integer[Any],
     meter: Record,
     state: Record,
     signal: Record,

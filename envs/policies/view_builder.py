@@ -101,7 +101,7 @@ class ViewBuilder:
         if self._billing is None or len(self._billing.period) < stop:
             self._billing = billing_of(self._site, self._episode, 2 * stop)
         # Copies, so that a policy that writes into its view changes no later one.
-        return Billing(*map(np.copy, self._billing.between(first, stop)))
+        return Billing._make(map(np.copy, self._billing.between(first, stop)))
 
     def _details(self, car: Ints, live: LiveState, share: Floats) -> CarDetails:
         cars, limits = self._episode.cars, self._limits.of(car)

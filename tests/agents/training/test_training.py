@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -186,6 +187,19 @@ def test_regret_rewards_sum_to_minus_the_regret(case, seed):
     objective = -sum(plain)
     best = solve_lp(Problem.of_episode(site, episode)).objective
     assert shaped == pytest.approx(best - objective, abs=1e-3)
+
+
+def test_regret_of_a_monthly_peak_is_charged_in_its_own_month():
+    # A kW of peak costs 2 in January and 2 * 31 / 29 in February. The best peaks are 4 and 2 kW.
+    charge = {"per_kw_month": 31 * 48, "interval_minutes": 30}
+    site = hourly_site(step_minutes=30, demand_charge=charge, unmet_penalty_per_kwh=100)
+    episode = episode_of([(0, 2, 4), (2, 4, 2)], np.zeros(4), day=31)
+    episode = replace(episode, start=episode.start - timedelta(hours=1))
+    changes = {"recombine": False, "deadline_guard": False, "num_envs": 1, "solved_copies": 1}
+    env = RegretVecEnv(brief("sac", **changes), scenario_of(site, episode))
+    env.reset()
+    rewards = [env.step(np.array([[kw / 5 - 1]]))[1][0] for kw in (5, 3, 2, 2)]
+    assert [sum(rewards[:2]), *rewards[2:]] == pytest.approx([-2 * (5 - 4), 0, 0], abs=1e-5)
 
 
 def test_regret_is_charged_in_the_step_that_causes_it():

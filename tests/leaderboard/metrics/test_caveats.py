@@ -247,7 +247,8 @@ def test_a_demand_charge_under_another_episode(lot, episode, scaled):
         billing_notes({"extends": "other.yaml"}, {"site.port_kw": 7}),
     ):
         (note,) = notes
-        assert "set for 'episode: month'" in note and note.endswith(f"per_kw to {scaled}.")
+        assert "set for 'episode: month'" in note and f"per_kw to {scaled}. " in note
+        assert "'demand_charge: {per_kw_month: ...}'" in note
     assert not billing_notes(monthly) and not billing_notes("other.yaml", {"episode": "month"})
     assert not billing_notes(monthly, {"episode": episode, "demand_charge_per_kw": scaled})
     assert not billing_notes("other.yaml", {"demand_charge_per_kw": scaled})
