@@ -15,7 +15,7 @@ def _require_supported_site(scenario: Scenario) -> None:
         "cars that discharge": scenario.parts.discharge,
         "a battery with a ramp limit": site.battery and site.battery.ramp_kw,
         "the objective 'exchange'": site.objective == "exchange",
-        "a monthly demand_charge (it can with demand_charge_per_kw)": site.bills_monthly,
+        "a monthly demand_charge in place of demand_charge_per_kw": site.bills_monthly,
     }
     if found := [words for words in refused if refused[words]]:
         raise InputError(
