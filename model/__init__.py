@@ -4,12 +4,13 @@ from sunport.model.cars import CarLimits, Cars
 from sunport.model.episode import Episode
 from sunport.model.habits import Habits, PastSessions
 from sunport.model.ledger import Ledger, Schedule, settle
-from sunport.model.site import Battery, Site
+from sunport.model.site import Battery, DemandCharge, Site
 
 __all__ = [
     "Battery",
     "CarLimits",
     "Cars",
+    "DemandCharge",
     "Episode",
     "Habits",
     "Ledger",

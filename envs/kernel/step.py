@@ -58,7 +58,7 @@ def _details(detailed: Flag, more: Any, rows: Floats, env: int) -> Details | Non
     """A detailed site's calls are given `more` arrays. Each costs time, so some are stacked."""
     if detailed is None:
         return None
-    weights, headroom, circuit_shares, truths, deferred, progress = more
+    weights, headroom, circuit_shares, truths, billing, deferred, progress = more
     limits, (groups, circuits) = weights.shape[1], circuit_shares.shape
     return Details(
         car_weights=weights[:-1],
@@ -72,6 +72,7 @@ def _details(detailed: Flag, more: Any, rows: Floats, env: int) -> Details | Non
         deferred=deferred[env],
         truths=truths,
         progress=progress[env],
+        billing=billing,
     )
 
 
@@ -139,7 +140,7 @@ def _step_one(details: Details | None, general: Flag, arrays: StepArrays, env: i
         if stepping or start != KEEP:
             admit(site, detailed, state, slots, arrays.arrivals)
             if stepping and site.skip_idle:
-                ended |= skip_to_next_car(site, detailed, state, slots, arrays.arrivals)
+                ended |= skip_to_next_car(site, details, state, slots, arrays.arrivals)
             if details is not None:
                 if site.unknown_demand:
                     update_beliefs(site, details, slots[: state.count])
