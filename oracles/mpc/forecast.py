@@ -24,6 +24,9 @@ _FREE_ENERGY_SHARE = 0.05
 # Fast-charging cars come in bursts that their mean hides. So the expected arrivals and the cost of
 # waiting are multiplied by these, which were chosen on the validation days of `highway`.
 _FAST_ARRIVALS_FACTOR, _FAST_DELAY_FACTOR = 1.3, 16.0
+# The forecast takes later cars to be as patient as their true stays allow, which a site that plans
+# from habits cannot count on. So waiting costs this many times more there.
+_UNCERTAIN_DELAY_FACTOR = 5.0
 # Serving an expected car is worth this share less than serving a plugged-in one. It applies only
 # behind circuits and at fast chargers, where the plan often cannot serve both.
 _EXPECTED_CAR_DISCOUNT = 0.2
@@ -112,6 +115,8 @@ class ForecastMPC(MPC):
         per_hour[: len(waiting)] = self.delay_share * _PIVOT_HOURS / (1 + laxity_hours)
         mean_price = np.abs(problem.flow_prices()[0]).mean()
         per_hour *= _FAST_DELAY_FACTOR if self._is_fast_charging(view) else 1.0
+        if view.habits is not None and (view.departures_are_stated or not view.demand_is_known):
+            per_hour *= _UNCERTAIN_DELAY_FACTOR
         per_hour *= mean_price or _FREE_ENERGY_SHARE * site.unmet_penalty_per_kwh
         surcharge = per_hour[stays.car] * stays.step * site.step_hours
         if view.site.circuits or self._is_fast_charging(view):

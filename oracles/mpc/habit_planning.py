@@ -15,7 +15,6 @@ _STAY_QUANTILE = 0.9
 _OWED_QUANTILE, _OFFERED_QUANTILE = 0.75, 0.99
 # A kWh that is only offered is worth the highest price, plus this share of the unmet penalty.
 _OFFER_SHARE = 0.05
-_LEAVING_WEIGHT = 1.0
 
 
 def with_likely_stays_and_demands(view: View, waiting: Ints, here: Fleet) -> Fleet:
@@ -54,7 +53,7 @@ def surcharge_of_uncertainty(view: View, problem: Problem, car: Ints, step: Ints
         there = view.habits.chance_still_there(car, parked, parked + step + 0.5)
         # In this step the car is there, or else nothing can be done for it.
         loss_per_kwh = np.maximum(penalty - price[step], 0.0) * (step > 0)
-        surcharge += _LEAVING_WEIGHT * (1 - there) * loss_per_kwh
+        surcharge += (1 - there) * loss_per_kwh
     if not view.demand_is_known:
         credit = min(price.max() + _OFFER_SHARE * penalty, penalty)
         # A car that can discharge would earn the credit again and again.

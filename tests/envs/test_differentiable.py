@@ -67,7 +67,9 @@ def runnable(case, seed):
 
 
 def smooth_real_case(seed):
-    return real_case(seed, whole_amps=False, discharge=False, monthly_billing=False)
+    return real_case(
+        seed, whole_amps=False, discharge=False, monthly_billing=False, unknown_demand=False
+    )
 
 
 def cases(seeds):

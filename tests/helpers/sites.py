@@ -4,6 +4,8 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+from helpers.phases import with_phases
+from helpers.unknowns import with_unknowns
 
 from sunport.data import Scenario
 from sunport.model import Battery, CarLimits, Cars, DemandCharge, Episode, Site
@@ -207,6 +209,15 @@ def real_case(seed, uncertain=None, battery=None, **fixed):
     random = np.random.default_rng([seed, 3])
     if fixed.get("monthly_billing", has["demand_charge"] and random.random() < 0.6):
         site, episode = _with_monthly_billing(random, site, episode)
+    random, episodes = np.random.default_rng([seed, 4]), [episode, *history]
+    if fixed.get("phases", random.random() < 0.4):
+        for index, one in enumerate(episodes):
+            site, episodes[index] = with_phases(random, site, one)
+    random = np.random.default_rng([seed, 5])
+    hidden = [fixed.get(key, random.random() < 0.3) for key in ("hidden_stays", "unknown_demand")]
+    if any(hidden):
+        episodes = [with_unknowns(random, site, one, *hidden) for one in episodes]
+    episode, *history = episodes
     return (
         site,
         episode,

@@ -24,8 +24,12 @@ def with_unknowns(random, site, episode, departures, demand):
         changes["stated_demand_kwh"] = cars.demand_kwh * random.choice([0, 0.4, 1, 1.8], count)
     elif departures:
         # The cars that need their whole stay had wanted more.
-        capped_kwh = cars.spare_kwh / 2 * (cars.demand_kwh >= deliverable_kwh(site, cars))
+        capped_kwh = 3.0 * (cars.demand_kwh >= deliverable_kwh(site, cars))
+        if cars.limits and cars.limits.to_full_kwh is not None:
+            unused_kwh = cars.limits.to_full_kwh - cars.demand_kwh - cars.spare_kwh
+            capped_kwh = np.minimum(capped_kwh, unused_kwh)
         changes["uncapped_kwh"] = cars.demand_kwh + capped_kwh
+        changes["spare_kwh"] = cars.spare_kwh + capped_kwh
     arrival = np.array([-30.0, -9.5, -2.0])
     earlier = PastSessions(
         np.arange(3), arrival, arrival + 4, np.zeros(3), np.full(3, 5.0), np.ones(3, bool)

@@ -148,7 +148,7 @@ def test_cars_built_in_python_need_one_or_three_phases_and_a_rotation():
 
 
 def phases_case(seed):
-    site, episode, scenario = real_case(seed, groups=True)
+    site, episode, scenario = real_case(seed, groups=True, phases=False, hidden_stays=False)
     random, episodes = np.random.default_rng([seed, 3]), []
     for one in (episode, *scenario.history):
         site, one = with_phases(random, site, one)

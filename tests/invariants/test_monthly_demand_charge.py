@@ -276,3 +276,10 @@ def test_nothing_seen_depends_on_the_episodes_or_the_series_length():
         env = env_of(site_of(interval_minutes=120), at("2024-01-31 23:00", episode))
         seen.append([(env.step([0.0])[:2], tuple(env.view().billing)) for _ in range(4)])
     np.testing.assert_equal(*seen)
+
+
+def test_a_month_of_days_that_start_in_the_afternoon_has_one_peak_at_the_full_price():
+    steps = 30 * 48
+    episode = at("2024-04-01 14:00", episode_of([(steps - 20, steps - 18, 5.0)], np.zeros(steps)))
+    # The car charges at 04:00 on 1 May.
+    assert charged(site_of(9.5), episode, [8, 2]).demand_charge == pytest.approx(9.5 * 8)

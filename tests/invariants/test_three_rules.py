@@ -11,7 +11,7 @@ from sunport.envs import ObservationPolicy
 from sunport.envs.actions import ACTION_MODES, action_space, mode_number
 from sunport.envs.policies.rollout import replay, roll_out
 from sunport.leaderboard.scoring.baselines import BUILT_IN
-from sunport.model import CarLimits, Cars, settle
+from sunport.model import CarLimits, Cars, Habits, settle
 from sunport.model.episode import SERIES
 from sunport.oracles import optimum
 
@@ -76,24 +76,32 @@ def with_another_future(episode, step, random):
     kept = cars.arrival_step < step + 1
     arrival = np.sort(random.uniform(step + 1, step + 3, 3))
     departure = cars.departure_step[kept]
-    stated, changes = None, {}
+    stated, changes, more = None, {}, {}
     if cars.stated_departure_step is not None:
         stated = np.append(cars.stated_departure_step[kept], arrival + 2)
         departure = np.where(departure > step + 1, step + random.uniform(1.1, 4), departure)
+    if episode.price_forecast:
         for key in (key for key in SERIES if getattr(episode, key) is not None):
             changes[key] = getattr(episode, key) + later * random.uniform(0, 3, len(later))
-    limits = None
     if cars.limits:
         columns = cars.limits.of(kept).columns().items()
         newcomers = {key: [{"port": -1, "phases": 3}.get(key, 4.0)] * 3 for key, _ in columns}
-        limits = CarLimits(**{key: np.append(one, newcomers[key]) for key, one in columns})
+        more["limits"] = CarLimits(**{key: np.append(one, newcomers[key]) for key, one in columns})
+    demand_kwh = np.append(cars.demand_kwh[kept], random.uniform(0, 1.5, 3))
+    for key in cars.columns().keys() & {"stated_demand_kwh", "uncapped_kwh"}:
+        more[key] = np.append(getattr(cars, key)[kept], demand_kwh[-3:])
+    if cars.habits:
+        known = vars(cars.habits.of(kept)).values()
+        more["habits"] = Habits(
+            *(np.concatenate([one, np.ones((3, *one.shape[1:]), one.dtype)]) for one in known)
+        )
     other = Cars(
         np.append(cars.arrival_step[kept], arrival),
         np.append(departure, arrival + random.uniform(1, 9, 3)),
-        np.append(cars.demand_kwh[kept], random.uniform(0, 1.5, 3)),
+        demand_kwh,
         np.append(cars.spare_kwh[kept], np.zeros(3)),
         stated,
-        limits,
+        **more,
     )
     return replace(episode, cars=other, **changes)
 

@@ -40,7 +40,8 @@ PUBLIC = {
     "sunport.envs.sb3": "SB3VecEnv",
     "sunport.leaderboard": "Leaderboard Row Sweep evaluate sweep",
     "sunport.leaderboard.minari_export": "export_minari",
-    "sunport.model": "Battery CarLimits Cars DemandCharge Episode Ledger Schedule Site settle",
+    "sunport.model": "Battery CarLimits Cars DemandCharge Episode Habits Ledger PastSessions "
+    "Schedule Site settle",
     "sunport.oracles": "ForecastMPC HardConstraintError MPC Plan RobustMPC StochasticMPC "
     "optimum robust_optimum",
     "sunport.planning": "Appraisal Plan Study appraise plan_siting plan_sizing",
