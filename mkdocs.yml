@@ -67,6 +67,7 @@ nav:
       - environments.md
       - scenarios.md
       - real-sites.md
+      - what-a-site-knows.md
       - own-data.md
       - agents.md
       - backprop.md

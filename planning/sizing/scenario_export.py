@@ -51,7 +51,8 @@ def overlap_notes(record: RecordedDays) -> Iterator[str]:
     if cars[0]:
         yield (
             f"Cars that stay past midnight: {cars[0]:,}. The sizes allow for them, but they make "
-            "the day episodes of scenario.yaml overlap. To mend that, add day_starts_at there: "
+            "the day episodes of scenario.yaml overlap. To mend that, add 'overlap: false' or "
+            "day_starts_at there: "
             f"the emptiest hour is {cars.argmin():02}:00, with {cars.min():,}."
         )
 
