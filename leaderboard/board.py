@@ -91,6 +91,7 @@ class Leaderboard:
             *(f"† {row.policy}: {'; '.join(row.flags)}." for row in self.rows if row.flags),
             *(f"{policy} failed and has no row: {why}" for policy, why in failures.items()),
             *caveats.few_blocks_warnings(scenario, episodes, self._blocks, self._block_name),
+            *caveats.consecutive_warnings(scenario, episodes, self._blocks),
             *caveats.few_seeds_warnings(entrants, self.rows),
             *notes,
         )

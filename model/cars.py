@@ -212,7 +212,8 @@ class Cars:
         if self.uncapped_kwh is None:
             return self.spare_kwh
         # Rounded, or the last digit would differ for a capped car.
-        return (self.demand_kwh + self.spare_kwh - self.told_demand_kwh).round(9).clip(0) + 0.0
+        spare_kwh = (self.demand_kwh + self.spare_kwh - self.told_demand_kwh).round(9)
+        return np.where(spare_kwh > 0, spare_kwh, 0.0)
 
     def fully_known(self) -> "Cars":
         """The same cars as the optimum sees them."""

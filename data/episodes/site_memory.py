@@ -179,7 +179,7 @@ def _closeness(distance: Floats) -> Floats:
 def _equally_likely(values: Floats, weights: Floats) -> Floats:
     order = np.argsort(values, kind="stable")
     upto = np.cumsum(weights[order])
-    return values[order[np.searchsorted(upto, _QUANTILES * upto[-1])]]
+    return np.asarray(values[order[np.searchsorted(upto, _QUANTILES * upto[-1])]])
 
 
 def slots_without_departures(

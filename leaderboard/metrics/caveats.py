@@ -100,6 +100,18 @@ def few_blocks_warnings(
     ]
 
 
+def consecutive_warnings(scenario: Scenario, episodes: Sequence[Episode], blocks: int) -> list[str]:
+    """Warn if the scored episodes all come after the train split, as under the key `splits`."""
+    train = scenario.splits.get("train")
+    if blocks < FEWEST_BLOCKS or not train or train[-1].start >= episodes[0].start:
+        return []
+    return [
+        "The scored weeks follow one another, and neighbouring weeks are often alike. The "
+        "intervals treat them as independent, so they may be too narrow, and a small difference "
+        "between two rows may be chance."
+    ]
+
+
 def memoization_warnings(name: str, timing: Timing, scored: Sequence[Played]) -> list[str]:
     """Warn if a policy was far faster when timed than when scored: it may cache its answers."""
     # With few episodes, or one batch of them all, loading libraries could explain slow scoring.

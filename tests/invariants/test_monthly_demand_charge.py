@@ -103,7 +103,8 @@ def test_an_interval_shorter_than_a_step_is_billed_on_the_step():
         ("2023-03-26 00:00", 23, [1 / 31]),
         ("2023-10-29 00:00", 25, [1 / 31]),
         ("2023-03-01 00:00", 31 * 24 - 1, [1]),
-        ("2023-12-01 12:00", 31 * 24, [30.5 / 31, 0.5 / 31]),
+        ("2023-12-01 12:00", 31 * 24, [1]),
+        ("2023-12-31 12:00", 24, [0.5 / 31, 0.5 / 31]),
     ],
 )
 def test_an_episode_pays_its_share_of_each_months_days(start, hours, shares):

@@ -176,5 +176,5 @@ def test_a_reproduction_warns_of_overlap_once(tmp_path):
     folder = work.write("")
     for name in ("results.md", "results.json", "report.html"):
         text = (folder / name).read_text(encoding="utf-8")
-        assert text.count("overlap") == text.count("600.00 kW and 150.00 kWh") == 1
+        assert text.count("Episodes overlap") == text.count("600.00 kW and 150.00 kWh") == 1
         assert "12.34" in text

@@ -10,6 +10,7 @@ import yaml
 from sunport import InputError
 from sunport.cli import main
 from sunport.data import load_scenario
+from sunport.leaderboard import evaluate
 from sunport.oracles import optimum
 
 SITE = {"grid_limit_kw": 10, "port_kw": 4}
@@ -198,3 +199,10 @@ def test_a_note_gives_the_demand_that_the_cut_leaves_out():
 def test_the_warning_of_overlap_points_to_the_key():
     notes = loaded(nightly(hours=72)).notes
     assert any("episodes overlap" in note and "'overlap: false'" in note for note in notes)
+
+
+def test_a_board_warns_that_weeks_in_a_row_are_not_independent():
+    keys = {"step_minutes": 60, "sessions.cars_per_day": 3}
+    by_date = {"splits.test_from": "2023-11-06"}
+    boards = [evaluate("demo", ["llf"], overrides=keys | more, workers=1) for more in ({}, by_date)]
+    assert ["follow one another" in " ".join(one.warnings) for one in boards] == [False, True]
