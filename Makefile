@@ -3,7 +3,7 @@ BIN := .venv/bin
 OLDEST := .venv-oldest
 PACKAGES := agents cli configs data envs leaderboard model oracles papers planning support
 
-.PHONY: setup demo pretrained docs test test-slow test-oldest lint
+.PHONY: setup demo pretrained references docs test test-slow test-oldest lint
 
 setup: .venv/installed
 
@@ -28,6 +28,10 @@ pretrained: setup
 	$(BIN)/sunport train --config backprop.yaml --scenario workplace-uncertain \
 		--set total_steps=3000000 --out runs/pretrained-workplace-uncertain
 	$(BIN)/python benchmarks/pretrained.py runs/pretrained-workplace runs/pretrained-workplace-uncertain
+
+# Adds what the suite's shipped reference results lack. After a stop, it goes on where it was.
+references: setup
+	$(BIN)/python benchmarks/references.py
 
 # The manual, as site/index.html. mkdocstrings looks for ruff on the PATH, to lay out signatures.
 docs: setup

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from sunport import __version__
-from sunport.cli import download, evaluate, export, inspect, plan, reproduce, train
+from sunport.cli import download, evaluate, export, inspect, merge, plan, reproduce, train
 from sunport.support.errors import InputError, SunportError
 from sunport.support.text import printable
 
@@ -46,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add(commands, "train", train, "train an agent")
     add(commands, "evaluate", evaluate, "score policies against the optimum")
+    add(commands, "merge", merge, "put the results of several evaluations of a suite on one board")
     data = commands.add_parser("data", help="download or inspect data")
     data_commands = data.add_subparsers(required=True, metavar="COMMAND")
     add(data_commands, "download", download, "fetch the real data of the workplace scenarios")

@@ -5,7 +5,7 @@ import logging
 import sys
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rich.box import SIMPLE_HEAD
 from rich.console import Console
@@ -16,11 +16,13 @@ from sunport.cli.shared_arguments import (
     add_keys,
     add_out,
     add_parallel,
+    add_scenarios,
     command_line,
     given_keys,
     progress_bar,
+    scenarios_from,
 )
-from sunport.support.errors import SunportError
+from sunport.support.errors import InputError, SunportError
 from sunport.support.files import new_folder, require_unused
 from sunport.support.text import printable
 
@@ -34,9 +36,7 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--scenario", help="a YAML file or a shipped name (default: the runs', or demo)"
-    )
+    add_scenarios(parser, "the runs', or demo")
     parser.add_argument(
         "--policies",
         metavar="A,B",
@@ -55,17 +55,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="a policy fails if one decision takes longer; inf for no limit (default: 600)",
     )
+    parser.add_argument(
+        "--resume",
+        action="store_true",
+        help="on a suite: keep the episodes that your own classes played before a stop",
+    )
     add_out(parser, "reports")
     add_parallel(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from sunport.data.scenarios.overrides import SCENARIO_PREFIX
-    from sunport.leaderboard import Leaderboard, evaluate, sweep
+    from sunport.data.scenarios.suites import suite_of
+    from sunport.leaderboard import Leaderboard, SuiteBoard, evaluate, sweep
     from sunport.leaderboard.evaluation import Interrupted
     from sunport.leaderboard.scoring.entrants import UnfitPolicyWarning
 
     overrides, values = given_keys(args, optional_prefix=SCENARIO_PREFIX)
+    scenario: Any = scenarios_from(args)
+    if values and (suite_of(scenario) or args.resume):
+        raise InputError("--sweep takes one scenario, and no --resume. Give --set instead.")
     require_unused(args.out)
     names = args.policies and [name.strip() for name in args.policies.split(",") if name.strip()]
     options = {"split": args.split, "workers": args.workers, "scheduler": args.scheduler}
@@ -77,10 +86,10 @@ def run(args: argparse.Namespace) -> None:
             warnings.simplefilter("error", UnfitPolicyWarning)
             scoring_pct = 100 - _WRITING_PCT
             options["progress"] = lambda done, total: update(scoring_pct * done, 100 * total)
-            result = (
-                sweep(args.scenario, values, **options)
+            result: Leaderboard | SuiteBoard | Sweep = (
+                sweep(scenario, values, **options)
                 if values
-                else evaluate(args.scenario, **options)
+                else evaluate(scenario, resume=args.resume, **options)
             )
             _log.info("writing the report")
             folder = result.write(args.out, command_line(args))
@@ -88,16 +97,26 @@ def run(args: argparse.Namespace) -> None:
     except Interrupted as interrupt:
         if interrupt.finished is not None:
             _write_unfinished(interrupt.finished, args)
+        elif suite_of(scenario):
+            print(
+                "The same command goes on where this stopped. Add --resume to keep the episodes "
+                "of your own classes too.",
+                file=sys.stderr,
+            )
         raise
-    boards = [result] if isinstance(result, Leaderboard) else result.boards
-    for note in dict.fromkeys(note for board in boards for note in board._remarks):
-        print(note, file=sys.stderr)
+    if isinstance(result, SuiteBoard):
+        failed = list(result.failures)
+    else:
+        boards = [result] if isinstance(result, Leaderboard) else result.boards
+        failed = list(dict.fromkeys(policy for board in boards for policy in board.failures))
+        for note in dict.fromkeys(note for board in boards for note in board._remarks):
+            print(note, file=sys.stderr)
     if isinstance(result, Leaderboard):
         _show(result)
     else:
         print(result)
     print(f"Wrote {folder / 'report.html'}")
-    if failed := dict.fromkeys(policy for board in boards for policy in board.failures):
+    if failed:
         raise SunportError(f"{', '.join(failed)} failed. The other policies are scored.")
 
 
@@ -130,6 +149,7 @@ def _show(board: "Leaderboard") -> None:
     )
     for cells in lines:
         table.add_row(*map(Text, cells))
+    print(printable(board._verdict))
     print(board._knowledge)
     Console().print(table)
     for warning in board.warnings:

@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import os
 import sys
 import threading
 import time
@@ -37,11 +36,18 @@ def scenarios_from(args: argparse.Namespace) -> str | list[str] | None:
     names: list[str] = []
     for text in texts:
         # A file's own name may have a comma.
-        names += [text] if os.path.isfile(text) else [name.strip() for name in text.split(",")]
+        names += [text] if _is_file(text) else [name.strip() for name in text.split(",")]
     if "" in names:
         raise InputError("--scenario has an empty name. Write a list as A,B.")
     names = list(dict.fromkeys(names))
     return names[0] if len(names) == 1 else names or None
+
+
+def _is_file(text: str) -> bool:
+    try:
+        return Path(text).is_file()
+    except OSError:  # a long list is too long for a file's name
+        return False
 
 
 def add_out(parser: argparse.ArgumentParser, default_parent: str) -> None:

@@ -13,13 +13,15 @@ from sunport.data import Scenario
 from sunport.leaderboard.metrics import caveats, day_tables, objective_terms
 from sunport.leaderboard.metrics.overlap import find_overlaps, overlap_warnings
 from sunport.leaderboard.metrics.periods import blocks
-from sunport.leaderboard.metrics.rows import Row, episode_table, ranked_rows
+from sunport.leaderboard.metrics.rows import Row, as_reference, episode_table, ranked_rows
 from sunport.leaderboard.metrics.statistics import worst_count
 from sunport.leaderboard.metrics.unmet_energy import unmet_by_choice_warnings
+from sunport.leaderboard.metrics.verdict import verdict
 from sunport.leaderboard.report import tables
 from sunport.leaderboard.scoring.baselines import NAIVE
 from sunport.leaderboard.scoring.entrants import OPTIMAL, Entrant
 from sunport.leaderboard.scoring.playing import Played, Results
+from sunport.leaderboard.scoring.reference import Reference
 from sunport.leaderboard.scoring.timing import Timing
 from sunport.model import Episode
 from sunport.support.errors import InputError, suggest
@@ -63,16 +65,25 @@ class Leaderboard:
         results: Results,
         failures: dict[str, str],
         notes: list[str],
-        timings: Mapping[str, Timing] | None = None,
+        timings: Mapping[str, Timing | None] | None = None,
+        references: Mapping[str, Reference] | None = None,
     ) -> None:
         self.scenario, self.split, self.failures = scenario, split, failures
-        episodes = scenario.episodes(split)
+        episodes, references = scenario.episodes(split), references or {}
         blocks_of_episodes, self._block_name = blocks(scenario.site, episodes)
         self._blocks = int(blocks_of_episodes.max()) + 1
-        self.episodes = episode_table(scenario, episodes, entrants, results)
-        self.rows = ranked_rows(self.episodes, blocks_of_episodes, entrants, results, timings or {})
+        self.episodes = episode_table(scenario, episodes, entrants, results, references)
+        self.rows = ranked_rows(
+            self.episodes, blocks_of_episodes, entrants, results, references, timings or {}
+        )
+        unit = tables.objective_unit(scenario)
+        self._verdict = verdict(
+            self.rows, self.episodes, blocks_of_episodes, self._block_name, unit
+        )
         self._entrants = entrants
-        self._results = {row.policy: results[row.policy] for row in self.rows}
+        self._results = {
+            row.policy: results[row.policy] for row in self.rows if row.policy not in references
+        }
         self._optimal = self.episodes[self.episodes["policy"] == OPTIMAL]
         self._overlaps = find_overlaps(scenario.site, episodes, self._results)
         self._knowledge = objective_terms.knowledge_in_words(episodes)
@@ -82,8 +93,10 @@ class Leaderboard:
             objective_terms.objective_in_words(scenario),
             objective_terms.demand_charge_in_words(scenario, episodes),
         )
-        self._unmet_by_choice = unmet_by_choice_warnings(
-            scenario.site, episodes, results[OPTIMAL][0]
+        self._unmet_by_choice = (
+            references[OPTIMAL].warnings
+            if OPTIMAL in references
+            else unmet_by_choice_warnings(scenario.site, episodes, results[OPTIMAL][0])
         )
         self._on_data, self._remarks = caveats.split_notes(scenario, bool(self._unmet_by_choice))
         self.warnings = (
@@ -111,10 +124,11 @@ class Leaderboard:
             row.tied_with_next for row in self.rows
         )
         warnings = map(printable, self.warnings)
-        return "\n".join([printable(title), self._knowledge, table, *ties, *warnings])
+        opening = printable(title), printable(self._verdict), self._knowledge
+        return "\n".join([*opening, table, *ties, *warnings])
 
     def _repr_html_(self) -> str:
-        notes = [self._summary(), self._legend(), *self.warnings]
+        notes = [self._verdict, self._summary(), self._legend(), *self.warnings]
         return html_table(self._title(), *tables.ranking(self.scenario, self.rows), notes)
 
     def trajectory(
@@ -159,7 +173,9 @@ class Leaderboard:
 
         episode, played, steps = self._day(policy, day, seed)
         title = looks([policy])[policy].label + ("" if seed is None else f", seed {seed}")
-        panels = {title: played, OPTIMAL: self._day(OPTIMAL, day, None)[1]}
+        panels = {title: played}
+        if OPTIMAL in self._results:
+            panels[OPTIMAL] = self._day(OPTIMAL, day, None)[1]
         with plot_style():
             return whole_day(self.scenario.site, episode, steps, panels, self.scenario.currency)
 
@@ -168,6 +184,11 @@ class Leaderboard:
     ) -> tuple[Episode, Played, slice]:
         """The day's episode, what the policy did in that episode, and the day's steps within it."""
         name = self[policy].policy
+        if name not in self._results:
+            raise InputError(
+                f"The row '{name}' is from the reference results, which hold no schedules. "
+                f"Evaluate '{self.scenario.name}' by itself to see its days."
+            )
         seeds = next(entrant.seeds for entrant in self._entrants if entrant.name == name)
         if seed is not None and seed not in seeds:
             mend = f"Choose from: {', '.join(map(str, seeds))}." if seeds else "Leave it out."
@@ -193,8 +214,8 @@ class Leaderboard:
         write_json(folder / "leaderboard.json", self._as_json(command))
         write_atomically(folder / "episodes.csv", tables.csv(self.episodes))
         notes, energy = [legend, *self.warnings], tables.energy(self.scenario, self.rows)
-        parts: list[str | tables.ReportTable] = [summary, ranking, *notes, energy]
-        latex = [tables.latex(ranking, f"{title}. {summary}", notes)]
+        parts: list[str | tables.ReportTable] = [self._verdict, summary, ranking, *notes, energy]
+        latex = [tables.latex(ranking, f"{title}. {summary}", [self._verdict, *notes])]
         see_notes = ["The notes under the ranking apply here too."] * bool(self.warnings)
         for about, table in tables.site_part_tables(self.scenario, self.rows).items():
             parts += [f"{about}:", table]
@@ -203,6 +224,7 @@ class Leaderboard:
         write_atomically(folder / "leaderboard.tex", "\n".join(latex))
         words = {
             "title": title,
+            "verdict": self._verdict,
             "summary": summary,
             "legend": legend,
             "warnings": self.warnings,
@@ -211,10 +233,19 @@ class Leaderboard:
             "version": __version__,
         }
         page = report_page(
-            self.scenario, self.split, self.rows, self._entrants, self._results, words
+            self.scenario,
+            self.split,
+            self.rows,
+            self.episodes,
+            self._entrants,
+            self._results,
+            words,
         )
         write_atomically(folder / "report.html", page)
         return folder
+
+    def _reference(self, policy: str) -> Reference:
+        return as_reference(self[policy], self.episodes, self._unmet_by_choice)
 
     def _title(self) -> str:
         return f"Sunport leaderboard: {self.scenario.name}, {self.split} split"
@@ -227,13 +258,19 @@ class Leaderboard:
         )
 
     def _summary(self) -> str:
-        """Every report's first paragraph: what was scored, and on what terms."""
+        """What was scored, and on what terms."""
         generated = "Some or all of this scenario's data is generated, not measured."
         sentences = [self._size(), *self._terms, generated * self.scenario.generated]
         return " ".join(filter(None, sentences))
 
     def _legend(self) -> str:
         scored = len(self._optimal)
+        timing = (
+            "A suite times no row: evaluate this task by itself for that."
+            if all(row.decision_ms is None for row in self.rows)
+            else "Every row is timed one decision at a time, on the same episodes."
+        )
+        stored = ", ".join(row.policy for row in self.rows if row.policy not in self._results)
         return (
             "Regret is the objective minus that of the optimum, which knows the future. "
             f"The gap runs from {NAIVE[self.scenario.kind]} to the optimum. "
@@ -241,14 +278,15 @@ class Leaderboard:
             f"{counted(scored, 'episode')}. "
             "≈ marks a row that the data cannot tell from the next. "
             f"Intervals and ≈ allow for chance in the {self._block_name}s scored and in the seeds. "
-            "Every row is timed one decision at a time, on the same episodes."
-        )
+            f"Won : lost counts the {self._block_name}s in which a row did better and worse than "
+            f"the next, of {self._blocks}. {timing}"
+        ) + f" These rows are from the shipped reference results: {stored}." * bool(stored)
 
     def _caveats_on_totals(self) -> list[str]:
         """The warnings that change what the totals mean. The papers' reproductions repeat them."""
         return [
             *self._unmet_by_choice,
-            *overlap_warnings(self.scenario.site, self._overlaps, len(self.rows)),
+            *overlap_warnings(self.scenario.site, self._overlaps, len(self._results)),
             *caveats.name_warnings(self.scenario),
             *caveats.unproven_warnings(self.scenario, self._optimal["unproven_gap"]),
             *self._on_data,
@@ -275,6 +313,7 @@ class Leaderboard:
             "naive_baseline": NAIVE[self.scenario.kind],
             "unproven_episodes": int((gaps > 0).sum()),
             "unproven_gap": float(gaps.sum()),
+            "verdict": self._verdict,
             "rows": [asdict(row) for row in self.rows],
             "overlaps": [asdict(overlap) for overlap in self._overlaps],
             "failures": self.failures,

@@ -1,4 +1,4 @@
-"""`evaluate`: choose the policies, play them on the same episodes, time them and rank them."""
+"""One scenario's evaluation: play the entrants on the same episodes, time them and rank them."""
 
 import filecmp
 import logging
@@ -12,7 +12,7 @@ from typing import Any
 from sunport.agents.training.run_folder import OWN_SCENARIO, Run, scenario_source
 from sunport.data.scenarios.loading import load_scenario
 from sunport.data.scenarios.overrides import checked_overrides, merge_overrides
-from sunport.data.scenarios.scenario import Scenario, ScenarioLike, for_one_policy, snapshot
+from sunport.data.scenarios.scenario import Scenario, ScenarioLike, for_one_policy
 from sunport.leaderboard.board import Leaderboard
 from sunport.leaderboard.metrics.caveats import memoization_warnings
 from sunport.leaderboard.metrics.rows import NAIVE_KEY
@@ -20,14 +20,11 @@ from sunport.leaderboard.scoring.baselines import NAIVE
 from sunport.leaderboard.scoring.entrants import (
     Choice,
     Entrant,
-    Policies,
     built_in,
-    line_up,
-    resolve,
-    usual_choices,
 )
 from sunport.leaderboard.scoring.playing import Results, policy_factory
-from sunport.leaderboard.scoring.tasks import DECISION_LIMIT_S, Tasks, is_instance
+from sunport.leaderboard.scoring.reference import Reference
+from sunport.leaderboard.scoring.tasks import Tasks, is_instance
 from sunport.leaderboard.scoring.timing import Timing, time_policy
 from sunport.model.episode import Episode
 from sunport.support.errors import InputError, SunportError
@@ -39,65 +36,12 @@ _log = logging.getLogger(__name__)
 class Interrupted(KeyboardInterrupt):
     """Raised on Ctrl-C. Its message says what was running, and `finished` has any complete rows.
 
-    That is a `Leaderboard`, a `Sweep` or None.
+    That is a `Leaderboard`, a `Sweep`, a `SuiteBoard` or None.
     """
 
     def __init__(self, doing: str, finished: Any) -> None:
         super().__init__(doing)
         self.finished = finished
-
-
-def evaluate(
-    scenario: ScenarioLike | None = None,
-    policies: Policies | None = None,
-    *,
-    overrides: Mapping[str, Any] | None = None,
-    split: str = "test",
-    workers: int | None = None,
-    scheduler: str | None = None,
-    progress: Callable[[int, int], None] = lambda done, total: None,
-    decision_limit_s: float = DECISION_LIMIT_S,
-) -> Leaderboard:
-    """Score policies against the optimum, all on the same episodes.
-
-    A policy that fails is listed in the board's `failures`, and the others are scored. Ctrl-C
-    raises a `KeyboardInterrupt` that names the policy that was playing. Its attribute `finished`
-    is the board of the rows that were complete, or None.
-
-    Args:
-        scenario: A shipped name, a file, a mapping or a loaded scenario. By default, that of the
-            runs given, with their overrides, or else `demo`.
-        policies: A list of policies, or a mapping from a row's name to a policy or to a list of
-            its seeds. A policy is a built-in name, `baselines` for the usual ones, a run or a
-            folder of runs, `module:Class`, a policy class or object, or a model with
-            Stable-Baselines3's `predict`. `+guard` after any name turns the deadline guard on.
-            By default, the baselines and the scenario's runs under `runs/`.
-        overrides: New values for the scenario's keys, as for `load_scenario`.
-        split: `train`, `validation`, `test` or `all`.
-        workers: How many local processes to use. By default one for each core, up to 4.
-        scheduler: The address of a Dask cluster to use instead.
-        progress: Called with the work done and the total, which includes timing the rows.
-        decision_limit_s: A policy fails if one decision, or its start, takes longer than this.
-            `math.inf` sets no limit.
-
-    Example:
-        ```python
-        from sunport.leaderboard import evaluate
-
-        short = {"last_day": "2023-05-10"}
-        print(evaluate("demo", ["llf", "price-first"], overrides=short, workers=1))
-        ```
-    """
-    chosen = [] if policies is None else list(resolve(policies))
-    loaded = scenario_to_score(scenario, overrides, chosen)
-    if loaded is scenario:
-        # Copy it, so that the board is not affected if the caller changes the scenario later.
-        loaded = snapshot(loaded)
-    episodes, notes = loaded.episodes(split), list[str]()
-    if policies is None:
-        chosen = usual_choices(loaded, notes)
-    entrants = line_up(chosen, loaded, episodes)
-    return score(loaded, split, entrants, notes, workers, scheduler, progress, decision_limit_s)
 
 
 def scenario_to_score(
@@ -144,24 +88,39 @@ def score(
     scheduler: str | None,
     progress: Callable[[int, int], None],
     decision_limit_s: float,
+    references: Mapping[str, Reference] | None = None,
+    timed: bool = True,
 ) -> Leaderboard:
-    """Play and time the entrants, and rank them. The first entrant must be the optimum."""
+    """Play and time the entrants, and rank them. The first entrant must be the optimum.
+
+    A built-in policy whose name is in `references` is not played.
+    """
     episodes, (optimal, *rows) = loaded.episodes(split), entrants
     # `gap_closed_pct` is measured from the naive baseline, so that plays even if it has no row.
     unlisted = replace(built_in(NAIVE[loaded.kind]), name=NAIVE_KEY)
     naive = next((one for one in entrants if one.built_in == unlisted.built_in), unlisted)
     # Timing plays a policy a second time. For an instance it uses a copy, made before any play.
     originals = {
-        one.name: attempt(deepcopy, one.sources[0]) for one in rows if is_instance(one.sources[0])
+        one.name: attempt(deepcopy, one.sources[0])
+        for one in rows
+        if timed and is_instance(one.sources[0])
     }
     # These two play first, since even an interrupted board needs their results.
     players = list(dict.fromkeys([optimal, naive, *rows]))
+    stored = {
+        one.name: references[one.built_in]
+        for one in players
+        if references and one.built_in in references
+    }
+    players = [one for one in players if one.name not in stored]
     tasks = Tasks(players, loaded, episodes, notes, decision_limit_s)
-    timings = {
+    timings: dict[str, Timing | None] = {
         one.name: known
         for one in rows
         if one.built_in and (known := tasks.cache.get_timing(one.built_in, episodes))
     }
+    if not timed:
+        timings = dict.fromkeys(one.name for one in entrants)
 
     def untimed() -> list[Entrant]:
         return [one for one in rows if one.name not in timings and one.name not in tasks.failures]
@@ -172,14 +131,18 @@ def score(
 
     def board() -> Leaderboard | None:
         results = tasks.results()
-        if optimal.name not in results or naive.name not in results:
+        done = {*results, *stored}
+        if not done >= {optimal.name, naive.name}:
             return None
-        results[NAIVE_KEY] = results[naive.name]
-        scored = [entrant for entrant in entrants if entrant.name in results]
+        if naive.name in stored:
+            stored[NAIVE_KEY] = stored[naive.name]
+        else:
+            results[NAIVE_KEY] = results[naive.name]
+        scored = [entrant for entrant in entrants if entrant.name in done]
         failures = {
             one.name: tasks.failures[one.name] for one in rows if one.name in tasks.failures
         }
-        return Leaderboard(loaded, split, scored, results, failures, notes, timings)
+        return Leaderboard(loaded, split, scored, results, failures, notes, timings, stored)
 
     total, being_timed = work_left(), None
     try:

@@ -14,6 +14,7 @@ from sunport.leaderboard.metrics.energy_flows import flow_figures
 from sunport.leaderboard.metrics.objective_terms import part_figures
 from sunport.leaderboard.metrics.statistics import (
     TIE_TOLERANCE,
+    blocks_won_and_lost,
     is_safe_denominator,
     regret_interval,
     tied,
@@ -21,6 +22,7 @@ from sunport.leaderboard.metrics.statistics import (
 )
 from sunport.leaderboard.scoring.entrants import OPTIMAL, Entrant
 from sunport.leaderboard.scoring.playing import Played, Results
+from sunport.leaderboard.scoring.reference import Reference
 from sunport.leaderboard.scoring.timing import Timing
 from sunport.model import Episode
 from sunport.support.arrays import Floats, Ints
@@ -60,7 +62,7 @@ class Row:
         renewable_use_pct: The share of generation that was used on site.
         battery_shortfall_kwh: What the battery lacked of its due charge at the episodes' ends.
         gated_pct: The share of steps in which the gate changed the action.
-        decision_ms: The time for one decision, made alone.
+        decision_ms: The time for one decision, made alone. None on a suite, which times no row.
         runs: The folders of its trained runs.
         flags: Warnings about this row, marked †, such as that it was trained on the days scored.
         batched_decision_ms: The time for each decision when all episodes are decided at once.
@@ -69,6 +71,9 @@ class Row:
         carbon_kg: The emissions of the imported energy, or None without carbon data.
         discharged_kwh: The energy that cars gave back.
         circuits: For each circuit, its highest load and the share of steps above 95% of its limit.
+        weeks_won: In how many weeks it did better than the next row. An episode of over a week
+            counts as one. None for the optimum and the last row.
+        weeks_lost: In how many it did worse. The other weeks are ties.
 
     Example:
         ```python
@@ -101,7 +106,7 @@ class Row:
     renewable_use_pct: float | None
     battery_shortfall_kwh: float
     gated_pct: float
-    decision_ms: float
+    decision_ms: float | None
     runs: tuple[str, ...]
     flags: tuple[str, ...]
     batched_decision_ms: float | None = None
@@ -110,6 +115,8 @@ class Row:
     carbon_kg: float | None = None
     discharged_kwh: float = 0.0
     circuits: tuple[CircuitUse, ...] = ()
+    weeks_won: int | None = None
+    weeks_lost: int | None = None
 
     def __repr__(self) -> str:
         return (
@@ -128,8 +135,12 @@ class Row:
         return html_facts(self.policy, facts, (f"† {flag}" for flag in self.flags))
 
 
-# Except for the peaks, a field named like a column of the episode table is that column's total.
-_TOTALLED = {one.name for one in fields(Row)} - {"peak_import_kw", "peak_to_valley_kw"}
+# The figures of a row that a `Reference` holds as one number, and not for each episode.
+_STORED_TOTALS = (
+    *("cost", "peak_import_kw", "peak_to_valley_kw", "import_kwh", "export_kwh", "curtailed_kwh"),
+    *("renewable_use_pct", "battery_shortfall_kwh", "gated_pct", "demand_charge", "wear"),
+    *("carbon_kg", "discharged_kwh"),
+)
 
 
 def _in_words(value: object) -> str:
@@ -141,28 +152,63 @@ def _in_words(value: object) -> str:
 
 
 def episode_table(
-    scenario: Scenario, episodes: Sequence[Episode], entrants: list[Entrant], results: Results
+    scenario: Scenario,
+    episodes: Sequence[Episode],
+    entrants: list[Entrant],
+    results: Results,
+    references: Mapping[str, Reference],
 ) -> pd.DataFrame:
-    """One line for each policy, seed and episode."""
-    lines = []
+    """One line for each policy, seed and episode. A reference fills only some of the columns."""
+    lines, best = [], _objectives(OPTIMAL, results, references)
     for entrant in entrants:
         seeds: Sequence[int | None] = entrant.seeds
-        for seed, played in zip(seeds or [None], results[entrant.name], strict=True):
-            for episode, one, best in zip(episodes, played, results[OPTIMAL][0], strict=True):
+        if stored := references.get(entrant.name):
+            by_seed = [_stored_figures(episodes, stored)]
+        else:
+            by_seed = [
+                [_figures(scenario, *pair) for pair in zip(episodes, played, strict=True)]
+                for played in results[entrant.name]
+            ]
+        for seed, figures in zip(seeds or [None], by_seed, strict=True):
+            for episode, own, least in zip(episodes, figures, best, strict=True):
                 line = {"policy": entrant.name, "seed": seed, "episode": episode.name}
-                regret = _regret(entrant.name, episode, one, best)
-                lines.append(line | {"regret": regret} | _figures(scenario, episode, one))
+                regret = _regret(entrant.name, episode.name, own["objective"], least)
+                lines.append(line | {"regret": regret} | own)
     return pd.DataFrame(lines).astype({"seed": "Int64"})
 
 
-def _regret(policy: str, episode: Episode, played: Played, best: Played) -> float:
-    regret = played.objective - best.objective
-    if regret < -1e-5 * max(abs(best.objective), 100.0):
+def _objectives(name: str, results: Results, references: Mapping[str, Reference]) -> list[float]:
+    """Each episode's objective, for a policy without seeds."""
+    if name in references:
+        return references[name].objective
+    return [one.objective for one in results[name][0]]
+
+
+def beats_optimum(objective: float, best: float) -> bool:
+    """Whether it does so by more than a solver's rounding, which is impossible."""
+    return objective - best < -1e-5 * max(abs(best), 100.0)
+
+
+def _regret(policy: str, episode: str, objective: float, best: float) -> float:
+    if beats_optimum(objective, best):
         raise SunportError(
-            f"{policy} beats the optimum on {episode.name} by {-regret:.6g}. "
+            f"{policy} beats the optimum on {episode} by {best - objective:.6g}. "
             "This is a fault in Sunport; please report it."
         )
-    return max(regret, 0.0)
+    return max(objective - best, 0.0)
+
+
+def _stored_figures(episodes: Sequence[Episode], stored: Reference) -> list[dict[str, Any]]:
+    return [
+        {
+            "objective": stored.objective[index],
+            "unmet_kwh": stored.unmet_kwh[index],
+            "cars": len(episode.cars),
+            "demand_kwh": episode.cars.demand_kwh.sum(),
+            "unproven_gap": stored.unproven_gap[index] if stored.unproven_gap else 0.0,
+        }
+        for index, episode in enumerate(episodes)
+    ]
 
 
 def _figures(scenario: Scenario, episode: Episode, played: Played) -> dict[str, Any]:
@@ -202,26 +248,33 @@ def ranked_rows(
     blocks: Ints,
     entrants: list[Entrant],
     results: Results,
-    timings: Mapping[str, Timing],
+    references: Mapping[str, Reference],
+    timings: Mapping[str, Timing | None],
 ) -> tuple[Row, ...]:
     """Total the episode table into a row for each entrant: the optimum first, then by regret."""
     (best,) = by_block(table, OPTIMAL, "objective", blocks)
-    naive = np.array([one.objective for one in results[NAIVE_KEY][0]])
+    naive = np.array(_objectives(NAIVE_KEY, results, references))
     least, gap = max(_ABOUT_ZERO * np.abs(naive).sum(), 1e-9), float(naive.sum() - best.sum())
     divisible = is_safe_denominator(best, least)
     regrets = {one.name: by_block(table, one.name, "regret", blocks) for one in entrants}
-    circuits, rows = results[OPTIMAL][0][0].ledger.circuit_fullness, []
+    rows = []
     for entrant in entrants:
         name, seeds = entrant.name, len(entrant.sources)
         own = table[table["policy"] == name]
         total: dict[str, Any] = {key: float(own[key].sum()) / seeds for key in own.columns[3:]}
-        # The optimum makes no decisions, and is not timed. It shows its solver's time per step.
-        scoring_ms = 1000 * total["decision_s"] / total["steps"]
-        timing = timings.get(name, Timing(scoring_ms, scoring_ms))
+        figures: dict[str, Any] = {key: total[key] for key in ("objective", "regret", "unmet_kwh")}
+        if stored := references.get(name):
+            timing = None
+            figures |= {"deadline_guard": stored.deadline_guard, "circuits": stored.circuits}
+            figures |= {key: stored.totals[key] for key in _STORED_TOTALS if key in stored.totals}
+        else:
+            # The optimum makes no decisions, and is not timed. It shows its solver's time per step.
+            scoring_ms = 1000 * total["decision_s"] / total["steps"]
+            timing = timings.get(name, Timing(scoring_ms, scoring_ms))
+            figures |= _played_totals(own, total, results[name])
         row = Row(
             policy=name,
             bound=name == OPTIMAL,
-            deadline_guard=results[name][0][0].deadline_guard,
             seeds=seeds,
             regret_interval=regret_interval(regrets[name]),
             regret_pct=_percent(total["regret"], abs(best.sum()), least),
@@ -229,30 +282,58 @@ def ranked_rows(
             gap_closed_pct=_percent(gap - total["regret"], gap, least),
             worst_5pct_regret=worst_mean(own["regret"].to_numpy().reshape(seeds, -1)),
             tied_with_next=False,
-            peak_import_kw=float(own["peak_import_kw"].to_numpy().reshape(seeds, -1).max(1).mean()),
-            peak_to_valley_kw=float(own["peak_to_valley_kw"].mean()),
-            renewable_use_pct=_percent(total["renewable_used_kwh"], total["generation_kwh"], 0.0),
-            gated_pct=100 * total["gated_steps"] / total["steps"],
-            decision_ms=timing.decision_ms,
+            decision_ms=timing.decision_ms if timing else None,
             runs=tuple(str(run.folder) for run in entrant.runs),
             flags=tuple(entrant.flags),
-            batched_decision_ms=timing.batched_decision_ms,
-            circuits=tuple(circuit_use(circuit, results[name]) for circuit in circuits),
-            **{key: total[key] for key in total if key in _TOTALLED},
+            batched_decision_ms=timing.batched_decision_ms if timing else None,
+            **figures,
         )
         rows.append(row)
     rows.sort(key=lambda row: (not row.bound, round(row.regret, 6), row.policy))
-    ties = [_tied(row, following, regrets) for row, following in pairwise(rows)]
-    return tuple(
-        replace(row, tied_with_next=tie) for row, tie in zip(rows, [*ties, False], strict=True)
+    return (*(_against(row, following, regrets) for row, following in pairwise(rows)), rows[-1])
+
+
+def _played_totals(
+    own: pd.DataFrame, total: Mapping[str, float], seeds: Sequence[Sequence[Played]]
+) -> dict[str, Any]:
+    """The fields of a `Row` that need its schedules. `own` is its part of the episode table."""
+    peaks_kw, first = own["peak_import_kw"].to_numpy().reshape(len(seeds), -1), seeds[0][0]
+    return {key: total[key] for key in total if key in _STORED_TOTALS} | {
+        "deadline_guard": first.deadline_guard,
+        "peak_import_kw": float(peaks_kw.max(1).mean()),
+        "peak_to_valley_kw": float(own["peak_to_valley_kw"].mean()),
+        "renewable_use_pct": _percent(total["renewable_used_kwh"], total["generation_kwh"], 0.0),
+        "gated_pct": 100 * total["gated_steps"] / total["steps"],
+        "circuits": tuple(circuit_use(name, seeds) for name in first.ledger.circuit_fullness),
+    }
+
+
+def as_reference(row: Row, table: pd.DataFrame, warnings: Sequence[str]) -> Reference:
+    """What to store of a row without seeds. Rounding keeps the file small, and makes no tie."""
+    own = table[table["policy"] == row.policy]
+    totals = {key: getattr(row, key) for key in _STORED_TOTALS}
+    return Reference(
+        objective=own["objective"].round(7).tolist(),
+        unmet_kwh=own["unmet_kwh"].round(4).tolist(),
+        unproven_gap=own["unproven_gap"].round(7).tolist() if row.bound else [],
+        deadline_guard=row.deadline_guard,
+        totals={key: total and round(total, 4) for key, total in totals.items()},
+        circuits=tuple(
+            CircuitUse(use.circuit, round(use.peak_pct, 4), round(use.nearly_full_pct, 4))
+            for use in row.circuits
+        ),
+        warnings=list(warnings) if row.bound else [],
     )
 
 
-def _tied(row: Row, other: Row, regrets: Mapping[str, Floats]) -> bool:
+def _against(row: Row, following: Row, regrets: Mapping[str, Floats]) -> Row:
+    """The row, with how it compares with the next."""
     if row.bound:
         # No regret is negative, so any at all proves a policy worse than the optimum.
-        return other.regret <= TIE_TOLERANCE
-    return tied(regrets[row.policy], regrets[other.policy])
+        return replace(row, tied_with_next=following.regret <= TIE_TOLERANCE)
+    pair = regrets[row.policy], regrets[following.policy]
+    won, lost = blocks_won_and_lost(*pair)
+    return replace(row, tied_with_next=tied(*pair), weeks_won=won, weeks_lost=lost)
 
 
 def _percent(part: float, whole: float, least: float) -> float | None:

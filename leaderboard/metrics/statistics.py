@@ -47,6 +47,12 @@ def tied(first: Floats, second: Floats) -> bool:
     return ends is None or (ends[0] <= TIE_TOLERANCE and ends[1] >= -TIE_TOLERANCE)
 
 
+def blocks_won_and_lost(first: Floats, second: Floats) -> tuple[int, int]:
+    """In how many blocks the first row's mean over seeds is lower, and in how many higher."""
+    lead = second.mean(axis=0) - first.mean(axis=0)
+    return int((lead > TIE_TOLERANCE).sum()), int((lead < -TIE_TOLERANCE).sum())
+
+
 def is_safe_denominator(optimum: Floats, least: float) -> bool:
     """Whether the optimum's total is significantly above `least` in size, and safe to divide by."""
     return bool(abs(optimum.sum()) - len(optimum) * _half_width(optimum) > least)

@@ -27,17 +27,19 @@ class CalendarCell(NamedTuple):
 
 
 def shaded_calendars(
-    scenario: Scenario, episodes: Sequence[Episode], results: Results
+    scenario: Scenario, episodes: Sequence[Episode], by_episode: pd.DataFrame, results: Results
 ) -> dict[str, tuple[list[str], dict[str, list[CalendarCell]]]]:
     """Regret by month and by week: for each caption, the periods and each policy's cells."""
     found = {}
-    for period in ("month", "week") if len(results) > 1 else ():
-        table = regret_by(period, scenario.site, episodes, results)
+    for period in ("month", "week") if by_episode["policy"].nunique() > 1 else ():
+        table = regret_by(period, scenario.site, episodes, by_episode)
         caption = (
             f"Regret by {period}, in {objective_unit(scenario)}. An episode counts to the "
             f"{period} in which it starts, and the brackets say how many are scored."
         )
         if table is None:
+            if OPTIMAL not in results or len(results) == 1:
+                continue
             table = extra_cost_by(period, scenario.site, episodes, results)
             caption = (
                 f"Energy cost above the optimum's by {period}"
@@ -50,7 +52,7 @@ def shaded_calendars(
 
 
 def regret_by(
-    period: str, site: Site, episodes: Sequence[Episode], results: Results
+    period: str, site: Site, episodes: Sequence[Episode], by_episode: pd.DataFrame
 ) -> pd.DataFrame | None:
     """Regret as a mean over seeds, with a line for each policy and a column for each period.
 
@@ -60,12 +62,12 @@ def regret_by(
     key, most_hours = _PERIODS[period]
     if max(episode.period_steps for episode in episodes) * site.step_hours > most_hours:
         return None
-    best = np.array([one.objective for one in results[OPTIMAL][0]])
     regrets = {
-        policy: np.maximum([[one.objective for one in seed] for seed in seeds] - best, 0).mean(0)
-        for policy, seeds in results.items()
+        str(policy): own["regret"].to_numpy().reshape(-1, len(episodes)).mean(axis=0)
+        for policy, own in by_episode.groupby("policy")
         if policy != OPTIMAL
     }
+    regrets = dict(sorted(regrets.items(), key=lambda pair: round(pair[1].sum(), 6)))
     starts = [one.local_start.strftime(key) for one in episodes]
     by_period = pd.DataFrame(regrets).groupby(np.array(starts))
     labels = [f"{start} ({count})" for start, count in by_period.size().items()]

@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from sunport.data import Scenario
@@ -31,18 +32,19 @@ def report_page(
     scenario: Scenario,
     split: str,
     rows: Sequence[Row],
+    table: pd.DataFrame,
     entrants: list[Entrant],
     results: Results,
     words: dict[str, Any],
 ) -> str:
-    """The page's HTML. `results` must be in the order of `rows`."""
+    """The page's HTML. `results` has the rows that were played, in the order of `rows`."""
     episodes, unit = scenario.episodes(split), tables.objective_unit(scenario)
     # Colours go by the entrants' order, not by rank, so a new row leaves cached plots valid.
     look = plots.looks([one.name for one in entrants])
     built_in = {entrant.name for entrant in entrants if entrant.built_in}
     runs = {entrant.name: entrant.runs for entrant in entrants if entrant.runs}
     site, parts, shown = scenario.site, scenario.parts, busy_episode(episodes)
-    episode, best = episodes[shown], results[OPTIMAL][0][shown]
+    episode, best = episodes[shown], results[OPTIMAL][0][shown] if OPTIMAL in results else None
     window = plots.busy_window(site, episode)
     has_flows = parts.battery or parts.discharge or parts.building
     has_flows = has_flows or site.export_limit_kw > 0 or bool(episode.wind_kw.any())
@@ -57,20 +59,21 @@ def report_page(
         if len(rows) > 1:
             bars = ", with 95% intervals" * (rows[0].regret_interval is not None)
             for field, (about, label) in _TRADE_OFFS.items():
-                figure = plots.regret_against(rows, look, field, label, unit)
-                overview[f"Regret against {about}{bars}"] = embed(figure)
+                if getattr(rows[1], field) is not None:
+                    figure = plots.regret_against(rows, look, field, label, unit)
+                    overview[f"Regret against {about}{bars}"] = embed(figure)
         if any(run.record.curve for seeds in runs.values() for run in seeds):
             caption = "Learning curves, a line for each seed, on each run's own validation days"
             overview[caption] = embed(plots.learning_curves(runs, look, unit))
-        for circuit in _fullest_circuits(rows):
+        for circuit in _fullest_circuits(rows) if results else ():
             loads = {policy: fullness_pct(circuit, seeds) for policy, seeds in results.items()}
             circuits[circuit] = embed(plots.circuit_loads(loads, look))
         for policy, seeds in results.items():
             own, style = seeds[0][shown], look[policy]
             if policy != OPTIMAL or len(rows) == 1:
-                panels = {style.label: own, OPTIMAL: best}
+                panels = {style.label: own} | ({OPTIMAL: best} if best else {})
                 cars[policy] = picture(policy, cars_side_by_side, window, panels)
-                given = own.ledger, best.ledger, style, scenario.currency
+                given = own.ledger, best and best.ledger, style, scenario.currency
                 days[policy] = picture(policy, plots.power_against_price, *given)
             if has_flows:
                 flows[policy] = picture(policy, plots.power_flows, own.ledger, style.label)
@@ -83,7 +86,8 @@ def report_page(
         "ranking": tables.ranking(scenario, rows),
         "energy": tables.energy(scenario, rows),
         "part_tables": tables.site_part_tables(scenario, rows),
-        "calendar": shaded_calendars(scenario, episodes, results),
+        "calendar": shaded_calendars(scenario, episodes, table, results),
+        "has_optimum": best is not None,
         "day": episode.local_times(site.step_minutes)[window.start].date(),
         "scenario": scenario,
     }

@@ -193,7 +193,7 @@ def edge_hours(site: Site, episode: Episode, window: slice) -> Floats:
 
 
 def power_against_price(
-    site: Site, episode: Episode, ledger: Ledger, best: Ledger, style: Look, currency: str
+    site: Site, episode: Episode, ledger: Ledger, best: Ledger | None, style: Look, currency: str
 ) -> Figure:
     figure, axes = _axes(3.1)
     window = busy_window(site, episode)
@@ -208,9 +208,11 @@ def power_against_price(
     axes.stairs(
         ledger.load_kw[window], edges, fill=True, color=style.colour, alpha=0.6, label=style.label
     )
-    axes.stairs(best.load_kw[window], edges, color="black", linewidth=1.1, label=OPTIMAL)
+    best_kw = (best or ledger).load_kw[window]
+    if best:
+        axes.stairs(best_kw, edges, color="black", linewidth=1.1, label=OPTIMAL)
     axes.set(xlabel="Hours from local midnight", ylabel="Charging, kW", xlim=edges[[0, -1]])
-    shown_kw = np.array([ledger.load_kw[window], best.load_kw[window], generation_kw, building_kw])
+    shown_kw = np.array([ledger.load_kw[window], best_kw, generation_kw, building_kw])
     if episode.dynamic_limit_kw is not None:
         supply_kw = grid_limit_kw(site, episode)[window] + generation_kw - building_kw
         _draw_limit(axes, supply_kw.clip(0), edges, "supply under the grid limit")

@@ -63,6 +63,10 @@ def _milliseconds(row: Row, value: float | None) -> str:
     return f"{value:.3g}" if value < 100 else number(value, 0)
 
 
+def won_and_lost(won: int | None, lost: int | None) -> str:
+    return "" if won is None else f"{won} : {lost}"
+
+
 def intervals_in_percent(rows: Sequence[Row]) -> bool:
     """Whether to show intervals in percent. Not if the optimum's objective may be near zero."""
     first = rows[0]
@@ -93,9 +97,11 @@ def ranking(scenario: Scenario, rows: Sequence[Row]) -> ReportTable:
         f"Worst 5%, {unit}": lambda row: number(row.worst_5pct_regret, decimals),
         "Unmet, kWh": lambda row: number(row.unmet_kwh, 1),
         "Guard": lambda row: "" if row.bound else "on" if row.deadline_guard else "off",
-        "ms per decision": lambda row: _milliseconds(row, row.decision_ms),
-        "ms in a batch": lambda row: _milliseconds(row, row.batched_decision_ms),
+        "Won : lost": lambda row: won_and_lost(row.weeks_won, row.weeks_lost),
     }
+    if any(row.decision_ms is not None for row in rows):
+        columns["ms per decision"] = lambda row: _milliseconds(row, row.decision_ms)
+        columns["ms in a batch"] = lambda row: _milliseconds(row, row.batched_decision_ms)
     return _table(rows, columns)
 
 

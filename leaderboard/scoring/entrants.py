@@ -7,7 +7,7 @@
 import inspect
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias, cast
@@ -32,9 +32,8 @@ from sunport.support.errors import InputError, suggest
 
 AnyPolicy: TypeAlias = Policy | ObservationPolicy
 PolicyLike: TypeAlias = str | Path | Run | AnyPolicy | type[AnyPolicy] | Predictor
-Policies: TypeAlias = (
-    PolicyLike | Iterable[PolicyLike] | Mapping[str, PolicyLike | Sequence[PolicyLike]]
-)
+Seeds: TypeAlias = PolicyLike | Sequence[PolicyLike]
+Policies: TypeAlias = PolicyLike | Iterable[PolicyLike] | Mapping[str, Seeds | Mapping[str, Seeds]]
 PolicySource: TypeAlias = Run | AnyPolicy | type[AnyPolicy] | UserClass
 
 OPTIMAL = "optimal"
@@ -51,12 +50,14 @@ class Choice:
     """One policy as the user gave it.
 
     If it came in a mapping, `label` is its key, and `listed` says that it is in a list of seeds.
+    On a suite, `task` names the only task that it plays.
     """
 
     source: str | PolicySource | Predictor
     guard: bool = False
     label: str | None = None
     listed: bool = False
+    task: str | None = None
 
 
 @dataclass(eq=False)
@@ -70,6 +71,7 @@ class Entrant:
         built_in: A built-in policy's name in the cache, which may differ from its row's name.
         trained: The sources are agents that the user trained outside Sunport.
         refusal: Why it cannot run this site, if that is known before it plays.
+        cached_as: For each source, the name of its results in the cache, if it is not built in.
     """
 
     name: str
@@ -79,6 +81,11 @@ class Entrant:
     built_in: str | None = None
     trained: bool = False
     refusal: str | None = None
+    cached_as: Sequence[str] = ()
+
+    def cache_name(self, seed: int) -> str | None:
+        """The name under which a source's results are cached, or None if they are not."""
+        return self.cached_as[seed] if self.cached_as else self.built_in
 
     @property
     def label(self) -> str:
@@ -123,7 +130,7 @@ def usual_choices(scenario: Scenario, notes: list[str]) -> list[Choice]:
     return [Choice(BASELINES), *map(Choice, runs)]
 
 
-def resolve(policies: Policies) -> Iterator[Choice]:
+def resolve(policies: Policies, on_suite: bool = False) -> Iterator[Choice]:
     """Open each run and import each class. Built-in names stay as they are."""
     if not isinstance(policies, Mapping):
         alone = isinstance(policies, str | Predictor) or not isinstance(policies, Iterable)
@@ -138,10 +145,22 @@ def resolve(policies: Policies) -> Iterator[Choice]:
                 f"The row '{OPTIMAL}' is always the optimum, and it has no other name. "
                 f"Rename or remove the key '{label}'."
             )
-        if isinstance(policy, list | tuple):
-            yield from (replace(one, label=label, listed=True) for one in _seeds(label, policy))
+        if not isinstance(policy, Mapping):
+            yield from _named_choices(label, policy)
+        elif on_suite and policy:
+            for task, own in policy.items():
+                yield from (replace(one, task=str(task)) for one in _named_choices(label, own))
         else:
-            yield from (replace(one, label=label) for one in _choices(cast(PolicyLike, policy)))
+            raise InputError(
+                f"The value of '{label}' is a mapping. That gives a policy for each task of a "
+                "suite, so it needs a suite or a list of scenarios, and at least one task."
+            )
+
+
+def _named_choices(label: str, policy: Seeds) -> list[Choice]:
+    if isinstance(policy, list | tuple):
+        return [replace(one, label=label, listed=True) for one in _seeds(label, policy)]
+    return [replace(one, label=label) for one in _choices(cast(PolicyLike, policy))]
 
 
 def _seeds(label: str, policies: Sequence[PolicyLike]) -> list[Choice]:
@@ -264,21 +283,26 @@ def _built_ins(
     ]
 
 
+def own_name(source: object, choices: Sequence[Choice]) -> str:
+    """The name of a user's class, object or model. Classes of the same name are named by path."""
+    if isinstance(source, UserClass):
+        classes = [one.source for one in choices if isinstance(one.source, UserClass)]
+        places = {one.typed for one in classes if one.name == source.name}
+        return source.typed if len(places) > 1 else source.name
+    if _is_model(source):
+        return type(source).__name__
+    kind = source if isinstance(source, type) else type(source)
+    return f"{kind.__module__}:{kind.__name__}".removeprefix("__main__:")
+
+
 def _users_own(choices: list[Choice], scenario: Scenario) -> Iterator[Entrant]:
-    classes = [choice.source for choice in choices if isinstance(choice.source, UserClass)]
-    places = Counter(name for name, _ in {(one.name, one.typed) for one in classes})
     for choice in choices:
         source = choice.source
         if isinstance(source, str | Run):
             continue
-        if isinstance(source, UserClass):
-            name = source.typed if places[source.name] > 1 else source.name
-        elif _is_model(source):
-            name = type(source).__name__
+        name = own_name(source, choices)
+        if _is_model(source):
             source = as_policy(cast(Predictor, source), scenario, choice.label or name)
-        else:
-            kind = source if isinstance(source, type) else type(source)
-            name = f"{kind.__module__}:{kind.__name__}".removeprefix("__main__:")
         yield Entrant(
             name + GUARD * choice.guard,
             [cast(PolicySource, source)],
@@ -311,18 +335,23 @@ def _trained(
         yield Entrant(name + GUARD * guard, [*one_for_each_seed(runs).values()], flags, guard)
 
 
-def _poses_as_built_in(entrant: Entrant) -> bool:
-    known = entrant.name.removesuffix(GUARD) in (OPTIMAL, *BUILT_IN)
-    return known and entrant.name != entrant.built_in
+def _poses_as_built_in(name: str, built_in: str | None) -> bool:
+    return name.removesuffix(GUARD) in (OPTIMAL, *BUILT_IN) and name != built_in
+
+
+def unused_name(wanted: str, built_in: str | None, taken: Collection[str]) -> str:
+    """The name, numbered if it is taken or if it is that of another built-in policy."""
+    name, count = wanted, 1
+    while name in taken or _poses_as_built_in(name, built_in):
+        count += 1
+        name = f"{wanted} ({count})"
+    return name
 
 
 def _with_unique_names(entrants: list[Entrant]) -> list[Entrant]:
     taken: list[str] = []
     for entrant in entrants:
-        name, count = entrant.name, 1
-        while entrant.name in taken or _poses_as_built_in(entrant):
-            count += 1
-            entrant.name = f"{name} ({count})"
+        entrant.name = unused_name(entrant.name, entrant.built_in, taken)
         taken.append(entrant.name)
     return entrants
 
@@ -334,6 +363,6 @@ def _labelled(entrants: list[Entrant], label: str) -> Entrant:
             f"{', '.join(entrant.name for entrant in entrants)}. Give each a key of its own."
         )
     entrant = replace(entrants[0], name=label)
-    if _poses_as_built_in(entrant):
+    if _poses_as_built_in(label, entrant.built_in):
         entrant.flags.append("not the built-in policy of this name")
     return entrant

@@ -1,4 +1,4 @@
-"""Caches the schedules and decision times of the optimum and the built-in policies on disk."""
+"""Caches policies' schedules, and the built-in policies' decision times, on disk."""
 
 import functools
 import platform
@@ -16,7 +16,7 @@ from sunport.support.hashing import digest
 
 
 class ResultCache:
-    """One scenario's entries in `support.cache`, by built-in name, such as `mpc+guard`.
+    """One scenario's entries in `support.cache`, by `Entrant.cache_name`, such as `mpc+guard`.
 
     A key covers the site and the episode. Except for the optimum, it also covers the past days that
     a policy is briefed on. A timing's key also covers the machine.

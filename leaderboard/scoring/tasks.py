@@ -87,13 +87,14 @@ class Tasks:
         self._left: list[_Task] = []
         self._started_s: dict[_Task, float] = {}
         for entrant in entrants:
-            for episode in episodes:
-                if entrant.built_in and (known := self.cache.get(entrant.built_in, episode)):
-                    self._played[entrant.name, 0, episode] = known
             for seed, source in enumerate(entrant.sources):
+                for episode in episodes:
+                    name = entrant.cache_name(seed)
+                    if name and (known := self.cache.get(name, episode)):
+                        self._played[entrant.name, seed, episode] = known
                 left = [one for one in episodes if (entrant.name, seed, one) not in self._played]
                 parts = [left] if isinstance(source, Run) or is_instance(source) else _chunks(left)
-                self._left += [_Task(entrant, seed, part) for part in parts]
+                self._left += [_Task(entrant, seed, part) for part in parts if part]
 
     def left(self) -> list[Entrant]:
         """The entrant of each task that is still to be done."""
@@ -174,8 +175,8 @@ class Tasks:
         else:
             for episode, played in zip(task.episodes, outcome, strict=True):
                 self._played[entrant.name, task.seed, episode] = played
-                if entrant.built_in:
-                    self.cache.put(entrant.built_in, episode, played)
+                if name := entrant.cache_name(task.seed):
+                    self.cache.put(name, episode, played)
             own = (played for key, played in self._played.items() if key[0] == entrant.name)
             if len({played.deadline_guard for played in own}) > 1:
                 self.fail(

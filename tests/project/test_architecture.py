@@ -38,7 +38,7 @@ PUBLIC = {
     "sunport.envs.differentiable": "SlotView objectives pack",
     "sunport.envs.multi_agent": "Team parallel_env",
     "sunport.envs.sb3": "SB3VecEnv",
-    "sunport.leaderboard": "Leaderboard Row Sweep evaluate sweep",
+    "sunport.leaderboard": "Leaderboard Row SuiteBoard Sweep evaluate merge_results sweep",
     "sunport.leaderboard.minari_export": "export_minari",
     "sunport.model": "Battery CarLimits Cars DemandCharge Episode Habits Ledger PastSessions "
     "Schedule Site settle",

@@ -7,7 +7,7 @@ import pytest
 from helpers.manual import DOCUMENTED, NAMES, PAGES, ROOT, docstring, public, read
 
 # Sunport makes these and a user only reads them, so they describe their attributes instead.
-RESULTS = {"sunport.leaderboard.Leaderboard", "sunport.leaderboard.Sweep"}
+RESULTS = {f"sunport.leaderboard.{name}" for name in ("Leaderboard", "SuiteBoard", "Sweep")}
 # These have a heading of their own, as neither has a docstring of its own.
 BY_HAND = {"sunport.__version__", "sunport.planning.Plan"}
 

@@ -1,0 +1,1 @@
+"""Scoring policies on several scenarios at once, with one score for each."""
