@@ -37,6 +37,8 @@ def car_batteries(
     energy_kwh, capacity_kwh = table["energy_kwh"].to_numpy(np.float64), column("capacity_kwh")
     spare_kwh = capacity_kwh * (cars.top_soc - cars.due_soc if is_carpark else 0.0)
     discharge_kw, max_kw, soc = column("discharge_kw"), column("max_kw"), column("arrival_soc")
+    car = table["car"].to_numpy() if "car" in table else np.arange(len(table))
+    discharge_kw = np.where(car % cars.discharge_every == 0, discharge_kw, 0.0)
     # Where the state of charge is modelled, the car's energy must fit into its battery.
     tracked = (discharge_kw > 0) | ~np.isnan(soc) | (cars.taper_soc is not None)
     soc = np.where(np.isnan(soc), np.maximum(cars.due_soc - energy_kwh / capacity_kwh, 0.0), soc)

@@ -1,6 +1,7 @@
 """Sources: the settings that say where a scenario's data is, and how to read an ambiguous file."""
 
-from datetime import date
+import re
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
@@ -100,6 +101,19 @@ class Source(Settings):
         return self
 
 
+class CarTable(Source):
+    """A table with a row for each car. The column `by` has the car's id, in it and in the log."""
+
+    by: str
+
+    @model_validator(mode="after")
+    def _refuse_keys_of_the_log(self) -> Self:
+        unread = self.model_fields_set - {"file", "frame", "sheet", "where", "by"}
+        if given := [key for key in sorted(unread) if getattr(self, key)]:
+            raise ValueError(f"'{given[0]}' holds for both tables. Move it up, beside 'car_table'.")
+        return self
+
+
 class SessionSource(Source):
     """Where a charging log is, and how to read it. These are the keys of a scenario's `sessions`.
 
@@ -122,7 +136,9 @@ class SessionSource(Source):
         duration_unit: The duration's unit, if the column's name does not state it.
         clock: `utc` keeps each instant. `wall` moves the log's local times to the site's clock.
         exclude_empty_days: Whether a day without a session is a gap in the record, and not idle.
-        exclude_days: The site's dates to leave out.
+        exclude_days: The site's dates to leave out, or ranges such as `2024-07-01 to 2024-07-14`.
+        car_table: A second table with a row for each car, as `{"file": "cars.csv", "by": "Card"}`.
+            Both tables have the column `by`, and `columns` may name the columns of either.
 
     Example:
         ```python
@@ -143,6 +159,27 @@ class SessionSource(Source):
     clock: Literal["wall", "utc"] = "utc"
     exclude_empty_days: bool = False
     exclude_days: tuple[date, ...] = ()
+    car_table: CarTable | None = None
+
+    @field_validator("exclude_days", mode="before")
+    @classmethod
+    def _expand_ranges(cls, entries: Any) -> Any:
+        if not isinstance(entries, list | tuple):
+            return entries
+        return [day for entry in entries for day in _days_in(entry)]
+
+
+def _days_in(entry: Any) -> list[Any]:
+    """The days of a range, with both its ends. Any other entry stays as it is."""
+    if not (ends := re.fullmatch(r"(\S+) to (\S+)", str(entry))):
+        return [entry]
+    try:
+        first, last = map(date.fromisoformat, ends.groups())
+    except ValueError:
+        raise ValueError(f"write a range as 2024-07-01 to 2024-07-14, not {entry!r:.60}.") from None
+    if last < first:
+        raise ValueError(f"{entry} ends before it begins. Put the earlier date first.")
+    return [first + timedelta(days) for days in range((last - first).days + 1)]
 
 
 class SeriesSource(Source):

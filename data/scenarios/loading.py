@@ -10,6 +10,7 @@ from sunport.data.download import require_download
 from sunport.data.episodes.generators import Generated
 from sunport.data.episodes.site_memory import slots_without_departures
 from sunport.data.episodes.splits import HISTORY, build_episodes
+from sunport.data.readers.sources import Source
 from sunport.data.scenarios import in_place_edits
 from sunport.data.scenarios.cache import load_or_build
 from sunport.data.scenarios.held_out import sharing_arrays, without_scored_history
@@ -28,11 +29,12 @@ from sunport.data.scenarios.overrides import (
 )
 from sunport.data.scenarios.scenario import Recipe, Scenario, ScenarioLike
 from sunport.data.scenarios.settings import ScenarioSettings
+from sunport.data.suite_files import checked_path
 from sunport.model import Episode
 from sunport.model.wiring import wiring_of
 from sunport.support.errors import DownloadNeededError, InputError, MissingFileError
 from sunport.support.hashing import digest
-from sunport.support.settings import SHIPPED, find_yaml, validate
+from sunport.support.settings import SHIPPED, SettingsT, find_yaml, validate
 from sunport.support.yaml_file import read_yaml
 
 
@@ -161,13 +163,23 @@ def _load_recipe(recipe: Recipe, more_overrides: Mapping[str, Any]) -> Scenario:
 
 def _load(name: str, values: dict[str, Any], source: str | Path) -> Scenario:
     try:
-        settings = validate(ScenarioSettings, values, source)
+        settings = _with_checked_paths(name, validate(ScenarioSettings, values, source))
         require_download(name, [file for section in settings.sources for file in section.file])
         return _build(name, settings, source)
     except MissingFileError as error:
         if not values.get("get_data"):
             raise
         raise MissingFileError(f"{error}\n{values['get_data']}") from None
+
+
+def _with_checked_paths(name: str, section: SettingsT) -> SettingsT:
+    """Point each of the suite's files, in this section or below, to a copy with the right hash."""
+    inner = {key: _with_checked_paths(name, one) for key, one in section if isinstance(one, Source)}
+    changes: dict[str, Any] = {k: one for k, one in inner.items() if one is not getattr(section, k)}
+    if isinstance(section, Source):
+        paths = tuple(checked_path(name, path) for path in section.file)
+        changes |= {"file": paths} if paths != section.file else {}
+    return section.model_copy(update=changes) if changes else section
 
 
 def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenario:

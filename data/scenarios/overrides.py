@@ -118,7 +118,7 @@ def with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, An
     def anchor(parts: list[str], value: Any) -> Any:
         if isinstance(value, Mapping):
             return {key: anchor([*parts, str(key)], inner) for key, inner in value.items()}
-        is_file = parts[0] in _DATA_SECTIONS and parts[1:2] == ["file"]
+        is_file = parts[0] in _DATA_SECTIONS and "file" in parts[1:3]
         if is_file and isinstance(value, list | tuple):
             return [anchor(parts, one) for one in value]
         if not isinstance(value, str | Path) or str(value).startswith(("${", "~")):

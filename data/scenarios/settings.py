@@ -66,6 +66,7 @@ class CarSettings(Settings):
     max_kw: float | None = Field(None, gt=0)
     taper_soc: float | None = Field(None, ge=0, lt=1)
     discharge_kw: float = Field(0.0, ge=0)
+    discharge_every: int = Field(1, ge=1, le=1_000_000, description="2 for every second car")
     min_soc: float = Field(0.0, ge=0, le=1)
     wear_per_kwh: float = Field(0.0, ge=0, description="on each kWh discharged")
     phases: Literal[1, 3] = 3
@@ -233,8 +234,9 @@ class ScenarioSettings(Terms):
 
     @property
     def sources(self) -> list[Source]:
-        """The sections that are read, as opposed to generated."""
-        return [section for _, section in self if isinstance(section, Source)]
+        """The sections that are read, as opposed to generated, and the tables inside them."""
+        sections = [section for _, section in self if isinstance(section, Source)]
+        return sections + [one for own in sections for _, one in own if isinstance(one, Source)]
 
     @property
     def gives_phases(self) -> bool:

@@ -11,8 +11,10 @@ import pandas as pd
 from sunport.data.readers.audit import Audit, RowFilter, quote, some
 from sunport.data.readers.sessions.acn_json import read_acn_json
 from sunport.data.readers.sessions.car_columns import read_car_column
+from sunport.data.readers.sessions.car_table import with_car_columns
 from sunport.data.readers.sessions.drivers import (
     anonymous_numbers,
+    id_text,
     read_driver_ids,
     require_own_column,
 )
@@ -59,6 +61,7 @@ class SessionLog:
             also has `port`, `max_kw`, `capacity_kwh`, `arrival_soc` (0 to 1), `discharge_kw`,
             `phases` and `requested_kwh`, with None or NaN where the log does not say. `driver` is
             an anonymous number, from 0 in order of first arrival, and -1 where the log has none.
+            With a `car_table`, `car` numbers the cars in the same way.
         missing_days: The site's local days that are to be left out, not taken as idle.
         audit: What the reader dropped or warned about.
 
@@ -117,6 +120,8 @@ def read_log_files(
     table = table.join(rows.filter(["energy_kwh", *CAR_ROLES]))
     if "driver" in rows:
         table["driver"] = anonymous_numbers(rows["driver"], source.columns["driver"], audit)
+    if "car" in rows:
+        table["car"] = pd.factorize(rows["car"])[0]
     return SessionLog(table, _missing_days(arrival_s, source, site_tz or UTC, audit), audit)
 
 
@@ -135,10 +140,14 @@ def _read_file(
         table = only_where(read_acn_json(document.content, document.label, audit), source)
     else:
         table = read_table(document, source)
+    if source.car_table:
+        table = with_car_columns(table, source.car_table, source.columns, audit)
     stamp_columns, columns = _find_columns(table, source, find_requests)
     if "driver" in columns:
         others = stamp_columns | {role: (column,) for role, column in columns.items()}
         require_own_column(table, columns["driver"], others)
+    if source.car_table:
+        columns["car"] = table.named(source.car_table.by, "car_table.by")
     picked, sieve = table.pick(chain(*stamp_columns.values(), columns.values()), audit)
     arrival_name = table.names[stamp_columns["arrival"][0]]
     if "arrival" not in source.columns and has_role(arrival_name, "created"):
@@ -214,6 +223,8 @@ def _read_file(
             rows[role] = pd.Series(own, dtype=own.dtype)
     if "driver" in cells:
         rows["driver"] = pd.Series(read_driver_ids(cells["driver"], sieve), dtype=object)
+    if "car" in cells:
+        rows["car"] = pd.Series(map(id_text, cells["car"]), dtype=object)
     return pd.DataFrame(rows)[sieve.kept]
 
 

@@ -30,7 +30,7 @@ def require_own_column(table: Table, column: int, others: Mapping[str, Iterable[
 
 def read_driver_ids(cells: list[Cell], sieve: RowFilter) -> NDArray[Any]:
     """Each row's driver as text, or None. A number is one driver however it is written."""
-    id_of = {cell: None if is_missing(cell) else _driver_id(cell) for cell in set(cells)}
+    id_of = {cell: id_text(cell) for cell in set(cells)}
     ids = np.array([id_of[cell] for cell in cells], dtype=object)
     warn_with_count(sieve, pd.isna(ids), "no driver")
     warn_with_count(
@@ -42,7 +42,9 @@ def read_driver_ids(cells: list[Cell], sieve: RowFilter) -> NDArray[Any]:
     return ids
 
 
-def _driver_id(cell: Cell) -> str:
+def id_text(cell: Cell) -> str | None:
+    if is_missing(cell):
+        return None
     text = str(int(cell)) if isinstance(cell, float) and cell.is_integer() else cell_text(cell)
     # Spreadsheets drop the zeros of 007.
     return (text.lstrip("0") or "0") if text.isdecimal() else text
