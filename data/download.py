@@ -92,6 +92,11 @@ def require_download(scenario: str, files: Iterable[Path]) -> None:
         )
 
 
+def require_online(what: str) -> None:
+    if os.environ.get("SUNPORT_OFFLINE"):
+        raise SunportError(f"{what} was not downloaded, because SUNPORT_OFFLINE is set. Unset it.")
+
+
 def client() -> str:
     """Which program fetches the wheels. Each follows the index settings that the user gave it."""
     return "uv" if find_spec("pip") is None and _find_uv() else "pip"
@@ -104,6 +109,7 @@ def _find_uv() -> str | None:
 
 def fetch(wheel: Wheel) -> None:
     """Download one wheel, and copy its data files to the cache if it is the pinned one."""
+    require_online(wheel.requirement)
     with tempfile.TemporaryDirectory() as folder:
         (_fetch_with_uv if client() == "uv" else _fetch_with_pip)(wheel, Path(folder))
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.error import HTTPError, URLError
 from urllib.request import Request, urlopen
 
-from sunport.data.download import data_folder
+from sunport.data.download import data_folder, require_online
 from sunport.support.errors import DownloadNeededError, InputError, SunportError
 from sunport.support.files import write_atomically
 from sunport.support.text import read_bytes
@@ -116,6 +116,7 @@ def fetch(
     file: PinnedFile, on_progress: Callable[[int], None], on_failure: Callable[[str], None]
 ) -> None:
     """Download a file to the cache. `on_progress` gets the bytes so far of the current attempt."""
+    require_online(file.name)
     failures = {}
     for wait_s in WAITS_S:
         time.sleep(wait_s)

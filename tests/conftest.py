@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,9 @@ from sunport.support.settings import SHIPPED
 from sunport.support.yaml_file import read_yaml
 
 _USERS_CACHE = cache_folder()
+# No test downloads anything, and no process that a test starts. The tests of the download itself
+# unset this, once they have put their own server or folder in place of the real ones.
+os.environ["SUNPORT_OFFLINE"] = "1"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=30)
 settings.load_profile("seeded")
@@ -43,6 +47,48 @@ def own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SUNPORT_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture(scope="session")
+def cache_with_wheels(tmp_path_factory):
+    """A new cache with a copy of what `sunport data download` fetched."""
+    from sunport.data.download import WHEELS
+
+    files = [_USERS_CACHE / "data" / name for wheel in WHEELS for name in wheel.files]
+    if not all(file.is_file() for file in files):
+        pytest.skip("run 'sunport data download' for the tests on real data")
+    (folder := tmp_path_factory.mktemp("suite") / "data").mkdir()
+    for file in files:
+        shutil.copy(file, folder)
+    return folder.parent
+
+
+@pytest.fixture
+def suite_data(paper_data, cache_with_wheels, monkeypatch):
+    """Lets a test load the suite's tasks, or skips it where their data is not at hand."""
+    monkeypatch.setenv("SUNPORT_CACHE", str(cache_with_wheels))
+
+
+@pytest.fixture(autouse=True)
+def skip_in_place_of_the_suites_download(monkeypatch):
+    def skip(name):
+        if os.environ.get("SUNPORT_OFFLINE"):
+            pytest.skip(f"{name} is not in $SUNPORT_DATA, and tests download nothing")
+
+    monkeypatch.setattr("sunport.data.suite_files.require_online", skip)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """A test that loads a task skips if that task's files are not at hand."""
+    from sunport.data.suite_files import SuiteDownloadNeededError
+
+    try:
+        return (yield)
+    except SuiteDownloadNeededError as error:
+        if os.environ.get("SUNPORT_DATA"):
+            raise
+        pytest.skip(f"SUNPORT_DATA is not set. {error}")
 
 
 @pytest.fixture(scope="session")

@@ -346,6 +346,7 @@ class WeatherSource(SeriesSource):
         azimuth_deg: Where it faces, clockwise from north; the equator if left out.
         measured_kwp: The size of the plant whose output a table gives.
         unit: The unit of that output, if the column's name does not state it.
+        every_year: Whether a record of up to one year stands for every year, date by date.
 
     Example:
         ```python
@@ -362,3 +363,4 @@ class WeatherSource(SeriesSource):
     azimuth_deg: float | None = Field(default=None, ge=0, le=360)
     measured_kwp: float | None = Field(default=None, gt=0)
     unit: PowerOrEnergy | None = None
+    every_year: bool = False

@@ -46,6 +46,7 @@ def test_each_client_follows_the_users_settings_and_checks_the_hash(wheel, has_p
     (folder / "uv.toml").write_text(f"no-index = true\nfind-links = ['{folder}']\n")
     env = os.environ | {
         "SUNPORT_CACHE": str(folder / "cache"),
+        "SUNPORT_OFFLINE": "",
         "UV": uv,
         "UV_CONFIG_FILE": str(folder / "uv.toml"),
         "PIP_NO_INDEX": "1",

@@ -9,12 +9,18 @@ import numpy as np
 from sunport.data.readers.audit import Audit, quote, some
 from sunport.data.readers.series.gaps_and_duplicates import Pieces, join
 from sunport.data.readers.series.reshape import series_table
-from sunport.data.readers.series.time_series import DatedSeries, FileSeries, Series, TypicalYear
+from sunport.data.readers.series.time_series import (
+    DatedSeries,
+    FileSeries,
+    Series,
+    TypicalYear,
+    day_of_typical_year,
+)
 from sunport.data.readers.series.weekly_schedule import WeeklySchedule
 from sunport.data.readers.sources import SeriesSource
 from sunport.data.readers.tables.files import Document, documents, label_of
 from sunport.data.readers.tables.table import Table
-from sunport.data.readers.times.zones import DAY_S, HOUR_S, NEW_TYPICAL_YEAR_S, find_zone, show_utc
+from sunport.data.readers.times.zones import DAY_S, HOUR_S, find_zone, show_utc
 from sunport.support.arrays import Floats
 from sunport.support.errors import InputError
 from sunport.support.text import counted
@@ -81,11 +87,26 @@ def _dated_or_typical(parts: list[Pieces], source: SeriesSource, audit: Audit) -
     if typical is None or typical.typical_offset_s is None:
         _warn_of_zeros(record)
         return record
-    shift_s, offset_s = source.shift_days * DAY_S, typical.typical_offset_s
-    step_s = 60 * int(np.gcd.reduce(np.r_[60, (record.edges_s + offset_s) // 60]))
-    edges_s = NEW_TYPICAL_YEAR_S - offset_s + np.arange(0, 365 * DAY_S + 1, step_s)
-    values = record.mean_over(edges_s - shift_s)
-    if record.edges_s[-1] - record.edges_s[0] < 365 * DAY_S:
+    return in_every_year(record, source.shift_days, typical.typical_offset_s)
+
+
+def in_every_year(record: DatedSeries, shift_days: int, offset_s: int = 0) -> TypicalYear:
+    """Repeat a record of up to a year, by its dates on a clock `offset_s` ahead of UTC."""
+    audit, shift_s, clock_s = record.audit, shift_days * DAY_S, record.edges_s + offset_s
+    if (length_s := clock_s[-1] - clock_s[0]) > 366 * DAY_S:
+        raise InputError(
+            f"{audit.label} covers {length_s / DAY_S:,.0f} days, so it cannot stand for every "
+            "year. Give one year of it, or remove 'every_year'."
+        )
+    step_s = 60 * int(np.gcd.reduce(np.r_[60, clock_s // 60]))
+    edges_s = np.arange(clock_s[0] // step_s, clock_s[-1] // step_s + 1) * step_s
+    days, seconds = np.divmod(edges_s[:-1], DAY_S)
+    places = (day_of_typical_year(days) * DAY_S + seconds) // step_s
+    # Where a date comes twice, as 28 February does in a leap year, the first one counts.
+    places, firsts = np.unique(places, return_index=True)
+    values = np.full(365 * DAY_S // step_s, np.nan)
+    values[places] = record.mean_over(edges_s - offset_s - shift_s)[firsts]
+    if len(places) < len(values):
         audit.warn(
             f"covers only {np.isfinite(values).sum() * step_s // HOUR_S:,} of a year's 8,760 "
             "hours. Episodes that need the others are left out."

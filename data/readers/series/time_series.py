@@ -117,12 +117,16 @@ class TypicalYear(Series):
 
     def _pieces(self, start_s: int, end_s: int) -> tuple[Ints, Floats]:
         days = np.arange(start_s // DAY_S - 1, end_s // DAY_S + 2)
-        dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
-        day_of_year = dates.day_of_year.to_numpy() - 1
-        day_of_year -= dates.is_leap_year & (day_of_year >= 59)
-        values = self.values.reshape(365, -1)[day_of_year].ravel()
+        values = self.values.reshape(365, -1)[day_of_typical_year(days)].ravel()
         step_s = 365 * DAY_S // len(self.values)
         return days[0] * DAY_S + np.arange(len(values) + 1) * step_s - self.utc_offset_s, values
+
+
+def day_of_typical_year(days: Ints) -> Ints:
+    """From 0 to 364, for days since 1970. 29 February counts as the 28th."""
+    dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
+    day_of_year = dates.day_of_year.to_numpy(np.int64) - 1
+    return np.asarray(day_of_year - (dates.is_leap_year & (day_of_year >= 59)))
 
 
 FileSeries: TypeAlias = DatedSeries | TypicalYear

@@ -10,9 +10,9 @@ import numpy as np
 
 from sunport.data.readers.audit import Audit, RowFilter, name_rows, quote, some
 from sunport.data.readers.series.gaps_and_duplicates import Pieces, pieces_of
-from sunport.data.readers.series.reader import join_files
+from sunport.data.readers.series.reader import in_every_year, join_files
 from sunport.data.readers.series.reshape import series_table
-from sunport.data.readers.series.time_series import FileSeries, Series
+from sunport.data.readers.series.time_series import DatedSeries, FileSeries, Series
 from sunport.data.readers.series.timed_rows import TimedRows
 from sunport.data.readers.sources import WeatherSource
 from sunport.data.readers.tables.column_names import normalise_name
@@ -91,6 +91,8 @@ def read_weather_files(
         return read_table(series_table(document, keys), keys, site_tz, audit)
 
     series = join_files(read, opened, source)
+    if source.every_year and isinstance(series, DatedSeries):
+        series = in_every_year(series, source.shift_days)
     if quantity == "solar" and site_tz:
         warn_of_sun_at_odd_hours(series, site_tz)
     return series
