@@ -73,6 +73,7 @@ nav:
       - backprop.md
       - oracles.md
       - leaderboard.md
+      - suite.md
       - planning.md
   - Results:
       - results.md

@@ -82,7 +82,9 @@ def estimate(tasks, weeks, seeds, same_agents, random):
 
 
 def trials_of(by_site, draw, args, random):
-    drawn = {site: draw(own, args.autocorrelation, args.trials, random) for site, own in by_site.items()}
+    drawn = {
+        site: draw(own, args.autocorrelation, args.trials, random) for site, own in by_site.items()
+    }
     return [{site: own[trial] for site, own in drawn.items()} for trial in range(args.trials)]
 
 
@@ -97,7 +99,9 @@ def coverage_pct(tasks, draw, seeds, args, random):
 
 def false_alarms_pct(first, second, draw, seeds, args, random):
     equal = [
-        own._replace(regret=own.regret + own.gap * (other.regret - own.regret).sum() / own.gap.sum())
+        own._replace(
+            regret=own.regret + own.gap * (other.regret - own.regret).sum() / own.gap.sum()
+        )
         for other, own in zip(first, second, strict=True)
     ]
     by_site = {site: own - influence(equal)[site] for site, own in influence(first).items()}
@@ -143,8 +147,8 @@ def main():
     header = ["Weeks", "Seeds", "Coverage, %", "Worst row", "False alarms, %", "Worst pair"]
     print(text_table(header, lines))
     print(
-        f"Coverage of {LEAST_COVERAGE_PCT}% or more and false alarms of {MOST_FALSE_ALARMS_PCT}% or "
-        f"less {'hold' if holds else 'do NOT hold'} for every row and pair."
+        f"Coverage of {LEAST_COVERAGE_PCT}% or more and false alarms of {MOST_FALSE_ALARMS_PCT}% "
+        f"or less {'hold' if holds else 'do NOT hold'} for every row and pair."
     )
     return 0 if holds else 1
 

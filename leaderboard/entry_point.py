@@ -17,14 +17,12 @@ Several: TypeAlias = Literal["suite-v1"] | list[Any] | tuple[ScenarioLike, ...]
 
 
 @overload
-def evaluate(  # type: ignore[overload-overlap]
-    scenario: Several, policies: Policies | None = None, **options: Any
-) -> SuiteBoard: ...
+def evaluate(scenario: Several, policies: Policies | None = None, **options: Any) -> SuiteBoard: ...
 @overload
 def evaluate(
     scenario: ScenarioLike | None = None, policies: Policies | None = None, **options: Any
 ) -> Leaderboard: ...
-def evaluate(
+def evaluate(  # type: ignore[misc]  # the overloads leave the options to this signature
     scenario: ScenarioLike | Several | None = None,
     policies: Policies | None = None,
     *,

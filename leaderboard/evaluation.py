@@ -110,7 +110,7 @@ def score(
     stored = {
         one.name: references[one.built_in]
         for one in players
-        if references and one.built_in in references
+        if references and one.built_in and one.built_in in references
     }
     players = [one for one in players if one.name not in stored]
     tasks = Tasks(players, loaded, episodes, notes, decision_limit_s)

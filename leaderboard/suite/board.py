@@ -136,9 +136,7 @@ class SuiteBoard:
         text = f"{counted(len(tasks), 'task')} at {counted(sites, 'site')}, with "
         text += f"{counted(episodes, 'episode')}."
         if generated := [task.name for task in tasks if task.generated_data]:
-            text += (
-                f" Some or all of the data of {', '.join(generated)} is generated, not measured."
-            )
+            text += f" Some or all of the data of {', '.join(generated)} is generated."
         if warned := sum(bool(task.warnings) for task in tasks):
             text += f" The full report has further warnings on {counted(warned, 'task')}."
         return text

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from sunport.leaderboard.scoring.reference import Reference
 from sunport.leaderboard.suite.fingerprint import Identity
@@ -18,7 +18,7 @@ class TaskReferences(Identity):
 
     format_version: Literal[1] = 1
     name: str
-    policies: dict[str, Reference] = {}
+    policies: dict[str, Reference] = Field(default_factory=dict)
 
 
 def read_references() -> dict[str, TaskReferences]:

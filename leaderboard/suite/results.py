@@ -107,7 +107,7 @@ def _check_result(policy: str, result: TaskResult, task: Task, best: list[float]
     seeds = result.episode_objectives
     if bool(seeds) == bool(result.why_not) or bool(seeds) == (result.unmet_kwh is None):
         raise ValueError(f"'{policy}' needs either results or why_not on {task.name}.")
-    if {len(one) for one in (*seeds, best, task.weeks)} != {len(task.episodes)}:
+    if {*map(len, seeds), len(best), len(task.weeks)} != {len(task.episodes)}:
         raise ValueError(f"'{policy}' does not have a result for each episode of {task.name}.")
     if any(any(map(beats_optimum, own, best)) for own in seeds):
         raise ValueError(f"'{policy}' beats the optimum on {task.name}, which is impossible.")

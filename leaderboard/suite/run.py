@@ -187,9 +187,8 @@ def _name_in_cache(
 
 def _source_names(entrant: Entrant, attempt: str) -> Iterator[str]:
     for seed, source in enumerate(entrant.sources):
-        yield digest(
-            [source.config, source.weights] if isinstance(source, Run) else [attempt, seed]
-        )
+        content = (source.config, source.weights) if isinstance(source, Run) else (attempt, seed)
+        yield digest(content)
 
 
 def _task(name: str, board: Leaderboard, identity: Identity, site: int, is_new: bool) -> Task:

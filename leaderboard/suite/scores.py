@@ -10,6 +10,7 @@ the percentiles are widened from the normal distribution's to those of Student's
 benchmarks/suite_intervals.py measures how often the intervals hold the true value.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
@@ -92,7 +93,7 @@ def estimate(tasks: Sequence[TaskWeeks], same_agents: bool) -> Estimate:
 
 def run_length(weeks: int) -> int:
     """How many neighbouring weeks are drawn together."""
-    return round(weeks**0.5)
+    return round(math.sqrt(weeks))
 
 
 @cache

@@ -12,11 +12,11 @@ from sunport.leaderboard.suite.scores import LOWEST_SCORE, SCORE_TOLERANCE
 from sunport.support.text import counted
 
 LEGEND = (
-    f"A task's score is 100 × ({ZERO} - policy) / ({ZERO} - optimum) in total objective, and at "  # noqa: RUF001
+    f"A task's score is 100 x ({ZERO} - policy) / ({ZERO} - optimum) in total objective, and at "
     f"least {LOWEST_SCORE:.0f}. So {ZERO} has 0, and the optimum, which knows the future, has 100. "
     "The score is the mean over tasks. Its interval allows for chance in the weeks and the seeds, "
-    "and holds for these sites, not for all sites. ≈ marks a row that the data cannot tell from the "
-    "next. Weeks won is the share of all tasks' weeks in which a row did better than the next. "
+    "and holds for these sites, not for all sites. ≈ marks a row that the data cannot tell from "
+    "the next. Weeks won is the share of all tasks' weeks in which a row did better than the next. "
     "Unmet energy is a share of the demand, as a mean over tasks."
 )
 NEW_SITE_LEGEND = (
@@ -157,13 +157,13 @@ def warnings_of(results: SuiteResults, ranking: Ranking) -> list[str]:
     found = []
     if left_out := [task.name for task in results.tasks if task not in ranking.scored]:
         found.append(
-            f"{ZERO} is optimal on {', '.join(left_out)}, which leaves nothing to win there. No row "
-            "has a score on such a task, and the mean is over the others."
+            f"{ZERO} is optimal on {', '.join(left_out)}, which leaves nothing to win there. No "
+            "row has a score on such a task, and the mean is over the others."
         )
     if ranking.short:
         found.append(
-            f"Too few weeks to tell: an interval needs {FEWEST_BLOCKS} on every task, and there are "
-            f"fewer on {', '.join(task.name for task in ranking.short)}. So the score has no "
+            f"Too few weeks to tell: an interval needs {FEWEST_BLOCKS} on every task, and there "
+            f"are fewer on {', '.join(task.name for task in ranking.short)}. So the score has no "
             "interval, and no two policies are told apart."
         )
     zero = next(row for row in ranking.rows if row.policy == ZERO)

@@ -78,6 +78,8 @@ def test_a_row(board):
         "carbon_kg": None,
         "discharged_kwh": 0,
         "circuits": (),
+        "weeks_won": None,
+        "weeks_lost": None,
     }
     best, naive, _ = board.rows
     assert (best.objective, best.bound, best.gap_closed_pct) == approx((160, True, 100))
@@ -131,10 +133,11 @@ def test_the_tables_cells(board):
         "Worst 5%, EUR": "325.00",
         "Unmet, kWh": "150.0",
         "Guard": "off",
+        "Won : lost": "",
         "ms per decision": "2.17",
         "ms in a batch": "2.17",
     }
-    assert "|".join(ranking.lines[0]) == "optimal (bound)|160.00|0.00|0.00||100.0|0.00|0.0|||"
+    assert "|".join(ranking.lines[0]) == "optimal (bound)|160.00|0.00|0.00||100.0|0.00|0.0||||"
     assert ranking.lines[1][:4] == ["fcfs ≈", "310.00", "150.00", "93.75"]
     energy = tables.energy(board.scenario, board.rows)
     assert cells(energy, 2) == {

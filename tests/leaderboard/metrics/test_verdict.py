@@ -23,7 +23,11 @@ def test_a_clear_lead(tmp_path):
     assert (folder / "leaderboard.md").read_text().split("\n\n")[1] == words
     assert f"</h1>\n<p><strong>{words}</strong></p>" in (folder / "report.html").read_text()
     rows = json.loads((folder / "leaderboard.json").read_text())["rows"]
-    assert [(row["weeks_won"], row["weeks_lost"]) for row in rows] == [(None, None), (8, 0), (None, None)]
+    assert [(row["weeks_won"], row["weeks_lost"]) for row in rows] == [
+        (None, None),
+        (8, 0),
+        (None, None),
+    ]
 
 
 def test_a_lead_that_may_be_chance():

@@ -1,7 +1,6 @@
 """Fingerprints, and reference results in place of playing."""
 
 import shutil
-from dataclasses import asdict
 from pathlib import Path
 
 import pytest
@@ -13,11 +12,11 @@ from sunport.data import load_scenario
 from sunport.data.scenarios.suites import SUITES, Suite
 from sunport.leaderboard import evaluate
 from sunport.leaderboard.scoring import playing, tasks
+from sunport.leaderboard.scoring.entrants import built_in, resolve
 from sunport.leaderboard.suite import references
 from sunport.leaderboard.suite.contenders import contenders_of, entrant_on
 from sunport.leaderboard.suite.fingerprint import identity_of
 from sunport.leaderboard.suite.run import make_references
-from sunport.leaderboard.scoring.entrants import resolve
 from sunport.support.errors import DownloadNeededError
 
 LOG = "arrival,departure,energy_kwh\n" + "".join(
@@ -105,8 +104,9 @@ def test_references_give_the_same_rows_without_solving(suite, in_tmp, monkeypatc
     for row in played.rows:
         assert board[row.policy].score == pytest.approx(row.score, abs=1e-4)
         for name, own in played.boards.items():
-            expected = asdict(own[row.policy])
-            assert asdict(board.boards[name][row.policy]) == pytest.approx(expected, abs=1e-3)
+            for field, value in vars(own[row.policy]).items():
+                found = getattr(board.boards[name][row.policy], field)
+                assert found == pytest.approx(value, abs=1e-3), field
     page = (board.write("out") / "tasks/small-carpark/report.html").read_text()
     assert "from the shipped reference results: optimal" in page and "The cars of mine" in page
     with pytest.raises(InputError, match="hold no schedules"):
@@ -132,7 +132,7 @@ def test_a_sample_of_the_shipped_references_is_made_again(name):
     others = sorted(shipped.policies.keys() - {"optimal", "llf"})
     sample = ["llf", *others[SUITES["suite-v1"].tasks.index(name) % 4 :: 4]]
     rows = contenders_of(list(resolve(sample)), {name: scenario})
-    entrants = [tasks.Entrant("optimal", [None])]
+    entrants = [built_in("optimal")]
     entrants += [entrant_on(row, name, scenario, "test") for row in rows]
     at = len(shipped.episodes) // 2
     work = tasks.Tasks(entrants, scenario, scenario.episodes("test")[at : at + 1], [])

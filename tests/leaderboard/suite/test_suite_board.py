@@ -32,7 +32,9 @@ def stored(board, path):
 @pytest.fixture(scope="module")
 def board():
     mixed = {"a": Waits(0.9), "b": Idle()}
-    return board_of({"half": Waits(), "<b>&most": Waits(0.8), "mixed": mixed, "a only": {"a": Idle}})
+    return board_of(
+        {"half": Waits(), "<b>&most": Waits(0.8), "mixed": mixed, "a only": {"a": Idle}}
+    )
 
 
 def test_scores_by_hand(board):
@@ -65,7 +67,9 @@ def test_the_files(board, tmp_path):
     content = json.loads((folder / "suite.json").read_text())
     row = content["rows"][2]
     assert (content["format_version"], row["policy"], row["new_site_score"]) == (1, "half", None)
-    assert [row["score"], *row["score_interval"], row["tasks"]["b"]["score"]] == pytest.approx([50] * 4)
+    assert [row["score"], *row["score_interval"], row["tasks"]["b"]["score"]] == pytest.approx(
+        [50] * 4
+    )
     assert len({one["fingerprint"] for one in content["tasks"]}) == 2
     page = (folder / "report.html").read_text()
     assert "<b>&most" not in page and 'href="tasks/b/report.html"' in page
@@ -118,7 +122,12 @@ def test_the_new_site_score_needs_a_declaration_without_those_cars(monkeypatch):
         return policy
 
     renamed = task("other prices", minute=7, prices=(9, 1))
-    rows = {"silent": Waits(), "rule": declared(), "fair": declared(known), "saw": declared(renamed)}
+    rows = {
+        "silent": Waits(),
+        "rule": declared(),
+        "fair": declared(known),
+        "saw": declared(renamed),
+    }
     board = board_of(rows, "mine")
     found = [board[name].new_site_score for name in (*rows, "llf")]
     assert found == pytest.approx([None, 50, 50, None, 0])

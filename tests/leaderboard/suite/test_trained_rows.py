@@ -29,7 +29,9 @@ def suite(small_scenarios, monkeypatch):
 def test_runs_for_each_task_make_one_row_with_seeds(suite, in_tmp, monkeypatch):
     for scenario in suite:
         for seed in (0, 1):
-            trained(brief("dqn", seed=seed), scenario, Path(f"runs/all/{scenario.name}/seed-{seed}"))
+            trained(
+                brief("dqn", seed=seed), scenario, Path(f"runs/all/{scenario.name}/seed-{seed}")
+            )
     board = evaluate("small", ["runs/all"], workers=1)
     assert sorted(row.policy for row in board.rows) == ["llf", "optimal", "test"]
     assert (board["test"].seeds, board["test"].flags) == (2, ())
