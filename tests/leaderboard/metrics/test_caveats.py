@@ -68,8 +68,8 @@ def test_turned_away_cars_and_what_policies_knew_stand_once_in_every_output(lot)
     folder, texts = outputs(board, "report.html", "leaderboard.md", "leaderboard.tex")
     assert [(text.count(away), text.count(TOLD)) for text in texts] == [(1, 1)] * 5
     printed, _, page, markdown, tex = texts
-    assert TOLD in printed.split("\n")[1] and TOLD in markdown.split("\n\n")[1]
-    assert TOLD in re.search("<p>(.*)</p>", page)[1] and TOLD in re.search("caption(.*)", tex)[1]
+    assert TOLD in printed.split("\n")[2] and TOLD in markdown.split("\n\n")[2]
+    assert TOLD in re.findall("<p>(.*)</p>", page)[1] and TOLD in re.search("caption(.*)", tex)[1]
     stored = json.loads((folder / "leaderboard.json").read_text("utf-8"))
     assert stored["warnings"] == list(board.warnings) and TOLD in stored["knowledge_in_words"]
     assert stored["data_notes"] == list(board.scenario.notes)

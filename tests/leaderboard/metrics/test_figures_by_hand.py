@@ -155,7 +155,7 @@ def test_the_tables_cells(board):
     times = {"decision_ms": 1234.5, "batched_decision_ms": 0.012345}
     marked = replace(board["mine"], seeds=2, flags=("x",), deadline_guard=True, **times)
     line = tables.ranking(board.scenario, [marked]).lines[0]
-    assert [line[0], *line[-3:]] == ["mine (2 seeds) †", "on", "1,234", "0.0123"]
+    assert [line[0], *line[-4:]] == ["mine (2 seeds) †", "on", "", "1,234", "0.0123"]
     exchange = replace(board.scenario, site=quarter_site(objective="exchange"))
     assert cells(tables.ranking(exchange, board.rows), 2)["Objective, kWh"] == "525"
     assert [tables.number(x, 1) for x in (-0.01, None, np.nan, np.inf)] == ["0.0", *["n/a"] * 3]

@@ -99,21 +99,21 @@ def test_a_long_episode_is_cut_into_local_days():
 
 def test_a_week_of_a_longer_episode_shows_cost_as_it_has_no_regret():
     board = long_board()
-    arguments = SITE, board.scenario.episodes(), board._results
-    assert regret_by("week", *arguments) is None
-    extra = extra_cost_by("week", *arguments).loc["a"]
+    arguments = SITE, board.scenario.episodes()
+    assert regret_by("week", *arguments, board.episodes) is None
+    extra = extra_cost_by("week", *arguments, board._results).loc["a"]
     assert extra.to_dict() == {"2024-W13": -2, "2024-W14": 0, "2024-W15": 0}
     # 2 kWh unmet at 2, less the 2 that they would have cost.
-    assert regret_by("month", *arguments).loc["a"].to_dict() == {"2024-03 (1)": 2}
+    assert regret_by("month", *arguments, board.episodes).loc["a"].to_dict() == {"2024-03 (1)": 2}
 
 
 def test_regret_by_month_and_week():
     days = tuesday(1), tuesday(2), tuesday(30), tuesday(31)
     best, late = ([played(SITE, day, kw) for day in days] for kw in ([0, 600], [600, 0]))
-    results = {"optimal": [best], "a": [late, best]}
-    by_month = regret_by("month", SITE, days, results)
+    table = board_of(only_test(SITE, *days), late, best, a=[late, best]).episodes
+    by_month = regret_by("month", SITE, days, table)
     assert by_month.loc["a"].to_dict() == approx({"2024-01 (3)": 180, "2024-02 (1)": 60})
-    by_week = regret_by("week", SITE, days, results)
+    by_week = regret_by("week", SITE, days, table)
     assert by_week.loc["a"].to_dict() == approx({"2024-W01 (2)": 120, "2024-W05 (2)": 120})
     january, february = shaded_cells(by_month)["a"]
     assert (january.text, february.text) == ("180", "60.0")
@@ -146,7 +146,7 @@ def test_things_print_briefly(board):
     assert repr(board["fcfs"]) == (
         "Row('fcfs', 1 seed, objective=310.00, regret=150.00, unmet_kwh=0.0)"
     )
-    assert " ".join(repr(board).splitlines()[5].split()) == "mine 525.00 228.12 -143.3 150.0 off"
+    assert " ".join(repr(board).splitlines()[6].split()) == "mine 525.00 228.12 -143.3 150.0 off"
     assert "<td>40.00</td>" in plan._repr_html_() and "<td>365.00</td>" in board._repr_html_()
 
 
