@@ -5,8 +5,8 @@ gap (llf's regret), that is 100 * (1 - regret / gap). The suite's score is the m
 
 Chance has several independent sources: each site's weeks, and each set of seeds. Each is resampled
 by itself, and the changes that it makes to the score are added up. A small sample's bootstrap is
-too narrow in two known ways, and both are corrected: the variance is scaled to remove its bias, and
-the percentiles are widened from the normal distribution's to those of Student's t.
+too narrow in known ways, which are corrected: its variance is biased, its tails are normal and not
+those of Student's t, and it understates skew.
 benchmarks/suite_intervals.py measures how often the intervals hold the true value.
 """
 
@@ -25,6 +25,12 @@ LOWEST_SCORE = -100.0
 # Scores that differ by less than this are equal, apart from a solver's rounding.
 SCORE_TOLERANCE = 1e-3
 _RESAMPLES = 4000
+# Runs are drawn independently, which loses the likeness of weeks across their ends. With runs of 6
+# and an autocorrelation of 0.4, that is 16% of the variance: 1 / sqrt(0.84) = 1.09.
+_BETWEEN_RUNS = 1.1
+# A sample that misses the rare bad week has too small a spread as well. So the interval's longer
+# side is extended by this multiple of the percentiles' asymmetry, which was chosen by simulation.
+_SKEW_FACTOR = 2
 
 
 class TaskWeeks(NamedTuple):
@@ -108,10 +114,11 @@ def _draw_counts(size: int, length: int, stream: int) -> Floats:
 def _variation(changes: list[Floats], tasks: int, size: int, length: int) -> Variation:
     """Resamples vary about the sample's own mean, which hides `length / size` of the variance."""
     runs = max(size / length, 2.0)
-    # Runs that overlap estimate a variance as well as half as many again that do not.
-    degrees_of_freedom = (runs - 1) * (1.5 if length > 1 else 1.0)
     unbiased = np.sum(changes, axis=0) / tasks * (runs / (runs - 1)) ** 0.5
-    return Variation(unbiased, degrees_of_freedom)
+    if length == 1:
+        return Variation(unbiased, runs - 1)
+    # Runs that overlap estimate a variance as well as half as many again that do not.
+    return Variation(_BETWEEN_RUNS * unbiased, 1.5 * (runs - 1))
 
 
 def score_interval(one: Estimate) -> Interval:
@@ -143,4 +150,5 @@ def _interval(centre: float, sources: Sequence[Variation]) -> Interval:
     freedom = 1 / np.sum(shares**2 / [one.degrees_of_freedom for one in sources])
     changes = np.sum([one.changes for one in sources], axis=0)
     low, high = np.quantile(changes, [0.025, 0.975]) * stdtrit(freedom, 0.975) / ndtri(0.975)
-    return centre + min(float(low), 0.0), centre + max(float(high), 0.0)
+    half_width, skew = float(high - low) / 2, _SKEW_FACTOR * float(high + low) / 2
+    return centre - half_width + min(skew, 0.0), centre + half_width + max(skew, 0.0)
