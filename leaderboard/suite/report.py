@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from sunport.leaderboard.report.plots import looks
 from sunport.leaderboard.suite.ranking import SuiteRow
@@ -20,7 +21,8 @@ def scores_plot(rows: Sequence[SuiteRow]) -> Figure:
     if any(row.new_site_score is not None for row in shown):
         series["New-site score"] = [(row.new_site_score, row.new_site_interval) for row in shown]
     with plot_style():
-        figure = Picture(figsize=(8, 1.3 + (0.16 + 0.1 * len(series)) * len(shown)))
+        height = 1.3 + (0.16 + 0.1 * len(series)) * len(shown)
+        figure = Picture(figsize=(8, height), layout=ConstrainedLayoutEngine(w_pad=0.2))
         axes = figure.add_subplot()
         for index, (label, points) in enumerate(series.items()):
             offset, colour = 0.3 * index - 0.15 * (len(series) - 1), _COLOURS[index]

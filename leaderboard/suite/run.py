@@ -11,6 +11,7 @@ import numpy as np
 
 from sunport.agents import Run
 from sunport.data import Scenario, load_scenario
+from sunport.data.scenarios.loading import with_logged_times
 from sunport.data.scenarios.overrides import (
     as_plain_data,
     base_name,
@@ -75,7 +76,7 @@ def score_suite(
         )
     rows = contenders_of(default_choices(tasks, notes) if policies is None else chosen, tasks)
     new_marks = {
-        name: marks_of(scenario, scenario.episodes())
+        name: marks_of(scenario, with_logged_times(scenario).episodes())
         for name, scenario in tasks.items()
         if name in suite.new_sites
     }
