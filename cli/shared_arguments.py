@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import sys
 import threading
 import time
@@ -22,6 +23,25 @@ from sunport.support.yaml_file import parse_yaml
 
 # Without a terminal, the wait between lines of progress grows from the first value to the second.
 _LINE_GAPS_S = (5.0, 60.0)
+
+
+def add_scenarios(parser: argparse.ArgumentParser, default: str) -> None:
+    """Add `--scenario`, which may be a list. `default` says in words what is used without it."""
+    summary = "a YAML file, a shipped name such as suite-v1, or several, with commas or repeated"
+    parser.add_argument("--scenario", action="append", help=f"{summary} (default: {default})")
+
+
+def scenarios_from(args: argparse.Namespace) -> str | list[str] | None:
+    """Return what `--scenario` names: one scenario or suite, a list of scenarios, or None."""
+    texts = [args.scenario] if isinstance(args.scenario, str) else args.scenario or []
+    names: list[str] = []
+    for text in texts:
+        # A file's own name may have a comma.
+        names += [text] if os.path.isfile(text) else [name.strip() for name in text.split(",")]
+    if "" in names:
+        raise InputError("--scenario has an empty name. Write a list as A,B.")
+    names = list(dict.fromkeys(names))
+    return names[0] if len(names) == 1 else names or None
 
 
 def add_out(parser: argparse.ArgumentParser, default_parent: str) -> None:
