@@ -1,6 +1,6 @@
 """Training agents, and opening trained ones."""
 
 from sunport.agents.training.run_folder import Run, load_run
-from sunport.agents.training.single_run import train
+from sunport.agents.training.train import train
 
 __all__ = ["Run", "load_run", "train"]

@@ -6,12 +6,20 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sunport.cli.shared_arguments import add_keys, add_out, add_parallel, given_keys, progress_bar
+from sunport.cli.shared_arguments import (
+    add_keys,
+    add_out,
+    add_parallel,
+    add_scenarios,
+    given_keys,
+    progress_bar,
+    scenarios_from,
+)
 from sunport.support.errors import InputError, SunportError
 from sunport.support.shell import shell_line
 
 if TYPE_CHECKING:
-    from sunport.agents.training.many_runs import Jobs
+    from sunport.agents.training.new_runs import Jobs
     from sunport.agents.training.single_run import Progress
 
 
@@ -24,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with --resume: accept that the data's hash differs, as it does when a run of an "
         "early release moves to another kind of processor",
     )
-    parser.add_argument("--scenario", help="a YAML file or a shipped name (default: the config's)")
+    add_scenarios(parser, "the config's")
     seed = parser.add_mutually_exclusive_group()
     seed.add_argument("--seed", type=int, help="in place of the config's")
     seed.add_argument("--seeds", type=_seeds, help="one run for each, as in 0-4 or 1,3,7")
@@ -49,9 +57,12 @@ def _seeds(text: str) -> list[int]:
 
 
 def run(args: argparse.Namespace) -> None:
-    overrides, sweep = given_keys(args, {"seed": args.seed, "scenario": args.scenario}, args.seeds)
-    from sunport.agents.training.many_runs import can_go_on, create_runs, unfinished_runs
+    flags = {"seed": args.seed, "scenario": scenarios_from(args)}
+    overrides, sweep = given_keys(args, flags, args.seeds)
+    from sunport.agents.training.many_runs import can_go_on, still_to_train, unfinished_runs
+    from sunport.agents.training.new_runs import Plan, create_runs
     from sunport.agents.training.training_data import assume_same_data
+    from sunport.data.scenarios.suites import suite_of
 
     if args.assume_same_data and not args.resume:
         raise InputError("--assume-same-data is for a run that has begun. Give it with --resume.")
@@ -60,27 +71,35 @@ def run(args: argparse.Namespace) -> None:
             raise InputError(
                 "--resume goes on in its own folder. Leave out --sweep, --seeds and --out."
             )
-        jobs = unfinished_runs(args.resume, args.config, overrides)
-        if not jobs:
-            print(f"Every run in {args.resume} has finished already.")
-            return
+        if suite_of(overrides.get("scenario")):
+            raise InputError("Each run knows its own task. Give --resume without --scenario.")
+        plan = Plan(jobs := unfinished_runs(args.resume, args.config, overrides))
         if args.assume_same_data:
             for folder, scenario in jobs.items():
                 assume_same_data(folder, scenario)
     elif args.config:
-        jobs = create_runs(args.config, overrides, sweep, args.seeds, args.out)
+        scenarios = overrides.pop("scenario", None)
+        plan = create_runs(args.config, overrides, sweep, args.seeds, args.out, scenarios)
+        jobs = still_to_train(plan.jobs)
     else:
         raise InputError("Give --config, such as dqn.yaml, or --resume with a run's folder.")
-    for note in dict.fromkeys(note for scenario in jobs.values() for note in scenario.notes):
+    place = args.resume or args.out or plan.suite_folder
+    if len(jobs) < len(plan.jobs) and jobs:
+        print(f"{len(plan.jobs) - len(jobs)} of {len(plan.jobs)} runs in {place} have finished.")
+    scenarios = dict.fromkeys(jobs.values())
+    notes = (f"{one.name}: " * bool(plan.suite_folder) + n for one in scenarios for n in one.notes)
+    for note in dict.fromkeys(notes):
         print(note, file=sys.stderr)
     try:
-        if len(jobs) == 1 and args.scheduler is None:
+        if not jobs:
+            print(f"Every run in {place} has finished already.")
+        elif len(jobs) == 1 and args.scheduler is None:
             _train_here(jobs)
         else:
             _train_many(jobs, args.workers, args.scheduler)
     except KeyboardInterrupt:
         folder = next(iter(jobs))
-        place = args.resume or args.out or (folder if len(jobs) == 1 else folder.parent)
+        place = place or (folder if len(jobs) == 1 else folder.parent)
         moved = (
             ["--scenario", overrides["scenario"]] if args.resume and "scenario" in overrides else []
         )
@@ -88,13 +107,17 @@ def run(args: argparse.Namespace) -> None:
             command = shell_line("sunport", "train", "--resume", place, *moved)
             print(f"To go on: {command}", file=sys.stderr)
         raise
+    if plan.left_out:
+        raise SunportError(
+            f"{args.config} cannot train on {', '.join(plan.left_out)}. The others are complete."
+        )
 
 
 def _train_here(jobs: "Jobs") -> None:
     from sunport.agents.training.single_run import continue_run
 
     ((folder, scenario),) = jobs.items()
-    with progress_bar(f"Training {folder.name}") as update:
+    with progress_bar(f"Training {folder}") as update:
 
         def show(progress: "Progress") -> None:
             best = progress.best_validation

@@ -1,95 +1,27 @@
-"""Many training runs at once: seeds and sweeps, on this machine or a cluster."""
+"""Training many runs at once, on this machine or a cluster, and finding those that are stopped."""
 
-import itertools
-import math
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sunport.agents.config_keys import AgentConfig
 from sunport.agents.training import run_folder, single_run
-from sunport.agents.training.config import is_scenario_key, load_setup
+from sunport.agents.training.config import load_setup
+from sunport.agents.training.new_runs import Jobs, scenario_loader
 from sunport.agents.training.run_lock import all_locked, locked
-from sunport.data import Scenario, load_scenario
-from sunport.data.scenarios.overrides import SCENARIO_PREFIX, as_plain_data, describe_overrides
+from sunport.data import Scenario
+from sunport.data.scenarios.overrides import SCENARIO_PREFIX, as_plain_data
 from sunport.support.errors import InputError
-from sunport.support.files import new_folder, write_atomically
+from sunport.support.files import write_atomically
 from sunport.support.parallel import Failure, attempt, connect, run_locally
 
 # On a cluster, a run trains in segments. The worker gets the run's files as bytes, and sends them
 # back at the first checkpoint after this long, so a dead worker loses little.
 _SEGMENT_S = 60.0
-_MOST_RUNS = 10_000
 # Written in this order, so that run.json says "finished" only once the others are in place.
 _RUN_FILES = (run_folder.CHECKPOINT, run_folder.WEIGHTS, run_folder.CONFIG, run_folder.RECORD)
-
-Jobs = dict[Path, Scenario]
-
-
-def create_runs(
-    config: str,
-    overrides: Mapping[str, Any],
-    sweep: Mapping[str, Sequence[Any]],
-    seeds: Sequence[int] | None,
-    out: Path | None,
-) -> Jobs:
-    """Make a folder for each seed of each combination, after checking all of them."""
-    if len(seeds or [0]) * math.prod(map(len, sweep.values())) > _MOST_RUNS:
-        raise InputError(f"That would be over {_MOST_RUNS:,} runs. Give fewer seeds or values.")
-    for key, values in sweep.items():
-        if not values:
-            raise InputError(f"The sweep of {key} has no value. Write it as {key}=A,B.")
-    planned: dict[tuple[AgentConfig, Scenario], tuple[str, str]] = {}
-    load = _loader()
-    for values in itertools.product(*sweep.values()):
-        varied = dict(zip(sweep, values, strict=True))
-        for seed in [{}] if seeds is None else [{"seed": seed} for seed in seeds]:
-            settings, changed = load_setup(config, {**overrides, **varied, **seed})
-            scenario = load(settings.scenario, changed)
-            single_run.check_trainable(settings, scenario)
-            name, label = _names(Path(config).stem, settings, varied)
-            if (settings, scenario) in planned:
-                raise InputError(
-                    f"'{planned[settings, scenario][1]}' and '{label}' are the same run. "
-                    "Give each value once."
-                )
-            planned[settings, scenario] = name, label
-    single_run.warn_of_shared_keys(settings, [*overrides, *sweep])
-    many = seeds is not None or bool(sweep)
-    if many and out:
-        new_folder(out, out)
-    jobs = {}
-    for (settings, scenario), (name, label) in planned.items():
-        folder = out
-        if many and out:
-            # Two values, such as paths, may be spelled alike in a folder's name.
-            folder = new_folder(None, out / single_run.folder_name(label, settings.seed))
-        jobs[single_run.create_run(name, settings, scenario, folder)] = scenario
-    return jobs
-
-
-def _names(stem: str, config: AgentConfig, varied: Mapping[str, Any]) -> tuple[str, str]:
-    """The agent's name, without swept scenario keys, and a label for its folder, with them."""
-    keys = type(config).model_fields
-    of_scenario = {key: value for key, value in varied.items() if is_scenario_key(key, keys)}
-    own = (f"{key}={value}" for key, value in varied.items() if key not in of_scenario)
-    name = " ".join([stem, *own])
-    return name, f"{describe_overrides(as_plain_data(of_scenario))}-{name}" if of_scenario else name
-
-
-def _loader() -> Callable[[str, Mapping[str, Any]], Scenario]:
-    """A `load_scenario` that loads each scenario once, however many runs share it."""
-    loaded: dict[tuple[str, str], Scenario] = {}
-
-    def load(source: str, overrides: Mapping[str, Any]) -> Scenario:
-        if (key := (source, repr(overrides))) not in loaded:
-            loaded[key] = load_scenario(source, overrides)
-        return loaded[key]
-
-    return load
 
 
 def unfinished_runs(folder: Path, config: str | None, overrides: Mapping[str, Any]) -> Jobs:
@@ -97,7 +29,7 @@ def unfinished_runs(folder: Path, config: str | None, overrides: Mapping[str, An
     found = run_folder.find_runs(folder)
     if not found:
         raise InputError(f"{folder} holds no run. Give a folder made by sunport train.")
-    jobs, load = {}, _loader()
+    jobs, load = {}, scenario_loader()
     for run in found:
         stored, record = run_folder.read_description(run)
         settings, changed = load_setup(config or run / run_folder.CONFIG, overrides)
@@ -127,6 +59,15 @@ def unfinished_runs(folder: Path, config: str | None, overrides: Mapping[str, An
 def can_go_on(folder: Path) -> bool:
     _, record = run_folder.read_description(folder)
     return not (record.finished or record.failure)
+
+
+def still_to_train(jobs: Jobs) -> Jobs:
+    """The runs that are not finished."""
+    return {
+        folder: scenario
+        for folder, scenario in jobs.items()
+        if not run_folder.read_description(folder)[1].finished
+    }
 
 
 def train_all(

@@ -3,7 +3,7 @@
 import logging
 import platform
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -17,13 +17,11 @@ from sunport import __version__
 from sunport.agents.algorithm import NotFiniteError
 from sunport.agents.config_keys import AgentConfig
 from sunport.agents.training import run_folder, training_data
-from sunport.agents.training.config import load_setup
 from sunport.agents.training.registry import ALGORITHMS
-from sunport.agents.training.run_folder import CurvePoint, Run, RunRecord, load_run
+from sunport.agents.training.run_folder import CurvePoint, Run, RunRecord
 from sunport.agents.training.run_lock import locked
 from sunport.agents.training.size_limits import check_size
-from sunport.data.scenarios.loading import load_scenario, origin_of
-from sunport.data.scenarios.scenario import Scenario, ScenarioLike
+from sunport.data.scenarios.scenario import Scenario
 from sunport.data.scenarios.settings import ScenarioSettings
 from sunport.support.array_files import open_arrays, write_arrays
 from sunport.support.errors import InputError, SunportError
@@ -40,43 +38,6 @@ class Progress(NamedTuple):
     total_steps: int
     best_validation: float | None
     just_saved: bool = False
-
-
-def train(
-    config: str | Path,
-    overrides: Mapping[str, Any] | None = None,
-    *,
-    scenario: ScenarioLike | None = None,
-    out: str | Path | None = None,
-) -> Run:
-    """Train one of Sunport's agents, and keep the weights that do best on validation.
-
-    Args:
-        config: A YAML file, or a shipped config such as `dqn`.
-        overrides: New values for keys of the config, or for dotted keys of the scenario. A key that
-            both have is the config's; write `scenario.KEY` for the scenario's.
-        scenario: A shipped name, a file, a mapping or a loaded scenario, in place of the config's.
-        out: A new or empty folder. By default, a new one under `runs/`.
-
-    Example:
-        ```python
-        from sunport.agents import train
-
-        short = {"total_steps": 640, "validations": 2, "last_day": "2023-05-10"}
-        print(train("dqn", short | {"site.grid_limit_kw": 80}, scenario="demo"))
-        ```
-    """
-    given = dict(overrides or {})
-    if scenario is not None and "scenario" in given:
-        raise InputError("The scenario is given as an argument and in overrides. Keep one.")
-    scenario = given.pop("scenario", scenario)
-    settings, changed = load_setup(config, given)
-    loaded = load_scenario(settings.scenario if scenario is None else scenario, changed)
-    warn_of_shared_keys(settings, given)
-    origin = origin_of(loaded) or run_folder.IN_PYTHON
-    folder = create_run(Path(config).stem, settings, loaded, Path(out) if out else None, origin)
-    continue_run(folder, loaded)
-    return load_run(folder)
 
 
 def warn_of_shared_keys(config: AgentConfig, given: Iterable[str]) -> None:

@@ -16,7 +16,7 @@ from pytest import approx
 from sunport import InputError
 from sunport.agents import load_run, train
 from sunport.agents.training.config import load_setup
-from sunport.agents.training.many_runs import create_runs
+from sunport.agents.training.new_runs import create_runs
 from sunport.cli import main
 from sunport.data import load_scenario
 from sunport.data.scenarios.loading import differs_from_shipped
@@ -221,7 +221,7 @@ def test_a_bad_sweep_is_refused_before_any_play(site, values, message):
 
 @pytest.mark.slow
 def test_a_run_keeps_its_overrides_and_never_passes_for_the_plain_scenarios(site, capsys):
-    (folder,) = create_runs("tiny.yaml", {"site.grid_limit_kw": 8}, {}, None, None)
+    (folder,) = create_runs("tiny.yaml", {"site.grid_limit_kw": 8}, {}, None, None).jobs
     assert folder == Path("runs/lot_with_site.grid_limit_kw=8-tiny-seed0")
     for other in ("site.grid_limit_kw=9", "site.port_kw=9"):
         assert main(["train", "--resume", str(folder), "--set", other]) == 2
