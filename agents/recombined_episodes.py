@@ -2,27 +2,41 @@
 
 from collections.abc import Sequence
 from dataclasses import is_dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sunport.model import Cars, Episode, Site
 from sunport.model.cars import deliverable_kwh
 from sunport.model.episode import SERIES
-from sunport.support.arrays import Bools, Floats
+from sunport.support.arrays import Bools, Floats, Ints
 
 _SERIES = (*SERIES, *SERIES.values())
 _DEMAND_SPREAD = 0.15
+# The trend is followed to this many times the train split's length, from its start. That covers a
+# validation split of a fifth, and then a future as long as the past.
+_TREND_SPANS = 2.5
+_BUSIEST_SPREADS = 3.0
 
 
 def recombined(
-    site: Site, episodes: Sequence[Episode], count: int, random: np.random.Generator
+    site: Site,
+    episodes: Sequence[Episode],
+    count: int,
+    random: np.random.Generator,
+    busier: bool = False,
 ) -> list[Episode]:
     """Make `count` episodes, going through the given ones in turn.
 
     Each keeps its early cars, takes its later cars from a random episode of the same kind (weekday
     or weekend), and takes all its series, such as prices and weather, from a third.
+
+    If `busier`, it also gets further cars, as the future may be busier than the past. Their demand
+    is uniform from zero to the larger of three standard deviations of an episode's demand, and the
+    growth that the episodes' trend has still to bring.
     """
+    days = np.array([(episode.start - episodes[0].start).days for episode in episodes])
+    growth_kwh_per_day = _demand_growth(episodes, days) if busier else 0.0
     weekend = [episode.local_start.weekday() >= 5 for episode in episodes]
     mixed = []
     for turn in range(count):
@@ -33,11 +47,37 @@ def recombined(
         ]
         cut_step = random.uniform(0.25, 0.75) * own.period_steps
         cars = _spliced(site, own.cars, alike[random.integers(len(alike))].cars, cut_step, random)
+        if busier:
+            spread_kwh = float(np.std([other.cars.demand_kwh.sum() for other in alike]))
+            growth_kwh = growth_kwh_per_day * (_TREND_SPANS * days.max() - days[index])
+            more_kwh = random.uniform(0, max(_BUSIEST_SPREADS * spread_kwh, growth_kwh))
+            cars = _with_more_cars(cars, alike, more_kwh, random)
         steps = cars.departure_step.max(initial=own.min_steps)
         long_enough = [other for other in episodes if len(other.pv_kw) >= steps]
         third = long_enough[random.integers(len(long_enough))]
         mixed.append(replace(own, cars=cars, **{key: getattr(third, key) for key in _SERIES}))
     return mixed
+
+
+def _demand_growth(episodes: Sequence[Episode], days: Ints) -> float:
+    """The slope of an episode's demand, in kWh a day. It is 0 unless demand clearly grows."""
+    from scipy.stats import linregress  # slow to import
+
+    if len(set(days)) < 3:
+        return 0.0
+    trend = linregress(days, [episode.cars.demand_kwh.sum() for episode in episodes])
+    return float(trend.slope) if trend.slope > 2 * trend.stderr else 0.0
+
+
+def _with_more_cars(
+    cars: Cars, episodes: Sequence[Episode], more_kwh: float, random: np.random.Generator
+) -> Cars:
+    """Add cars drawn from the episodes, whose demands are expected to sum to `more_kwh`."""
+    share = more_kwh / max(sum(episode.cars.demand_kwh.sum() for episode in episodes), 1e-6)
+    for episode in episodes:
+        if (drawn := random.random(len(episode.cars)) < share).any():
+            cars = _joined(cars, select_cars(episode.cars, drawn))
+    return cars
 
 
 def _spliced(
@@ -50,14 +90,19 @@ def _spliced(
     return with_demand(site, cars, cars.demand_kwh * random.normal(1.0, _DEMAND_SPREAD, len(cars)))
 
 
-def _joined(first: Any, second: Any) -> Any:
-    """Join two `Cars`, and with them their limits and habits, array by array."""
-    if first is None:
-        return None
-    if not is_dataclass(first):
-        return np.concatenate([first, second])
-    joined = {key: _joined(one, getattr(second, key)) for key, one in vars(first).items()}
-    return replace(first, **joined)  # type: ignore[type-var]
+def _joined(first: Cars, second: Cars) -> Cars:
+    """Join two `Cars` in order of arrival, and with them their limits and habits."""
+    order = np.argsort(np.concatenate([first.arrival_step, second.arrival_step]), kind="stable")
+
+    def join(one: Any, other: Any) -> Any:
+        if one is None:
+            return None
+        if not is_dataclass(one):
+            return np.concatenate([one, other])[order]
+        joined = {key: join(part, getattr(other, key)) for key, part in vars(one).items()}
+        return replace(one, **joined)  # type: ignore[type-var]
+
+    return cast(Cars, join(first, second))
 
 
 def select_cars(cars: Cars, kept: Bools) -> Cars:

@@ -3,7 +3,8 @@
 from typing import Any, Literal
 
 from sunport.agents.algorithm import Algorithm, Learner
-from sunport.agents.config_keys import Count, ReplayConfig, Share
+from sunport.agents.auto_settings import epsilon_end
+from sunport.agents.config_keys import Count, ReplayConfig, Share, ShareOrAuto
 from sunport.agents.sb3.networks.numpy_mlp import mlp_policy, relu
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data import Scenario
@@ -13,7 +14,7 @@ from sunport.support.arrays import Arrays
 class QLearningConfig(ReplayConfig):
     target_update_steps: Count = 8_000
     epsilon_start: Share = 1.0
-    epsilon_end: Share = 0.02
+    epsilon_end: ShareOrAuto = 0.02
     epsilon_steps: Count = 100_000
 
 
@@ -22,11 +23,13 @@ class DQNConfig(QLearningConfig):
     action: Literal["levels"] = "levels"
 
 
-def q_learning_arguments(config: QLearningConfig, total_steps: int) -> dict[str, Any]:
+def q_learning_arguments(
+    config: QLearningConfig, scenario: Scenario, total_steps: int
+) -> dict[str, Any]:
     return {
         "target_update_interval": config.target_update_steps,
         "exploration_initial_eps": config.epsilon_start,
-        "exploration_final_eps": config.epsilon_end,
+        "exploration_final_eps": epsilon_end(config.epsilon_end, scenario),
         "exploration_fraction": config.epsilon_steps / total_steps,
     }
 
@@ -36,7 +39,8 @@ def _learner(config: DQNConfig, scenario: Scenario) -> Learner:
 
     from sunport.agents.sb3.learner import SB3Learner, model_arguments, training_env
 
-    arguments = model_arguments(config) | q_learning_arguments(config, config.total_steps)
+    arguments = model_arguments(config, scenario)
+    arguments |= q_learning_arguments(config, scenario, config.total_steps)
     return SB3Learner(DQN, arguments, training_env(config, scenario), config.total_steps)
 
 

@@ -34,7 +34,8 @@ def _learner(config: SlotDQNConfig, scenario: Scenario) -> Learner:
     if config.unmet_penalty_per_kwh:
         penalty = {"unmet_penalty_per_kwh": config.unmet_penalty_per_kwh}
         scenario = replace(scenario, site=scenario.site.model_copy(update=penalty))
-    arguments = model_arguments(config, SlotDQNPolicy) | q_learning_arguments(config, total_steps)
+    arguments = model_arguments(config, scenario, SlotDQNPolicy)
+    arguments |= q_learning_arguments(config, scenario, total_steps)
     # The paper's learning rate is constant.
     arguments["learning_rate"] = config.learning_rate
     return SB3Learner(SlotDQN, arguments, training_env(config, scenario), total_steps)

@@ -34,7 +34,7 @@ def _learner(config: GuidedConfig, scenario: Scenario) -> Learner:
 
     from sunport.agents.sb3.environments.regret_env import GuidedVecEnv
 
-    return ppo_learner(config, GuidedVecEnv(config, scenario), activation_fn=ReLU)
+    return ppo_learner(config, GuidedVecEnv(config, scenario).calibrated(), activation_fn=ReLU)
 
 
 def _decide(network: MLP, site: Site, observations: Floats32) -> Floats:

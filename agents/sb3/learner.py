@@ -13,6 +13,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.utils import LinearSchedule
 
+from sunport.agents.auto_settings import gamma
 from sunport.agents.config_keys import ReplayConfig, RewardConfig
 from sunport.agents.sb3.environments.regret_env import RegretVecEnv
 from sunport.agents.sb3.environments.training_env import TrainingVecEnv
@@ -36,7 +37,10 @@ class _BetweenUpdates(BaseCallback):
 
 
 def model_arguments(
-    config: RewardConfig, policy: type[BasePolicy] | str = "MlpPolicy", **options: Any
+    config: RewardConfig,
+    scenario: Scenario,
+    policy: type[BasePolicy] | str = "MlpPolicy",
+    **options: Any,
 ) -> dict[str, Any]:
     """The constructor arguments that DQN, SAC and PPO share. `options` go to the policy class."""
     usual = {"net_arch": list(config.layers), "optimizer_kwargs": {"fused": True}}
@@ -45,7 +49,7 @@ def model_arguments(
         "policy_kwargs": usual | options,
         "learning_rate": LinearSchedule(config.learning_rate, 0.0, 1.0),
         "batch_size": config.batch_size,
-        "gamma": config.gamma,
+        "gamma": gamma(config, scenario),
         "seed": config.seed,
         "device": "cpu",
     }
@@ -60,7 +64,7 @@ def model_arguments(
 
 
 def training_env(config: RewardConfig, scenario: Scenario) -> TrainingVecEnv:
-    return (RegretVecEnv if config.solved_copies else TrainingVecEnv)(config, scenario)
+    return (RegretVecEnv if config.solved_copies else TrainingVecEnv)(config, scenario).calibrated()
 
 
 class SB3Learner:
@@ -90,6 +94,9 @@ class SB3Learner:
         self._model.learn(remaining, _BetweenUpdates(between_updates), reset_num_timesteps=False)
 
     def weights(self) -> Arrays:
+        return self._network_arrays() | self._env.standardisation
+
+    def _network_arrays(self) -> Arrays:
         return {key: value.numpy().copy() for key, value in self._model.policy.state_dict().items()}
 
     def _optimisers(self) -> list[torch.optim.Optimizer]:
@@ -106,7 +113,9 @@ class SB3Learner:
     def state(self) -> Arrays:
         model, buffer = self._model, getattr(self._model, "replay_buffer", None)
         arrays = {f"env/{key}": array for key, array in self._env.state().items()}
-        arrays |= self._buffer_arrays() | {f"policy/{k}": v for k, v in self.weights().items()}
+        arrays |= self._buffer_arrays() | {
+            f"policy/{k}": v for k, v in self._network_arrays().items()
+        }
         for index, optimiser in enumerate(self._optimisers()):
             for parameter, moments in optimiser.state_dict()["state"].items():
                 for key, value in moments.items():

@@ -46,7 +46,7 @@ def ppo_learner(config: OnPolicyConfig, env: "TrainingVecEnv", **options: Any) -
     options["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
     # SB3 would use the learning rate of a rollout's end, which is 0 for the last. Use its start's.
     share = config.rollout_steps * config.num_envs / config.total_steps
-    arguments = model_arguments(config, **options) | {
+    arguments = model_arguments(config, env.scenario, **options) | {
         "learning_rate": lambda left: config.learning_rate * min(left + share, 1.0),
         "n_steps": config.rollout_steps,
         "n_epochs": config.epochs,

@@ -11,7 +11,7 @@ from sunport.agents.config_keys import ReplayConfig, Share
 from sunport.agents.sb3.networks.numpy_mlp import mlp_policy, relu
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data import Scenario
-from sunport.support.arrays import Arrays
+from sunport.support.arrays import Arrays, Floats32
 
 
 class SACConfig(ReplayConfig):
@@ -21,13 +21,17 @@ class SACConfig(ReplayConfig):
     entropy_weight: float = Field(0.01, ge=0)
     over_peak_penalty_per_kw: float = Field(0, ge=0, description="above the optimum's peak")
     site_rate_exponent: float = Field(1, ge=1, le=10, description="above 1, finer at low power")
+    hold_peak: bool = Field(False, description="the middle third of the range holds the peak")
 
-    def for_environment(self, actions: NDArray[Any]) -> NDArray[Any]:
-        if self.site_rate_exponent == 1:
-            return actions
-        curved = actions.copy()
-        curved[..., 0] = 2 * ((actions[..., 0] + 1) / 2) ** self.site_rate_exponent - 1
-        return curved
+    def for_environment(self, actions: NDArray[Any], peak: Floats32 | None = None) -> NDArray[Any]:
+        if self.site_rate_exponent != 1:
+            actions = actions.copy()
+            actions[..., 0] = 2 * ((actions[..., 0] + 1) / 2) ** self.site_rate_exponent - 1
+        if self.hold_peak and peak is not None:
+            actions = actions.copy()
+            lower, higher = (np.maximum(1.5 * sign * actions[..., 0] - 0.5, 0) for sign in (-1, 1))
+            actions[..., 0] = 2 * (peak * (1 - lower) + (1 - peak) * higher**2) - 1
+        return actions
 
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
@@ -44,9 +48,9 @@ def _learner(config: SACConfig, scenario: Scenario) -> Learner:
     from sunport.agents.sb3.learner import SB3Learner, model_arguments, training_env
     from sunport.agents.sb3.networks.slot_sac import SlotSACPolicy
 
-    arguments = model_arguments(config)
+    arguments = model_arguments(config, scenario)
     if config.action == "ports":
-        arguments = model_arguments(config, SlotSACPolicy, parts=scenario.parts)
+        arguments = model_arguments(config, scenario, SlotSACPolicy, parts=scenario.parts)
     arguments |= {"tau": config.tau, "ent_coef": config.entropy_weight}
     return SB3Learner(SAC, arguments, training_env(config, scenario), config.total_steps)
 

@@ -1,5 +1,6 @@
 """Refusing a run that is too large to train. A stored run opens whatever its size."""
 
+from sunport.agents.auto_settings import solved_copies
 from sunport.agents.config_keys import AgentConfig, RewardConfig
 from sunport.data import Scenario
 from sunport.support.array_files import MOST_ARRAY_BYTES
@@ -24,7 +25,7 @@ def check_size(config: AgentConfig, scenario: Scenario) -> None:
                 f"layers has more entries than the limit of {_MOST_LAYERS}. Give fewer."
             )
         train_steps = sum(episode.n_steps for episode in scenario.episodes("train"))
-        copies = config.solved_copies if config.recombine else 1
+        copies = solved_copies(config, scenario) if config.recombine else 1
         parts["solved_copies"] = _SOLVED_STEP_BYTES * copies * train_steps
     # A larger checkpoint could not be opened again.
     if (total := sum(parts.values())) > MOST_ARRAY_BYTES:

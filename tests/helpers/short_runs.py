@@ -18,7 +18,7 @@ def brief(name, **changes):
         "target_update_steps": 28,
         "episodes": None,
         "rollout_steps": 4,
-        "solved_copies": min(load_agent_config(name).solved_copies, 1),
+        "solved_copies": int(bool(load_agent_config(name).solved_copies)),
     }
     fields = type(load_agent_config(name)).model_fields
     return load_agent_config(name, {key: short[key] for key in short if key in fields} | changes)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from sunport.agents.auto_settings import solved_copies
 from sunport.agents.config_keys import RewardConfig
 from sunport.agents.recombined_episodes import recombined
 from sunport.agents.sb3.environments import cheapest_slots
@@ -97,10 +98,14 @@ class RegretVecEnv(TrainingVecEnv):
         site, pool = scenario.site, scenario.episodes("train")
         if config.recombine:
             random = np.random.default_rng(config.seed)
-            pool = tuple(recombined(site, pool, config.solved_copies * len(pool), random))
+            count = solved_copies(config, scenario) * len(pool)
+            pool = tuple(
+                recombined(site, pool, count, random, getattr(config, "busier_copies", False))
+            )
         plain = config.model_copy(update={"recombine": False, "shaping": False})
         super().__init__(plain, replace(scenario, splits={"train": pool}))
         self._over_peak_penalty: float = getattr(config, "over_peak_penalty_per_kw", 0.0)
+        self._charges_unmet_early: bool = getattr(config, "charge_unmet_early", False)
         parts = zip(*(cost_to_go(site, episode) for episode in pool), strict=True)
         self._estimates = CostToGo(*(_padded(part) for part in parts))
 
@@ -114,6 +119,9 @@ class RegretVecEnv(TrainingVecEnv):
             estimates.constant[episode, step]
             + estimates.per_stored_kwh[episode, step] * live.stored_kwh
         )
+        if self._charges_unmet_early:
+            beyond_price = np.maximum(live.site.unmet_penalty_per_kwh - np.maximum(per_kwh, 0), 0)
+            cost += (beyond_price * self._out_of_reach_kwh(live)).sum(axis=1)
         if self._batch.is_detailed:
             # For a car that can discharge, energy beyond what it is owed has the same value.
             beyond_kwh = live.car_kwh("room") - (per_kwh > 0) * live.car_kwh("room_when_served")
@@ -122,6 +130,13 @@ class RegretVecEnv(TrainingVecEnv):
             if not self._over_peak_penalty:
                 cost += self._demand_charge_to_come()
         return np.asarray(cost + (per_kwh * lacking_kwh).sum(axis=1))
+
+    def _out_of_reach_kwh(self, live: LiveState) -> Floats:
+        """What each car would lack at its true departure, even at full power from now on."""
+        start = np.maximum(live.of_cars("arrival"), live.of_site("step")[:, None])
+        step_kwh = live.car_kwh("top_power") if self._batch.is_detailed else live.site.port_step_kwh
+        reach_kwh = (live.of_cars("departure") - start) * step_kwh
+        return np.where(live.waiting, np.maximum(live.car_kwh("need") - reach_kwh, 0.0), 0.0)
 
     def _demand_charge_to_come(self) -> Floats:
         live, estimates = self._batch.live, self._estimates
@@ -140,12 +155,21 @@ class RegretVecEnv(TrainingVecEnv):
         behind_kwh = live.car_kwh("room") - estimates.room_kwh[episode, pair]
         return np.asarray((estimates.per_soc_kwh[episode, pair] * behind_kwh).sum(axis=1))
 
+    def reset(self) -> Floats32:
+        observations = super().reset()
+        self._cost_now = self._cost_to_go()
+        return observations
+
+    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        super().restore(state)
+        self._cost_now = self._cost_to_go()
+
     def step_wait(self) -> VecEnvStepReturn:
-        before = self._cost_to_go()
         now = self._batch.episode_indices, self._batch.live.of_site("step")
         best_peak_kw = self._estimates.peak_kw[now]
         observations, outcomes, ended = self._batch.step(self._actions, (self.num_envs,))
-        outcomes[:, OUTCOME.reward] += before - self._cost_to_go() * ~ended
+        before, self._cost_now = self._cost_now, self._cost_to_go()
+        outcomes[:, OUTCOME.reward] += before - self._cost_now * ~ended
         if self._over_peak_penalty and self._batch.is_detailed:
             # This penalty replaces the demand charge, whose period is beyond an agent's horizon.
             over_kw = np.maximum(outcomes[:, OUTCOME.grid_kw] - best_peak_kw, 0.0)

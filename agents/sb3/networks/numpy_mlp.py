@@ -11,12 +11,19 @@ from sunport.agents.algorithm import NotFiniteError
 from sunport.agents.config_keys import RewardConfig
 from sunport.agents.trained_policy import TrainedPolicy
 from sunport.data import Scenario
+from sunport.envs.observations import site_names
 from sunport.support.arrays import Arrays, Floats32
 from sunport.support.errors import InputError
 
 MISFIT = "The run's weights do not fit its config. Restore config.yaml as it was trained."
 OVERFLOW = "The run's weights are so large that they overflow. Train again."
+MEAN, SPREAD = "observation_mean", "observation_spread"
 Activation = Callable[[Floats32], Floats32]
+
+
+def standardised(observations: Floats32, weights: Arrays) -> Floats32:
+    """The network's input. The weights have `MEAN` and `SPREAD` if its config has `standardise`."""
+    return (observations - weights[MEAN]) / weights[SPREAD] if MEAN in weights else observations
 
 
 def relu(values: Floats32) -> Floats32:
@@ -80,9 +87,25 @@ def mlp_policy(
     observations, actions = config.env_spaces(scenario.slots, scenario.parts)
     outputs = int(actions.n if isinstance(actions, Discrete) else np.prod(actions.shape or ()))
     network = MLP(weights, *layer_names, [*observations.shape, *config.layers, outputs], activation)
+    scaling = {key: weights[key].astype(np.float32) for key in (MEAN, SPREAD) if key in weights}
+    shapes = [observations.shape] * 2 if config.standardises else []
+    if [one.shape for one in scaling.values()] != shapes or np.any(scaling.get(SPREAD, 1) <= 0):
+        raise InputError(MISFIT)
+    peak_at = (
+        site_names(scenario.parts).index("peak") if config.caps_import(scenario.parts) else None
+    )
     choose = partial(np.argmax, axis=1) if isinstance(actions, Discrete) else into_box
-    return TrainedPolicy(config, scenario, partial(_decide, config, network, choose))
+    decide = partial(_decide, config, scaling, peak_at, network, choose)
+    return TrainedPolicy(config, scenario, decide)
 
 
-def _decide(config: RewardConfig, network: MLP, choose: Any, observations: Floats32) -> Any:
-    return config.for_environment(choose(network(observations)))
+def _decide(
+    config: RewardConfig,
+    scaling: Arrays,
+    peak_at: int | None,
+    network: MLP,
+    choose: Any,
+    observations: Floats32,
+) -> Any:
+    actions = choose(network(standardised(observations, scaling)))
+    return config.for_environment(actions, None if peak_at is None else observations[:, peak_at])

@@ -196,7 +196,7 @@ def test_regret_of_a_monthly_peak_is_charged_in_its_own_month():
     episode = episode_of([(0, 2, 4), (2, 4, 2)], np.zeros(4), day=31)
     episode = replace(episode, start=episode.start - timedelta(hours=1))
     changes = {"recombine": False, "deadline_guard": False, "num_envs": 1, "solved_copies": 1}
-    env = RegretVecEnv(brief("sac", **changes), scenario_of(site, episode))
+    env = RegretVecEnv(brief("sac", hold_peak=False, **changes), scenario_of(site, episode))
     env.reset()
     rewards = [env.step(np.array([[kw / 5 - 1]]))[1][0] for kw in (5, 3, 2, 2)]
     assert [sum(rewards[:2]), *rewards[2:]] == pytest.approx([-2 * (5 - 4), 0, 0], abs=1e-5)
@@ -219,7 +219,7 @@ def test_a_penalty_in_every_step_replaces_the_demand_charge():
     scenario = scenario_of(site, episode_of([(0, 4, 5)], [1, 1, 1, 1]))
     rewards = []
     for penalty in (0, 0.2):
-        keys = {"recombine": False, "num_envs": 1, "solved_copies": 1}
+        keys = {"recombine": False, "num_envs": 1, "solved_copies": 1, "hold_peak": False}
         env = RegretVecEnv(brief("sac", over_peak_penalty_per_kw=penalty, **keys), scenario)
         env.reset()
         rewards.append([env.step(np.ones((1, 1)))[1][0] for _ in range(2)])
@@ -239,9 +239,8 @@ def test_an_exponent_makes_the_sites_rate_finer_at_low_power():
 
 def test_training_skips_idle_steps_and_shapes_the_reward():
     episode = episode_of([(3, 4, 10), (8, 12, 10)], np.arange(13.0))
-    env = TrainingVecEnv(
-        brief("sac", num_envs=1, reward_scale=0.1), scenario_of(hourly_site(), episode)
-    )
+    config = brief("sac", num_envs=1, reward_scale=0.1)
+    env = TrainingVecEnv(config, scenario_of(hourly_site(), episode)).calibrated()
     env.reset()
     steps = [env.step(np.ones((1, 1))) for _ in range(3)]
     # The usual price is the mean from 07:00, which is 9.5. The cars charge at 3 and at 8.
@@ -251,8 +250,10 @@ def test_training_skips_idle_steps_and_shapes_the_reward():
 
 def test_refused_battery_power_is_penalised_in_training():
     site = hourly_site(battery=Battery(capacity_kwh=10, power_kw=5, initial_soc=1.0))
-    config = brief("sac", num_envs=1, refusal_penalty_per_kw=0.2)
-    env = TrainingVecEnv(config, scenario_of(site, episode_of([], [1, 1], min_steps=2)))
+    config = brief("sac", num_envs=1, refusal_penalty_per_kw=0.2, reward_scale=1)
+    env = TrainingVecEnv(
+        config, scenario_of(site, episode_of([], [1, 1], min_steps=2))
+    ).calibrated()
     env.reset()
     assert env.step(np.ones((1, 2)))[1] == pytest.approx(-1)
 
