@@ -6,7 +6,7 @@ gap (llf's regret), that is 100 * (1 - regret / gap). The suite's score is the m
 Chance has several independent sources: each site's weeks, and each set of seeds. Each is resampled
 by itself, and the changes that it makes to the score are added up. A small sample's bootstrap is
 too narrow in known ways, which are corrected: its variance is biased, its tails are normal and not
-those of Student's t, and it understates skew.
+those of Student's t, and it understates skew and the floor's bias.
 benchmarks/suite_intervals.py measures how often the intervals hold the true value.
 """
 
@@ -26,11 +26,15 @@ LOWEST_SCORE = -100.0
 SCORE_TOLERANCE = 1e-3
 _RESAMPLES = 4000
 # Runs are drawn independently, which loses the likeness of weeks across their ends. With runs of 6
-# and an autocorrelation of 0.4, that is 16% of the variance: 1 / sqrt(0.84) = 1.09.
-_BETWEEN_RUNS = 1.1
+# and an autocorrelation of 0.4, that is 16% of the variance: 1 / sqrt(0.84) = 1.09. It is a little
+# more for real, skewed weeks. This and the next two were chosen by simulation.
+_BETWEEN_RUNS = 1.15
 # A sample that misses the rare bad week has too small a spread as well. So the interval's longer
-# side is extended by this multiple of the percentiles' asymmetry, which was chosen by simulation.
+# side is extended by this multiple of the percentiles' asymmetry.
 _SKEW_FACTOR = 2
+# Near the lowest score, chance can raise a task's score but not lower it. The resamples' mean shows
+# part of that bias, and the interval is extended against it by this multiple.
+_BIAS_FACTOR = 3
 
 
 class TaskWeeks(NamedTuple):
@@ -151,4 +155,6 @@ def _interval(centre: float, sources: Sequence[Variation]) -> Interval:
     changes = np.sum([one.changes for one in sources], axis=0)
     low, high = np.quantile(changes, [0.025, 0.975]) * stdtrit(freedom, 0.975) / ndtri(0.975)
     half_width, skew = float(high - low) / 2, _SKEW_FACTOR * float(high + low) / 2
-    return centre - half_width + min(skew, 0.0), centre + half_width + max(skew, 0.0)
+    bias = _BIAS_FACTOR * float(changes.mean())
+    below, above = max(-skew, 0.0) + max(bias, 0.0), max(skew, 0.0) + max(-bias, 0.0)
+    return centre - half_width - below, centre + half_width + above
