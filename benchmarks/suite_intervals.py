@@ -94,7 +94,7 @@ def coverage_pct(tasks, draw, seeds, args, random):
         scores.score_interval(estimate(tasks, weeks, *seeds, random))
         for weeks in trials_of(influence(tasks), draw, args, random)
     ]
-    return 100 * np.mean([low <= truth <= high for low, high in ends])
+    return 100 * sum(low <= truth <= high for low, high in ends) / len(ends)
 
 
 def false_alarms_pct(first, second, draw, seeds, args, random):
@@ -109,7 +109,7 @@ def false_alarms_pct(first, second, draw, seeds, args, random):
         scores.lead_interval(*(estimate(row, weeks, *seeds, random) for row in (first, equal)))
         for weeks in trials_of(by_site, draw, args, random)
     ]
-    return 100 * np.mean([scores.excludes_zero(one) for one in ends])
+    return 100 * sum(map(scores.excludes_zero, ends)) / len(ends)
 
 
 def main():
