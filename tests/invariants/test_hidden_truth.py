@@ -87,7 +87,7 @@ def transcripts(scenario, episode, names, seed):
 
 def changed_car(random, log, scenario):
     """A test episode, one of its cars, and that car's row in the log."""
-    episode = scenario.episodes("test")[0]
+    episode = next(one for one in scenario.episodes("test") if len(one.cars))
     car = int(random.integers(len(episode.cars)))
     arrival = episode.start.replace(tzinfo=None) + pd.Timedelta(
         minutes=30 * episode.cars.arrival_step[car]
@@ -114,11 +114,14 @@ def test_a_hidden_departure_shows_nowhere_until_the_car_leaves(seed):
     # It outstays every other car, which changes the episode's length and the most cars at once.
     log.loc[row, "departure"] += pd.Timedelta(hours=40)
     second = scenario_from(log, **keys)
-    other = second.episodes("test")[0]
+    other = next(one for one in second.episodes("test") if one.name == episode.name)
     assert (first.slots, first.price_scale) == (second.slots, second.price_scale)
 
     # The step in which it leaves starts before that.
-    steps = int(np.ceil(episode.cars.departure_step[car]))
+    leaving, arrivals = episode.cars.departure_step[car], episode.cars.arrival_step
+    steps = int(np.ceil(leaving))
+    if first.site.groups and ((arrivals >= leaving) & (arrivals < steps)).any():
+        steps -= 1  # a car that is seen in that step may take its port
     pairs = [(first, episode), (second, other)]
     one, two = (transcripts(*pair, policies_for(seed), seed) for pair in pairs)
     for (seen, _), (seen_too, _) in zip(one, two, strict=True):
@@ -135,7 +138,7 @@ def test_a_hidden_demand_shows_nowhere_until_the_car_draws_less_than_it_is_offer
     episode, car, row = changed_car(random, log, first)
     log.loc[row, "energy_kwh"] += 3.0
     second = scenario_from(log, **keys)
-    other = second.episodes("test")[0]
+    other = next(one for one in second.episodes("test") if one.name == episode.name)
     assert (first.slots, first.price_scale) == (second.slots, second.price_scale)
 
     pairs = [(first, episode), (second, other)]
