@@ -55,7 +55,13 @@ def recent(site: Site, demands: Iterable[Demand], episode: Episode) -> tuple[Dem
         for margin in (-site.steps_per_hour, site.steps_per_hour)
         for day in np.searchsorted(edges, still_here + margin, "right") - 1
     }
-    return tuple(one for day, one in enumerate(days) if day not in unfinished)
+    # The site does not remember the sessions of a later split, nor so whether they have ended.
+    remembered = set(np.searchsorted(edges, earlier.arrival_step, "right") - 1)
+    return tuple(
+        one
+        for day, one in enumerate(days)
+        if day not in unfinished and (day in remembered or not one.demand_kwh)
+    )
 
 
 def demand_level(site: Site, history: Sequence[Episode], recent: Sequence[Demand]) -> float:

@@ -78,7 +78,7 @@ def timed_sessions(
     """Turn the log into arrays: assign ports, fill in stated departures and size the batteries."""
     table, port = _at_ports(settings, site, table, periods, notes)
     arrival_s, departure_s, stated_s = (
-        _epoch_seconds(table[key]) for key in ("arrival", "departure", "stated_departure")
+        epoch_seconds(table[key]) for key in ("arrival", "departure", "stated_departure")
     )
     edges_s = [period.start_s for period in periods] + [periods[-1].end_s]
     if settings.departures == "stated":
@@ -127,14 +127,14 @@ def _at_ports(
             notes.append("The site has no groups, so the log's ports are not used.")
         return table, None
     names, asked = wiring_of(site).port_names, table.get("port", pd.Series([None] * len(table)))
-    arrival_s, departure_s = (_epoch_seconds(table[key]) for key in ("arrival", "departure"))
+    arrival_s, departure_s = (epoch_seconds(table[key]) for key in ("arrival", "departure"))
     within = (arrival_s >= periods[0].start_s) & (arrival_s < periods[-1].end_s)
     port = take_ports(names, settings.site.ports, asked, arrival_s, departure_s)
     notes.extend(turned_away_notes(table[within], port[within], names))
     return table[port >= 0], port[port >= 0]
 
 
-def _epoch_seconds(instants: "pd.Series[Any]") -> Floats:
+def epoch_seconds(instants: "pd.Series[Any]") -> Floats:
     return np.asarray((instants - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), np.float64)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from sunport.data.episodes.cars import CarBatteries
 from sunport.data.scenarios.settings import CarSettings, ScenarioSettings
-from sunport.model import Cars, Episode
+from sunport.model import Cars
 from sunport.model.habits import NO_DRIVER, OUTCOMES, Habits, PastSessions
 from sunport.support.arrays import Floats, Ints
 from sunport.support.text import counted
@@ -160,8 +160,8 @@ class SiteMemory:
             )
         if self._no_request:
             yield (
-                f"{counted(len(self._no_request), 'driver')} stated no demand, and the site "
-                "estimates it from earlier sessions."
+                f"In {counted(len(self._no_request), 'session')} the driver stated no demand, so "
+                "the site estimates it from earlier sessions."
             )
         if settings.demand != "known" and self._no_demands:
             yield (
@@ -183,20 +183,22 @@ def _equally_likely(values: Floats, weights: Floats) -> Floats:
 
 
 def slots_without_departures(
-    episodes: Sequence[Episode], ports: int | None, steps_per_hour: int
+    arrival_s: Floats, periods_s: Sequence[tuple[int, int]], step_s: int, ports: int | None
 ) -> int:
-    """Enough slots for these episodes, from their arrivals alone, so that it reveals no stay.
+    """Enough slots for each period, from the log's arrivals alone, so that it reveals no stay.
 
     That is the most arrivals within a week. If the `ports` are known, a step holds no more cars
     than those and its own arrivals.
     """
 
-    def most_arrivals(steps: int) -> int:
+    def most_arrivals(within_s: int) -> int:
         most = 0
-        for first in (np.floor(episode.cars.arrival_step) for episode in episodes):
-            within = np.searchsorted(first, first + steps) - np.arange(len(first))
-            most = max(most, int(within.max(initial=0)))
+        for start_s, end_s in periods_s:
+            own_s = arrival_s[slice(*np.searchsorted(arrival_s, [start_s, end_s]))]
+            first_s = (own_s - start_s) // step_s * step_s
+            counts = np.searchsorted(first_s, first_s + within_s) - np.arange(len(first_s))
+            most = max(most, int(counts.max(initial=0)))
         return most
 
-    in_a_week = most_arrivals(7 * 24 * steps_per_hour)
-    return in_a_week if ports is None else min(in_a_week, ports + most_arrivals(1))
+    in_a_week = most_arrivals(7 * 24 * 3600)
+    return in_a_week if ports is None else min(in_a_week, ports + most_arrivals(step_s))

@@ -9,12 +9,19 @@ import pandas as pd
 from sunport.data.checks.plausibility import more_cars_than_ports
 from sunport.data.checks.site_settings import site_notes
 from sunport.data.episodes.builder import EpisodeBuilder, Period, episode_periods
-from sunport.data.episodes.inputs import series_samplers, session_table, timed_sessions
+from sunport.data.episodes.inputs import (
+    epoch_seconds,
+    series_samplers,
+    session_table,
+    timed_sessions,
+)
+from sunport.data.episodes.site_memory import slots_without_departures
 from sunport.data.readers import SessionSource
 from sunport.data.scenarios.cache import BuiltEpisodes
 from sunport.data.scenarios.settings import MAX_DAYS, ScenarioSettings
 from sunport.model import Episode, Site
 from sunport.model.ports import MAX_PORTS
+from sunport.model.wiring import wiring_of
 from sunport.support.errors import InputError
 from sunport.support.time_zones import time_zone
 
@@ -68,7 +75,19 @@ def build_episodes(settings: ScenarioSettings, site: Site, source: str | Path) -
         )
     if settings.forecasts == "past":
         splits[HISTORY] = _history(builder, labelled, splits["train"])
-    return BuiltEpisodes(splits, tuple(notes))
+    return BuiltEpisodes(splits, tuple(notes), _fewest_slots(settings, site, table, periods))
+
+
+def _fewest_slots(
+    settings: ScenarioSettings, site: Site, table: pd.DataFrame, periods: list[Period]
+) -> int:
+    ports = max(settings.site.ports, len(wiring_of(site).port_names))
+    if settings.departures != "hidden":
+        return ports
+    # Cars that are turned away or left out count too, since that depends on departures.
+    given = ports if site.groups or "ports" in settings.site.model_fields_set else None
+    arrival_s, periods_s = epoch_seconds(table["arrival"]), [(p.start_s, p.end_s) for p in periods]
+    return max(ports, slots_without_departures(arrival_s, periods_s, 60 * site.step_minutes, given))
 
 
 def _history(

@@ -30,6 +30,7 @@ _FIELDS = {kind: [field.name for field in fields(kind)] for kind in _CLASSES.val
 class BuiltEpisodes(NamedTuple):
     splits: dict[str, tuple[Episode, ...]]
     notes: tuple[str, ...]
+    ports: int
 
 
 def load_or_build(settings: ScenarioSettings, build: Callable[[], BuiltEpisodes]) -> BuiltEpisodes:
@@ -102,7 +103,7 @@ def _unpacked(arrays: Arrays) -> BuiltEpisodes:
         vars(made).update(zip(_FIELDS[type(made)], map(restored, parts), strict=True))
         return made
 
-    splits, notes = json.loads(arrays["text"].tobytes())
+    splits, notes, ports = json.loads(arrays["text"].tobytes())
     return BuiltEpisodes(
-        {name: tuple(map(restored, own)) for name, own in splits.items()}, tuple(notes)
+        {name: tuple(map(restored, own)) for name, own in splits.items()}, tuple(notes), ports
     )

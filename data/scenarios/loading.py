@@ -8,7 +8,6 @@ from typing import Any
 from sunport.data.checks.demand_charge import billing_notes, monthly_notes
 from sunport.data.download import require_download
 from sunport.data.episodes.generators import Generated
-from sunport.data.episodes.site_memory import slots_without_departures
 from sunport.data.episodes.splits import HISTORY, build_episodes
 from sunport.data.scenarios import in_place_edits
 from sunport.data.scenarios.cache import load_or_build
@@ -172,15 +171,10 @@ def _load(name: str, values: dict[str, Any], source: str | Path) -> Scenario:
 
 def _build(name: str, settings: ScenarioSettings, source: str | Path) -> Scenario:
     site = settings.build_site()
-    splits, notes = load_or_build(settings, lambda: build_episodes(settings, site, source))
+    splits, notes, ports = load_or_build(settings, lambda: build_episodes(settings, site, source))
     history = splits["train"]
     if HISTORY in splits:
         history = sharing_arrays(splits.pop(HISTORY), history)
-    ports = max(settings.site.ports, len(wiring_of(site).port_names))
-    if settings.departures == "hidden":
-        given = ports if site.groups or "ports" in settings.site.model_fields_set else None
-        episodes = [episode for split in splits.values() for episode in split]
-        ports = max(ports, slots_without_departures(episodes, given, site.steps_per_hour))
     scenario = Scenario(
         name=name,
         kind=settings.kind,

@@ -46,7 +46,8 @@ class CappedPlay:
         site, states = self._site, self._batch.states
         signals = self._batch.tables.signals[states["signal_row"] + states["step"]]
         own, supply = signals["generation"] - signals["building"], signals["supply"]
-        wanted = np.minimum(cap_kw / site.port_kw + own, states["due_power"])
+        due = states["top_power" if self._parts.unknown_demand else "due_power"]
+        wanted = np.minimum(cap_kw / site.port_kw + own, due)
         lowest, most = np.zeros(len(own)), np.maximum(site.grid_limit_kw / site.port_kw + own, 0.0)
         if not self._parts.demand_charge:
             most = np.minimum(states["top_power"], supply)

@@ -140,9 +140,13 @@ class View:
 
     @property
     def due_kw(self) -> Floats:
-        """Each car's `max_kw`, or less if that would give it more than it is owed."""
+        """Each car's `max_kw`, or less if that would give it more than it is owed.
+
+        If its demand is not known, a car that has never refused power is due all of `max_kw`.
+        """
         kwh_per_kw = self.site.step_hours * self.site.charge_efficiency
-        return np.minimum(self.max_kw, self.remaining_kwh / kwh_per_kw)
+        owed_kwh = self.remaining_kwh if self.demand_is_known else self.room_kwh
+        return np.minimum(self.max_kw, owed_kwh / kwh_per_kw)
 
     @property
     def laxity_steps(self) -> Floats:

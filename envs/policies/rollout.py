@@ -144,8 +144,8 @@ def _roll_out_by_env(
 ) -> Rollout:
     batch = recording_batch(scenario, [episode], policy.action, policy.deadline_guard)
     env = ScoredEnv(batch, watch.on_lap, watch.clock_s)
-    env.run(policy)
-    return _rollout(episode, env.recorded_port_kw, env.recorded_outcomes, env.decision_s)
+    port_kw, outcomes = env.run(policy)
+    return _rollout(episode, port_kw, outcomes, env.decision_s)
 
 
 def _roll_out_by_view(

@@ -22,7 +22,7 @@ from sunport.envs.core.batch import Batch
 from sunport.envs.policies.policy import ObservationPolicy, View
 from sunport.model import Episode
 from sunport.model.demand import recent
-from sunport.support.arrays import Floats32
+from sunport.support.arrays import Floats, Floats32
 from sunport.support.errors import InputError
 from sunport.support.time_limit import on_the_clock, restart_count
 
@@ -69,8 +69,8 @@ class ScoredEnv(StationEnv):
         self._init_from_batch()
         self.scenario = self._shown = _without_the_future(batch.scenario, batch.episodes[0])
         self._day, self._n_steps = batch.episodes[0].name, batch.episodes[0].n_steps
-        self.recorded_outcomes = np.zeros((self._n_steps, 2 + len(batch.info_keys)))
-        self.recorded_port_kw = np.zeros((self._n_steps, batch.scenario.slots))
+        self._recorded_outcomes = np.zeros((self._n_steps, 2 + len(batch.info_keys)))
+        self._recorded_port_kw = np.zeros((self._n_steps, batch.scenario.slots))
         self.decision_s = self._lap_start_s = 0.0
         self._steps_taken = self._lap_start_step = self._actions_in_step = 0
         self._begun = self._clock_runs = self._agent_has_acted = False
@@ -79,8 +79,11 @@ class ScoredEnv(StationEnv):
     def is_over(self) -> bool:
         return self._ended
 
-    def run(self, policy: SteppingPolicy) -> None:
-        """Let the policy play, then check that it played the whole of the right episode."""
+    def run(self, policy: SteppingPolicy) -> tuple[Floats, Floats]:
+        """Let the policy play the whole episode. Return each step's port powers and outcomes.
+
+        They are private until then, since their length would give a hidden departure away.
+        """
         with on_the_clock(), suppress(_EpisodeOverError):
             policy.play(self)
         self.decision_s += self._clock_s()
@@ -96,6 +99,7 @@ class ScoredEnv(StationEnv):
                 "episodes, such as TimeLimit."
             )
         self._end_lap()
+        return self._recorded_port_kw, self._recorded_outcomes
 
     def begin(self) -> int:
         """Start the agent's clock. Return a seed for the wrappers that depends only on the date."""
@@ -172,8 +176,8 @@ class ScoredEnv(StationEnv):
             )
         with self.untimed():
             result = super().step(action)
-            self.recorded_outcomes[self._steps_taken] = self._outcomes
-            self.recorded_port_kw[self._steps_taken] = self._batch.port_kw
+            self._recorded_outcomes[self._steps_taken] = self._outcomes
+            self._recorded_port_kw[self._steps_taken] = self._batch.port_kw
             self._steps_taken, self._actions_in_step = self._steps_taken + 1, 0
         return result
 
@@ -186,6 +190,8 @@ def _without_the_future(scenario: Scenario, episode: Episode) -> Scenario:
         splits={"train": history},
         history=history,
         ports=scenario.slots,
+        # Notes total what was capped or cut, which depends on what is hidden.
+        notes=() if scenario.parts.habits else scenario.notes,
         _demands=recent(scenario.site, scenario.demands, episode),
         _parts=scenario.parts,
         _price_scale=scenario.price_scale,

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from helpers.unknowns import log_of, scenario_from
 
-from sunport.envs import StationEnv
+from sunport.envs import StationEnv, WrappedAgent
 from sunport.envs.policies.rollout import roll_out
 from sunport.leaderboard import evaluate
 from sunport.leaderboard.scoring.baselines import BUILT_IN
 from sunport.model import settle
+from sunport.model.demand import recent
 
 # Monday to Wednesday, always at 06:00. Ann stays 2 hours for 6 kWh, and Bo 14 hours for 10 kWh.
 PAST = [
@@ -177,9 +178,47 @@ def test_the_board_and_the_notes_say_what_the_site_did_not_know():
     scenario = thursday(*today, columns=["driver", "requested_kwh"], past=[], **keys)
     notes = " ".join(scenario.notes)
     assert "2 cars came before any stay had ended" in notes
-    assert "1 driver stated no demand" in notes and "2 cars had no session from before" in notes
+    assert (
+        "In 1 session the driver stated no demand" in notes
+        and "2 cars had no session from before" in notes
+    )
     # The upper quartile of anything up to 80 kWh.
     assert scenario.episodes()[0].cars.stated_demand_kwh == pytest.approx([80 * 30.5 / 40, 8])
     text = str(evaluate(scenario, ["llf"], split="all", workers=1))
     assert "the energy that its driver asked for, not its true demand, and only an estimate" in text
     assert "could tell drivers apart" in text
+
+
+@pytest.mark.parametrize("name", ["fcfs", "llf", "uncoordinated", "fixed-cap"])
+def test_charging_at_once_does_not_pause_where_the_stated_demand_runs_out(name):
+    scenario = thursday((6, 7.5, 6.0, 2.1), columns=["requested_kwh"], past=[], demand="stated")
+    assert played(scenario, name).load_kw[12:] == pytest.approx([4, 4, 4])
+
+
+def test_a_car_that_is_left_out_for_its_short_stay_still_counts_for_the_slots():
+    keys = {"departures": "hidden", "whole_steps": True}
+    slots = [thursday((6, 9, 1.0, "Bo"), (7, end, 1.0, "Cy"), **keys).slots for end in (7.4, 9)]
+    assert slots == [2, 2]
+
+
+def test_a_train_day_is_not_told_the_demand_of_the_test_day_before_it():
+    # Ten days are split by day, so the fifth is a test day, and its car stays into the sixth.
+    log = log_of([(24 * day + 20, 24 * day + 30, 5.0 + day) for day in range(10)], columns=())
+    scenario = scenario_from(log, demand="hidden")
+    saturday = scenario.episodes()[5]
+    told = recent(scenario.site, scenario.demands, saturday)
+    assert saturday in scenario.splits["train"] and [one.demand_kwh for one in told] == [5, 6, 7]
+
+
+def test_a_wrapper_sees_no_array_as_long_as_the_episode_and_no_note():
+    scenario, found = thursday((6, 7, 10.0, "Bo"), departures="hidden"), []
+
+    def wrap(env):
+        public = (one for key, one in vars(env.unwrapped).items() if not key.startswith("_"))
+        found.append([one for one in public if isinstance(one, np.ndarray)])
+        found.append(list(env.unwrapped.scenario.notes))
+        return env
+
+    agent = WrappedAgent(lambda seen: np.ones(1), wrap)
+    roll_out(agent, scenario, scenario.episodes())
+    assert "capped" in " ".join(scenario.notes) and found == [[], []]
