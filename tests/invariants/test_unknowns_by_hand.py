@@ -1,5 +1,7 @@
 """Hidden and stated departures and demands, worked out by hand at half-hour steps."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from helpers.unknowns import log_of, scenario_from
@@ -178,10 +180,8 @@ def test_the_board_and_the_notes_say_what_the_site_did_not_know():
     scenario = thursday(*today, columns=["driver", "requested_kwh"], past=[], **keys)
     notes = " ".join(scenario.notes)
     assert "2 cars came before any stay had ended" in notes
-    assert (
-        "In 1 session the driver stated no demand" in notes
-        and "2 cars had no session from before" in notes
-    )
+    assert "In 1 session the driver stated no demand" in notes
+    assert "2 cars had no session from before" in notes
     # The upper quartile of anything up to 80 kWh.
     assert scenario.episodes()[0].cars.stated_demand_kwh == pytest.approx([80 * 30.5 / 40, 8])
     text = str(evaluate(scenario, ["llf"], split="all", workers=1))
@@ -219,6 +219,6 @@ def test_a_wrapper_sees_no_array_as_long_as_the_episode_and_no_note():
         found.append(list(env.unwrapped.scenario.notes))
         return env
 
-    agent = WrappedAgent(lambda seen: np.ones(1), wrap)
+    agent = WrappedAgent(SimpleNamespace(predict=lambda seen, **_: (np.ones(1), None)), wrap)
     roll_out(agent, scenario, scenario.episodes())
     assert "capped" in " ".join(scenario.notes) and found == [[], []]
