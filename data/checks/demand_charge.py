@@ -29,7 +29,7 @@ def monthly_notes(site: Site, episodes: Sequence[Episode]) -> Iterator[str]:
         yield (
             f"{which} {verbs[0]} shorter than a month, and {verbs[1]} the demand charge on "
             f"{verbs[2]} own peak for {verbs[2]} share of the month's days. That understates a "
-            "monthly peak (by 8 to 19% at two real garages), and more so the shorter the episode. "
+            "monthly peak (by up to 19% at two real garages), and more so the shorter the episode. "
             "For the real bill, play whole calendar months with 'episode: month'."
         )
     if charge.interval_minutes < site.step_minutes:
