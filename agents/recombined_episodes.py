@@ -32,7 +32,7 @@ def recombined(
     or weekend), and takes all its series, such as prices and weather, from a third.
 
     If `busier`, it also gets further cars, as the future may be busier than the past. Their demand
-    is uniform from zero to the larger of three standard deviations of an episode's demand, and the
+    is uniform from zero to the larger of three standard deviations of demand between weeks, and the
     growth that the episodes' trend has still to bring.
     """
     days = np.array([(episode.start - episodes[0].start).days for episode in episodes])
@@ -48,7 +48,7 @@ def recombined(
         cut_step = random.uniform(0.25, 0.75) * own.period_steps
         cars = _spliced(site, own.cars, alike[random.integers(len(alike))].cars, cut_step, random)
         if busier:
-            spread_kwh = float(np.std([other.cars.demand_kwh.sum() for other in alike]))
+            spread_kwh = _weekly_spread_kwh(alike)
             growth_kwh = growth_kwh_per_day * (_TREND_SPANS * days.max() - days[index])
             more_kwh = random.uniform(0, max(_BUSIEST_SPREADS * spread_kwh, growth_kwh))
             cars = _with_more_cars(cars, alike, more_kwh, random)
@@ -67,6 +67,14 @@ def _demand_growth(episodes: Sequence[Episode], days: Ints) -> float:
         return 0.0
     trend = linregress(days, [episode.cars.demand_kwh.sum() for episode in episodes])
     return float(trend.slope) if trend.slope > 2 * trend.stderr else 0.0
+
+
+def _weekly_spread_kwh(episodes: Sequence[Episode]) -> float:
+    """The standard deviation of each week's mean episode. Days also vary, but not lastingly."""
+    weeks = np.array([(episode.start - episodes[0].start).total_seconds() for episode in episodes])
+    weeks = np.round(weeks / 86_400) // 7
+    demands_kwh = np.array([episode.cars.demand_kwh.sum() for episode in episodes])
+    return float(np.std([demands_kwh[weeks == week].mean() for week in np.unique(weeks)]))
 
 
 def _with_more_cars(

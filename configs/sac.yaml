@@ -2,12 +2,12 @@
 # from the train split. docs/agents.md explains every key.
 algorithm: sac
 scenario: demo
-total_steps: 600000
-num_envs: 64
+total_steps: 1000000
+num_envs: 128  # a step of an environment costs far less than an update
 validations: 10
 learning_rate: 2e-3
 tau: 0.02
-entropy_weight: 0.01
+entropy_weight: 0.002
 gamma: auto
 solved_copies: auto
 reward_scale: auto

@@ -23,7 +23,9 @@ Activation = Callable[[Floats32], Floats32]
 
 def standardised(observations: Floats32, weights: Arrays) -> Floats32:
     """The network's input. The weights have `MEAN` and `SPREAD` if its config has `standardise`."""
-    return (observations - weights[MEAN]) / weights[SPREAD] if MEAN in weights else observations
+    if MEAN not in weights:
+        return observations
+    return np.asarray((observations - weights[MEAN]) / weights[SPREAD], np.float32)
 
 
 def relu(values: Floats32) -> Floats32:
