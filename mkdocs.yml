@@ -74,6 +74,7 @@ nav:
       - oracles.md
       - leaderboard.md
       - suite.md
+      - suite-tasks.md
       - planning.md
   - Results:
       - results.md

@@ -16,7 +16,7 @@ from statistics import median
 from sunport.data.download import data_folder
 
 CHECKOUT = Path(__file__).resolve().parent.parent
-CONFIGS = ("dqn.yaml", "sac.yaml")
+CONFIGS = ("dqn-workplace.yaml", "sac-workplace.yaml")
 FIRST_STEP = """
 import time
 import gymnasium as gym
