@@ -32,6 +32,8 @@ def solved_copies(config: RewardConfig, scenario: Scenario) -> int:
     """
     if config.solved_copies != "auto":
         return config.solved_copies
+    if not config.shaping:
+        return 0
     train = scenario.episodes("train")
     size = sum(len(episode.cars.presence.step) + episode.n_steps for episode in train)
     size *= _CIRCUITS_SLOW_SOLVING_BY if scenario.parts.circuits else 1

@@ -49,7 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     add(commands, "merge", merge, "put the results of several evaluations of a suite on one board")
     data = commands.add_parser("data", help="download or inspect data")
     data_commands = data.add_subparsers(required=True, metavar="COMMAND")
-    add(data_commands, "download", download, "fetch the real data of the workplace scenarios")
+    add(data_commands, "download", download, "fetch the real data of the shipped scenarios")
     add(data_commands, "inspect", inspect, "show what is read from a file or scenario")
     formats = commands.add_parser("export", help="write a policy's episodes as a data set")
     format_commands = formats.add_subparsers(required=True, metavar="FORMAT")

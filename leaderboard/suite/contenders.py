@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from sunport.agents import Run
 from sunport.data import Scenario
+from sunport.data.scenarios.loading import with_logged_times
 from sunport.data.scenarios.overrides import base_name
 from sunport.leaderboard.scoring.baselines import usual_baselines
 from sunport.leaderboard.scoring.entrants import (
@@ -165,7 +166,9 @@ def entrant_on(row: Contender, task: str, scenario: Scenario, split: str) -> Ent
             runs = [_run(choice) for choice in choices]
             for run in runs:
                 run.check_fit(scenario)
-            marks = [marks_of(scenario, [episode]) for episode in episodes]
+            # A run may have recorded the log's own times, or those rounded to whole steps.
+            logged = {one.name: one for one in with_logged_times(scenario).episodes(split)}
+            marks = [marks_of(scenario, [one, logged.get(one.name, one)]) for one in episodes]
             flags = row_flags(runs, scenario, marks, runs[0].record.has_data_of(scenario))
             return Entrant(row.name, [*one_for_each_seed(runs).values()], flags, choices[0].guard)
         with warnings.catch_warnings(action="ignore", category=UnfitPolicyWarning):

@@ -45,6 +45,7 @@ def test_a_longer_run_solves_more_copies(total_steps, copies):
     scenario = scenario_of(hourly_site(), episode_of([(0, 4, 5), (1, 3, 5)], np.ones(4)))
     config = brief("dqn", solved_copies="auto", total_steps=total_steps)
     assert solved_copies(config, scenario) == copies
+    assert solved_copies(config.model_copy(update={"shaping": False}), scenario) == 0
 
 
 @pytest.mark.parametrize(
