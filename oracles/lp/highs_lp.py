@@ -9,7 +9,7 @@ from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import SolverError
 from sunport.support.highs_threads import reset_highs_scheduler
 
-_DEVEX = 1
+_DEVEX, _PRIMAL_SIMPLEX = 1, 4
 
 
 class HighsLP:
@@ -67,6 +67,11 @@ class HighsLP:
         self._highs = highs = self._highs or self._build()
         with reset_highs_scheduler():
             highs.run()
+            if highs.getModelStatus() == highspy.HighsModelStatus.kUnknown:
+                # The dual simplex can stall where costs are tiny, as at prices near zero.
+                highs.clearSolver()
+                highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+                highs.run()
         status = highs.getModelStatus()
         if status != highspy.HighsModelStatus.kOptimal:
             raise SolverError(f"HiGHS ended with '{highs.modelStatusToString(status)}'.")
