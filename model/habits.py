@@ -23,7 +23,8 @@ class PastSessions:
         energy_kwh: What it took: the log's figure before the episode, and the policy's within it.
         was_full: Whether the site knows that it wanted no more. If not, it may have left short.
         stated_stay_steps: Under `departures: stated`, how long the driver said that it would stay.
-        requested_kwh: Under `demand: stated`, what the driver asked for.
+        requested_kwh: Under `demand: stated`, what the driver asked for. Where there was no
+            request it is NaN before the episode, and the site's estimate within it.
 
     Example:
         ```python

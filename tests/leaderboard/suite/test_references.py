@@ -120,8 +120,8 @@ def test_references_give_the_same_rows_without_solving(suite, in_tmp, monkeypatc
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SUITES["suite-v1"].tasks)
 def test_a_sample_of_the_shipped_references_is_made_again(name):
-    if not references.FILE.exists():
-        pytest.skip("there are no reference results yet")
+    if name not in references.read_references():
+        pytest.skip("this task has no reference results")
     try:
         scenario = load_scenario(name)
     except DownloadNeededError:
