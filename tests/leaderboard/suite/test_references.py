@@ -17,7 +17,6 @@ from sunport.leaderboard.suite import references
 from sunport.leaderboard.suite.contenders import contenders_of, entrant_on
 from sunport.leaderboard.suite.fingerprint import identity_of
 from sunport.leaderboard.suite.run import make_references
-from sunport.support.errors import DownloadNeededError
 
 LOG = "arrival,departure,energy_kwh\n" + "".join(
     f"2024-01-{day:02} 08:00,2024-01-{day:02} 12:00,5\n" for day in range(1, 11)
@@ -119,13 +118,10 @@ def test_references_give_the_same_rows_without_solving(suite, in_tmp, monkeypatc
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SUITES["suite-v1"].tasks)
-def test_a_sample_of_the_shipped_references_is_made_again(name):
+def test_a_sample_of_the_shipped_references_is_made_again(name, suite_data):
     if name not in references.read_references():
         pytest.skip("this task has no reference results")
-    try:
-        scenario = load_scenario(name)
-    except DownloadNeededError:
-        pytest.skip("run 'sunport data download --suite' for the tests on real data")
+    scenario = load_scenario(name)
     shipped = references.read_references()[name]
     assert identity_of(scenario, "test").difference(shipped) is None
     # The optimum and llf on every task, and each other policy on some: all would take an hour.
