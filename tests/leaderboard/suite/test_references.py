@@ -119,8 +119,6 @@ def test_references_give_the_same_rows_without_solving(suite, in_tmp, monkeypatc
 @pytest.mark.slow
 @pytest.mark.parametrize("name", SUITES["suite-v1"].tasks)
 def test_a_sample_of_the_shipped_references_is_made_again(name, suite_data):
-    if name not in references.read_references():
-        pytest.skip("this task has no reference results")
     scenario = load_scenario(name)
     shipped = references.read_references()[name]
     assert identity_of(scenario, "test").difference(shipped) is None
