@@ -17,7 +17,7 @@ from sunport.model import Cars, Episode, Site
 from sunport.model.cars import deliverable_kwh
 from sunport.model.episode import LOOKAHEAD_HOURS, SERIES
 from sunport.model.forecast import PAST_DAYS, Forecast
-from sunport.support.arrays import Floats
+from sunport.support.arrays import Floats, Ints
 from sunport.support.errors import InputError
 from sunport.support.text import counted
 from sunport.support.time_zones import time_zone
@@ -102,9 +102,11 @@ class EpisodeBuilder:
         # A day on which the clock goes back can be an hour longer than its horizon.
         fixed_steps = max(period_steps, (settings.horizon_hours or 0) * self.site.steps_per_hour)
         if settings.overlap:
-            cars, capped_kwh = self._cars(period, fixed_steps if settings.horizon_hours else np.inf)
+            cut_step = fixed_steps if settings.horizon_hours else np.inf
+            cars, rows, capped_kwh = self._cars(period, cut_step)
         else:
-            cars, capped_kwh = self._cars_until_the_end(period)
+            cut_step = (period.end_s - period.start_s) / step_s
+            cars, rows, capped_kwh = self._cars_until_the_end(period, cut_step)
         min_steps = period_steps if self._empty_hours_count() else 1
         if settings.kind == "carpark":
             # A car park always runs to the horizon, as in the car park paper.
@@ -118,11 +120,15 @@ class EpisodeBuilder:
                 f"{MAX_EPISODE_STEPS:,}. Set {mend}, or use longer steps."
             )
 
+        if memory := self.sessions.memory:
+            cut_step = min(cut_step, MAX_EPISODE_STEPS)
+            cars = memory.with_estimates(cars, rows, period.start_s, cut_step)
+
         # Each series is sampled for `lead` steps before the episode, to make forecasts from, and
         # for `length` steps from its start, which include the look-ahead.
         steps_per_day = 24 * self.site.steps_per_hour
         lead = PAST_DAYS * steps_per_day if settings.forecasts == "past" else 0
-        memory, last_step = self.sessions.memory, max(n_steps, fixed_steps)
+        last_step = max(n_steps, fixed_steps)
         if memory and cars.stated_departure_step is not None:
             # Or the guard, which reads up to that step, could tell where the true last stay ends.
             last_step = int(np.ceil(cars.stated_departure_step.max(initial=last_step)))
@@ -193,20 +199,19 @@ class EpisodeBuilder:
         if capped_kwh > 0.05:
             yield f"{capped_kwh:,.1f} kWh of demand is capped at what ports can deliver."
 
-    def _cars_until_the_end(self, period: Period) -> tuple[Cars, float]:
+    def _cars_until_the_end(self, period: Period, end_step: float) -> tuple[Cars, Ints, float]:
         """`_cars` with stays cut where the next period begins. It records what that cuts."""
-        end_step = (period.end_s - period.start_s) / (self.site.step_minutes * 60)
         before = self.stays_cut
-        cars, capped_kwh = self._cars(period, end_step)
+        cars, rows, capped_kwh = self._cars(period, end_step)
         if stays := self.stays_cut - before:
             # On a copy, so that this trial counts in no note.
-            _, capped_anyway_kwh = replace(self)._cars(period, MAX_EPISODE_STEPS)
+            *_, capped_anyway_kwh = replace(self)._cars(period, MAX_EPISODE_STEPS)
             cut_kwh = max(capped_kwh - capped_anyway_kwh, 0.0)
             self.cut_at_end[period.first_day.isoformat()] = stays, cut_kwh
-        return cars, capped_kwh
+        return cars, rows, capped_kwh
 
-    def _cars(self, period: Period, horizon_steps: float) -> tuple[Cars, float]:
-        """Return the period's cars, and the demand in kWh that their stays are too short for."""
+    def _cars(self, period: Period, horizon_steps: float) -> tuple[Cars, Ints, float]:
+        """Return the period's cars, their rows in the log, and the kWh that are capped."""
         log, batteries = self.sessions, self.sessions.batteries
         step_s = self.site.step_minutes * 60
         rows = slice(*np.searchsorted(log.arrival_s, [period.start_s, period.end_s]))
@@ -231,16 +236,13 @@ class EpisodeBuilder:
             batteries.limits.of(kept_rows) if batteries.limits else None,
         )
         if cars.departure_step.max(initial=0) > MAX_EPISODE_STEPS:
-            return cars, 0.0  # `build` refuses it
+            return cars, kept_rows, 0.0  # `build` refuses it
         capped_kwh = batteries.energy_kwh[rows].copy()
         demand_kwh = np.minimum(cars.demand_kwh, deliverable_kwh(self.site, cars))
         capped_kwh[kept] -= demand_kwh
         spare_kwh = cars.spare_kwh + capped_kwh[kept] * batteries.fills_up[kept_rows]
         cars = replace(cars, demand_kwh=demand_kwh, spare_kwh=spare_kwh)
-        if log.memory:
-            cut_step = min(horizon_steps, MAX_EPISODE_STEPS)
-            cars = log.memory.with_estimates(cars, kept_rows, period.start_s, cut_step)
-        return cars, float(capped_kwh.sum())
+        return cars, kept_rows, float(capped_kwh.sum())
 
 
 def _are(count: int, noun: str) -> str:
